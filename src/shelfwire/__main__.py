@@ -1,0 +1,4 @@
+from shelfwire.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The commands. Nothing is imported here, so that the filters start quickly."""

@@ -1,0 +1,52 @@
+"""The `shelfwire` command: finds a subcommand, and turns errors into one line and a status."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from shelfwire import __version__
+from shelfwire.errors import ShelfwireError
+
+# Imported on use: a filter in a pipe should not wait for the database and web libraries.
+_COMMANDS = {
+    "marc": "shelfwire.cli.marc:marc",
+    "normalize": "shelfwire.cli.normalize:normalize",
+    "sip2": "shelfwire.cli.sip2:sip2",
+}
+
+
+class _Root(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        module, _, name = _COMMANDS[cmd_name].partition(":")
+        command: click.Command = getattr(import_module(module), name)
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            try:
+                return super().invoke(ctx)
+            finally:
+                sys.stdout.flush()
+        except BrokenPipeError:
+            # The reader has what it wants (`| head`). Keep the flush at exit quiet too.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(0)
+        except ShelfwireError as error:
+            raise click.ClickException(str(error)) from None
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            raise click.ClickException(f"{place}{error.strerror or error}") from None
+
+
+@click.group(cls=_Root, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="shelfwire")
+def main() -> None:
+    """Speak the protocols that connect library systems."""

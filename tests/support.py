@@ -1,0 +1,56 @@
+"""What tests need from outside the project, and how they run its commands."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared"
+
+
+def missing(what):
+    """Skip the test. CI has everything, so there an absence is a failure."""
+    if os.environ.get("SHELFWIRE_TEST_NO_SKIPS"):
+        pytest.fail(f"{what} is missing")
+    pytest.skip(f"needs {what}")
+
+
+def shared(relative):
+    """A file or folder of outside samples. Call it inside a test or fixture."""
+    path = SHARED / relative
+    if not path.exists():
+        missing(f"../shared/{relative}")
+    return path
+
+
+def program(name):
+    """The path of an outside program."""
+    return shutil.which(name) or missing(f"the program {name}")
+
+
+def script(name):
+    """The path of one of this project's installed commands."""
+    return str(Path(sys.executable).parent / name)
+
+
+def clean_environment(**extra):
+    """The developer's own SHELFWIRE_DATABASE must never reach a test."""
+    return {key: value for key, value in os.environ.items() if not key.startswith("SHELFWIRE_")} | extra
+
+
+def run(name, *args, stdin=b"", env=None, cwd=None, timeout=120):
+    """Run an installed command as a user would. Output is bytes, and a traceback fails the test."""
+    done = subprocess.run(
+        [script(name), *map(str, args)],
+        input=stdin,
+        capture_output=True,
+        env=clean_environment(**(env or {})),
+        cwd=cwd,
+        timeout=timeout,
+    )
+    assert b"Traceback" not in done.stderr, done.stderr.decode(errors="replace")
+    return done
