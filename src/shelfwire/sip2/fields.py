@@ -62,7 +62,9 @@ FIXED = _by_name(
     *_fixed(k.number(3, standard="[0-9]{3}", blank=True), "language", codes.LANGUAGE),
     *_fixed(k.number(3), "max_print_width timeout_period retries_allowed"),
     *_fixed(k.CURRENCY, "currency_type"),
-    *_fixed(k.code(4, "a version such as 2.00", r"[0-9]\.[0-9]{2}", r"[0-9]\.[0-9A-Z]{2}"), "protocol_version"),
+    *_fixed(
+        k.code(4, "a version such as 2.00", r"[0-9]\.[0-9]{2}", r"[0-9]\.[0-9A-Z]{2}"), "protocol_version"
+    ),
     *_fixed(k.number(4), "renewed_count unrenewed_count"),
     *_fixed(
         k.number(4, blank=True),

@@ -163,7 +163,11 @@ ONE_ZERO = choice({"1": True, "0": False}, {"Y": True, "N": False})
 CHARACTER = code(1, "one character", "[ -{}~]")
 CURRENCY = code(3, "3 capital letters", "[A-Z]{3}")
 COUNT = Kind(
-    on_wire="digits", in_python="a whole number", standard="[0-9]{0,255}", read=_read_number, write=_write_count
+    on_wire="digits",
+    in_python="a whole number",
+    standard="[0-9]{0,255}",
+    read=_read_number,
+    write=_write_count,
 )
 AMOUNT = Kind(
     on_wire="an amount", in_python="a Decimal", standard=_ANY_TEXT, read=_read_amount, write=_write_amount

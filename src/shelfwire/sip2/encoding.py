@@ -1,0 +1,160 @@
+"""Typed messages to bytes. Errors name the field and never quote its value."""
+
+import re
+from collections.abc import Collection, Iterable
+from typing import Any
+
+from shelfwire.errors import EncodeError
+from shelfwire.sip2.dialect import DEFAULT, Dialect
+from shelfwire.sip2.fields import BY_ID, Field
+from shelfwire.sip2.folding import fold
+from shelfwire.sip2.kinds import LONGEST_VALUE
+from shelfwire.sip2.layout import LAYOUTS, Layout
+from shelfwire.sip2.message import Message, UnknownMessage
+from shelfwire.sip2.scan import LONGEST_FRAME, escaped, is_prose
+
+_ID = re.compile("[A-Za-z0-9]{2}")
+_CONTROL = re.compile("[\x00-\x1f\x7f\x85\u2028\u2029]")
+_FRAME_END = re.compile("[\r\n\0]")
+
+
+def encode(
+    message: Message,
+    dialect: Dialect = DEFAULT,
+    *,
+    sequence: int | None = None,
+    checksum: bool = False,
+    fit: bool = False,
+    omit: Collection[str] = (),
+) -> bytes:
+    """Write one message with its terminator, or raise EncodeError.
+
+    A `sequence` brings a checksum with it. With `fit`, text that SIP2 or the encoding cannot hold is folded
+    and cut rather than refused. Fields whose IDs are in `omit` are left out, or empty if they are required.
+    """
+    if isinstance(message, UnknownMessage):
+        return encode_unknown(message.message_code, message.message_data, dialect)
+    layout = LAYOUTS[message.code]
+    fixed = [field_text(layout, field, getattr(message, field.name)) for field in layout.fixed]
+    extensions = checked_extensions(layout, message.extensions)
+    listed = []
+    for id, field in layout.tagged.items():
+        value = getattr(message, field.name)
+        if field.repeats:
+            if not isinstance(value, tuple | list):
+                raise refusal(layout, field, "must be a tuple of texts")
+            listed += [(id, field_text(layout, field, line)) for line in value]
+        elif value is not None or (id in layout.required and message.extension(id) is None):
+            listed.append((id, field_text(layout, field, value)))
+    tagged = merge(listed, extensions)
+    if omit:
+        tagged = [
+            (id, "" if id in omit else text) for id, text in tagged if id not in omit or id in layout.required
+        ]
+    if fit:
+        tagged = [(id, _fitted(text, dialect)) for id, text in tagged]
+    return assemble(layout, fixed, tagged, dialect, sequence, checksum)
+
+
+def refusal(layout: Layout, field: Field | str, reason: str) -> EncodeError:
+    name, label = (field, field) if isinstance(field, str) else (field.name, field.label)
+    return EncodeError(f"{layout.label}: {label} {reason}", field=name)
+
+
+def field_text(layout: Layout, field: Field, value: Any) -> str:
+    if value is None and layout.code == "65":
+        return ""
+    try:
+        return field.kind.write(value)
+    except (ValueError, KeyError, OverflowError):
+        raise refusal(layout, field, f"must be {field.kind.in_python}") from None
+
+
+def checked_extensions(layout: Layout, extensions: Any) -> list[tuple[str, str]]:
+    if not isinstance(extensions, tuple | list):
+        raise refusal(layout, "extensions", "must be a tuple of (ID, text) pairs")
+    for pair in extensions:
+        match pair:
+            case (str(id), str()) if _ID.fullmatch(id):
+                continue
+        raise refusal(layout, "extensions", "must be (ID, text) pairs, each ID two letters or digits")
+    return list(map(tuple, extensions))
+
+
+def merge(listed: list[tuple[str, str]], extensions: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Extensions go last, except those that must not override a listed field with the same ID."""
+    if not extensions:
+        return listed
+    taken = {id for id, _ in listed if not BY_ID[id].repeats}
+    early = max(
+        (n + 1 for n, (id, _) in enumerate(extensions) if id in taken or not _is_capital(id)), default=0
+    )
+    return [*extensions[:early], *listed, *extensions[early:]]
+
+
+def _is_capital(id: str) -> bool:
+    """After prose, a lower-case ID would be read as more of that prose."""
+    return id == id.upper()
+
+
+def _fitted(text: str, dialect: Dialect) -> str:
+    if not (text.isascii() and text.isprintable()):
+        text = fold(_CONTROL.sub(" ", text), dialect.encoding)
+    return text.replace(dialect.delimiter, escaped(dialect.delimiter))[:LONGEST_VALUE]
+
+
+def assemble(
+    layout: Layout,
+    fixed: list[str],
+    tagged: Iterable[tuple[str, str]],
+    dialect: Dialect,
+    sequence: int | None,
+    checksum: bool,
+    *,
+    longest: int = LONGEST_VALUE,
+) -> bytes:
+    delimiter = dialect.delimiter
+    parts = [layout.code, *fixed]
+    for id, text in tagged:
+        reason = None
+        if len(text) > longest:
+            reason = f"is longer than {longest} characters"
+        elif not text.isprintable() and _FRAME_END.search(text):
+            reason = "holds a CR, LF or NUL, which would end the message"
+        elif delimiter in text:
+            reason = None if is_prose(id) else f"holds the delimiter {delimiter!r}"
+            text = text.replace(delimiter, escaped(delimiter))
+        if not reason and not text.isascii():
+            reason = _unencodable(text, dialect)
+        if reason:
+            raise refusal(layout, BY_ID.get(id, id), reason)
+        parts.append(f"{id}{text}{delimiter}")
+    if sequence is not None:
+        if type(sequence) is not int or not 0 <= sequence <= 9:
+            raise refusal(layout, "sequence_number", "must be a whole number from 0 to 9")
+        parts.append(f"AY{sequence}")
+    whole = "".join(parts)
+    if checksum or sequence is not None:
+        whole += "AZ" + dialect.checksum(whole + "AZ")
+    data = whole.encode(dialect.encoding)
+    if len(data) > LONGEST_FRAME:
+        raise EncodeError(f"{layout.label} would be longer than {LONGEST_FRAME} bytes")
+    return data + dialect.terminator.encode()
+
+
+def _unencodable(text: str, dialect: Dialect) -> str | None:
+    try:
+        text.encode(dialect.encoding)
+    except UnicodeEncodeError:
+        return f"holds a character that {dialect.encoding} lacks"
+    return None
+
+
+def encode_unknown(code: Any, data: Any, dialect: Dialect) -> bytes:
+    if not isinstance(code, str) or not _ID.fullmatch(code) or code in LAYOUTS:
+        raise EncodeError(
+            "message_code must be two letters or digits that SIP2 does not define", field="message_code"
+        )
+    if not isinstance(data, str) or _FRAME_END.search(data) or _unencodable(data, dialect):
+        raise EncodeError(f"message_data must be one line of {dialect.encoding} text", field="message_data")
+    return f"{code}{data}{dialect.terminator}".encode(dialect.encoding)

@@ -1,0 +1,25 @@
+"""Find the messages in a stream of bytes."""
+
+from shelfwire.errors import DecodeError
+from shelfwire.sip2.scan import LONGEST_FRAME
+
+
+class Splitter:
+    """A frame ends at CR or LF, and empty frames are dropped."""
+
+    __slots__ = ("_pending",)
+
+    def __init__(self) -> None:
+        self._pending = bytearray()
+
+    def feed(self, data: bytes) -> list[bytes]:
+        """The frames that `data` completes. Raises DecodeError at one over 64 KiB."""
+        *frames, rest = data.replace(b"\n", b"\r").split(b"\r")
+        if frames and self._pending:
+            frames[0] = bytes(self._pending) + frames[0]
+            self._pending.clear()
+        self._pending += rest
+        if len(self._pending) > LONGEST_FRAME or any(len(frame) > LONGEST_FRAME for frame in frames):
+            self._pending.clear()
+            raise DecodeError(f"a message is at most {LONGEST_FRAME} bytes long", offset=LONGEST_FRAME)
+        return [frame for frame in frames if frame.strip(b" \t\0")]
