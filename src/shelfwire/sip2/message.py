@@ -1,11 +1,12 @@
 """What all messages share."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from msgspec import Struct
 
 from shelfwire.sip2.fields import BY_ID
 
+_HIDDEN = "<hidden>"
 _PASSWORD_IDS = ("AC", "AD", "CO")
 _PASSWORDS = {BY_ID[id].name for id in _PASSWORD_IDS}
 
@@ -27,20 +28,22 @@ class Message(Struct, frozen=True, kw_only=True):
         """The text of the first extension field with this ID."""
         return next((text for found, text in self.extensions if found == id), None)
 
-    def __repr__(self) -> str:
+    def __rich_repr__(self) -> list[tuple[str, Any]]:
+        """What is worth showing, with passwords hidden. `repr` uses it too."""
         shown = [
-            f"{name}={'<hidden>' if name in _PASSWORDS else repr(value)}"
+            (name, _HIDDEN if name in _PASSWORDS else value)
             for name in self.__struct_fields__[1:]
             if (value := getattr(self, name)) not in (None, "", ())
         ]
         if self.extensions:
-            safe = [(id, "<hidden>" if id in _PASSWORD_IDS else text) for id, text in self.extensions]
-            shown.append(f"extensions={tuple(safe)!r}")
-        return f"{type(self).__name__}({', '.join(shown)})"
+            safe = tuple((id, _HIDDEN if id in _PASSWORD_IDS else text) for id, text in self.extensions)
+            shown.append(("extensions", safe))
+        return shown
 
-    def __rich_repr__(self) -> list[object]:
-        # msgspec's own would print the passwords.
-        return [repr(self)]
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self.__rich_repr__())})"
+        )
 
 
 class UnknownMessage(Message, frozen=True, kw_only=True):
