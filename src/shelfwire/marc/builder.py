@@ -1,0 +1,99 @@
+"""Make a sound record of whatever a reader found, and say what had to be mended."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from shelfwire.marc.field import SEPARATORS, SUBFIELD
+from shelfwire.marc.record import DEFAULT_LEADER, Record
+
+LARGEST_RECORD = 16 * 1024 * 1024
+TOO_LARGE = "it is larger than 16 MB"
+
+_NOT_ASCII = re.compile("[^ -~]")
+_SOUND_DATA_FIELD = re.compile("[ -~]{2}(?:\x1f[ -~][^\x1d-\x1f]*)+")
+
+
+class Reading(NamedTuple):
+    """One record of a file. Where it is None, the one note says why; otherwise the notes are repairs."""
+
+    record: Record | None
+    place: str | int  # a byte offset, or words such as "line 4"
+    notes: list[str]
+
+
+class Builder:
+    def __init__(self) -> None:
+        self.repairs: list[str] = []
+        self._tags: list[str] = []
+        self._bodies: list[str] = []
+
+    def mend(self, tag: str, what: str) -> None:
+        self.repairs.append(f"field {tag}: {what}")
+
+    def _add(self, tag: str, body: str) -> None:
+        if len(tag) != 3 or _NOT_ASCII.search(tag):
+            bare = _NOT_ASCII.sub("?", tag.strip())
+            mended = bare.zfill(3)[-3:] if bare.isdigit() else bare.ljust(3, "?")[:3]
+            self.repairs.append(f"the tag {tag[:20]!r} became {mended}")
+            tag = mended
+        self._tags.append(tag)
+        self._bodies.append(body)
+
+    def _clean(self, tag: str, value: str) -> str:
+        if SEPARATORS.search(value):
+            self.mend(tag, "a MARC separator inside a value became a blank")
+            return SEPARATORS.sub(" ", value)
+        return value
+
+    def control(self, tag: str, data: str) -> None:
+        self._add(tag, self._clean(tag, data))
+
+    def data(
+        self, tag: str, ind1: str | None, ind2: str | None, subfields: Iterable[tuple[str, str]]
+    ) -> None:
+        marks = [mark if mark and len(mark) == 1 and " " <= mark <= "~" else " " for mark in (ind1, ind2)]
+        if marks != [ind1, ind2]:
+            self.mend(tag, "a missing or unusable indicator became a blank")
+        parts = []
+        for code, value in subfields:
+            if len(code) != 1 or not " " <= code <= "~":
+                self.mend(tag, "an unusable subfield code became ?")
+                # A letter here is most often the first of the value, whose code was left out.
+                code, value = "?", (code if code.isprintable() and code != "\ufffd" else "") + value
+            parts.append(code + self._clean(tag, value))
+        self._add(tag, "".join(marks) + SUBFIELD + SUBFIELD.join(parts))
+
+    def delimited(self, tag: str, body: str) -> None:
+        """A field as ISO 2709 has it, where only the tag and the delimiters tell control from data."""
+        if _SOUND_DATA_FIELD.fullmatch(body):
+            self._add(tag, body)
+            return
+        head, *parts = body.split(SUBFIELD)
+        if tag.startswith("00") or (not parts and not tag.isdigit()):
+            self.control(tag, body)
+            return
+        subfields = [(part[0], part[1:]) for part in parts if part]
+        if len(subfields) < len(parts):
+            self.mend(tag, "a subfield delimiter with nothing after it was dropped")
+        if head[2:].strip():
+            self.mend(tag, "text before the first subfield became $a")
+            has_indicators = not head[:2].strip(" 0123456789")
+            subfields.insert(0, ("a", head[2:] if has_indicators else head))
+            head = head[:2] if has_indicators else "  "
+        elif head[2:]:
+            self.mend(tag, "blanks after the indicators were dropped")
+        self.data(tag, head[:1], head[1:2], subfields)
+
+    def finish(self, leader: str | None, place: str | int) -> Reading:
+        if sum(map(len, self._bodies)) > LARGEST_RECORD:
+            return Reading(None, place, [TOO_LARGE])
+        if not leader:
+            self.repairs.append("the missing leader became that of a book")
+            leader = DEFAULT_LEADER
+        elif len(leader) != 24 or _NOT_ASCII.search(leader):
+            self.repairs.append("the leader was not 24 ASCII characters, and was mended with blanks")
+            leader = _NOT_ASCII.sub(" ", leader)[:24].ljust(24)
+        # The text is Unicode now, whatever the file held.
+        record = Record._of(f"{leader[:9]}a{leader[10:]}", self._tags, self._bodies)
+        return Reading(record, place, list(dict.fromkeys(self.repairs)))

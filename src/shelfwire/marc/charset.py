@@ -1,0 +1,79 @@
+"""Decide from a record's bytes what it is written in. The leader's flag is often wrong."""
+
+import codecs
+import re
+
+from shelfwire.errors import ConfigError
+from shelfwire.marc import marc8
+
+MARC8 = "marc-8"
+
+_HIGH_RUN = re.compile(rb"[\xc0-\xff]{4}")
+# Bytes that MARC-8 leaves undefined, or a diacritic with nothing to sit on.
+_UNLIKE_MARC8 = re.compile(
+    rb"[\x80-\x87\x8a-\x8c\x8f-\x9f\xaf\xbb\xbe\xbf\xc9-\xdf\xfc\xfd\xff]|[\xe0-\xfe](?:[\x1e\x1f,.;:]|\Z)"
+)
+
+
+def checked_name(encoding: str | None) -> str | None:
+    if encoding is None:
+        return None
+    if re.sub("[-_ ]", "", encoding.lower()) == "marc8":
+        return MARC8
+    try:
+        b"a".decode(encoding, "replace")
+        return codecs.lookup(encoding).name
+    except (LookupError, ValueError):
+        raise ConfigError(f"unknown encoding {encoding!r}; try utf-8, marc-8, cp1252 or cp1251") from None
+
+
+def _is_mostly_utf8(data: bytes, *, flagged: bool) -> bool:
+    text = data.decode("utf-8", "replace")
+    invalid = text.count("\ufffd")
+    valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+    return valid >= invalid if flagged else valid > 2 * invalid
+
+
+def _other_code_page(data: bytes) -> str | None:
+    if marc8.has_escape(data):
+        return None
+    if len(_HIGH_RUN.findall(data)) > 1:
+        return "a code page such as Windows-1251 (--encoding cp1251)"
+    return "Windows-1252 or Latin-1 (--encoding cp1252)" if _UNLIKE_MARC8.search(data) else None
+
+
+def detect(data: bytes, flag: str, repairs: list[str]) -> str:
+    flagged = flag == "a"
+    if data.isascii():
+        if flagged and not marc8.has_escape(data):
+            return "utf-8"
+    elif _is_mostly_utf8(data, flagged=flagged):
+        if not flagged:
+            repairs.append("the leader says MARC-8, but the text is UTF-8")
+        return "utf-8"
+    elif likely := _other_code_page(data):
+        repairs.append(f"the text is not valid {'UTF-8' if flagged else 'MARC-8'}; it may be in {likely}")
+        return "utf-8" if flagged else MARC8
+    if flagged:
+        repairs.append("the leader says UTF-8, but the text is MARC-8")
+    return MARC8
+
+
+def decode_field(data: bytes, encoding: str, faults: list[str]) -> str:
+    if encoding != MARC8:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            faults.append(f"bytes that are not {encoding} became U+FFFD")
+            return data.decode(encoding, "replace")
+    if data.isascii() and b"\x1b" not in data and b"&#" not in data:
+        return data.decode("ascii")
+    decoder = marc8.Decoder(faults)
+    head, *subfields = data.split(b"\x1f")
+    texts = [head.decode("latin-1") if subfields and len(head) <= 2 else decoder.decode(head)]
+    for subfield in subfields:
+        if subfield[:1].isascii() and not subfield.startswith(b"\x1b"):
+            texts.append(subfield[:1].decode() + decoder.decode(subfield[1:]))
+        else:
+            texts.append("\ufffd" + decoder.decode(subfield))  # the code is lost, and this is all value
+    return "\x1f".join(texts)

@@ -1,0 +1,89 @@
+"""Find the fields of an ISO 2709 record whose leader or directory does not add up.
+
+Separators are more often right than numbers are, so they decide wherever they can.
+"""
+
+import re
+from itertools import accumulate
+
+from shelfwire.errors import DecodeError
+
+FIELD_END = b"\x1e"
+_ENTRY = re.compile(rb"(...)([0-9 ]{3}[0-9])([0-9 ]{4}[0-9])", re.DOTALL)
+
+Fields = list[tuple[bytes, bytes]]
+
+
+def recover(raw: bytes, repairs: list[str]) -> Fields:
+    """The tag and content of each field. `raw` runs from the leader to before the record terminator."""
+    base = raw.find(FIELD_END, 24) + 1
+    if not base:
+        raise DecodeError("it has no directory")
+    if raw[:5] != b"%05d" % (len(raw) + 1):
+        repairs.append(f"the leader gives a wrong length; the record has {len(raw) + 1} bytes")
+    if raw[12:17] != b"%05d" % base:
+        repairs.append(f"the leader gives a wrong base address; the fields start at {base}")
+    directory, data = raw[24 : base - 1], raw[base:]
+    if data and not data.endswith(FIELD_END):
+        repairs.append("the last field has no terminator")
+        data += FIELD_END
+    fields = _by_offsets(directory, data, repairs)
+    if fields is None:
+        fields = _by_separators(directory, data.split(FIELD_END)[:-1])
+        repairs.append(
+            "the directory has wrong lengths or offsets; the fields were found by their terminators"
+        )
+    return fields
+
+
+def _by_offsets(directory: bytes, data: bytes, repairs: list[str]) -> Fields | None:
+    try:
+        entries = [(tag, int(start), int(size)) for tag, size, start in _ENTRY.findall(directory)]
+    except ValueError:
+        return None
+    covered = sum(size for _, _, size in entries)
+    if len(entries) * 12 != len(directory) or covered > len(data):
+        return None
+    fields = [(tag, data[start : start + size]) for tag, start, size in entries]
+    if not all(body.endswith(FIELD_END) for _, body in fields):
+        return None
+    if any(start and data[start - 1 : start] != FIELD_END for _, start, _ in entries):
+        return None
+    if covered < len(data):
+        if len(entries) == data.count(FIELD_END):
+            return None
+        repairs.append(f"{len(data) - covered} bytes that the directory does not list were left out")
+    return [(tag, body[:-1]) for tag, body in fields]
+
+
+def _by_separators(directory: bytes, bodies: list[bytes]) -> Fields:
+    if len(directory) == 12 * len(bodies):
+        entries = [directory[at : at + 12] for at in range(0, len(directory), 12)]
+        return list(zip([entry[:3] for entry in entries], _in_directory_order(entries, bodies), strict=True))
+    # Some writers let a length or an offset grow by a digit when it does not fit.
+    sizes = [len(body) + 1 for body in bodies]
+    starts = list(accumulate(sizes, initial=0))
+    for offsets_grow in (True, False):
+        widths = [
+            3 + max(4, len(str(size))) + (max(5, len(str(start))) if offsets_grow else 5)
+            for size, start in zip(sizes, starts, strict=False)
+        ]
+        if sum(widths) == len(directory):
+            places = accumulate(widths, initial=0)
+            return [(directory[at : at + 3], body) for at, body in zip(places, bodies, strict=False)]
+    raise DecodeError(f"its directory lists {len(directory) // 12} fields, and it holds {len(bodies)}")
+
+
+def _in_directory_order(entries: list[bytes], bodies: list[bytes]) -> list[bytes]:
+    """Wrong offsets still tell the order of the data, unless they have wrapped around or repeat."""
+    starts = [entry[7:] for entry in entries]
+    if sum(map(len, bodies)) + len(bodies) > 99_999 or len(set(starts)) < len(starts):
+        return bodies
+    rank = {start: n for n, start in enumerate(sorted(starts))}
+    moved = [bodies[rank[start]] for start in starts]
+
+    def misfit(order: list[bytes]) -> int:
+        pairs = zip(entries, order, strict=True)
+        return sum(abs(int(entry[3:7]) - len(body) - 1) for entry, body in pairs if entry[3:7].isdigit())
+
+    return moved if misfit(moved) < misfit(bodies) else bodies

@@ -1,0 +1,195 @@
+"""ISO 2709, the binary form that `.mrc` files have."""
+
+import re
+import struct
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import accumulate
+from typing import BinaryIO
+
+from shelfwire.errors import DecodeError, EncodeError
+from shelfwire.marc import charset, directory
+from shelfwire.marc.builder import LARGEST_RECORD, TOO_LARGE, Builder, Reading
+from shelfwire.marc.record import Record
+
+RECORD_END = b"\x1d"
+BLOCK = 512 * 1024
+_FILLER = b"\0\t\n\r \x1a\xef\xbb\xbf\xff"
+_LEADER = re.compile(rb"[0-9]{5}[a-z ][a-z][ -~]{5}([0-9]{5})[ -~]{7}[0-9A-Za-z]{3}[0-9]{9}")
+_NOT_A_DATA_FIELD = re.compile("\x1e(?![ -~][ -~]\x1f)")
+_BAD_CODE = re.compile("\x1f(?![ -~])")
+
+
+def read(stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
+    for offset, block in blocks(stream):
+        yield from read_block(offset, block, encoding)
+
+
+def blocks(stream: BinaryIO) -> Iterator[tuple[int, bytes | None]]:
+    """Runs of whole records, with their offsets. None stands for a record that is too large to hold."""
+    offset, pending, skipped = 0, b"", 0
+    while data := stream.read(BLOCK):
+        if skipped:
+            end = data.find(RECORD_END) + 1
+            skipped += end or len(data)
+            if not end:
+                continue
+            offset, data, skipped = offset + skipped, data[end:], 0
+        pending += data
+        cut = _last_border(pending)
+        if cut:
+            yield offset, pending[:cut]
+            offset, pending = offset + cut, pending[cut:]
+        elif len(pending) > LARGEST_RECORD:
+            yield offset, None
+            pending, skipped = b"", len(pending)
+    if pending:
+        yield offset, pending
+
+
+def _last_border(data: bytes) -> int:
+    """A terminator after a field's end is surely a record's end. A lone one may be a stray byte in a value."""
+    sure = data.rfind(b"\x1e\x1d")
+    return sure + 2 if sure >= 0 else data.rfind(RECORD_END) + 1
+
+
+def read_block(offset: int, block: bytes | None, encoding: str | None) -> Iterator[Reading]:
+    if block is None:
+        yield Reading(None, offset, [TOO_LARGE])
+        return
+    at = 0
+    while at < len(block):
+        end = block.find(RECORD_END, at)
+        raw = block[at:end] if end >= 0 else block[at:]
+        if end >= 0 and not encoding and (record := _sound_record(raw)):
+            yield Reading(record, offset + at, [])
+        else:
+            raw = _past_stray_terminators(block, at, raw)
+            yield from _mended_records(raw, offset + at, encoding, terminated=at + len(raw) < len(block))
+        at += len(raw) + 1
+
+
+@lru_cache(256)
+def _entries(count: int) -> struct.Struct:
+    return struct.Struct("3s9s" * count)
+
+
+def _sound_record(raw: bytes) -> Record | None:
+    """The quick way, for a record in UTF-8 or ASCII that needs no repair."""
+    head, *bodies = raw.split(b"\x1e")
+    count = len(bodies) - 1
+    if count < 1 or bodies.pop() or len(head) != 24 + 12 * count or b"\x1b" in raw:
+        return None
+    entries = _entries(count).unpack_from(head, 24)
+    sizes = [len(body) + 1 for body in bodies]
+    try:
+        # Length and offset, read as one number.
+        numbers = [
+            size * 100_000 + start for size, start in zip(sizes, accumulate(sizes, initial=0), strict=False)
+        ]
+        if list(map(int, entries[1::2])) != numbers:
+            return None
+        if int(head[:5]) != len(raw) + 1 or int(head[12:17]) != len(head) + 1:
+            return None
+        text = raw[len(head) : -1].decode()
+        front = head.decode("ascii")
+    except ValueError:
+        return None
+    if not front.isprintable() or _BAD_CODE.search(text):
+        return None
+    if front[9] != "a" and (not text.isascii() or "&#" in text):
+        return None
+    tags = [front[at : at + 3] for at in range(24, len(front), 12)]
+    texts = text[1:].split("\x1e")
+    for n in range(len(_NOT_A_DATA_FIELD.findall(text))):
+        if not tags[n].startswith("00") or "\x1f" in texts[n]:
+            return None
+    return Record._of(f"{front[:9]}a{front[10:24]}", tags, texts)
+
+
+def _past_stray_terminators(block: bytes, at: int, raw: bytes) -> bytes:
+    """Believe a leader whose length ends a record further on, if no other record starts on the way."""
+    if raw.endswith(b"\x1e") or not raw[:5].isdigit():
+        return raw
+    whole = block[at : at + int(raw[:5])]
+    if len(whole) > len(raw) and whole.endswith(b"\x1e\x1d") and len(_starts(whole)) <= 1:
+        return whole[:-1]
+    return raw
+
+
+def _starts(raw: bytes) -> list[int]:
+    """Where leaders stand. More than one means a record that was cut short, or has no terminator."""
+    found = ((leader.start(), leader.start() + int(leader[1])) for leader in _LEADER.finditer(raw))
+    return [start for start, base in found if base > start + 24 and raw[base - 1 : base] == b"\x1e"]
+
+
+def _mended_records(raw: bytes, offset: int, encoding: str | None, *, terminated: bool) -> Iterator[Reading]:
+    if len(raw) > LARGEST_RECORD:
+        yield Reading(None, offset, [TOO_LARGE])
+        return
+    first = len(raw) - len(raw.lstrip(_FILLER))
+    if first == len(raw):
+        return
+    # Blanks that stand for the record's length belong to the leader.
+    short = -(raw.find(b"\x1e") - first) % 12
+    if (
+        0 < short <= min(first, 5)
+        and raw[first - short : first].isspace()
+        and not raw[first : first + 5].isdigit()
+    ):
+        first -= short
+    starts = [first, *(start for start in _starts(raw) if start > first)]
+    for start, end in zip(starts, [*starts[1:], len(raw)], strict=True):
+        builder = Builder()
+        if start == first and raw[:first].strip(b"\r\n\xef\xbb\xbf"):
+            builder.repairs.append(f"{first} bytes of filler before it were skipped")
+        try:
+            yield _mended(raw[start:end], offset + start, encoding, builder, terminated and end == len(raw))
+        except DecodeError as error:
+            yield Reading(None, offset + start, [str(error)])
+
+
+def _mended(raw: bytes, offset: int, encoding: str | None, builder: Builder, terminated: bool) -> Reading:
+    if not terminated:
+        raw = raw.rstrip(_FILLER)
+        stated = int(raw[:5]) if raw[:5].isdigit() else 0
+        if len(raw) + 2 < stated or (not raw.endswith(b"\x1e") and len(raw) + 2 != stated):
+            raise DecodeError(
+                f"it is cut short after {len(raw)} bytes" if stated else "it is not a MARC record"
+            )
+        builder.repairs.append("it has no record terminator")
+    elif raw.rstrip(_FILLER).endswith(b"\x1e"):
+        raw = raw.rstrip(_FILLER)
+    fields = directory.recover(raw, builder.repairs)
+    leader = raw[:24].decode("latin-1")
+    encoding = encoding or charset.detect(
+        b"\x1e".join(body for _, body in fields), leader[9], builder.repairs
+    )
+    for raw_tag, body in fields:
+        tag = raw_tag.decode("latin-1")
+        faults: list[str] = []
+        builder.delimited(tag, charset.decode_field(body, encoding, faults))
+        for fault in faults:
+            builder.mend(tag, fault)
+    return builder.finish(leader, offset)
+
+
+def write(record: Record) -> bytes:
+    tags, texts = record._parts()
+    bodies = [text.removesuffix("\x1f").encode() + b"\x1e" for text in texts]
+    entries = []
+    start = 0
+    for tag, body in zip(tags, bodies, strict=True):
+        if len(body) > 9999:
+            raise EncodeError(
+                f"field {tag} has {len(body):,} bytes, and ISO 2709 allows 9,999; use xml or json", field=tag
+            )
+        entries.append(f"{tag}{len(body):04}{start:05}")
+        start += len(body)
+    base = 25 + 12 * len(tags)
+    size = base + start + 1
+    if size > 99_999:
+        raise EncodeError(f"the record has {size:,} bytes, and ISO 2709 allows 99,999; use xml or json")
+    leader = record.leader
+    head = f"{size:05}{leader[5:9]}a22{base:05}{leader[17:20]}4500{''.join(entries)}\x1e"
+    return b"".join([head.encode(), *bodies, RECORD_END])

@@ -1,0 +1,15 @@
+"""Take off the ISBD punctuation that cataloguers put between subfields."""
+
+import re
+
+_ABBREVIATION = re.compile(
+    r"(?:\b[^\W\d][\u0300-\u036f]*|\b(?:Jr|Sr|Dr|Mrs?|St|Inc|Ltd|Co|Corp|Bros|Dept|Univ|Pub|etc|eds?|rev|enl|cent)|\.)\.\Z"
+)
+
+
+def trim(text: str) -> str:
+    """`Emma /` gives `Emma`. A full stop stays after an initial or a common abbreviation."""
+    text = text.strip().rstrip(" /:;,=،؛")
+    if text.endswith(".") and not _ABBREVIATION.search(text[-8:]):
+        text = text[:-1].rstrip()
+    return text

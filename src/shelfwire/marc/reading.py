@@ -1,0 +1,84 @@
+"""Read records from a file of any form, and account for each one."""
+
+import logging
+import re
+from collections.abc import Callable, Iterator
+from importlib import import_module
+from typing import BinaryIO, NamedTuple
+
+from shelfwire import streams
+from shelfwire.errors import DecodeError
+from shelfwire.marc import charset
+from shelfwire.marc.builder import Reading
+from shelfwire.marc.record import Record
+
+log = logging.getLogger("shelfwire.marc")
+
+# How each form starts, and the module whose `read` takes it. A module is imported on use.
+_TEXT_FORMS = {
+    re.compile(rb"\s*<"): "marcxml",
+    re.compile(rb"\s*[\[{]"): "marcjson",
+    re.compile(rb"(?m)^\s*=(?:LDR|[0-9]{3}) "): "mrk",
+    re.compile(rb"(?m)^\s*LEADER "): "refworks",
+}
+
+
+class Problem(NamedTuple):
+    """A repair to a record or, if `lost`, the reason that it was not read."""
+
+    record: int  # counted from 1, lost ones too
+    place: str | int  # a byte offset (after unpacking), or words such as "line 4"
+    message: str
+    lost: bool
+
+    def __str__(self) -> str:
+        place = f"byte {self.place}" if isinstance(self.place, int) else self.place
+        return f"record {self.record} ({place}): {'not read: ' * self.lost}{self.message}"
+
+
+def read(
+    source: streams.Source,
+    *,
+    encoding: str | None = None,
+    strict: bool = False,
+    on_problem: Callable[[Problem], object] | None = None,
+) -> Iterator[Record]:
+    """Stream the records of a path, bytes or binary file. The form is told from the content.
+
+    Repairs and unreadable records go to `on_problem`, or else to the log, and reading goes on. With `strict`,
+    a record that needs repair is not read, and without `on_problem` any problem raises DecodeError.
+    """
+    encoding = charset.checked_name(encoding)
+    with streams.opened(source) as raw:
+        form, stream, encoding = detect(raw, encoding)
+        readings: Iterator[Reading] = import_module(f"shelfwire.marc.{form}").read(stream, encoding)
+        for number, (record, place, notes) in enumerate(readings, 1):
+            lost = record is None or (strict and bool(notes))
+            for note in notes:
+                (on_problem or (_raise if strict else _log))(Problem(number, place, note, lost))
+            if record is not None and not lost:
+                yield record
+
+
+def _raise(problem: Problem) -> None:
+    raise DecodeError(str(problem), offset=problem.place if isinstance(problem.place, int) else None)
+
+
+def _log(problem: Problem) -> None:
+    log.warning("%s", problem)
+
+
+def detect(stream: BinaryIO, encoding: str | None) -> tuple[str, BinaryIO, str | None]:
+    """The reader's module, the stream from its start, and the encoding that the stream now has."""
+    head, stream = streams.peek(stream, 16 * 1024)
+    if wide := streams.wide_encoding(head):
+        head, stream = streams.peek(streams.recoded(stream, wide), 16 * 1024)
+        encoding = "utf-8"
+    if head.startswith(b"PK\x03\x04"):
+        raise DecodeError("this is a zip archive or a spreadsheet, not MARC; unpack it first")
+    start = head.removeprefix(b"\xef\xbb\xbf")
+    for pattern, form in _TEXT_FORMS.items():
+        line_form = form in ("mrk", "refworks")
+        if (b"\x1e" not in head and pattern.search(start)) if line_form else pattern.match(start):
+            return form, stream, encoding
+    return "iso2709", stream, encoding

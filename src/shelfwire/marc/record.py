@@ -1,0 +1,174 @@
+"""A MARC record: a leader and fields, in order."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any, Literal, Self
+
+from shelfwire import identifiers
+from shelfwire.errors import EncodeError
+from shelfwire.marc import spec
+from shelfwire.marc.field import Field
+from shelfwire.marc.punctuation import trim
+
+DEFAULT_LEADER = "00000nam a2200000   4500"
+_LEADER = re.compile("[ -~]{24}")
+
+
+class Record:
+    # A record that is only passed from a reader to a writer never makes Field objects.
+    __slots__ = ("_bodies", "_fields", "_leader", "_tags")
+    _tags: list[str]
+    _bodies: list[str]
+
+    def __init__(self, fields: Iterable[Field] = (), leader: str = DEFAULT_LEADER) -> None:
+        self.leader = leader
+        self._fields: list[Field] | None = list(fields)
+
+    @classmethod
+    def _of(cls, leader: str, tags: list[str], bodies: list[str]) -> Self:
+        record = cls.__new__(cls)
+        record._leader = leader
+        record._tags = tags
+        record._bodies = bodies
+        record._fields = None
+        return record
+
+    def _parts(self) -> tuple[list[str], list[str]]:
+        if self._fields is None:
+            return self._tags, self._bodies
+        return [field._tag for field in self._fields], [field._body for field in self._fields]
+
+    @property
+    def leader(self) -> str:
+        return self._leader
+
+    @leader.setter
+    def leader(self, leader: str) -> None:
+        if not (isinstance(leader, str) and _LEADER.fullmatch(leader)):
+            raise EncodeError(f"a leader is 24 ASCII characters, not {leader!r}", field="leader")
+        self._leader = leader
+
+    @property
+    def fields(self) -> list[Field]:
+        """The record's own list: changing it changes the record."""
+        if self._fields is None:
+            self._fields = list(map(Field._of, self._tags, self._bodies))
+        return self._fields
+
+    @fields.setter
+    def fields(self, fields: Iterable[Field]) -> None:
+        self._fields = list(fields)
+
+    def find(self, tag: str = "*", ind1: str = "*", ind2: str = "*") -> list[Field]:
+        """The fields with this tag and these indicators. `*` is a wildcard, also inside a tag (`6**`)."""
+        if "*" in tag:
+            found = [field for field in self.fields if spec.matches(tag, field._tag)]
+        else:
+            found = [field for field in self.fields if field._tag == tag]
+        return [field for field in found if spec.indicators_match(ind1 + ind2, field)]
+
+    def get(self, tag: str) -> Field | None:
+        """The first field with this tag."""
+        return next(iter(self.find(tag)), None)
+
+    def values(self, fields: str, *, linked: bool = False) -> list[str]:
+        """The values that a spec such as `245ab:008[35-37]` names, in the record's order.
+
+        One code gives a value for each subfield; several, or none, give one for each field. With `linked`,
+        an 880 counts as the field that it stands for.
+        """
+        for_tag = spec.compiled(fields).for_tag
+        found = [self._leader[selector.positions or slice(None)] for selector in for_tag("LDR")]
+        for tag, body in zip(*self._parts(), strict=True):
+            selectors = for_tag(tag)
+            if linked and tag == "880" and not selectors:
+                selectors = for_tag(Field._of(tag, body).get("6")[:3])
+            for selector in selectors:
+                found += selector.values(Field._of(tag, body))
+        return [value for value in found if value]
+
+    def value(self, fields: str) -> str:
+        """The first of `values`, or an empty string."""
+        return next(iter(self.values(fields)), "")
+
+    def add(self, *fields: Field) -> None:
+        """Put each field after the last one whose tag is not higher."""
+        own = self.fields
+        for field in fields:
+            own.insert(
+                max((n + 1 for n, other in enumerate(own) if other.tag <= field.tag), default=0), field
+            )
+
+    def remove(self, *unwanted: str | Field) -> None:
+        """Remove these fields, and every field with one of these tags (`9**` too)."""
+        doomed = {
+            id(field) for one in unwanted for field in (self.find(one) if isinstance(one, str) else [one])
+        }
+        self.fields[:] = [field for field in self.fields if id(field) not in doomed]
+
+    @property
+    def kind(self) -> Literal["bibliographic", "authority", "holdings"]:
+        letter = self._leader[6]
+        return "authority" if letter == "z" else "holdings" if letter in "uvxy" else "bibliographic"
+
+    @property
+    def title(self) -> str:
+        """Title, subtitle and part, without the closing punctuation. Empty if there is none."""
+        field = self.get("245")
+        if field is None:
+            return ""
+        words: list[str] = []
+        for code, value in field:
+            if code in "abnp" or (code in "kfgs" and "a" not in field):
+                words.append(value.strip())
+            elif code == "h" and words and value.rstrip().endswith((":", "=", ";")):
+                words.append(value.rstrip()[-1])  # the medium carries the subtitle's colon
+        return trim(" ".join(filter(None, words)))
+
+    @property
+    def authors(self) -> list[str]:
+        """The main entry, then the added entries: people, bodies and meetings."""
+        names = self.values("100abc:110ab:111an") + self.values("700abc:710ab:711an")
+        return list(dict.fromkeys(filter(None, map(trim, names))))
+
+    @property
+    def isbns(self) -> list[str]:
+        """Each valid ISBN in 020 $a once, as ISBN-13."""
+        return list(dict.fromkeys(filter(None, map(identifiers.isbn, self.values("020a")))))
+
+    def to_pymarc(self) -> Any:
+        from shelfwire.marc.pymarc_bridge import to_pymarc
+
+        return to_pymarc(self)
+
+    @classmethod
+    def from_pymarc(cls, record: Any) -> Self:
+        from shelfwire.marc.pymarc_bridge import fields_of
+
+        return cls(fields_of(record), str(record.leader))
+
+    def __getitem__(self, tag: str) -> Field:
+        field = self.get(tag)
+        if field is None:
+            raise KeyError(tag)
+        return field
+
+    def __contains__(self, tag: str) -> bool:
+        return bool(self.find(tag))
+
+    def __iter__(self) -> Iterator[Field]:
+        return iter(self.fields)
+
+    def __eq__(self, other: object) -> bool:
+        """The leader's lengths and encoding flag describe one file, so they do not count."""
+        if not isinstance(other, Record):
+            return NotImplemented
+        return essence(self._leader) == essence(other._leader) and self._parts() == other._parts()
+
+    def __repr__(self) -> str:
+        return f"<Record {self.value('001')!r} {self.title!r}>"
+
+
+def essence(leader: str) -> str:
+    """The leader with the positions that describe a file set to constants."""
+    return f"00000{leader[5:9]}a2200000{leader[17:20]}4500"

@@ -1,0 +1,102 @@
+"""Open input as users have it: a path, bytes or a pipe, packed with gzip or not."""
+
+import io
+import os
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, BinaryIO, cast
+
+from shelfwire.errors import DecodeError
+
+Source = str | os.PathLike[str] | bytes | BinaryIO
+
+_BUFFER = 256 * 1024
+
+
+class _Reader(io.RawIOBase):
+    """Gives `head`, then whatever `more` returns."""
+
+    def __init__(self, head: bytes, more: Callable[[int], bytes]) -> None:
+        self._head = memoryview(head)
+        self._more = more
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._head or memoryview(self._more(len(buffer)))
+        size = min(len(data), len(buffer))
+        buffer[:size] = data[:size]
+        self._head = data[size:]
+        return size
+
+
+def joined(head: bytes, more: Callable[[int], bytes]) -> BinaryIO:
+    return io.BufferedReader(_Reader(head, more), _BUFFER)
+
+
+def available(stream: BinaryIO) -> Callable[[int], bytes]:
+    """A read that does not wait for more than a pipe has, so that `tail -f` works."""
+    return cast(Callable[[int], bytes], getattr(stream, "read1", stream.read))
+
+
+def peek(stream: BinaryIO, size: int) -> tuple[bytes, BinaryIO]:
+    """The first bytes, and a stream that still starts with them."""
+    head, more = b"", available(stream)
+    while len(head) < size and (data := more(size - len(head))):
+        if isinstance(data, str):
+            raise DecodeError("the file must be opened in binary mode")
+        head += data
+    return head, joined(head, more)
+
+
+def _gunzipped(stream: BinaryIO) -> BinaryIO:
+    import gzip
+
+    unpacked = gzip.GzipFile(fileobj=stream)
+
+    def more(size: int) -> bytes:
+        try:
+            return unpacked.read1(size)
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise DecodeError(
+                f"the gzip file is damaged or cut short, {unpacked.tell():,} bytes in"
+            ) from None
+
+    return joined(b"", more)
+
+
+def recoded(stream: BinaryIO, encoding: str) -> BinaryIO:
+    """The same text in UTF-8."""
+    text = io.TextIOWrapper(stream, encoding, errors="replace", newline="")
+    return joined(b"", lambda size: text.read(size // 4 or 1).encode())
+
+
+def wide_encoding(head: bytes) -> str | None:
+    """Which UTF-16 or UTF-32 these first bytes of a text are in, if any."""
+    if head.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
+        return "utf-32"
+    if head.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return "utf-16"
+    for encoding, zeros, letters in (
+        ("utf-16-le", head[1:8:2], head[:8:2]),
+        ("utf-16-be", head[:8:2], head[1:8:2]),
+    ):
+        if zeros == b"\0\0\0\0" and b"\0" not in letters:
+            return encoding
+    return None
+
+
+@contextmanager
+def opened(source: Source) -> Iterator[BinaryIO]:
+    """A stream that the caller passed in is left open."""
+    with ExitStack() as stack:
+        if isinstance(source, bytes | bytearray):
+            stream: BinaryIO = io.BytesIO(source)
+        elif isinstance(source, str | os.PathLike):
+            stream = stack.enter_context(open(source, "rb"))  # noqa: PTH123 (pathlib is slow to import)
+        else:
+            stream = source
+        head, stream = peek(stream, 2)
+        yield _gunzipped(stream) if head == b"\x1f\x8b" else stream
