@@ -76,13 +76,13 @@ class Builder:
         subfields = [(part[0], part[1:]) for part in parts if part]
         if len(subfields) < len(parts):
             self.mend(tag, "a subfield delimiter with nothing after it was dropped")
-        if head[2:].strip():
+        if any(character.isprintable() for character in head[2:].strip()):
             self.mend(tag, "text before the first subfield became $a")
             has_indicators = not head[:2].strip(" 0123456789")
             subfields.insert(0, ("a", head[2:] if has_indicators else head))
             head = head[:2] if has_indicators else "  "
         elif head[2:]:
-            self.mend(tag, "blanks after the indicators were dropped")
+            self.mend(tag, "blanks or invisible marks after the indicators were dropped")
         self.data(tag, head[:1], head[1:2], subfields)
 
     def finish(self, leader: str | None, place: str | int) -> Reading:

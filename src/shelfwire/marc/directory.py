@@ -4,12 +4,14 @@ Separators are more often right than numbers are, so they decide wherever they c
 """
 
 import re
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from shelfwire.errors import DecodeError
 
 FIELD_END = b"\x1e"
 _ENTRY = re.compile(rb"(...)([0-9 ]{3}[0-9])([0-9 ]{4}[0-9])", re.DOTALL)
+
+_MOST_STEPS = 200_000
 
 Fields = list[tuple[bytes, bytes]]
 
@@ -71,7 +73,40 @@ def _by_separators(directory: bytes, bodies: list[bytes]) -> Fields:
         if sum(widths) == len(directory):
             places = accumulate(widths, initial=0)
             return [(directory[at : at + 3], body) for at, body in zip(places, bodies, strict=False)]
+    listed = [(tag, int(size)) for tag, size, _ in _ENTRY.findall(directory) if size.isdigit()]
+    extra = len(bodies) - len(listed)
+    if listed and len(listed) * 12 == len(directory):
+        if extra > 0 and len(listed) * extra**2 <= _MOST_STEPS:
+            return _regrouped(listed, bodies)
+        if extra < 0 and sum(size for _, size in listed) == starts[-1]:
+            data = FIELD_END.join(bodies)
+            places = accumulate([size for _, size in listed], initial=0)
+            pairs = zip(listed, places, strict=False)
+            return [(tag, data[at : at + size].removesuffix(FIELD_END)) for (tag, size), at in pairs]
     raise DecodeError(f"its directory lists {len(directory) // 12} fields, and it holds {len(bodies)}")
+
+
+def _regrouped(listed: list[tuple[bytes, int]], bodies: list[bytes]) -> Fields:
+    """Stray terminators have cut fields apart. Join the pieces so that the stated lengths fit best."""
+    # A length may have been counted in bytes or in characters, so anything between the two fits.
+    most = list(accumulate((len(body) + 1 for body in bodies), initial=0))
+    least = list(accumulate((len(body.decode("ascii", "ignore")) + 1 for body in bodies), initial=0))
+    extra = len(bodies) - len(listed)
+    best: dict[int, tuple[int, tuple[int, ...]]] = {0: (0, (0,))}  # pieces used: misfit, borders
+    for n, (_, size) in enumerate(listed, 1):
+        best = {
+            end: min(
+                (misfit + max(0, least[end] - least[at] - size, size - most[end] + most[at]), (*borders, end))
+                for at, (misfit, borders) in best.items()
+                if at < end
+            )
+            for end in range(n, n + extra + 1)
+        }
+    groups = [bodies[start:end] for start, end in pairwise(best[len(bodies)][1])]
+    return [
+        (tag, first + b"".join(piece[2:] if piece[2:3] == b"\x1f" else b" " + piece for piece in rest))
+        for (tag, _), (first, *rest) in zip(listed, groups, strict=True)
+    ]
 
 
 def _in_directory_order(entries: list[bytes], bodies: list[bytes]) -> list[bytes]:

@@ -48,7 +48,7 @@ def blocks(stream: BinaryIO) -> Iterator[tuple[int, bytes | None]]:
 
 
 def _last_border(data: bytes) -> int:
-    """A terminator after a field's end is surely a record's end. A lone one may be a stray byte in a value."""
+    """A terminator after a field's end is surely a record's end. A lone one may be a stray byte."""
     sure = data.rfind(b"\x1e\x1d")
     return sure + 2 if sure >= 0 else data.rfind(RECORD_END) + 1
 
@@ -142,7 +142,7 @@ def _mended_records(raw: bytes, offset: int, encoding: str | None, *, terminated
     for start, end in zip(starts, [*starts[1:], len(raw)], strict=True):
         builder = Builder()
         if start == first and raw[:first].strip(b"\r\n\xef\xbb\xbf"):
-            builder.repairs.append(f"{first} bytes of filler before it were skipped")
+            builder.repairs.append("filler before it was skipped")
         try:
             yield _mended(raw[start:end], offset + start, encoding, builder, terminated and end == len(raw))
         except DecodeError as error:

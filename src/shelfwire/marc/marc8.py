@@ -1,4 +1,4 @@
-"""MARC-8 to Unicode, in all its scripts. The tables are pymarc's; the decoder is tolerant of broken escapes."""
+"""MARC-8 to Unicode, in all its scripts. The tables are pymarc's; the decoder survives broken escapes."""
 
 import re
 import unicodedata
