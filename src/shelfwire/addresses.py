@@ -1,0 +1,20 @@
+"""HOST:PORT, as people write it."""
+
+from shelfwire.errors import ConfigError
+
+
+def parse_address(text: str, default_port: int | None = None) -> tuple[str, int]:
+    """A port alone (`6001`, `:6001`) is on loopback. IPv6 goes in brackets."""
+    host, colon, port = text.strip().rpartition(":")
+    if default_port and (port.endswith("]") or not (colon or port.isdigit())):
+        host, port = text.strip(), str(default_port)
+    bracketed = host.startswith("[") and host.endswith("]")
+    if not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) < 65536) or (
+        ":" in host and not bracketed
+    ):
+        raise ConfigError(f"{text!r} is not an address such as 127.0.0.1:6001 or [::1]:6001")
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def show_address(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

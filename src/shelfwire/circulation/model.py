@@ -1,0 +1,165 @@
+"""Patrons, items, loans, holds and fees. Libraries are named by code; times are in the library's zone."""
+
+from datetime import date, datetime
+from decimal import Decimal
+from enum import IntEnum, StrEnum, auto
+
+from msgspec import Struct
+
+from shelfwire.circulation.refusals import Reason
+
+
+class ItemStatus(IntEnum):
+    """The ids are Evergreen's."""
+
+    AVAILABLE = 0
+    CHECKED_OUT = 1
+    BINDERY = 2
+    LOST = 3
+    MISSING = 4
+    IN_PROCESS = 5
+    IN_TRANSIT = 6
+    RESHELVING = 7
+    ON_HOLDS_SHELF = 8
+    ON_ORDER = 9
+    ILL = 10
+    CATALOGING = 11
+    RESERVES = 12
+    DISCARD_WEED = 13
+    DAMAGED = 14
+    ON_RESERVATION_SHELF = 15
+    LONG_OVERDUE = 16
+    LOST_AND_PAID = 17
+    CANCELED_TRANSIT = 18
+
+    @property
+    def is_available(self) -> bool:
+        return self in (0, 7)
+
+    @property
+    def is_holdable(self) -> bool:
+        return self in (0, 1, 5, 6, 7, 8, 9, 18)
+
+
+class HoldStatus(StrEnum):
+    WAITING = auto()
+    IN_TRANSIT = auto()
+    READY = auto()
+
+
+class FeeType(StrEnum):
+    OTHER = auto()
+    ADMINISTRATIVE = auto()
+    DAMAGE = auto()
+    OVERDUE = auto()
+    PROCESSING = auto()
+    RENTAL = auto()
+    REPLACEMENT = auto()
+    COMPUTER_ACCESS = auto()
+    HOLD = auto()
+
+
+class Item(Struct, frozen=True, kw_only=True):
+    barcode: str
+    title: str = ""
+    author: str = ""
+    record: str = ""  # the id of its catalogue record
+    library: str = ""  # its home
+    current_library: str = ""
+    destination: str = ""  # while in transit
+    location: str = ""
+    call_number: str = ""
+    type: str = ""
+    status: ItemStatus = ItemStatus.AVAILABLE
+    properties: str = ""  # whatever a device has stored with it
+    due: datetime | None = None
+    recalled: datetime | None = None
+    holds_waiting: int = 0
+    held_until: datetime | None = None  # while on the hold shelf
+
+
+class Patron(Struct, frozen=True, kw_only=True):
+    barcode: str
+    first_name: str = ""
+    last_name: str = ""
+    library: str = ""
+    group: str = ""
+    expires: date | None = None
+    internet_access: str = ""
+    email: str = ""
+    phone: str = ""
+    address: str = ""
+    birth_date: date | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.first_name} {self.last_name}".strip()
+
+    def __repr__(self) -> str:
+        return "Patron(...)"  # so that no log or traceback holds the details
+
+
+class Loan(Struct, frozen=True, kw_only=True):
+    item: str
+    title: str = ""
+    item_type: str = ""
+    due: datetime
+    renewals: int = 0  # how often it has been renewed
+    overdue: bool = False
+    recalled: bool = False
+
+
+class Hold(Struct, frozen=True, kw_only=True):
+    id: str
+    record: str = ""
+    title: str = ""
+    item: str = ""  # the copy set aside or asked for; failing that, any copy of the title
+    pickup: str
+    status: HoldStatus = HoldStatus.WAITING
+    position: int = 1
+    expires: datetime | None = None  # once ready, the last moment to collect it
+
+
+class Fee(Struct, frozen=True, kw_only=True):
+    id: str
+    type: FeeType = FeeType.OTHER
+    owed: Decimal
+    note: str = ""
+    item: str = ""
+    title: str = ""
+    author: str = ""
+
+
+class Standing(Struct, frozen=True, kw_only=True):
+    """A patron's account. If `denied` says why the PIN did not open it, the details and lists are empty."""
+
+    patron: Patron
+    pin_valid: bool = False
+    denied: Reason | None = None
+    blocks: frozenset[Reason] = frozenset()
+    card_retained: bool = False
+    owed: Decimal = Decimal("0.00")
+    currency: str = "USD"
+    loans: tuple[Loan, ...] = ()
+    holds: tuple[Hold, ...] = ()
+    fees: tuple[Fee, ...] = ()
+    max_loans: int | None = None
+    max_holds: int | None = None
+    max_overdue: int | None = None
+    max_owed: Decimal | None = None
+
+
+class Checkin(Struct, frozen=True, kw_only=True):
+    """What a return did. The item's status and destination say where it goes next."""
+
+    item: Item
+    changed: bool = True  # false if it was not on loan and was already where it belongs
+    borrower: str = ""
+    fine: Decimal = Decimal("0.00")
+    hold: Hold | None = None
+    hold_patron: Patron | None = None
+
+
+class Renewals(Struct, frozen=True, kw_only=True):
+    renewed: tuple[Loan, ...] = ()
+    refused: tuple[tuple[Loan, Reason], ...] = ()

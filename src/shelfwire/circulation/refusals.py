@@ -1,0 +1,72 @@
+"""Why a request was turned down. Each protocol puts a reason in its own words."""
+
+from enum import StrEnum, auto
+
+from shelfwire.errors import ShelfwireError
+
+
+class Reason(StrEnum):
+    UNKNOWN_PATRON = auto()
+    WRONG_PIN = auto()
+    PIN_REQUIRED = auto()
+    LOCKED_OUT = auto()
+
+    CARD_BLOCKED = auto()
+    CARD_EXPIRED = auto()
+    OWES_TOO_MUCH = auto()
+    TOO_MANY_OVERDUE = auto()
+    TOO_MANY_LOANS = auto()
+    TOO_MANY_HOLDS = auto()
+
+    UNKNOWN_ITEM = auto()
+    AMBIGUOUS_TITLE = auto()
+    NOT_LENDABLE = auto()
+    NOT_AVAILABLE = auto()
+    IN_TRANSIT = auto()
+    HELD_FOR_ANOTHER = auto()
+    LENT_TO_ANOTHER = auto()
+    ALREADY_LENT = auto()
+    NOT_ON_LOAN = auto()
+    NO_RENEWALS_LEFT = auto()
+    RECALLED = auto()
+
+    NOT_HOLDABLE = auto()
+    ALREADY_HELD = auto()
+    UNKNOWN_HOLD = auto()
+    UNKNOWN_LIBRARY = auto()
+    DATE_PASSED = auto()
+
+    UNKNOWN_FEE = auto()
+    BAD_AMOUNT = auto()
+    WRONG_CURRENCY = auto()
+    OVERPAYMENT = auto()
+    PAYMENT_ID_REUSED = auto()
+
+    UNSUPPORTED = auto()
+    UNAVAILABLE = auto()  # the backend cannot be reached
+
+
+# What a desk may be allowed to ignore when it lends. Who the patron is can never be ignored.
+OVERRIDABLE = frozenset(
+    {
+        Reason.CARD_EXPIRED,
+        Reason.OWES_TOO_MUCH,
+        Reason.TOO_MANY_OVERDUE,
+        Reason.TOO_MANY_LOANS,
+        Reason.NOT_LENDABLE,
+        Reason.NOT_AVAILABLE,
+        Reason.IN_TRANSIT,
+        Reason.HELD_FOR_ANOTHER,
+        Reason.LENT_TO_ANOTHER,
+        Reason.NO_RENEWALS_LEFT,
+    }
+)
+
+
+class Refused(ShelfwireError):
+    """Nothing was changed. `title` is the item's, where it is known."""
+
+    def __init__(self, reason: Reason, *, title: str = "") -> None:
+        super().__init__(reason.replace("_", " "))
+        self.reason = reason
+        self.title = title

@@ -1,0 +1,138 @@
+"""Later over earlier: defaults, shelfwire.toml in the data folder, each --config file, environment, flags."""
+
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from shelfwire import streams
+from shelfwire.config.lending import Rule
+from shelfwire.config.settings import Settings
+from shelfwire.config.sip2 import Device, Listener
+from shelfwire.errors import ConfigError
+
+FILE_NAME = "shelfwire.toml"
+MASK = "********"
+
+Table = dict[str, Any]
+
+# Tables that repeat, in an array or under names of the user's choosing.
+_ARRAYS: dict[str, type[msgspec.Struct]] = {"lending.rules": Rule, "sip2.listeners": Listener}
+_NAMED: dict[str, type[msgspec.Struct]] = {"sip2.accounts": Device, "sip2.institutions": Device}
+_SECRET_KEY = re.compile("pass|pwd|secret|token|credential|key$", re.IGNORECASE)
+_SECRET_IN_URL = re.compile(r"(://[^:/@]*:).*(@)|((?:password|secret|token)=)[^&\s]*", re.IGNORECASE)
+
+
+def load(data: str | None = None, files: Sequence[str] = (), flags: Table | None = None) -> Settings:
+    folder = data or os.environ.get("SHELFWIRE_DATA") or Settings().data
+    own = Path(folder, FILE_NAME)
+    layers = [(str(path), read_file(path)) for path in [*([own] if own.exists() else []), *map(Path, files)]]
+    merged: Table = {}
+    for origin, table in [*layers, *_environment(), ("the command line", flags or {})]:
+        check(table, origin)
+        merged = merge(merged, table)
+    return msgspec.convert(merged | {"data": folder}, Settings, strict=False)
+
+
+def read_file(path: Path) -> Table:
+    data = path.read_bytes()
+    try:
+        text = data.decode(streams.wide_encoding(data) or "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    try:
+        return tomllib.loads(re.sub("\r+\n?", "\n", text).rstrip("\x1a"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+def _environment() -> Iterator[tuple[str, Table]]:
+    """SHELFWIRE_SIP2__ENCODING is `encoding` in [sip2]."""
+    for name, text in sorted(os.environ.items()):
+        if text and name.startswith("SHELFWIRE_") and ("__" in name or name == "SHELFWIRE_DATABASE"):
+            value: Any = text
+            if text.startswith("["):
+                with suppress(tomllib.TOMLDecodeError):
+                    value = tomllib.loads(f"value = {text}")["value"]
+            keys = name.removeprefix("SHELFWIRE_").split("__")
+            for depth, key in reversed(list(enumerate(keys))):
+                is_a_name = ".".join(keys[:depth]).lower() in _NAMED
+                value = {key if is_a_name else key.lower(): value}
+            yield name, value
+
+
+def merge(under: Table, over: Table) -> Table:
+    """Tables merge key by key. An array replaces the one below it."""
+    merged = dict(under)
+    for key, value in over.items():
+        both_tables = isinstance(value, dict) and isinstance(under.get(key), dict)
+        merged[key] = merge(under[key], value) if both_tables else value
+    return merged
+
+
+def check(table: Table, origin: str) -> None:
+    try:
+        if "data" in table:
+            raise ValueError("the data folder is set with --data or SHELFWIRE_DATA, not in a file")
+        _check_table(table, Settings, "")
+    except ValueError as error:
+        raise ConfigError(f"{origin}: {error}") from None
+
+
+def _check_table(table: Any, shape: type[msgspec.Struct], place: str) -> None:
+    if not isinstance(table, dict):
+        raise ValueError(f"{place} must be a table")
+    types = {field.name: field.type for field in msgspec.structs.fields(shape)}
+    for key, value in table.items():
+        path = f"{place}.{key}".lstrip(".")
+        if key not in types:
+            raise ValueError(f"unknown setting {path}; {_nearest(key, list(types))}")
+        if path in _ARRAYS and isinstance(value, list):
+            for number, row in enumerate(value, 1):
+                _check_table(row, _ARRAYS[path], f"{path}[{number}]")
+                if path == "sip2.listeners" and "address" not in row:
+                    raise ValueError(f"{path}[{number}] needs an address")
+        elif path in _NAMED and isinstance(value, dict):
+            for name, row in value.items():
+                _check_table(row, _NAMED[path], f"{path}.{name}")
+        elif isinstance(types[key], type) and issubclass(types[key], msgspec.Struct):
+            _check_table(value, types[key], path)
+    try:
+        msgspec.convert(table, shape, strict=False)
+    except msgspec.ValidationError as error:
+        reason, _, inner = str(error).partition(" - at `$")
+        key = inner.strip(".`")
+        choices = getattr(types.get(key), "__args__", ()) if "enum" in reason else ()
+        if choices:
+            reason = f"must be one of {', '.join(choices)}"
+        raise ValueError(f"{'.'.join(filter(None, [place, key]))}: {reason}") from None
+
+
+def _nearest(key: str, known: list[str]) -> str:
+    if close := difflib.get_close_matches(key.lower(), known, 1, 0.7):
+        return f"did you mean {close[0]}?"
+    for section in msgspec.structs.fields(Settings):
+        if key in getattr(section.type, "__struct_fields__", ()):
+            return f"it belongs directly under [{section.name}]"
+    return f"the nearest is {difflib.get_close_matches(key.lower(), known, 1, 0)[0]}"
+
+
+def masked(value: Any, key: str = "") -> Any:
+    """Settings as plain data, safe to show."""
+    if isinstance(value, msgspec.Struct):
+        value = msgspec.to_builtins(value)
+    if isinstance(value, dict):
+        return {inner: masked(one, inner) for inner, one in value.items()}
+    if value and key != "tls_key" and _SECRET_KEY.search(key):
+        return MASK
+    if isinstance(value, list | tuple):
+        return [masked(one) for one in value]
+    if isinstance(value, str):
+        return _SECRET_IN_URL.sub(lambda found: f"{found[1] or found[3]}{MASK}{found[2] or ''}", value)
+    return value

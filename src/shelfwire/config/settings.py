@@ -1,0 +1,65 @@
+"""Every setting and its default. docs/settings.md explains them."""
+
+from logging.handlers import SysLogHandler
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct, field
+
+from shelfwire.addresses import parse_address
+from shelfwire.config.lending import Lending
+from shelfwire.config.sip2 import Sip2
+from shelfwire.errors import ConfigError
+
+
+def _check_address(address: str, default_port: int | None = None) -> None:
+    try:
+        parse_address(address, default_port)
+    except ConfigError as error:
+        raise ValueError(str(error)) from None
+
+
+class Http(Struct, frozen=True, kw_only=True):
+    address: str = "127.0.0.1:8080"
+
+    def __post_init__(self) -> None:
+        _check_address(self.address)
+
+
+class Log(Struct, frozen=True, kw_only=True):
+    level: Literal["debug", "info", "warning", "error"] = "info"
+    syslog: str = ""  # a socket's path, or HOST:PORT for UDP
+    facility: str = "local6"
+
+    def __post_init__(self) -> None:
+        if self.facility.lower() not in SysLogHandler.facility_names:
+            raise ValueError(f"facility must be a syslog facility such as local6, not {self.facility!r}")
+        if self.syslog and not self.syslog.startswith("/"):
+            _check_address(self.syslog, 514)
+
+
+class Authentication(Struct, frozen=True, kw_only=True):
+    kind: str = "local"  # or a plug-in's entry-point name
+    options: dict[str, Any] = {}  # the plug-in's keyword arguments
+    lockout_attempts: Annotated[int, Meta(ge=1, le=1_000_000)] = 5
+    lockout_minutes: Annotated[float, Meta(gt=0, le=100_000)] = 5
+
+
+class Backend(Struct, frozen=True, kw_only=True):
+    kind: str = "local"
+    options: dict[str, Any] = {}
+
+
+class Settings(Struct, frozen=True, kw_only=True):
+    data: str = "shelfwire-data"  # only --data and SHELFWIRE_DATA set it, since a settings file lives there
+    database: str = ""  # a PostgreSQL URL; empty for SQLite in the data folder
+    http: Http = Http()
+    log: Log = Log()
+    authentication: Authentication = Authentication()
+    backend: Backend = Backend()
+    lending: Lending = Lending()
+    sip2: Sip2 = field(default_factory=Sip2)
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.data)

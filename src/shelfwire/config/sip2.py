@@ -1,0 +1,150 @@
+"""The [sip2] settings. Names that Evergreen or Koha already use are theirs."""
+
+import ipaddress
+import re
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from shelfwire.addresses import parse_address
+from shelfwire.circulation.refusals import OVERRIDABLE
+from shelfwire.errors import ConfigError
+from shelfwire.sip2 import Dialect
+from shelfwire.sip2.layout import LAYOUTS
+
+Seconds = Annotated[float, Meta(gt=0, le=7 * 86400)]
+ThreeDigits = Annotated[int, Meta(ge=0, le=999)]
+Overrides = dict[str, Any]  # some of the keys of Device
+
+TERMINATORS = {"CR": "\r", "LF": "\n", "CRLF": "\r\n"}
+REQUESTS = tuple(sorted(code for code, layout in LAYOUTS.items() if layout.is_request))
+
+
+class Device(Struct, frozen=True, kw_only=True):
+    """What can differ from one account to the next."""
+
+    encoding: str = "ascii"
+    delimiter: str = "|"
+    terminator: str = "CR"
+    checksum: Literal["check", "require", "ignore"] = "check"
+    checksum_encoder: str = "IDENTITY"
+
+    allow: tuple[str, ...] = ()  # addresses and networks; empty allows all
+    idle_timeout: Seconds = 900
+    allowed_messages: tuple[str, ...] = REQUESTS
+    withhold: tuple[str, ...] = ()
+    allow_empty_pin: bool = True
+
+    institution: str = ""  # the account's library if empty
+    location_code: str = ""
+    client_location_code: bool = False
+    renewal: bool = True
+    offline: bool = True
+    timeout: ThreeDigits = 600
+    retries: ThreeDigits = 3
+
+    due_date_format: str = "sip"
+    av_format: Literal["eg_legacy", "3m", "swyer_a", "swyer_b"] = "eg_legacy"
+    msg64_summary_datatype: Literal["barcode", "title"] = "barcode"
+    msg64_hold_datatype: Literal["barcode", "title"] = "title"
+    msg64_hold_items_available: bool = False
+    want_patron_ok: bool = True
+    patron_status_always_permit_loans: bool = False
+    patron_calculate_recal_ok: bool = True
+    relais_extensions_to_msg24: bool = False
+    phone_ext_to_msg10: bool = False
+    currency: Annotated[str, Meta(pattern="^([A-Z]{3})?$")] = ""  # that of [lending] if empty
+    magnetic_media: bool = True
+    security_inhibit: bool = False
+    checked_in_ok: bool = False
+    ct_always_send: bool = False
+    cv_send_00_on_success: bool = False
+    checkin_hold_as_transit: bool = False
+    checkout_override: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.terminator.upper() not in TERMINATORS and self.terminator not in TERMINATORS.values():
+            raise ValueError(f"terminator must be CR, LF or CRLF, not {self.terminator!r}")
+        try:
+            self.dialect()
+        except ConfigError as error:
+            raise ValueError(str(error)) from None
+        for network in self.allow:
+            ipaddress.ip_network(network, strict=False)
+        _check_choices("allowed_messages", self.allowed_messages, REQUESTS)
+        _check_choices("checkout_override", self.checkout_override, sorted(OVERRIDABLE))
+        if not all(re.fullmatch("[A-Z0-9]{2}", id) for id in self.withhold):
+            raise ValueError('withhold takes field IDs, such as ["BD", "PB"]')
+        if self.due_date_format != "sip" and "%" not in self.due_date_format:
+            raise ValueError('due_date_format is "sip" or a strftime pattern such as "%Y-%m-%d %H:%M:%S"')
+        datetime.now().strftime(self.due_date_format)
+
+    def dialect(self) -> Dialect:
+        return Dialect(
+            encoding=self.encoding,
+            delimiter=self.delimiter,
+            terminator=TERMINATORS.get(self.terminator.upper(), self.terminator),
+            checksum_encoder=self.checksum_encoder,
+        )
+
+    def admits(self, host: str) -> bool:
+        if not self.allow:
+            return True
+        address = ipaddress.ip_address(host.partition("%")[0])
+        address = getattr(address, "ipv4_mapped", None) or address
+        return any(address in ipaddress.ip_network(network, strict=False) for network in self.allow)
+
+    def overridden(self, *layers: Overrides) -> "Device":
+        values = {name: getattr(self, name) for name in Device.__struct_fields__}
+        for layer in layers:
+            values |= layer
+        return msgspec.convert(values, Device, strict=False)
+
+
+def _check_choices(name: str, chosen: tuple[str, ...], choices: Any) -> None:
+    for one in chosen:
+        if one not in choices:
+            raise ValueError(f"{name} has {one!r}; choose from {', '.join(choices)}")
+
+
+class Listener(Device, frozen=True, kw_only=True):
+    """One port, and the defaults for the devices that use it."""
+
+    address: str = "127.0.0.1:6001"
+    tls_certificate: str = ""
+    tls_key: str = ""  # may be left out if the certificate's file holds it
+    login: Literal["sip", "telnet"] = "sip"
+    login_timeout: Seconds = 30
+    allow_sc_status_then_login: bool = False
+    account: str = ""  # devices that cannot log in act as this one
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        try:
+            parse_address(self.address)
+        except ConfigError as error:
+            raise ValueError(f"address: {error}") from None
+
+
+# A further listener takes the rest of its defaults from [sip2], and never these.
+_ONE_PORTS_OWN = ("address", "tls_certificate", "tls_key", "login", "account")
+
+
+class Sip2(Listener, frozen=True, kw_only=True):
+    listeners: tuple[Overrides, ...] = ()
+    institutions: dict[str, Overrides] = {}
+    accounts: dict[str, Overrides] = {}
+
+    def all_listeners(self) -> list[Listener]:
+        shared = {
+            name: getattr(self, name) for name in Listener.__struct_fields__ if name not in _ONE_PORTS_OWN
+        }
+        return [self, *(msgspec.convert(shared | own, Listener, strict=False) for own in self.listeners)]
+
+    def device(self, listener: Listener, account: str, library: str) -> Device:
+        """An account's own settings win, then its institution's, then the listener's."""
+        own = self.accounts.get(account, {})
+        institution = own.get("institution") or listener.institution or library
+        return listener.overridden(self.institutions.get(institution, {}), own, {"institution": institution})

@@ -1,0 +1,29 @@
+"""Keep slow work off the event loop without paying for a thread when there is none.
+
+A door runs a request in the cheapest lane first. Code that is about to wait calls `needs`, which sends the
+request back to be run again in a slower lane. So call it before changing anything.
+"""
+
+from contextvars import ContextVar
+from enum import IntEnum
+
+
+class Lane(IntEnum):
+    EVENT_LOOP = 0
+    WAITING = 1  # for a disk or a network
+    HASHING = 2  # apart, so that a flood of logins cannot hold up lending
+
+
+class WrongLane(BaseException):
+    """Not an Exception, so that no handler for faults swallows it."""
+
+    def __init__(self, lane: Lane) -> None:
+        self.lane = lane
+
+
+current = ContextVar("lane", default=Lane.HASHING)
+
+
+def needs(lane: Lane) -> None:
+    if current.get() < lane:
+        raise WrongLane(lane)

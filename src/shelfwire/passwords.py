@@ -1,0 +1,68 @@
+"""Passwords and PINs, hashed with Argon2id."""
+
+import hmac
+import os
+import secrets
+import threading
+import unicodedata
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import argon2
+
+from shelfwire import lanes
+
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+# OWASP's first choice of cost. A hash carries its own, so these can rise without a migration.
+_HASHER = argon2.PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1, type=argon2.Type.ID)
+_MOST_REMEMBERED = 100_000
+
+# A secret that was right is remembered as a keyed digest, under its hash: a new hash forgets it.
+_key = secrets.token_bytes(32)
+_remembered: dict[str, bytes] = {}
+_remembering = threading.Lock()
+
+
+def _bytes(secret: str) -> bytes:
+    return unicodedata.normalize("NFC", secret).encode(errors="surrogatepass")
+
+
+def hashed(secret: str) -> str:
+    lanes.needs(lanes.Lane.HASHING)
+    return _HASHER.hash(_bytes(secret))
+
+
+def all_hashed(secrets: Iterable[str]) -> Iterator[str]:
+    """In order, on all cores. Argon2 releases the GIL."""
+    pool = ThreadPoolExecutor(CORES)
+    try:
+        yield from pool.map(hashed, secrets)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@cache
+def _decoy() -> str:
+    return hashed(secrets.token_hex())
+
+
+def matches(secret: str, stored: str | None) -> bool:
+    """With no stored hash this takes as long as a wrong secret does, and so tells nothing."""
+    if not secret:
+        return False
+    digest = hmac.digest(_key, _bytes(secret), "sha256")
+    if stored and hmac.compare_digest(_remembered.get(stored, b""), digest):
+        return True
+    lanes.needs(lanes.Lane.HASHING)
+    try:
+        _HASHER.verify(stored or _decoy(), _bytes(secret))
+    except (argon2.exceptions.VerificationError, argon2.exceptions.InvalidHashError):
+        return False
+    assert stored
+    with _remembering:
+        if len(_remembered) >= _MOST_REMEMBERED:
+            del _remembered[next(iter(_remembered))]
+        _remembered[stored] = digest
+    return True

@@ -1,0 +1,92 @@
+"""The accounts of devices, partners and staff."""
+
+from datetime import UTC, date, datetime
+from typing import Any, NamedTuple
+
+from shelfwire import passwords
+from shelfwire.config.settings import Authentication
+from shelfwire.errors import ConfigError, LoginError
+from shelfwire.store import rows
+from shelfwire.store.engine import Store
+from shelfwire.store.lockouts import Lockouts
+from shelfwire.store.tables import accounts
+
+ROLES = ("device", "partner", "staff")
+
+
+class Account(NamedTuple):
+    name: str
+    role: str
+    library: str
+    expires: date | None  # the last day on which it works
+
+    @property
+    def has_expired(self) -> bool:
+        return self.expires is not None and self.expires < date.today()
+
+
+def _account(row: rows.Row) -> Account:
+    return Account(row.name, row.role, row.library, row.expires)
+
+
+def _hashed(password: str) -> str:
+    if not password or len(password) > 255 or not password.isprintable():
+        raise ConfigError("a password is one line of 1 to 255 characters")
+    return passwords.hashed(password)
+
+
+class Accounts:
+    def __init__(self, store: Store, settings: Authentication) -> None:
+        self._store = store
+        self._lockouts = Lockouts(store, accounts, settings)
+
+    def _row(self, name: str) -> rows.Row | None:
+        with self._store.reading() as db:
+            return db.execute(accounts.select().where(accounts.c.name == name)).first()
+
+    def find(self, name: str) -> Account | None:
+        row = self._row(name)
+        return _account(row) if row else None
+
+    def all(self) -> list[Account]:
+        with self._store.reading() as db:
+            return sorted(map(_account, db.execute(accounts.select())))
+
+    def add(self, account: Account, password: str) -> None:
+        name = account.name
+        if not name or len(name) > 255 or not name.isprintable() or name != name.strip():
+            raise ConfigError("an account's name is 1 to 255 characters, with no blank at either end")
+        password_hash = _hashed(password)
+        with self._store.writing(bulk=True) as db:
+            if rows.having(db, accounts.c.name, [name]):
+                raise ConfigError(f"the account {name} exists already")
+            rows.add(db, accounts, **account._asdict(), password_hash=password_hash)
+
+    def change(self, name: str, **values: Any) -> None:
+        self._apply(name, accounts.update().values(values))
+
+    def set_password(self, name: str, password: str) -> None:
+        self.change(name, password_hash=_hashed(password), failures=0, failed_at=None)
+
+    def remove(self, name: str) -> None:
+        self._apply(name, accounts.delete())
+
+    def _apply(self, name: str, statement: Any) -> None:
+        with self._store.writing() as db:
+            if not db.execute(statement.where(accounts.c.name == name)).rowcount:
+                raise ConfigError(f"there is no account {name}")
+
+    def log_in(self, name: str, password: str) -> Account:
+        """Raises LoginError, with a reason for the log. An unknown name is not quoted: it may be a password."""
+        row, now = self._row(name), datetime.now(UTC)
+        if row is None:
+            passwords.matches(password, None)
+            raise LoginError("no such account")
+        if self._lockouts.is_locked(row, now):
+            passwords.matches(password, None)
+            raise LoginError(f"the account {name} is locked after repeated wrong passwords")
+        if not self._lockouts.attempt(row, now, lambda: passwords.matches(password, row.password_hash)):
+            raise LoginError(f"wrong password for the account {name}")
+        if _account(row).has_expired:
+            raise LoginError(f"the account {name} has expired")
+        return _account(row)

@@ -1,0 +1,184 @@
+"""The queries that lending needs. Each is built once, because building costs more than running it."""
+
+from datetime import datetime
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy import bindparam, func, select
+
+from shelfwire.circulation import HoldStatus, ItemStatus
+from shelfwire.store.rows import Row
+from shelfwire.store.tables import Moment, fees, holds, items, loans, locations, patrons, payments, records
+
+# A hold that has been collected is kept until the return, in case the device cancels the checkout.
+FILLED = "filled"
+
+_NOW = bindparam("now", type_=Moment)
+_ID = bindparam("id", type_=sa.BigInteger)
+_IS_OPEN = loans.c.returned_at.is_(None)
+_IS_HOLDABLE = items.c.status.in_([sa.literal_column(f"{one:d}") for one in ItemStatus if one.is_holdable])
+
+
+def _is_active(hold: Any) -> sa.ColumnElement[bool]:
+    """A hold lapses by the clock alone, so no job has to run for it."""
+    deadline = sa.case(
+        (hold.c.status == HoldStatus.READY.value, hold.c.shelf_until),
+        (hold.c.status == HoldStatus.WAITING.value, hold.c.expires_at),
+    )
+    return (hold.c.status != FILLED) & (func.coalesce(deadline, _NOW) >= _NOW)
+
+
+def _accepts(hold: Any) -> sa.ColumnElement[bool]:
+    return sa.and_(
+        hold.c.record_id == items.c.record_id,
+        func.coalesce(hold.c.item_id, items.c.id) == items.c.id,
+        func.coalesce(hold.c.branch_id, items.c.library_id) == items.c.library_id,
+    )
+
+
+_other = holds.alias("other")
+_ITEMS = (
+    select(
+        items,
+        records.c.title,
+        records.c.author,
+        locations.c.name.label("location"),
+        loans.c.id.label("loan_id"),
+        loans.c.library_id.label("lender_id"),
+        *[loans.c[name] for name in ("patron_id", "lent_at", "due", "renewals", "recalled_at")],
+        *[loans.c[name] for name in ("changed_at", "previous_due")],
+        select(func.count())
+        .where(_accepts(_other), _is_active(_other), _other.c.status == HoldStatus.WAITING.value)
+        .scalar_subquery()
+        .label("holds_waiting"),
+        select(func.max(_other.c.shelf_until))
+        .where(_other.c.captured_id == items.c.id, _is_active(_other))
+        .scalar_subquery()
+        .label("held_until"),
+    )
+    .join_from(items, records)
+    .outerjoin(locations, locations.c.id == items.c.location_id)
+    .outerjoin(loans, (loans.c.item_id == items.c.id) & _IS_OPEN)
+)
+_ITEM = _ITEMS.where(items.c.barcode == bindparam("barcode"))
+_LOANS = _ITEMS.where(loans.c.patron_id == _ID).order_by(loans.c.due, loans.c.id)
+
+_copy = items.alias("copy")
+_HOLDS = (
+    select(
+        holds,
+        records.c.title,
+        func.coalesce(
+            select(_copy.c.barcode)
+            .where(_copy.c.id == func.coalesce(holds.c.captured_id, holds.c.item_id))
+            .scalar_subquery(),
+            select(func.min(_copy.c.barcode)).where(_copy.c.record_id == holds.c.record_id).scalar_subquery(),
+            "",
+        ).label("barcode"),
+        select(func.count() + 1)
+        .where(_other.c.record_id == holds.c.record_id, _other.c.id < holds.c.id, _is_active(_other))
+        .scalar_subquery()
+        .label("position"),
+    )
+    .join_from(holds, records)
+    .where(_is_active(holds))
+    .order_by(holds.c.id)
+)
+_HOLD = _HOLDS.where(holds.c.id == _ID)
+_HOLDS_OF = _HOLDS.where(holds.c.patron_id == _ID)
+_CLAIM = (
+    select(holds)
+    .join(items, items.c.id == _ID)
+    .where(
+        _is_active(holds),
+        holds.c.record_id == items.c.record_id,
+        (holds.c.captured_id == items.c.id) | (holds.c.captured_id.is_(None) & _accepts(holds)),
+    )
+    .order_by(holds.c.captured_id.is_(None), holds.c.id)
+    .limit(1)
+)
+_FEES = (
+    select(fees, items.c.barcode, records.c.title, records.c.author)
+    .outerjoin_from(fees, items)
+    .outerjoin(records)
+    .where(fees.c.patron_id == _ID, fees.c.owed > 0)
+    .order_by(fees.c.id)
+)
+_PATRON = patrons.select().where(patrons.c.barcode == bindparam("barcode"))
+_PATRON_BY_ID = patrons.select().where(patrons.c.id == _ID)
+
+
+def patron(db: sa.Connection, barcode: str) -> Row | None:
+    return db.execute(_PATRON, {"barcode": barcode}).first()
+
+
+def patron_by_id(db: sa.Connection, id: int) -> Row:
+    return db.execute(_PATRON_BY_ID, {"id": id}).one()
+
+
+def item(db: sa.Connection, barcode: str, now: datetime) -> Row | None:
+    """With its title, and its open loan if it has one."""
+    return db.execute(_ITEM, {"barcode": barcode, "now": now}).first()
+
+
+def items_lent_to(db: sa.Connection, patron_id: int, now: datetime) -> list[Row]:
+    return list(db.execute(_LOANS, {"id": patron_id, "now": now}))
+
+
+def last_returned_loan(db: sa.Connection, item_id: int) -> Row | None:
+    return db.execute(
+        loans.select().where(loans.c.item_id == item_id, ~_IS_OPEN).order_by(loans.c.id.desc())
+    ).first()
+
+
+def forget_history(db: sa.Connection, item_id: int) -> None:
+    """Who borrowed an item is kept only until its next return."""
+    db.execute(loans.delete().where(loans.c.item_id == item_id, ~_IS_OPEN))
+    db.execute(holds.delete().where(holds.c.captured_id == item_id, holds.c.status == FILLED))
+
+
+def hold(db: sa.Connection, id: int, now: datetime) -> Row:
+    return db.execute(_HOLD, {"id": id, "now": now}).one()
+
+
+def holds_of(db: sa.Connection, patron_id: int, now: datetime) -> list[Row]:
+    return list(db.execute(_HOLDS_OF, {"id": patron_id, "now": now}))
+
+
+def first_claim(db: sa.Connection, item_id: int, now: datetime) -> Row | None:
+    """The hold that this copy is set aside for, or else the oldest that it could fill."""
+    return db.execute(_CLAIM, {"id": item_id, "now": now}).first()
+
+
+def filled_hold(db: sa.Connection, item_id: int) -> Row | None:
+    return db.execute(holds.select().where(holds.c.captured_id == item_id, holds.c.status == FILLED)).first()
+
+
+def release(db: sa.Connection, item_id: int, now: datetime) -> None:
+    """A hold that this copy was set aside for goes back to its place in the queue, unless it has lapsed."""
+    mine = (holds.c.captured_id == item_id) & (holds.c.status != FILLED)
+    db.execute(holds.delete().where(mine, ~_is_active(holds)), {"now": now})
+    waiting = {"status": HoldStatus.WAITING.value, "captured_id": None, "ready_at": None, "shelf_until": None}
+    db.execute(holds.update().where(mine).values(waiting))
+
+
+def holdable_copies(db: sa.Connection, record_id: int) -> list[Row]:
+    return list(db.execute(items.select().where(items.c.record_id == record_id, _IS_HOLDABLE)))
+
+
+def fees_of(db: sa.Connection, patron_id: int) -> list[Row]:
+    """Those not yet paid, oldest first."""
+    return list(db.execute(_FEES, {"id": patron_id}))
+
+
+def void_fine(db: sa.Connection, patron_id: int, item_id: int, charged_at: datetime) -> None:
+    """What has been paid of it stays paid."""
+    fine = (fees.c.patron_id == patron_id) & (fees.c.item_id == item_id) & (fees.c.charged_at == charged_at)
+    fine &= fees.c.import_key.is_(None)
+    db.execute(fees.delete().where(fine, fees.c.owed == fees.c.amount))
+    db.execute(fees.update().where(fine).values(amount=fees.c.amount - fees.c.owed, owed=0))
+
+
+def payment(db: sa.Connection, patron_id: int, transaction_id: str) -> Row | None:
+    found = (payments.c.patron_id == patron_id) & (payments.c.transaction_id == transaction_id)
+    return db.execute(payments.select().where(found)).first()

@@ -1,0 +1,50 @@
+"""MARC records, and the keys that they can be found by."""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+
+import sqlalchemy as sa
+
+from shelfwire.store import rows
+from shelfwire.store.tables import authorities, holdings, record_keys, records
+
+TABLES = {"bibliographic": records, "authority": authorities, "holdings": holdings}
+
+Key = tuple[str, str]  # scheme and value
+
+
+def ids_by_key(
+    db: sa.Connection, table: sa.Table, scheme: str, values: Iterable[str]
+) -> dict[str, list[int]]:
+    query = sa.select(record_keys.c.value, record_keys.c.record_id).where(
+        record_keys.c.scheme == scheme, record_keys.c.kind == table.name
+    )
+    found: dict[str, list[int]] = defaultdict(list)
+    for chunk in rows.chunks(set(values)):
+        for value, id in db.execute(query.where(record_keys.c.value.in_(chunk))):
+            found[value].append(id)
+    return {value: sorted(ids) for value, ids in found.items()}
+
+
+def forget_keys(db: sa.Connection, table: sa.Table, ids: Iterable[int]) -> None:
+    for chunk in rows.chunks(ids):
+        db.execute(
+            record_keys.delete().where(record_keys.c.kind == table.name, record_keys.c.record_id.in_(chunk))
+        )
+
+
+def add_keys(db: sa.Connection, table: sa.Table, keys: Iterable[tuple[int, Key]]) -> None:
+    rows.add_many(
+        db,
+        record_keys,
+        (
+            {"scheme": scheme, "value": value, "kind": table.name, "record_id": id}
+            for id, (scheme, value) in keys
+        ),
+    )
+
+
+def title_key(title: str) -> str:
+    folded = unicodedata.normalize("NFKD", title).casefold()
+    return "".join(filter(str.isalnum, folded))[:120]

@@ -1,0 +1,68 @@
+"""Adding, changing and removing rows, which is the same for every table."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+
+Row = sa.Row[*tuple[Any, ...]]
+Values = Mapping[str, Any]
+T = TypeVar("T")
+
+
+def add(db: sa.Connection, table: sa.Table, **values: Any) -> int:
+    return int(db.execute(table.insert().returning(table.c.id), values).scalar_one())
+
+
+def change(db: sa.Connection, table: sa.Table, id: int, **values: Any) -> None:
+    change_many(db, table, [(id, values)])
+
+
+def remove(db: sa.Connection, table: sa.Table, id: int) -> None:
+    db.execute(table.delete().where(table.c.id == id))
+
+
+def add_many(db: sa.Connection, table: sa.Table, rows: Iterable[Values]) -> None:
+    for _, alike in groupby(rows, key=tuple):
+        db.execute(table.insert(), list(alike))
+
+
+def change_many(db: sa.Connection, table: sa.Table, changes: Iterable[tuple[int, Values]]) -> None:
+    statement = table.update().where(table.c.id == sa.bindparam("row_id"))
+    for columns, alike in groupby(changes, key=lambda change: tuple(change[1])):
+        if columns:
+            db.execute(statement, [{"row_id": id, **values} for id, values in alike])
+
+
+def chunks(values: Iterable[T]) -> Iterator[Sequence[T]]:
+    """Few enough at a time for one IN (...)."""
+    values = list(values)
+    return (values[at : at + 2000] for at in range(0, len(values), 2000))
+
+
+def having(db: sa.Connection, column: sa.Column[Any], values: Iterable[Any], *only: str) -> list[Row]:
+    """The rows whose `column` is one of `values`, in order of id within each chunk."""
+    table = column.table
+    query = sa.select(*[table.c[name] for name in only] or table.c).order_by(*table.primary_key)
+    return [row for chunk in chunks(set(values)) for row in db.execute(query.where(column.in_(chunk)))]
+
+
+def count(db: sa.Connection, table: sa.Table) -> int:
+    return db.execute(sa.select(sa.func.count()).select_from(table)).scalar_one()
+
+
+def next_id(db: sa.Connection, table: sa.Table) -> int:
+    """For tables whose ids a user can choose. Safe in a bulk transaction."""
+    return int(db.scalar(sa.select(sa.func.max(table.c.id))) or 0) + 1
+
+
+def lock(db: sa.Connection, table: sa.Table, *ids: int) -> None:
+    """Wait for other transactions that want these rows. Lock a patron before a record, to avoid deadlock.
+
+    SQLite has one writer at a time, so there it is already done.
+    """
+    if db.dialect.name != "sqlite":
+        for chunk in chunks(sorted(set(ids))):
+            query = sa.select(table.c.id).where(table.c.id.in_(chunk)).order_by(table.c.id)
+            db.execute(query.with_for_update(key_share=True))

@@ -1,0 +1,208 @@
+"""The tables as they are now. A change here needs a migration; a test compares the two."""
+
+from datetime import UTC, datetime
+from decimal import Decimal
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy import Column, ForeignKey, Index, Table, Text
+
+
+class Moment(sa.TypeDecorator[datetime]):
+    """Stored in UTC."""
+
+    impl = sa.DateTime
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        return value and value.astimezone(UTC).replace(tzinfo=None)
+
+    def process_result_value(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        return value and value.replace(tzinfo=UTC)
+
+
+class Money(sa.TypeDecorator[Decimal]):
+    """Stored in hundredths, because SQLite has no exact decimals."""
+
+    impl = sa.BigInteger
+    cache_ok = True
+
+    def process_bind_param(self, value: Decimal | None, dialect: sa.Dialect) -> int | None:
+        return None if value is None else int(value * 100)
+
+    def process_result_value(self, value: int | None, dialect: sa.Dialect) -> Decimal | None:
+        return None if value is None else Decimal(value).scaleb(-2)
+
+
+# In SQLite only a column declared INTEGER numbers itself.
+Id = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+
+metadata = sa.MetaData(
+    naming_convention={
+        "pk": "%(table_name)s_key",
+        "ix": "%(table_name)s_by_%(column_0_name)s",
+        "uq": "%(table_name)s_one_%(column_0_name)s",
+        "fk": "%(table_name)s_has_%(column_0_name)s",
+    }
+)
+
+
+def _table(name: str, *parts: Any) -> Table:
+    # Without AUTOINCREMENT, SQLite would give a deleted row's id to the next one.
+    return Table(name, metadata, Column("id", Id, primary_key=True), *parts, sqlite_autoincrement=True)
+
+
+def _link(name: str, table: str, *, nullable: bool = False, index: bool = False) -> Column[int]:
+    return Column(name, Id, ForeignKey(f"{table}.id"), nullable=nullable, index=index)
+
+
+def _texts(names: str) -> list[Column[str]]:
+    return [Column(name, Text, nullable=False, server_default="") for name in names.split()]
+
+
+def _count(name: str) -> Column[int]:
+    return Column(name, sa.Integer, nullable=False, server_default="0")
+
+
+def _marc_table(name: str) -> Table:
+    """Each kind of record is numbered on its own, as in Evergreen."""
+    return Table(
+        name,
+        metadata,
+        Column("id", Id, primary_key=True, autoincrement=False),
+        Column("digest", sa.LargeBinary, nullable=False, index=True),
+        *_texts("title author source"),
+        Column("created_at", Moment, nullable=False),
+        Column("edited_at", Moment, nullable=False),
+        Column("marc", sa.LargeBinary, nullable=False),  # see marc/storage.py; last, so lookups never read it
+    )
+
+
+libraries = Table(
+    "libraries",
+    metadata,
+    Column("id", Id, primary_key=True, autoincrement=False),
+    Column("code", Text, nullable=False, unique=True),
+    *_texts("name timezone"),
+    _link("parent_id", "libraries", nullable=True),
+)
+
+locations = _table(
+    "locations",
+    _link("library_id", "libraries"),
+    Column("name", Text, nullable=False),
+    sa.UniqueConstraint("library_id", "name"),
+)
+
+records = _marc_table("records")
+authorities = _marc_table("authorities")
+holdings = _marc_table("holdings")
+
+record_keys = Table(
+    "record_keys",
+    metadata,
+    Column("scheme", Text, primary_key=True),  # 001, 901c, oclc, isbn or title
+    Column("value", Text, primary_key=True),
+    Column("kind", Text, primary_key=True),  # the record's table
+    Column("record_id", Id, primary_key=True, index=True),
+    sqlite_with_rowid=False,
+)
+
+items = _table(
+    "items",
+    Column("barcode", Text, nullable=False, unique=True),
+    _link("record_id", "records", index=True),
+    _link("library_id", "libraries"),
+    _link("seen_at_id", "libraries", nullable=True),  # where it was last lent or returned
+    _link("destination_id", "libraries", nullable=True),
+    _link("location_id", "locations", nullable=True),
+    *_texts("call_number call_number_prefix call_number_suffix type part note properties"),
+    _count("status"),
+    Column("price", Money),
+    Column("created_at", Moment, nullable=False),
+    Column("checked_in_at", Moment),
+)
+
+item_stats = Table(
+    "item_stats",
+    metadata,
+    Column("item_id", Id, ForeignKey("items.id"), primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("value", Text, nullable=False),
+)
+
+patrons = _table(
+    "patrons",
+    Column("barcode", Text, nullable=False, unique=True),
+    _link("library_id", "libraries"),
+    *_texts("first_name last_name patron_group email phone address internet_access notify"),
+    Column("birth_date", sa.Date),
+    Column("expires", sa.Date),  # the last day on which the card works
+    Column("pin_hash", Text),
+    Column("block", Text),  # why the card is blocked, if it is
+    Column("card_retained", sa.Boolean, nullable=False, server_default=sa.false()),
+    _count("failures"),
+    Column("failed_at", Moment),
+)
+
+loans = _table(
+    "loans",
+    _link("item_id", "items", index=True),
+    _link("patron_id", "patrons", index=True),
+    _link("library_id", "libraries"),
+    Column("lent_at", Moment, nullable=False),
+    Column("due", Moment, nullable=False),
+    _count("renewals"),
+    Column("recalled_at", Moment),
+    Column("returned_at", Moment),
+    # For a device that cancels its last step.
+    Column("changed_at", Moment),
+    Column("previous_due", Moment),
+)
+_open = loans.c.returned_at.is_(None)
+Index("loans_one_open_per_item", loans.c.item_id, unique=True, sqlite_where=_open, postgresql_where=_open)
+
+holds = _table(
+    "holds",
+    _link("patron_id", "patrons", index=True),
+    _link("record_id", "records", index=True),
+    _link("item_id", "items", nullable=True),  # only this copy will do
+    _link("branch_id", "libraries", nullable=True),  # only this library's copies will do
+    _link("pickup_id", "libraries"),
+    Column("status", Text, nullable=False),
+    _link("captured_id", "items", nullable=True, index=True),
+    Column("placed_at", Moment, nullable=False),
+    Column("expires_at", Moment),
+    Column("ready_at", Moment),
+    Column("shelf_until", Moment),
+)
+
+fees = _table(
+    "fees",
+    _link("patron_id", "patrons", index=True),
+    _link("item_id", "items", nullable=True),
+    *_texts("type note"),
+    Column("amount", Money, nullable=False),
+    Column("owed", Money, nullable=False),
+    Column("charged_at", Moment, nullable=False),
+    Column("import_key", Text, unique=True),  # so that loading a table again charges nobody twice
+)
+
+payments = _table(
+    "payments",
+    _link("patron_id", "patrons"),
+    Column("transaction_id", Text, nullable=False),
+    Column("amount", Money, nullable=False),
+    *_texts("method account"),
+    Column("paid_at", Moment, nullable=False),
+    sa.UniqueConstraint("patron_id", "transaction_id"),
+)
+
+accounts = _table(
+    "accounts",
+    Column("name", Text, nullable=False, unique=True),
+    *_texts("role library password_hash"),  # the library is a code, since a gateway stores no libraries
+    Column("expires", sa.Date),
+    _count("failures"),
+    Column("failed_at", Moment),
+)
