@@ -18,7 +18,7 @@ class Desk(Struct, frozen=True, kw_only=True):
     named_places: tuple[str, ...] = ()  # where the request says it is, best first; may be free text
     allow_empty_pin: bool = True
     overrides: frozenset[Reason] = frozenset()
-    holds_as_transits: bool = False  # a hold becomes ready only at a second checkin
+    holds_as_transits: bool = False  # a sorter's case: holds become ready only at another desk
 
 
 class Card(Struct, frozen=True):
@@ -95,9 +95,15 @@ class Backend:
         raise Refused(Reason.UNSUPPORTED)
 
     def checkin(
-        self, desk: Desk, item: str, *, returned: datetime | None = None, undo_checkout: bool = False
+        self,
+        desk: Desk,
+        item: str,
+        *,
+        returned: datetime | None = None,
+        offline: bool = False,
+        undo_checkout: bool = False,
     ) -> Checkin:
-        """`returned` backdates the return."""
+        """`returned` backdates the return. `offline` says that the device is replaying it."""
         raise Refused(Reason.UNSUPPORTED)
 
     def renew(self, desk: Desk, card: Card, wanted: Wanted, *, offline: Offline | None = None) -> Loan:

@@ -77,7 +77,7 @@ class Accounts:
                 raise ConfigError(f"there is no account {name}")
 
     def log_in(self, name: str, password: str) -> Account:
-        """Raises LoginError, with a reason for the log. An unknown name is not quoted: it may be a password."""
+        """Raises LoginError, worded for the log. An unknown name is not quoted: it may be a password."""
         row, now = self._row(name), datetime.now(UTC)
         if row is None:
             passwords.matches(password, None)

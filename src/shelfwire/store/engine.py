@@ -58,13 +58,13 @@ class Store:
 
     @contextmanager
     def writing(self, *, bulk: bool = False) -> Iterator[sa.Connection]:
-        """One transaction, on disk when the block ends. Bulk writers take turns on PostgreSQL too."""
+        """One transaction, on disk when the block ends. A bulk writer is alone on PostgreSQL too."""
         lanes.needs(lanes.Lane.WAITING)
         with self._one_writer, self.reading() as db, db.begin():
             if self.is_sqlite:
                 db.exec_driver_sql("BEGIN IMMEDIATE")
-            elif bulk:
-                db.execute(sa.select(sa.func.pg_advisory_xact_lock(_BULK_LOCK)))
+            else:
+                db.exec_driver_sql(f"SELECT pg_advisory_xact_lock{'' if bulk else '_shared'}({_BULK_LOCK})")
             yield db
 
     def is_reachable(self) -> bool:
@@ -108,7 +108,7 @@ def _sqlite(folder: Path) -> sa.Engine:
 
 
 def _write_ahead(db: sa.Connection) -> None:
-    """Lets readers go on during a write. The switch does not wait its turn, so two new processes can clash."""
+    """Lets readers go on during a write. The switch never waits, so two new processes can clash."""
     for tries_left in reversed(range(100)):
         try:
             db.exec_driver_sql("PRAGMA journal_mode = WAL")

@@ -25,7 +25,7 @@ def _is_active(hold: Any) -> sa.ColumnElement[bool]:
         (hold.c.status == HoldStatus.READY.value, hold.c.shelf_until),
         (hold.c.status == HoldStatus.WAITING.value, hold.c.expires_at),
     )
-    return (hold.c.status != FILLED) & (func.coalesce(deadline, _NOW) >= _NOW)
+    return sa.and_(hold.c.status != FILLED, func.coalesce(deadline, _NOW) >= _NOW)
 
 
 def _accepts(hold: Any) -> sa.ColumnElement[bool]:
@@ -86,7 +86,7 @@ _HOLDS = (
 )
 _HOLD = _HOLDS.where(holds.c.id == _ID)
 _HOLDS_OF = _HOLDS.where(holds.c.patron_id == _ID)
-_CLAIM = (
+_CLAIMS = (
     select(holds)
     .join(items, items.c.id == _ID)
     .where(
@@ -95,7 +95,6 @@ _CLAIM = (
         (holds.c.captured_id == items.c.id) | (holds.c.captured_id.is_(None) & _accepts(holds)),
     )
     .order_by(holds.c.captured_id.is_(None), holds.c.id)
-    .limit(1)
 )
 _FEES = (
     select(fees, items.c.barcode, records.c.title, records.c.author)
@@ -145,9 +144,9 @@ def holds_of(db: sa.Connection, patron_id: int, now: datetime) -> list[Row]:
     return list(db.execute(_HOLDS_OF, {"id": patron_id, "now": now}))
 
 
-def first_claim(db: sa.Connection, item_id: int, now: datetime) -> Row | None:
-    """The hold that this copy is set aside for, or else the oldest that it could fill."""
-    return db.execute(_CLAIM, {"id": item_id, "now": now}).first()
+def claims(db: sa.Connection, item_id: int, now: datetime) -> list[Row]:
+    """The hold that this copy is set aside for, then those that it could fill, oldest first."""
+    return list(db.execute(_CLAIMS, {"id": item_id, "now": now}))
 
 
 def filled_hold(db: sa.Connection, item_id: int) -> Row | None:

@@ -1,6 +1,6 @@
 """The tree of libraries, and the shelving locations in them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime, time
 from zoneinfo import ZoneInfo
 
@@ -8,32 +8,40 @@ import sqlalchemy as sa
 
 from shelfwire.config.lending import time_zone
 from shelfwire.store import rows
-from shelfwire.store.tables import libraries, locations
+from shelfwire.store.tables import locations
 
 
 class Libraries:
-    """A snapshot of the whole table, which is small."""
+    """A snapshot of the whole table, which is small. `fresh` reads it again when an id is new."""
 
-    def __init__(self, db: sa.Connection, default_zone: str = "") -> None:
-        self.by_id = {row.id: row for row in db.execute(libraries.select().order_by(libraries.c.id))}
+    def __init__(
+        self, found: Iterable[rows.Row], default_zone: str, fresh: Callable[[], Iterable[rows.Row]] = tuple
+    ) -> None:
+        self.by_id = {row.id: row for row in found}
         self._ids = {row.code.casefold(): row.id for row in self.by_id.values()}
         self._default_zone = default_zone
+        self._fresh = fresh
+
+    def _row(self, id: int) -> rows.Row:
+        if id not in self.by_id:
+            self.by_id = self.by_id | {row.id: row for row in self._fresh()}
+        return self.by_id[id]
 
     def id(self, code: str) -> int | None:
         """Codes match in any case."""
         return self._ids.get(code.strip().casefold())
 
     def code(self, id: int | None) -> str:
-        return "" if id is None else str(self.by_id[id].code)
+        return "" if id is None else str(self._row(id).code)
 
     def lineage(self, id: int | None) -> Iterator[int]:
         """The library, its parent, and so on up."""
         while id is not None:
             yield id
-            id = self.by_id[id].parent_id
+            id = self._row(id).parent_id
 
     def zone(self, id: int | None) -> ZoneInfo | None:
-        names = (self.by_id[one].timezone for one in self.lineage(id))
+        names = (self._row(one).timezone for one in self.lineage(id))
         return time_zone(next(filter(None, names), self._default_zone))
 
     def local(self, id: int | None, moment: datetime) -> datetime:

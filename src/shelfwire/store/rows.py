@@ -48,6 +48,10 @@ def having(db: sa.Connection, column: sa.Column[Any], values: Iterable[Any], *on
     return [row for chunk in chunks(set(values)) for row in db.execute(query.where(column.in_(chunk)))]
 
 
+def everything(db: sa.Connection, table: sa.Table) -> list[Row]:
+    return list(db.execute(table.select().order_by(*table.primary_key)))
+
+
 def count(db: sa.Connection, table: sa.Table) -> int:
     return db.execute(sa.select(sa.func.count()).select_from(table)).scalar_one()
 
@@ -57,12 +61,14 @@ def next_id(db: sa.Connection, table: sa.Table) -> int:
     return int(db.scalar(sa.select(sa.func.max(table.c.id))) or 0) + 1
 
 
-def lock(db: sa.Connection, table: sa.Table, *ids: int) -> None:
+def lock(db: sa.Connection, table: sa.Table, *ids: int) -> bool:
     """Wait for other transactions that want these rows. Lock a patron before a record, to avoid deadlock.
 
-    SQLite has one writer at a time, so there it is already done.
+    Returns whether what was read before may be stale. SQLite has one writer at a time, so there it is not.
     """
-    if db.dialect.name != "sqlite":
+    is_shared = db.dialect.name != "sqlite"
+    if is_shared:
         for chunk in chunks(sorted(set(ids))):
             query = sa.select(table.c.id).where(table.c.id.in_(chunk)).order_by(table.c.id)
             db.execute(query.with_for_update(key_share=True))
+    return is_shared

@@ -120,7 +120,6 @@ items = _table(
     _count("status"),
     Column("price", Money),
     Column("created_at", Moment, nullable=False),
-    Column("checked_in_at", Moment),
 )
 
 item_stats = Table(

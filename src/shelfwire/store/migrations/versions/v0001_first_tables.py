@@ -142,7 +142,6 @@ def upgrade() -> None:
         sa.Column("status", sa.Integer(), server_default="0", nullable=False),
         sa.Column("price", sa.BigInteger()),
         sa.Column("created_at", sa.DateTime(), nullable=False),
-        sa.Column("checked_in_at", sa.DateTime()),
         sa.ForeignKeyConstraint(["destination_id"], ["libraries.id"], name="items_has_destination_id"),
         sa.ForeignKeyConstraint(["library_id"], ["libraries.id"], name="items_has_library_id"),
         sa.ForeignKeyConstraint(["location_id"], ["locations.id"], name="items_has_location_id"),

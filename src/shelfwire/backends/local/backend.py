@@ -1,0 +1,217 @@
+"""Checks the card, opens a transaction, and hands the request to the rules."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from decimal import Decimal
+from typing import Literal
+
+from msgspec.structs import replace
+
+from shelfwire import lanes, passwords
+from shelfwire.backends.local import fees, holds, loans, returns
+from shelfwire.backends.local.standing import as_patron, closed, standing
+from shelfwire.backends.local.visit import Visit, desk_library
+from shelfwire.circulation import (
+    Authenticator,
+    Backend,
+    Card,
+    Checkin,
+    Desk,
+    Hold,
+    Item,
+    Loan,
+    Offline,
+    Reason,
+    Refused,
+    Renewals,
+    Standing,
+    Wanted,
+)
+from shelfwire.config import Settings
+from shelfwire.store import Row, Store, lending, rows, tables
+from shelfwire.store.libraries import Libraries
+from shelfwire.store.lockouts import Lockouts
+
+log = logging.getLogger(__name__)
+
+_LIBRARIES_FRESH_FOR = 1.0  # seconds; an import beside the server shows after this
+
+
+class LocalBackend(Backend):
+    def __init__(
+        self,
+        store: Store,
+        settings: Settings,
+        authenticator: Authenticator | None = None,
+        clock: Callable[[], datetime] = lambda: datetime.now(UTC),
+    ) -> None:
+        self._store = store
+        self._rules = settings.lending
+        self._authenticator = authenticator
+        self._lockouts = Lockouts(store, tables.patrons, settings.authentication)
+        self._clock = clock
+        self._libraries: Libraries | None = None
+        self._libraries_read_at = 0.0
+
+    def _library_rows(self) -> list[Row]:
+        with self._store.reading() as db:
+            return rows.everything(db, tables.libraries)
+
+    def _tree(self) -> Libraries:
+        if self._libraries is None or time.monotonic() - self._libraries_read_at > _LIBRARIES_FRESH_FOR:
+            self._libraries = Libraries(self._library_rows(), self._rules.timezone, self._library_rows)
+            self._libraries_read_at = time.monotonic()
+        return self._libraries
+
+    @contextmanager
+    def _visit(self, desk: Desk, *, writing: bool) -> Iterator[Visit]:
+        libraries = self._tree()
+        with self._store.writing() if writing else self._store.reading() as db:
+            yield Visit(db, self._clock(), desk, libraries, self._rules)
+
+    def _identify(self, desk: Desk, card: Card, *, offline: bool = False) -> tuple[Row, Reason | None]:
+        """The patron, and why the card does not open the account. No transaction is open while hashing."""
+        with self._store.reading() as db:
+            patron = lending.patron(db, card.barcode.strip())
+        if patron is None:
+            raise Refused(Reason.UNKNOWN_PATRON)
+        now = self._clock()
+        if self._lockouts.is_locked(patron, now) and (card.pin or not offline):
+            return patron, Reason.LOCKED_OUT
+        if not card.pin:
+            return patron, None if desk.allow_empty_pin else Reason.PIN_REQUIRED
+        is_right = self._lockouts.attempt(patron, now, lambda: self._check_pin(patron, card.pin))
+        return patron, None if is_right else Reason.WRONG_PIN
+
+    def _check_pin(self, patron: Row, pin: str) -> bool:
+        if self._authenticator is None:
+            return passwords.matches(pin, patron.pin_hash)
+        lanes.needs(lanes.Lane.WAITING)
+        details = as_patron(patron, self._tree())
+        try:
+            return self._authenticator.check_pin(details, pin) is True
+        except Exception as error:
+            # Its message might quote the PIN.
+            log.error("the authenticator failed with %s", type(error).__name__)
+            raise Refused(Reason.UNAVAILABLE) from None
+
+    @contextmanager
+    def _acting_for(self, desk: Desk, card: Card, *, offline: bool = False) -> Iterator[tuple[Visit, Row]]:
+        patron, denied = self._identify(desk, card, offline=offline)
+        if denied:
+            raise Refused(denied)
+        with self._visit(desk, writing=True) as visit:
+            rows.lock(visit.db, tables.patrons, patron.id)
+            yield visit, lending.patron_by_id(visit.db, patron.id)
+
+    def now(self, desk: Desk) -> datetime:
+        libraries = self._tree()
+        return libraries.local(desk_library(desk, libraries), self._clock())
+
+    def patron(self, desk: Desk, card: Card) -> Standing:
+        patron, denied = self._identify(desk, card)
+        with self._visit(desk, writing=False) as visit:
+            account = standing(visit, patron)
+        return closed(account, denied) if denied else replace(account, pin_valid=bool(card.pin))
+
+    def block_patron(self, desk: Desk, barcode: str, *, message: str, card_retained: bool) -> Standing:
+        with self._visit(desk, writing=True) as visit:
+            patron = lending.patron(visit.db, barcode.strip())
+            if patron is None:
+                raise Refused(Reason.UNKNOWN_PATRON)
+            rows.change(visit.db, tables.patrons, patron.id, block=message, card_retained=card_retained)
+            return closed(standing(visit, lending.patron_by_id(visit.db, patron.id)), Reason.PIN_REQUIRED)
+
+    def enable_patron(self, desk: Desk, card: Card) -> Standing:
+        patron, denied = self._identify(desk, card)
+        with self._visit(desk, writing=not denied) as visit:
+            if denied:
+                return closed(standing(visit, patron), denied)
+            rows.change(visit.db, tables.patrons, patron.id, block=None, card_retained=False)
+            return replace(
+                standing(visit, lending.patron_by_id(visit.db, patron.id)), pin_valid=bool(card.pin)
+            )
+
+    def item(self, desk: Desk, barcode: str) -> Item:
+        with self._visit(desk, writing=False) as visit:
+            return visit.as_item(visit.item(barcode))
+
+    def set_item_properties(self, desk: Desk, barcode: str, properties: str) -> Item:
+        with self._visit(desk, writing=True) as visit:
+            rows.change(visit.db, tables.items, visit.item(barcode).id, properties=properties)
+            return visit.as_item(visit.item(barcode))
+
+    def checkout(
+        self,
+        desk: Desk,
+        card: Card,
+        item: str,
+        *,
+        may_renew: bool = False,
+        offline: Offline | None = None,
+        undo_checkin: bool = False,
+    ) -> Loan:
+        with self._acting_for(desk, card, offline=bool(offline)) as (visit, patron):
+            if offline:
+                return loans.record_offline(visit, patron, item, offline, undo_checkin=undo_checkin)
+            return loans.checkout(visit, patron, item, may_renew=may_renew, undo_checkin=undo_checkin)
+
+    def checkin(
+        self,
+        desk: Desk,
+        item: str,
+        *,
+        returned: datetime | None = None,
+        offline: bool = False,
+        undo_checkout: bool = False,
+    ) -> Checkin:
+        with self._visit(desk, writing=True) as visit:
+            return returns.checkin(visit, item, returned, offline=offline, undo_checkout=undo_checkout)
+
+    def renew(self, desk: Desk, card: Card, wanted: Wanted, *, offline: Offline | None = None) -> Loan:
+        with self._acting_for(desk, card, offline=bool(offline)) as (visit, patron):
+            return loans.renew(visit, patron, wanted, offline)
+
+    def renew_all(self, desk: Desk, card: Card) -> Renewals:
+        with self._acting_for(desk, card) as (visit, patron):
+            return loans.renew_all(visit, patron)
+
+    def place_hold(
+        self,
+        desk: Desk,
+        card: Card,
+        wanted: Wanted,
+        *,
+        scope: Literal["title", "copy", "branch"] = "title",
+        pickup: str = "",
+        expires: datetime | None = None,
+    ) -> Hold:
+        with self._acting_for(desk, card) as (visit, patron):
+            return holds.place(visit, patron, wanted, scope, pickup, expires)
+
+    def change_hold(
+        self, desk: Desk, card: Card, wanted: Wanted, *, pickup: str = "", expires: datetime | None = None
+    ) -> Hold:
+        with self._acting_for(desk, card) as (visit, patron):
+            return holds.change(visit, patron, wanted, pickup, expires)
+
+    def cancel_hold(self, desk: Desk, card: Card, wanted: Wanted) -> Hold:
+        with self._acting_for(desk, card) as (visit, patron):
+            return holds.cancel(visit, patron, wanted)
+
+    def pay(
+        self,
+        desk: Desk,
+        card: Card,
+        amount: Decimal,
+        *,
+        currency: str,
+        method: str = "",
+        fee: str = "",
+        transaction: str = "",
+    ) -> str:
+        with self._acting_for(desk, card) as (visit, patron):
+            return fees.pay(visit, patron, amount, currency, method, fee.strip(), transaction.strip())

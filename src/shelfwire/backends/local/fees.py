@@ -1,0 +1,64 @@
+"""Overdue fines and payments."""
+
+import secrets
+from datetime import datetime
+from decimal import Decimal
+
+from shelfwire.backends.local.visit import Visit
+from shelfwire.circulation import FeeType, Reason, Refused
+from shelfwire.store import Row, lending, rows, tables
+
+
+def charge_fine(visit: Visit, patron: Row, item: Row, ended: datetime) -> Decimal:
+    """Charged when a loan ends or is renewed, for each day on the lending library's calendar."""
+    policy, local = visit.policy(patron, item), visit.libraries.local
+    days = (local(item.lender_id, ended).date() - local(item.lender_id, item.due).date()).days
+    fine = min(policy.max_fine, policy.fine_per_day * days) if days > policy.grace_days else Decimal(0)
+    if fine:
+        rows.add(
+            visit.db,
+            tables.fees,
+            patron_id=patron.id,
+            item_id=item.id,
+            type=FeeType.OVERDUE.value,
+            amount=fine,
+            owed=fine,
+            charged_at=visit.now,
+        )
+    return fine.quantize(Decimal("0.01"))
+
+
+def pay(
+    visit: Visit, patron: Row, amount: Decimal, currency: str, method: str, fee: str, transaction: str
+) -> str:
+    if currency != visit.rules.currency:
+        raise Refused(Reason.WRONG_CURRENCY)
+    if not (amount.is_finite() and 0 < amount < 10**9 and amount * 100 % 1 == 0):
+        raise Refused(Reason.BAD_AMOUNT)
+    # Devices count their own ids, so the same id from two patrons is two payments.
+    if transaction and (earlier := lending.payment(visit.db, patron.id, transaction)):
+        if earlier.amount != amount:
+            raise Refused(Reason.PAYMENT_ID_REUSED)
+        return transaction
+    unpaid = [row for row in lending.fees_of(visit.db, patron.id) if fee in ("", str(row.id))]
+    if fee and not unpaid:
+        raise Refused(Reason.UNKNOWN_FEE)
+    if amount > sum(row.owed for row in unpaid):
+        raise Refused(Reason.OVERPAYMENT)
+    left = amount
+    for row in unpaid:
+        if share := min(left, row.owed):
+            rows.change(visit.db, tables.fees, row.id, owed=row.owed - share)
+            left -= share
+    transaction = transaction or secrets.token_hex(8)
+    rows.add(
+        visit.db,
+        tables.payments,
+        patron_id=patron.id,
+        transaction_id=transaction,
+        amount=amount,
+        method=method,
+        account=visit.desk.account,
+        paid_at=visit.now,
+    )
+    return transaction

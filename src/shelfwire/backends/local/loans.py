@@ -1,0 +1,157 @@
+"""Checkout and renewal."""
+
+from datetime import datetime, timedelta
+
+from shelfwire.backends.local import returns
+from shelfwire.backends.local.fees import charge_fine
+from shelfwire.backends.local.standing import BLOCKS_LOAN, BLOCKS_RENEWAL, standing
+from shelfwire.backends.local.visit import Visit
+from shelfwire.circulation import ItemStatus, Loan, Offline, Reason, Refused, Renewals, Standing, Wanted
+from shelfwire.store import Row, lending, rows, tables
+
+
+def checkout(visit: Visit, patron: Row, barcode: str, *, may_renew: bool, undo_checkin: bool) -> Loan:
+    item = visit.locked_item(barcode)
+    if item.patron_id == patron.id:
+        if undo_checkin:
+            return visit.as_loan(item)  # the checkin never arrived
+        if not may_renew:
+            raise Refused(Reason.ALREADY_LENT, title=item.title)
+        return _renew(visit, patron, item, standing(visit, patron))
+    if not (undo_checkin and returns.undo(visit, patron, item)):
+        _check_patron(visit, patron, item)
+        _check_item(visit, patron, item)
+        _lend(visit, patron, item, visit.now, _due(visit, patron, item, visit.now))
+    return visit.as_loan(visit.item(barcode))
+
+
+def record_offline(
+    visit: Visit, patron: Row, barcode: str, offline: Offline, undo_checkin: bool = False
+) -> Loan:
+    """The item has left the building, so no policy is asked. Replaying a loan twice changes nothing."""
+    item = visit.locked_item(barcode)
+    at = visit.past(offline.at)
+    if offline.due and 1970 < offline.due.year < 9999:
+        due = visit.libraries.local(visit.place_for(item), offline.due)
+    else:
+        due = _due(visit, patron, item, at)
+    last = lending.last_returned_loan(visit.db, item.id)
+    if item.patron_id == patron.id:
+        if due != item.due and (offline.due or due > item.due):
+            _extend(visit, patron, item, at, due)
+    elif undo_checkin and returns.undo(visit, patron, item):
+        pass
+    elif last and (last.patron_id, last.lent_at) == (patron.id, at) and last.returned_at > at:
+        return Loan(item=item.barcode, title=item.title, item_type=item.type, due=due)
+    else:
+        _lend(visit, patron, item, at, due)
+    return visit.as_loan(visit.item(barcode))
+
+
+def renew(visit: Visit, patron: Row, wanted: Wanted, offline: Offline | None) -> Loan:
+    barcode = wanted.item or _lent_copy(visit, patron, wanted.title)
+    if offline:
+        return record_offline(visit, patron, barcode, offline)
+    item = visit.locked_item(barcode)
+    if item.patron_id != patron.id:
+        raise Refused(Reason.LENT_TO_ANOTHER if item.loan_id else Reason.NOT_ON_LOAN, title=item.title)
+    return _renew(visit, patron, item, standing(visit, patron))
+
+
+def renew_all(visit: Visit, patron: Row) -> Renewals:
+    lent = lending.items_lent_to(visit.db, patron.id, visit.now)
+    if rows.lock(visit.db, tables.records, *(item.record_id for item in lent)):
+        lent = lending.items_lent_to(visit.db, patron.id, visit.now)
+    account = standing(visit, patron)  # read once: the fine for one renewal should not block the next
+    renewed, refused = [], []
+    for item in lent:
+        try:
+            renewed.append(_renew(visit, patron, item, account))
+        except Refused as refusal:
+            refused.append((visit.as_loan(item), refusal.reason))
+    return Renewals(renewed=tuple(renewed), refused=tuple(refused))
+
+
+def _lent_copy(visit: Visit, patron: Row, title: str) -> str:
+    records = visit.record_ids(title)
+    copies = [
+        item for item in lending.items_lent_to(visit.db, patron.id, visit.now) if item.record_id in records
+    ]
+    if len(copies) != 1:
+        raise Refused(Reason.AMBIGUOUS_TITLE if copies else Reason.NOT_ON_LOAN)
+    return str(copies[0].barcode)
+
+
+def _check_patron(visit: Visit, patron: Row, item: Row) -> None:
+    account = standing(visit, patron)
+    for reason in BLOCKS_LOAN:
+        if reason in account.blocks:
+            visit.refuse(reason, item)
+    alike = sum(loan.item_type.casefold() == item.type.casefold() for loan in account.loans)
+    if alike >= visit.policy(patron, item).max_loans:
+        visit.refuse(Reason.TOO_MANY_LOANS, item)
+
+
+def _check_item(visit: Visit, patron: Row, item: Row) -> None:
+    status = ItemStatus(item.status)
+    if item.loan_id:
+        visit.refuse(Reason.LENT_TO_ANOTHER, item)
+    elif status in (ItemStatus.ON_HOLDS_SHELF, ItemStatus.IN_TRANSIT):
+        claim = returns.first_claim(visit, item)
+        if claim and claim.patron_id != patron.id:
+            visit.refuse(Reason.HELD_FOR_ANOTHER, item)
+        elif not claim and status is ItemStatus.IN_TRANSIT:
+            visit.refuse(Reason.IN_TRANSIT, item)
+    elif not status.is_available:
+        visit.refuse(Reason.NOT_AVAILABLE, item)
+    if not visit.policy(patron, item).lendable:
+        visit.refuse(Reason.NOT_LENDABLE, item)
+
+
+def _due(visit: Visit, patron: Row, item: Row, start: datetime, library: int | None = None) -> datetime:
+    library = visit.place_for(item) if library is None else library
+    day = visit.libraries.local(library, start).date()
+    return visit.libraries.end_of(library, day + timedelta(days=visit.policy(patron, item).loan_days))
+
+
+def _lend(visit: Visit, patron: Row, item: Row, at: datetime, due: datetime) -> None:
+    db, here = visit.db, visit.place_for(item)
+    if item.loan_id:
+        returns.end_loan(visit, item, at)
+    own = [hold for hold in lending.holds_of(db, patron.id, visit.now) if _fills(item, hold)]
+    lending.release(db, item.id, visit.now)
+    if own:
+        hold = next((hold for hold in own if hold.captured_id == item.id), own[0])
+        rows.change(db, tables.holds, hold.id, status=lending.FILLED, captured_id=item.id)
+    loan = {"lent_at": at, "due": due, "changed_at": visit.now}
+    rows.add(db, tables.loans, item_id=item.id, patron_id=patron.id, library_id=here, **loan)
+    rows.change(
+        db, tables.items, item.id, status=ItemStatus.CHECKED_OUT.value, seen_at_id=here, destination_id=None
+    )
+
+
+def _fills(item: Row, hold: Row) -> bool:
+    return bool(hold.record_id == item.record_id and hold.item_id in (None, item.id))
+
+
+def _renew(visit: Visit, patron: Row, item: Row, account: Standing) -> Loan:
+    for reason in BLOCKS_RENEWAL:
+        if reason in account.blocks:
+            visit.refuse(reason, item)
+    if item.recalled_at:
+        visit.refuse(Reason.RECALLED, item)
+    if item.renewals >= visit.policy(patron, item).renewals:
+        visit.refuse(Reason.NO_RENEWALS_LEFT, item)
+    if item.holds_waiting:
+        visit.refuse(Reason.HELD_FOR_ANOTHER, item)
+    # The new period starts where the old one ends, so renewing early costs the patron nothing.
+    _extend(
+        visit, patron, item, visit.now, _due(visit, patron, item, max(visit.now, item.due), item.lender_id)
+    )
+    return visit.as_loan(visit.item(item.barcode))
+
+
+def _extend(visit: Visit, patron: Row, item: Row, at: datetime, due: datetime) -> None:
+    charge_fine(visit, patron, item, at)
+    renewal = {"due": due, "renewals": item.renewals + 1, "previous_due": item.due, "changed_at": visit.now}
+    rows.change(visit.db, tables.loans, item.loan_id, **renewal)

@@ -1,0 +1,137 @@
+"""Checkin: end the loan, then send the item to a hold shelf, another branch or its own shelf."""
+
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from shelfwire.backends.local.fees import charge_fine
+from shelfwire.backends.local.standing import as_patron
+from shelfwire.backends.local.visit import Visit
+from shelfwire.circulation import Checkin, HoldStatus, ItemStatus
+from shelfwire.store import Row, lending, rows, tables
+
+# How long a device has to cancel a step that it could not finish.
+_UNDO_WITHIN = timedelta(minutes=15)
+# A book drop is emptied late. An online device that claims more than this has a wrong clock.
+_BACKDATE_WITHIN = timedelta(days=14)
+# Staff set these on purpose, so passing a scanner does not clear them.
+_KEPT_STATUSES = (ItemStatus.DAMAGED, ItemStatus.DISCARD_WEED, ItemStatus.RESERVES)
+
+
+def checkin(
+    visit: Visit, barcode: str, returned: datetime | None, *, offline: bool, undo_checkout: bool
+) -> Checkin:
+    before = visit.locked_item(barcode)
+    at = visit.past(returned)
+    if not offline and visit.now - at > _BACKDATE_WITHIN:
+        at = visit.now
+    borrower = lending.patron_by_id(visit.db, before.patron_id) if before.loan_id else None
+    fine = Decimal("0.00")
+    if borrower and undo_checkout and before.changed_at and visit.now - before.changed_at < _UNDO_WITHIN:
+        if before.previous_due:
+            _undo_renewal(visit, before)
+            return Checkin(item=visit.as_item(visit.item(barcode)), borrower=borrower.barcode)
+        _undo_loan(visit, before)
+    elif borrower:
+        fine = end_loan(visit, before, at)
+    hold = _route(visit, before)
+    after = visit.item(barcode)
+    return Checkin(
+        item=visit.as_item(after),
+        changed=bool(borrower or hold or (before.status, before.destination_id) != (after.status, None)),
+        borrower=borrower.barcode if borrower else "",
+        fine=fine,
+        hold=visit.as_hold(lending.hold(visit.db, hold.id, visit.now)) if hold else None,
+        hold_patron=as_patron(lending.patron_by_id(visit.db, hold.patron_id), visit.libraries)
+        if hold
+        else None,
+    )
+
+
+def end_loan(visit: Visit, item: Row, at: datetime) -> Decimal:
+    """Returns the fine."""
+    lending.forget_history(visit.db, item.id)
+    rows.change(visit.db, tables.loans, item.loan_id, returned_at=at, changed_at=visit.now, previous_due=None)
+    return charge_fine(visit, lending.patron_by_id(visit.db, item.patron_id), item, at)
+
+
+def undo(visit: Visit, patron: Row, item: Row) -> bool:
+    """Reopen the loan that a checkin has just ended, if there is one."""
+    loan = None if item.loan_id else lending.last_returned_loan(visit.db, item.id)
+    if not loan or loan.patron_id != patron.id or visit.now - loan.changed_at >= _UNDO_WITHIN:
+        return False
+    lending.void_fine(visit.db, patron.id, item.id, loan.changed_at)
+    lending.release(visit.db, item.id, visit.now)
+    rows.change(visit.db, tables.loans, loan.id, returned_at=None, changed_at=None)
+    rows.change(visit.db, tables.items, item.id, status=ItemStatus.CHECKED_OUT.value, destination_id=None)
+    return True
+
+
+def _undo_renewal(visit: Visit, item: Row) -> None:
+    lending.void_fine(visit.db, item.patron_id, item.id, item.changed_at)
+    earlier = {
+        "due": item.previous_due,
+        "renewals": item.renewals - 1,
+        "previous_due": None,
+        "changed_at": None,
+    }
+    rows.change(visit.db, tables.loans, item.loan_id, **earlier)
+
+
+def _undo_loan(visit: Visit, item: Row) -> None:
+    rows.remove(visit.db, tables.loans, item.loan_id)
+    if hold := lending.filled_hold(visit.db, item.id):
+        status, copy = (HoldStatus.READY, item.id) if hold.shelf_until else (HoldStatus.WAITING, None)
+        rows.change(visit.db, tables.holds, hold.id, status=status.value, captured_id=copy)
+
+
+def first_claim(visit: Visit, item: Row) -> Row | None:
+    """The hold that this copy is set aside for, or else the oldest that it could fill."""
+    for hold in lending.claims(visit.db, item.id, visit.now):
+        if visit.policy(lending.patron_by_id(visit.db, hold.patron_id), item).lendable:
+            return hold
+    return None
+
+
+def _route(visit: Visit, item: Row) -> Row | None:
+    """Returns the hold that the item now serves."""
+    db, here = visit.db, visit.place_for(item)
+    hold = None if item.status in _KEPT_STATUSES else first_claim(visit, item)
+    if not hold or hold.captured_id is None:
+        lending.release(db, item.id, visit.now)
+    bound_for = hold.pickup_id if hold else item.library_id
+    if item.status in _KEPT_STATUSES:
+        status = ItemStatus(item.status)
+    elif bound_for != here or (hold and visit.desk.holds_as_transits and hold.status != HoldStatus.READY):
+        status = ItemStatus.IN_TRANSIT
+    else:
+        status = ItemStatus.ON_HOLDS_SHELF if hold else ItemStatus.AVAILABLE
+    if hold:
+        _set_aside(visit, hold, item, is_ready=status is ItemStatus.ON_HOLDS_SHELF)
+    rows.change(
+        db,
+        tables.items,
+        item.id,
+        status=status.value,
+        seen_at_id=here,
+        destination_id=bound_for if status is ItemStatus.IN_TRANSIT else None,
+    )
+    return hold
+
+
+def _set_aside(visit: Visit, hold: Row, item: Row, *, is_ready: bool) -> None:
+    ready_at = shelf_until = None
+    if is_ready:
+        days = visit.policy(lending.patron_by_id(visit.db, hold.patron_id)).hold_shelf_days
+        last_day = visit.today(hold.pickup_id) + timedelta(days=days)
+        ready_at = hold.ready_at or visit.now
+        shelf_until = hold.shelf_until or visit.libraries.end_of(hold.pickup_id, last_day)
+    status = HoldStatus.READY if is_ready else HoldStatus.IN_TRANSIT
+    rows.change(
+        visit.db,
+        tables.holds,
+        hold.id,
+        status=status.value,
+        captured_id=item.id,
+        ready_at=ready_at,
+        shelf_until=shelf_until,
+    )

@@ -1,0 +1,83 @@
+"""A patron's account, and what it blocks."""
+
+from decimal import Decimal
+
+from msgspec.structs import replace
+
+from shelfwire.backends.local.visit import Visit
+from shelfwire.circulation import Fee, FeeType, Patron, Reason, Standing
+from shelfwire.store import Row, lending
+from shelfwire.store.libraries import Libraries
+
+# In the order in which they are given as the reason.
+_BLOCKS_ALL = (Reason.CARD_BLOCKED, Reason.CARD_EXPIRED, Reason.OWES_TOO_MUCH)
+BLOCKS_RENEWAL = _BLOCKS_ALL  # renewing is how a patron clears overdue items
+BLOCKS_LOAN = (*_BLOCKS_ALL, Reason.TOO_MANY_OVERDUE, Reason.TOO_MANY_LOANS)
+BLOCKS_HOLD = (*_BLOCKS_ALL, Reason.TOO_MANY_HOLDS)
+
+
+def as_patron(patron: Row, libraries: Libraries) -> Patron:
+    return Patron(
+        barcode=patron.barcode,
+        first_name=patron.first_name,
+        last_name=patron.last_name,
+        library=libraries.code(patron.library_id),
+        group=patron.patron_group,
+        expires=patron.expires,
+        internet_access=patron.internet_access,
+        email=patron.email,
+        phone=patron.phone,
+        address=patron.address,
+        birth_date=patron.birth_date,
+    )
+
+
+def _as_fee(fee: Row) -> Fee:
+    return Fee(
+        id=str(fee.id),
+        type=FeeType(fee.type),
+        owed=fee.owed,
+        note=fee.note,
+        item=fee.barcode or "",
+        title=fee.title or "",
+        author=fee.author or "",
+    )
+
+
+def standing(visit: Visit, patron: Row) -> Standing:
+    loans = tuple(map(visit.as_loan, lending.items_lent_to(visit.db, patron.id, visit.now)))
+    holds = tuple(map(visit.as_hold, lending.holds_of(visit.db, patron.id, visit.now)))
+    fees = tuple(map(_as_fee, lending.fees_of(visit.db, patron.id)))
+    owed = sum((fee.owed for fee in fees), Decimal("0.00"))
+    policy = visit.policy(patron)
+    blocks = {
+        Reason.CARD_BLOCKED: patron.block is not None,
+        Reason.CARD_EXPIRED: patron.expires and patron.expires < visit.today(patron.library_id),
+        Reason.OWES_TOO_MUCH: owed > policy.max_owed,
+        Reason.TOO_MANY_OVERDUE: sum(loan.overdue for loan in loans) > policy.max_overdue,
+        Reason.TOO_MANY_LOANS: len(loans) >= policy.max_loans,
+        Reason.TOO_MANY_HOLDS: len(holds) >= policy.max_holds,
+    }
+    return Standing(
+        patron=as_patron(patron, visit.libraries),
+        blocks=frozenset(reason for reason, applies in blocks.items() if applies),
+        card_retained=patron.card_retained,
+        owed=owed,
+        currency=visit.rules.currency,
+        loans=loans,
+        holds=holds,
+        fees=fees,
+        max_loans=policy.max_loans,
+        max_holds=policy.max_holds,
+        max_overdue=policy.max_overdue,
+        max_owed=policy.max_owed,
+    )
+
+
+def closed(whole: Standing, denied: Reason) -> Standing:
+    """What someone who has only the card may learn."""
+    own = whole.patron
+    patron = Patron(
+        barcode=own.barcode, first_name=own.first_name, last_name=own.last_name, library=own.library
+    )
+    return replace(whole, patron=patron, denied=denied, loans=(), holds=(), fees=())
