@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from sqlalchemy import bindparam, func, select
 
 from shelfwire.circulation import HoldStatus, ItemStatus
-from shelfwire.store.rows import Row
+from shelfwire.store.rows import Row, chunks
 from shelfwire.store.tables import Moment, fees, holds, items, loans, locations, patrons, payments, records
 
 # A hold that has been collected is kept until the return, in case the device cancels the checkout.
@@ -181,3 +181,12 @@ def void_fine(db: sa.Connection, patron_id: int, item_id: int, charged_at: datet
 def payment(db: sa.Connection, patron_id: int, transaction_id: str) -> Row | None:
     found = (payments.c.patron_id == patron_id) & (payments.c.transaction_id == transaction_id)
     return db.execute(payments.select().where(found)).first()
+
+
+def active_holds(db: sa.Connection, patron_ids: list[int], now: datetime) -> list[Row]:
+    query = holds.select().where(_is_active(holds))
+    return [
+        row
+        for chunk in chunks(patron_ids)
+        for row in db.execute(query.where(holds.c.patron_id.in_(chunk)), {"now": now})
+    ]

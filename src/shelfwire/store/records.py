@@ -1,4 +1,4 @@
-"""MARC records, and the keys that they can be found by."""
+"""The catalogue: MARC records, the keys that find them, and what items are counted under."""
 
 import unicodedata
 from collections import defaultdict
@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import sqlalchemy as sa
 
 from shelfwire.store import rows
-from shelfwire.store.tables import authorities, holdings, record_keys, records
+from shelfwire.store.tables import authorities, holdings, item_stats, record_keys, records
 
 TABLES = {"bibliographic": records, "authority": authorities, "holdings": holdings}
 
@@ -48,3 +48,11 @@ def add_keys(db: sa.Connection, table: sa.Table, keys: Iterable[tuple[int, Key]]
 def title_key(title: str) -> str:
     folded = unicodedata.normalize("NFKD", title).casefold()
     return "".join(filter(str.isalnum, folded))[:120]
+
+
+def set_item_stats(db: sa.Connection, stats: list[tuple[int, str, str]]) -> None:
+    """Each is an item's id, a category's name and its value. An empty value removes it."""
+    wanted = [{"item_id": id, "name": name, "value": value} for id, name, value in stats]
+    same = (item_stats.c.item_id == sa.bindparam("item_id")) & (item_stats.c.name == sa.bindparam("name"))
+    db.execute(item_stats.delete().where(same), wanted)
+    rows.add_many(db, item_stats, (stat for stat in wanted if stat["value"]))

@@ -1,0 +1,1 @@
+"""Import MARC records and tables into the store."""

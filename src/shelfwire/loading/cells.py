@@ -1,0 +1,136 @@
+"""Turn a cell into a value. A ValueError says what is wrong and how to settle it."""
+
+import re
+import unicodedata
+from decimal import Decimal
+
+from shelfwire.circulation import FeeType, ItemStatus
+from shelfwire.loading.sheets import Cell
+
+LONGEST_CELL = 4000
+
+_INVISIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\u200b\u2060\ufeff]")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|###+)")
+_SCIENTIFIC = re.compile(r"\d(?:[.,]\d+E\+?|E\+)\d+", re.IGNORECASE)
+_TEXT_GUARD = re.compile(r"""="(.*)"|'([+0-9].*)|([0-9]+)\.0""")
+_AS_TEXT = "format the column as Text and export it again from its source"
+
+
+def squeezed(name: str) -> str:
+    """A name with its case, blanks and punctuation gone, for comparing."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
+
+
+def is_empty(cell: Cell) -> bool:
+    return isinstance(cell, str) and not _INVISIBLE.sub("", cell).strip()
+
+
+def lines(cell: Cell) -> str:
+    if not isinstance(cell, str):
+        return f"{cell:f}" if isinstance(cell, Decimal) else str(cell).removesuffix(" 00:00:00")
+    if len(cell) > LONGEST_CELL:
+        raise ValueError(f"it is longer than {LONGEST_CELL:,} characters")
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell.replace("\x0b", "\n"))).replace(
+            "\xa0", " "
+        )
+    if _SPREADSHEET_ERROR.fullmatch(cell := cell.strip()):
+        raise ValueError(f"{cell} is a spreadsheet's error, not a value")
+    return cell
+
+
+def text(cell: Cell) -> str:
+    return re.sub(r"\s*[\r\n\t]\s*", " ", lines(cell))
+
+
+def identifier(cell: Cell) -> str:
+    """Text that spreadsheets mistake for a number: a barcode, code or phone number."""
+    if isinstance(cell, Decimal) and abs(cell) >= 10**15:
+        raise ValueError(f"a spreadsheet keeps only 15 digits of a number; {_AS_TEXT}")
+    if not isinstance(cell, str | Decimal):
+        raise ValueError(f"a spreadsheet has turned it into a date; {_AS_TEXT}")
+    value = text(cell)
+    if guarded := _TEXT_GUARD.fullmatch(value):
+        value = "".join(guarded.groups("")).strip()
+    if _SCIENTIFIC.fullmatch(value):
+        raise ValueError(f"a spreadsheet has rounded it to {value}; {_AS_TEXT}")
+    if len(value) > 255:
+        raise ValueError("it is longer than 255 characters")
+    return value
+
+
+def pin(cell: Cell) -> str:
+    if isinstance(cell, Decimal) and cell < 1000:
+        raise ValueError(f"it is stored as a number, and seems to have lost a leading zero; {_AS_TEXT}")
+    if isinstance(cell, str) and _SCIENTIFIC.fullmatch(cell.strip()):
+        raise ValueError(f"a spreadsheet has rounded it; {_AS_TEXT}")  # without quoting it
+    return identifier(cell)
+
+
+def whole_number(cell: Cell) -> int | None:
+    value = identifier(cell)
+    if value and not (value.isascii() and value.isdigit() and len(value) < 19 and int(value)):
+        raise ValueError(f"{value!r} is not a whole number above 0")
+    return int(value) if value else None
+
+
+_MONEY = re.compile(
+    r"(?:[A-Z]{0,3}[$€£¥]|[A-Z]{3}|kr\.?)?\s*"
+    r"(?P<whole>\d*|\d{1,3}(?P<group>[., '’\u202f])\d{3}(?:(?P=group)\d{3})*)"
+    r"(?:(?P<point>[.,])(?P<cents>\d{0,2}|\d\d00+|-))?"
+    r"\s*(?:[$€£¥]|[A-Z]{3}|kr\.?)?"
+)
+
+
+def money(cell: Cell) -> Decimal | None:
+    value = text(cell)
+    if not value:
+        return None
+    found = _MONEY.fullmatch(value)
+    if not found or not re.search(r"\d", value) or (found["group"] and found["group"] == found["point"]):
+        raise ValueError(f"{value!r} is not an amount such as 12.50 or 12,50")
+    if found["group"] in (".", ",") and not found["point"] and value.count(found["group"]) == 1:
+        raise ValueError(f"{value} may be thousands or decimals; write it with two decimals")
+    amount = Decimal(f"{re.sub(r'[^0-9]', '', found['whole']) or 0}.{(found['cents'] or '').strip('-') or 0}")
+    if amount >= 10**9:
+        raise ValueError(f"{value} is too large for an amount")
+    return amount.quantize(Decimal("0.01"))
+
+
+STATUSES = {squeezed(status.name): status for status in ItemStatus} | {
+    **dict.fromkeys(["onshelf", "in"], ItemStatus.AVAILABLE),
+    **dict.fromkeys(["onloan", "out"], ItemStatus.CHECKED_OUT),
+    **dict.fromkeys(["discard", "discarded", "weed", "withdrawn"], ItemStatus.DISCARD_WEED),
+    "onholdshelf": ItemStatus.ON_HOLDS_SHELF,
+    "cataloguing": ItemStatus.CATALOGING,
+    "cancelledtransit": ItemStatus.CANCELED_TRANSIT,
+}
+
+
+def status(cell: Cell) -> ItemStatus | None:
+    value = text(cell)
+    if value in map(str, range(len(ItemStatus))):
+        return ItemStatus(int(value))
+    if value and squeezed(value) not in STATUSES:
+        names = ", ".join(one.name.replace("_", " ").capitalize() for one in ItemStatus)
+        raise ValueError(f"{value!r} is not a status; use one of {names}")
+    return STATUSES.get(squeezed(value))
+
+
+_FEE_WORDS = {squeezed(kind)[:6]: kind for kind in FeeType} | {
+    **dict.fromkeys(["fine", "late"], FeeType.OVERDUE),
+    "lost": FeeType.REPLACEMENT,
+}
+
+
+def fee_type(words: str) -> FeeType:
+    return next(
+        (kind for start, kind in _FEE_WORDS.items() if squeezed(words).startswith(start)), FeeType.OTHER
+    )
+
+
+def notify(cell: Cell) -> str:
+    ways = {"": "", "none": "", "email": "email", "phone": "phone", "telephone": "phone"}
+    if squeezed(text(cell)) not in ways:
+        raise ValueError(f"{text(cell)!r} is neither email nor phone")
+    return ways[squeezed(text(cell))]

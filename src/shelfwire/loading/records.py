@@ -1,0 +1,141 @@
+"""Load MARC files, in short transactions so that lending goes on meanwhile."""
+
+from collections import Counter
+from collections.abc import Callable
+from itertools import count
+from typing import NamedTuple
+
+from shelfwire import marc, streams
+from shelfwire.loading import embedded, shelving
+from shelfwire.loading.table import Entry
+from shelfwire.loading.tables import items
+from shelfwire.loading.tables.job import Job
+from shelfwire.marc import spec
+from shelfwire.store import Connection, Store, rows, tables
+
+_BATCH_RECORDS = 1000
+_BATCH_BYTES = 8 * 1024 * 1024
+
+
+class _Arrival(NamedTuple):
+    place: str
+    prepared: shelving.Prepared
+    items: list[embedded.Item]
+
+
+class RecordLoader:
+    """Call `load` for each file and then `finish`. `counts` has the outcomes of records and of items."""
+
+    def __init__(
+        self,
+        store: Store,
+        remark: Callable[[str], object],
+        *,
+        match: str | None = None,
+        id_field: str | None = None,
+        system: str | None = None,
+        source: str = "",
+    ) -> None:
+        if id_field:
+            spec.compiled(id_field)
+        self.counts: Counter[str] = Counter()
+        self._store, self._remark = store, remark
+        self._match, self._id_field, self._system, self._source = match, id_field, system, source
+        self._batch: list[_Arrival] = []
+        self._batch_bytes = 0
+        self._without_id: list[_Arrival] = []
+        self._barcodes: set[str] = set()
+
+    def load(
+        self, name: str, file: streams.Source, *, encoding: str | None = None, strict: bool = False
+    ) -> None:
+        lost = set()
+
+        def report(problem: marc.Problem) -> None:
+            self._remark(f"{name}: {problem}")
+            if problem.lost and problem.record not in lost:
+                lost.add(problem.record)
+                self.counts["refused"] += 1
+
+        try:
+            for number, record in enumerate(
+                marc.read(file, encoding=encoding, strict=strict, on_problem=report), 1
+            ):
+                self._take(f"{name}: record {number + len(lost)}", record)
+        finally:
+            self._flush()
+
+    def finish(self) -> None:
+        """Records that lack an id of their own come last, so that they cannot take another's."""
+        if self._without_id:
+            self._remark(
+                f"{len(self._without_id):,} records have no number in {self._id_field}, and get new ids"
+            )
+        for chunk in rows.chunks(self._without_id):
+            self._batch = list(chunk)
+            self._flush()
+
+    def _take(self, place: str, record: marc.Record) -> None:
+        stated = record.value(self._id_field).strip() if self._id_field else ""
+        own_id = int(stated) if stated.isascii() and stated.isdigit() and len(stated) < 19 else None
+        arrival = _Arrival(place, shelving.prepare(record, own_id or None), self._items(place, record))
+        if self._id_field and not own_id:
+            self._without_id.append(arrival)
+            return
+        self._batch.append(arrival)
+        self._batch_bytes += len(arrival.prepared.values["marc"])
+        if len(self._batch) >= _BATCH_RECORDS or self._batch_bytes >= _BATCH_BYTES:
+            self._flush()
+
+    def _items(self, place: str, record: marc.Record) -> list[embedded.Item]:
+        found = []
+        if self._system and record.kind == "bibliographic":
+            for item in embedded.items_of(
+                record, self._system, lambda text: self._remark(f"{place}: {text}")
+            ):
+                if item["barcode"] in self._barcodes:
+                    self._remark(
+                        f"{place}: the barcode {item['barcode']} came before, and stays with the first"
+                    )
+                else:
+                    self._barcodes.add(item["barcode"])
+                    found.append(item)
+        return found
+
+    def _flush(self) -> None:
+        batch, self._batch, self._batch_bytes = self._batch, [], 0
+        if not batch:
+            return
+        with self._store.writing(bulk=True) as db:
+            outcomes = shelving.shelve(
+                db, [one.prepared for one in batch], match=self._match, source=self._source
+            )
+            found = [
+                item | {"record": outcome.id}
+                for arrival, outcome in zip(batch, outcomes, strict=True)
+                for item in arrival.items
+                if outcome.id
+            ]
+            if found:
+                self._store_items(db, found)
+        for arrival, outcome in zip(batch, outcomes, strict=True):
+            self.counts[outcome.outcome] += 1
+            if outcome.reason:
+                self._remark(f"{arrival.place}: not loaded: {outcome.reason}")
+
+    def _store_items(self, db: Connection, found: list[embedded.Item]) -> None:
+        known = rows.everything(db, tables.libraries)
+        codes = {row.code.casefold() for row in known}
+        tops = [
+            row.id for row in known if any(other.parent_id == row.id for other in known) and not row.parent_id
+        ]
+        free = count(rows.next_id(db, tables.libraries))
+        for code in (item["library"] for item in found):
+            if code.casefold() not in codes:
+                codes.add(code.casefold())
+                parent = tops[0] if len(tops) == 1 else None  # a consortium, whose time zone it then has
+                rows.add(db, tables.libraries, id=next(free), code=code, name=code, parent_id=parent)
+                self.counts["libraries added"] += 1
+        job = Job(db, "")
+        items.load(job, [Entry(number, item) for number, item in enumerate(found)])
+        self.counts.update({f"items {what}": number for what, number in job.counts._asdict().items()})

@@ -1,0 +1,138 @@
+"""Put records into the store: new, replacing another, or found to be there already."""
+
+import hashlib
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from itertools import count
+from typing import Any, Literal, NamedTuple
+
+from shelfwire import identifiers
+from shelfwire.marc import Record, storage
+from shelfwire.store import Connection, records, rows
+
+MATCH_SCHEMES = ("001", "901c", "oclc", "isbn")
+_LONGEST_KEY = 200
+
+
+class Prepared(NamedTuple):
+    """All that can be worked out before the write lock is taken."""
+
+    kind: str
+    values: dict[str, Any]
+    keys: list[records.Key]
+    own_id: int | None = None
+
+
+class Shelved(NamedTuple):
+    outcome: Literal["added", "replaced", "unchanged", "refused"]
+    id: int
+    reason: str = ""
+
+
+def _clean(text: str) -> str:
+    return text.replace("\0", "").strip()  # PostgreSQL's text cannot hold NUL
+
+
+def _oclc_numbers(record: Record, control_number: str) -> list[str | None]:
+    numbers = [
+        value for value in record.values("035a") if value.lower().startswith(("(ocolc)", "ocm", "ocn"))
+    ]
+    if control_number.startswith(("ocm", "ocn", "on")) or record.value("003").strip().lower() == "ocolc":
+        numbers.append(control_number)
+    return list(map(identifiers.oclc, numbers))
+
+
+def prepare(record: Record, own_id: int | None = None) -> Prepared:
+    packed = storage.pack(record)
+    control_number, title = record.value("001").strip(), record.title or record.value("1**")
+    found = {
+        "001": [control_number],
+        "901c": record.values("901c"),
+        "oclc": _oclc_numbers(record, control_number),
+        "isbn": record.isbns,
+        "title": [records.title_key(title)],
+    }
+    keys = [
+        (scheme, _clean(value)[:_LONGEST_KEY])
+        for scheme, values in found.items()
+        for value in values
+        if value
+    ]
+    values = {
+        "marc": packed,
+        "digest": hashlib.blake2b(packed, digest_size=16).digest(),
+        "title": _clean(title),
+        "author": _clean(next(iter(record.authors), "")),
+    }
+    return Prepared(record.kind, values, list(dict.fromkeys(keys)), own_id)
+
+
+def shelve(
+    db: Connection, batch: Sequence[Prepared], *, match: str | None = None, source: str = ""
+) -> list[Shelved]:
+    """Needs a bulk transaction. The outcomes are in the batch's order."""
+    shelves = {
+        kind: _Shelf(db, records.TABLES[kind], [one for one in batch if one.kind == kind], match)
+        for kind in {one.kind for one in batch}
+    }
+    outcomes = [shelves[one.kind].place(one) for one in batch]
+    for shelf in shelves.values():
+        shelf.write(source)
+    return outcomes
+
+
+class _Shelf:
+    """One table's share of a batch, decided in memory and then written with a few statements."""
+
+    def __init__(self, db: Connection, table: Any, batch: list[Prepared], match: str | None) -> None:
+        self._db, self._table, self._match = db, table, match
+        digests = [one.values["digest"] for one in batch]
+        self._by_digest = {
+            row.digest: row.id for row in rows.having(db, table.c.digest, digests, "id", "digest")
+        }
+        self._digests = {id: digest for digest, id in self._by_digest.items()}
+        own_ids = [one.own_id for one in batch if one.own_id]
+        self._taken = {row.id for row in rows.having(db, table.c.id, own_ids, "id")}
+        self._free = count(max(rows.next_id(db, table), max(own_ids, default=0) + 1))
+        keys = [key for one in batch for key in self._match_keys(one)]
+        self._by_key = records.ids_by_key(db, table, match, keys) if match else {}
+        self._new: dict[int, Prepared] = {}
+        self._replacing: dict[int, Prepared] = {}
+
+    def _match_keys(self, one: Prepared) -> list[str]:
+        return [value for scheme, value in one.keys if scheme == self._match]
+
+    def place(self, one: Prepared) -> Shelved:
+        digest = one.values["digest"]
+        if digest in self._by_digest:
+            return Shelved("unchanged", self._by_digest[digest])
+        matches = sorted({id for key in self._match_keys(one) for id in self._by_key.get(key, [])})
+        if one.own_id in matches:
+            matches = [one.own_id]
+        if len(matches) > 1:
+            listed = ", ".join(map(str, matches[:10]))
+            return Shelved("refused", 0, f"its {self._match} matches records {listed}, so it replaced none")
+        if not matches and one.own_id in self._taken:
+            return Shelved(
+                "refused", 0, f"another record has the id {one.own_id}; --match says when to replace"
+            )
+        id = matches[0] if matches else one.own_id or next(self._free)
+        (self._replacing if matches and id not in self._new else self._new)[id] = one
+        self._taken.add(id)
+        self._by_digest.pop(self._digests.get(id), None)
+        self._by_digest[digest], self._digests[id] = id, digest
+        for key in self._match_keys(one):
+            self._by_key[key] = [id]
+        return Shelved("replaced" if matches else "added", id)
+
+    def write(self, source: str) -> None:
+        db, table, now = self._db, self._table, datetime.now(UTC)
+        stamp = {"edited_at": now, "source": source}
+        rows.add_many(
+            db, table, ({"id": id, "created_at": now} | stamp | one.values for id, one in self._new.items())
+        )
+        rows.change_many(db, table, ((id, stamp | one.values) for id, one in self._replacing.items()))
+        records.forget_keys(db, table, self._replacing)
+        records.add_keys(
+            db, table, ((id, key) for id, one in (self._new | self._replacing).items() for key in one.keys)
+        )

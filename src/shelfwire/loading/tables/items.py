@@ -1,0 +1,148 @@
+"""The items table. Items embedded in MARC records take the same path."""
+
+from typing import Any
+
+from shelfwire import identifiers, marc
+from shelfwire.circulation import ItemStatus
+from shelfwire.loading import cells, shelving
+from shelfwire.loading.table import STAT, Column, Entry
+from shelfwire.loading.tables.job import Job, picked
+from shelfwire.store import Row, lending, libraries, records, rows, tables
+
+KEYS = ["barcode"]
+COLUMNS = {
+    "barcode": Column(cells.identifier, "itembarcode"),
+    "library": Column(cells.identifier, "homelibrary branch branchcode"),
+    "record": Column(cells.whole_number, "recordid"),
+    "isbn": Column(cells.identifier),
+    "control_number": Column(cells.identifier),
+    "title": Column(),
+    "author": Column(),
+    "call_number": Column(also="callno shelfmark"),
+    "call_number_prefix": Column(),
+    "call_number_suffix": Column(),
+    "location": Column(also="shelvinglocation"),
+    "type": Column(also="itemtype"),
+    "status": Column(cells.status),
+    "price": Column(cells.money),
+    "part": Column(),
+    "note": Column(cells.lines, "notes"),
+    STAT: Column(),
+}
+_AS_THEY_ARE = "barcode call_number call_number_prefix call_number_suffix type price part note"
+_FROM_LENDING = (ItemStatus.CHECKED_OUT, ItemStatus.IN_TRANSIT, ItemStatus.ON_HOLDS_SHELF)
+_BRIEF = "brief"  # the source of a record made from a row's title
+
+
+def load(job: Job, entries: list[Entry]) -> None:
+    stored = job.by_barcode(tables.items, entries, "barcode")
+    finder = _RecordFinder(job, entries, stored)
+    good: list[tuple[Entry, Row | None, dict[str, Any]]] = []
+    for entry in job.distinct(entries, "barcode"):
+        row = stored.get(entry.values.get("barcode", ""))
+        job.require(entry, "library", is_new=row is None)
+        values = picked(entry, _AS_THEY_ARE)
+        values["library_id"] = job.library_id(entry, "library") or (row and row.library_id)
+        values["record_id"] = finder.find(entry, row)
+        values["status"] = _status(entry.values.get("status"), row)
+        if job.is_good(entry):
+            good.append((entry, row, values if row else values | {"created_at": job.now}))
+
+    briefs = [(values, _brief_record(entry)) for entry, _, values in good if values["record_id"] is None]
+    shelved = shelving.shelve(job.db, [shelving.prepare(record) for _, record in briefs], source=_BRIEF)
+    for (values, _), outcome in zip(briefs, shelved, strict=True):
+        values["record_id"] = outcome.id
+
+    places = [(values["library_id"], entry.values.get("location")) for entry, _, values in good]
+    location_ids = libraries.location_ids(job.db, (place for place in places if place[1]))  # type: ignore[misc]
+    for place, (_, row, values) in zip(places, good, strict=True):
+        if place[1] is not None:
+            values["location_id"] = location_ids.get(place)
+        if (
+            row
+            and row.status in _FROM_LENDING
+            and (row.status, row.record_id) != (values["status"], values["record_id"])
+        ):
+            lending.release(job.db, row.id, job.now)
+            values["destination_id"] = None
+    job.store(tables.items, ((row, values) for _, row, values in good))
+    _store_stats(job, [entry for entry, _, _ in good])
+
+
+def _status(wanted: ItemStatus | None, row: Row | None) -> int:
+    """An old export must not undo what lending has done since."""
+    if row is None:
+        return int(wanted or ItemStatus.AVAILABLE)
+    if wanted is None or wanted in _FROM_LENDING or (row.status in _FROM_LENDING and wanted.is_holdable):
+        return int(row.status)
+    return wanted.value
+
+
+def _store_stats(job: Job, entries: list[Entry]) -> None:
+    stats = [
+        (entry.values["barcode"], name.removeprefix(STAT), value)
+        for entry in entries
+        for name, value in entry.values.items()
+        if name.startswith(STAT)
+    ]
+    if stats:
+        items = job.by_barcode(tables.items, entries, "barcode")
+        records.set_item_stats(job.db, [(items[barcode].id, name, value) for barcode, name, value in stats])
+
+
+def _brief_record(entry: Entry) -> marc.Record:
+    cell = entry.values.get
+    record = marc.Record(
+        [marc.Field("245", "00", [("a", cell("title", ""))])], leader="00000nam a22000005  4500"
+    )
+    if cell("control_number"):
+        record.add(marc.Field("001", data=cell("control_number")))
+    for tag, indicators, column in (("020", "  ", "isbn"), ("100", "1 ", "author")):
+        if value := cell(column):
+            record.add(marc.Field(tag, indicators, [("a", value)]))
+    return record
+
+
+class _RecordFinder:
+    def __init__(self, job: Job, entries: list[Entry], stored: dict[str, Row]) -> None:
+        self._job = job
+        ids = [entry.values.get("record") for entry in entries] + [row.record_id for row in stored.values()]
+        found = rows.having(job.db, tables.records.c.id, filter(None, ids), "id", "source")
+        self._sources = {row.id: row.source for row in found}
+        self._by = {
+            column: records.ids_by_key(
+                job.db, tables.records, scheme, filter(None, (self._key(entry, column) for entry in entries))
+            )
+            for column, scheme in (("isbn", "isbn"), ("control_number", "001"))
+        }
+
+    @staticmethod
+    def _key(entry: Entry, column: str) -> str | None:
+        value = entry.values.get(column)
+        return identifiers.isbn(value) if value and column == "isbn" else value
+
+    def find(self, entry: Entry, row: Row | None) -> int | None:
+        """None for a good row means that it needs a brief record."""
+        reject, cell = self._job.reject, entry.values.get
+        if id := cell("record"):
+            if id not in self._sources:
+                reject(entry, "record", f"there is no record {id}; import records first")
+            return int(id)
+        for column, known in self._by.items():
+            ids = known.get(self._key(entry, column) or "", [])
+            if row and row.record_id in ids:
+                return int(row.record_id)
+            if len(ids) > 1:
+                listed = ", ".join(map(str, ids[:10]))
+                reject(
+                    entry, column, f"records {listed} all have {cell(column)}; name one in the column record"
+                )
+            if ids:
+                return ids[0]
+        if cell("title"):
+            return row.record_id if row and self._sources[row.record_id] != _BRIEF else None
+        if column := next(filter(cell, self._by), ""):
+            reject(entry, column, f"no record has {cell(column)}; import it, or give a title")
+        elif row is None:
+            reject(entry, "record", "a new item needs one of record, isbn, control_number or title")
+        return row.record_id if row else None

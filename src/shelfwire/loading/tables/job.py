@@ -1,0 +1,98 @@
+"""What the loaders of all tables share."""
+
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+from shelfwire.loading.table import Entry, Fault
+from shelfwire.store import Connection, Row, rows, tables
+from shelfwire.store.libraries import Libraries
+
+
+class Counts(NamedTuple):
+    added: int = 0
+    updated: int = 0
+    unchanged: int = 0
+
+
+class Job:
+    """A loader checks every row, also one already known to be bad, and stores those that stay good."""
+
+    def __init__(self, db: Connection, default_zone: str, faults: Iterable[Fault] = ()) -> None:
+        self.db = db
+        self.now = datetime.now(UTC)
+        self.libraries = Libraries(rows.everything(db, tables.libraries), default_zone)
+        self.faults = list(faults)
+        self._bad_cells = {(fault.row, fault.column) for fault in self.faults}
+        self.bad_rows = {fault.row for fault in self.faults}
+        self._added = self._updated = self._unchanged = 0
+
+    @property
+    def counts(self) -> Counts:
+        return Counts(self._added, self._updated, self._unchanged)
+
+    def reject(self, entry: Entry, column: str, message: str) -> None:
+        if (entry.row, column) not in self._bad_cells:
+            self._bad_cells.add((entry.row, column))
+            self.bad_rows.add(entry.row)
+            self.faults.append(Fault(entry.row, column, message))
+
+    def is_good(self, entry: Entry) -> bool:
+        return entry.row not in self.bad_rows
+
+    def require(self, entry: Entry, *columns: str, is_new: bool = True) -> None:
+        """A row that exists already may leave these columns out, but not empty them."""
+        for column in columns:
+            if column not in entry.values:
+                if is_new:
+                    self.reject(entry, column, "it is missing, and a new row needs it")
+            elif entry.values[column] in ("", None):
+                self.reject(entry, column, "it is empty")
+
+    def distinct(self, entries: Iterable[Entry], key: str, *, any_case: bool = False) -> Iterator[Entry]:
+        """Drops exact repeats, and rejects a row that contradicts an earlier one."""
+        seen: dict[str, Entry] = {}
+        for entry in entries:
+            self.require(entry, key)
+            value = entry.values.get(key, "")
+            first = seen.setdefault(value.casefold() if any_case else value, entry)
+            if first is entry or not value:
+                yield entry
+            elif first.values != entry.values:
+                self.reject(entry, key, f"{value} is also in row {first.row}, with other values")
+
+    def library_id(self, entry: Entry, column: str) -> int | None:
+        code = entry.values.get(column)
+        id = self.libraries.id(code) if code else None
+        if code and id is None:
+            self.reject(entry, column, f"there is no library {code}; import libraries first")
+        return id
+
+    def by_barcode(self, table: Any, entries: Iterable[Entry], column: str) -> dict[str, Row]:
+        barcodes = (entry.values.get(column, "") for entry in entries)
+        return {row.barcode: row for row in rows.having(self.db, table.c.barcode, barcodes)}
+
+    def linked(self, entry: Entry, column: str, found: dict[str, Row]) -> Row | None:
+        barcode = entry.values.get(column)
+        if barcode and barcode not in found:
+            self.reject(entry, column, f"there is no {column} {barcode}; import {column}s first")
+        return found.get(barcode or "")
+
+    def store(self, table: Any, wanted: Iterable[tuple[Row | None, dict[str, Any]]]) -> None:
+        """Add the values that have no row yet, and change the rows that differ from theirs."""
+        new, changes = [], []
+        for row, values in wanted:
+            if row is None:
+                new.append(values)
+            elif any(getattr(row, name) != value for name, value in values.items()):
+                changes.append((row.id, values))
+            else:
+                self._unchanged += 1
+        rows.add_many(self.db, table, new)
+        rows.change_many(self.db, table, changes)
+        self._added += len(new)
+        self._updated += len(changes)
+
+
+def picked(entry: Entry, names: str) -> dict[str, Any]:
+    return {name: entry.values[name] for name in names.split() if name in entry.values}

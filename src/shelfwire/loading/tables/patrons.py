@@ -1,0 +1,43 @@
+"""The patrons table."""
+
+from shelfwire.loading import cells
+from shelfwire.loading.table import Column, Entry
+from shelfwire.loading.tables.job import Job, picked
+from shelfwire.store import tables
+
+KEYS = ["barcode"]
+COLUMNS = {
+    "barcode": Column(cells.identifier, "card cardnumber patronbarcode"),
+    "last_name": Column(also="surname familyname"),
+    "library": Column(cells.identifier, "homelibrary branch branchcode"),
+    "first_name": Column(also="givenname forename"),
+    "pin": Column(cells.pin),
+    "group": Column(also="patrongroup profile"),
+    "email": Column(also="emailaddress"),
+    "phone": Column(cells.identifier, "telephone phonenumber"),
+    "address": Column(cells.lines),
+    "birth_date": Column("past date", "dateofbirth dob"),
+    "expires": Column("date", "expiry expirydate expirationdate dateexpiry"),
+    "internet_access": Column(),
+    "notify": Column(cells.notify),
+}
+_AS_THEY_ARE = "barcode last_name first_name email phone address birth_date expires internet_access notify"
+
+
+def load(job: Job, entries: list[Entry]) -> None:
+    """Takes `pin_hash`, which the caller has made of `pin`. An empty PIN leaves the stored one alone."""
+    stored = job.by_barcode(tables.patrons, entries, "barcode")
+    wanted = []
+    for entry in job.distinct(entries, "barcode"):
+        row = stored.get(entry.values.get("barcode", ""))
+        job.require(entry, "last_name", "library", is_new=row is None)
+        values = picked(entry, _AS_THEY_ARE)
+        if library := job.library_id(entry, "library"):
+            values["library_id"] = library
+        if "group" in entry.values:
+            values["patron_group"] = entry.values["group"]
+        if pin_hash := entry.values.get("pin_hash"):
+            values |= {"pin_hash": pin_hash, "failures": 0}
+        if job.is_good(entry):
+            wanted.append((row, values))
+    job.store(tables.patrons, wanted)
