@@ -16,6 +16,7 @@ class Desk(Struct, frozen=True, kw_only=True):
     account: str
     library: str
     named_places: tuple[str, ...] = ()  # where the request says it is, best first; may be free text
+    institution: str = ""  # as the request names it
     allow_empty_pin: bool = True
     overrides: frozenset[Reason] = frozenset()
     holds_as_transits: bool = False  # a sorter's case: holds become ready only at another desk

@@ -8,10 +8,16 @@ from typing import Any
 import click
 
 from shelfwire import __version__
+from shelfwire.cli import options
 from shelfwire.errors import ShelfwireError
 
 # Imported on use: a filter in a pipe should not wait for the database and web libraries.
 _COMMANDS = {
+    "demo": "shelfwire.cli.serve:demo",
+    "serve": "shelfwire.cli.serve:serve",
+    "import": "shelfwire.cli.importing:import_",
+    "account": "shelfwire.cli.accounts:account",
+    "config": "shelfwire.cli.config:config",
     "marc": "shelfwire.cli.marc:marc",
     "normalize": "shelfwire.cli.normalize:normalize",
     "sip2": "shelfwire.cli.sip2:sip2",
@@ -48,5 +54,6 @@ class _Root(click.Group):
 
 @click.group(cls=_Root, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="shelfwire")
+@options.settings_options
 def main() -> None:
     """Speak the protocols that connect library systems."""

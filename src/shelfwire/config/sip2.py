@@ -19,6 +19,7 @@ ThreeDigits = Annotated[int, Meta(ge=0, le=999)]
 Overrides = dict[str, Any]  # some of the keys of Device
 
 TERMINATORS = {"CR": "\r", "LF": "\n", "CRLF": "\r\n"}
+SORT_BINS = {"shelf": "1", "hold": "2", "transit": "3", "exception": "4"}
 REQUESTS = tuple(sorted(code for code, layout in LAYOUTS.items() if layout.is_request))
 
 
@@ -55,10 +56,10 @@ class Device(Struct, frozen=True, kw_only=True):
     patron_calculate_recal_ok: bool = True
     relais_extensions_to_msg24: bool = False
     phone_ext_to_msg10: bool = False
-    currency: Annotated[str, Meta(pattern="^([A-Z]{3})?$")] = ""  # that of [lending] if empty
     magnetic_media: bool = True
     security_inhibit: bool = False
     checked_in_ok: bool = False
+    sort_bins: dict[str, str] = {}
     ct_always_send: bool = False
     cv_send_00_on_success: bool = False
     checkin_hold_as_transit: bool = False
@@ -77,6 +78,11 @@ class Device(Struct, frozen=True, kw_only=True):
         _check_choices("checkout_override", self.checkout_override, sorted(OVERRIDABLE))
         if not all(re.fullmatch("[A-Z0-9]{2}", id) for id in self.withhold):
             raise ValueError('withhold takes field IDs, such as ["BD", "PB"]')
+        for key in self.sort_bins:
+            if key not in SORT_BINS and not key.startswith(("to:", "location:", "type:")):
+                raise ValueError(
+                    f"sort_bins has {key!r}; use {', '.join(SORT_BINS)}, to:CODE, location:NAME or type:NAME"
+                )
         if self.due_date_format != "sip" and "%" not in self.due_date_format:
             raise ValueError('due_date_format is "sip" or a strftime pattern such as "%Y-%m-%d %H:%M:%S"')
         datetime.now().strftime(self.due_date_format)

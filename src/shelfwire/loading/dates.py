@@ -68,9 +68,7 @@ def _parts(text: str, written: str, order: Order | None) -> tuple[str, int, int]
         elif order is None and (first == second or max(first, second) > 12):
             order = "dmy" if second <= 12 else "mdy"
         if order is None:
-            raise ValueError(
-                f"{written} is ambiguous, day first or month first; {_SETTLE}, or give --date-order dmy or mdy"
-            )
+            raise ValueError(f"{written} is ambiguous; {_SETTLE}, or give --date-order dmy or mdy")
         return (found[4], second, first) if order == "dmy" else (found[4], first, second)
     for pattern in _IN_WORDS:
         if found := pattern.fullmatch(text):

@@ -37,7 +37,7 @@ def _koha(field: Field) -> Item:
         "4": ItemStatus.DAMAGED,
         "q": ItemStatus.CHECKED_OUT,
     }
-    # Koha's "not for loan" is below zero for what is on order. Reserves is the status that shows and never lends.
+    # Koha's "not for loan" is below zero for what is on order. Reserves shows and never lends.
     flags["7"] = ItemStatus.ON_ORDER if field.get("7").startswith("-") else ItemStatus.RESERVES
     raised = (status for code, status in flags.items() if field.get(code).strip("0- "))
     return item | {"status": next(raised, ItemStatus.AVAILABLE)}

@@ -45,7 +45,7 @@ def _oclc_numbers(record: Record, control_number: str) -> list[str | None]:
 def prepare(record: Record, own_id: int | None = None) -> Prepared:
     packed = storage.pack(record)
     control_number, title = record.value("001").strip(), record.title or record.value("1**")
-    found = {
+    found: dict[str, Sequence[str | None]] = {
         "001": [control_number],
         "901c": record.values("901c"),
         "oclc": _oclc_numbers(record, control_number),

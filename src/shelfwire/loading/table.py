@@ -56,7 +56,11 @@ def read(
     table = Table()
     _check_header(header, columns, keys, table)
     lines = [line for line in header.below if _holds_data(line, header.line)]
-    dated = [n for n, one in enumerate(header.names) if one in columns and isinstance(columns[one].read, str)]
+    dated = [
+        n
+        for n, one in enumerate(header.names)
+        if one and one in columns and isinstance(columns[one].read, str)
+    ]
     if order is None:
         order = dates.evident_order(line.cells[n] for line in lines for n in dated if n < len(line.cells))
         if order:

@@ -11,6 +11,7 @@ from shelfwire.sip2.folding import fold
 from shelfwire.sip2.kinds import LONGEST_VALUE
 from shelfwire.sip2.layout import LAYOUTS, Layout
 from shelfwire.sip2.message import Message, UnknownMessage
+from shelfwire.sip2.responses import ACSStatus
 from shelfwire.sip2.scan import LONGEST_FRAME, escaped, is_prose
 
 _ID = re.compile("[A-Za-z0-9]{2}")
@@ -44,7 +45,7 @@ def encode(
             if not isinstance(value, tuple | list):
                 raise refusal(layout, field, "must be a tuple of texts")
             listed += [(id, field_text(layout, field, line)) for line in value]
-        elif value is not None or (id in layout.required and message.extension(id) is None):
+        elif value is not None or _is_demanded(id, layout, message):
             listed.append((id, field_text(layout, field, value)))
     tagged = merge(listed, extensions)
     if omit:
@@ -54,6 +55,12 @@ def encode(
     if fit:
         tagged = [(id, _fitted(text, dialect)) for id, text in tagged]
     return assemble(layout, fixed, tagged, dialect, sequence, checksum)
+
+
+def _is_demanded(id: str, layout: Layout, message: Message) -> bool:
+    if isinstance(message, ACSStatus) and message.protocol_version.startswith("1.") and id == "BX":
+        return False  # it came with 2.00
+    return id in layout.required and message.extension(id) is None
 
 
 def refusal(layout: Layout, field: Field | str, reason: str) -> EncodeError:

@@ -120,4 +120,9 @@ def desk_library(desk: Desk, libraries: Libraries) -> int | None:
     own = libraries.id(desk.library)
     named = (libraries.id(place) for place in desk.named_places)
     broader = list(libraries.lineage(own))[1:]
-    return next((id for id in named if id is not None and id not in broader), own)
+    for id in named:
+        if id is not None and id not in broader:
+            return id
+    # An account that several branches share is placed by the institution in its requests.
+    institution = libraries.id(desk.institution)
+    return institution if own is None or own in libraries.lineage(institution) else own

@@ -1,10 +1,12 @@
 """The holds table. The order of the rows is the order of the queue."""
 
+from typing import Any
+
 from shelfwire.circulation import HoldStatus
 from shelfwire.loading import cells
 from shelfwire.loading.table import Column, Entry
 from shelfwire.loading.tables.job import Job
-from shelfwire.store import lending, rows, tables
+from shelfwire.store import Row, lending, rows, tables
 
 KEYS = ["patron", "pickup"]
 COLUMNS = {
@@ -23,7 +25,7 @@ def load(job: Job, entries: list[Entry]) -> None:
     active = lending.active_holds(job.db, [patron.id for patron in patrons.values()], job.now)
     stored = {(row.patron_id, row.record_id, row.item_id): row for row in active}
     first: dict[object, Entry] = {}
-    wanted = []
+    wanted: list[tuple[Row | None, dict[str, Any]]] = []
     for entry in entries:
         job.require(entry, *KEYS)
         item, patron = job.linked(entry, "item", items), job.linked(entry, "patron", patrons)

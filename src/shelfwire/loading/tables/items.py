@@ -53,10 +53,10 @@ def load(job: Job, entries: list[Entry]) -> None:
     for (values, _), outcome in zip(briefs, shelved, strict=True):
         values["record_id"] = outcome.id
 
-    places = [(values["library_id"], entry.values.get("location")) for entry, _, values in good]
-    location_ids = libraries.location_ids(job.db, (place for place in places if place[1]))  # type: ignore[misc]
-    for place, (_, row, values) in zip(places, good, strict=True):
-        if place[1] is not None:
+    places = [(values["library_id"], entry.values.get("location", "")) for entry, _, values in good]
+    location_ids = libraries.location_ids(job.db, (place for place in places if place[1]))
+    for place, (entry, row, values) in zip(places, good, strict=True):
+        if "location" in entry.values:
             values["location_id"] = location_ids.get(place)
         if (
             row

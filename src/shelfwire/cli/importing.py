@@ -1,0 +1,121 @@
+"""`shelfwire import`."""
+
+import sys
+
+import click
+
+from shelfwire.cli import inputs, options
+from shelfwire.cli.options import counted, remark
+from shelfwire.cli.progress import progress
+from shelfwire.errors import DecodeError, LoadError
+from shelfwire.loading import dates, embedded, shelving
+from shelfwire.loading.records import RecordLoader
+from shelfwire.loading.tables import TABLES, load_table
+from shelfwire.store import Store
+
+_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True)
+
+
+@click.group("import")
+@options.settings_options
+def import_() -> None:
+    """Load MARC records, or a table from CSV, TSV or xlsx. The server may be running."""
+
+
+@import_.command()
+@click.argument("files", nargs=-1, required=True, type=_FILE)
+@click.option(
+    "--match", type=click.Choice(shelving.MATCH_SCHEMES), help="Replace the record that shares this."
+)
+@click.option("--id-field", metavar="SPEC", help="Take each record's id from this field, such as 901c.")
+@click.option("--items", type=click.Choice(list(embedded.SYSTEMS)), help="Take items from 952, 852 or 999.")
+@click.option("--source", default="", help="A name for where the records came from, kept with them.")
+@click.option("--encoding", help="The encoding, if it is neither UTF-8 nor MARC-8.")
+@click.option("--strict", is_flag=True, help="Refuse a record that needs repair.")
+@options.settings_options
+def records(
+    files: tuple[str, ...],
+    match: str | None,
+    id_field: str | None,
+    items: str | None,
+    source: str,
+    encoding: str | None,
+    strict: bool,
+) -> None:
+    """Load bibliographic, authority and holdings records in any MARC form."""
+    failed = False
+    with Store(options.settings()) as store:
+        loader = RecordLoader(store, remark, match=match, id_field=id_field, system=items, source=source)
+        for name in files:
+            try:
+                with inputs.reading(name) as file:
+                    loader.load(inputs.label(name), file, encoding=encoding, strict=strict)
+            except DecodeError as error:
+                remark(f"{inputs.label(name)}: {error}")
+                failed = True
+        loader.finish()
+    count = loader.counts
+    click.echo(
+        "records: "
+        + ", ".join(f"{count[what]} {what}" for what in ("added", "replaced", "unchanged", "refused"))
+    )
+    if items:
+        click.echo(
+            "items: "
+            + ", ".join(f"{count[f'items {what}']} {what}" for what in ("added", "updated", "unchanged"))
+        )
+        click.echo(f"libraries: {count['libraries added']} added")
+    sys.exit(1 if failed or count["refused"] else 0)
+
+
+def _table_command(table: str) -> None:
+    @import_.command(table, short_help=f"Load a table of {table}.")
+    @click.argument("file", type=_FILE)
+    @click.option("--skip-bad", is_flag=True, help="Load the good rows even if some are bad.")
+    @click.option("--dry-run", is_flag=True, help="Check the file and change nothing.")
+    @click.option(
+        "--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read a date such as 03/04/2027."
+    )
+    @click.option("--encoding", help="The encoding, if it is not UTF-8, UTF-16 or Windows-1252.")
+    @options.settings_options
+    def command(
+        file: str, skip_bad: bool, dry_run: bool, date_order: dates.Order | None, encoding: str | None
+    ) -> None:
+        settings, name = options.settings(), inputs.label(file)
+        with (
+            Store(settings) as store,
+            inputs.reading(file, show_progress=False) as stream,
+            progress(name) as report,
+        ):
+            try:
+                outcome = load_table(
+                    store,
+                    table,
+                    stream,
+                    default_zone=settings.lending.timezone,
+                    encoding=encoding,
+                    date_order=date_order,
+                    skip_bad=skip_bad,
+                    dry_run=dry_run,
+                    progress=report,
+                )
+            except (LoadError, DecodeError) as error:
+                raise LoadError(f"{name}: {options.printable(str(error))}") from None
+        for line in [*outcome.remarks, *outcome.faults]:
+            remark(f"{name}: {line}")
+        bad = counted(len({fault.row for fault in outcome.faults}), "bad row")
+        if outcome.faults and not skip_bad:
+            raise LoadError(f"{name}: {bad}, so nothing was loaded; --skip-bad loads the rest")
+        summary = ", ".join(f"{number} {what}" for what, number in outcome.counts._asdict().items())
+        click.echo(
+            f"{table}: {summary}{f', {bad} skipped' * bool(outcome.faults)}{' (dry run: nothing stored)' * dry_run}"
+        )
+        sys.exit(1 if outcome.faults else 0)
+
+    command.help = (
+        f"Load a table of {table}, whole or not at all.\n\nColumns: {', '.join(TABLES[table].COLUMNS)}"
+    )
+
+
+for _table in TABLES:
+    _table_command(_table)

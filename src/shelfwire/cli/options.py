@@ -1,0 +1,63 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from shelfwire.config import Settings
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _remember(context: click.Context, option: click.Parameter, value: Any) -> None:
+    if value:
+        context.meta.setdefault(f"shelfwire.{option.name}", []).extend(
+            [value] if isinstance(value, str) else value
+        )
+
+
+def settings_options(command: F) -> F:
+    """Add --data and --config. They may stand before or after the name of a subcommand."""
+    shared: dict[str, Any] = {"expose_value": False, "callback": _remember}
+    data = click.option(
+        "--data", metavar="FOLDER", help="The data folder. [default: ./shelfwire-data]", **shared
+    )
+    config = click.option(
+        "--config",
+        type=click.Path(exists=True, dir_okay=False),
+        multiple=True,
+        help="A settings file, over shelfwire.toml in the data folder. May be repeated.",
+        **shared,
+    )
+    return data(config(command))
+
+
+def chosen_folder() -> str | None:
+    folders: list[str] = click.get_current_context().meta.get("shelfwire.data", [])
+    return folders[-1] if folders else None
+
+
+def settings(flags: dict[str, Any] | None = None, *, folder: str | None = None) -> "Settings":
+    from shelfwire import config
+
+    files = click.get_current_context().meta.get("shelfwire.config", [])
+    return config.load(folder or chosen_folder(), files, flags)
+
+
+def remark(text: object) -> None:
+    """A line on stderr. Text from a file cannot send commands to the terminal."""
+    click.echo(printable(str(text)), err=True)
+
+
+def printable(text: str) -> str:
+    return (
+        text
+        if text.isprintable()
+        else "".join(one if one.isprintable() else ascii(one)[1:-1] for one in text)
+    )
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

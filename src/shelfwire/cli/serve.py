@@ -1,0 +1,55 @@
+"""`shelfwire serve` and `shelfwire demo`."""
+
+import os
+import tempfile
+from contextlib import ExitStack
+from typing import Any
+
+import click
+from msgspec.structs import replace
+
+from shelfwire.cli import options
+from shelfwire.cli.options import F
+
+
+def _address_options(command: F) -> F:
+    for name, words in (
+        ("--ill", "Reserved for interlibrary loan, which this version does not serve."),
+        ("--sip2", "Where SIP2 listens. [default: 127.0.0.1:6001]"),
+        ("--http", "Where HTTP listens. [default: 127.0.0.1:8080]"),
+    ):
+        command = click.option(name, metavar="HOST:PORT", help=words)(command)
+    return options.settings_options(command)
+
+
+def _flags(http: str | None, sip2: str | None, ill: str | None) -> dict[str, Any]:
+    if ill:
+        options.remark("--ill has no effect: this version does not serve interlibrary loan")
+    return {door: {"address": address} for door, address in (("http", http), ("sip2", sip2)) if address}
+
+
+@click.command()
+@_address_options
+def serve(http: str | None, sip2: str | None, ill: str | None) -> None:
+    """Serve the library in the data folder."""
+    from shelfwire.server import run
+
+    run.serve(options.settings(_flags(http, sip2, ill)))
+
+
+@click.command()
+@_address_options
+def demo(http: str | None, sip2: str | None, ill: str | None) -> None:
+    """Serve a sample library. It is made afresh each time, unless --data names a folder to keep it in."""
+    from shelfwire.demo import build, welcome
+    from shelfwire.server import run
+
+    with ExitStack() as stack:
+        # Never SHELFWIRE_DATA or SHELFWIRE_DATABASE: a real library must not get the demo's logins.
+        folder = options.chosen_folder() or stack.enter_context(
+            tempfile.TemporaryDirectory(prefix="shelfwire-demo-")
+        )
+        os.environ.pop("SHELFWIRE_DATABASE", None)
+        settings = replace(options.settings(_flags(http, sip2, ill), folder=folder), database="")
+        build(settings)
+        run.serve(settings, lambda addresses: click.echo(welcome(addresses, folder)))

@@ -1,0 +1,1 @@
+"""The doors: each protocol's listener, in one process."""

@@ -1,0 +1,97 @@
+"""Start every listener, and stop them in good order."""
+
+import asyncio
+import logging
+import signal
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+
+import uvicorn
+
+from shelfwire.addresses import parse_address, show_address
+from shelfwire.backends import open_backend
+from shelfwire.backends.local import LocalBackend
+from shelfwire.config import Settings
+from shelfwire.errors import ConfigError
+from shelfwire.server import logs
+from shelfwire.server.sip2.listener import Sip2Door
+from shelfwire.server.sip2.session import Services
+from shelfwire.server.web.app import create_app
+from shelfwire.server.workers import Workers
+from shelfwire.store import Store
+from shelfwire.store.accounts import Accounts
+
+log = logging.getLogger(__name__)
+
+_SECONDS_TO_FINISH = 35  # longer than a write waits for an import
+
+Addresses = dict[str, list[str]]
+
+
+class _Http(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        yield  # signals stop all doors, not only this one
+
+
+def serve(settings: Settings, on_ready: Callable[[Addresses], object] = lambda addresses: None) -> None:
+    """Returns after SIGTERM or SIGINT, once the requests in flight are answered."""
+    logs.start(settings.log)
+    _allow_many_connections()
+    with ExitStack() as stack:
+        store = stack.enter_context(Store(settings))
+        backend = stack.enter_context(closing(open_backend(settings, store)))
+        workers = stack.enter_context(closing(Workers(inline=isinstance(backend, LocalBackend))))
+        sip2 = Sip2Door(Services(settings, backend, Accounts(store, settings.authentication)), workers)
+        sip2_sockets = [stack.enter_context(_listen(one.address)) for one in sip2.listeners]
+        http_socket = stack.enter_context(_listen(settings.http.address))
+        http = _Http(
+            uvicorn.Config(
+                create_app(store),
+                log_config=None,
+                access_log=False,
+                server_header=False,
+                lifespan="off",
+                ws="none",
+                timeout_graceful_shutdown=_SECONDS_TO_FINISH,
+            )
+        )
+
+        async def run() -> None:
+            stop = asyncio.Event()
+            for number in (signal.SIGTERM, signal.SIGINT):
+                asyncio.get_running_loop().add_signal_handler(number, stop.set)
+            await sip2.start(sip2_sockets)
+            web = asyncio.create_task(http.serve([http_socket]))  # last, so that /health means all listen
+            addresses = {"sip2": list(map(_address, sip2_sockets)), "http": [_address(http_socket)]}
+            log.info("listening: SIP2 on %s, HTTP on %s", ", ".join(addresses["sip2"]), addresses["http"][0])
+            on_ready(addresses)
+            await stop.wait()
+            log.info("stopping")
+            http.should_exit = True
+            await asyncio.gather(sip2.stop(_SECONDS_TO_FINISH), web)
+
+        asyncio.run(run())
+
+
+def _listen(address: str) -> socket.socket:
+    host, port = parse_address(address)
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family, backlog=4096, dualstack_ipv6=host == "::")
+    except (OSError, ValueError) as error:
+        cause = str(getattr(error, "strerror", error)).partition(" (while")[0]
+        raise ConfigError(f"cannot listen on {address}: {cause}") from None
+
+
+def _address(listening: socket.socket) -> str:
+    return show_address(*listening.getsockname()[:2])
+
+
+def _allow_many_connections() -> None:
+    import resource
+
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

@@ -1,0 +1,1 @@
+"""The SIP2 door."""

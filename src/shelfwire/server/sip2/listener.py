@@ -1,0 +1,177 @@
+"""The sockets of the SIP2 door: framing, order, timeouts and shutdown."""
+
+import asyncio
+import logging
+import socket
+import ssl
+from collections import deque
+from contextlib import suppress
+from functools import partial
+from typing import cast
+
+from shelfwire.config.sip2 import Listener
+from shelfwire.errors import ConfigError, DecodeError
+from shelfwire.lanes import Lane, WrongLane
+from shelfwire.server.sip2.session import Reply, Services, Session
+from shelfwire.server.workers import Workers
+from shelfwire.sip2 import Splitter
+
+log = logging.getLogger(__name__)
+
+
+def tls_context(listener: Listener) -> ssl.SSLContext | None:
+    if not (listener.tls_certificate or listener.tls_key):
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(listener.tls_certificate, listener.tls_key or None, password="")
+    except OSError as error:
+        files = " and ".join(filter(None, [listener.tls_certificate or "no certificate", listener.tls_key]))
+        cause = "not a PEM certificate and its key" if isinstance(error, ssl.SSLError) else error.strerror
+        raise ConfigError(f"tls_certificate of the listener {listener.address}: {files}: {cause}") from None
+    return context
+
+
+class Sip2Door:
+    def __init__(self, services: Services, workers: Workers) -> None:
+        self.services = services
+        self.workers = workers
+        self.listeners = services.settings.sip2.all_listeners()
+        self.connections: set[_Connection] = set()
+        self._contexts = list(map(tls_context, self.listeners))
+        self._servers: list[asyncio.Server] = []
+
+    async def start(self, sockets: list[socket.socket]) -> None:
+        for listener, context, listening in zip(self.listeners, self._contexts, sockets, strict=True):
+            server = await asyncio.get_running_loop().create_server(
+                partial(_Connection, self, listener),
+                sock=listening,
+                backlog=4096,
+                ssl=context,
+                ssl_handshake_timeout=listener.login_timeout if context else None,
+                ssl_shutdown_timeout=2 if context else None,
+            )
+            self._servers.append(server)
+
+    async def stop(self, seconds: float) -> None:
+        for server in self._servers:
+            server.close()
+        await asyncio.sleep(0.1)  # requests that have reached the machine are in flight too
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while self.connections:
+                    for connection in list(self.connections):
+                        connection.finish()
+                    await asyncio.sleep(0.05)
+
+
+class _Connection(asyncio.Protocol):
+    """Answers one request at a time, in order, and reads no more while it is behind."""
+
+    def __init__(self, door: Sip2Door, listener: Listener) -> None:
+        self._door = door
+        self._listener = listener
+        self._loop = asyncio.get_running_loop()
+        self._splitter = Splitter()
+        self._frames: deque[bytes] = deque()
+        self._working: asyncio.Handle | asyncio.Task[None] | None = None
+        self._can_write = True
+        self._finishing = False
+        self._timer: asyncio.TimerHandle | None = None
+        self._deadline = self._loop.time() + listener.login_timeout
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        peer = transport.get_extra_info("peername")
+        if not peer or not self._listener.admits(peer[0]):
+            log.warning("%s: refused, since the address is not allowed", peer and peer[0])
+            self._transport.abort()
+            return
+        with suppress(OSError):
+            # asyncio leaves Nagle's delay on for sockets that it did not make itself.
+            transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._session = Session(self._door.services, self._listener, peer[0])
+        self._door.connections.add(self)
+        if self._listener.account:
+            self._deadline = self._loop.time() + self._listener.idle_timeout
+        self._watch()
+        self._transport.write(self._session.greeting())
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._door.connections.discard(self)
+        self._frames.clear()
+        if self._timer:
+            self._timer.cancel()
+
+    def data_received(self, data: bytes) -> None:
+        if self._finishing or self._transport.is_closing():
+            return
+        try:
+            self._frames.extend(self._splitter.feed(data))
+        except DecodeError:
+            log.warning("%s: closed, since a message was longer than 64 KiB", self._session.label)
+            self.finish()
+        self._advance()
+
+    def eof_received(self) -> bool:
+        self.finish()
+        return not self._transport.get_extra_info("sslcontext")  # TLS cannot stay half open
+
+    def pause_writing(self) -> None:
+        self._can_write = False
+
+    def resume_writing(self) -> None:
+        self._can_write = True
+        self._advance()
+
+    def finish(self) -> None:
+        """Answer what has arrived, then close."""
+        self._finishing = True
+        self._advance()
+
+    def _watch(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        if self._loop.time() < self._deadline or self._working:
+            self._timer = self._loop.call_at(max(self._deadline, self._loop.time() + 0.05), self._watch)
+        else:
+            log.info("%s: closed after silence", self._session.label)
+            self._transport.abort()
+
+    def _advance(self) -> None:
+        if self._frames and self._can_write and not self._working and not self._transport.is_closing():
+            work = partial(self._session.handle, self._frames.popleft())
+            reply = self._door.workers.attempt(work)
+            if isinstance(reply, WrongLane):
+                self._working = self._loop.create_task(self._wait_for(work, reply.lane))
+            else:
+                self._send(reply)
+                if self._frames:  # let other connections have their turn
+                    self._working = self._loop.call_soon(self._resume)
+        if self._transport.is_closing():
+            return
+        if self._frames:
+            self._transport.pause_reading()
+        elif not self._finishing:
+            self._transport.resume_reading()
+        elif not self._working:
+            self._transport.close()
+
+    def _resume(self) -> None:
+        self._working = None
+        self._advance()
+
+    async def _wait_for(self, work: partial[Reply], lane: Lane) -> None:
+        self._send(await self._door.workers.run(work, lane))
+        self._resume()
+
+    def _send(self, reply: Reply) -> None:
+        if self._transport.is_closing():
+            return
+        self._transport.write(reply.data)
+        if reply.close:
+            self._transport.close()
+        elif self._session.is_logged_in:
+            self._deadline = self._loop.time() + self._session.device.idle_timeout
+            if self._timer and self._deadline < self._timer.when():
+                self._watch()

@@ -1,0 +1,186 @@
+"""Answers about a patron: status, information, blocking, payment."""
+
+from decimal import Decimal
+from itertools import accumulate
+from typing import Any
+
+from msgspec.structs import astuple
+
+from shelfwire import sip2
+from shelfwire.circulation import Card, Hold, HoldStatus, Loan, Reason, Standing
+from shelfwire.server.sip2 import wording
+from shelfwire.server.sip2.context import Context, present
+from shelfwire.server.sip2.refusals import COUNTS
+from shelfwire.sip2.codes import PAYMENT_TYPE
+
+_LIST_BYTES = 48 * 1024  # of a reply's 64 KiB; a device asks for the rest with BP and BQ
+
+
+def card_of(request: Any) -> Card:
+    return Card(request.patron_identifier, request.patron_password or "")
+
+
+def _flags(context: Context, account: Standing, *, just_enabled: bool) -> sip2.PatronStatus:
+    blocks, device = account.blocks, context.device
+    # Version 1 has no field for the PIN, so the flags have to say it.
+    is_shut_out = context.is_version_1 and account.denied is not None
+    is_invalid = is_shut_out or bool(blocks & {Reason.CARD_BLOCKED, Reason.CARD_EXPIRED})
+    owes, overdue = Reason.OWES_TOO_MUCH in blocks, Reason.TOO_MANY_OVERDUE in blocks
+    too_many = Reason.TOO_MANY_LOANS in blocks
+    is_told = is_shut_out or not device.patron_status_always_permit_loans
+    return sip2.PatronStatus(
+        charge_privileges_denied=is_told and (is_invalid or owes or overdue or too_many),
+        renewal_privileges_denied=is_told and (is_invalid or owes),
+        recall_privileges_denied=is_invalid or not (device.patron_calculate_recal_ok or just_enabled),
+        hold_privileges_denied=is_invalid or owes or Reason.TOO_MANY_HOLDS in blocks,
+        card_reported_lost=is_told and account.card_retained,
+        too_many_items_charged=too_many,
+        too_many_items_overdue=overdue,
+        excessive_outstanding_fines=owes,
+        recall_overdue=any(loan.recalled and loan.overdue for loan in account.loans),
+    )
+
+
+def _common(context: Context, request: Any, account: Standing) -> dict[str, Any]:
+    is_block = isinstance(request, sip2.BlockPatron)
+    reasons = (
+        [account.denied]
+        if account.denied and not is_block
+        else [one for one in Reason if one in account.blocks]
+    )
+    messages = [wording.SCREEN_MESSAGES[reason] for reason in reasons]
+    return {
+        "patron_status": _flags(context, account, just_enabled=isinstance(request, sip2.PatronEnable)),
+        "language": getattr(request, "language", 0) or 0,
+        "transaction_date": context.now,
+        "institution_id": context.institution,
+        "patron_identifier": request.patron_identifier,
+        "personal_name": account.patron.name,
+        "valid_patron": True,
+        "valid_patron_password": None if is_block else account.pin_valid,
+        "screen_message": tuple(messages or ["OK"] * context.device.want_patron_ok),
+    }
+
+
+def _money(account: Standing) -> dict[str, Any]:
+    return {"currency_type": account.currency, "fee_amount": _cents(account.owed)}
+
+
+def _cents(amount: Decimal) -> Decimal:
+    return amount.quantize(Decimal("0.01"))
+
+
+def status(context: Context, request: sip2.PatronStatusRequest) -> sip2.Message:
+    account = context.backend.patron(context.desk, card_of(request))
+    patron = account.patron
+    contact = present(BD=patron.address, BE=patron.email, BF=patron.phone)
+    return sip2.PatronStatusResponse(
+        **_common(context, request, account) | _money(account),
+        extensions=contact if context.device.relais_extensions_to_msg24 else (),
+    )
+
+
+def block(context: Context, request: sip2.BlockPatron) -> sip2.Message:
+    account = context.backend.block_patron(
+        context.desk,
+        request.patron_identifier,
+        message=request.blocked_card_msg,
+        card_retained=request.card_retained,
+    )
+    return sip2.PatronStatusResponse(**_common(context, request, account))
+
+
+def enable(context: Context, request: sip2.PatronEnable) -> sip2.Message:
+    account = context.backend.enable_patron(context.desk, card_of(request))
+    return sip2.PatronEnableResponse(**_common(context, request, account))
+
+
+def information(context: Context, request: sip2.PatronInformation) -> sip2.Message:
+    account = context.backend.patron(context.desk, card_of(request))
+    patron, lists = account.patron, _lists(context, account)
+    counts = {name: min(len(lines), 9999) for name, lines in zip(COUNTS, lists.values(), strict=True)}
+    asked = {
+        name: lines
+        for (name, lines), wanted in zip(lists.items(), astuple(request.summary), strict=False)
+        if wanted
+    }
+    first, last = max(1, request.start_item or 1), request.end_item or None
+    shown = {
+        name: _fitting(lines[first - 1 : last], _LIST_BYTES // len(asked)) for name, lines in asked.items()
+    }
+    return sip2.PatronInformationResponse(
+        **_common(context, request, account) | _money(account) | counts | shown,
+        hold_items_limit=account.max_holds,
+        overdue_items_limit=account.max_overdue,
+        charged_items_limit=account.max_loans,
+        fee_limit=None if account.max_owed is None else _cents(account.max_owed),
+        home_address=patron.address.replace("\n", ", ") or None,
+        email_address=patron.email or None,
+        home_phone_number=patron.phone or None,
+        extensions=present(
+            AQ=patron.library,
+            PA=patron.expires,
+            PB=patron.birth_date,
+            PC=patron.group,
+            PI=patron.internet_access,
+        ),
+    )
+
+
+def _lists(context: Context, account: Standing) -> dict[str, list[str]]:
+    """The six lists, in the order of the summary's flags."""
+    device = context.device
+
+    def names(things: list[Loan] | list[Hold], datatype: str) -> list[str]:
+        return [
+            (one.item or one.title) if datatype == "barcode" else (one.title or one.item) for one in things
+        ]
+
+    loans, holds = list(account.loans), list(account.holds)
+    ready = [hold for hold in holds if hold.status is HoldStatus.READY]
+    return {
+        "hold_items": names(
+            ready if device.msg64_hold_items_available else holds, device.msg64_hold_datatype
+        ),
+        "overdue_items": names([loan for loan in loans if loan.overdue], device.msg64_summary_datatype),
+        "charged_items": names(loans, device.msg64_summary_datatype),
+        "fine_items": [wording.fee_line(fee, device.av_format) for fee in account.fees],
+        "recall_items": names([loan for loan in loans if loan.recalled], device.msg64_summary_datatype),
+        "unavailable_hold_items": names(
+            [hold for hold in holds if hold not in ready], device.msg64_hold_datatype
+        ),
+    }
+
+
+def _fitting(lines: list[str], room: int) -> tuple[str, ...]:
+    sizes = accumulate(len(line[:255].encode()) + 3 for line in lines)
+    return tuple(line for line, size in zip(lines, sizes, strict=True) if size <= room)
+
+
+def end_session(context: Context, request: sip2.EndPatronSession) -> sip2.Message:
+    return sip2.EndSessionResponse(
+        end_session=True,
+        transaction_date=context.now,
+        institution_id=context.institution,
+        patron_identifier=request.patron_identifier,
+        screen_message=("Thank you!",),
+    )
+
+
+def pay(context: Context, request: sip2.FeePaid) -> sip2.Message:
+    transaction = context.backend.pay(
+        context.desk,
+        card_of(request),
+        request.fee_amount or Decimal(0),
+        currency=request.currency_type,
+        method=PAYMENT_TYPE.get(request.payment_type, f"type {request.payment_type}"),
+        fee=request.fee_identifier or "",
+        transaction=(request.transaction_id or "")[:255],
+    )
+    return sip2.FeePaidResponse(
+        payment_accepted=True,
+        transaction_date=context.now,
+        institution_id=context.institution,
+        patron_identifier=request.patron_identifier,
+        transaction_id=transaction,
+    )

@@ -1,0 +1,83 @@
+"""How each request is told no."""
+
+from typing import Any
+
+from shelfwire import sip2
+from shelfwire.circulation import Reason, Refused
+from shelfwire.server.sip2.context import Context
+from shelfwire.server.sip2.wording import SCREEN_MESSAGES
+
+ALL_DENIED = sip2.PatronStatus(
+    charge_privileges_denied=True,
+    renewal_privileges_denied=True,
+    recall_privileges_denied=True,
+    hold_privileges_denied=True,
+)
+COUNTS = [name for name in sip2.PatronInformationResponse.__struct_fields__ if name.endswith("_count")]
+
+_NOT_ASKED = (Reason.UNSUPPORTED, Reason.UNAVAILABLE)
+_NOT_IDENTIFIED = (Reason.UNKNOWN_PATRON, Reason.WRONG_PIN, Reason.PIN_REQUIRED, Reason.LOCKED_OUT)
+
+
+def refusal(context: Context, request: sip2.Message, refused: Refused) -> sip2.Message:
+    reason = refused.reason
+    said: dict[str, Any] = {"transaction_date": context.now, "screen_message": (SCREEN_MESSAGES[reason],)}
+    item = {
+        "item_identifier": getattr(request, "item_identifier", None) or "",
+        "title_identifier": refused.title,
+    }
+    place = said | {"institution_id": context.institution}
+    patron = place | {"patron_identifier": getattr(request, "patron_identifier", "")}
+    # When the backend was not asked, nothing is known about the card.
+    card = {"patron_status": ALL_DENIED, "valid_patron": None if reason in _NOT_ASKED else False}
+    unknown = False if context.is_version_1 else None
+    match request:
+        case sip2.PatronStatusRequest():
+            return sip2.PatronStatusResponse(**patron | card, language=request.language or 0)
+        case sip2.BlockPatron():
+            return sip2.PatronStatusResponse(**patron | card)
+        case sip2.PatronEnable():
+            return sip2.PatronEnableResponse(**patron | card)
+        case sip2.PatronInformation():
+            counts = dict.fromkeys(COUNTS, 0)
+            return sip2.PatronInformationResponse(**patron | card | counts, language=request.language or 0)
+        case sip2.Checkout():
+            validity = _validity(reason, request.patron_password)
+            return sip2.CheckoutResponse(
+                **patron | item, ok=False, magnetic_media=unknown, desensitize=False, extensions=validity
+            )
+        case sip2.Renew():
+            return sip2.RenewResponse(**patron | item, ok=False, desensitize=False)
+        case sip2.RenewAll():
+            return sip2.RenewAllResponse(**place, ok=False)
+        case sip2.Checkin():
+            sort_bin = context.sort_bin("exception")
+            return sip2.CheckinResponse(
+                **place | item,
+                ok=False,
+                magnetic_media=unknown,
+                alert=True,
+                sort_bin=sort_bin,
+                extensions=(("CV", "99"),),
+            )
+        case sip2.Hold():
+            return sip2.HoldResponse(**patron | item, ok=False)
+        case sip2.FeePaid():
+            return sip2.FeePaidResponse(
+                **patron, payment_accepted=False, transaction_id=request.transaction_id
+            )
+        case sip2.ItemInformation():
+            return sip2.ItemInformationResponse(**said | item, security_marker=1)
+        case sip2.ItemStatusUpdate():
+            return sip2.ItemStatusUpdateResponse(**said | item, item_properties_ok="0")
+    return sip2.EndSessionResponse(**patron, end_session=False)
+
+
+def _validity(reason: Reason, pin: str | None) -> tuple[tuple[str, str], ...]:
+    """BL and CQ on a failed checkout, as SIPServer and Koha send them."""
+    if reason in _NOT_ASKED:
+        return ()
+    patron = ("BL", "N" if reason is Reason.UNKNOWN_PATRON else "Y")
+    return (
+        (patron,) if pin is None else (patron, ("CQ", "Y" if pin and reason not in _NOT_IDENTIFIED else "N"))
+    )

@@ -1,0 +1,289 @@
+"""One device's conversation: login, checksums and resending. It does no I/O of its own.
+
+`handle` may be run again in a slower lane, so it changes the session only after its last call to the store.
+"""
+
+import codecs
+import hashlib
+import logging
+import re
+import time
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from shelfwire import sip2
+from shelfwire.circulation import Backend
+from shelfwire.config import Settings
+from shelfwire.config.sip2 import Device, Listener
+from shelfwire.errors import DecodeError, LoginError, StoreError
+from shelfwire.server.sip2 import answers
+from shelfwire.server.sip2.context import Terminal
+from shelfwire.sip2.fields import BY_ID, COMMON_EXTENSIONS
+from shelfwire.store.accounts import Account, Accounts
+
+log = logging.getLogger(__name__)
+
+_LOGIN_TRIES = 3
+_RECHECK_SECONDS = 2.0  # how soon a removed or expired account loses its open connections
+_TELNET_NOISE = re.compile(rb"\xff[\xfb-\xfe].|\xff\xfa.*?\xff\xf0|\xff[\xf0-\xf9]|\0", re.DOTALL)
+_VERSION_1_FIELDS = {"AA", "AB", "AE", "AF", "AG", "AH", "AJ", "AM", "AN", "AO", "AQ"}
+_NOT_IN_VERSION_1 = {*BY_ID, *COMMON_EXTENSIONS} - _VERSION_1_FIELDS
+_VERSION_1_REPLIES = ("10", "12", "24", "98")
+
+
+class Services:
+    def __init__(self, settings: Settings, backend: Backend, accounts: Accounts) -> None:
+        self.settings = settings
+        self.backend = backend
+        self.accounts = accounts
+        self._devices: dict[tuple[int, str, str], Device] = {}
+
+    def device(self, listener: Listener, account: Account) -> Device:
+        key = (id(listener), account.name, account.library)
+        if key not in self._devices:
+            self._devices[key] = self.settings.sip2.device(listener, account.name, account.library)
+        return self._devices[key]
+
+    @cached_property
+    def dialects(self) -> list[sip2.Dialect]:
+        """Each that some account has. A login is written in its account's, before we know which that is."""
+        own = self.settings.sip2
+        layers = [{}, *own.institutions.values()]
+        found = (
+            listener.overridden(layer, account).dialect()
+            for listener in own.all_listeners()
+            for layer in layers
+            for account in [{}, *own.accounts.values()]
+            if listener is own or not account or not layer
+        )
+        return list(dict.fromkeys(found))
+
+
+class Reply(NamedTuple):
+    data: bytes = b""
+    close: bool = False
+
+
+class Session:
+    def __init__(self, services: Services, listener: Listener, host: str) -> None:
+        self._services = services
+        self._listener = listener
+        self._host = host
+        self._terminal: Terminal | None = None
+        self._checked_at = 0.0
+        self._failed_logins = 0
+        self._telnet_name: bytes | None = None
+        self._is_version_1 = False
+        self._last_reply = b""
+        self._repeat = (b"", b"")  # the digest of the last checksummed request, and its reply
+        self._use(listener)
+
+    def _use(self, device: Device) -> None:
+        self.device = device
+        self._dialect = device.dialect()
+
+    @property
+    def is_logged_in(self) -> bool:
+        return self._terminal is not None
+
+    @property
+    def label(self) -> str:
+        return f"{self._terminal.account} at {self._host}" if self._terminal else self._host
+
+    def greeting(self) -> bytes:
+        return b"login: " if self._listener.login == "telnet" else b""
+
+    def handle(self, data: bytes) -> Reply:
+        try:
+            return self._handle(data)
+        except StoreError as error:
+            log.error("%s: closed: %s", self.label, error)
+        except Exception:
+            log.exception("%s: closed after an unexpected fault", self.label)
+        return Reply(close=True)
+
+    def _handle(self, data: bytes) -> Reply:
+        if self._terminal is None:
+            if self._listener.login == "telnet":
+                return self._telnet(_TELNET_NOISE.sub(b"", data))
+            if self._listener.account:
+                self._adopt(self._services.accounts.find(self._listener.account), "")
+        elif not self._is_still_welcome(self._terminal):
+            log.warning("%s: closed, since the account is gone or has expired", self.label)
+            return Reply(close=True)
+        digest = hashlib.blake2b(data, digest_size=16).digest()
+        if digest == self._repeat[0]:
+            return self._sent(self._repeat[1])
+        device = self.device
+        try:
+            if data.lstrip(b" \t\0").startswith(b"93"):
+                device = self._login_device(data)
+            dialect = self._dialect if device is self.device else device.dialect()
+            frame = _read(data, dialect)
+        except DecodeError as error:
+            log.warning("%s: asked to resend: %s", self.label, error)
+            return self._ask_again(device)
+        if not _passes_checksum_rule(frame, device):
+            log.warning("%s: asked to resend: the checksum is wrong or missing", self.label)
+            return self._ask_again(device)
+        reply = self._answer(frame, device)
+        if reply.data and not isinstance(frame.message, sip2.RequestACSResend):
+            is_final = frame.checksum and not (isinstance(frame.message, sip2.Login) and not self._terminal)
+            self._repeat = (digest, reply.data) if is_final else (b"", b"")
+        return reply
+
+    def _answer(self, frame: sip2.Frame, device: Device) -> Reply:
+        request = frame.message
+        if isinstance(request, sip2.RequestACSResend):
+            return Reply(self._last_reply) if self._last_reply else self._ask_again(device)
+        if isinstance(request, sip2.Login):
+            ok = self._log_in(
+                request.login_user_id.strip(), request.login_password, request.location_code or ""
+            )
+            data = self._write(sip2.LoginResponse(ok=ok), frame, device.dialect())
+            return Reply(data, close=self._failed_logins >= _LOGIN_TRIES)
+        terminal = self._terminal or self._visitor(request)
+        if terminal is None:
+            log.warning("%s: closed, since it did not log in first", self.label)
+            return Reply(close=True)
+        is_version_1 = self._is_version_1
+        if isinstance(request, sip2.SCStatus):
+            is_version_1 = request.protocol_version.startswith("1.")
+        response = answers.answer(terminal, request, is_version_1=is_version_1)
+        self._is_version_1 = is_version_1
+        if response is None:
+            log.info("%s: ignored a message that is no SIP2 request", self.label)
+            return Reply()
+        log.debug("%s: answered %s", self.label, request.name)
+        return Reply(self._write(response, frame, self._dialect))
+
+    def _write(self, response: sip2.Message, request: sip2.Frame, dialect: sip2.Dialect) -> bytes:
+        omit = set(self.device.withhold)
+        if self._is_version_1 and response.code in _VERSION_1_REPLIES:
+            omit |= _NOT_IN_VERSION_1
+        self._last_reply = sip2.encode(
+            response, dialect, sequence=request.sequence, checksum=bool(request.checksum), fit=True, omit=omit
+        )
+        return self._last_reply
+
+    def _sent(self, data: bytes) -> Reply:
+        self._last_reply = data
+        return Reply(data)
+
+    def _ask_again(self, device: Device) -> Reply:
+        return self._sent(sip2.encode(sip2.RequestSCResend(), device.dialect(), checksum=True))
+
+    def _visitor(self, request: sip2.Message) -> Terminal | None:
+        """Who answers a status request that comes before login: the first account, as in SIPServer."""
+        if not (isinstance(request, sip2.SCStatus) and self._listener.allow_sc_status_then_login):
+            return None
+        first = next(iter(self._services.accounts.all()), Account("", "device", "", None))
+        return self._new_terminal(first, "")
+
+    def _login_device(self, data: bytes) -> Device:
+        """The settings of the account that this login names, or else the nearest that can read it."""
+        readable = None
+        for dialect in self._services.dialects:
+            try:
+                login = _read(data, dialect).message
+            except DecodeError:
+                continue
+            if isinstance(login, sip2.Login) and dialect.delimiter.encode() in data:
+                if account := self._services.accounts.find(login.login_user_id.strip()):
+                    return self._services.device(self._listener, account)
+                readable = readable or replace(
+                    self._listener, delimiter=dialect.delimiter, encoding=dialect.encoding
+                )
+        return readable or self._listener
+
+    def _log_in(self, name: str, password: str, location: str) -> bool:
+        try:
+            accounts = self._services.accounts
+            # The address first, so that a stranger cannot lock the account by guessing.
+            if account := accounts.find(name):
+                self._check_welcome(account)
+            self._adopt(accounts.log_in(name, password), location)
+        except (LoginError, StoreError) as error:
+            log.warning("%s: login refused: %s", self._host, error)
+            self._terminal = None
+            self._failed_logins += 1
+            self._use(self._listener)
+        return self._terminal is not None
+
+    def _check_welcome(self, account: Account) -> None:
+        if account.role == "partner":
+            raise LoginError(
+                f"the account {account.name} is a partner's; SIP2 needs a device or staff account"
+            )
+        if not self._services.device(self._listener, account).admits(self._host):
+            raise LoginError(f"the account {account.name} is not allowed from this address")
+
+    def _adopt(self, account: Account | None, location: str) -> None:
+        if account is None or account.has_expired:
+            return
+        with suppress(LoginError):
+            self._check_welcome(account)
+            self._terminal = self._new_terminal(account, location)
+            self._checked_at, self._failed_logins = time.monotonic(), 0
+            self._use(self._terminal.device)
+            log.info("%s: logged in", self.label)
+
+    def _new_terminal(self, account: Account, location: str) -> Terminal:
+        device = self._services.device(self._listener, account)
+        return Terminal(
+            backend=self._services.backend,
+            device=device,
+            account=account.name,
+            library=account.library,
+            location=(location if device.client_location_code else "") or device.location_code,
+            currency=self._services.settings.lending.currency,
+        )
+
+    def _is_still_welcome(self, terminal: Terminal) -> bool:
+        if time.monotonic() - self._checked_at > _RECHECK_SECONDS:
+            try:
+                account = self._services.accounts.find(terminal.account)
+            except StoreError:
+                return True  # the request itself will say that the store is down
+            if account is None or account.has_expired:
+                return False
+            self._checked_at = time.monotonic()
+        return True
+
+    def _telnet(self, line: bytes) -> Reply:
+        if not line:
+            return Reply()
+        if self._telnet_name is None:
+            self._telnet_name = line.strip()
+            return Reply(b"password: ")
+        encoding = _reading_dialect(self._telnet_name + line, self._dialect).encoding
+        ok = self._log_in(self._telnet_name.decode(encoding, "replace"), line.decode(encoding, "replace"), "")
+        self._telnet_name = None
+        if ok:
+            return Reply(b"Login OK.  Initiating SIP\r\n")
+        is_last = self._failed_logins >= _LOGIN_TRIES
+        return Reply(b"Invalid login\r\n" + (b"" if is_last else self.greeting()), close=is_last)
+
+
+def _reading_dialect(data: bytes, dialect: sip2.Dialect) -> sip2.Dialect:
+    """ASCII limits what we send. A device that sends more is read as UTF-8, or else as the standard's CP850."""
+    if data.isascii() or codecs.lookup(dialect.encoding).name != "ascii":
+        return dialect
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return replace(dialect, encoding="cp850")
+    return replace(dialect, encoding="utf-8")
+
+
+def _read(data: bytes, dialect: sip2.Dialect) -> sip2.Frame:
+    return sip2.parse_frame(data, _reading_dialect(data, dialect))
+
+
+def _passes_checksum_rule(frame: sip2.Frame, device: Device) -> bool:
+    if device.checksum == "ignore" or isinstance(frame.message, sip2.UnknownMessage):
+        return True
+    return frame.checksum_ok or (frame.checksum is None and device.checksum == "check")

@@ -1,0 +1,48 @@
+"""Run synchronous work in the cheapest lane that will take it. See lanes.py."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from shelfwire import lanes, passwords
+from shelfwire.lanes import Lane, WrongLane
+
+T = TypeVar("T")
+
+_WAITING_THREADS = 8
+
+
+def _in_lane(lane: Lane, work: Callable[[], T]) -> T | WrongLane:
+    token = lanes.current.set(lane)
+    try:
+        return work()
+    except WrongLane as wrong:
+        return wrong
+    finally:
+        lanes.current.reset(token)
+
+
+class Workers:
+    def __init__(self, *, inline: bool) -> None:
+        """`inline` is for a backend that calls `lanes.needs` before it waits. A plug-in does not."""
+        self._inline = inline
+        self._pools = {
+            Lane.WAITING: ThreadPoolExecutor(_WAITING_THREADS, "waiting"),
+            Lane.HASHING: ThreadPoolExecutor(max(2, passwords.CORES), "hashing"),
+        }
+
+    def attempt(self, work: Callable[[], T]) -> T | WrongLane:
+        """The result, if it can be had without leaving the event loop."""
+        return _in_lane(Lane.EVENT_LOOP, work) if self._inline else WrongLane(Lane.WAITING)
+
+    async def run(self, work: Callable[[], T], lane: Lane = Lane.WAITING) -> T:
+        while True:
+            result = await asyncio.get_running_loop().run_in_executor(self._pools[lane], _in_lane, lane, work)
+            if not isinstance(result, WrongLane):
+                return result
+            lane = result.lane
+
+    def close(self) -> None:
+        for pool in self._pools.values():
+            pool.shutdown(cancel_futures=True)
