@@ -107,9 +107,8 @@ def _table_command(table: str) -> None:
         if outcome.faults and not skip_bad:
             raise LoadError(f"{name}: {bad}, so nothing was loaded; --skip-bad loads the rest")
         summary = ", ".join(f"{number} {what}" for what, number in outcome.counts._asdict().items())
-        click.echo(
-            f"{table}: {summary}{f', {bad} skipped' * bool(outcome.faults)}{' (dry run: nothing stored)' * dry_run}"
-        )
+        summary += f", {bad} skipped" * bool(outcome.faults) + " (dry run: nothing stored)" * dry_run
+        click.echo(f"{table}: {summary}")
         sys.exit(1 if outcome.faults else 0)
 
     command.help = (

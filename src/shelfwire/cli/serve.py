@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from shelfwire.cli import options
 from shelfwire.cli.options import F
+from shelfwire.errors import ConfigError
 
 
 def _address_options(command: F) -> F:
@@ -40,16 +41,19 @@ def serve(http: str | None, sip2: str | None, ill: str | None) -> None:
 @click.command()
 @_address_options
 def demo(http: str | None, sip2: str | None, ill: str | None) -> None:
-    """Serve a sample library. It is made afresh each time, unless --data names a folder to keep it in."""
-    from shelfwire.demo import build, welcome
+    """Serve a sample library. It is made afresh each time, unless a data folder is named to keep it in."""
+    from shelfwire import demo
     from shelfwire.server import run
 
+    flags, folder = _flags(http, sip2, ill), options.chosen_folder() or os.environ.get("SHELFWIRE_DATA")
+    # A real library must never get the demo's logins.
+    if folder and not demo.may_use(options.settings(flags)):
+        if options.chosen_folder():
+            raise ConfigError(f"{folder} belongs to a real library; give the demo an empty folder, or none")
+        options.remark(f"{folder} belongs to a real library, so the demo leaves it alone")
+        folder = None
     with ExitStack() as stack:
-        # Never SHELFWIRE_DATA or SHELFWIRE_DATABASE: a real library must not get the demo's logins.
-        folder = options.chosen_folder() or stack.enter_context(
-            tempfile.TemporaryDirectory(prefix="shelfwire-demo-")
-        )
-        os.environ.pop("SHELFWIRE_DATABASE", None)
-        settings = replace(options.settings(_flags(http, sip2, ill), folder=folder), database="")
-        build(settings)
-        run.serve(settings, lambda addresses: click.echo(welcome(addresses, folder)))
+        folder = folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="shelfwire-demo-"))
+        settings = replace(options.settings(flags, folder=folder), database="")
+        demo.build(settings)
+        run.serve(settings, lambda addresses: click.echo(demo.welcome(addresses, settings)))

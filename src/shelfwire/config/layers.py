@@ -32,12 +32,19 @@ _SECRET_IN_URL = re.compile(r"(://[^:/@]*:).*(@)|((?:password|secret|token)=)[^&
 def load(data: str | None = None, files: Sequence[str] = (), flags: Table | None = None) -> Settings:
     folder = data or os.environ.get("SHELFWIRE_DATA") or Settings().data
     own = Path(folder, FILE_NAME)
-    layers = [(str(path), read_file(path)) for path in [*([own] if own.exists() else []), *map(Path, files)]]
     merged: Table = {}
-    for origin, table in [*layers, *_environment(), ("the command line", flags or {})]:
+    for path in [*([own] if own.exists() else []), *map(Path, files)]:
+        merged = merge(merged, read_file(path))
+    for origin, table in [*_environment(), ("the command line", flags or {})]:
         check(table, origin)
         merged = merge(merged, table)
-    return msgspec.convert(merged | {"data": folder}, Settings, strict=False)
+    settings = msgspec.convert(merged | {"data": folder}, Settings, strict=False)
+    for listener in settings.sip2.all_listeners():
+        if listener.account and not listener.allow:
+            raise ConfigError(
+                f"the listener {listener.address} needs no login, so `allow` must say who may use it"
+            )
+    return settings
 
 
 def read_file(path: Path) -> Table:
@@ -47,9 +54,16 @@ def read_file(path: Path) -> Table:
     except UnicodeDecodeError:
         text = data.decode("cp1252", "replace")
     try:
-        return tomllib.loads(re.sub("\r+\n?", "\n", text).rstrip("\x1a"))
+        table = tomllib.loads(re.sub("\r+\n?", "\n", text).rstrip("\x1a"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ConfigError(f"{path}: {error}") from None
+    check(table, str(path))
+    sip2 = table.get("sip2", {})
+    for listener in [sip2, *sip2.get("listeners", [])]:
+        for key in ("tls_certificate", "tls_key"):
+            if listener.get(key):
+                listener[key] = str(path.parent / listener[key])  # relative to the file that names it
+    return table
 
 
 def _environment() -> Iterator[tuple[str, Table]]:

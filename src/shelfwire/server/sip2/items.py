@@ -81,12 +81,12 @@ def checkin(context: Context, request: sip2.Checkin) -> sip2.Message:
         extensions=present(
             CV=alert or ("00" if ok and device.cv_send_00_on_success else ""),
             CT=item.destination
-            or (done.hold and done.hold.pickup)
+            or (done.hold.pickup if done.hold else "")
             or (item.library if device.ct_always_send else ""),
             CS=item.call_number,
             CR=item.location,
-            CY=waiting and waiting.barcode,
-            DA=waiting and waiting.name,
+            CY=waiting.barcode if waiting else "",
+            DA=waiting.name if waiting else "",
             BF=waiting.phone if waiting and device.phone_ext_to_msg10 else "",
         ),
     )

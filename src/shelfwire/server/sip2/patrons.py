@@ -98,14 +98,16 @@ def enable(context: Context, request: sip2.PatronEnable) -> sip2.Message:
 def information(context: Context, request: sip2.PatronInformation) -> sip2.Message:
     account = context.backend.patron(context.desk, card_of(request))
     patron, lists = account.patron, _lists(context, account)
-    counts = {name: min(len(lines), 9999) for name, lines in zip(COUNTS, lists.values(), strict=True)}
+    counts: dict[str, Any] = {
+        name: min(len(lines), 9999) for name, lines in zip(COUNTS, lists.values(), strict=True)
+    }
     asked = {
         name: lines
         for (name, lines), wanted in zip(lists.items(), astuple(request.summary), strict=False)
         if wanted
     }
     first, last = max(1, request.start_item or 1), request.end_item or None
-    shown = {
+    shown: dict[str, Any] = {
         name: _fitting(lines[first - 1 : last], _LIST_BYTES // len(asked)) for name, lines in asked.items()
     }
     return sip2.PatronInformationResponse(

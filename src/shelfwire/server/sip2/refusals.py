@@ -22,14 +22,17 @@ _NOT_IDENTIFIED = (Reason.UNKNOWN_PATRON, Reason.WRONG_PIN, Reason.PIN_REQUIRED,
 def refusal(context: Context, request: sip2.Message, refused: Refused) -> sip2.Message:
     reason = refused.reason
     said: dict[str, Any] = {"transaction_date": context.now, "screen_message": (SCREEN_MESSAGES[reason],)}
-    item = {
+    item: dict[str, Any] = {
         "item_identifier": getattr(request, "item_identifier", None) or "",
         "title_identifier": refused.title,
     }
-    place = said | {"institution_id": context.institution}
-    patron = place | {"patron_identifier": getattr(request, "patron_identifier", "")}
+    place: dict[str, Any] = said | {"institution_id": context.institution}
+    patron: dict[str, Any] = place | {"patron_identifier": getattr(request, "patron_identifier", "")}
     # When the backend was not asked, nothing is known about the card.
-    card = {"patron_status": ALL_DENIED, "valid_patron": None if reason in _NOT_ASKED else False}
+    card: dict[str, Any] = {
+        "patron_status": ALL_DENIED,
+        "valid_patron": None if reason in _NOT_ASKED else False,
+    }
     unknown = False if context.is_version_1 else None
     match request:
         case sip2.PatronStatusRequest():
@@ -39,7 +42,7 @@ def refusal(context: Context, request: sip2.Message, refused: Refused) -> sip2.M
         case sip2.PatronEnable():
             return sip2.PatronEnableResponse(**patron | card)
         case sip2.PatronInformation():
-            counts = dict.fromkeys(COUNTS, 0)
+            counts: dict[str, Any] = dict.fromkeys(COUNTS, 0)
             return sip2.PatronInformationResponse(**patron | card | counts, language=request.language or 0)
         case sip2.Checkout():
             validity = _validity(reason, request.patron_password)

@@ -269,7 +269,7 @@ class Session:
 
 
 def _reading_dialect(data: bytes, dialect: sip2.Dialect) -> sip2.Dialect:
-    """ASCII limits what we send. A device that sends more is read as UTF-8, or else as the standard's CP850."""
+    """ASCII limits what we send. A device that sends more is read as UTF-8, or else as CP850."""
     if data.isascii() or codecs.lookup(dialect.encoding).name != "ascii":
         return dialect
     try:

@@ -80,6 +80,7 @@ def fee_line(fee: Fee, av_format: str) -> str:
     if av_format == "eg_legacy":
         work = " / ".join(filter(None, [fee.title, fee.author]))
         return f"{fee.owed:.2f} {words} {work}".strip()
+    title = fee.title or words
     if av_format == "swyer_b":
-        return f"Charge-Number: {fee.id}, Amount-Due: {fee.owed:.2f}, Fine-Type: {kind}, Title: {fee.title or words}"
-    return f'{fee.id} ${fee.owed:.2f} "{kind}" {fee.title or words}'
+        return f"Charge-Number: {fee.id}, Amount-Due: {fee.owed:.2f}, Fine-Type: {kind}, Title: {title}"
+    return f'{fee.id} ${fee.owed:.2f} "{kind}" {title}'

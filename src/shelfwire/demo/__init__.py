@@ -1,0 +1,153 @@
+"""A small consortium to try things on, loaded the way a real one is."""
+
+import csv
+import io
+import shlex
+import shutil
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, timedelta
+
+from shelfwire.backends.local import LocalBackend
+from shelfwire.circulation import Desk
+from shelfwire.config import Settings
+from shelfwire.demo import catalogue
+from shelfwire.errors import LoadError
+from shelfwire.loading import shelving
+from shelfwire.loading.tables import load_table
+from shelfwire.store import Store, rows, tables
+from shelfwire.store.accounts import Account, Accounts
+from shelfwire.store.engine import FILE_NAME
+
+_SOURCE = "shelfwire demo"
+_BRANCHES = ("MAIN", "EAST", "HILL")
+_LIBRARIES = [
+    ("CONS", "Riverside Libraries", ""),
+    ("CITY", "Riverside City", "CONS"),
+    ("COUNTY", "Riverside County", "CONS"),
+    ("MAIN", "Central Library", "CITY"),
+    ("EAST", "East Bank Branch", "CITY"),
+    ("HILL", "Hillside Branch", "COUNTY"),
+]
+# Card, PIN, names, library, group, days until the card expires, and what it shows.
+_PATRONS = [
+    ("2001", "1234", "Ada", "Reader", "MAIN", "Adult", 700, "two loans, a hold ready"),
+    ("2002", "2345", "José", "Lector", "EAST", "Adult", 700, "an overdue loan, a fine, a hold"),
+    ("2003", "3456", "Zoë", "Page", "HILL", "Juvenile", 700, "nothing borrowed"),
+    ("2004", "4567", "Mei", "Shu", "MAIN", "Adult", 700, "owes too much to borrow"),
+    ("2005", "5678", "Omar", "Kitab", "EAST", "Adult", -30, "card expired"),
+]
+_ACCOUNTS = [
+    Account("kiosk", "device", "MAIN", None),
+    Account("sorter", "device", "EAST", None),
+]
+_PASSWORD = "demo"
+
+
+def may_use(settings: Settings) -> bool:
+    """Whether the data folder is empty of library data, or is a demo's already."""
+    if settings.database or not (settings.folder / FILE_NAME).exists():
+        return not settings.database
+    with Store(settings) as store, store.reading() as db:
+        is_demo = any(row.source == _SOURCE for row in rows.having(db, tables.records.c.id, [1], "source"))
+        return is_demo or not (rows.count(db, tables.records) or rows.count(db, tables.libraries))
+
+
+def _day(days_from_today: int) -> date:
+    return date.today() + timedelta(days=days_from_today)
+
+
+def _load(
+    store: Store, settings: Settings, table: str, header: str, lines: Iterable[Sequence[object]]
+) -> None:
+    text = io.StringIO()
+    csv.writer(text).writerows([header.split(), *lines])
+    outcome = load_table(store, table, text.getvalue().encode(), default_zone=settings.lending.timezone)
+    if outcome.faults:
+        raise LoadError(f"the demo's {table}: {outcome.faults[0]}")
+
+
+def build(settings: Settings) -> None:
+    """A folder that holds a demo already is left as it is."""
+    works = list(enumerate(catalogue.works(), 1))
+    with Store(settings) as store:
+        with store.writing(bulk=True) as db:
+            if rows.count(db, tables.records):
+                return
+            records = [shelving.prepare(catalogue.record(number, work)) for number, work in works]
+            shelving.shelve(db, records, source=_SOURCE)
+        # A barcode is 3, the branch's digit, and the record's number. The first branch has a copy of each.
+        items = [
+            (
+                f"3{digit}{number:03}",
+                number,
+                branch,
+                catalogue.call_number(work),
+                "Stacks",
+                work["type"].replace("children", "book"),
+            )
+            for number, work in works
+            for digit, branch in enumerate(_BRANCHES, 1)
+            if number % digit == 0
+        ]
+        patrons = [
+            (
+                *patron[:6],
+                _day(patron[6]),
+                f"{patron[0]}@example.org",
+                f"+1 555-555-010{number}",
+                f"{number} River Road",
+            )
+            for number, patron in enumerate(_PATRONS, 1)
+        ]
+        loans = [("31007", "2001", _day(14)), ("31031", "2001", _day(3)), ("32006", "2002", _day(-5))]
+        for table, header, lines in (
+            ("libraries", "code name parent", _LIBRARIES),
+            ("items", "barcode record library call_number location type", items),
+            (
+                "patrons",
+                "barcode pin first_name last_name library group expires email phone address",
+                patrons,
+            ),
+            ("loans", "item patron due", loans),
+            ("holds", "patron pickup record", [("2001", "MAIN", 25), ("2002", "EAST", 7)]),
+            (
+                "fees",
+                "patron amount type item",
+                [("2002", "1.50", "Overdue", "31011"), ("2004", "24.00", "Lost item", "")],
+            ),
+        ):
+            _load(store, settings, table, header, lines)
+        LocalBackend(store, settings).checkin(Desk(account="kiosk", library="MAIN"), "31025")
+        accounts = Accounts(store, settings.authentication)
+        for account in _ACCOUNTS:
+            if not accounts.find(account.name):
+                accounts.add(account, _PASSWORD)
+
+
+def welcome(addresses: Mapping[str, list[str]], settings: Settings) -> str:
+    sip2 = addresses["sip2"][0]
+    # Under `make demo` the command is not on the PATH.
+    command = "shelfwire" if shutil.which("shelfwire") else f"{shlex.quote(sys.executable)} -m shelfwire"
+    send = f"{command} sip2 send {sip2} --username kiosk --password {_PASSWORD}"
+    stamp = f"{date.today():%Y%m%d}    120000"
+    return "\n".join(
+        [
+            "The shelfwire demo is running. Ctrl-C stops it.",
+            "",
+            f"  SIP2    {sip2}",
+            f"  HTTP    http://{addresses['http'][0]}/health",
+            f"  Data    {settings.data}",
+            "",
+            *(
+                f"  Login   {one.name}, password {_PASSWORD} ({one.role} at {one.library})"
+                for one in _ACCOUNTS
+            ),
+            *(f"  Card    {one[0]}, PIN {one[1]} ({one[4]}: {one[7]})" for one in _PATRONS),
+            "",
+            "In another terminal, borrow Pride and prejudice:",
+            f"  {send} '11NN{stamp}{' ' * 18}AOMAIN|AA2001|AB31001|AC|AD1234|'",
+            "Then return Jane Eyre, which a patron of another branch is waiting for:",
+            f"  {send} '09N{stamp}{stamp}APMAIN|AOMAIN|AB31007|AC|'",
+        ]
+    )
