@@ -2,16 +2,18 @@
 
 import io
 import os
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, BinaryIO, cast
+from typing import Any, BinaryIO, NamedTuple, cast
 
 from shelfwire.errors import DecodeError
 
 Source = str | os.PathLike[str] | bytes | BinaryIO
 
 _BUFFER = 256 * 1024
+_LINE_END = re.compile(b"(\r\r?\n|\r|\n)")
 
 
 class _Reader(io.RawIOBase):
@@ -86,6 +88,42 @@ def wide_encoding(head: bytes) -> str | None:
         if zeros == b"\0\0\0\0" and b"\0" not in letters:
             return encoding
     return None
+
+
+def as_utf8(stream: BinaryIO) -> tuple[BinaryIO, bool]:
+    """The stream with UTF-16 and UTF-32 turned into UTF-8, and whether it was one of them."""
+    head = available(stream)(_BUFFER)
+    stream = joined(head, available(stream))
+    wide = wide_encoding(head)
+    return (recoded(stream, wide), True) if wide else (stream, False)
+
+
+class Line(NamedTuple):
+    number: int
+    offset: int
+    data: bytes  # cut just past the limit if the line is longer
+    ending: bytes
+
+
+def lines(stream: BinaryIO, longest: int, on_wait: Callable[[], object] = lambda: None) -> Iterator[Line]:
+    """Lines that end in CR, LF or both, in constant memory. `on_wait` runs before each read, to flush."""
+    more, number, offset, kept, size, after_cr = available(stream), 0, 0, bytearray(), 0, False
+    while chunk := more(_BUFFER):
+        if after_cr and chunk.startswith(b"\n"):
+            chunk, offset = chunk[1:], offset + 1
+        after_cr = chunk.endswith(b"\r")
+        *parts, rest = _LINE_END.split(chunk)
+        for data, ending in zip(parts[::2], parts[1::2], strict=True):
+            number += 1
+            size += len(data) + len(ending)
+            yield Line(number, offset, (bytes(kept) + data if kept else data)[: longest + 1], ending)
+            offset, size = offset + size, 0
+            kept.clear()
+        kept += rest[: longest + 1 - len(kept)]
+        size += len(rest)
+        on_wait()
+    if kept.strip(b"\x1a"):
+        yield Line(number + 1, offset, bytes(kept).rstrip(b"\x1a"), b"")
 
 
 @contextmanager

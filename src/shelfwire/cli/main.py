@@ -1,6 +1,5 @@
 """The `shelfwire` command: finds a subcommand, and turns errors into one line and a status."""
 
-import os
 import sys
 from importlib import import_module
 from typing import Any
@@ -9,6 +8,7 @@ import click
 
 from shelfwire import __version__
 from shelfwire.cli import options
+from shelfwire.cli.endings import describe, silence_stdout
 from shelfwire.errors import ShelfwireError
 
 # Imported on use: a filter in a pipe should not wait for the database and web libraries.
@@ -42,14 +42,10 @@ class _Root(click.Group):
             finally:
                 sys.stdout.flush()
         except BrokenPipeError:
-            # The reader has what it wants (`| head`). Keep the flush at exit quiet too.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            silence_stdout()
             ctx.exit(0)
-        except ShelfwireError as error:
-            raise click.ClickException(str(error)) from None
-        except OSError as error:
-            place = f"{error.filename}: " if error.filename else ""
-            raise click.ClickException(f"{place}{error.strerror or error}") from None
+        except (ShelfwireError, OSError) as error:
+            raise click.ClickException(options.printable(describe(error))) from None
 
 
 @click.group(cls=_Root, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

@@ -13,7 +13,7 @@ from shelfwire.errors import ConfigError
 class _Formatter(logging.Formatter):
     def formatException(self, ei: Any) -> str:
         """The place and type of a fault, without its message, which could quote a patron's data."""
-        return "".join(traceback.format_tb(ei[2])) + ei[0].__name__
+        return "".join(traceback.format_tb(ei[2])) + str(ei[0].__name__)
 
 
 def start(settings: Log) -> None:

@@ -1,5 +1,8 @@
 """SIP2, the protocol of self-checks and sorters, as typed values. See docs/sip2-toolkit.md."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from shelfwire.sip2.decoding import Frame, parse, parse_frame
 from shelfwire.sip2.dialect import Dialect
 from shelfwire.sip2.encoding import encode
@@ -42,13 +45,18 @@ from shelfwire.sip2.responses import (
 )
 from shelfwire.sip2.splitter import Splitter
 
+if TYPE_CHECKING:
+    from shelfwire.sip2.client import AsyncClient, Client
+
 __all__ = [
     "ACSStatus",
+    "AsyncClient",
     "BlockPatron",
     "Checkin",
     "CheckinResponse",
     "Checkout",
     "CheckoutResponse",
+    "Client",
     "Dialect",
     "EndPatronSession",
     "EndSessionResponse",
@@ -86,3 +94,10 @@ __all__ = [
     "parse",
     "parse_frame",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # The clients bring ssl and asyncio, which would double a filter's start-up time.
+    if name in ("AsyncClient", "Client"):
+        return getattr(import_module("shelfwire.sip2.client"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

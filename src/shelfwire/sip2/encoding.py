@@ -77,14 +77,14 @@ def field_text(layout: Layout, field: Field, value: Any) -> str:
         raise refusal(layout, field, f"must be {field.kind.in_python}") from None
 
 
-def checked_extensions(layout: Layout, extensions: Any) -> list[tuple[str, str]]:
+def checked_extensions(layout: Layout, extensions: Any, name: str = "extensions") -> list[tuple[str, str]]:
     if not isinstance(extensions, tuple | list):
-        raise refusal(layout, "extensions", "must be a tuple of (ID, text) pairs")
+        raise refusal(layout, name, "must be a tuple of (ID, text) pairs")
     for pair in extensions:
         match pair:
             case (str(id), str()) if _ID.fullmatch(id):
                 continue
-        raise refusal(layout, "extensions", "must be (ID, text) pairs, each ID two letters or digits")
+        raise refusal(layout, name, "must be (ID, text) pairs, each ID two letters or digits")
     return list(map(tuple, extensions))
 
 
@@ -93,15 +93,10 @@ def merge(listed: list[tuple[str, str]], extensions: list[tuple[str, str]]) -> l
     if not extensions:
         return listed
     taken = {id for id, _ in listed if not BY_ID[id].repeats}
-    early = max(
-        (n + 1 for n, (id, _) in enumerate(extensions) if id in taken or not _is_capital(id)), default=0
-    )
+    if listed and is_prose(listed[-1][0]):  # a lower-case ID would be read as more of that prose
+        taken.update(id for id, _ in extensions if id != id.upper())
+    early = max((n + 1 for n, (id, _) in enumerate(extensions) if id in taken), default=0)
     return [*extensions[:early], *listed, *extensions[early:]]
-
-
-def _is_capital(id: str) -> bool:
-    """After prose, a lower-case ID would be read as more of that prose."""
-    return id == id.upper()
 
 
 def _fitted(text: str, dialect: Dialect) -> str:

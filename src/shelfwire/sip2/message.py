@@ -7,8 +7,8 @@ from msgspec import Struct
 from shelfwire.sip2.fields import BY_ID
 
 _HIDDEN = "<hidden>"
-_PASSWORD_IDS = ("AC", "AD", "CO")
-_PASSWORDS = {BY_ID[id].name for id in _PASSWORD_IDS}
+PASSWORD_IDS = ("AC", "AD", "CO")
+_PASSWORDS = {BY_ID[id].name for id in PASSWORD_IDS}
 
 
 class Message(Struct, frozen=True, kw_only=True):
@@ -36,7 +36,7 @@ class Message(Struct, frozen=True, kw_only=True):
             if (value := getattr(self, name)) not in (None, "", ())
         ]
         if self.extensions:
-            safe = tuple((id, _HIDDEN if id in _PASSWORD_IDS else text) for id, text in self.extensions)
+            safe = tuple((id, _HIDDEN if id in PASSWORD_IDS else text) for id, text in self.extensions)
             shown.append(("extensions", safe))
         return shown
 

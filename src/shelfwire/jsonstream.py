@@ -1,0 +1,107 @@
+"""JSON objects one at a time from a stream, whether they stand in an array, on lines or end to end."""
+
+import codecs
+import json
+import re
+from collections.abc import Callable, Iterator
+from typing import Any, BinaryIO, NamedTuple
+
+from shelfwire import streams
+
+_CHUNK = 256 * 1024
+_BETWEEN = re.compile("[\\s,\ufeff\x1a\x1e\0]*")
+_DECODER = json.JSONDecoder(strict=False)  # some writers leave tabs and other controls unescaped
+
+
+class Found(NamedTuple):
+    offset: int  # in bytes
+    value: Any
+    fault: str = ""  # if there is one, `value` is the start of the text
+
+
+class _Buffer:
+    def __init__(self, stream: BinaryIO, encoding: str, on_wait: Callable[[], object]) -> None:
+        self.text, self.at, self.offset, self.is_last = "", 0, 0, False
+        self._read, self._encoding, self._on_wait = streams.available(stream), encoding, on_wait
+        self._decode = codecs.getincrementaldecoder(encoding)("surrogateescape").decode
+
+    def fill(self) -> None:
+        """A long value at least doubles its text each time, so that it is parsed few times."""
+        parts = [self.text[self.at :]]
+        wanted = len(parts[0]) if len(parts[0]) > _CHUNK else 1
+        while wanted > 0 and not self.is_last:
+            self._on_wait()
+            data = self._read(_CHUNK)
+            self.is_last = not data
+            parts.append(self._decode(data, self.is_last))
+            wanted -= len(data)
+        self.text, self.at = "".join(parts), 0
+
+    def move_to(self, at: int) -> None:
+        self.offset += len(self.text[self.at : at].encode(self._encoding, "surrogateescape"))
+        self.at = at
+
+    def skip_to(self, pattern: re.Pattern[str]) -> None:
+        self.move_to(self.at + 1)
+        while not (found := pattern.search(self.text, self.at)) and not self.is_last:
+            self.move_to(max(self.at, len(self.text) - 200))
+            self.fill()
+        self.move_to(found.end() if found else len(self.text))
+
+
+def objects(
+    stream: BinaryIO,
+    *,
+    largest: int,
+    first_keys: str,
+    encoding: str = "utf-8",
+    on_wait: Callable[[], object] = lambda: None,
+) -> Iterator[Found]:
+    """After a fault, reading goes on at an object that starts a line or has one of `first_keys` (a|b) first.
+
+    Bytes that the encoding does not allow come through as lone surrogates.
+    """
+    resume = re.compile(rf'\n(?=\{{)|(?=\{{\s{{0,99}}"(?:{first_keys})")')
+    buffer, in_array, is_sound = _Buffer(stream, encoding, on_wait), False, True
+    while True:
+        gap = _BETWEEN.match(buffer.text, buffer.at)
+        buffer.move_to(gap.end() if gap else buffer.at)
+        first = buffer.text[buffer.at : buffer.at + 1]
+        if not first and buffer.is_last:
+            break
+        if not first:
+            buffer.fill()
+        elif first == ("]" if in_array else "["):
+            in_array = not in_array
+            buffer.move_to(buffer.at + 1)
+        elif found := _next_value(buffer, largest):
+            yield found
+            if found.fault:
+                is_sound = False
+                buffer.skip_to(resume)
+    if in_array and is_sound:
+        yield Found(buffer.offset, "", "the file is cut short: its array is not closed")
+
+
+def _next_value(buffer: _Buffer, largest: int) -> Found | None:
+    """None if more text had to be read first."""
+    text, at, offset = buffer.text, buffer.at, buffer.offset
+    too_large = f"it is larger than {largest // 2**20} MB"
+    try:
+        value, end = _DECODER.raw_decode(text, at)
+    except RecursionError:
+        fault = "it is nested too deeply"
+    except json.JSONDecodeError as error:
+        is_cut = error.msg.startswith("Unterminated") or error.pos >= len(text) - 12
+        if is_cut and not buffer.is_last and len(text) - at <= largest:
+            buffer.fill()
+            return None
+        fault = too_large if len(text) - at > largest and is_cut else f"it is not valid JSON: {error.msg}"
+    except ValueError:
+        fault = "it holds a number that is too long"
+    else:
+        buffer.move_to(end)
+        if end - at <= largest:
+            return Found(offset, value)
+        buffer.at, buffer.offset, fault = buffer.at - 1, buffer.offset - 1, too_large
+    return Found(offset, text[at : at + 200].partition("\n")[0], fault)

@@ -1,0 +1,203 @@
+"""A method for each request, written once for both clients."""
+
+from collections.abc import Callable, Coroutine
+from datetime import datetime
+from decimal import Decimal
+from functools import wraps
+from typing import TYPE_CHECKING, Any, Generic, Literal, ParamSpec, TypeVar, overload
+
+from shelfwire.errors import EncodeError
+from shelfwire.sip2 import requests as q
+from shelfwire.sip2 import responses as r
+from shelfwire.sip2.flags import Summary
+from shelfwire.sip2.message import Message
+from shelfwire.sip2.timestamps import now
+
+if TYPE_CHECKING:
+    from shelfwire.sip2.client import AsyncClient, Client
+
+P = ParamSpec("P")
+R = TypeVar("R", bound=Message)
+
+ListName = Literal[
+    "hold_items", "overdue_items", "charged_items", "fine_items", "recall_items", "unavailable_holds"
+]
+
+
+class _Call(Generic[P, R]):
+    """Builds a request and passes it to the client's `send`, so it is awaited exactly where that is."""
+
+    def __init__(self, build: Callable[P, Message]) -> None:
+        self._build = build
+
+    @overload
+    def __get__(self, client: None, owner: type) -> Callable[P, Message]: ...
+    @overload
+    def __get__(self, client: "Client", owner: type) -> Callable[P, R]: ...
+    @overload
+    def __get__(self, client: "AsyncClient", owner: type) -> Callable[P, Coroutine[Any, Any, R]]: ...
+    def __get__(self, client: Any, owner: type) -> Any:
+        if client is None:
+            return self._build
+        return wraps(self._build)(lambda *args, **named: client.send(self._build(*args, **named)))
+
+
+def _answered_by(reply: type[R]) -> Callable[[Callable[P, Message]], _Call[P, R]]:
+    return _Call
+
+
+class Calls:
+    """For a field that has no argument here, build the message and pass it to `send`."""
+
+    @_answered_by(r.LoginResponse)
+    @staticmethod
+    def login(username: str, password: str, *, location: str | None = None) -> Message:
+        """Only for a client made without `username`, which otherwise logs in by itself."""
+        return q.Login(login_user_id=username, login_password=password, location_code=location)
+
+    @_answered_by(r.ACSStatus)
+    @staticmethod
+    def sc_status() -> Message:
+        return q.SCStatus()
+
+    @_answered_by(Message)
+    @staticmethod
+    def request_resend() -> Message:
+        return q.RequestACSResend()
+
+    @_answered_by(r.PatronStatusResponse)
+    @staticmethod
+    def patron_status(patron: str, *, pin: str = "") -> Message:
+        return q.PatronStatusRequest(patron_identifier=patron, patron_password=pin)
+
+    @_answered_by(r.PatronInformationResponse)
+    @staticmethod
+    def patron_information(
+        patron: str,
+        *,
+        pin: str | None = None,
+        summary: ListName | None = None,
+        start: int | None = None,
+        end: int | None = None,
+    ) -> Message:
+        """`summary` names the list to fetch; `start` and `end` count from 1 and include both ends."""
+        if summary and summary not in Summary.__struct_fields__:
+            raise EncodeError(
+                f"summary must be one of {', '.join(Summary.__struct_fields__[:6])}", field="summary"
+            )
+        return q.PatronInformation(
+            patron_identifier=patron,
+            patron_password=pin,
+            summary=Summary(**{summary: True} if summary else {}),
+            start_item=start,
+            end_item=end,
+        )
+
+    @_answered_by(r.PatronStatusResponse)
+    @staticmethod
+    def block_patron(patron: str, *, message: str = "", card_retained: bool = False) -> Message:
+        return q.BlockPatron(patron_identifier=patron, blocked_card_msg=message, card_retained=card_retained)
+
+    @_answered_by(r.PatronEnableResponse)
+    @staticmethod
+    def patron_enable(patron: str, *, pin: str | None = None) -> Message:
+        return q.PatronEnable(patron_identifier=patron, patron_password=pin)
+
+    @_answered_by(r.EndSessionResponse)
+    @staticmethod
+    def end_patron_session(patron: str, *, pin: str | None = None) -> Message:
+        return q.EndPatronSession(patron_identifier=patron, patron_password=pin)
+
+    @_answered_by(r.ItemInformationResponse)
+    @staticmethod
+    def item_information(item: str) -> Message:
+        return q.ItemInformation(item_identifier=item)
+
+    @_answered_by(r.ItemStatusUpdateResponse)
+    @staticmethod
+    def item_status_update(item: str, properties: str) -> Message:
+        return q.ItemStatusUpdate(item_identifier=item, item_properties=properties)
+
+    @_answered_by(r.CheckoutResponse)
+    @staticmethod
+    def checkout(
+        patron: str, item: str, *, pin: str | None = None, may_renew: bool = False, cancel: bool = False
+    ) -> Message:
+        """`cancel` undoes a checkin that the device could not finish."""
+        return q.Checkout(
+            patron_identifier=patron,
+            item_identifier=item,
+            patron_password=pin,
+            sc_renewal_policy=may_renew,
+            cancel=cancel or None,
+        )
+
+    @_answered_by(r.CheckinResponse)
+    @staticmethod
+    def checkin(
+        item: str, *, location: str = "", returned: datetime | None = None, cancel: bool = False
+    ) -> Message:
+        """`cancel` undoes a checkout that the device could not finish."""
+        return q.Checkin(
+            item_identifier=item,
+            current_location=location,
+            return_date=returned or now(),
+            cancel=cancel or None,
+        )
+
+    @_answered_by(r.RenewResponse)
+    @staticmethod
+    def renew(patron: str, item: str, *, pin: str | None = None) -> Message:
+        return q.Renew(patron_identifier=patron, item_identifier=item, patron_password=pin)
+
+    @_answered_by(r.RenewAllResponse)
+    @staticmethod
+    def renew_all(patron: str, *, pin: str | None = None) -> Message:
+        return q.RenewAll(patron_identifier=patron, patron_password=pin)
+
+    @_answered_by(r.HoldResponse)
+    @staticmethod
+    def hold(
+        patron: str,
+        item: str | None = None,
+        *,
+        pin: str | None = None,
+        mode: Literal["+", "-", "*"] = "+",
+        title: str | None = None,
+        pickup: str | None = None,
+        hold_type: int | None = None,
+        expires: datetime | None = None,
+    ) -> Message:
+        """`mode` places (+), cancels (-) or changes (*) the hold."""
+        return q.Hold(
+            hold_mode=mode,
+            patron_identifier=patron,
+            patron_password=pin,
+            item_identifier=item,
+            title_identifier=title,
+            pickup_location=pickup,
+            hold_type=hold_type,
+            expiration_date=expires,
+        )
+
+    @_answered_by(r.FeePaidResponse)
+    @staticmethod
+    def fee_paid(
+        patron: str,
+        amount: Decimal,
+        *,
+        pin: str | None = None,
+        currency: str = "USD",
+        payment_type: int = 0,
+        fee: str | None = None,
+        transaction_id: str | None = None,
+    ) -> Message:
+        return q.FeePaid(
+            patron_identifier=patron,
+            patron_password=pin,
+            fee_amount=amount,
+            currency_type=currency,
+            payment_type=payment_type,
+            fee_identifier=fee,
+            transaction_id=transaction_id,
+        )

@@ -1,0 +1,226 @@
+"""The two clients. They move bytes; conversation.py decides what to send."""
+
+import asyncio
+import socket
+import ssl
+import threading
+import time
+from collections import deque
+from typing import Any, Self
+
+from shelfwire.addresses import show_address
+from shelfwire.errors import DecodeError, EncodeError
+from shelfwire.sip2.calls import Calls
+from shelfwire.sip2.conversation import Conversation, Step, Steps
+from shelfwire.sip2.dialect import DEFAULT, Dialect
+from shelfwire.sip2.message import Message
+from shelfwire.sip2.requests import Login
+from shelfwire.sip2.splitter import Splitter
+
+_CLOSED = "it closed the connection"
+
+
+class _Base(Calls):
+    def __init__(
+        self,
+        host: str,
+        port: int = 6001,
+        *,
+        username: str | None = None,
+        password: str = "",
+        institution: str = "",
+        location: str = "",
+        terminal_password: str = "",
+        tls: bool | ssl.SSLContext = False,
+        timeout: float = 10,
+        retries: int = 2,
+        dialect: Dialect = DEFAULT,
+        checksums: bool = True,
+        check_replies: bool = True,
+    ) -> None:
+        """Connects and logs in when first needed, and again whenever the server has closed the connection.
+
+        `tls=True` verifies against the system's certificates; pass a context for a private authority.
+        `timeout` is in seconds, for connecting and for each reply. `retries` bounds resends and reconnections.
+        A request that changes something and gets no answer raises OutcomeUnknownError, and is not sent again.
+        """
+        self._host, self._port, self._timeout = host, port, timeout
+        self._tls = ssl.create_default_context() if tls is True else tls or None
+        login = (
+            Login(login_user_id=username, login_password=password, location_code=location or None)
+            if username
+            else None
+        )
+        self._conversation = Conversation(
+            show_address(host, port),
+            login,
+            {
+                "institution_id": institution,
+                "current_location": location,
+                "terminal_password": terminal_password,
+            },
+            dialect,
+            retries=max(0, retries),
+            checksums=checksums,
+            check_replies=check_replies,
+        )
+        self._splitter = Splitter()
+        self._frames: deque[bytes] = deque()
+        self._deadline = 0.0
+        self._thread_turn, self._task_turn = threading.Lock(), asyncio.Lock()
+
+    def _take(self, data: bytes) -> None:
+        if not data:
+            raise ConnectionResetError(_CLOSED)
+        self._frames.extend(self._splitter.feed(data))
+
+    def _seconds_left(self) -> float:
+        left = self._deadline - time.monotonic()
+        if left <= 0:
+            raise TimeoutError
+        return left
+
+    def _forget(self) -> None:
+        self._splitter = Splitter()
+        self._frames.clear()
+
+
+class Client(_Base):
+    """A SIP2 client. Threads may share one; their requests take turns."""
+
+    _socket: socket.socket | None = None
+
+    def send(self, message: Message) -> Message:
+        """Send any request. An empty institution, location or terminal password becomes the client's."""
+        reply: Message = self._run(self._conversation.request(message))
+        return reply
+
+    def close(self) -> None:
+        if self._socket:
+            self._socket.close()
+        self._socket = None
+        self._forget()
+
+    def __enter__(self) -> Self:
+        self._run(self._conversation.open())
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _run(self, steps: Steps) -> Any:
+        with self._thread_turn:
+            try:
+                step = next(steps)
+                while True:
+                    try:
+                        result = self._do(step)
+                    except (OSError, DecodeError) as error:
+                        step = steps.throw(error)
+                    else:
+                        step = steps.send(result)
+            except StopIteration as done:
+                return done.value
+            except EncodeError:
+                raise
+            except BaseException:
+                self.close()  # a reply may still come, and must not be taken for the next request's
+                raise
+
+    def _do(self, step: Step) -> Any:
+        if step == "connect":
+            self._socket = socket.create_connection((self._host, self._port), self._timeout)
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if self._tls:
+                self._socket = self._tls.wrap_socket(self._socket, server_hostname=self._host)
+        elif step == "close" or self._socket is None:
+            self.close()
+        elif step == "probe":
+            self._socket.settimeout(0)
+            try:
+                while not self._frames:
+                    self._take(self._socket.recv(4096))
+            except (OSError, DecodeError) as error:
+                return isinstance(error, BlockingIOError | ssl.SSLWantReadError)
+        elif isinstance(step, bytes):
+            self._deadline = time.monotonic() + self._timeout
+            self._socket.settimeout(self._timeout)
+            self._socket.sendall(step)
+        else:
+            self._seconds_left()  # a stream of frames that are not ours must end too
+            while not self._frames:
+                self._socket.settimeout(self._seconds_left())
+                self._take(self._socket.recv(65536))
+            return self._frames.popleft()
+        return None
+
+
+class AsyncClient(_Base):
+    """`Client` for asyncio: each method is awaited. Tasks may share one; their requests take turns."""
+
+    _streams: tuple[asyncio.StreamReader, asyncio.StreamWriter] | None = None
+
+    async def send(self, message: Message) -> Message:
+        """Send any request. An empty institution, location or terminal password becomes the client's."""
+        reply: Message = await self._run(self._conversation.request(message))
+        return reply
+
+    async def close(self) -> None:
+        self._drop()
+        await asyncio.sleep(0)  # the loop closes the socket on its next turn
+
+    def _drop(self) -> None:
+        if self._streams:
+            self._streams[1].transport.abort()
+        self._streams = None
+        self._forget()
+
+    async def __aenter__(self) -> Self:
+        await self._run(self._conversation.open())
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
+
+    async def _run(self, steps: Steps) -> Any:
+        async with self._task_turn:
+            try:
+                step = next(steps)
+                while True:
+                    try:
+                        result = await self._do(step)
+                    except (OSError, DecodeError) as error:
+                        step = steps.throw(error)
+                    else:
+                        step = steps.send(result)
+            except StopIteration as done:
+                return done.value
+            except EncodeError:
+                raise
+            except BaseException:
+                self._drop()  # also on cancellation: the reply must not be taken for the next request's
+                raise
+
+    async def _do(self, step: Step) -> Any:
+        if step == "connect":
+            async with asyncio.timeout(self._timeout):
+                self._streams = await asyncio.open_connection(self._host, self._port, ssl=self._tls)
+        elif step == "close" or self._streams is None:
+            self._drop()
+        elif step == "probe":
+            try:
+                while not self._frames:
+                    # Long enough for the loop to look at the socket, even if it has been blocked.
+                    async with asyncio.timeout(0.001):
+                        self._take(await self._streams[0].read(4096))
+            except (OSError, DecodeError) as error:
+                return isinstance(error, TimeoutError) and not self._streams[0].at_eof()
+        elif isinstance(step, bytes):
+            self._deadline = time.monotonic() + self._timeout
+            self._streams[1].write(step)
+        else:
+            async with asyncio.timeout(self._seconds_left()):
+                while not self._frames:
+                    self._take(await self._streams[0].read(65536))
+            return self._frames.popleft()
+        return None

@@ -1,0 +1,93 @@
+"""Find the message in a line of a log, behind whatever syslog, SIPServer or a device put before it."""
+
+import re
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from shelfwire.errors import DecodeError
+from shelfwire.sip2.decoding import to_message
+from shelfwire.sip2.dialect import Dialect
+from shelfwire.sip2.layout import LAYOUTS
+from shelfwire.sip2.scan import Scan, scan
+
+_CANDIDATE = re.compile(f"(?<![A-Za-z0-9])(?:{'|'.join(LAYOUTS)})")
+_MARKED = re.compile(r"""(?:MSG: ?|write_msg\()['"]?""")
+_AFTER_FIXED_PART = re.compile(r"\|?(?:[A-Z][A-Z0-9]|\Z)")
+_WRITTEN_TERMINATOR = re.compile(r"(?:#01[25]|\\[rn]|\^M|<(?:CR|LF)>|\s)+\Z")
+_LOOKS_LIKE_A_MESSAGE = re.compile(r"[0-9]{2}.*[A-Z]{2}[^|^]*[|^]|[0-9]{2}[^:/-]*\Z")
+_WITHIN = 400  # characters in which a message must start
+
+
+class Sighting(NamedTuple):
+    """The line is `before`, `text` and `after`. If it could not be read, `error` says why."""
+
+    before: str
+    text: str
+    after: str
+    scan: Scan | None = None
+    error: DecodeError | None = None
+
+
+def decoded(data: bytes, dialect: Dialect) -> tuple[str, Dialect]:
+    """A line's text, and the dialect that it was read in: CP850, the standard's, if the given one fails."""
+    try:
+        return data.decode(dialect.encoding), dialect
+    except UnicodeDecodeError:
+        return data.decode("cp850"), replace(dialect, encoding="cp850")
+
+
+def _cut(line: str, start: int) -> tuple[str, str, str]:
+    quote = line[start - 1 : start] if start else ""
+    end = line.rfind(quote, start) if quote in ("'", '"') else -1
+    text = line[start:end] if end >= 0 else line[start:]
+    text = text[:-64] + _WRITTEN_TERMINATOR.sub("", text[-64:])
+    return line[:start], text, line[start + len(text) :]
+
+
+def _read(line: str, start: int, dialect: Dialect) -> Sighting:
+    before, text, after = _cut(line, start)
+    # Blanks at the end may be a blank date or count.
+    blanks = len(after) - len(after.lstrip(" "))
+    for kept in dict.fromkeys((0, blanks)):
+        try:
+            found = scan(text + after[:kept], dialect)
+            to_message(found, dialect)
+        except DecodeError as error:
+            fault = error
+        else:
+            return Sighting(before, text + after[:kept], after[kept:], found)
+    return Sighting(before, text, after, None, fault)
+
+
+def find(line: str, dialect: Dialect) -> Sighting | None:
+    """None for a line that holds no message."""
+    first = len(line) - len(line.lstrip("\ufeff \t\0"))
+    if marked := _MARKED.search(line, 0, _WITHIN):
+        sighting = _read(line, marked.end(), dialect)
+        if dialect.delimiter not in sighting.before or not _CANDIDATE.match(line, first):
+            return sighting if sighting.text else None
+    broken = None
+    for candidate in _CANDIDATE.finditer(line, first, first + _WITHIN):
+        start = candidate.start()
+        fixed = LAYOUTS[candidate[0]].fixed_part.match(line, start + 2)
+        if not fixed:
+            continue
+        sighting = _read(line, start, dialect)
+        rest = sighting.text[fixed.end() - start :]
+        # "941" or "97" alone could be any number, so it needs the look of a logged message.
+        is_set_apart = start == first or sighting.before.rstrip(" ").endswith((":", "'", '"', ">", "<", "\t"))
+        has_date = len(fixed[0]) >= 16
+        if has_date or (_AFTER_FIXED_PART.match(rest) and (rest or is_set_apart)):
+            if sighting.scan:
+                return broken or sighting
+            broken = broken or sighting
+    if broken is None and (
+        (_CANDIDATE.match(line, first) and _LOOKS_LIKE_A_MESSAGE.match(line, first, first + _WITHIN))
+        or re.fullmatch(
+            r"[A-Z0-9]{2}\S*\|(?:AY.)?(?:AZ....)?", line[first : first + _WITHIN].replace(" ", "")
+        )
+        is not None
+    ):
+        return _read(line, first, dialect)
+    return broken

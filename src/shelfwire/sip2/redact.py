@@ -1,0 +1,105 @@
+"""Make a log safe to pass on. Only what is known to be harmless is kept."""
+
+import hmac
+import re
+
+from msgspec.structs import replace
+
+from shelfwire.sip2 import logs
+from shelfwire.sip2.departures import matching_rules
+from shelfwire.sip2.dialect import CHECKSUM_ENCODERS, Dialect
+from shelfwire.sip2.fields import BY_ID, COMMON_EXTENSIONS
+from shelfwire.sip2.scan import Scan, offsets
+
+REDACTED = "REDACTED"
+
+_NO_PATRON_IN = ("17", "18", "19", "20", "98", "99")
+_PATRON_REPLIES = ("24", "26", "64")
+_MAY_BE_BARCODES = ("AS", "AT", "AU", "BU", "CD", "BM", "BN")
+_SWALLOWED_FIELD = re.compile(r"[|^][A-Z]{2}|@")
+
+_DATE = r"(?:[A-Z][a-z]{2},? +){0,2}(?:\d{4}[-/]\d\d[-/]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?)"
+_CLOCK = r"\d\d?:\d\d:\d\d(?:[.,]\d{1,6})?(?: [AP]M)?(?:Z| ?[-+]\d\d:?\d\d)?"
+# A time, then syslog's host and program.
+_LOG_HEAD = re.compile(
+    rf"\ufeff?(?:<\d{{1,3}}>1? ?)?\[?(?:{_DATE}[ T])?{_CLOCK}\]?(?: [A-Za-z][\w.-]* [A-Za-z][\w./-]*(?:\[\d{{1,7}}\])?:)?|"
+)
+_WORD = re.compile(r"""[^\s\[\]()<>'":,;=-]+""")
+_LOG_WORDS = re.compile(
+    r"(?:log_)?(?:trace|debug|info|notice|warn(?:ing)?|err(?:or)?)|input|output|msg|read_sip_packet|write_msg|sip2?"
+    r"|sen[dt](?:ing)?|recv|received?|request|response|reply|in|out|rx|tx|sc|acs|client|server|to|from"
+    r"|(?:#01[25]|\\[rn]|\^m|cr|lf|\ufeff)+",
+    re.IGNORECASE,
+)
+
+
+class Redactor:
+    """The same key gives the same pseudonyms, and without the key they cannot be traced back."""
+
+    def __init__(self, key: bytes) -> None:
+        self._key = key
+        self.messages = self.removed = 0
+
+    def _pseudonym(self, text: str) -> str:
+        digest = hmac.digest(self._key, text.strip().encode(errors="replace"), "sha256")
+        return f"X{int.from_bytes(digest[:8]) % 10**13:013}"
+
+    def line(self, line: str, dialect: Dialect) -> str:
+        sighting = logs.find(line, dialect)
+        if sighting and sighting.scan:
+            self.messages += 1
+            return _around(sighting.before) + self._message(sighting.scan, dialect) + _around(sighting.after)
+        if not line.strip("\ufeff \t"):
+            return line
+        self.removed += 1
+        if sighting:
+            return f"{_around(sighting.before)}[removed: {sighting.error}]"
+        return f"{_head(line)} [removed: no message]".lstrip()
+
+    def _message(self, found: Scan, dialect: Dialect) -> str:
+        if found.layout is None or found.fixed is None:
+            return found.text[:2] + REDACTED + dialect.delimiter
+        text, starts = found.text, offsets(found, dialect)
+        parts = [text[: starts[0] if starts else found.end]]
+        for piece, start, end in zip(found.pieces, starts, [*starts[1:], found.end], strict=False):
+            raw, safe = text[start:end], self._value(found, piece[:2], piece[2:])
+            if piece[:2] != piece[:2].upper():
+                continue  # more likely the rest of a password or an address than a field
+            punctuation = raw[len(raw.rstrip(dialect.delimiter)) :]
+            parts.append(raw if safe is None else piece[:2] + safe + punctuation)
+        body = "".join(parts)
+        if found.checksum is None:
+            return body + text[found.end :]
+        summed = body + found.summed[found.end :]
+        rules = matching_rules(found, dialect)
+        if not rules:
+            return body + text[found.end :]  # it was wrong, and the vendor should see that
+        if rules[0] in CHECKSUM_ENCODERS:
+            return summed + replace(dialect, checksum_encoder=rules[0]).checksum(summed)
+        return summed + Dialect(encoding=rules[0].split()[-1]).checksum(summed)
+
+    def _value(self, found: Scan, id: str, text: str) -> str | None:
+        """None keeps the value. An empty one is kept, since its emptiness is often the fault."""
+        assert found.layout
+        field = BY_ID.get(id) or COMMON_EXTENSIONS.get(id)
+        if not text or (id, text) == ("AF", "OK"):
+            return None
+        if field and (field.privacy == "identifier" or id in _MAY_BE_BARCODES):
+            return self._pseudonym(text)
+        if field is None:
+            is_harmless = found.layout.code in _NO_PATRON_IN
+        else:
+            is_listed = id in found.layout.tagged or found.layout.code not in _PATRON_REPLIES
+            is_harmless = field.privacy == "public" and is_listed
+        return None if is_harmless and not _SWALLOWED_FIELD.search(text) else REDACTED
+
+
+def _head(text: str) -> str:
+    found = _LOG_HEAD.match(text)
+    return found[0] if found else ""
+
+
+def _around(text: str) -> str:
+    """What stands around a message keeps its time, its program and the usual words of a log."""
+    head = _head(text)
+    return head + _WORD.sub(lambda word: word[0] if _LOG_WORDS.fullmatch(word[0]) else "x", text[len(head) :])
