@@ -1,18 +1,27 @@
 """`shelfwire config`."""
 
+from collections.abc import MutableMapping
+from pathlib import Path
+from typing import Any
+
 import click
-import tomli_w
+import tomlkit
 
 from shelfwire import backends
 from shelfwire.cli import options
-from shelfwire.config import masked
+from shelfwire.cli.options import counted, remark
+from shelfwire.config import layers, masked
+from shelfwire.errors import ConfigError, LoadError
+from shelfwire.loading import oils_sip
 from shelfwire.server.sip2.listener import tls_context
+from shelfwire.store import Store, rows, tables
+from shelfwire.store.accounts import Account, Accounts
 
 
 @click.group()
 @options.settings_options
 def config() -> None:
-    """Check and show the settings."""
+    """Check, show and import settings."""
 
 
 @config.command()
@@ -33,4 +42,61 @@ def check() -> None:
 def show() -> None:
     """Print the settings in effect as TOML, with secrets masked."""
     table = masked(options.settings())
-    click.echo(f"# data folder: {options.printable(table.pop('data'))}\n{tomli_w.dumps(table)}", nl=False)
+    click.echo(f"# data folder: {options.printable(table.pop('data'))}\n{tomlkit.dumps(table)}", nl=False)
+
+
+@config.command("import-evergreen")
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@options.settings_options
+def import_evergreen(file: Path) -> None:
+    """Create the accounts and settings of an oils_sip.xml, and list what has no counterpart."""
+    settings = options.settings()
+    try:
+        found = oils_sip.translate(file.read_bytes())
+    except LoadError as error:
+        raise LoadError(f"{file}: {error}") from None
+    path = settings.folder / layers.FILE_NAME
+    document = tomlkit.parse(layers.read_text(path) if path.exists() else "")
+    _merge(
+        document, {"sip2": found.sip2} | ({"lending": {"currency": found.currency}} if found.currency else {})
+    )
+    layers.check(document.unwrap(), str(file))
+
+    with Store(settings) as store:
+        accounts, made = Accounts(store, settings.authentication), 0
+        for name, password, institution in found.logins:
+            try:
+                if accounts.find(name):
+                    accounts.set_password(name, password)
+                else:
+                    accounts.add(Account(name, "device", institution, None), password)
+                made += 1
+            except ConfigError as error:
+                found.left_out.append(f"the login {name}: {error}")
+        with store.reading() as db:
+            codes = {row.code.casefold() for row in rows.everything(db, tables.libraries)}
+    settings.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    path.write_text(tomlkit.dumps(document), "utf-8")
+
+    click.echo(f"{counted(made, 'account')}; settings written to {path}")
+    for listener in options.settings().sip2.all_listeners():
+        click.echo(f"SIP2 will listen on {listener.address}")
+    for line in found.left_out:
+        click.echo(options.printable(f"not carried over: {line}"))
+    for name, _, institution in found.logins:
+        if not codes & {
+            institution.casefold(),
+            found.sip2["accounts"][name].get("location_code", "").casefold(),
+        }:
+            remark(
+                f"{name} is at no library in the store yet; import libraries, or set its location_code to one"
+            )
+
+
+def _merge(document: MutableMapping[str, Any], changes: dict[str, Any]) -> None:
+    """In place, so that the file's comments and other settings stay."""
+    for key, value in changes.items():
+        if isinstance(value, dict) and key in document:
+            _merge(document[key], value)
+        else:
+            document[key] = value

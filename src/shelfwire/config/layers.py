@@ -47,14 +47,18 @@ def load(data: str | None = None, files: Sequence[str] = (), flags: Table | None
     return settings
 
 
-def read_file(path: Path) -> Table:
+def read_text(path: Path) -> str:
     data = path.read_bytes()
     try:
         text = data.decode(streams.wide_encoding(data) or "utf-8-sig")
     except UnicodeDecodeError:
         text = data.decode("cp1252", "replace")
+    return re.sub("\r+\n?", "\n", text).rstrip("\x1a")
+
+
+def read_file(path: Path) -> Table:
     try:
-        table = tomllib.loads(re.sub("\r+\n?", "\n", text).rstrip("\x1a"))
+        table = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ConfigError(f"{path}: {error}") from None
     check(table, str(path))

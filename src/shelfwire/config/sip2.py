@@ -42,6 +42,7 @@ class Device(Struct, frozen=True, kw_only=True):
     location_code: str = ""
     client_location_code: bool = False
     renewal: bool = True
+    status_update: bool = True
     offline: bool = True
     timeout: ThreeDigits = 600
     retries: ThreeDigits = 3

@@ -41,7 +41,7 @@ class _Base(Calls):
         """Connects and logs in when first needed, and again whenever the server has closed the connection.
 
         `tls=True` verifies against the system's certificates; pass a context for a private authority.
-        `timeout` is in seconds, for connecting and for each reply. `retries` bounds resends and reconnections.
+        `timeout` is in seconds, to connect and for each reply. `retries` bounds resends and reconnections.
         A request that changes something and gets no answer raises OutcomeUnknownError, and is not sent again.
         """
         self._host, self._port, self._timeout = host, port, timeout
@@ -93,6 +93,10 @@ class Client(_Base):
     def send(self, message: Message) -> Message:
         """Send any request. An empty institution, location or terminal password becomes the client's."""
         reply: Message = self._run(self._conversation.request(message))
+        return reply
+
+    def _send_raw(self, data: bytes) -> bytes:
+        reply: bytes = self._run(self._conversation.raw(data))
         return reply
 
     def close(self) -> None:

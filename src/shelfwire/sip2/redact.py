@@ -20,10 +20,8 @@ _SWALLOWED_FIELD = re.compile(r"[|^][A-Z]{2}|@")
 
 _DATE = r"(?:[A-Z][a-z]{2},? +){0,2}(?:\d{4}[-/]\d\d[-/]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?)"
 _CLOCK = r"\d\d?:\d\d:\d\d(?:[.,]\d{1,6})?(?: [AP]M)?(?:Z| ?[-+]\d\d:?\d\d)?"
-# A time, then syslog's host and program.
-_LOG_HEAD = re.compile(
-    rf"\ufeff?(?:<\d{{1,3}}>1? ?)?\[?(?:{_DATE}[ T])?{_CLOCK}\]?(?: [A-Za-z][\w.-]* [A-Za-z][\w./-]*(?:\[\d{{1,7}}\])?:)?|"
-)
+_HOST_AND_PROGRAM = r" [A-Za-z][\w.-]* [A-Za-z][\w./-]*(?:\[\d{1,7}\])?:"
+_LOG_HEAD = re.compile(rf"(?:<\d{{1,3}}>1? ?)?\[?(?:{_DATE}[ T])?{_CLOCK}\]?(?:{_HOST_AND_PROGRAM})?")
 _WORD = re.compile(r"""[^\s\[\]()<>'":,;=-]+""")
 _LOG_WORDS = re.compile(
     r"(?:log_)?(?:trace|debug|info|notice|warn(?:ing)?|err(?:or)?)|input|output|msg|read_sip_packet|write_msg|sip2?"

@@ -100,7 +100,7 @@ def _status(context: Context, is_online: bool) -> sip2.Message:
         checkin_ok=supported.checkin,
         checkout_ok=supported.checkout,
         acs_renewal_policy=device.renewal and context.backend.supports("renew"),
-        status_update_ok=supported.block_patron,
+        status_update_ok=supported.block_patron and device.status_update,
         offline_ok=device.offline,
         timeout_period=device.timeout,
         retries_allowed=device.retries,
