@@ -1,0 +1,165 @@
+"""A data folder with a small library in it, and the real server on top."""
+
+import re
+import socket
+import subprocess
+import time
+from contextlib import ExitStack
+
+import msgspec
+from support import clean_environment, run, script
+
+from shelfwire import marc, sip2
+from shelfwire.config import Settings
+from shelfwire.loading import shelving
+from shelfwire.loading.tables import load_table
+from shelfwire.store import Store, rows, tables
+from shelfwire.store.accounts import Account, Accounts
+
+TITLES = ["Emma", "Dvořák's world", "Metropolis", "Either|or"]
+TABLES = {
+    "libraries": """code,name,parent,timezone
+        CONS,Consortium,,America/New_York
+        BR1,First,CONS,
+        BR2,Second,CONS,America/Los_Angeles""",
+    "items": """barcode,record,library,call_number,location,type,status
+        emma1,1,BR1,FIC AUS,Stacks,book,
+        emma2,1,BR2,FIC AUS,Stacks,book,
+        dvorak,2,BR1,ML410,Music,book,
+        film,3,BR1,DVD MET,Media,dvd,
+        tape,3,BR1,VHS MET,Media,vhs,
+        gone,4,BR1,B4372,Stacks,book,Missing
+        bar,4,BR1,B4372,Stacks,book,""",
+    "patrons": """barcode,pin,first_name,last_name,library,group,email,phone,address,birth_date,expires,internet_access
+        ada,0042,Ada,Reader,BR1,Adult,ada@example.org,555-0101,1 Elm Street,1980-02-03,2099-12-31,Filtered
+        jose,1111,José,Lector,BR2,Adult,,555-0102,,,,
+        kid,,Kim,Young,BR1,Juvenile,,,,,,
+        old,,Olga,Lapsed,BR1,Adult,,,,,2020-01-01,""",
+}
+PASSWORD = "open sesame"
+STAMP = "20270104    101500"
+BLANK = " " * 18
+
+
+def book(title, *fields):
+    return marc.Record([*fields, marc.Field("245", "10", [("a", f"{title} /")])])
+
+
+class Site(ExitStack):
+    def __init__(self, folder, database=""):
+        super().__init__()
+        self.folder = folder
+        self.env = {"SHELFWIRE_DATA": str(folder), "SHELFWIRE_DATABASE": database}
+        self.store = self.enter_context(Store(self.settings()))
+        self.accounts = Accounts(self.store, self.settings().authentication)
+
+    def settings(self, **tables):
+        given = {"data": str(self.folder), "database": self.env["SHELFWIRE_DATABASE"], **tables}
+        return msgspec.convert(given, Settings, strict=False)
+
+    def try_table(self, name, text, **options):
+        return load_table(self.store, name, text.encode() if isinstance(text, str) else text, **options)
+
+    def load(self, name, text, **options):
+        outcome = self.try_table(name, text, **options)
+        assert not outcome.faults
+        return outcome.counts
+
+    def fill(self):
+        with self.store.writing(bulk=True) as db:
+            shelving.shelve(db, [shelving.prepare(book(title)) for title in TITLES])
+        for name, text in TABLES.items():
+            self.load(name, text)
+        self.add_account("kiosk")
+        return self
+
+    def add_account(self, name, library="BR1", role="device"):
+        self.accounts.add(Account(name, role, library, None), PASSWORD)
+
+    def rows(self, table):
+        with self.store.reading() as db:
+            return rows.everything(db, getattr(tables, table))
+
+    def row(self, table, barcode):
+        return next(row for row in self.rows(table) if row.barcode == barcode)
+
+    def run(self, *args, **options):
+        return run("shelfwire", *args, env=self.env, **options)
+
+    def serve(self, toml=None, **env):
+        if toml is not None:
+            (self.folder / "shelfwire.toml").write_text(toml)
+        return self.enter_context(Server([script("shelfwire"), "serve"], self.folder.parent, self.env | env))
+
+
+class Server(ExitStack):
+    def __init__(self, command, folder, env):
+        super().__init__()
+        self._log = folder / f"server-{time.monotonic_ns()}.log"
+        with self._log.open("wb") as log:
+            self.process = subprocess.Popen(
+                [*command, "--http", ":0", "--sip2", ":0"],
+                stdout=log,
+                stderr=log,
+                env=clean_environment(**env),
+                cwd=folder,
+            )
+        self.callback(self.process.wait)
+        self.callback(self.process.kill)
+        try:
+            listening = self.wait_for("listening: .*\n")
+        except BaseException:
+            self.close()
+            raise
+        *self.ports, self.http_port = map(int, re.findall(r":(\d+)", listening))
+        self.port = self.ports[0]
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def wait_for(self, pattern):
+        deadline = time.monotonic() + 60
+        while not (found := re.search(pattern, self.log)):
+            assert self.process.poll() is None and time.monotonic() < deadline, self.log
+            time.sleep(0.02)
+        return found[0]
+
+    def client(self, username="kiosk", **options):
+        options = {"password": PASSWORD, "timeout": 40} | options
+        return self.enter_context(sip2.Client("127.0.0.1", self.port, username=username, **options))
+
+    def wire(self, login="kiosk", port=None):
+        wire = Wire(self.enter_context(socket.create_connection(("127.0.0.1", port or self.port), 40)))
+        if login:
+            assert wire.ask(f"9300CN{login}|CO{PASSWORD}|").rstrip() == "941"
+        return wire
+
+
+class Wire:
+    """A bare socket, so that a test sees the very bytes. Text is Latin-1, one character to a byte."""
+
+    def __init__(self, connection):
+        self.socket = connection
+
+    def send(self, text):
+        self.socket.sendall(text.encode("latin-1"))
+
+    def until(self, end="\r"):
+        text = ""
+        try:
+            while not text.endswith(end) and (byte := self.socket.recv(1)):
+                text += byte.decode("latin-1")
+        except ConnectionResetError:
+            pass
+        return text
+
+    def ask(self, text):
+        """The reply without its CR; empty if the server closes."""
+        self.send(text + "\r")
+        return self.until().removesuffix("\r")
+
+
+def summed(text, sequence=1):
+    text += f"AY{sequence}AZ"
+    return f"{text}{-sum(text.encode('latin-1')) & 0xFFFF:04X}"
