@@ -30,11 +30,11 @@ TABLES = {
         tape,3,BR1,VHS MET,Media,vhs,
         gone,4,BR1,B4372,Stacks,book,Missing
         bar,4,BR1,B4372,Stacks,book,""",
-    "patrons": """barcode,pin,first_name,last_name,library,group,email,phone,address,birth_date,expires,internet_access
-        ada,0042,Ada,Reader,BR1,Adult,ada@example.org,555-0101,1 Elm Street,1980-02-03,2099-12-31,Filtered
-        jose,1111,José,Lector,BR2,Adult,,555-0102,,,,
-        kid,,Kim,Young,BR1,Juvenile,,,,,,
-        old,,Olga,Lapsed,BR1,Adult,,,,,2020-01-01,""",
+    "patrons": """barcode,pin,first_name,last_name,library,group,expires,phone,address,birth_date,email
+        ada,0042,Ada,Reader,BR1,Adult,2099-12-31,555-0101,1 Elm Street,1980-02-03,ada@example.org
+        jose,1111,José,Lector,BR2,Adult,,555-0102,,,
+        kid,,Kim,Young,BR1,Juvenile,,,,,
+        old,,Olga,Lapsed,BR1,Adult,2020-01-01,,,,""",
 }
 PASSWORD = "open sesame"
 STAMP = "20270104    101500"

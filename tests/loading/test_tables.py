@@ -14,8 +14,14 @@ from shelfwire.circulation import ItemStatus
 from shelfwire.errors import LoadError
 from shelfwire.loading import shelving
 
-CLEAN = 'barcode,last_name,library,address,expires\n007,Müller,BR1,"1 Elm St, Apt 2",2027-03-14\n008,Œuvre,BR2,,\n'
-TABS = "barcode\tlast_name\tlibrary\taddress\texpires\n007\tMüller\tBR1\t1 Elm St, Apt 2\t14 Mar 2027\n008\tŒuvre\tBR2\t\t\n"
+CLEAN = """barcode,last_name,library,address,expires
+007,Müller,BR1,"1 Elm St, Apt 2",2027-03-14
+008,Œuvre,BR2,,
+"""
+TABS = """barcode\tlast_name\tlibrary\taddress\texpires
+007\tMüller\tBR1\t1 Elm St, Apt 2\t14 Mar 2027
+008\tŒuvre\tBR2\t\t
+"""
 
 
 def workbook(*rows, formats=None):
@@ -147,7 +153,11 @@ def test_items_find_their_records_or_get_brief_ones(library):
     known = book("Known", marc.Field("001", data="c9"), marc.Field("020", "  ", [("a", "013699900X (pbk.)")]))
     with library.store.writing(bulk=True) as db:
         shelving.shelve(db, [shelving.prepare(known)])
-    text = "barcode,library,isbn,control_number,title\na,BR1,978-0-13-699900-3,,\nb,BR1,,c9,\nc,BR1,,,Zine\nd,BR1,,,Zine"
+    text = """barcode,library,isbn,control_number,title
+        a,BR1,978-0-13-699900-3,,
+        b,BR1,,c9,
+        c,BR1,,,Zine
+        d,BR1,,,Zine"""
     assert [library.load("items", text), library.load("items", text)] == [(4, 0, 0), (0, 0, 4)]
     assert [library.row("items", one).record_id for one in "abcd"] == [5, 5, 6, 6]
     faults = library.try_table(
