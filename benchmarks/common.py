@@ -1,9 +1,11 @@
 """What the benchmarks share: where the samples are, and how a ratio is measured and printed."""
 
 import statistics
+import subprocess
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 SHARED = Path(__file__).resolve().parent.parent.parent / "shared"
@@ -35,3 +37,21 @@ def report(
     elif at_most is not None:
         verdict = f"target at most {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
     print(f"{what:<66}{value:>12,.2f} {unit:<10}{verdict}".rstrip(), flush=True)
+
+
+def peak_megabytes(command: Sequence[str]) -> float:
+    """The most memory that a command and its children hold together, sampled from Linux's /proc.
+
+    A page that they share counts once.
+    """
+    peak = 0
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            with suppress(OSError, IndexError):
+                children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+                rollups = (Path(f"/proc/{id}/smaps_rollup").read_text() for id in [process.pid, *children])
+                peak = max(peak, sum(int(text.split("Pss:")[1].split()[0]) for text in rollups))
+            time.sleep(0.02)
+    if process.returncode:
+        raise SystemExit(f"{command} ended with status {process.returncode}")
+    return peak / 1024

@@ -49,6 +49,7 @@ class Site(ExitStack):
     def __init__(self, folder, database=""):
         super().__init__()
         self.folder = folder
+        folder.mkdir(0o700)
         self.env = {"SHELFWIRE_DATA": str(folder), "SHELFWIRE_DATABASE": database}
         self.store = self.enter_context(Store(self.settings()))
         self.accounts = Accounts(self.store, self.settings().authentication)

@@ -178,17 +178,22 @@ OILS_SIP = """<?xml version="1.0"?>
   </accounts>
   <institutions>
     <institution id="BR1" implementation="OpenILS::SIP">
-      <policy checkin="true" checkout="true" renewal="true" status_update="false" offline="false" retries="5"/>
+      <policy checkin="true" checkout="true" renewal="true"
+        status_update="false" offline="false" retries="5"/>
       <encoding>iso-8859-1</encoding>
       <implementation_config>
         <encoding>utf8</encoding>
         <currency>CAD</currency>
         <supports><item name="hold" value="false"/><item name="magnetic media" value="true"/></supports>
         <options><option name="support_patron_username_login" value="true"/></options>
-        <checkout_override><event>COPY_NOT_AVAILABLE</event><event>COPY_ALERT_MESSAGE</event></checkout_override>
+        <checkout_override>
+          <event>COPY_NOT_AVAILABLE</event><event>COPY_ALERT_MESSAGE</event>
+        </checkout_override>
       </implementation_config>
     </institution>
-    <institution id="BR2"><implementation_config><encoding>utf8</encoding></implementation_config></institution>
+    <institution id="BR2">
+      <implementation_config><encoding>utf8</encoding></implementation_config>
+    </institution>
   </institutions>
 </acsconfig>"""
 

@@ -25,7 +25,7 @@ CHECKOUT = summed(f"11NN{STAMP}{BLANK}AOBR1|AA2900123|AB3100456|AC|ADhush|")
         "{}",
         "Jan 11 09:23:17 sip acs-server[9411]: INPUT MSG: '{}'",
         "2027-01-04T10:15:00.97+01:00 sip acs-server: OUTPUT MSG: '{}#015'",
-        "[2027/01/04 10:15:00] [941] [INFO] term1@10.0.0.97: INPUT MSG: '{}' C4::SIP::Sip::siplog Sip.pm (99)",
+        "[2027/01/04 10:15:00] [941] [INFO] term1@10.0.0.97: INPUT MSG: '{}' C4::SIP::Sip::siplog (99)",
         "10:15:00 port 6001 --> {}<CR>",
     ],
 )
@@ -70,9 +70,10 @@ def test_redact_leaves_nothing_private_and_keeps_checksums_as_they_were():
     details = (
         "AA2900123|AEAda Reader|BD1 Elm|BEada@|example.org|BF555-0101|PB19800203|AU3100456|AFHello Ada|BLY|"
     )
+    reply = summed(f"64{' ' * 14}001{STAMP}{'0' * 24}{details}")
     log = [
         f"Jan 11 09:23:17 sip acs-server[9411]: INPUT MSG: '{CHECKOUT}'",
-        f"09:23:18 reply for Ada Reader (2900123): {summed(f'64{chr(32) * 14}001{STAMP}{chr(48) * 24}{details}')}",
+        f"09:23:18 reply for Ada Reader (2900123): {reply}",
         f"101YNY{STAMP}AB3100456|AJPrivate matters|CY2900123|DAAda Reader|CV01|AY1AZ0000",
         "Jan 11 09:23:19 sip acs-server[9411]: patron 2900123 has PIN hush",
         "9300CNkiosk^COhush^",
