@@ -46,3 +46,8 @@ def branch(tmp_path):
     """The small library on SQLite alone, for tests that are not about the store."""
     with Site(tmp_path / "data") as made:
         yield made.fill()
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold the time, and parallel workers must agree on the names of tests."""
+    return argname if isinstance(val, bytes) or (isinstance(val, str) and len(val) > 100) else None

@@ -5,7 +5,6 @@ from typing import Any
 from msgspec import Struct
 
 from shelfwire.sip2.dialect import DEFAULT, Dialect
-from shelfwire.sip2.kinds import TEXT
 from shelfwire.sip2.message import Message, UnknownMessage
 from shelfwire.sip2.scan import Scan, fault, offsets, scan
 from shelfwire.sip2.timestamps import ImpossibleDateError
@@ -27,19 +26,22 @@ def parse(data: bytes | str, dialect: Dialect = DEFAULT) -> Message:
 
 def parse_frame(data: bytes | str, dialect: Dialect = DEFAULT) -> Frame:
     found = scan(data, dialect)
-    verdict = None if found.checksum is None else dialect.checksum(found.summed) == found.checksum
-    return Frame(to_message(found, dialect), found.sequence, found.checksum, verdict)
+    checksum = found.checksum
+    verdict = None if checksum is None else dialect.checksum(found.summed) == checksum
+    return Frame(to_message(found, dialect), found.sequence, checksum, verdict)
 
 
 def fixed_values(found: Scan) -> dict[str, Any]:
     layout, fixed = found.layout, found.fixed
-    assert layout and fixed
+    assert layout is not None and fixed is not None
     values: dict[str, Any] = {}
     try:
-        for field, text in zip(layout.fixed, fixed.groups(), strict=False):
-            values[field.name] = text and field.kind.read(text)
+        for number, (name, convert) in enumerate(layout.converters, 1):
+            text = fixed[number]
+            values[name] = text and convert(text)
     except ValueError as error:
-        raise fault(layout, field, fixed.start(len(values) + 1), str(error) or field.kind.on_wire) from None
+        field = layout.fixed[number - 1]
+        raise fault(layout, field, fixed.start(number), str(error) or field.kind.on_wire) from None
     return values
 
 
@@ -48,29 +50,28 @@ def to_message(found: Scan, dialect: Dialect) -> Message:
     if layout is None:
         return UnknownMessage(message_code=found.text[:2], message_data=found.text[2:])
     values = fixed_values(found)
-    listed = layout.tagged.get
+    readers = layout.readers
     extensions = []
     for piece in found.pieces:
-        field = listed(piece[:2])
+        id = piece[:2]
         value: Any = piece[2:]
-        if field is None:
-            extensions.append((piece[:2], value))
+        if id not in readers:
+            extensions.append((id, value))
             continue
-        name = field.name
-        if field.repeats:
-            values[name] = (*values.get(name, ()), value)
-            continue
-        if field.kind is not TEXT:
+        name, read, repeats = readers[id]
+        if read is not None:
             try:
-                value = field.kind.read(value)
+                value = read(value)
             except ImpossibleDateError as error:
                 offset = offsets(found, dialect)[found.pieces.index(piece)]
-                raise fault(layout, field, offset, str(error)) from None
+                raise fault(layout, layout.tagged[id], offset, str(error)) from None
             except (ValueError, KeyError):
-                extensions.append((field.id, value))
+                extensions.append((id, value))
                 continue
+        elif repeats:
+            value = (*values.pop(name, ()), value)
         if name in values:
-            extensions.append((field.id, field.kind.write(values[name])))
+            extensions.append((id, layout.tagged[id].kind.write(values[name])))
         values[name] = value
     if extensions:
         values["extensions"] = tuple(extensions)

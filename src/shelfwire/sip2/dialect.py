@@ -1,6 +1,7 @@
 """What two peers must agree on before they can talk: character set, separators and checksum rule."""
 
 import codecs
+import zlib
 from collections.abc import Callable, Iterable
 
 from msgspec import Struct
@@ -58,6 +59,9 @@ class Dialect(Struct, frozen=True, kw_only=True):
     def checksum(self, text: str) -> str:
         """The four digits that follow `text`, which ends in AZ."""
         encoder = self.checksum_encoder
+        if type(encoder) is str and len(text) < 512 and text.isascii():
+            # The named rules agree on ASCII. Adler-32's low half is the sum plus one, while that is small.
+            return (1 - zlib.adler32(text.encode()) & 0xFFFF).to_bytes(2).hex().upper()
         summed = (CHECKSUM_ENCODERS[encoder.upper()] if isinstance(encoder, str) else encoder)(text)
         if isinstance(summed, str):
             summed = summed.encode(self.encoding, "replace")

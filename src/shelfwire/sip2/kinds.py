@@ -24,6 +24,7 @@ class Kind(Struct, frozen=True, kw_only=True):
     accepted: str = ""  # a wider pattern for what peers put in a fixed field
     width: int = 0
     read: Callable[[str], Any]
+    convert: Callable[[str], Any] | None = None  # a quicker `read`, for text that a pattern has checked
     write: Callable[[Any], str]
 
 
@@ -77,6 +78,7 @@ def number(width: int, *, standard: str = "", blank: bool = False) -> Kind:
         accepted=padded if blank else digits,
         width=width,
         read=read_or_blank if blank else _read_number,
+        convert=None if blank else int,
         write=write,
     )
 
@@ -97,6 +99,7 @@ def code(width: int, words: str, standard: str, accepted: str = "") -> Kind:
         accepted=accepted,
         width=width,
         read=check,
+        convert=str,
         write=check,
     )
 
@@ -129,6 +132,8 @@ _AMOUNT = re.compile(r"\s*(-?)[$€£]?(-?(?:\d+\.?\d*|\.\d+|\d+,\d\d?|\d{1,3}(?
 
 def _read_amount(text: str) -> Decimal:
     """Takes `15.`, `$0.00` and `2,50`. `1,234` could be either of two amounts, so it does not fit."""
+    if text.isascii() and text.replace(".", "", 1).isdigit():
+        return Decimal(text)
     found = _AMOUNT.fullmatch(text)
     if not found or (found[1] and found[2][0] == "-"):
         raise ValueError

@@ -3,9 +3,11 @@
 import re
 from functools import cached_property
 from itertools import takewhile
+from sys import intern
 
 from shelfwire.sip2 import requests, responses
 from shelfwire.sip2.fields import FIXED, TAGGED, Field
+from shelfwire.sip2.kinds import TEXT
 from shelfwire.sip2.message import Message
 
 
@@ -19,6 +21,12 @@ class Layout:
         self.fixed = [FIXED[name] for name in takewhile(FIXED.__contains__, names)]
         self.tagged = {TAGGED[name].id: TAGGED[name] for name in names[len(self.fixed) :]}
         self.required = type.required.split()
+        # Flattened for the decoder's loops. Interned names make the constructor's search quick.
+        self.converters = [(intern(field.name), field.kind.convert or field.kind.read) for field in self.fixed]
+        self.readers = {
+            id: (intern(field.name), None if field.kind is TEXT else field.kind.read, field.repeats)
+            for id, field in self.tagged.items()
+        }
 
     @property
     def label(self) -> str:

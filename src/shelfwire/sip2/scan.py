@@ -6,6 +6,7 @@ Errors say what was expected and never quote the input, which may hold a passwor
 import re
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 from msgspec import Struct
 
@@ -68,15 +69,14 @@ def scan(data: bytes | str, dialect: Dialect) -> Scan:
     fixed = layout.fixed_part.match(text, 2)
     if fixed is None:
         raise _fixed_fault(layout, text)
-    start, end, delimiter = fixed.end(), len(text), dialect.delimiter
-    sequence = checksum = None
-    if end > start and text[-1] != delimiter:
-        end, sequence, checksum = _trailer(layout, text, start, dialect)
-    if _is_regular(delimiter)(text, start, end) and "&#" not in text:
-        pieces = text[start:end].split(delimiter)
+    start, delimiter = fixed.end(), dialect.delimiter
+    if "&#" not in text and (regular := _regular(delimiter)(text, start)):
+        fields, digit, checksum = regular.groups()
+        pieces = fields.split(delimiter)
         pieces.pop()
-    else:
-        pieces = [piece for _, piece in locate(layout, text, start, end, delimiter)]
+        return Scan(text, layout, fixed, pieces, start + len(fields), digit and int(digit), checksum)
+    end, sequence, checksum = _trailer(layout, text, start, dialect)
+    pieces = [piece for _, piece in locate(layout, text, start, end, delimiter)]
     return Scan(text, layout, fixed, pieces, end, sequence, checksum)
 
 
@@ -142,9 +142,10 @@ def _trailer(layout: Layout, text: str, start: int, dialect: Dialect) -> tuple[i
 
 
 @lru_cache
-def _is_regular(delimiter: str) -> Callable[[str, int, int], object]:
+def _regular(delimiter: str) -> Callable[[str, int], re.Match[Any] | None]:
+    """Matches fields and a trailer that keep to the standard, as most do."""
     mark = re.escape(delimiter)
-    return re.compile(f"(?:[A-Z0-9]{{2}}[^{mark}]*+{mark})*+").fullmatch
+    return re.compile(f"((?:[A-Z0-9][A-Z0-9][^{mark}]*+{mark})*+)(?:AY([0-9])AZ([0-9A-F]{{4}}))?").fullmatch
 
 
 def locate(layout: Layout, text: str, start: int, end: int, delimiter: str) -> list[tuple[int, str]]:

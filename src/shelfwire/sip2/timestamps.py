@@ -43,9 +43,10 @@ class ImpossibleDateError(ValueError):
 def read(text: str) -> datetime:
     """Read text that matches ACCEPTED."""
     try:
-        if text[-6:-4] == "24":
+        clock = text[-6:]
+        if clock >= "24":
             raise ValueError  # Python 3.14 would roll it over to the next day
-        moment = datetime.fromisoformat(f"{text[:8]}T{text[-6:]}")
+        moment = datetime.fromisoformat(f"{text[:8]}T{clock}")
     except ValueError:
         raise ImpossibleDateError("a date and time that exist") from None
     zone = text[8:-6]
