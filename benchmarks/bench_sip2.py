@@ -30,10 +30,16 @@ def main():
 
     work = both * 200
     parsers = {"parse": sip2.parse, "parse_frame": sip2.parse_frame, "pysip2": decode_message}
-    taken = median_seconds({name: lambda parse=parse: list(map(parse, work)) for name, parse in parsers.items()}, 9)
+    taken = median_seconds(
+        {name: lambda parse=parse: list(map(parse, work)) for name, parse in parsers.items()}, 9
+    )
     report("sip2.parse", len(work) / taken["parse"], "a second")
     report("sip2.parse, against pysip2", taken["pysip2"] / taken["parse"], "times", at_least=2)
-    report("sip2.parse_frame, which also verifies checksums, against pysip2", taken["pysip2"] / taken["parse_frame"], "times")
+    report(
+        "sip2.parse_frame, which also verifies checksums, against pysip2",
+        taken["pysip2"] / taken["parse_frame"],
+        "times",
+    )
 
     def start(*command):
         return lambda: subprocess.run(command, input=b"941\r", stdout=subprocess.DEVNULL, check=True)

@@ -1,7 +1,6 @@
 """Passwords and PINs, hashed with Argon2id."""
 
 import hmac
-import os
 import secrets
 import threading
 import unicodedata
@@ -12,8 +11,7 @@ from functools import cache
 import argon2
 
 from shelfwire import lanes
-
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+from shelfwire.forks import CORES
 
 # OWASP's first choice of cost. A hash carries its own, so these can rise without a migration.
 _HASHER = argon2.PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1, type=argon2.Type.ID)

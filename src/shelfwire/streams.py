@@ -98,6 +98,14 @@ def as_utf8(stream: BinaryIO) -> tuple[BinaryIO, bool]:
     return (recoded(stream, wide), True) if wide else (stream, False)
 
 
+def line_text(line: bytes) -> str:
+    """UTF-8, or else Windows-1252, which is what other text from a desktop nearly always is."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "replace")
+
+
 class Line(NamedTuple):
     number: int
     offset: int

@@ -84,7 +84,7 @@ def test_a_damaged_record_does_not_stop_the_rest(site):
     good = [iso2709.write(book(title)) for title in ("Before\0", "Cut", "After")]
     done = site.run("import", "records", "-", stdin=good[0] + good[1][:40] + good[2])
     assert (done.returncode, titles(site)) == (1, {1: "Before", 2: "After"})
-    assert f"record 2 (byte {len(good[0])}): not read" in done.stderr.decode()
+    assert f"record 2 (byte {len(good[0])}): refused" in done.stderr.decode()
 
 
 def test_the_whole_sample_catalogue_loads(site):

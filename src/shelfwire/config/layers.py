@@ -49,10 +49,8 @@ def load(data: str | None = None, files: Sequence[str] = (), flags: Table | None
 
 def read_text(path: Path) -> str:
     data = path.read_bytes()
-    try:
-        text = data.decode(streams.wide_encoding(data) or "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")
+    wide = streams.wide_encoding(data)
+    text = data.decode(wide, "replace") if wide else streams.line_text(data).removeprefix("\ufeff")
     return re.sub("\r+\n?", "\n", text).rstrip("\x1a")
 
 

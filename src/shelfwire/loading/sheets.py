@@ -56,14 +56,7 @@ def _text(data: bytes, encoding: str | None) -> str:
         if encoding:
             raise LoadError(f"byte {error.start} is not {encoding}") from None
     # Line by line, because files get pasted together.
-    return "".join(map(_line_text, data.replace(b"\xef\xbb\xbf", b"").splitlines(keepends=True)))
-
-
-def _line_text(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", "replace")
+    return "".join(map(streams.line_text, data.replace(b"\xef\xbb\xbf", b"").splitlines(keepends=True)))
 
 
 def _delimited(lines: list[str], delimiter: str) -> Iterator[Line]:

@@ -3,5 +3,6 @@
 from shelfwire.marc.field import Field, Subfield
 from shelfwire.marc.reading import Problem, read
 from shelfwire.marc.record import Record
+from shelfwire.marc.writing import write
 
-__all__ = ["Field", "Problem", "Record", "Subfield", "read"]
+__all__ = ["Field", "Problem", "Record", "Subfield", "read", "write"]

@@ -11,14 +11,15 @@ LARGEST_RECORD = 16 * 1024 * 1024
 TOO_LARGE = "it is larger than 16 MB"
 
 _NOT_ASCII = re.compile("[^ -~]")
-_SOUND_DATA_FIELD = re.compile("[ -~]{2}(?:\x1f[ -~][^\x1d-\x1f]*)+")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+_SOUND_DATA_FIELD = re.compile("[ -~]{2}(?:\x1f[ -~][^\x1d-\x1f\ud800-\udfff]*+)++")
 
 
 class Reading(NamedTuple):
     """One record of a file. Where it is None, the one note says why; otherwise the notes are repairs."""
 
     record: Record | None
-    place: str | int  # a byte offset, or words such as "line 4"
+    offset: int
     notes: list[str]
 
 
@@ -29,7 +30,7 @@ class Builder:
         self._bodies: list[str] = []
 
     def mend(self, tag: str, what: str) -> None:
-        self.repairs.append(f"field {tag}: {what}")
+        self.repairs.append(f"field {tag[:9]}: {what}")
 
     def _add(self, tag: str, body: str) -> None:
         if len(tag) != 3 or _NOT_ASCII.search(tag):
@@ -41,10 +42,13 @@ class Builder:
         self._bodies.append(body)
 
     def _clean(self, tag: str, value: str) -> str:
+        if value.isprintable():
+            return value
         if SEPARATORS.search(value):
             self.mend(tag, "a MARC separator inside a value became a blank")
-            return SEPARATORS.sub(" ", value)
-        return value
+        if _SURROGATE.search(value):
+            self.mend(tag, "what is not valid Unicode became U+FFFD")
+        return _SURROGATE.sub("\ufffd", SEPARATORS.sub(" ", value))
 
     def control(self, tag: str, data: str) -> None:
         self._add(tag, self._clean(tag, data))
@@ -85,9 +89,9 @@ class Builder:
             self.mend(tag, "blanks or invisible marks after the indicators were dropped")
         self.data(tag, head[:1], head[1:2], subfields)
 
-    def finish(self, leader: str | None, place: str | int) -> Reading:
+    def finish(self, leader: str | None, offset: int) -> Reading:
         if sum(map(len, self._bodies)) > LARGEST_RECORD:
-            return Reading(None, place, [TOO_LARGE])
+            return Reading(None, offset, [TOO_LARGE])
         if not leader:
             self.repairs.append("the missing leader became that of a book")
             leader = DEFAULT_LEADER
@@ -96,4 +100,4 @@ class Builder:
             leader = _NOT_ASCII.sub(" ", leader)[:24].ljust(24)
         # The text is Unicode now, whatever the file held.
         record = Record._of(f"{leader[:9]}a{leader[10:]}", self._tags, self._bodies)
-        return Reading(record, place, list(dict.fromkeys(self.repairs)))
+        return Reading(record, offset, list(dict.fromkeys(self.repairs)))

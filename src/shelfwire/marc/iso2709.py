@@ -165,11 +165,12 @@ def _mended(raw: bytes, offset: int, encoding: str | None, builder: Builder, ter
     encoding = encoding or charset.detect(
         b"\x1e".join(body for _, body in fields), leader[9], builder.repairs
     )
+    is_doubtful = any("--encoding" in repair for repair in builder.repairs)  # which explains every field
     for raw_tag, body in fields:
         tag = raw_tag.decode("latin-1")
         faults: list[str] = []
         builder.delimited(tag, charset.decode_field(body, encoding, faults))
-        for fault in faults:
+        for fault in [] if is_doubtful else faults:
             builder.mend(tag, fault)
     return builder.finish(leader, offset)
 

@@ -24,16 +24,15 @@ _TEXT_FORMS = {
 
 
 class Problem(NamedTuple):
-    """A repair to a record or, if `lost`, the reason that it was not read."""
+    """A repair to a record or, if `lost`, the reason that it was refused."""
 
     record: int  # counted from 1, lost ones too
-    place: str | int  # a byte offset (after unpacking), or words such as "line 4"
+    offset: int  # in bytes, after any gzip is unpacked
     message: str
     lost: bool
 
     def __str__(self) -> str:
-        place = f"byte {self.place}" if isinstance(self.place, int) else self.place
-        return f"record {self.record} ({place}): {'not read: ' * self.lost}{self.message}"
+        return f"record {self.record} (byte {self.offset}): {'refused: ' * self.lost}{self.message}"
 
 
 def read(
@@ -50,18 +49,21 @@ def read(
     """
     encoding = charset.checked_name(encoding)
     with streams.opened(source) as raw:
-        form, stream, encoding = detect(raw, encoding)
-        readings: Iterator[Reading] = import_module(f"shelfwire.marc.{form}").read(stream, encoding)
-        for number, (record, place, notes) in enumerate(readings, 1):
+        for number, (record, offset, notes) in enumerate(readings(*detect(raw, encoding)), 1):
             lost = record is None or (strict and bool(notes))
             for note in notes:
-                (on_problem or (_raise if strict else _log))(Problem(number, place, note, lost))
+                (on_problem or (_raise if strict else _log))(Problem(number, offset, note, lost))
             if record is not None and not lost:
                 yield record
 
 
+def readings(form: str, stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
+    found: Iterator[Reading] = import_module(f"shelfwire.marc.{form}").read(stream, encoding)
+    return found
+
+
 def _raise(problem: Problem) -> None:
-    raise DecodeError(str(problem), offset=problem.place if isinstance(problem.place, int) else None)
+    raise DecodeError(str(problem), offset=problem.offset)
 
 
 def _log(problem: Problem) -> None:

@@ -115,15 +115,7 @@ class Record:
     def title(self) -> str:
         """Title, subtitle and part, without the closing punctuation. Empty if there is none."""
         field = self.get("245")
-        if field is None:
-            return ""
-        words: list[str] = []
-        for code, value in field:
-            if code in "abnp" or (code in "kfgs" and "a" not in field):
-                words.append(value.strip())
-            elif code == "h" and words and value.rstrip().endswith((":", "=", ";")):
-                words.append(value.rstrip()[-1])  # the medium carries the subtitle's colon
-        return trim(" ".join(filter(None, words)))
+        return title_of(field) if field else ""
 
     @property
     def authors(self) -> list[str]:
@@ -167,6 +159,16 @@ class Record:
 
     def __repr__(self) -> str:
         return f"<Record {self.value('001')!r} {self.title!r}>"
+
+
+def title_of(field: Field) -> str:
+    words: list[str] = []
+    for code, value in field:
+        if code in "abnp" or (code in "kfgs" and "a" not in field):
+            words.append(value.strip())
+        elif code == "h" and words and value.rstrip().endswith((":", "=", ";")):
+            words.append(value.rstrip()[-1])  # the medium carries the subtitle's colon
+    return trim(" ".join(filter(None, words)))
 
 
 def essence(leader: str) -> str:

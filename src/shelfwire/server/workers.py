@@ -5,7 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from shelfwire import lanes, passwords
+from shelfwire import lanes
+from shelfwire.forks import CORES
 from shelfwire.lanes import Lane, WrongLane
 
 T = TypeVar("T")
@@ -29,7 +30,7 @@ class Workers:
         self._inline = inline
         self._pools = {
             Lane.WAITING: ThreadPoolExecutor(_WAITING_THREADS, "waiting"),
-            Lane.HASHING: ThreadPoolExecutor(max(2, passwords.CORES), "hashing"),
+            Lane.HASHING: ThreadPoolExecutor(max(2, CORES), "hashing"),
         }
 
     def attempt(self, work: Callable[[], T]) -> T | WrongLane:

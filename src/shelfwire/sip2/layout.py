@@ -22,7 +22,9 @@ class Layout:
         self.tagged = {TAGGED[name].id: TAGGED[name] for name in names[len(self.fixed) :]}
         self.required = type.required.split()
         # Flattened for the decoder's loops. Interned names make the constructor's search quick.
-        self.converters = [(intern(field.name), field.kind.convert or field.kind.read) for field in self.fixed]
+        self.converters = [
+            (intern(field.name), field.kind.convert or field.kind.read) for field in self.fixed
+        ]
         self.readers = {
             id: (intern(field.name), None if field.kind is TEXT else field.kind.read, field.repeats)
             for id, field in self.tagged.items()

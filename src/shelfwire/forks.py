@@ -1,0 +1,127 @@
+"""Run a function over a stream of jobs on all cores, and write what it returns in the jobs' order.
+
+Each worker writes to the output itself when told to, because passing the bytes back would cost as much as
+making them. A worker holds one job at a time, which bounds the memory.
+"""
+
+import os
+import pickle
+import signal
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+from typing import Any, BinaryIO, Generic, TypeVar
+
+from shelfwire.errors import ShelfwireError
+
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+T = TypeVar("T")
+Work = Callable[..., tuple[bytes, T]]
+
+_FEWEST_JOBS = 4  # below this, starting workers costs more than it saves
+_MOST_WORKERS = 8
+
+
+def written_in_turn(work: Work[T], jobs: Iterable[tuple[Any, ...]], out: BinaryIO) -> Iterator[T]:
+    for job in jobs:
+        data, result = work(*job)
+        out.write(data)
+        yield result
+
+
+def written_in_order(work: Work[T], jobs: Iterable[tuple[Any, ...]], out: BinaryIO) -> Iterator[T]:
+    """`work` returns bytes to write, and a small result, which is yielded."""
+    faults: list[ShelfwireError] = []
+    sound = _until_a_fault(jobs, faults)
+    first = list(islice(sound, _FEWEST_JOBS))
+    if CORES > 1 and len(first) == _FEWEST_JOBS and hasattr(os, "fork"):
+        yield from _shared_out(work, chain(first, sound), out)
+    else:
+        yield from written_in_turn(work, chain(first, sound), out)
+    if faults:
+        raise faults[0]
+
+
+def _until_a_fault(jobs: Iterable[T], faults: list[ShelfwireError]) -> Iterator[T]:
+    """What was read before a fault in the input is still written."""
+    try:
+        yield from jobs
+    except ShelfwireError as fault:
+        faults.append(fault)
+
+
+def _shared_out(work: Work[T], jobs: Iterator[tuple[Any, ...]], out: BinaryIO) -> Iterator[T]:
+    out.flush()
+    workers: list[_Worker[T]] = []
+    busy: deque[_Worker[T]] = deque()
+    try:
+        for job in jobs:
+            # One more than the cores, since a worker rests while it waits for its turn.
+            if len(workers) <= min(CORES, _MOST_WORKERS):
+                workers.append(worker := _Worker(work, out.fileno()))
+            else:
+                yield (worker := busy.popleft()).finish()
+            worker.start(job)
+            busy.append(worker)
+        yield from (worker.finish() for worker in busy)
+    finally:
+        for worker in workers:
+            worker.stop()
+
+
+class _Worker(Generic[T]):
+    def __init__(self, work: Work[T], out: int) -> None:
+        (orders, to_worker), (from_worker, answers) = os.pipe(), os.pipe()
+        self._id = os.fork()
+        if not self._id:
+            try:
+                os.close(to_worker)
+                signal.signal(signal.SIGINT, signal.SIG_DFL)
+                _serve(work, os.fdopen(orders, "rb"), os.fdopen(answers, "wb"), os.fdopen(out, "wb"))
+            finally:
+                os._exit(0)
+        os.close(orders)
+        os.close(answers)
+        self._orders, self._answers = os.fdopen(to_worker, "wb"), os.fdopen(from_worker, "rb")
+
+    def start(self, job: tuple[Any, ...] | None) -> None:
+        try:
+            pickle.dump(job, self._orders)
+            self._orders.flush()
+        except BrokenPipeError:  # must not pass for the output's reader having left
+            raise ShelfwireError("a worker process was killed") from None
+
+    def finish(self) -> T:
+        self.start(None)
+        try:
+            result: T | Exception = pickle.load(self._answers)
+        except EOFError:
+            raise ShelfwireError("a worker process was killed") from None
+        if isinstance(result, Exception):
+            raise result
+        return result
+
+    def stop(self) -> None:
+        os.kill(self._id, signal.SIGKILL)
+        os.waitpid(self._id, 0)
+        self._answers.close()
+        with suppress(BrokenPipeError):
+            self._orders.close()
+
+
+def _serve(work: Work[Any], orders: BinaryIO, answers: BinaryIO, out: BinaryIO) -> None:
+    while True:
+        job = pickle.load(orders)
+        try:
+            try:
+                data, result = work(*job)
+            finally:
+                pickle.load(orders)  # its turn
+            out.write(data)
+            out.flush()
+        except Exception as error:
+            result = error
+        pickle.dump(result, answers)
+        answers.flush()

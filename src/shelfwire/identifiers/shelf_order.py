@@ -1,0 +1,115 @@
+"""Keys that sort bytewise in shelf order, for Library of Congress and Dewey call numbers.
+
+After the class, a key is a row of parts with blanks between. A part's first character gives its sort:
+numbers, then words, then a letter on a year (1990b), then cutters, then a map's subdivision (:2).
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+
+from shelfwire.identifiers.perl_key import MEDIA_PREFIX, perl_key
+
+_LONGEST = 300
+_LC_CLASS = re.compile(r"([A-Za-z]{1,3}) ?([0-9]{1,6})(?![0-9])(?: ?\. ?([0-9]+))?")
+_DEWEY_CLASS = re.compile(r"([0-9]{1,3})(?![0-9])[/']?(?:\.([0-9]+(?:[/'][0-9]+)*))?")
+_CLASS_LETTERS = re.compile("[A-Za-z]{1,3}")
+_PART = re.compile(
+    r"(?P<before>[\W_]*)(?:(?P<number>[0-9]+)(?P<tail>[^\W\d_]+(?![^\W_]))?"
+    r"|(?P<letters>[^\W\d_]+)(?P<digits>[0-9]*))"
+)
+_ORDINAL = re.compile("ST|ND|RD|TH")
+
+
+def callnumber(text: str, *, compat: bool = False) -> str | None:
+    """The sort key, or None for text that is no call number. Dewey sorts before LC.
+
+    With `compat`, the key of Perl's Library::CallNumber::LC, faults and all, for indexes that hold it already.
+    """
+    if len(text) > _LONGEST:
+        return None
+    if compat:
+        return perl_key(text)
+    plain = "".join(
+        one for one in unicodedata.normalize("NFKD", text) if unicodedata.category(one) not in ("Mn", "Cf")
+    )
+    plain = " ".join(plain.split())
+    if dewey := _DEWEY_CLASS.match(plain):
+        head, rest = (
+            _class_number(dewey[1].zfill(3), re.sub("[/']", "", dewey[2] or "")),
+            plain[dewey.end() :],
+        )
+        return " ".join([head, *_parts(rest, is_dewey=True, has_case=plain != plain.lower())])
+    # Some systems have stored apostrophes where the label has line breaks.
+    plain = MEDIA_PREFIX.sub("", plain).replace("'", " ")
+    if lc := _LC_CLASS.match(plain):
+        head, rest = f"{lc[1].upper()} {_class_number(lc[2].zfill(6), lc[3] or '')}", plain[lc.end() :]
+        return " ".join([head, *_parts(rest, is_dewey=False, has_case=plain != plain.lower())])
+    return None
+
+
+def callnumber_range(first: str, last: str | None = None, *, compat: bool = False) -> tuple[str, str] | None:
+    """Keys between which stands everything from `first` to `last`, and all that begins like `last`.
+
+    Class letters alone will do: `callnumber_range("QA", "QC")`.
+    """
+
+    def key(text: str) -> str | None:
+        return (
+            text.strip().upper()
+            if _CLASS_LETTERS.fullmatch(text.strip())
+            else callnumber(text, compat=compat)
+        )
+
+    start, end = key(first), key(first if last is None else last)
+    return (start, end + "~") if start and end else None
+
+
+def _class_number(whole: str, decimals: str) -> str:
+    return f"{whole}.{decimals}".rstrip("0").rstrip(".") if decimals else whole
+
+
+def _number(digits: str) -> str:
+    digits = digits.lstrip("0").zfill(6)
+    return ":" * (len(digits) - 6) + digits  # a colon sorts after the digits
+
+
+def _parts(rest: str, *, is_dewey: bool, has_case: bool) -> Iterator[str]:
+    cutters, has_unusual_spelling, previous = 0, False, ""
+    for found in _PART.finditer(rest):
+        before, number, tail, letters, digits = found.groups("")
+        if number:
+            if before == ":" and previous == "cutter":
+                yield "_"
+            yield _number(number)
+            tail = tail.upper()
+            if tail and not (
+                _ORDINAL.fullmatch(tail) or (tail == "D" and len(number) < 4 and number[-1] in "23")
+            ):
+                yield f">{tail}"
+            previous = "number"
+            continue
+        # After "v." or "no." the full stop closes the word, and does not open a cutter.
+        has_point = before.rstrip().endswith(".") and (previous != "word" or before.startswith(" "))
+        if not cutters:
+            is_cutter = (
+                is_dewey or (len(letters) == 1 and not rest.startswith(".", found.end())) or bool(digits)
+            )
+        elif has_point:
+            is_cutter = bool(digits) and (len(letters) == 1 or before.startswith(" "))
+        else:
+            is_volume = letters in "vV" and (cutters > 1 or previous == "number")
+            is_cutter = (
+                bool(digits) and len(letters) == 1 and not is_volume and not (has_case and letters.islower())
+            )
+        if is_cutter:
+            cutters += 1
+            yield letters.upper() + digits
+        else:
+            yield f"={letters.upper()}"
+            if digits:
+                has_unusual_spelling = True
+                yield _number(digits)
+        previous = "cutter" if is_cutter else "number" if digits else "word"
+    if has_unusual_spelling:
+        yield "!"  # v2 stands just after v.2

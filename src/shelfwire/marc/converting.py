@@ -1,0 +1,61 @@
+"""Convert a file from one form to another. A large ISO 2709 file is shared out among the cores."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import BinaryIO, NamedTuple
+
+from shelfwire import forks, streams
+from shelfwire.errors import EncodeError
+from shelfwire.marc import charset, iso2709
+from shelfwire.marc.builder import Reading
+from shelfwire.marc.reading import Problem, detect, readings
+from shelfwire.marc.record import Record
+
+
+class _Tally(NamedTuple):
+    records: int
+    problems: list[Problem]  # numbered within the batch
+
+
+def _converted(
+    batch: Iterable[Reading], encode: Callable[[Record], bytes], strict: bool
+) -> tuple[bytes, _Tally]:
+    parts, problems, number = [], [], 0
+    for number, (record, offset, notes) in enumerate(batch, 1):
+        lost = record is None or (strict and bool(notes))
+        if notes:
+            problems += [Problem(number, offset, note, lost) for note in notes]
+        try:
+            if record is not None and not lost:
+                parts.append(encode(record))
+        except EncodeError as error:
+            problems.append(Problem(number, offset, str(error), True))
+    return b"".join(parts), _Tally(number, problems)
+
+
+def convert(
+    source: streams.Source,
+    encode: Callable[[Record], bytes],
+    out: BinaryIO,
+    *,
+    encoding: str | None = None,
+    strict: bool = False,
+) -> Iterator[Problem]:
+    """Writes as it is iterated. `out` must have a file descriptor."""
+    with streams.opened(source) as raw:
+        form, stream, encoding = detect(raw, charset.checked_name(encoding))
+
+        def convert_block(offset: int, block: bytes | None) -> tuple[bytes, _Tally]:
+            return _converted(iso2709.read_block(offset, block, encoding), encode, strict)
+
+        if form == "iso2709":
+            tallies = forks.written_in_order(convert_block, iso2709.blocks(stream), out)
+        else:
+            batches = ([reading] for reading in readings(form, stream, encoding))
+            tallies = forks.written_in_turn(
+                partial(_converted, encode=encode, strict=strict), zip(batches), out
+            )
+        before = 0
+        for tally in tallies:
+            yield from (problem._replace(record=before + problem.record) for problem in tally.problems)
+            before += tally.records

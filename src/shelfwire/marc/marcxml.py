@@ -1,0 +1,208 @@
+"""MARCXML, alone or inside OAI-PMH, SRU or any other wrapper.
+
+The stream is cut at its record tags and each record is parsed on its own. So memory stays constant, one bad
+record costs only itself, and the parser never sees a document type, and has no entity to expand or fetch.
+"""
+
+import io
+import re
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+from lxml import etree
+
+from shelfwire import streams, xmltext
+from shelfwire.errors import DecodeError
+from shelfwire.marc import charset
+from shelfwire.marc.builder import LARGEST_RECORD, TOO_LARGE, Builder, Reading
+
+_CHUNK = 1024 * 1024
+_DEEPEST = 200
+_LONGEST_TAG = 300  # as much of a record's tag as must be seen at once
+_PREFIX = rb"(?:[\w.-]{1,99}:)?"
+_BORDER = re.compile(rb"<(?:(/?)" + _PREFIX + rb"record(?=[\s>/])|(!--)|(!\[CDATA\[))")
+_MARC_CONTENT = re.compile(rb"(<|&lt;)" + _PREFIX + rb"(?:leader|controlfield|datafield)\b")
+_ROOT = re.compile(rb"<(" + _PREFIX + rb"([A-Za-z][\w.-]*))[^>]*?(/?)>")
+_DECLARED = re.compile(rb"""\A(?:\xef\xbb\xbf)?\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_MAY_BE_EMPTY = (b"collection", b"OAI-PMH", b"searchRetrieveResponse", b"records")
+_TAG_PREFIX = re.compile(r"(</?)[\w.-]+:")
+_BARE_AMPERSAND = re.compile(r"&(?!#[0-9]+;|#x[0-9A-Fa-f]+;|\w+;)")
+_CONTROL_REFERENCE = re.compile(r"&#(?:0*(?:[0-8]|1[124-9]|2[0-9]|3[01])|x0*(?:[0-8BCEFbcef]|1[0-9A-Fa-f]));")
+
+
+def read(stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
+    head, stream = streams.peek(stream, 16 * 1024)
+    declared = _DECLARED.match(head)
+    encoding = encoding or charset.checked_name(declared[1].decode() if declared else "utf-8") or ""
+    if encoding == charset.MARC8:
+        raise DecodeError("XML in MARC-8 is not XML; convert it to UTF-8")
+    encoding = (
+        "utf-8" if encoding.startswith(("utf-", "ascii")) else encoding
+    )  # a re-saved file's label is stale
+    root = _ROOT.search(re.sub(rb"(?s)<!--.*?-->|<!DOCTYPE[^\[>]*(?:\[.*?\]\s*)?>", b"", head))
+    parser = etree.XMLParser(
+        resolve_entities=False, no_network=True, huge_tree=True, remove_comments=True, remove_pis=True
+    )
+    depth, found_any, last = 0, False, b""
+    for offset, span, is_opened in _spans(stream):
+        content = span and _MARC_CONTENT.search(span)
+        if span is None:
+            yield Reading(None, offset, [TOO_LARGE])
+        elif content and content[1] == b"&lt;":  # SRU's recordPacking=string
+            inner = streams.joined(_unescaped(span[span.index(b"&lt;") :]), io.BytesIO().read)
+            yield from (Reading(record, offset, notes) for record, _, notes in read(inner, encoding))
+        elif content and is_opened:
+            yield _record(span, offset, encoding, parser)
+        elif content and not re.search(rb"<!--|<!\[CDATA\[|<!ENTITY", span[: content.start()]):
+            yield Reading(None, offset + content.start(), ["its fields stand outside any record element"])
+        else:
+            depth += (
+                span.count(b"<")
+                - 2 * span.count(b"</")
+                - span.count(b"/>")
+                - span.count(b"<?")
+                - span.count(b"<!")
+            )
+            if depth > _DEEPEST:
+                raise DecodeError(f"the XML is nested too deeply, near byte {offset}", offset=offset)
+            last = span if span.strip() else last
+            continue
+        found_any, last, depth = True, span or b"", 0
+    if not found_any and not (root and root[2] in _MAY_BE_EMPTY):
+        raise DecodeError("the XML holds no MARC record")
+    if root and not root[3] and root[2] != b"record" and b"</" + root[1] not in last and _is_whole(last):
+        yield Reading(
+            None, offset + len(span or b""), ["the file is cut short here, so records may be missing"]
+        )
+
+
+def _is_whole(last_span: bytes) -> bool:
+    """Whether the file ended between records. One that ended inside a record has been reported."""
+    return not _MARC_CONTENT.search(last_span) or last_span.rstrip().endswith(b"record>")
+
+
+def _unescaped(text: bytes) -> bytes:
+    text = text.partition(b"<")[0]
+    for name, character in ((b"lt", b"<"), (b"gt", b">"), (b"quot", b'"'), (b"apos", b"'"), (b"amp", b"&")):
+        text = text.replace(b"&%s;" % name, character)
+    return text
+
+
+def _spans(stream: BinaryIO) -> Iterator[tuple[int, bytes | None, bool]]:
+    """The stream, cut before each <record> and after each </record>.
+
+    Each span has its offset, and whether it opens a record. None stands for one too large to hold.
+    """
+    buffer, offset = b"", 0  # `offset` is that of the buffer's first byte
+    start = at = 0
+    is_opened = is_skipping = False
+    closer = b""  # inside a comment, what ends it
+    while True:
+        data = stream.read(_CHUNK)
+        buffer, offset, at, start = buffer[start:] + data, offset + start, at - start, 0
+        limit = len(buffer) - _LONGEST_TAG * bool(data)
+        while at < limit:
+            if closer:
+                end = buffer.find(closer, at)
+                at, closer = (limit, closer) if end < 0 else (end + len(closer), b"")
+                continue
+            border = _BORDER.search(buffer, at)
+            if not border or border.start() >= limit:
+                at = limit
+            elif border[2] or (border[3] and not buffer.endswith(b"recordData>", 0, border.start())):
+                at, closer = border.end(), b"-->" if border[2] else b"]]>"
+            elif border[3]:
+                at = border.end()  # SRU may wrap a record in CDATA
+            else:
+                cut = (
+                    (buffer.find(b">", border.end(), border.end() + 99) + 1 or border.end())
+                    if border[1]
+                    else border.start()
+                )
+                if not is_skipping:
+                    yield (
+                        offset + start,
+                        buffer[start:cut] if cut - start <= LARGEST_RECORD else None,
+                        is_opened,
+                    )
+                start, at, is_opened, is_skipping = cut, max(cut, border.end()), not border[1], False
+        if not data:
+            break
+        if is_skipping or at - start > LARGEST_RECORD:
+            if not is_skipping:
+                yield offset + start, None, is_opened
+            start, is_skipping = at, True
+    if not is_skipping:
+        yield offset + start, buffer[start:], is_opened
+
+
+def _record(span: bytes, offset: int, encoding: str, parser: etree.XMLParser) -> Reading:
+    builder = Builder()
+    faults: list[str] = []
+    text = charset.decode_field(span, encoding, faults)
+    builder.repairs += faults
+    # Prefixes may be declared outside the record, and say nothing that matters here.
+    text = "<record>" + text.partition(">")[2]
+    if not text.endswith("</record>"):
+        text = _TAG_PREFIX.sub(r"\1", text)
+    try:
+        try:
+            element = etree.fromstring(text, parser)
+        except etree.XMLSyntaxError:
+            element = etree.fromstring(_mended(text, builder), parser)
+    except etree.XMLSyntaxError as error:
+        return Reading(None, offset, [_explanation(error, text)])
+    leader = None
+    for child in element:
+        name, tag = _name(child), child.get("tag", "")
+        if name == "datafield":
+            subfields = [(one.get("code", ""), _content(one)) for one in child if _name(one) == "subfield"]
+            builder.data(tag, child.get("ind1"), child.get("ind2"), subfields)
+            if (child.text or "").strip() or any((one.tail or "").strip() for one in child):
+                builder.mend(tag, "text outside its subfields was left out")
+        elif name == "controlfield":
+            builder.control(tag, _content(child))
+        elif name == "leader":
+            leader = _content(child)
+            leader = (
+                leader
+                if len(leader) == 24
+                else leader.strip("\n\t")
+                if "\n" not in leader
+                else leader.strip()
+            )
+        elif any(_name(one) in ("datafield", "controlfield") for one in child.iter()):
+            builder.repairs.append(f"the fields inside its {name} element were left out")
+    return builder.finish(leader, offset)
+
+
+def _name(element: Any) -> str:
+    return str(element.tag).rpartition("}")[2]
+
+
+def _content(element: Any) -> str:
+    return "".join(element.itertext()) if len(element) else element.text or ""
+
+
+def _mended(text: str, builder: Builder) -> str:
+    mended = re.sub(
+        r"""\s(?!xml)[\w.-]+:[\w.-]+=(?:"[^"<]*"|'[^'<]*')(?=[^<>]*>)""", "", _TAG_PREFIX.sub(r"\1", text)
+    )
+    for pattern, replacement, what in (
+        (xmltext.ILLEGAL, "\ufffd", "control characters, which XML forbids, became U+FFFD"),
+        (_CONTROL_REFERENCE, "\ufffd", "control characters, which XML forbids, became U+FFFD"),
+        (_BARE_AMPERSAND, "&amp;", "an ampersand was not escaped"),
+    ):
+        mended, count = pattern.subn(replacement, mended)
+        builder.repairs += [what] * bool(count)
+    return mended
+
+
+def _explanation(error: etree.XMLSyntaxError, text: str) -> str:
+    if "Entity" in error.msg and "not defined" in error.msg:
+        return "it uses an entity, and entities are never expanded"
+    if "depth" in error.msg:
+        return "it is nested too deeply"
+    if not text.rstrip().endswith("record>"):
+        return "it is cut short"
+    return f"it is not well-formed XML: {error.msg.partition(', line')[0]}"

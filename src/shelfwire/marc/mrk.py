@@ -1,0 +1,123 @@
+"""MarcEdit's text form, which is also MARCMaker's: `=245  10$aTitle`."""
+
+import re
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from shelfwire.marc import charset, marc8, textlines
+from shelfwire.marc.builder import TOO_LARGE, Builder, Reading
+from shelfwire.marc.record import Record
+
+# The Library of Congress's names for MARC-8 bytes, each row starting at the given byte. A dash is a gap.
+_NAMES = {
+    0x1B: "esc",
+    0x8D: "joiner nonjoin",
+    0xA1: "Lstrok Ostrok Dstrok THORN AElig OElig softsign middot flat reg plusmn Ohorn Uhorn mlrhring -",
+    0xB0: "mllhring lstrok ostrok dstrok thorn aelig oelig hardsign inodot pound eth - ohorn uhorn",
+    0xC0: "deg scriptl phono copy sharp iquest iexcl eszett euro",
+    0xE0: "hooka grave acute circ tilde macr breve dot uml caron ring llig rlig rcommaa dblac candra",
+    0xF0: "cedil ogon dotb dbldotb ringb dblunder under commab rcedil breveb ldbltil rdbltil - - commaa",
+}
+_BYTES = {
+    name: first + n for first, row in _NAMES.items() for n, name in enumerate(row.split()) if name != "-"
+}
+_BYTES |= {"diaer": _BYTES["uml"], "szlig": _BYTES["eszett"]}
+_SYNTAX = {"dollar": "$", "bsol": "\\", "lcub": "{", "rcub": "}"}
+_ESCAPES = {character: f"{{{name}}}" for name, character in _SYNTAX.items()}
+
+_LEADER = re.compile(rb" *=(?:LDR|000)")
+_FIELD = re.compile(rb" *=[ -~]{3}(?:[ \t]|\Z)")
+_MNEMONIC = re.compile(r"\{([A-Za-z0-9+]{2,10})\}")
+_HEX = re.compile("[0-9A-F]{2}|U\\+[0-9A-Fa-f]{4,5}")
+_NEEDS_ESCAPE = re.compile("[${}\x00-\x1e]")
+
+
+def read(stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
+    for offset, lines, preamble in textlines.groups(stream, leader=_LEADER, field=_FIELD):
+        if lines is None:
+            yield Reading(None, offset, [TOO_LARGE])
+            continue
+        builder, leader = Builder(), None
+        builder.repairs += ["text before it was skipped"] * preamble
+        used = encoding or _encoding(b"\x1e".join(lines))
+        for line in lines:
+            faults: list[str] = []
+            tag, content = line[1:4].decode(), re.sub(b"\\A(?:  ?|\t)", b"", line[4:])
+            text = (
+                _high_bytes_named(content)
+                if used == charset.MARC8
+                else charset.decode_field(content, used, faults)
+            )
+            if tag in ("LDR", "000"):
+                leader = _expanded(text.replace("\\", " "), faults)
+                leader = leader[:24] if not leader[24:].strip() else leader
+            else:
+                builder.delimited(tag, _body(tag, text, faults))
+            for fault in faults:
+                builder.mend(tag, fault)
+        yield builder.finish(leader, offset)
+
+
+def _encoding(data: bytes) -> str:
+    """The leader's flag says nothing about a text file, which any editor may have saved."""
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        found = charset.detect(data.replace(b"$", b"\x1f"), " ", doubts := [])
+        return "cp1252" if found == charset.MARC8 and doubts else found
+    return "utf-8"
+
+
+def _high_bytes_named(data: bytes) -> str:
+    return "".join(chr(byte) if byte < 0x80 else f"{{{byte:02X}}}" for byte in data)
+
+
+def _body(tag: str, text: str, faults: list[str]) -> str:
+    is_control = tag.startswith("00") and text[2:3] != "$"
+    head, *subfields = [text] if is_control else text.split("$")
+    parts = [_expanded(head.replace("\\", " "), faults)]
+    for subfield in subfields:
+        # A diacritic must not land on the code.
+        code, value = ("", subfield) if subfield.startswith("{") else (subfield[:1], subfield[1:])
+        parts.append(code + _expanded(value, faults))
+    return "\x1f".join(parts)
+
+
+def _expanded(text: str, faults: list[str]) -> str:
+    if "{" not in text:
+        return text
+    pieces = _MNEMONIC.split(text)
+    needs_marc8 = False
+    data = []
+    for number, piece in enumerate(pieces):
+        byte = None
+        if number % 2 and piece in _BYTES:
+            byte = _BYTES[piece]
+        elif number % 2 and _HEX.fullmatch(piece):
+            point = int(piece.removeprefix("U+"), 16)
+            byte, pieces[number] = (point, "") if len(piece) == 2 and point > 0x7F else (None, chr(point))
+        elif number % 2:
+            pieces[number] = _SYNTAX.get(piece, f"{{{piece}}}")
+        needs_marc8 |= byte is not None
+        references = "".join(one if one.isascii() else f"&#x{ord(one):04X};" for one in pieces[number])
+        data.append(references.encode() if byte is None else bytes([byte]))
+    return marc8.Decoder(faults).decode(b"".join(data)) if needs_marc8 else "".join(pieces)
+
+
+def _escaped(text: str) -> str:
+    return _NEEDS_ESCAPE.sub(lambda found: _ESCAPES.get(found[0]) or f"{{{ord(found[0]):02X}}}", text)
+
+
+def _blanks_shown(text: str) -> str:
+    return _escaped(text).replace("\\", _ESCAPES["\\"]).replace(" ", "\\")
+
+
+def write(record: Record) -> bytes:
+    """In UTF-8, as MarcEdit's .mrk8 is. Only what the syntax needs is written as a mnemonic."""
+    lines = [f"=LDR  {_escaped(record.leader).replace(chr(92), _ESCAPES[chr(92)])}"]
+    for tag, body in zip(*record._parts(), strict=True):
+        head, _, subfields = body.partition("\x1f")
+        lines.append(
+            f"={tag}  {_blanks_shown(head)}{'$' * bool(subfields)}{_escaped(subfields).replace(chr(0x1F), '$')}"
+        )
+    return "\n".join([*lines, "\n"]).encode()

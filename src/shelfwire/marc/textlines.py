@@ -1,0 +1,54 @@
+"""What the two forms with one field to a line share: grouping lines into records."""
+
+import re
+from collections.abc import Iterator
+from typing import BinaryIO, NamedTuple
+
+from shelfwire import streams
+from shelfwire.marc.builder import LARGEST_RECORD
+
+
+class Group(NamedTuple):
+    offset: int
+    lines: list[bytes] | None  # None for a record that is too large
+    preamble: bool = False  # whether text that is no field stood before it
+
+
+def groups(stream: BinaryIO, *, leader: re.Pattern[bytes], field: re.Pattern[bytes]) -> Iterator[Group]:
+    """A record starts at its leader; or, in a file without leaders, after an empty line.
+
+    A line that is no field continues the one before it.
+    """
+    lines: list[bytes] = []
+    offset = size = 0
+    has_leader = after_gap = preamble = False
+    for line in streams.lines(stream, LARGEST_RECORD):
+        data = line.data.removeprefix(b"\xef\xbb\xbf")
+        if not data.strip(b" \t\x1a\0"):
+            after_gap = True
+            continue
+        is_leader, is_field = bool(leader.match(data)), bool(field.match(data))
+        restarts = (
+            after_gap
+            and is_field
+            and (not has_leader or (data.lstrip(b"= ")[:3] == b"001" and len(lines) > 1))
+        )
+        if size and ((is_leader and (has_leader or after_gap)) or restarts):
+            yield Group(offset, lines if size <= LARGEST_RECORD else None, preamble)
+            lines, size, has_leader, preamble = [], 0, False, False
+        if not size and not (is_leader or is_field):
+            preamble = True
+            continue
+        offset = offset if size else line.offset
+        size += len(data) + 1
+        if size > LARGEST_RECORD:
+            lines.clear()
+        elif is_leader or is_field:
+            lines.append(data.lstrip())
+        else:
+            lines[-1] += (
+                b" " * (not lines[-1].endswith(b" ") and not data.startswith((b" ", b"$", b"|"))) + data
+            )
+        has_leader, after_gap = has_leader or is_leader, False
+    if size:
+        yield Group(offset, lines if size <= LARGEST_RECORD else None, preamble)

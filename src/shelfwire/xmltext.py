@@ -1,0 +1,35 @@
+"""Write XML that is well-formed whatever the text holds."""
+
+import re
+from collections.abc import Iterable
+
+ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
+
+
+def escape_markup(text: str) -> str:
+    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;").replace("\r", "&#13;")
+
+
+def escape(text: str) -> str:
+    """A character that XML cannot hold becomes U+FFFD."""
+    return escape_markup(text if text.isprintable() else ILLEGAL.sub("\ufffd", text))
+
+
+def attribute(text: str) -> str:
+    return escape(text).replace('"', "&quot;").replace("\t", "&#9;").replace("\n", "&#10;")
+
+
+def _element(name: str, content: str, attributes: dict[str, str]) -> str:
+    written = "".join(f' {key}="{attribute(value)}"' for key, value in attributes.items() if value)
+    return f"<{name}{written}>{content}</{name}>" if content else ""
+
+
+def leaf(name: str, text: str, /, **attributes: str) -> str:
+    """An element of text, or nothing if there is no text. Empty attributes are left out."""
+    return _element(name, escape(text), attributes)
+
+
+def branch(name: str, children: Iterable[str], /, **attributes: str) -> str:
+    """An element of elements, or nothing if there are none."""
+    return _element(name, "".join(children), attributes)
