@@ -16,10 +16,10 @@ def perl_key(text: str) -> str | None:
     found = _CALL_NUMBER.fullmatch(MEDIA_PREFIX.sub("", upper)) or _CALL_NUMBER.fullmatch(upper)
     if not found:
         return None
-    letters, whole, decimals, other, *cutters, rest = (
-        "" if part == "0" else part for part in found.groups("")
-    )
-    rest = re.sub(r"(\d)\s*-\s*(\d)", r"\1-\2", re.sub(r"\.\s+", ".", found[len(found.groups())] or ""))
+    letters, *numbers = found.groups("")[:4]
+    whole, decimals, other = ("" if number == "0" else number for number in numbers)
+    *cutters, rest = found.groups("")[4:]
+    rest = re.sub(r"(\d)\s*-\s*(\d)", r"\1-\2", re.sub(r"\.\s+", ".", rest))
     parts = [
         letters + (whole and whole.zfill(4)) + decimals,
         other and other.zfill(5),

@@ -24,7 +24,7 @@ _ORDINAL = re.compile("ST|ND|RD|TH")
 def callnumber(text: str, *, compat: bool = False) -> str | None:
     """The sort key, or None for text that is no call number. Dewey sorts before LC.
 
-    With `compat`, the key of Perl's Library::CallNumber::LC, faults and all, for indexes that hold it already.
+    With `compat`, the key of Perl's Library::CallNumber::LC, faults and all, for an existing index.
     """
     if len(text) > _LONGEST:
         return None

@@ -8,6 +8,7 @@ from shelfwire.marc import marc8
 
 MARC8 = "marc-8"
 
+_ESCAPE, _AMPERSAND = b"\x1b&"  # as numbers, which bytes find far faster
 _HIGH_RUN = re.compile(rb"[\xc0-\xff]{4}")
 # Bytes that MARC-8 leaves undefined, or a diacritic with nothing to sit on.
 _UNLIKE_MARC8 = re.compile(
@@ -66,7 +67,7 @@ def decode_field(data: bytes, encoding: str, faults: list[str]) -> str:
         except UnicodeDecodeError:
             faults.append(f"bytes that are not {encoding} became U+FFFD")
             return data.decode(encoding, "replace")
-    if data.isascii() and b"\x1b" not in data and b"&#" not in data:
+    if data.isascii() and _ESCAPE not in data and (_AMPERSAND not in data or b"&#" not in data):
         return data.decode("ascii")
     decoder = marc8.Decoder(faults)
     head, *subfields = data.split(b"\x1f")

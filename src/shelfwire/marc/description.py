@@ -146,8 +146,8 @@ class Description:
             found,
             key=lambda field: "1 0234".find(" " if link(field)[0] == "260" else field.indicators[1]) % 7,
         )
-        return Imprint(
-            *(unbracketed(next(filter(None, (one.get(code) for one in ranked)), "")) for code in "abc")
+        return Imprint._make(
+            unbracketed(next(filter(None, (one.get(code) for one in ranked)), "")) for code in "abc"
         )
 
     @cached_property
@@ -183,7 +183,7 @@ class Description:
 
     @cached_property
     def genre(self) -> Genre:
-        kind, level = self.record.leader[6:8]
+        kind, level = self.record.leader[6], self.record.leader[7]
         is_text, contents = kind in "at", self.fixed[24:28]
         if self.record.kind != "bibliographic":
             return "other"

@@ -1,58 +1,94 @@
-"""MARCXML, MARC-in-JSON and MARC-HASH as output.
-
-These are the hot path of a conversion. Each escapes a record's whole text once and then splices in the syntax,
-which is several times faster than building a tree.
-"""
+"""MARCXML, MARC-in-JSON and MARC-HASH as output."""
 
 import re
+from collections.abc import Iterator
+from functools import lru_cache
 
 import msgspec
 
 from shelfwire import xmltext
 from shelfwire.marc.record import Record
 
-_CODES = [chr(point) for point in range(0x20, 0x7F)]
-_SUBFIELD = re.compile("\x1f(.)").split
-_CONTROL_CHARACTER = re.compile("[\x00-\x1d]")
-_NOT_FOR_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1d\ufffe\uffff]")
-_ODD_FOR_JSON = re.compile(r'["\\]')
 _encode = msgspec.json.Encoder().encode
+# The separators, once JSON has escaped them. An indicator or code that needed escaping does not match.
+_AT_FIELDS = re.compile(r"\\u001e()([^\\][^\\]\\u001f[^\\])").split
+_AT_SUBFIELDS = re.compile(r"\\u001f([^\\])").split
+_FIELD_END = '"}]}}'
 
 
-def _quoted(text: str) -> str:
-    return _encode(text).decode()
-
-
-_JSON_OPENERS = {code: f'"}},{{{_quoted(code)}:"' for code in _CODES}
-
-
-def json(record: Record) -> bytes:
-    fields: list[dict[str, object]] = []
+def _split(record: Record) -> Iterator[tuple[str, str, list[tuple[str, str]] | None]]:
+    """Each field's tag; its indicators and subfields, or its data and None."""
     for tag, body in zip(*record._parts(), strict=True):
         head, *subfields = body.split("\x1f")
-        if subfields:
-            pairs = [{one[0]: one[1:]} for one in subfields if one]
-            fields.append({tag: {"ind1": head[0], "ind2": head[1], "subfields": pairs}})
-        else:
-            fields.append({tag: body})
+        yield tag, head, [(one[0], one[1:]) for one in subfields if one] if subfields else None
+
+
+@lru_cache(2048)
+def _field_start(tag: str) -> str:
+    return f"{_FIELD_END},{{{_encode(tag).decode()}:"
+
+
+@lru_cache(8192)
+def _first_subfield(head: str) -> str:
+    return f'{{"ind1":"{head[0]}","ind2":"{head[1]}","subfields":[{{"{head[-1]}":"'
+
+
+_NEXT_SUBFIELD = {chr(point): f'"}},{{"{chr(point)}":"' for point in range(0x20, 0x7F)}.__getitem__
+
+
+def _spliced_json(record: Record) -> bytes | None:
+    """Escape the data fields as one text and splice the syntax in, which is 3 times faster than a tree.
+
+    None for a record that is not control fields followed by ordinary data fields.
+    """
+    tags, bodies = record._parts()
+    controls: list[dict[str, str]] = []
+    for body in bodies:
+        if "\x1f" in body:
+            break
+        controls.append({tags[len(controls)]: body})
+    text = "\x1e".join(["", *bodies[len(controls) :]])
+    if not (controls and text) or ("\\" in text and "\\u" in text):
+        return None
+    fields = _AT_FIELDS(_encode(text).decode()[1:-1])
+    count = len(fields) // 3
+    if count != len(tags) - len(controls):
+        return None
+    fields[1::3] = map(_field_start, tags[len(controls) :])
+    fields[2::3] = map(_first_subfield, fields[2::3])
+    fields[1] = fields[1].removeprefix(_FIELD_END)
+    parts = _AT_SUBFIELDS("".join(fields))
+    if count + len(parts) // 2 != text.count("\x1f"):
+        return None
+    parts[1::2] = map(_NEXT_SUBFIELD, parts[1::2])
+    parts.append(_FIELD_END + "]}\n")
+    return _encode({"leader": record.leader, "fields": controls})[:-2] + "".join(parts).encode()
+
+
+def _tree_json(record: Record) -> bytes:
+    fields = [
+        {
+            tag: head
+            if pairs is None
+            else {"ind1": head[0], "ind2": head[1], "subfields": [dict([one]) for one in pairs]}
+        }
+        for tag, head, pairs in _split(record)
+    ]
     return _encode({"leader": record.leader, "fields": fields}) + b"\n"
 
 
+def json(record: Record) -> bytes:
+    return _spliced_json(record) or _tree_json(record)
+
+
 def marc_hash(record: Record) -> bytes:
-    fields: list[tuple[object, ...]] = []
-    for tag, body in zip(*record._parts(), strict=True):
-        head, *subfields = body.split("\x1f")
-        fields.append(
-            (tag, head[0], head[1], [(one[0], one[1:]) for one in subfields if one])
-            if subfields
-            else (tag, body)
-        )
+    fields = [(tag, head) if pairs is None else (tag, *head, pairs) for tag, head, pairs in _split(record)]
     return (
         _encode({"type": "marc-hash", "version": (1, 0), "leader": record.leader, "fields": fields}) + b"\n"
     )
 
 
-_XML_CHARACTERS = {code: xmltext.attribute(code) for code in _CODES}
+_XML_CHARACTERS = {chr(point): xmltext.attribute(chr(point)) for point in range(0x20, 0x7F)}
 
 
 def xml(record: Record) -> bytes:

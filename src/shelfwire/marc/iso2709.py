@@ -4,7 +4,6 @@ import re
 import struct
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import accumulate
 from typing import BinaryIO
 
 from shelfwire.errors import DecodeError, EncodeError
@@ -74,37 +73,55 @@ def _entries(count: int) -> struct.Struct:
     return struct.Struct("3s9s" * count)
 
 
-def _sound_record(raw: bytes) -> Record | None:
-    """The quick way, for a record in UTF-8 or ASCII that needs no repair."""
+@lru_cache(2048)
+def _tag(raw: bytes) -> str:
+    return raw.decode("latin-1")
+
+
+def _sound_fields(raw: bytes) -> tuple[tuple[bytes, ...], list[bytes]] | None:
+    """The tags and contents, if the leader and the directory say exactly what the separators do."""
     head, *bodies = raw.split(b"\x1e")
     count = len(bodies) - 1
-    if count < 1 or bodies.pop() or len(head) != 24 + 12 * count or b"\x1b" in raw:
+    if count < 1 or bodies.pop() or len(head) != 24 + 12 * count:
         return None
     entries = _entries(count).unpack_from(head, 24)
-    sizes = [len(body) + 1 for body in bodies]
+    end = 0
+    # Each entry's length and offset, read as one number.
+    numbers = [(size := len(body) + 1) * 100_000 + (end := end + size) - size for body in bodies]
     try:
-        # Length and offset, read as one number.
-        numbers = [
-            size * 100_000 + start for size, start in zip(sizes, accumulate(sizes, initial=0), strict=False)
-        ]
-        if list(map(int, entries[1::2])) != numbers:
-            return None
-        if int(head[:5]) != len(raw) + 1 or int(head[12:17]) != len(head) + 1:
-            return None
-        text = raw[len(head) : -1].decode()
-        front = head.decode("ascii")
+        is_sound = (int(head[:5]), int(head[12:17])) == (len(raw) + 1, len(head) + 1)
+        return (entries[::2], bodies) if is_sound and list(map(int, entries[1::2])) == numbers else None
     except ValueError:
         return None
-    if not front.isprintable() or _BAD_CODE.search(text):
+
+
+def _sound_record(raw: bytes) -> Record | None:
+    """The quick way, for a record that needs no repair."""
+    found = _sound_fields(raw)
+    if found is None:
         return None
-    if front[9] != "a" and (not text.isascii() or "&#" in text):
+    base = 25 + 12 * len(found[0])
+    front, data = raw[: base - 1].decode("latin-1"), raw[base - 1 : -1]
+    if not (front.isascii() and front.isprintable()):
         return None
-    tags = [front[at : at + 3] for at in range(24, len(front), 12)]
-    texts = text[1:].split("\x1e")
-    for n in range(len(_NOT_A_DATA_FIELD.findall(text))):
-        if not tags[n].startswith("00") or "\x1f" in texts[n]:
+    if b"\x1b" not in data and (front[9] == "a" or (data.isascii() and b"&#" not in data)):
+        try:
+            text = data.decode()
+        except UnicodeDecodeError:
             return None
-    return Record._of(f"{front[:9]}a{front[10:24]}", tags, texts)
+    else:
+        faults: list[str] = []
+        encoding = charset.detect(data, front[9], faults)
+        text = "\x1e".join(["", *[charset.decode_field(body, encoding, faults) for body in found[1]]])
+        if faults:
+            return None
+    if _BAD_CODE.search(text):
+        return None
+    tags, bodies = list(map(_tag, found[0])), text.split("\x1e")[1:]
+    for n in range(len(_NOT_A_DATA_FIELD.findall(text))):
+        if not tags[n].startswith("00") or "\x1f" in bodies[n]:
+            return None
+    return Record._of(f"{front[:9]}a{front[10:24]}", tags, bodies)
 
 
 def _past_stray_terminators(block: bytes, at: int, raw: bytes) -> bytes:

@@ -157,9 +157,9 @@ def _record(span: bytes, offset: int, encoding: str, parser: etree.XMLParser) ->
         name, tag = _name(child), child.get("tag", "")
         if name == "datafield":
             subfields = [(one.get("code", ""), _content(one)) for one in child if _name(one) == "subfield"]
-            builder.data(tag, child.get("ind1"), child.get("ind2"), subfields)
-            if (child.text or "").strip() or any((one.tail or "").strip() for one in child):
-                builder.mend(tag, "text outside its subfields was left out")
+            if stray := "".join([child.text or "", *(one.tail or "" for one in child)]).strip():
+                builder.mend(tag, f"text outside any subfield {'was left out' if subfields else 'became $a'}")
+            builder.data(tag, child.get("ind1"), child.get("ind2"), subfields or [("a", stray)] * bool(stray))
         elif name == "controlfield":
             builder.control(tag, _content(child))
         elif name == "leader":

@@ -63,7 +63,8 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode()
     except UnicodeDecodeError:
-        found = charset.detect(data.replace(b"$", b"\x1f"), " ", doubts := [])
+        doubts: list[str] = []
+        found = charset.detect(data.replace(b"$", b"\x1f"), " ", doubts)
         return "cp1252" if found == charset.MARC8 and doubts else found
     return "utf-8"
 
@@ -108,16 +109,17 @@ def _escaped(text: str) -> str:
     return _NEEDS_ESCAPE.sub(lambda found: _ESCAPES.get(found[0]) or f"{{{ord(found[0]):02X}}}", text)
 
 
-def _blanks_shown(text: str) -> str:
-    return _escaped(text).replace("\\", _ESCAPES["\\"]).replace(" ", "\\")
+def _escaped_head(text: str) -> str:
+    """Outside subfields a backslash stands for a blank."""
+    return _escaped(text).replace("\\", _ESCAPES["\\"])
 
 
 def write(record: Record) -> bytes:
     """In UTF-8, as MarcEdit's .mrk8 is. Only what the syntax needs is written as a mnemonic."""
-    lines = [f"=LDR  {_escaped(record.leader).replace(chr(92), _ESCAPES[chr(92)])}"]
+    lines = [f"=LDR  {_escaped_head(record.leader)}"]
     for tag, body in zip(*record._parts(), strict=True):
-        head, _, subfields = body.partition("\x1f")
+        head, *subfields = body.removesuffix("\x1f").split("\x1f")
         lines.append(
-            f"={tag}  {_blanks_shown(head)}{'$' * bool(subfields)}{_escaped(subfields).replace(chr(0x1F), '$')}"
+            "$".join([f"={tag}  " + _escaped_head(head).replace(" ", "\\"), *map(_escaped, subfields)])
         )
     return "\n".join([*lines, "\n"]).encode()

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import compress, count
 from typing import Any, Literal, Self
 
 from shelfwire import identifiers
@@ -79,12 +80,16 @@ class Record:
         """
         for_tag = spec.compiled(fields).for_tag
         found = [self._leader[selector.positions or slice(None)] for selector in for_tag("LDR")]
-        for tag, body in zip(*self._parts(), strict=True):
-            selectors = for_tag(tag)
-            if linked and tag == "880" and not selectors:
-                selectors = for_tag(Field._of(tag, body).get("6")[:3])
-            for selector in selectors:
-                found += selector.values(Field._of(tag, body))
+        tags, bodies = self._parts()
+        if linked:
+            tags = [
+                _stands_for(body) if tag == "880" and not for_tag(tag) else tag
+                for tag, body in zip(tags, bodies, strict=True)
+            ]
+        for at in compress(count(), map(for_tag, tags)):
+            field = Field._of(tags[at], bodies[at])
+            for selector in for_tag(tags[at]):
+                found += selector.values(field)
         return [value for value in found if value]
 
     def value(self, fields: str) -> str:
@@ -159,6 +164,10 @@ class Record:
 
     def __repr__(self) -> str:
         return f"<Record {self.value('001')!r} {self.title!r}>"
+
+
+def _stands_for(body: str) -> str:
+    return Field._of("880", body).get("6")[:3]
 
 
 def title_of(field: Field) -> str:
