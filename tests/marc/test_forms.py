@@ -17,8 +17,9 @@ EXACT = ["marc", "xml", "json", "hash", "mrk"]
 LEADER = "00000nam a2200000   4500"
 SMALL = Record([Field("001", data="a 1"), field("245", "1 ", "$aCafé :$bx")])
 XML = (
-    f'<record><leader>{LEADER}</leader><controlfield tag="001">a 1</controlfield><datafield tag="245" ind1="1" '
-    'ind2=" "><subfield code="a">Café :</subfield><subfield code="b">x</subfield></datafield></record>'
+    f'<record><leader>{LEADER}</leader><controlfield tag="001">a 1</controlfield>'
+    '<datafield tag="245" ind1="1" ind2=" "><subfield code="a">Café :</subfield>'
+    '<subfield code="b">x</subfield></datafield></record>'
 )
 TITLE = ["245", "1", " ", [["a", "Café :"], ["b", "x"]]]
 
@@ -113,7 +114,7 @@ def test_a_bad_record_in_a_text_form_costs_only_itself(good, bad, said):
 def test_entities_are_never_expanded_or_fetched(tmp_path):
     (tmp_path / "secret").write_text("hush")
     for entity in (f'SYSTEM "{(tmp_path / "secret").as_uri()}"', '"hush"'):
-        text = f"<!DOCTYPE collection [<!ENTITY e {entity}>]><collection>{XML.replace('>x<', '>&e;<')}</collection>"
+        text = f"<!DOCTYPE record [<!ENTITY e {entity}>]>{XML.replace('>x<', '>&e;<')}"
         done = run("shelfwire", "marc", "convert", "--to", "json", stdin=text.encode())
         assert (done.returncode, done.stdout) == (1, b"")
 

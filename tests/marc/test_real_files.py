@@ -49,10 +49,17 @@ def test_whole_marc8_records_agree_with_yaz(tmp_path):
         [program("yaz-marcdump"), "-f", "marc8", "-t", "utf8", "-o", "marcxml", tmp_path / "marc8"]
     )
 
+    lone_halves = dict.fromkeys([0xFE21, 0xFE23])  # yaz drops a second half that has no first; we keep it
+
     def content(data):
         return [
             [
-                (one.tag, one.indicators, one.data, [(code, nfc(value)) for code, value in one])
+                (
+                    one.tag,
+                    one.indicators,
+                    one.data,
+                    [(code, nfc(value).translate(lone_halves)) for code, value in one],
+                )
                 for one in record
             ]
             for record in read(data)[0]

@@ -119,6 +119,8 @@ def bibtex(record: Record) -> bytes:
     kind, host, thesis = _TYPES[work.genre][1], work.first("773", "t"), work.first("502", "abc")
     if kind == "phdthesis" and re.search(r"\bM\. ?(?:A|S|Sc|Ed|Eng|Phil)\b|\bS\. ?M\b|[Mm]aster", thesis):
         kind = "mastersthesis"
+    if kind == "proceedings" and any(name.is_person for name in work.credits["author"]):
+        kind = "book"
     publisher = work.imprint.publisher
     if kind.endswith("thesis"):
         school = re.search(r"--\s*(.+?)(?:,\s*\d{4})?\Z", thesis)
@@ -140,6 +142,8 @@ def bibtex(record: Record) -> bytes:
         "note": "; ".join(work.titles[1:]),
     }
     fields = {role: _tex_names(names) for role, names in work.credits.items()}
+    if kind == "proceedings":  # which has no author
+        fields["organization"] = fields.pop("author")
     fields |= {name: _tex(text) for name, text in texts.items()}
     fields |= {
         name: _one_line(text).translate(_NOT_IN_A_URL)

@@ -7,7 +7,8 @@ from functools import cache
 _ASCII, _ANSEL, _EACC = 0x42, 0x45, 0x31
 _ESCAPE = re.compile(rb"\x1b(?:([gbps])|([(,)\-])!?([BE1234NQSgbp])|\$([(,)\-]?)(1))")
 _BROKEN_ESCAPE = re.compile(rb"\x1b[$(,)\-!]*")
-_PAIRED_HALVES = re.compile("\ufe20([^\ufe20\ufe21]{1,3})\ufe21|\ufe22([^\ufe22\ufe23]{1,3})\ufe23")
+# MARC-8 draws a mark over two letters in halves, where Unicode has one mark after the first letter.
+_SECOND_HALF = re.compile("(\ufe20[^\ufe21]{1,3})\ufe21|(\ufe22[^\ufe23]{1,3})\ufe23")
 _REFERENCE = re.compile(r"&#[xX]([0-9A-Fa-f]{2,6});")
 
 Table = dict[int, tuple[str, bool]]
@@ -54,9 +55,7 @@ class Decoder:
         else:
             text = self._decode(data)
             if "\ufe20" in text or "\ufe22" in text:
-                text = _PAIRED_HALVES.sub(
-                    lambda found: f"\u0361{found[1]}" if found[1] else f"\u0360{found[2]}", text
-                )
+                text = _SECOND_HALF.sub(r"\1\2", text).replace("\ufe20", "\u0361").replace("\ufe22", "\u0360")
         return unicodedata.normalize("NFC", expand_references(text))
 
     def _decode(self, data: bytes) -> str:

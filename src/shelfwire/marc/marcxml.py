@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 from lxml import etree
 
 from shelfwire import streams, xmltext
-from shelfwire.errors import DecodeError
+from shelfwire.errors import ConfigError, DecodeError
 from shelfwire.marc import charset
 from shelfwire.marc.builder import LARGEST_RECORD, TOO_LARGE, Builder, Reading
 
@@ -33,7 +33,10 @@ _CONTROL_REFERENCE = re.compile(r"&#(?:0*(?:[0-8]|1[124-9]|2[0-9]|3[01])|x0*(?:[
 def read(stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
     head, stream = streams.peek(stream, 16 * 1024)
     declared = _DECLARED.match(head)
-    encoding = encoding or charset.checked_name(declared[1].decode() if declared else "utf-8") or ""
+    try:
+        encoding = encoding or charset.checked_name(declared[1].decode() if declared else "utf-8") or ""
+    except ConfigError as error:
+        raise DecodeError(f"the XML declares an {error} with --encoding") from None
     if encoding == charset.MARC8:
         raise DecodeError("XML in MARC-8 is not XML; convert it to UTF-8")
     encoding = (
