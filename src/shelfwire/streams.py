@@ -13,6 +13,7 @@ from shelfwire.errors import DecodeError
 Source = str | os.PathLike[str] | bytes | BinaryIO
 
 _BUFFER = 256 * 1024
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 _LINE_END = re.compile(b"(\r\r?\n|\r|\n)")
 
 
@@ -98,12 +99,10 @@ def as_utf8(stream: BinaryIO) -> tuple[BinaryIO, bool]:
     return (recoded(stream, wide), True) if wide else (stream, False)
 
 
-def line_text(line: bytes) -> str:
-    """UTF-8, or else Windows-1252, which is what other text from a desktop nearly always is."""
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", "replace")
+def lenient_text(data: bytes) -> str:
+    """UTF-8, with any other byte read as Windows-1252, which is what it nearly always is."""
+    text = data.decode(errors="surrogateescape")
+    return text if text.isascii() else text.translate(_STRAY_BYTES)
 
 
 class Line(NamedTuple):

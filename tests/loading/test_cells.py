@@ -73,13 +73,16 @@ def test_amounts_that_are_not_guessed(written):
         cells.money(written)
 
 
-@pytest.mark.parametrize("written", ["0012", " 0012\xa0", '="0012"', "'0012", "\u200b0012", "0012.0"])
+@pytest.mark.parametrize(
+    "written", ["0012", " 0012\xa0", '="0012"', "'0012", "\u200b0012", "0012.0", "００１２"]
+)
 def test_identifiers_keep_their_zeros(written):
     assert cells.identifier(written) == "0012"
 
 
 @pytest.mark.parametrize(
-    "written", ["2.9E+13", "2,9e+13", "3E+13", Decimal(29000000000000000), date(2027, 1, 2)]
+    "written",
+    ["2.9E+13", "2,9e+13", "3E+13", "29,000,001", "29 000 001", Decimal(29000000000000000), date(2027, 1, 2)],
 )
 def test_ruined_identifiers(written):
     with pytest.raises(ValueError, match="format the column as Text"):

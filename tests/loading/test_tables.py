@@ -50,6 +50,7 @@ SAVED = {
     "loose header": CLEAN.replace("barcode,last_name", " BarCode , Last Name").encode(),
     "pasted twice": (CLEAN + CLEAN).encode(),
     "decomposed": CLEAN.replace("ü", "u\u0308").encode(),
+    "two encodings": CLEAN.encode().replace("Œ".encode(), b"\x8c"),
     "gzip": gzip.compress(CLEAN.encode()),
     "xlsx": workbook(
         ["Patrons"],
@@ -115,6 +116,7 @@ def test_all_bad_rows_are_reported_and_nothing_loads(library, tmp_path):
         (b"", "no header row"),
         (b"last_name,library\nA,BR1", "no column barcode"),
         (b"barcode,surname,last name\n", "both name the column last_name"),
+        ("barcode,last_name\n1,Иванова".encode("cp1251"), "line 2 is neither"),
         (b"\xd0\xcf\x11\xe0", "old .xls"),
         (SAVED["xlsx"][:900], "no sound xlsx"),
     ],

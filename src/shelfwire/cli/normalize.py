@@ -27,7 +27,7 @@ def _lines(files: Sequence[str]) -> Iterator[tuple[str, str]]:
             for line in streams.lines(streams.as_utf8(unpacked)[0], _LONGEST_LINE, sys.stdout.flush):
                 yield (
                     f"{inputs.label(name)}: line {line.number}",
-                    streams.line_text(line.data).lstrip("\ufeff"),
+                    streams.lenient_text(line.data).lstrip("\ufeff"),
                 )
 
 

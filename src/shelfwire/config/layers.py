@@ -50,7 +50,7 @@ def load(data: str | None = None, files: Sequence[str] = (), flags: Table | None
 def read_text(path: Path) -> str:
     data = path.read_bytes()
     wide = streams.wide_encoding(data)
-    text = data.decode(wide, "replace") if wide else streams.line_text(data).removeprefix("\ufeff")
+    text = data.decode(wide, "replace") if wide else streams.lenient_text(data).removeprefix("\ufeff")
     return re.sub("\r+\n?", "\n", text).rstrip("\x1a")
 
 

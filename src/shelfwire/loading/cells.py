@@ -13,6 +13,7 @@ _INVISIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\u200b\u2060\ufeff]")
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|###+)")
 _SCIENTIFIC = re.compile(r"\d(?:[.,]\d+E\+?|E\+)\d+", re.IGNORECASE)
 _TEXT_GUARD = re.compile(r"""="(.*)"|'([+0-9].*)|([0-9]+)\.0""")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,. ])\d{3}(?:\1\d{3})+")
 _AS_TEXT = "format the column as Text and export it again from its source"
 
 
@@ -43,8 +44,8 @@ def text(cell: Cell) -> str:
     return re.sub(r"\s*[\r\n\t]\s*", " ", lines(cell))
 
 
-def identifier(cell: Cell) -> str:
-    """Text that spreadsheets mistake for a number: a barcode, code or phone number."""
+def digits(cell: Cell) -> str:
+    """Text that spreadsheets mistake for a number, such as a phone number."""
     if isinstance(cell, Decimal) and abs(cell) >= 10**15:
         raise ValueError(f"a spreadsheet keeps only 15 digits of a number; {_AS_TEXT}")
     if not isinstance(cell, str | Decimal):
@@ -59,12 +60,20 @@ def identifier(cell: Cell) -> str:
     return value
 
 
+def identifier(cell: Cell) -> str:
+    """A barcode or a code, as a scanner or a keyboard will give it."""
+    value = unicodedata.normalize("NFKC", digits(cell))
+    if _GROUPED.fullmatch(value):
+        raise ValueError(f"a spreadsheet has written it with thousands marks, {value}; {_AS_TEXT}")
+    return value
+
+
 def pin(cell: Cell) -> str:
     if isinstance(cell, Decimal) and cell < 1000:
         raise ValueError(f"it is stored as a number, and seems to have lost a leading zero; {_AS_TEXT}")
     if isinstance(cell, str) and _SCIENTIFIC.fullmatch(cell.strip()):
         raise ValueError(f"a spreadsheet has rounded it; {_AS_TEXT}")  # without quoting it
-    return identifier(cell)
+    return digits(cell)
 
 
 def whole_number(cell: Cell) -> int | None:

@@ -55,8 +55,15 @@ def _text(data: bytes, encoding: str | None) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise LoadError(f"byte {error.start} is not {encoding}") from None
-    # Line by line, because files get pasted together.
-    return "".join(map(streams.line_text, data.replace(b"\xef\xbb\xbf", b"").splitlines(keepends=True)))
+    # Western words have an accent here and there. Whole runs of them are another script.
+    if run := re.search(
+        "[\udc80-\udcff]{4}|(?:[\udc80-\udcff]{2}.?){3}", text := data.decode(errors="surrogateescape")
+    ):
+        line = text.count("\n", 0, run.start()) + 1
+        raise LoadError(
+            f"line {line} is neither UTF-8 nor Windows-1252; give --encoding, such as cp1251 or gbk"
+        )
+    return streams.lenient_text(data).replace("\ufeff", "")
 
 
 def _delimited(lines: list[str], delimiter: str) -> Iterator[Line]:

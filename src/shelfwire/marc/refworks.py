@@ -26,7 +26,7 @@ def read(stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
             text = (
                 line.decode(encoding, "replace")
                 if encoding and encoding != charset.MARC8
-                else streams.line_text(line)
+                else streams.lenient_text(line)
             )
             tag = text[:3]
             if text.startswith("LEADER "):

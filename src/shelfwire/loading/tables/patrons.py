@@ -14,7 +14,7 @@ COLUMNS = {
     "pin": Column(cells.pin),
     "group": Column(also="patrongroup profile"),
     "email": Column(also="emailaddress"),
-    "phone": Column(cells.identifier, "telephone phonenumber"),
+    "phone": Column(cells.digits, "telephone phonenumber"),
     "address": Column(cells.lines),
     "birth_date": Column("past date", "dateofbirth dob"),
     "expires": Column("date", "expiry expirydate expirationdate dateexpiry"),
