@@ -76,6 +76,8 @@ def test_text_forms_as_they_are_saved(form, saved):
         json.dumps({"leader": LEADER, "control": [["001", "a 1"]], "data": [TITLE]}, indent=2),
         json.dumps([{"type": "marc-hash", "leader": LEADER, "fields": [["001", "a 1"], TITLE]}]),
         f"=LDR  {LEADER}\n=001  a\\1\n\n=245  1\\$aCaf{{acute}}e\n:$bx",
+        f"=LDR  {LEADER} \n=001  a\\1 \n=245  1\\$aCafé :$bx",
+        f"LEADER {LEADER}\n001    a 1\n245\xa01\xa0\xa0Café\xa0: |bx",
         f"\nLEADER {LEADER}\n001    a 1\n245 1  Café :|bx",
     ],
 )

@@ -74,6 +74,7 @@ def _high_bytes_named(data: bytes) -> str:
 
 
 def _body(tag: str, text: str, faults: list[str]) -> str:
+    text = text.rstrip(" ") if tag in ("001", "003", "005") else text  # a blank that is meant is a backslash
     is_control = tag.startswith("00") and text[2:3] != "$"
     head, *subfields = [text] if is_control else text.split("$")
     parts = [_expanded(head.replace("\\", " "), faults)]

@@ -7,6 +7,8 @@ from typing import BinaryIO, NamedTuple
 from shelfwire import streams
 from shelfwire.marc.builder import LARGEST_RECORD
 
+_NO_BREAK_SPACE = "\xa0".encode()
+
 
 class Group(NamedTuple):
     offset: int
@@ -27,6 +29,8 @@ def groups(stream: BinaryIO, *, leader: re.Pattern[bytes], field: re.Pattern[byt
         if not data.strip(b" \t\x1a\0"):
             after_gap = True
             continue
+        if _NO_BREAK_SPACE in data[:8]:  # pasted from a web page
+            data = data.replace(_NO_BREAK_SPACE, b" ")
         is_leader, is_field = bool(leader.match(data)), bool(field.match(data))
         restarts = (
             after_gap
