@@ -36,6 +36,7 @@ def test_status_and_patrons(ask):
     )
     assert "AEAda Reader|BLY|CQN|" in ask(f"23001{STAMP}AOx|AAada|ADwrong|")
     assert "AEJose Lector|BLY|CQN|" in ask(f"23001{STAMP}AOx|AAjose|AD|")
+    assert "CQ" not in ask(f"63001{STAMP}{' ' * 10}AOx|AAjose|")
     assert ask(f"23001{STAMP}AOx|AAnobody|").startswith(f"24{DENIED}001#AOx|AAnobody|AE|BLN|")
     assert ask(f"63001{STAMP}{' ' * 10}AOx|AAnobody|").startswith(
         f"64{DENIED}001#{'0' * 24}AOx|AAnobody|AE|BLN|"

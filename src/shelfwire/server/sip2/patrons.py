@@ -43,6 +43,8 @@ def _flags(context: Context, account: Standing, *, just_enabled: bool) -> sip2.P
 
 def _common(context: Context, request: Any, account: Standing) -> dict[str, Any]:
     is_block = isinstance(request, sip2.BlockPatron)
+    # A device that uses no PINs would take CQN for a refusal.
+    is_unasked = getattr(request, "patron_password", None) is None and not account.denied
     reasons = (
         [account.denied]
         if account.denied and not is_block
@@ -57,7 +59,7 @@ def _common(context: Context, request: Any, account: Standing) -> dict[str, Any]
         "patron_identifier": request.patron_identifier,
         "personal_name": account.patron.name,
         "valid_patron": True,
-        "valid_patron_password": None if is_block else account.pin_valid,
+        "valid_patron_password": None if is_block or is_unasked else account.pin_valid,
         "screen_message": tuple(messages or ["OK"] * context.device.want_patron_ok),
     }
 
