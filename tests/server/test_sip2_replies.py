@@ -142,7 +142,7 @@ def test_all_six_lists_with_ranges(library):
 
 
 def test_a_long_list_is_cut_to_fit_a_frame(branch):
-    branch.load("fees", "patron,amount,type\n" + f"ada,0.01,{'x' * 250}\n" * 400)
+    branch.load("fees", "patron,amount,type\n" + f"ada,0.01,{'|' * 50}\n" * 400)
     reply = branch.serve().client().patron_information("ada", summary="fine_items")
     assert reply.fine_items_count == 400
     assert 100 < len(reply.fine_items) < 400

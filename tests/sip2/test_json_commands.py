@@ -165,10 +165,11 @@ def test_errors_stop_or_are_counted():
 
 def test_strict_reports_departures_and_wrong_checksums():
     assert read("941AY0AZFDFD\n9300CNa|COb|ZZfine|", "--strict")[::2] == (0, "")
-    status, objects, said = read("941AY0AZ0000\n9300|CNa\n", "--strict")
+    status, objects, said = read("941AY0AZ0000\n 9300|CNa\n", "--strict")
     assert (status, len(objects)) == (1, 2)
     assert said.splitlines() == [
         "line 1: the checksum 0000 is wrong: expected FDFD; no known rule gives it",
+        "line 2: junk stands before the code",
         "line 2: a delimiter follows the fixed part, at offset 4",
         "line 2: login_user_id (CN) at offset 5 is not closed by |",
         "line 2: login_password (CO) is required, and missing",

@@ -167,7 +167,8 @@ def _messages(run: _Run) -> Iterator[gem_json.Json]:
             if run.given.strict:
                 from shelfwire.sip2.departures import departures
 
-                for departure in departures(found, dialect):
+                has_junk = not data.removeprefix(b"\xef\xbb\xbf")[:1].isalnum()
+                for departure in ["junk stands before the code"] * has_junk + departures(found, dialect):
                     _remark(f"{file}line {number}: {departure}")
                     run.failed = True
             yield message

@@ -16,7 +16,7 @@ from shelfwire.config import Settings
 from shelfwire.errors import ConfigError
 from shelfwire.server import logs
 from shelfwire.server.sip2.listener import Sip2Door
-from shelfwire.server.sip2.session import Services
+from shelfwire.server.sip2.services import Services
 from shelfwire.server.web.app import create_app
 from shelfwire.server.workers import Workers
 from shelfwire.store import Store

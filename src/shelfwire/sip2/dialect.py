@@ -49,7 +49,7 @@ class Dialect(Struct, frozen=True, kw_only=True):
         mark = self.delimiter
         if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in " \r\n\0&#;.?+-*":
             raise ConfigError(f"the delimiter must be one character such as | or ^, not {mark!r}")
-        if self.terminator not in ("\r", "\n", "\r\n", ""):
+        if self.terminator not in ("\r", "\n", "\r\n"):
             raise ConfigError(f"the terminator must be CR, LF or CR LF, not {self.terminator!r}")
         if isinstance(self.checksum_encoder, str) and self.checksum_encoder.upper() not in CHECKSUM_ENCODERS:
             raise ConfigError(

@@ -12,7 +12,8 @@ from typing import cast
 from shelfwire.config.sip2 import Listener
 from shelfwire.errors import ConfigError, DecodeError
 from shelfwire.lanes import Lane, WrongLane
-from shelfwire.server.sip2.session import Reply, Services, Session
+from shelfwire.server.sip2.services import Services
+from shelfwire.server.sip2.session import Reply, Session
 from shelfwire.server.workers import Workers
 from shelfwire.sip2 import Splitter
 

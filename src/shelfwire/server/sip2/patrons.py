@@ -12,6 +12,7 @@ from shelfwire.server.sip2 import wording
 from shelfwire.server.sip2.context import Context, present
 from shelfwire.server.sip2.refusals import COUNTS
 from shelfwire.sip2.codes import PAYMENT_TYPE
+from shelfwire.sip2.scan import escaped
 
 _LIST_BYTES = 48 * 1024  # of a reply's 64 KiB; a device asks for the rest with BP and BQ
 
@@ -110,7 +111,8 @@ def information(context: Context, request: sip2.PatronInformation) -> sip2.Messa
     }
     first, last = max(1, request.start_item or 1), request.end_item or None
     shown: dict[str, Any] = {
-        name: _fitting(lines[first - 1 : last], _LIST_BYTES // len(asked)) for name, lines in asked.items()
+        name: _fitting(lines[first - 1 : last], _LIST_BYTES // len(asked), context.device.delimiter)
+        for name, lines in asked.items()
     }
     return sip2.PatronInformationResponse(
         **_common(context, request, account) | _money(account) | counts | shown,
@@ -156,8 +158,8 @@ def _lists(context: Context, account: Standing) -> dict[str, list[str]]:
     }
 
 
-def _fitting(lines: list[str], room: int) -> tuple[str, ...]:
-    sizes = accumulate(len(line[:255].encode()) + 3 for line in lines)
+def _fitting(lines: list[str], room: int, delimiter: str) -> tuple[str, ...]:
+    sizes = accumulate(len(line.replace(delimiter, escaped(delimiter))[:255].encode()) + 3 for line in lines)
     return tuple(line for line, size in zip(lines, sizes, strict=True) if size <= room)
 
 

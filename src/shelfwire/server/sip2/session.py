@@ -9,20 +9,18 @@ import logging
 import re
 import time
 from contextlib import suppress
-from functools import cached_property
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from shelfwire import sip2
-from shelfwire.circulation import Backend
-from shelfwire.config import Settings
 from shelfwire.config.sip2 import Device, Listener
 from shelfwire.errors import DecodeError, LoginError, StoreError
 from shelfwire.server.sip2 import answers
 from shelfwire.server.sip2.context import Terminal
+from shelfwire.server.sip2.services import Services
 from shelfwire.sip2.fields import BY_ID, COMMON_EXTENSIONS
-from shelfwire.store.accounts import Account, Accounts
+from shelfwire.store.accounts import Account
 
 log = logging.getLogger(__name__)
 
@@ -32,34 +30,6 @@ _TELNET_NOISE = re.compile(rb"\xff[\xfb-\xfe].|\xff\xfa.*?\xff\xf0|\xff[\xf0-\xf
 _VERSION_1_FIELDS = {"AA", "AB", "AE", "AF", "AG", "AH", "AJ", "AM", "AN", "AO", "AQ"}
 _NOT_IN_VERSION_1 = {*BY_ID, *COMMON_EXTENSIONS} - _VERSION_1_FIELDS
 _VERSION_1_REPLIES = ("10", "12", "24", "98")
-
-
-class Services:
-    def __init__(self, settings: Settings, backend: Backend, accounts: Accounts) -> None:
-        self.settings = settings
-        self.backend = backend
-        self.accounts = accounts
-        self._devices: dict[tuple[int, str, str], Device] = {}
-
-    def device(self, listener: Listener, account: Account) -> Device:
-        key = (id(listener), account.name, account.library)
-        if key not in self._devices:
-            self._devices[key] = self.settings.sip2.device(listener, account.name, account.library)
-        return self._devices[key]
-
-    @cached_property
-    def dialects(self) -> list[sip2.Dialect]:
-        """Each that some account has. A login is written in its account's, before we know which that is."""
-        own = self.settings.sip2
-        layers = [{}, *own.institutions.values()]
-        found = (
-            listener.overridden(layer, account).dialect()
-            for listener in own.all_listeners()
-            for layer in layers
-            for account in [{}, *own.accounts.values()]
-            if listener is own or not account or not layer
-        )
-        return list(dict.fromkeys(found))
 
 
 class Reply(NamedTuple):
