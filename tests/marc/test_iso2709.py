@@ -72,7 +72,9 @@ def test_oversize_fields_and_records_are_read(notes):
     assert problems
 
 
-@pytest.mark.parametrize("bad", [SOUND[:50], b"not a record at all\x1d", b"x" * 17_000_000 + b"\x1d"])
+@pytest.mark.parametrize(
+    "bad", [SOUND[:50], b"not a record at all\x1d", b"\x1e" * 99 + b"\x1d", b"x" * 17_000_000 + b"\x1d"]
+)
 def test_an_unreadable_record_is_reported_with_its_offset_and_reading_goes_on(bad):
     records, problems = read(SOUND + bad + SOUND)
     assert records == [EXPECTED] * 2
@@ -104,6 +106,7 @@ def test_marc8_scripts(data, text):
     ("data", "text"),
     [
         (b"a\x1bzb", "azb"),
+        (b"\x1b(B" + b"\xe2" * 99 + b"x", "x" + "\u0301" * 30),
         (b"\x1b(NMIR\x1b(", "мир"),
         (b"\x1b$1!04!0\x1b(B.", "中\ufffd."),
         (b"\x1b(Ba\xff", "a\ufffd"),

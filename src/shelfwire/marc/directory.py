@@ -26,6 +26,8 @@ def recover(raw: bytes, repairs: list[str]) -> Fields:
     if raw[12:17] != b"%05d" % base:
         repairs.append(f"the leader gives a wrong base address; the fields start at {base}")
     directory, data = raw[24 : base - 1], raw[base:]
+    if data and not directory:
+        raise DecodeError("it has no directory")
     if data and not data.endswith(FIELD_END):
         repairs.append("the last field has no terminator")
         data += FIELD_END

@@ -5,6 +5,7 @@ import unicodedata
 from functools import cache
 
 _ASCII, _ANSEL, _EACC = 0x42, 0x45, 0x31
+_MOST_MARKS = 30  # the limit of Unicode's stream-safe text; composing more takes quadratic time
 _ESCAPE = re.compile(rb"\x1b(?:([gbps])|([(,)\-])!?([BE1234NQSgbp])|\$([(,)\-]?)(1))")
 _BROKEN_ESCAPE = re.compile(rb"\x1b[$(,)\-!]*")
 # MARC-8 draws a mark over two letters in halves, where Unicode has one mark after the first letter.
@@ -84,7 +85,9 @@ class Decoder:
             else:
                 character, combines = self._look_up(final, byte & 0x7F)
             at += size
-            if combines:
+            if combines and len(marks) == _MOST_MARKS:
+                self._faults.append(f"more than {_MOST_MARKS} diacritics on one letter were dropped")
+            elif combines:
                 marks += character
             else:
                 out.append(character + marks)

@@ -26,6 +26,8 @@ _ROOT = re.compile(rb"<(" + _PREFIX + rb"([A-Za-z][\w.-]*))[^>]*?(/?)>")
 _DECLARED = re.compile(rb"""\A(?:\xef\xbb\xbf)?\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _MAY_BE_EMPTY = (b"collection", b"OAI-PMH", b"searchRetrieveResponse", b"records")
 _TAG_PREFIX = re.compile(r"(</?)[\w.-]+:")
+_TAG = re.compile("<[^<>]*+>")
+_PREFIXED_ATTRIBUTE = re.compile(r"""\s(?!xml)[\w.-]++:[\w.-]++=(?:"[^"]*+"|'[^']*+')""")
 _BARE_AMPERSAND = re.compile(r"&(?!#[0-9]+;|#x[0-9A-Fa-f]+;|\w+;)")
 _CONTROL_REFERENCE = re.compile(r"&#(?:0*(?:[0-8]|1[124-9]|2[0-9]|3[01])|x0*(?:[0-8BCEFbcef]|1[0-9A-Fa-f]));")
 
@@ -188,9 +190,7 @@ def _content(element: Any) -> str:
 
 
 def _mended(text: str, builder: Builder) -> str:
-    mended = re.sub(
-        r"""\s(?!xml)[\w.-]+:[\w.-]+=(?:"[^"<]*"|'[^'<]*')(?=[^<>]*>)""", "", _TAG_PREFIX.sub(r"\1", text)
-    )
+    mended = _TAG.sub(lambda tag: _PREFIXED_ATTRIBUTE.sub("", tag[0]), _TAG_PREFIX.sub(r"\1", text))
     for pattern, replacement, what in (
         (xmltext.ILLEGAL, "\ufffd", "control characters, which XML forbids, became U+FFFD"),
         (_CONTROL_REFERENCE, "\ufffd", "control characters, which XML forbids, became U+FFFD"),

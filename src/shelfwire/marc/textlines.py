@@ -21,7 +21,7 @@ def groups(stream: BinaryIO, *, leader: re.Pattern[bytes], field: re.Pattern[byt
 
     A line that is no field continues the one before it.
     """
-    lines: list[bytes] = []
+    lines: list[bytearray] = []
     offset = size = 0
     has_leader = after_gap = preamble = False
     for line in streams.lines(stream, LARGEST_RECORD):
@@ -38,7 +38,7 @@ def groups(stream: BinaryIO, *, leader: re.Pattern[bytes], field: re.Pattern[byt
             and (not has_leader or (data.lstrip(b"= ")[:3] == b"001" and len(lines) > 1))
         )
         if size and ((is_leader and (has_leader or after_gap)) or restarts):
-            yield Group(offset, lines if size <= LARGEST_RECORD else None, preamble)
+            yield Group(offset, list(map(bytes, lines)) if size <= LARGEST_RECORD else None, preamble)
             lines, size, has_leader, preamble = [], 0, False, False
         if not size and not (is_leader or is_field):
             preamble = True
@@ -48,11 +48,11 @@ def groups(stream: BinaryIO, *, leader: re.Pattern[bytes], field: re.Pattern[byt
         if size > LARGEST_RECORD:
             lines.clear()
         elif is_leader or is_field:
-            lines.append(data.lstrip())
+            lines.append(bytearray(data.lstrip()))
         else:
             lines[-1] += (
                 b" " * (not lines[-1].endswith(b" ") and not data.startswith((b" ", b"$", b"|"))) + data
             )
         has_leader, after_gap = has_leader or is_leader, False
     if size:
-        yield Group(offset, lines if size <= LARGEST_RECORD else None, preamble)
+        yield Group(offset, list(map(bytes, lines)) if size <= LARGEST_RECORD else None, preamble)
