@@ -9,6 +9,7 @@ from decimal import Decimal
 
 import pytest
 from sites import STAMP, Wire, summed
+from support import run
 
 from shelfwire import sip2
 from shelfwire.errors import EncodeError, LoginError, OutcomeUnknownError, PeerError
@@ -150,3 +151,21 @@ def test_a_server_that_is_not_there():
         with pytest.raises(PeerError, match="cannot connect") as failure:
             sip2.Client(*bound.getsockname()).checkout("a", "b")
     assert not isinstance(failure.value, OutcomeUnknownError)
+
+
+def test_check_finds_a_server_that_lets_a_blank_pin_in():
+    status = f"98YYYYNN600003{STAMP}2.00AOx|BX{'Y' * 15}N|"
+    patron = f"64{' ' * 14}001{STAMP}{'0' * 24}AOx|AAa|AEJos\x82|BLY|CQY|"
+    server = Scripted([status, status, status, patron, ITEM, *[status] * 10])
+    with server.listener:
+        done = run("shelfwire", "sip2", "check", f":{server.listener.getsockname()[1]}", "--patron", "a")
+    report = " ".join(done.stdout.decode().split())
+    assert done.returncode == 1
+    for finding in (
+        "failed blank PIN gets in",
+        "a wrong one is accepted",
+        "not renew all",
+        "looks like CP850",
+    ):
+        assert finding in report
+    assert set(server.codes) == {"99", "63", "17"}

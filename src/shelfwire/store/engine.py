@@ -92,7 +92,9 @@ def _sqlite(folder: Path) -> sa.Engine:
         path.touch(mode=0o600)
 
     def connect() -> sqlite3.Connection:
-        connection = sqlite3.connect(path, _WAIT_SECONDS, isolation_level=None, check_same_thread=False)
+        connection = sqlite3.connect(
+            path, timeout=_WAIT_SECONDS, isolation_level=None, check_same_thread=False
+        )
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA foreign_keys = ON")
         return connection
