@@ -1,8 +1,9 @@
 import pytest
+from marc_samples import written
 from sites import book
 from support import shared
 
-from shelfwire.marc import Field, iso2709, storage
+from shelfwire.marc import Field, Record, iso2709, storage
 
 
 def load(site, records, *options):
@@ -97,3 +98,16 @@ def test_the_whole_sample_catalogue_loads(site):
         "items: 3106 added, 0 updated, 0 unchanged",
         "libraries: 18 added",
     ]
+
+
+def test_every_form_and_kind_loads_as_the_same_records(site):
+    records = [book("One"), Record([subfields("852", "bBR1")], "00000ny  a2200000   4500")]
+    for form in ("marc", "xml", "json", "hash", "mrk", "refworks"):
+        assert site.run("import", "records", "-", stdin=written(records, form)).returncode == 0
+    assert (titles(site), len(site.rows("holdings"))) == ({1: "One"}, 1)
+
+
+@pytest.mark.parametrize("command", [["import", "records", "-"], ["marc", "convert", "--to", "json"]])
+def test_strict_makes_a_repair_an_error(branch, command):
+    data = b"00001" + iso2709.write(book("Wrong length"))[5:]
+    assert [branch.run(*command, *flag, stdin=data).returncode for flag in (["--strict"], [])] == [1, 0]

@@ -277,3 +277,53 @@ def test_send_and_check(branch, authority):
     ):
         failed = run("shelfwire", "sip2", "check", *arguments)
         assert (failed.returncode, said in failed.stdout) == (1, True)
+
+
+def test_evergreens_and_kohas_other_options(branch):
+    branch.load("fees", "patron,amount,type,item\nada,2,Overdue,film")
+    branch.load("holds", "patron,pickup,record\nada,BR2,1\nada,BR2,2")
+    wire = branch.serve("""
+        [sip2.accounts.kiosk]
+        checksum = "ignore"
+        client_location_code = true
+        renewal = false
+        offline = false
+        av_format = "swyer_b"
+        msg64_hold_items_available = true
+        security_inhibit = true
+        checked_in_ok = true
+        ct_always_send = true
+        cv_send_00_on_success = true
+        """).wire(None)
+    assert wire.ask(f"9300CNkiosk|CO{PASSWORD}|CPBR2|AY1AZ0000").startswith("941")
+    assert wire.ask(STATUS).startswith("98YYYNYN")
+    shelved = wire.ask(f"09N{STAMP}{STAMP}APBR1|ABfilm|")
+    assert (shelved[:6], "CV00|CTBR1|" in shelved) == ("101YNN", True)
+    assert "CV01|" in wire.ask(f"09N{STAMP}{STAMP}AP|ABemma2|")
+    lists = wire.ask(f"63001{STAMP}Y  Y      AAada|")
+    assert "|ASEmma|AVCharge-Number: 1, Amount-Due: 2.00, Fine-Type: FINE, Title: Metropolis|" in lists
+    assert "CIN|" in wire.ask(f"11NN{STAMP}{BLANK}AAada|ABfilm|")
+    assert wire.ask(f"11YN{STAMP}{BLANK}AAada|ABfilm|").startswith("120")
+    assert wire.ask(f"29NN{STAMP}{BLANK}AAada|ABfilm|").startswith("300")
+    assert wire.ask(f"11NY{STAMP}{BLANK}AAold|ABbar|").startswith("120")
+
+
+SMALL_BACKEND = """
+from shelfwire.circulation import Backend, Item
+
+class Shelf(Backend):
+    def item(self, desk, barcode):
+        return Item(barcode=barcode, title="From elsewhere")
+"""
+
+
+def test_a_plugged_in_backend_offers_only_what_it_has(branch, tmp_path):
+    (tmp_path / "shelf.py").write_text(SMALL_BACKEND)
+    (package := tmp_path / "shelf-1.dist-info").mkdir()
+    (package / "METADATA").write_text("Name: shelf\nVersion: 1\n")
+    (package / "entry_points.txt").write_text("[shelfwire.backends]\nshelf = shelf:Shelf\n")
+    client = branch.serve("[backend]\nkind = 'shelf'", PYTHONPATH=str(tmp_path)).client()
+    supported = client.sc_status().supported_messages
+    assert (supported.item_information, supported.checkout) == (True, False)
+    assert client.item_information("any").title_identifier == "From elsewhere"
+    assert not client.checkout("ada", "emma1").ok
