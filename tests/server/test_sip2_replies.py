@@ -4,7 +4,7 @@ import re
 from decimal import Decimal
 
 import pytest
-from sites import BLANK, STAMP
+from sites import BLANK, PASSWORD, STAMP
 
 NO_FLAGS = " " * 14
 DENIED = "YYYY" + " " * 10
@@ -146,3 +146,25 @@ def test_a_long_list_is_cut_to_fit_a_frame(branch):
     reply = branch.serve().client().patron_information("ada", summary="fine_items")
     assert reply.fine_items_count == 400
     assert 100 < len(reply.fine_items) < 400
+
+
+def test_status_flags_say_what_the_backend_would_refuse(branch):
+    branch.load("loans", "item,patron,due\nemma1,ada,2099-01-01")
+    branch.load("fees", "patron,amount\njose,11")
+    wire = branch.serve("[lending]\nmax_loans = 1\nrules = [{group = 'Juvenile', max_holds = 0}]").wire()
+    flags = {
+        card: wire.ask(f"23001{STAMP}AA{card}|")[2:16].rstrip() for card in ("ada", "jose", "kid", "old")
+    }
+    assert flags == {"ada": "Y    Y", "jose": "YY Y      Y", "kid": "   Y", "old": "YYYY"}
+
+
+def test_the_client_has_a_working_method_for_each_request(branch):
+    client = branch.serve().client(username=None)
+    assert client.login("kiosk", PASSWORD).ok
+    assert client.block_patron("ada").patron_status.charge_privileges_denied
+    assert not client.patron_enable("ada", pin="0042").patron_status.charge_privileges_denied
+    assert client.item_status_update("film", "120g").item_properties == "120g"
+    assert client.hold("jose", "film", pickup="BR1").pickup_location == "BR1"
+    assert client.checkout("ada", "emma1").due_date < client.renew("ada", "emma1").due_date
+    assert client.renew_all("ada").renewed_items == ("emma1",)
+    assert client.end_patron_session("ada") == client.request_resend()

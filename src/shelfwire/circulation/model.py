@@ -137,6 +137,9 @@ class Standing(Struct, frozen=True, kw_only=True):
     pin_valid: bool = False
     denied: Reason | None = None
     blocks: frozenset[Reason] = frozenset()
+    may_borrow: bool = True
+    may_renew: bool = True
+    may_hold: bool = True
     card_retained: bool = False
     owed: Decimal = Decimal("0.00")
     currency: str = "USD"

@@ -50,7 +50,7 @@ def standing(visit: Visit, patron: Row) -> Standing:
     fees = tuple(map(_as_fee, lending.fees_of(visit.db, patron.id)))
     owed = sum((fee.owed for fee in fees), Decimal("0.00"))
     policy = visit.policy(patron)
-    blocks = {
+    applies = {
         Reason.CARD_BLOCKED: patron.block is not None,
         Reason.CARD_EXPIRED: patron.expires and patron.expires < visit.today(patron.library_id),
         Reason.OWES_TOO_MUCH: owed > policy.max_owed,
@@ -58,9 +58,13 @@ def standing(visit: Visit, patron: Row) -> Standing:
         Reason.TOO_MANY_LOANS: len(loans) >= policy.max_loans,
         Reason.TOO_MANY_HOLDS: len(holds) >= policy.max_holds,
     }
+    blocks = frozenset(reason for reason, holds_true in applies.items() if holds_true)
     return Standing(
         patron=as_patron(patron, visit.libraries),
-        blocks=frozenset(reason for reason, applies in blocks.items() if applies),
+        blocks=blocks,
+        may_borrow=blocks.isdisjoint(BLOCKS_LOAN),
+        may_renew=blocks.isdisjoint(BLOCKS_RENEWAL),
+        may_hold=blocks.isdisjoint(BLOCKS_HOLD),
         card_retained=patron.card_retained,
         owed=owed,
         currency=visit.rules.currency,

@@ -25,19 +25,17 @@ def _flags(context: Context, account: Standing, *, just_enabled: bool) -> sip2.P
     blocks, device = account.blocks, context.device
     # Version 1 has no field for the PIN, so the flags have to say it.
     is_shut_out = context.is_version_1 and account.denied is not None
-    is_invalid = is_shut_out or bool(blocks & {Reason.CARD_BLOCKED, Reason.CARD_EXPIRED})
-    owes, overdue = Reason.OWES_TOO_MUCH in blocks, Reason.TOO_MANY_OVERDUE in blocks
-    too_many = Reason.TOO_MANY_LOANS in blocks
-    is_told = is_shut_out or not device.patron_status_always_permit_loans
+    is_void = is_shut_out or bool(blocks & {Reason.CARD_BLOCKED, Reason.CARD_EXPIRED})
+    is_told = not device.patron_status_always_permit_loans
     return sip2.PatronStatus(
-        charge_privileges_denied=is_told and (is_invalid or owes or overdue or too_many),
-        renewal_privileges_denied=is_told and (is_invalid or owes),
-        recall_privileges_denied=is_invalid or not (device.patron_calculate_recal_ok or just_enabled),
-        hold_privileges_denied=is_invalid or owes or Reason.TOO_MANY_HOLDS in blocks,
+        charge_privileges_denied=is_shut_out or (is_told and not account.may_borrow),
+        renewal_privileges_denied=is_shut_out or (is_told and not account.may_renew),
+        recall_privileges_denied=is_void or not (device.patron_calculate_recal_ok or just_enabled),
+        hold_privileges_denied=is_shut_out or not account.may_hold,
         card_reported_lost=is_told and account.card_retained,
-        too_many_items_charged=too_many,
-        too_many_items_overdue=overdue,
-        excessive_outstanding_fines=owes,
+        too_many_items_charged=Reason.TOO_MANY_LOANS in blocks,
+        too_many_items_overdue=Reason.TOO_MANY_OVERDUE in blocks,
+        excessive_outstanding_fines=Reason.OWES_TOO_MUCH in blocks,
         recall_overdue=any(loan.recalled and loan.overdue for loan in account.loans),
     )
 
