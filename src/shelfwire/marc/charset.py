@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from typing import NamedTuple
 
 from shelfwire.errors import ConfigError
 from shelfwire.marc import marc8
@@ -43,21 +44,25 @@ def _other_code_page(data: bytes) -> str | None:
     return "Windows-1252 or Latin-1 (--encoding cp1252)" if _UNLIKE_MARC8.search(data) else None
 
 
-def detect(data: bytes, flag: str, repairs: list[str]) -> str:
+class Verdict(NamedTuple):
+    encoding: str
+    remark: str = ""  # where the leader's flag does not hold
+    fits: bool = True  # false if the text is in neither of MARC's encodings
+
+
+def detect(data: bytes, flag: str) -> Verdict:
     flagged = flag == "a"
     if data.isascii():
         if flagged and not marc8.has_escape(data):
-            return "utf-8"
+            return Verdict("utf-8")
     elif _is_mostly_utf8(data, flagged=flagged):
-        if not flagged:
-            repairs.append("the leader says MARC-8, but the text is UTF-8")
-        return "utf-8"
+        return Verdict("utf-8", "" if flagged else "the leader says MARC-8, but the text is UTF-8")
     elif likely := _other_code_page(data):
-        repairs.append(f"the text is not valid {'UTF-8' if flagged else 'MARC-8'}; it may be in {likely}")
-        return "utf-8" if flagged else MARC8
-    if flagged:
-        repairs.append("the leader says UTF-8, but the text is MARC-8")
-    return MARC8
+        encoding = "utf-8" if flagged else MARC8
+        return Verdict(
+            encoding, f"the text is not valid {encoding.upper()}; it may be in {likely}", fits=False
+        )
+    return Verdict(MARC8, "the leader says UTF-8, but the text is MARC-8" if flagged else "")
 
 
 def decode_field(data: bytes, encoding: str, faults: list[str]) -> str:

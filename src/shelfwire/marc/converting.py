@@ -8,7 +8,7 @@ from shelfwire import forks, streams
 from shelfwire.errors import EncodeError
 from shelfwire.marc import charset, iso2709
 from shelfwire.marc.builder import Reading
-from shelfwire.marc.reading import Problem, detect, readings
+from shelfwire.marc.reading import Problem, detect, judged, readings
 from shelfwire.marc.record import Record
 
 
@@ -21,15 +21,14 @@ def _converted(
     batch: Iterable[Reading], encode: Callable[[Record], bytes], strict: bool
 ) -> tuple[bytes, _Tally]:
     parts, problems, number = [], [], 0
-    for number, (record, offset, notes) in enumerate(batch, 1):
-        lost = record is None or (strict and bool(notes))
-        if notes:
-            problems += [Problem(number, offset, note, lost) for note in notes]
+    for number, reading in enumerate(batch, 1):
+        record, found = judged(reading, number, strict)
+        problems += found
         try:
-            if record is not None and not lost:
+            if record is not None:
                 parts.append(encode(record))
         except EncodeError as error:
-            problems.append(Problem(number, offset, str(error), True))
+            problems.append(Problem(number, reading.offset, str(error), True))
     return b"".join(parts), _Tally(number, problems)
 
 

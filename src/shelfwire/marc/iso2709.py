@@ -110,8 +110,8 @@ def _sound_record(raw: bytes) -> Record | None:
         except UnicodeDecodeError:
             return None
     else:
-        faults: list[str] = []
-        encoding = charset.detect(data, front[9], faults)
+        encoding, remark, _ = charset.detect(data, front[9])
+        faults = [remark] if remark else []
         text = "\x1e".join(["", *[charset.decode_field(body, encoding, faults) for body in found[1]]])
         if faults:
             return None
@@ -179,15 +179,14 @@ def _mended(raw: bytes, offset: int, encoding: str | None, builder: Builder, ter
         raw = raw.rstrip(_FILLER)
     fields = directory.recover(raw, builder.repairs)
     leader = raw[:24].decode("latin-1")
-    encoding = encoding or charset.detect(
-        b"\x1e".join(body for _, body in fields), leader[9], builder.repairs
-    )
-    is_doubtful = any("--encoding" in repair for repair in builder.repairs)  # which explains every field
+    data = b"\x1e".join(body for _, body in fields)
+    encoding, remark, fits = charset.Verdict(encoding) if encoding else charset.detect(data, leader[9])
+    builder.repairs += [remark] if remark else []
     for raw_tag, body in fields:
         tag = raw_tag.decode("latin-1")
         faults: list[str] = []
         builder.delimited(tag, charset.decode_field(body, encoding, faults))
-        for fault in [] if is_doubtful else faults:
+        for fault in faults if fits else []:  # the one remark explains them all
             builder.mend(tag, fault)
     return builder.finish(leader, offset)
 

@@ -63,9 +63,8 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode()
     except UnicodeDecodeError:
-        doubts: list[str] = []
-        found = charset.detect(data.replace(b"$", b"\x1f"), " ", doubts)
-        return "cp1252" if found == charset.MARC8 and doubts else found
+        verdict = charset.detect(data.replace(b"$", b"\x1f"), " ")
+        return verdict.encoding if verdict.fits else "cp1252"
     return "utf-8"
 
 

@@ -14,12 +14,14 @@ from shelfwire.marc.record import Record
 
 log = logging.getLogger("shelfwire.marc")
 
+# Text may stand before the first line of a form that has one field to a line. ISO 2709's separator may not.
+_SOME_LINE = rb"(?ms)(?![^\x1e]*\x1e).*?^[ \t]*"
 # How each form starts, and the module whose `read` takes it. A module is imported on use.
 _TEXT_FORMS = {
     re.compile(rb"\s*<"): "marcxml",
     re.compile(rb"\s*[\[{]"): "marcjson",
-    re.compile(rb"(?m)^\s*=(?:LDR|[0-9]{3}) "): "mrk",
-    re.compile(rb"(?m)^\s*LEADER "): "refworks",
+    re.compile(_SOME_LINE + rb"=(?:LDR|[0-9]{3}) "): "mrk",
+    re.compile(_SOME_LINE + rb"LEADER "): "refworks",
 }
 
 
@@ -49,12 +51,18 @@ def read(
     """
     encoding = charset.checked_name(encoding)
     with streams.opened(source) as raw:
-        for number, (record, offset, notes) in enumerate(readings(*detect(raw, encoding)), 1):
-            lost = record is None or (strict and bool(notes))
-            for note in notes:
-                (on_problem or (_raise if strict else _log))(Problem(number, offset, note, lost))
-            if record is not None and not lost:
+        for number, reading in enumerate(readings(*detect(raw, encoding)), 1):
+            record, problems = judged(reading, number, strict)
+            for problem in problems:
+                (on_problem or (_raise if strict else _log))(problem)
+            if record is not None:
                 yield record
+
+
+def judged(reading: Reading, number: int, strict: bool) -> tuple[Record | None, list[Problem]]:
+    """The record, unless it is refused, and what there is to report about it."""
+    record = None if strict and reading.notes else reading.record
+    return record, [Problem(number, reading.offset, note, record is None) for note in reading.notes]
 
 
 def readings(form: str, stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
@@ -78,9 +86,6 @@ def detect(stream: BinaryIO, encoding: str | None) -> tuple[str, BinaryIO, str |
         encoding = "utf-8"
     if head.startswith(b"PK\x03\x04"):
         raise DecodeError("this is a zip archive or a spreadsheet, not MARC; unpack it first")
-    start = head.removeprefix(b"\xef\xbb\xbf")
-    for pattern, form in _TEXT_FORMS.items():
-        line_form = form in ("mrk", "refworks")
-        if (b"\x1e" not in head and pattern.search(start)) if line_form else pattern.match(start):
-            return form, stream, encoding
-    return "iso2709", stream, encoding
+    start = head.removeprefix(b"\xef\xbb\xbf").replace(b"\r", b"\n")
+    form = next((form for pattern, form in _TEXT_FORMS.items() if pattern.match(start)), "iso2709")
+    return form, stream, encoding
