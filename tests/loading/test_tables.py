@@ -116,7 +116,15 @@ def test_all_bad_rows_are_reported_and_nothing_loads(library, tmp_path):
         (b"", "no header row"),
         (b"last_name,library\nA,BR1", "no column barcode"),
         (b"barcode,surname,last name\n", "both name the column last_name"),
-        ("barcode,last_name\n1,Иванова".encode("cp1251"), "line 2 is neither"),
+        *[
+            (f"barcode,last_name\n1,{name}".encode(encoding), "line 2 is neither")
+            for name, encoding in [
+                ("Иванова", "cp1251"),
+                ("衬瞅挥磕", "gbk"),
+                ("김민수", "cp949"),
+                ("アイウ", "cp932"),
+            ]
+        ],
         (b"\xd0\xcf\x11\xe0", "old .xls"),
         (SAVED["xlsx"][:900], "no sound xlsx"),
     ],

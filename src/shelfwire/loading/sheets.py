@@ -16,6 +16,8 @@ from shelfwire.errors import LoadError
 LARGEST_TABLE = 512 * 1024 * 1024
 _MOST_COLUMNS = 1000
 _MOST_LINES_IN_A_ROW = 100
+# Western words have an accent here and there. Whole runs of high bytes that are not UTF-8 are another script.
+_FOREIGN_RUN = re.compile(rb"[\x80-\xff]{4,}+|(?:[\x81-\x83][\x40-\x7e]){3}")  # the second is Shift JIS kana
 _DELIMITERS = ",;\t|"
 
 Cell = str | Decimal | date  # only a workbook has the last two
@@ -55,14 +57,12 @@ def _text(data: bytes, encoding: str | None) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise LoadError(f"byte {error.start} is not {encoding}") from None
-    # Western words have an accent here and there. Whole runs of them are another script.
-    if run := re.search(
-        "[\udc80-\udcff]{4}|(?:[\udc80-\udcff]{2}.?){3}", text := data.decode(errors="surrogateescape")
-    ):
-        line = text.count("\n", 0, run.start()) + 1
-        raise LoadError(
-            f"line {line} is neither UTF-8 nor Windows-1252; give --encoding, such as cp1251 or gbk"
-        )
+    for run in _FOREIGN_RUN.finditer(data):
+        if "\ufffd" in run[0].decode(errors="replace"):
+            line = data.count(b"\n", 0, run.start()) + 1
+            raise LoadError(
+                f"line {line} is neither UTF-8 nor Windows-1252; give --encoding, such as cp1251 or gbk"
+            )
     return streams.lenient_text(data).replace("\ufeff", "")
 
 
