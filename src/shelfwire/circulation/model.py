@@ -37,6 +37,11 @@ class ItemStatus(IntEnum):
         return self in (0, 7)
 
     @property
+    def is_visible(self) -> bool:
+        """To the public."""
+        return self.is_holdable or self == 12
+
+    @property
     def is_holdable(self) -> bool:
         return self in (0, 1, 5, 6, 7, 8, 9, 18)
 

@@ -8,6 +8,7 @@ import click
 import tomlkit
 
 from shelfwire import backends
+from shelfwire.catalog import fieldmap
 from shelfwire.cli import options
 from shelfwire.cli.options import counted, remark
 from shelfwire.config import layers, masked
@@ -27,10 +28,11 @@ def config() -> None:
 @config.command()
 @options.settings_options
 def check() -> None:
-    """Check every layer of settings, the TLS files and the plug-ins. The store is not opened."""
+    """Check the settings, the field map, the TLS files and the plug-ins. The store is not opened."""
     settings = options.settings()
     for listener in settings.sip2.all_listeners():
         tls_context(listener)
+    fieldmap.load(settings)
     backends.plugged_authenticator(settings)
     if backend := backends.plugged_backend(settings):
         backend.close()

@@ -1,10 +1,12 @@
 """`shelfwire import`."""
 
 import sys
+from pathlib import Path
 
 import click
 
 from shelfwire.cli import inputs, options
+from shelfwire.cli.indexing import indexed_store
 from shelfwire.cli.options import counted, remark
 from shelfwire.cli.progress import progress
 from shelfwire.errors import DecodeError, LoadError
@@ -14,6 +16,8 @@ from shelfwire.loading.tables import TABLES, load_table
 from shelfwire.store import Store
 
 _FILE = click.Path(exists=True, dir_okay=False, allow_dash=True)
+_LARGE = 1_000_000  # bytes
+_SEARCHED_TABLES = ("items", "loans")
 
 
 @click.group("import")
@@ -44,7 +48,8 @@ def records(
 ) -> None:
     """Load bibliographic, authority and holdings records in any MARC form."""
     failed = False
-    with Store(options.settings()) as store:
+    is_large = sum(Path(name).stat().st_size if name != "-" else _LARGE for name in files) >= _LARGE
+    with indexed_store(options.settings(), alongside=is_large) as store:
         loader = RecordLoader(store, remark, match=match, id_field=id_field, system=items, source=source)
         for name in files:
             try:
@@ -83,7 +88,7 @@ def _table_command(table: str) -> None:
     ) -> None:
         settings, name = options.settings(), inputs.label(file)
         with (
-            Store(settings) as store,
+            (indexed_store if table in _SEARCHED_TABLES and not dry_run else Store)(settings) as store,
             inputs.reading(file, show_progress=False) as stream,
             progress(name) as report,
         ):

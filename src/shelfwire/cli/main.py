@@ -16,6 +16,8 @@ _COMMANDS = {
     "demo": "shelfwire.cli.serve:demo",
     "serve": "shelfwire.cli.serve:serve",
     "import": "shelfwire.cli.importing:import_",
+    "export": "shelfwire.cli.exporting:export",
+    "reindex": "shelfwire.cli.indexing:reindex",
     "account": "shelfwire.cli.accounts:account",
     "config": "shelfwire.cli.config:config",
     "marc": "shelfwire.cli.marc:marc",

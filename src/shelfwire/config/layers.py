@@ -25,6 +25,7 @@ Table = dict[str, Any]
 # Tables that repeat, in an array or under names of the user's choosing.
 _ARRAYS: dict[str, type[msgspec.Struct]] = {"lending.rules": Rule, "sip2.listeners": Listener}
 _NAMED: dict[str, type[msgspec.Struct]] = {"sip2.accounts": Device, "sip2.institutions": Device}
+_TLS_FILES = ("tls_certificate", "tls_key")
 _SECRET_KEY = re.compile("pass|pwd|secret|token|credential|key$", re.IGNORECASE)
 _SECRET_IN_URL = re.compile(r"(://[^:/@]*:).*(@)|((?:password|secret|token)=)[^&\s]*", re.IGNORECASE)
 
@@ -54,17 +55,21 @@ def read_text(path: Path) -> str:
     return re.sub("\r+\n?", "\n", text).rstrip("\x1a")
 
 
-def read_file(path: Path) -> Table:
+def read_toml(path: Path) -> Table:
     try:
-        table = tomllib.loads(read_text(path))
+        return tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ConfigError(f"{path}: {error}") from None
+
+
+def read_file(path: Path) -> Table:
+    table = read_toml(path)
     check(table, str(path))
     sip2 = table.get("sip2", {})
-    for listener in [sip2, *sip2.get("listeners", [])]:
-        for key in ("tls_certificate", "tls_key"):
-            if listener.get(key):
-                listener[key] = str(path.parent / listener[key])  # relative to the file that names it
+    naming_files = [(one, key) for one in [sip2, *sip2.get("listeners", [])] for key in _TLS_FILES]
+    for section, key in [*naming_files, (table.get("catalog", {}), "fields")]:
+        if section.get(key):
+            section[key] = str(path.parent / section[key])  # relative to the file that names it
     return table
 
 

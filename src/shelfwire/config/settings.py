@@ -1,5 +1,6 @@
 """Every setting and its default. docs/settings.md explains them."""
 
+import re
 from logging.handlers import SysLogHandler
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -21,9 +22,21 @@ def _check_address(address: str, default_port: int | None = None) -> None:
 
 class Http(Struct, frozen=True, kw_only=True):
     address: str = "127.0.0.1:8080"
+    public_url: str = ""  # for links that leave the site; empty to follow each request's Host
 
     def __post_init__(self) -> None:
         _check_address(self.address)
+        if self.public_url and not re.fullmatch(r"https?://[^/?#@\s]+/?", self.public_url):
+            raise ValueError("public_url must be a scheme and a host, such as https://catalog.example.org")
+
+
+class Catalog(Struct, frozen=True, kw_only=True):
+    name: str = ""  # the top library's, if empty
+    fields: str = ""  # a field map, over the built-in one and fields.toml in the data folder
+    max_count: Annotated[int, Meta(ge=1, le=1000)] = 25
+    jump_to_single_hit: bool = False
+    session_minutes: Annotated[float, Meta(gt=0, le=100_000)] = 30
+    refworks_url: str = "https://www.refworks.com/express/expressimport.asp"
 
 
 class Log(Struct, frozen=True, kw_only=True):
@@ -54,6 +67,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     data: str = "shelfwire-data"  # only --data and SHELFWIRE_DATA set it, since a settings file lives there
     database: str = ""  # a PostgreSQL URL; empty for SQLite in the data folder
     http: Http = Http()
+    catalog: Catalog = Catalog()
     log: Log = Log()
     authentication: Authentication = Authentication()
     backend: Backend = Backend()

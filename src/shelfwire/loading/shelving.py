@@ -8,6 +8,9 @@ from typing import Any, Literal, NamedTuple
 
 from shelfwire import identifiers
 from shelfwire.marc import Record, storage
+from shelfwire.marc.picking import Picked, Picker, first
+from shelfwire.marc.punctuation import trim
+from shelfwire.marc.record import ADDED_ENTRIES, MAIN_ENTRY
 from shelfwire.store import Connection, records, rows
 
 MATCH_SCHEMES = ("001", "901c", "oclc", "isbn")
@@ -33,23 +36,29 @@ def _clean(text: str) -> str:
     return text.replace("\0", "").strip()  # PostgreSQL's text cannot hold NUL
 
 
-def _oclc_numbers(record: Record, control_number: str) -> list[str | None]:
-    numbers = [
-        value for value in record.values("035a") if value.lower().startswith(("(ocolc)", "ocm", "ocn"))
-    ]
-    if control_number.startswith(("ocm", "ocn", "on")) or record.value("003").strip().lower() == "ocolc":
+_pick = Picker(
+    {
+        **{spec: spec for spec in ("001", "003", "020a", "035a", "901c")},
+        **{"main entry": MAIN_ENTRY, "added entries": ADDED_ENTRIES},
+    }
+)
+
+
+def _oclc_numbers(picked: Picked, control_number: str) -> list[str | None]:
+    numbers = [value for value in picked["035a"] if value.lower().startswith(("(ocolc)", "ocm", "ocn"))]
+    if control_number.startswith(("ocm", "ocn", "on")) or first(picked["003"]).strip().lower() == "ocolc":
         numbers.append(control_number)
     return list(map(identifiers.oclc, numbers))
 
 
 def prepare(record: Record, own_id: int | None = None) -> Prepared:
-    packed = storage.pack(record)
-    control_number, title = record.value("001").strip(), record.title or record.value("1**")
+    packed, picked = storage.pack(record), _pick(record)
+    control_number, title = first(picked["001"]).strip(), record.title or record.value("1**")
     found: dict[str, Sequence[str | None]] = {
         "001": [control_number],
-        "901c": record.values("901c"),
-        "oclc": _oclc_numbers(record, control_number),
-        "isbn": record.isbns,
+        "901c": picked["901c"],
+        "oclc": _oclc_numbers(picked, control_number),
+        "isbn": list(map(identifiers.isbn, picked["020a"])),
         "title": [records.title_key(title)],
     }
     keys = [
@@ -62,7 +71,7 @@ def prepare(record: Record, own_id: int | None = None) -> Prepared:
         "marc": packed,
         "digest": hashlib.blake2b(packed, digest_size=16).digest(),
         "title": _clean(title),
-        "author": _clean(next(iter(record.authors), "")),
+        "author": _clean(first(filter(None, map(trim, picked["main entry"] + picked["added entries"])))),
     }
     return Prepared(record.kind, values, list(dict.fromkeys(keys)), own_id)
 

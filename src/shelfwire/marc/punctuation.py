@@ -10,6 +10,8 @@ _ABBREVIATION = re.compile(
 def trim(text: str) -> str:
     """`Emma /` gives `Emma`. A full stop stays after an initial or a common abbreviation."""
     text = text.strip().rstrip(" /:;,=،؛")
-    if text.endswith(".") and not _ABBREVIATION.search(text[-8:]):
+    if text.endswith(".") and (
+        (text[-6:-1].isalnum() and len(text) > 6) or not _ABBREVIATION.search(text[-8:])
+    ):
         text = text[:-1].rstrip()
     return text

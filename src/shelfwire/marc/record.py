@@ -12,7 +12,9 @@ from shelfwire.marc.field import Field
 from shelfwire.marc.punctuation import trim
 
 DEFAULT_LEADER = "00000nam a2200000   4500"
+MAIN_ENTRY, ADDED_ENTRIES = "100abc:110ab:111an", "700abc:710ab:711an"
 _LEADER = re.compile("[ -~]{24}")
+_TITLE_PARTS = re.compile("\x1f([abfghknps])([^\x1f]*)").findall
 
 
 class Record:
@@ -83,13 +85,12 @@ class Record:
         tags, bodies = self._parts()
         if linked:
             tags = [
-                _stands_for(body) if tag == "880" and not for_tag(tag) else tag
+                spec.stands_for(body) if tag == "880" and not for_tag(tag) else tag
                 for tag, body in zip(tags, bodies, strict=True)
             ]
         for at in compress(count(), map(for_tag, tags)):
-            field = Field._of(tags[at], bodies[at])
             for selector in for_tag(tags[at]):
-                found += selector.values(field)
+                found += selector.values(bodies[at])
         return [value for value in found if value]
 
     def value(self, fields: str) -> str:
@@ -119,13 +120,13 @@ class Record:
     @property
     def title(self) -> str:
         """Title, subtitle and part, without the closing punctuation. Empty if there is none."""
-        field = self.get("245")
-        return title_of(field) if field else ""
+        tags, bodies = self._parts()
+        return title_of(Field._of("245", bodies[tags.index("245")])) if "245" in tags else ""
 
     @property
     def authors(self) -> list[str]:
         """The main entry, then the added entries: people, bodies and meetings."""
-        names = self.values("100abc:110ab:111an") + self.values("700abc:710ab:711an")
+        names = self.values(MAIN_ENTRY) + self.values(ADDED_ENTRIES)
         return list(dict.fromkeys(filter(None, map(trim, names))))
 
     @property
@@ -166,18 +167,25 @@ class Record:
         return f"<Record {self.value('001')!r} {self.title!r}>"
 
 
-def _stands_for(body: str) -> str:
-    return Field._of("880", body).get("6")[:3]
-
-
 def title_of(field: Field) -> str:
     words: list[str] = []
-    for code, value in field:
+    for code, value in _TITLE_PARTS(field._body):
         if code in "abnp" or (code in "kfgs" and "a" not in field):
             words.append(value.strip())
         elif code == "h" and words and value.rstrip().endswith((":", "=", ";")):
             words.append(value.rstrip()[-1])  # the medium carries the subtitle's colon
     return trim(" ".join(filter(None, words)))
+
+
+def article_of(record: Record) -> str:
+    """The start of the title that the indicator says is not filed on, such as `The `."""
+    tags, bodies = record._parts()
+    body = bodies[tags.index("245")] if "245" in tags else ""
+    if not "1" <= body[1:2] <= "9":
+        return ""
+    title, length = Field._of("245", body).get("a").strip(), int(body[1])
+    # Indicators are often wrong, so cut only at the end of a word.
+    return title[:length] if length < len(title) and not title[length - 1].isalnum() else ""
 
 
 def essence(leader: str) -> str:

@@ -1,12 +1,10 @@
 """The notation `245ab:650|*0|a:008[35-37]`, which names values in a record."""
 
 import re
-from collections.abc import Iterator
 from functools import lru_cache
-from typing import NamedTuple
 
 from shelfwire.errors import DecodeError
-from shelfwire.marc.field import Field
+from shelfwire.marc.field import SUBFIELD, Field
 
 _PART = re.compile(
     r"(?P<tag>[0-9A-Za-z*]{3})"
@@ -28,31 +26,46 @@ def indicators_match(pattern: str, field: Field) -> bool:
     return pattern == "**" or matches(pattern.translate(_BLANK_SIGNS), field.indicators)
 
 
-class Selector(NamedTuple):
-    tag: str
-    indicators: str
-    codes: str
-    positions: slice | None
+class Selector:
+    def __init__(self, tag: str, indicators: str, codes: str, positions: slice | None) -> None:
+        self.tag, self.indicators, self.codes, self.positions = tag, indicators, codes, positions
+        self.subfields = re.compile(f"{SUBFIELD}[{codes or 'a-z'}]([^{SUBFIELD}]*)").findall
+        self._fits = indicators != "**" and re.compile(_pattern(indicators.translate(_BLANK_SIGNS))).match
 
-    def values(self, field: Field) -> Iterator[str]:
-        if field.is_control:
-            yield field.data[self.positions or slice(None)]
-        elif self.positions or not indicators_match(self.indicators, field):
-            return
+    def values(self, body: str) -> list[str]:
+        """From a field's body, as `Field` keeps it. None is empty."""
+        found = self.subfields(body)
+        if not found:
+            data = "" if SUBFIELD in body else body[self.positions or slice(None)]
+            return [data] if data else []
+        if self.positions or (self._fits and not self._fits(body)):
+            return []
+        if len(found) == 1:
+            text = found[0].strip()
         elif len(self.codes) == 1:
-            yield from map(str.strip, field.values(self.codes))
+            return list(filter(None, map(str.strip, found)))
         else:
-            yield field.text(self.codes)
+            text = " ".join(filter(None, map(str.strip, found)))
+        return [text] if text else []
+
+
+def _pattern(wildcards: str) -> str:
+    return "".join("." if one == "*" else re.escape(one) for one in wildcards)
 
 
 class Spec:
     def __init__(self, text: str) -> None:
-        self._selectors = [_selector(part.strip(), text) for part in text.split(":")]
+        self.selectors = [_selector(part.strip(), text) for part in text.split(":")]
         self.for_tag = lru_cache(2048)(self._for_tag)
 
     def _for_tag(self, tag: str) -> list[Selector]:
         exact = tag == "LDR"  # no wildcard stands for the leader
-        return [one for one in self._selectors if (one.tag == tag if exact else matches(one.tag, tag))]
+        return [one for one in self.selectors if (one.tag == tag if exact else matches(one.tag, tag))]
+
+
+def stands_for(body: str) -> str:
+    """The tag that an 880 gives in another script."""
+    return Field._of("880", body).get("6").lstrip("\u200e\u200f ")[:3]
 
 
 def _selector(part: str, whole: str) -> Selector:

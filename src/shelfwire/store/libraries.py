@@ -40,6 +40,10 @@ class Libraries:
             yield id
             id = self._row(id).parent_id
 
+    def descendants(self, id: int) -> frozenset[int]:
+        """The library and all below it."""
+        return frozenset(one for one in self.by_id if id in self.lineage(one))
+
     def zone(self, id: int | None) -> ZoneInfo | None:
         names = (self._row(one).timezone for one in self.lineage(id))
         return time_zone(next(filter(None, names), self._default_zone))

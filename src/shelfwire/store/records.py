@@ -1,5 +1,6 @@
 """The catalogue: MARC records, the keys that find them, and what items are counted under."""
 
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
@@ -10,6 +11,8 @@ from shelfwire.store import rows
 from shelfwire.store.tables import authorities, holdings, item_stats, record_keys, records
 
 TABLES = {"bibliographic": records, "authority": authorities, "holdings": holdings}
+
+_NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
 
 Key = tuple[str, str]  # scheme and value
 
@@ -35,19 +38,12 @@ def forget_keys(db: sa.Connection, table: sa.Table, ids: Iterable[int]) -> None:
 
 
 def add_keys(db: sa.Connection, table: sa.Table, keys: Iterable[tuple[int, Key]]) -> None:
-    rows.add_many(
-        db,
-        record_keys,
-        (
-            {"scheme": scheme, "value": value, "kind": table.name, "record_id": id}
-            for id, (scheme, value) in keys
-        ),
-    )
+    rows.add_plain(db, record_keys, [(*key, table.name, id) for id, key in keys])
 
 
 def title_key(title: str) -> str:
     folded = unicodedata.normalize("NFKD", title).casefold()
-    return "".join(filter(str.isalnum, folded))[:120]
+    return _NOT_ALPHANUMERIC.sub("", folded)[:120]
 
 
 def set_item_stats(db: sa.Connection, stats: list[tuple[int, str, str]]) -> None:

@@ -28,6 +28,13 @@ def add_many(db: sa.Connection, table: sa.Table, rows: Iterable[Values]) -> None
         db.execute(table.insert(), list(alike))
 
 
+def add_plain(db: sa.Connection, table: sa.Table, rows: Sequence[tuple[str | int, ...]]) -> None:
+    """Whole rows of text and numbers, in the columns' order. Much quicker than `add_many`."""
+    if rows:
+        marks = ", ".join(["?" if db.dialect.paramstyle == "qmark" else "%s"] * len(table.c))
+        db.exec_driver_sql(f"INSERT INTO {table.name} ({', '.join(table.c.keys())}) VALUES ({marks})", rows)
+
+
 def change_many(db: sa.Connection, table: sa.Table, changes: Iterable[tuple[int, Values]]) -> None:
     statement = table.update().where(table.c.id == sa.bindparam("row_id"))
     for columns, alike in groupby(changes, key=lambda change: tuple(change[1])):

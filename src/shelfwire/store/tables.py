@@ -205,3 +205,25 @@ accounts = _table(
     _count("failures"),
     Column("failed_at", Moment),
 )
+
+# The latest change to each record or its items. Triggers write it, and ids rise in the order of the commits.
+changes = _table(
+    "changes",
+    Column("record_id", Id, nullable=False, unique=True),
+    Column("changed_at", Moment, nullable=False),
+)
+
+journals = _table(
+    "journals",
+    *_texts("code title url"),  # the code is the list's own id
+    Column("issn", Text, nullable=False, server_default="", index=True),
+    Column("eissn", Text, nullable=False, server_default="", index=True),
+)
+
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("digest", sa.LargeBinary, primary_key=True),  # of the cookie
+    Column("sealed", sa.LargeBinary, nullable=False),  # unreadable without the cookie
+    Column("expires_at", Moment, nullable=False, index=True),
+)

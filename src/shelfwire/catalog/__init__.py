@@ -1,0 +1,1 @@
+"""Search: the field map, the query languages, the index, works and holdings."""

@@ -1,0 +1,60 @@
+"""What doors use: search, and the records that it finds."""
+
+from collections.abc import Sequence
+
+from shelfwire.catalog import documents, grouping, shelf, spelling
+from shelfwire.catalog.entries import Entry
+from shelfwire.catalog.fieldmap import FieldMap
+from shelfwire.catalog.index import Builds, Reader
+from shelfwire.catalog.query import Node
+from shelfwire.catalog.scope import Scope
+from shelfwire.catalog.search import Search
+from shelfwire.catalog.snapshot import Snapshot
+from shelfwire.config import Settings
+from shelfwire.store import Store, rows, tables
+from shelfwire.store.libraries import Libraries
+
+
+class Catalog:
+    """Methods that need the index raise NotIndexed until its first build is whole."""
+
+    def __init__(self, settings: Settings, store: Store, fields: FieldMap) -> None:
+        self.fields, self._store, self._settings = fields, store, settings
+        self._reader = Reader(Builds(settings.folder, fields))
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self._reader.index(), self.fields)
+
+    def whole(self) -> Scope:
+        with self._store.reading() as db:
+            libraries = Libraries(rows.everything(db, tables.libraries), self._settings.lending.timezone)
+        return Scope(libraries, self._settings.catalog.name)
+
+    def search(self, tree: Node | None, scope: Scope) -> Search:
+        return Search(self.snapshot(), tree, scope)
+
+    def corrections(self, search: Search) -> dict[str, str]:
+        return spelling.corrections(
+            self.snapshot(), search, lambda ids: [one.record for one in self.entries(ids)]
+        )
+
+    def entries(self, ids: Sequence[int]) -> list[Entry]:
+        """In the order given, less those that do not exist."""
+        with self._store.reading() as db:
+            found = {row.id: row for row in rows.having(db, tables.records.c.id, ids)}
+        return [Entry(found[id]) for id in ids if id in found]
+
+    def editions(self, record_id: int) -> list[int]:
+        return grouping.editions(self.snapshot(), record_id)
+
+    def shelf_around(self, record_id: int, each_side: int) -> list[int]:
+        """The record between its neighbours on the shelf. Empty if it has no call number."""
+        index, field = self.snapshot(), self.fields.sorts.get("callnumber")
+        if field is None or field.is_number:
+            return []
+        column = documents.sort_column(field)
+        own, _ = index.top(index.term("id", record_id), 1, column)
+        if not own or own[0][0] is None:
+            return []
+        before = shelf.beside(index, column, own[0][0], each_side, before=True)
+        return before + shelf.beside(index, column, own[0][0], each_side + 1, before=False)

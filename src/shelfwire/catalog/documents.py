@@ -1,0 +1,195 @@
+"""The index's schema, and each record as a document in it. Both come from the field map."""
+
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import chain
+from typing import Any
+
+import tantivy
+
+from shelfwire.catalog import media, works
+from shelfwire.catalog.fieldmap import FieldMap, MapField
+from shelfwire.catalog.folding import fold
+from shelfwire.catalog.normalisers import NORMALISERS, shelf_key
+from shelfwire.circulation import ItemStatus
+from shelfwire.marc import Record, storage
+from shelfwire.marc.picking import Picked, Picker
+from shelfwire.marc.punctuation import trim
+from shelfwire.marc.record import article_of
+from shelfwire.store import Row
+
+# Each value's words stand between these, so that a query can be anchored and no phrase spans two values.
+START, END = "^", "$"
+# A sort key ends with the record's id, so that equal keys keep one order from page to page.
+ID_BITS = 40
+
+_BETWEEN = f" {END} {START} "
+_SORTED = "sorted"
+_LONGEST_KEY = 80
+_LONGEST_FACET = 200
+_VISIBLE = frozenset(status for status in ItemStatus if status.is_visible)
+
+Document = dict[str, Any]
+
+
+def facet_column(field: MapField) -> str:
+    return f"{field.column}_facet"
+
+
+def sort_column(field: MapField) -> str:
+    return f"{field.column}_sort"
+
+
+def schema(fields: FieldMap) -> tantivy.Schema:
+    builder = tantivy.SchemaBuilder()
+
+    def add_terms(name: str, *, fast: bool = False) -> None:
+        builder.add_text_field(name, fast=fast, tokenizer_name="raw", index_option="basic")
+
+    for name in ("id", "work", "stem"):
+        builder.add_integer_field(name, indexed=True, fast=True)
+    builder.add_integer_field("uniform", indexed=True)
+    for name in ("create_date", "edit_date"):
+        builder.add_integer_field(name, fast=True)
+    builder.add_float_field("tie", fast=True)
+    add_terms("copies")
+    add_terms("source")
+    for field in fields.fields:
+        if field.is_searched and field.has_words:
+            builder.add_text_field(field.column, tokenizer_name="whitespace")
+        elif field.is_searched:
+            add_terms(field.column)
+        if field.facet:
+            add_terms(facet_column(field), fast=True)
+        if field.sort and field.is_number:
+            builder.add_integer_field(sort_column(field), fast=True)
+        elif field.sort:
+            builder.add_text_field(
+                sort_column(field), fast=True, tokenizer_name=_SORTED, index_option="basic"
+            )
+    return builder.build()
+
+
+def prepared(index: tantivy.Index, *, for_writing: bool) -> tantivy.Index:
+    """A sort key needs a column and no terms, but Python's tantivy gives every text field a tokenizer."""
+    whole = tantivy.TextAnalyzerBuilder(tantivy.Tokenizer.raw()).build()
+    nothing = (
+        tantivy.TextAnalyzerBuilder(tantivy.Tokenizer.raw()).filter(tantivy.Filter.remove_long(0)).build()
+    )
+    index.register_tokenizer(_SORTED, nothing if for_writing else whole)
+    index.register_fast_field_tokenizer(_SORTED, whole)
+    return index
+
+
+def as_sorted(key: str) -> str:
+    return key[:_LONGEST_KEY].replace(" ", "\2")
+
+
+def copy_term(library: int, status: int, location: int | None) -> str:
+    """One term for all three, so that a query can ask for them of the same copy."""
+    return f"{library} {status} {location or 0}"
+
+
+@lru_cache(16384)
+def heading(value: str) -> str:
+    """A value as a facet shows it."""
+    text = trim(value)[:_LONGEST_FACET]
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def is_public(tallies: Sequence[Row]) -> bool:
+    """A record is hidden only if it has copies and all are hidden."""
+    return not tallies or any(tally.status in _VISIBLE for tally in tallies)
+
+
+class Extractor:
+    def __init__(self, fields: FieldMap) -> None:
+        indexed = [field for field in fields.fields if field.is_searched or field.facet or field.sort]
+        specs = {field.column: field.marc for field in indexed if not field.derive}
+        self._pick = Picker(specs | media.SPECS | works.SPECS, linked=True)
+        self._derived = [(field.column, media.DERIVED[field.derive]) for field in indexed if field.derive]
+        self._shelved = [field.column for field in indexed if field.normalise == "callnumber"]
+        searched = [field for field in indexed if field.is_searched]
+        self._wordy = [field.column for field in searched if field.has_words]
+        self._titles = [field.column for field in searched if field.has_words and field.kind == "title"]
+        self._termed = [(one.column, NORMALISERS[one.normalise]) for one in searched if not one.has_words]
+        self._facets = [(field, field.column, facet_column(field)) for field in fields.facets]
+        self._sorts = [(field, field.column, sort_column(field)) for field in fields.sorts.values()]
+
+    def values(self, record: Record, tallies: Sequence[Row] = ()) -> Picked:
+        """What each field holds, before it is normalised."""
+        picked = self._pick(record)
+        for column, derive in self._derived:
+            picked[column] = derive(picked)
+        if labels := {
+            tally.call_number for tally in tallies if tally.status in _VISIBLE and tally.call_number
+        }:
+            picked.update(dict.fromkeys(self._shelved, sorted(labels, key=shelf_key)))
+        return picked
+
+    def document(self, change: Row, tallies: Sequence[Row]) -> Document:
+        id, record = change.record_id, storage.unpack(change.marc)
+        picked, article = self.values(record, tallies), article_of(record)
+        keys = works.keys(id, picked, article)
+        document: Document = {
+            "id": id,
+            "work": keys.work,
+            "stem": keys.stem,
+            "create_date": int(change.created_at.timestamp() * 1000),
+            "edit_date": int(change.edited_at.timestamp() * 1000),
+            "tie": (1 - id % 65536 / 65536) / 100,  # enough to order equal scores, and no more
+        }
+        if keys.is_uniform:
+            document["uniform"] = keys.stem
+        if change.source:
+            document["source"] = change.source.casefold()
+        if tallies:
+            visible = (tally for tally in tallies if tally.status in _VISIBLE)
+            document["copies"] = list(
+                {copy_term(one.library_id, one.status, one.location_id) for one in visible}
+            )
+        for column, normalise in self._termed:
+            if values := picked.get(column):
+                document[column] = (
+                    normalise(values[0]) if len(values) == 1 else list(chain(*map(normalise, values)))
+                )
+        for field, column, name in self._facets:
+            if values := picked.get(column):
+                document[name] = self.facet_values(field, values, document.get(column))
+        for field, column, name in self._sorts:
+            if key := self.sort_key(field, picked[column], article):
+                document[name] = (
+                    int(key) << ID_BITS | id % (1 << ID_BITS)
+                    if field.is_number
+                    else f"{as_sorted(key)}\1{id:08}"
+                )
+        self._add_words(document, picked, article)
+        return document
+
+    @staticmethod
+    def facet_values(field: MapField, values: list[str], terms: list[str] | None = None) -> list[str]:
+        if field.has_words:
+            return list(dict.fromkeys(map(heading, values)))
+        return list(
+            dict.fromkeys(terms or (term for one in values for term in NORMALISERS[field.normalise](one)))
+        )
+
+    @staticmethod
+    def sort_key(field: MapField, values: list[str], article: str) -> str:
+        for value in values:
+            for key in NORMALISERS[field.normalise](
+                value.removeprefix(article * (field.normalise == "filing"))
+            ):
+                return key
+        return ""
+
+    def _add_words(self, document: Document, picked: Picked, article: str) -> None:
+        """All fields are folded in one call, which is several times quicker than one call for each value."""
+        if article:  # a title also starts after its article
+            for column in self._titles:
+                picked[column] += [one[len(article) :] for one in picked[column] if one.startswith(article)]
+        columns = [column for column in self._wordy if picked.get(column)]
+        text = fold("\x1e".join(["\x1d".join(picked[column]) for column in columns]))
+        marked = f"{START} {text} {END}".replace("\x1d", _BETWEEN).replace("\x1e", f" {END}\x1e{START} ")
+        document.update(zip(columns, marked.split("\x1e"), strict=False))

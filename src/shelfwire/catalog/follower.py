@@ -1,0 +1,81 @@
+"""Keep the index current from a process of its own, so that lending and loading do not wait for it."""
+
+import gc
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import closing, suppress
+from typing import Self
+
+from shelfwire.catalog.fieldmap import FieldMap
+from shelfwire.catalog.indexer import Indexer
+from shelfwire.config import Settings
+from shelfwire.errors import ShelfwireError
+from shelfwire.store import Store
+
+_SECONDS_BETWEEN_LOOKS = 0.1
+_SECONDS_AFTER_A_FAULT = 2
+
+
+class Follower:
+    """The process ends when its input closes, so it never outlives its parent."""
+
+    def __init__(self, settings: Settings, fields: FieldMap, *, merge_at_the_end: bool = False) -> None:
+        self._orders = pickle.dumps((settings, fields.fields, merge_at_the_end))
+        self._process = self._spawn()
+
+    def _spawn(self) -> subprocess.Popen[bytes]:
+        return subprocess.Popen([sys.executable, "-P", "-m", __name__], stdin=subprocess.PIPE, bufsize=0)
+
+    def start(self) -> None:
+        """Call it once the store is open. Until then the process only loads its modules."""
+        assert self._process.stdin
+        with suppress(BrokenPipeError):
+            self._process.stdin.write(self._orders)
+
+    def revive(self) -> bool:
+        """Start it again if it has died, and say whether it had."""
+        has_died = self._process.poll() is not None
+        if has_died:
+            self._process.communicate()
+            self._process = self._spawn()
+            self.start()
+        return has_died
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._process.communicate()
+
+
+def _follow(settings: Settings, fields: FieldMap, merge_at_the_end: bool) -> None:
+    stop, last_fault = threading.Event(), ""
+
+    def watch_the_parent() -> None:
+        sys.stdin.buffer.read()
+        stop.set()
+
+    threading.Thread(target=watch_the_parent, daemon=True).start()
+    while not stop.is_set():
+        try:
+            with Store(settings) as store, closing(Indexer(store, fields, settings.folder)) as indexer:
+                while not stop.wait(0 if indexer.step() else _SECONDS_BETWEEN_LOOKS):
+                    last_fault = ""
+                indexer.close(merge=merge_at_the_end)
+        except (ShelfwireError, OSError) as error:
+            if str(error) != last_fault:
+                print(f"indexing will be tried again: {error}", file=sys.stderr, flush=True)
+            last_fault = str(error)
+            stop.wait(_SECONDS_AFTER_A_FAULT)
+
+
+if __name__ == "__main__":
+    for number in (signal.SIGINT, signal.SIGTERM):  # these reach the parent too, which then stops this
+        signal.signal(number, signal.SIG_IGN)
+    gc.freeze()  # so that collections pass over the imported modules
+    if sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
+        own_settings, own_fields, merge = pickle.load(sys.stdin.buffer)
+        _follow(own_settings, FieldMap(own_fields), merge)

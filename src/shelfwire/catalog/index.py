@@ -1,0 +1,124 @@
+"""The search index on disk, and reading it.
+
+Each build has a folder of its own. A file named for the field map's signature says which build is in use, so
+a new one replaces the old in one step, and processes with different maps leave each other alone.
+"""
+
+import os
+import secrets
+import shutil
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+import tantivy
+
+from shelfwire.catalog import documents
+from shelfwire.catalog.fieldmap import FieldMap
+from shelfwire.errors import ShelfwireError
+from shelfwire.store.changes import Mark
+
+FOLDER_NAME = "index"
+
+_PROGRESS = "progress.json"
+
+
+class NotIndexed(ShelfwireError):
+    def __init__(self) -> None:
+        super().__init__("The catalogue is being indexed. Please try again in a few minutes.")
+
+
+class Progress(msgspec.Struct, frozen=True):
+    mark: Mark = Mark()
+    is_whole: bool = False  # it has reached the end of the log at least once
+
+
+def _replace(path: Path, data: bytes) -> None:
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    draft.write_bytes(data)
+    draft.replace(path)
+
+
+def free_writer(index: tantivy.Index, memory: int = 15_000_000) -> tantivy.IndexWriter | None:
+    """None if another process has it."""
+    try:
+        return documents.prepared(index, for_writing=True).writer(memory, 1)
+    except ValueError as error:
+        if "LockBusy" in str(error):
+            return None
+        raise
+
+
+class Builds:
+    def __init__(self, data: Path, fields: FieldMap) -> None:
+        self._root = data / FOLDER_NAME
+        self._pointer = self._root / fields.signature
+        self._schema = documents.schema(fields)
+
+    def current(self) -> Path | None:
+        try:
+            name = self._pointer.read_text("ascii", "replace")
+        except OSError:
+            return None
+        return self._root / name if name.startswith(self._pointer.name) and name.isprintable() else None
+
+    def progress(self, build: Path) -> Progress | None:
+        """None if the build is gone or damaged."""
+        try:
+            return msgspec.json.decode((build / _PROGRESS).read_bytes(), type=Progress)
+        except (OSError, msgspec.DecodeError):
+            return None
+
+    def record(self, build: Path, progress: Progress) -> None:
+        _replace(build / _PROGRESS, msgspec.json.encode(progress))
+
+    def start(self) -> tuple[Path, tantivy.Index]:
+        build = self._root / f"{self._pointer.name}-{secrets.token_hex(4)}"
+        for folder in (self._root.parent, self._root, build):
+            folder.mkdir(0o700, parents=True, exist_ok=True)
+        self.record(build, Progress())
+        return build, tantivy.Index(self._schema, str(build))
+
+    def publish(self, build: Path) -> None:
+        _replace(self._pointer, build.name.encode())
+
+    def sweep(self) -> None:
+        """Remove the other builds, unless a process is writing to them."""
+        for build in self._root.glob("*-*"):
+            if build != self.current():
+                with suppress(ValueError):
+                    if not free_writer(tantivy.Index.open(str(build))):
+                        continue
+                shutil.rmtree(build, ignore_errors=True)
+
+
+class Reader:
+    """Follows whichever process writes."""
+
+    def __init__(self, builds: Builds) -> None:
+        self._builds = builds
+        self._lock = threading.Lock()
+        self._seen: tuple[Path, Progress] | None = None
+        self._index: tantivy.Index | None = None
+
+    def index(self) -> tantivy.Index:
+        """While an index is rebuilt, the one that was open goes on answering."""
+        build = self._builds.current()
+        progress = build and self._builds.progress(build)
+        with self._lock:
+            if build and progress and progress.is_whole and (build, progress) != self._seen:
+                with suppress(ValueError):  # it was removed just now
+                    self._open(build)
+                    self._seen = build, progress
+            if self._index is None:
+                raise NotIndexed
+            return self._index
+
+    def _open(self, build: Path) -> None:
+        if self._index and self._seen and self._seen[0] == build:
+            self._index.reload()
+        else:
+            index = documents.prepared(tantivy.Index.open(str(build)), for_writing=False)
+            index.config_reader("manual")
+            self._index = index

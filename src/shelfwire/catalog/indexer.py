@@ -1,0 +1,146 @@
+"""Bring the index up to date with the store's log of changes. One process at a time does; others wait."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+import tantivy
+
+from shelfwire.catalog import documents
+from shelfwire.catalog.fieldmap import FieldMap
+from shelfwire.catalog.holdings import tallies_by_record
+from shelfwire.catalog.index import Builds, Progress, free_writer
+from shelfwire.errors import StoreError
+from shelfwire.store import Row, Store, changes
+
+_BATCH = 500
+_WRITER_MEMORY = 48_000_000
+# Each commit costs a segment, to be merged later. So one is made this often at most, and at least.
+_SECONDS_BETWEEN_COMMITS = 0.5, 5
+
+Report = Callable[[int, int | None], object]
+
+
+class Indexer:
+    def __init__(self, store: Store, fields: FieldMap, data: Path) -> None:
+        self._store = store
+        self._builds = Builds(data, fields)
+        self._extractor = documents.Extractor(fields)
+        self._build: Path | None = None
+        self._writer: tantivy.IndexWriter | None = None
+        self._committed = self._added = Progress()
+        self._committed_at = 0.0
+        self._ids_from = 0  # no document has this id or a higher one
+
+    def step(self) -> bool:
+        """Index a batch, if no other process is indexing. Returns whether more may be waiting."""
+        try:
+            if self._build != self._builds.current() or not self._writer:
+                self._take_over()
+            return bool(self._writer) and self._advance()
+        except (ValueError, OSError) as error:
+            was_removed = self._build and not self._builds.progress(self._build)
+            self._writer = self._build = None
+            if not was_removed:
+                raise StoreError(f"the search index cannot be written: {error}") from None
+            return True
+
+    def catch_up(self, report: Report = lambda done, total: None) -> None:
+        """Returns once all that the store holds now can be found, whichever process indexed it."""
+        with self._store.reading() as db:
+            last = changes.last_id(db)
+        while True:
+            is_busy = self.step()
+            if self._writer and not is_busy:
+                self._commit()
+            build = self._builds.current()
+            progress = build and self._builds.progress(build)
+            if progress and progress.is_whole and progress.mark.id >= last:
+                return
+            report(max(self._added.mark.id, progress.mark.id if progress else 0), last)
+            if not is_busy:
+                time.sleep(0.03)
+
+    def rebuild(self, report: Report) -> None:
+        """Searches use the old index until the new one is whole."""
+        with self._store.reading() as db:
+            last = changes.last_id(db)
+        try:
+            build = self._start()
+            while self._advance():
+                report(self._added.mark.id, last)
+            self._commit()
+            self._builds.publish(build)
+        except (ValueError, OSError) as error:
+            raise StoreError(f"the search index cannot be written: {error}") from None
+        self._builds.sweep()
+
+    def close(self, *, merge: bool = True) -> None:
+        """Keep what has been indexed. Merging makes searches quicker, and can be left for later."""
+        if self._writer:
+            with suppress(ValueError, OSError):
+                self._commit()
+                if merge:
+                    self._writer.wait_merging_threads()
+        self._writer = None
+
+    def _start(self) -> Path:
+        self._build, index = self._builds.start()
+        self._writer = free_writer(index, _WRITER_MEMORY)
+        self._committed = self._added = Progress()
+        self._committed_at, self._ids_from = time.monotonic(), 0
+        return self._build
+
+    def _take_over(self) -> None:
+        self._writer, self._build = None, self._builds.current()
+        if not (self._build and self._resume(self._build)):
+            self._builds.publish(self._start())
+        if self._writer:
+            self._builds.sweep()
+
+    def _resume(self, build: Path) -> bool:
+        """False if the build is of no use."""
+        try:
+            index = tantivy.Index.open(str(build))
+            writer = free_writer(index, _WRITER_MEMORY)
+            index.reload()
+            highest = index.searcher().search(tantivy.Query.all_query(), 1, False, "id").hits
+        except ValueError:
+            return False
+        progress = self._builds.progress(build)
+        with self._store.reading() as db:
+            if progress is None or not changes.has_passed(db, progress.mark):
+                return False
+        self._writer, self._committed, self._added = writer, progress, progress
+        self._ids_from = highest[0][0] + 1 if highest else 0
+        return True
+
+    def _advance(self) -> bool:
+        with self._store.reading() as db:
+            batch = changes.after(db, self._added.mark, _BATCH)
+            tallies = tallies_by_record(db, [change.record_id for change in batch]) if batch else {}
+        for change in batch:
+            self._index(change, tallies.get(change.record_id, []))
+        is_behind = len(batch) == _BATCH
+        mark = changes.mark_of(batch[-1]) if batch else self._added.mark
+        self._added = Progress(mark, self._added.is_whole or not is_behind)
+        if time.monotonic() - self._committed_at > _SECONDS_BETWEEN_COMMITS[is_behind]:
+            self._commit()
+        return is_behind
+
+    def _index(self, change: Row, tallies: list[Row]) -> None:
+        assert self._writer
+        if change.record_id < self._ids_from:
+            self._writer.delete_documents_by_term("id", change.record_id)
+        if change.marc is not None and documents.is_public(tallies):
+            self._writer.add_json(msgspec.json.encode(self._extractor.document(change, tallies)).decode())
+            self._ids_from = max(self._ids_from, change.record_id + 1)
+
+    def _commit(self) -> None:
+        """A crash between the two steps does no harm: the same records are indexed again."""
+        if self._writer and self._build and self._added != self._committed:
+            self._writer.commit()
+            self._builds.record(self._build, self._added)
+            self._committed, self._committed_at = self._added, time.monotonic()

@@ -1,0 +1,131 @@
+"""Limiters, facets and the scope as queries of the index."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+
+from tantivy import Query
+
+from shelfwire.catalog import documents, grouping
+from shelfwire.catalog.folding import words
+from shelfwire.catalog.normalisers import NORMALISERS
+from shelfwire.catalog.query import Facet, Limit, Options, QueryError, whole_number
+from shelfwire.catalog.scope import Scope
+from shelfwire.catalog.snapshot import Snapshot, all_of, any_of
+from shelfwire.circulation import ItemStatus
+
+_SAME_AS = {"language": "item_lang", "date1": "pubdate"}
+# Reserves are on the shelf, so Evergreen's limit counts them, though they cannot be borrowed.
+_AVAILABLE = {ItemStatus.AVAILABLE, ItemStatus.RESHELVING, ItemStatus.RESERVES}
+
+
+class Limiter:
+    def __init__(self, index: Snapshot, scope: Scope) -> None:
+        self._index, self._scope = index, scope
+
+    def limit(self, node: Limit) -> Query | None:
+        """None for one that limits nothing."""
+        index, name = self._index, _SAME_AS.get(node.name, node.name)
+        values = [value for value in node.values if value]
+        if name.startswith("#"):
+            return self.copies({name: []})
+        if not values:
+            return None
+        match name:
+            case "format":
+                return any_of([self._format(value) for value in values])
+            case "before" | "after" | "between":
+                return self._years(name, node.values)
+            case "create_date" | "edit_date":
+                first, last = (*node.values, "")[:2]
+                return index.numbers_between(name, self._moment(first, name, 0), self._moment(last, name, 1))
+            case "record_list":
+                return index.terms("id", (whole_number(value, name) for value in values))
+            case "from_metarecord":
+                return index.terms("id", grouping.editions(index, whole_number(values[0], name)))
+            case "bib_source":
+                return index.terms("source", (value.casefold() for value in values))
+            case "site":
+                return Limiter(index, self._scope.named(*values)).copies({}) or Query.all_query()
+            case "statuses" | "locations":
+                return self.copies({name: values})
+            case "container":
+                raise QueryError("This catalogue has no lists, so container() finds nothing.")
+            case "preferred_language" | "depth" | "sort" | "limit" | "offset":
+                return None
+        return self._coded(name, values)
+
+    def _column(self, name: str) -> str:
+        if name not in self._index.fields.limiters:
+            raise QueryError(f"This catalogue cannot be limited by {name}.", "index")
+        return self._index.fields.limiters[name].column
+
+    def _coded(self, name: str, values: Sequence[str]) -> Query:
+        column, normalise = self._column(name), NORMALISERS[self._index.fields.limiters[name].normalise]
+        return self._index.terms(column, (term for value in values for term in normalise(value)))
+
+    def _format(self, value: str) -> Query:
+        types, _, forms = value.partition("-")
+        both = (("item_type", types), ("item_form", forms))
+        return all_of([self._coded(name, list(letters)) for name, letters in both if letters])
+
+    def _years(self, name: str, values: Sequence[str]) -> Query:
+        first, last = {"before": ("", values[0]), "after": (values[0], "")}.get(name, (*values, "")[:2])
+        years = sorted(min(whole_number(year, name), 9999) for year in (first or "0", last or "9999"))
+        # The sort key is the record's one year, where the terms hold its copyright date too.
+        if field := self._index.fields.sorts.get("pubdate"):
+            low, high = years[0] << documents.ID_BITS, (years[1] + 1 << documents.ID_BITS) - 1
+            return self._index.numbers_between(documents.sort_column(field), low, high)
+        return self._index.terms(self._column("pubdate"), map(str, range(years[0], years[1] + 1)))
+
+    def _moment(self, text: str, name: str, end: int) -> int:
+        """In milliseconds. As the end of a range, a day means its last moment."""
+        if not text:
+            return end << 60
+        try:
+            moment = datetime.fromisoformat(text) + timedelta(days=1, milliseconds=-1) * (
+                end and len(text) <= 10
+            )
+            zone = moment.tzinfo or self._scope.libraries.zone(self._scope.id) or UTC
+            return int(moment.replace(tzinfo=zone).timestamp() * 1000)
+        except (ValueError, OverflowError):
+            raise QueryError(f"{name}() takes dates such as 2030-01-31, not “{text}”.") from None
+
+    def facet(self, node: Facet) -> Query:
+        index, field, found = self._index, self._index.fields.by_id[node.field], []
+        for value in node.values:
+            if field.facet and index.has(documents.facet_column(field), value):
+                found.append(index.term(documents.facet_column(field), value))
+            elif field.is_searched and field.has_words:  # Evergreen's links punctuate a heading otherwise
+                found.append(index.phrase(field.column, [documents.START, *words(value), documents.END]))
+            elif field.is_searched:
+                found.append(index.terms(field.column, NORMALISERS[field.normalise](value)))
+            else:
+                found.append(Query.empty_query())
+        return all_of(found)
+
+    def copies(self, options: Options) -> Query | None:
+        """Records with a copy in scope that meets every option. None if all records will do."""
+        index, scope = self._index, self._scope
+        statuses, locations = (
+            {whole_number(value, name) for value in options.get(name, []) if value}
+            for name in ("statuses", "locations")
+        )
+        is_choosy = bool(statuses or locations or "#available" in options)
+        if scope.is_whole and not is_choosy:
+            return None
+
+        def fits(term: str) -> bool:
+            library, status, location = map(int, term.split())
+            return (
+                library in scope.members
+                and (not statuses or status in statuses)
+                and (not locations or location in locations)
+                and ("#available" not in options or status in _AVAILABLE)
+            )
+
+        known = index.searcher.terms_with_prefix("copies", "")
+        found = [index.terms("copies", (term for term, _ in known if fits(term)))]
+        if not is_choosy and "located_at" in index.fields.limiters:
+            near = scope.members.union(scope.libraries.lineage(scope.id))
+            found.append(self._coded("located_at", list(map(scope.libraries.code, near))))
+        return any_of(found)

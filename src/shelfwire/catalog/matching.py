@@ -1,0 +1,133 @@
+"""Words as a query of the index."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from tantivy import Query
+
+from shelfwire.catalog.documents import END, START
+from shelfwire.catalog.fieldmap import MapField
+from shelfwire.catalog.folding import words
+from shelfwire.catalog.normalisers import NORMALISERS
+from shelfwire.catalog.query import QueryError, Text
+from shelfwire.catalog.snapshot import Snapshot, all_of, any_of
+
+_APOSTROPHE = re.compile("['’]")
+_NUMBER_ALONE = re.compile(r"[\d\s.xX-]+")
+_SHORTEST_NUMBER = 6  # in a keyword search, so that 1984 is not taken for a control number
+_SHORTEST_STEM = 2
+_OTHER_FIELDS = 0.2  # how much a word counts in fields other than its best
+_PLURAL = 0.6
+_EXACT = 1000.0
+
+
+def _other_numbers(word: str) -> list[str]:
+    """An English word's likely plural or singular."""
+    if len(word) < 3 or not (word.isascii() and word.isalpha()) or word in ("and", "the", "new", "news"):
+        return []
+    if word.endswith("ies"):
+        return [word[:-3] + "y", word[:-1]]
+    if word.endswith(("ches", "shes", "sses", "xes", "oes")):
+        return [word[:-2], word[:-1]]
+    if word.endswith(("ch", "sh", "ss", "x", "us", "is")):
+        return [word + "es"]
+    if word.endswith("s"):
+        return [word[:-1]] if len(word) > 3 else []
+    return [word[:-1] + "ies" if re.search("[^aeiou]y$", word) else word + "s"]
+
+
+def words_in(text: str) -> list[str]:
+    """A lone & is not looked for, since it may stand for the word of any language."""
+    return words(text.replace("&", " "))
+
+
+class Matcher:
+    def __init__(self, index: Snapshot) -> None:
+        self._index = index
+
+    def text(self, node: Text) -> Query | None:
+        """None if there is nothing in it to look for."""
+        index = self._index
+        if node.where == "identifier|bibid":
+            return index.terms("id", map(int, re.findall("[0-9]{1,18}", node.text)))
+        fields = index.fields.searched(node.where)
+        wordy = [field for field in fields if field.has_words]
+        numbered = [field for field in fields if not field.has_words]
+        if not words_in(node.text):
+            return None
+        options = list(self._numbers(numbered, node.text, is_keyword=node.where == "keyword"))
+        if node.is_phrase or (node.starts and node.ends):
+            marked = [*[START] * node.starts, *words(node.text), *[END] * node.ends]
+            return any_of(options + self._in_fields(wordy, marked, is_truncated=node.text.endswith("*")))
+        chunks = [chunk for chunk in node.text.split() if words_in(chunk)]
+        if not wordy and len(chunks) == 1:
+            return any_of(options)
+        parts = []
+        for n, chunk in enumerate(chunks):
+            found = self._chunk(wordy, chunk, node.starts and not n, node.ends and n == len(chunks) - 1)
+            if len(chunks) > 1:
+                found += self._numbers(numbered, chunk, is_keyword=node.where == "keyword")
+            parts.append(any_of(found))
+        return any_of([*options, all_of(parts)])
+
+    def exact(self, where: str, text: str) -> list[Query]:
+        """Each puts a record whose whole value is the text ahead of all that merely hold its words."""
+        marked = [START, *words(text), END]
+        return [
+            Query.const_score_query(self._index.phrase(field.column, marked), _EXACT * field.weight)
+            for field in self._index.fields.searched(where)
+            if field.exact and field.has_words and marked[2:]
+        ]
+
+    def _chunk(self, fields: Sequence[MapField], chunk: str, starts: bool, ends: bool) -> list[Query]:
+        """What stands between two blanks. Its words, as in `ninety-nine` or 傲慢, must be together."""
+        own, is_truncated = words(chunk), chunk.endswith("*")
+        if is_truncated and len(own[-1]) < _SHORTEST_STEM and own[-1].isascii():
+            raise QueryError(f"Type at least {_SHORTEST_STEM} letters before a *.", "masking")
+        spellings = [(own, 1.0)]
+        if _APOSTROPHE.search(chunk):  # Qur'an for Qurʼan
+            spellings.append((words(_APOSTROPHE.sub("", chunk)), _PLURAL))
+        if len(own) == 1 and not is_truncated:
+            spellings += [([other], _PLURAL) for other in _other_numbers(own[0])]
+        found = [
+            query
+            for spelling, factor in spellings
+            for query in self._in_fields(
+                fields, [*[START] * starts, *spelling, *[END] * ends], factor, is_truncated=is_truncated
+            )
+        ]
+        return [Query.disjunction_max_query(found, _OTHER_FIELDS)] if found else []
+
+    def _in_fields(
+        self, fields: Sequence[MapField], marked: list[str], factor: float = 1.0, *, is_truncated: bool
+    ) -> list[Query]:
+        index, found = self._index, []
+        is_truncated = is_truncated and marked[-1] != END
+        for field in fields:
+            if is_truncated and len(marked) == 1:
+                query = index.prefixed(field.column, marked[0])
+            elif is_truncated:
+                query = Query.phrase_prefix_query(index.schema, field.column, list(marked))
+            elif all(index.has(field.column, word) for word in marked):
+                query = index.phrase(field.column, marked)
+            else:
+                continue
+            found.append(Query.boost_query(query, field.weight * factor))
+        return found
+
+    def _numbers(self, fields: Sequence[MapField], text: str, *, is_keyword: bool) -> Iterator[Query]:
+        index, is_truncated = self._index, text.endswith("*")
+        if is_keyword and (len(text) < _SHORTEST_NUMBER or not any(map(str.isdigit, text))):
+            return
+        for field in fields:
+            if is_keyword and field.normalise == "stdnum" and not _NUMBER_ALONE.fullmatch(text):
+                continue
+            for term in NORMALISERS[field.normalise](text):
+                if field.normalise == "callnumber" and not (is_keyword or is_truncated):
+                    # A class finds all that is shelved under it.
+                    below = [index.prefixed(field.column, term + mark) for mark in " ."]
+                    yield any_of([index.term(field.column, term), *below])
+                elif is_truncated and not is_keyword:
+                    yield index.prefixed(field.column, term)
+                elif index.has(field.column, term):
+                    yield Query.const_score_query(index.term(field.column, term), _EXACT * field.weight)

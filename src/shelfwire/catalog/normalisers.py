@@ -1,0 +1,61 @@
+"""The ways to normalise a value. Each is run on a record's values, and again on what is looked for."""
+
+import re
+from collections.abc import Callable
+from functools import lru_cache
+
+from shelfwire import identifiers
+from shelfwire.catalog.folding import words
+
+_YEAR = re.compile(r"(?<![0-9])(?:1[0-9]|20)[0-9u-]{2}(?![0-9])")
+_LCCN_LABEL = re.compile(r"\s*lccn:?", re.IGNORECASE)
+_LANGUAGE = re.compile("[a-z]{3}")
+
+
+def _some(value: str | None) -> list[str]:
+    return [value] if value else []
+
+
+def _phrase(text: str) -> list[str]:
+    return _some(" ".join(words(text)))
+
+
+@lru_cache(4096)
+def _code(text: str) -> list[str]:
+    return _some(text.lower() if text.isascii() and text.isalnum() else "".join(words(text)))
+
+
+def _misprinted(text: str, lengths: range) -> str | None:
+    """A number with a wrong check digit is still the one on the book."""
+    number = identifiers.stdnum(text)
+    return number if number and len(number) in lengths else None
+
+
+@lru_cache(4096)
+def shelf_key(call_number: str) -> str:
+    """Dewey, then LC, then all others by their words, with numbers in order of size."""
+    return identifiers.callnumber(call_number) or " ".join(
+        ["~", *(word.zfill(6) if word.isdigit() else word for word in words(call_number))]
+    ).removesuffix("~")
+
+
+@lru_cache(4096)
+def _year(text: str) -> list[str]:
+    """An unknown digit, as in 19uu, counts as 0."""
+    found = _YEAR.search(text)
+    return [found[0].replace("u", "0").replace("-", "0")] if found else []
+
+
+NORMALISERS: dict[str, Callable[[str], list[str]]] = {
+    "words": _phrase,
+    "filing": _phrase,  # and a leading article is dropped
+    "code": _code,
+    "isbn": lambda text: _some(identifiers.isbn(text) or _misprinted(text, range(8, 15))),
+    "issn": lambda text: _some(identifiers.issn(text) or _misprinted(text, range(6, 9))),
+    "lccn": lambda text: _some(identifiers.lccn(_LCCN_LABEL.sub("", text).lower())) or _code(text),
+    "oclc": lambda text: _some(identifiers.oclc(text)),
+    "stdnum": lambda text: _some(identifiers.stdnum(text.replace(" ", ""))),
+    "callnumber": lambda text: _some(shelf_key(text)),
+    "language": lambda text: _LANGUAGE.findall(text.lower()),
+    "year": _year,
+}

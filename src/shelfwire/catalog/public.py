@@ -1,0 +1,28 @@
+"""A record as the public may see it."""
+
+import re
+
+from shelfwire.marc import Field, Record
+
+# Exports embed items, hidden ones too, with their prices and staff notes. Such a field has a barcode here.
+_ITEM_BARCODES = {"852": "p", "876": "p", "877": "p", "878": "p", "949": "i", "952": "p", "999": "i"}
+_PRIVATE_BY_INDICATOR = ("361", "541", "542", "561", "583")
+_WITH_STAFF_NOTES = re.compile("526|583|85[2-7]|86[3-8]|87[6-8]")
+_CONCERNED = re.compile("|".join([*_ITEM_BARCODES, *_PRIVATE_BY_INDICATOR, _WITH_STAFF_NOTES.pattern, "880"]))
+
+
+def public(record: Record) -> Record:
+    """Without embedded items, fields that are marked private, and nonpublic notes ($x)."""
+    return Record(filter(None, map(_public_field, record.fields)), record.leader)
+
+
+def _public_field(field: Field) -> Field | None:
+    if not _CONCERNED.fullmatch(field.tag) or field.is_control:
+        return field
+    tag = field.get("6")[:3] if field.tag == "880" else field.tag
+    if _ITEM_BARCODES.get(tag, "") in field or (tag in _PRIVATE_BY_INDICATOR and field.indicators[0] == "0"):
+        return None
+    if _WITH_STAFF_NOTES.fullmatch(tag) and "x" in field:
+        kept = [subfield for subfield in field if subfield.code != "x"]
+        return Field(field.tag, field.indicators, kept) if kept else None
+    return field

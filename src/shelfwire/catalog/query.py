@@ -1,0 +1,130 @@
+"""A search as a tree, which both query languages give, and the limits on its size."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Literal
+
+from msgspec import Struct
+
+from shelfwire.errors import ShelfwireError
+
+LONGEST_QUERY = 2000
+MOST_TERMS = 100
+MOST_TRUNCATED = 10
+DEEPEST_NESTING = 30
+LAST_HIT = 10_000
+
+# These say how or where to search, so they hold for the whole query wherever they stand.
+OPTIONS = frozenset(
+    {"site", "depth", "statuses", "locations", "sort", "limit", "offset"}
+    | {"#available", "#ascending", "#descending", "#metabib"}
+)
+
+_WORD = re.compile(r"\w+")
+
+Fault = Literal["syntax", "length", "terms", "paging", "index", "relation", "value", "sort", "masking"]
+
+
+class QueryError(ShelfwireError):
+    """Worded for the person who searched."""
+
+    def __init__(self, message: str, fault: Fault = "value") -> None:
+        super().__init__(message)
+        self.fault = fault
+
+
+class Text(Struct, frozen=True):
+    """Words that must all occur, or with `is_phrase` occur together. A final * stands for any ending."""
+
+    where: str  # a class, or class|field|field
+    text: str
+    is_phrase: bool = False
+    starts: bool = False
+    ends: bool = False
+
+
+class Limit(Struct, frozen=True):
+    name: str
+    values: tuple[str, ...] = ()  # any of them will do
+
+
+class Facet(Struct, frozen=True):
+    field: str
+    values: tuple[str, ...]  # all of them are needed
+
+
+class And(Struct, frozen=True):
+    parts: tuple["Node", ...]
+
+
+class Or(Struct, frozen=True):
+    parts: tuple["Node", ...]
+
+
+class Not(Struct, frozen=True):
+    part: "Node"
+
+
+Node = Text | Limit | Facet | And | Or | Not
+
+
+def joined(kind: type[And] | type[Or], parts: Iterable[Node | None]) -> Node | None:
+    flat: list[Node] = []
+    for part in parts:
+        if part is not None:
+            flat += part.parts if isinstance(part, And | Or) and type(part) is kind else [part]
+    return kind(tuple(flat)) if len(flat) > 1 else flat[0] if flat else None
+
+
+def leaves(node: Node | None, *, negated_too: bool = True) -> Iterator[Text | Limit | Facet]:
+    if isinstance(node, And | Or):
+        for part in node.parts:
+            yield from leaves(part, negated_too=negated_too)
+    elif isinstance(node, Not):
+        if negated_too:
+            yield from leaves(node.part)
+    elif node is not None:
+        yield node
+
+
+def check_length(*texts: str) -> None:
+    if sum(map(len, texts)) > LONGEST_QUERY:
+        raise QueryError(f"A search can have at most {LONGEST_QUERY:,} characters.", "length")
+
+
+def check_size(tree: Node | None) -> None:
+    terms = truncated = 0
+    for leaf in leaves(tree):
+        if isinstance(leaf, Text):
+            terms += len(_WORD.findall(leaf.text))
+            truncated += sum(word.endswith("*") for word in leaf.text.split())
+        else:
+            terms += len(leaf.values) if isinstance(leaf, Facet) else leaf.name not in OPTIONS
+    if terms > MOST_TERMS:
+        raise QueryError(f"A search can have at most {MOST_TERMS} terms.", "terms")
+    if truncated > MOST_TRUNCATED:
+        raise QueryError(f"A search can have at most {MOST_TRUNCATED} words that end in *.", "terms")
+
+
+def whole_number(text: str, name: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 19):
+        raise QueryError(f"{name}() takes a whole number, not “{text}”.")
+    return int(text)
+
+
+Options = dict[str, list[str]]
+
+
+def without_options(tree: Node | None) -> tuple[Node | None, Options]:
+    options: Options = defaultdict(list)
+
+    def strip(node: Node | None) -> Node | None:
+        if isinstance(node, And | Or):
+            return joined(type(node), map(strip, node.parts))
+        if isinstance(node, Limit) and node.name in OPTIONS:
+            options[node.name] += node.values
+            return None
+        return node
+
+    return strip(tree), dict(options)

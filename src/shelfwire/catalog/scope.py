@@ -1,0 +1,73 @@
+"""Which libraries' copies a search or a page is about."""
+
+from collections.abc import Iterable
+from typing import Self
+
+from shelfwire.catalog.query import QueryError
+from shelfwire.store.libraries import Libraries
+
+
+class UnknownLibrary(QueryError):
+    def __init__(self, name: str) -> None:
+        super().__init__(f"There is no library “{name[:100]}”.")
+
+
+class Scope:
+    """A library and all below it. Where the libraries have no one top, `id` is None for all of them."""
+
+    def __init__(self, libraries: Libraries, title: str = "", ids: Iterable[int] = ()) -> None:
+        self.libraries, self._title = libraries, title
+        tops = [row.id for row in libraries.by_id.values() if row.parent_id is None]
+        self._top = tops[0] if len(tops) == 1 else None
+        ids = list(ids)
+        self.id = ids[0] if ids else self._top
+        self.is_whole = not ids or self._top in ids
+        self.members = frozenset(libraries.by_id if self.is_whole else ()).union(
+            *map(libraries.descendants, () if self.is_whole else ids)
+        )
+
+    @property
+    def code(self) -> str:
+        return self.libraries.code(self.id) or "-"
+
+    @property
+    def name(self) -> str:
+        own = str(self.libraries.by_id[self.id].name) if self.id else ""
+        return (self._title or own or "Library catalogue") if self.is_whole else own
+
+    @property
+    def whole(self) -> Self:
+        return self if self.is_whole else self.at()
+
+    def at(self, *ids: int) -> Self:
+        return type(self)(self.libraries, self._title, ids)
+
+    def library_id(self, name: str, *, by_id_first: bool = False) -> int:
+        """By its code in any case, or its id."""
+        number = int(name) if name.isascii() and name.isdigit() and len(name) < 19 else None
+        by_id, by_code = number if number in self.libraries.by_id else None, self.libraries.id(name)
+        found = (by_id or by_code) if by_id_first else (by_code or by_id)
+        if found is None:
+            raise UnknownLibrary(name)
+        return found
+
+    def named(self, *names: str) -> Self:
+        """`-` and nothing are the whole consortium."""
+        return self.whole if {"", "-"} & set(names) else self.at(*map(self.library_id, names))
+
+    def widened(self, depth: int) -> Self:
+        """Up to the ancestor at this depth. The top's is 0."""
+        downwards = [None] * (self._top is None) + list(self.libraries.lineage(self.id))[::-1]
+        found = downwards[min(depth, len(downwards) - 1)]
+        return self.at(found) if found else self.whole
+
+    def depth(self, id: int | None) -> int:
+        return len(list(self.libraries.lineage(id))) - (self._top is not None)
+
+    def tree(self) -> list[int]:
+        """Every library, each before those below it, and otherwise by name."""
+        by_id = self.libraries.by_id
+        return sorted(
+            by_id,
+            key=lambda id: [(by_id[one].name.casefold(), one) for one in self.libraries.lineage(id)][::-1],
+        )

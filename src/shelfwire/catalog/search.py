@@ -1,0 +1,128 @@
+"""Run a query: its hits in order, their works, and their facets."""
+
+from typing import NamedTuple
+
+from tantivy import Occur, Query
+
+from shelfwire.catalog import documents, grouping, query
+from shelfwire.catalog.fieldmap import MapField
+from shelfwire.catalog.limiting import Limiter
+from shelfwire.catalog.matching import Matcher, words_in
+from shelfwire.catalog.query import LAST_HIT, And, Facet, Limit, Node, Not, Or, QueryError, Text
+from shelfwire.catalog.scope import Scope
+from shelfwire.catalog.snapshot import Snapshot, all_of, any_of, unscored
+
+FACET_VALUES = 10
+
+_SORT_ALIASES = {"title": "titlesort", "author": "authorsort", "date": "pubdate", "call_number": "callnumber"}
+_DATE_SORTS = {"create_date": "create_date", "import_date": "create_date", "edit_date": "edit_date"}
+_FACET_CANDIDATES = 60  # from each segment; a value that is rarer than that in one is undercounted
+
+
+class Results(NamedTuple):
+    total: int
+    groups: list[list[int]]  # record ids; one in each group, unless editions are grouped
+    offset: int
+    scope: Scope
+    is_estimate: bool = False
+
+    @property
+    def ids(self) -> list[int]:
+        return [group[0] for group in self.groups]
+
+
+class Search:
+    def __init__(self, index: Snapshot, tree: Node | None, scope: Scope) -> None:
+        """No tree finds nothing. One of limiters alone finds all that they allow."""
+        query.check_size(tree)
+        self._index, self._matcher = index, Matcher(index)
+        self.tree, self.options = query.without_options(tree)
+        if sites := list(filter(None, self.options.get("site", []))):
+            scope = scope.named(*sites)
+        depth = self._number("depth")
+        self.scope = scope if depth is None else scope.widened(depth)
+        self._limiter = Limiter(index, self.scope)
+        self.texts = [one for one in query.leaves(self.tree, negated_too=False) if isinstance(one, Text)]
+        self.query = self.within_limits(self.tree) if tree else Query.empty_query()
+
+    def _number(self, name: str) -> int | None:
+        given = list(filter(None, self.options.get(name, [])))
+        return query.whole_number(given[-1], name) if given else None
+
+    def within_limits(self, tree: Node | None, matcher: Matcher | None = None) -> Query:
+        found = self._compile(tree, matcher or self._matcher) if tree else None
+        has_words = any(words_in(one.text) for one in self.texts)
+        if self.texts and not has_words and any(one.text.strip() != "*" for one in self.texts):
+            return Query.empty_query()  # punctuation alone
+        copies = self._limiter.copies(self.options)
+        return all_of([one for one in (found, copies and unscored(copies)) if one])
+
+    def _compile(self, node: Node, matcher: Matcher) -> Query | None:
+        match node:
+            case Text():
+                return matcher.text(node)
+            case Limit():
+                return (found := self._limiter.limit(node)) and unscored(found)
+            case Facet():
+                return unscored(self._limiter.facet(node))
+            case Or():
+                options = [one for part in node.parts if (one := self._compile(part, matcher))]
+                return any_of(options) if options else None
+        clauses = []
+        for part in node.parts if isinstance(node, And) else [node]:
+            if isinstance(part, Not):
+                occur, found = Occur.MustNot, self._compile(part.part, self._matcher)
+            else:
+                occur, found = Occur.Must, self._compile(part, matcher)
+            if found:
+                clauses.append((occur, found))
+        if clauses and all(occur == Occur.MustNot for occur, _ in clauses):
+            clauses.append((Occur.Must, Query.all_query()))
+        return Query.boolean_query(clauses) if clauses else None
+
+    def _order(self) -> tuple[str, bool]:
+        """The column, which is empty for relevance, and whether it descends."""
+        name, _, direction = "".join(self.options.get("sort", [])[-1:]).lower().partition(".")
+        field = self._index.fields.sorts.get(name) or self._index.fields.sorts.get(
+            _SORT_ALIASES.get(name, "")
+        )
+        column = documents.sort_column(field) if field else _DATE_SORTS.get(name, "" if self.texts else "id")
+        return column, direction == "descending" or "#descending" in self.options
+
+    def _ranked(self) -> Query:
+        whole = " ".join(one.text for one in self.texts)
+        exact = self._matcher.exact(self.texts[0].where, whole)
+        return Query.boolean_query([(Occur.Must, self.query), *((Occur.Should, one) for one in exact)])
+
+    def page(self, offset: int, count: int) -> Results:
+        """`offset()` and `limit()` in the query move the page and shorten it."""
+        index, limit = self._index, self._number("limit")
+        offset += self._number("offset") or 0
+        if offset >= LAST_HIT:
+            raise QueryError(
+                f"Only the first {LAST_HIT:,} results can be shown. Narrow the search.", "paging"
+            )
+        count = min(count, LAST_HIT - offset, count if limit is None else limit)
+        column, descending = self._order()
+        wanted = self.query if column else self._ranked()
+        if "#metabib" not in self.options:
+            hits, total = index.top(wanted, count, column, descending=descending, offset=offset)
+            return Results(total, [[id] for id in index.numbers("id", hits)], offset, self.scope)
+        hits, total = index.top(wanted, LAST_HIT, column, descending=descending)
+        groups = grouping.grouped(index, hits)
+        works = len(groups) * total // len(hits) if hits else 0
+        return Results(works, groups[offset : offset + count], offset, self.scope, total > len(hits))
+
+    def facets(self) -> list[tuple[MapField, list[tuple[str, int]]]]:
+        """For each facet, its commonest values among the hits and their counts of records."""
+        fields = self._index.fields.facets
+        sizes = {"size": FACET_VALUES, "segment_size": _FACET_CANDIDATES}
+        wanted = {one.column: {"terms": {"field": documents.facet_column(one), **sizes}} for one in fields}
+        found = self._index.searcher.aggregate(self.query, wanted) if fields else {}
+        counted = (
+            (field, [(str(one["key"]), one["doc_count"]) for one in found[field.column]["buckets"]])
+            for field in fields
+        )
+        return [
+            (field, sorted(values, key=lambda one: (-one[1], one[0]))) for field, values in counted if values
+        ]

@@ -1,0 +1,142 @@
+"""Evergreen's query language. People type anything, so what is not syntax is taken as words."""
+
+import re
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from shelfwire.catalog import query
+from shelfwire.catalog.fieldmap import CLASSES, FieldMap
+from shelfwire.catalog.query import And, Facet, Limit, Node, Not, Or, QueryError, Text
+
+ALIASES = {
+    **{name: name for name in CLASSES},
+    **{"kw": "keyword", "ti": "title", "su": "subject", "se": "series", "id": "identifier"},
+    **dict.fromkeys(["au", "name", "creator"], "author"),
+    **{name: f"identifier|{name}" for name in ("isbn", "issn", "lccn", "upc", "tcn", "callnumber")},
+    **{"identifier|genre": "subject|genre", "keyword|keyword": "keyword"},
+}
+# The limiters that are not in the field map.
+BUILT_IN = frozenset(
+    {"language", "date1", "format", "before", "after", "between", "create_date", "edit_date", "container"}
+    | {"record_list", "from_metarecord", "bib_source", "preferred_language"}
+    | query.OPTIONS
+)
+
+_QUOTES = str.maketrans("“”„\0", '""" ')
+_TOKEN = re.compile(
+    r"""\s*(?:
+        (?P<operator>&&|\|\||\))
+      | (?P<sign>[-+!]?)(?:
+            (?P<open>\()
+          | (?P<caret>\^?)"(?P<phrase>[^"]*)"?(?P<dollar>\$?)
+          | (?P<word>(?:[^\s()"&|]|&(?!&)|\|(?!\|))+)
+        )
+    )""",
+    re.VERBOSE,
+)
+_LIMIT = re.compile(r"\s*([-!]?)([A-Za-z_][A-Za-z0-9_]*)\(([^()]*)\)")
+_FACET = re.compile(r"\s*(-?)([a-z]+\|\w+)\[(.*?)\](?=[\s)]|\Z)")
+_PREFIX = re.compile(r"\s*([-!]?)([A-Za-z]+(?:\.[a-z]+)?(?:\|\w+)*):")
+_WORD_OPERATORS = {"AND": "&&", "OR": "||"}
+
+
+def place_named(name: str, fields: FieldMap) -> str | None:
+    """The class or class|field that a prefix or a form's qtype names."""
+    name = name.lower().replace("/", "|").removeprefix("eg.").removeprefix("dc.")
+    kind, bar, rest = name.partition("|")
+    where = ALIASES.get(name) or (ALIASES.get(kind, "") + bar + rest if bar else "")
+    if where == "identifier|bibid":
+        return where
+    return where if where and len(fields.searched(where)) >= max(1, where.count("|")) else None
+
+
+def parse(text: str, fields: FieldMap, where: str = "keyword") -> Node | None:
+    query.check_length(text)
+    return _Parser(text.translate(_QUOTES), fields, where).alternatives(0)
+
+
+class _Parser:
+    def __init__(self, text: str, fields: FieldMap, where: str) -> None:
+        self._text, self._fields, self._where = text, fields, where
+        self._at = 0
+        # In TO BE OR NOT TO BE they are words.
+        self._has_word_operators = text != text.upper()
+
+    def alternatives(self, depth: int) -> Node | None:
+        if depth > query.DEEPEST_NESTING:
+            raise QueryError(f"Parentheses can be at most {query.DEEPEST_NESTING} deep.", "syntax")
+        branches: list[list[Node]] = [[]]
+        is_negated = False
+        for item in self._items(depth):
+            if item == "||":
+                branches.append([])
+            elif item == "NOT":
+                is_negated = True
+            elif not isinstance(item, str):
+                _append(branches[-1], Not(item) if is_negated else item)
+                is_negated = False
+        return query.joined(Or, (query.joined(And, branch) for branch in branches))
+
+    def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        return pattern.match(self._text, self._at)
+
+    def _items(self, depth: int) -> Iterator[Node | str]:
+        while True:
+            if node := self._special():
+                yield node
+                continue
+            if not (found := self._take(_TOKEN)):
+                return
+            self._at = found.end()
+            if found["operator"] == ")" and depth:
+                return
+            if found["open"]:
+                outside = self._where
+                node = self.alternatives(depth + 1)
+                self._where = outside
+            elif found["phrase"] is not None:
+                node = self._anchored(
+                    found["caret"] + found["phrase"].strip() + found["dollar"], is_phrase=True
+                )
+            elif found["operator"] or (self._has_word_operators and found[0].strip() in ("AND", "OR", "NOT")):
+                yield _WORD_OPERATORS.get(found[0].strip(), found[0].strip())
+            elif found["word"][0] == "#" and found["word"].lower() in query.OPTIONS:
+                yield Limit(found["word"].lower())
+            else:
+                node = self._anchored(found["word"], is_phrase=found["sign"] == "+")
+            if node:
+                yield Not(node) if found["sign"] in ("-", "!") else node
+
+    def _special(self) -> Node | str | None:
+        """A limiter, a facet, or a prefix that sets the class."""
+        node: Node
+        if (found := self._take(_PREFIX)) and (where := place_named(found[2], self._fields)):
+            self._at, self._where = found.end(), where
+            return "NOT" if found[1] else "&&"
+        if (found := self._take(_LIMIT)) and found[2].lower() in BUILT_IN | self._fields.limiters.keys():
+            node = Limit(found[2].lower(), tuple(value.strip() for value in found[3].split(",")))
+        elif (found := self._take(_FACET)) and found[2] in self._fields.by_id:
+            node = Facet(found[2], tuple(found[3].split(" # ")))
+        else:
+            return None
+        self._at = found.end()
+        return Not(node) if found[1] else node
+
+    def _anchored(self, text: str, *, is_phrase: bool) -> Text:
+        starts, ends = text.startswith("^"), text.endswith("$")
+        return Text(self._where, text.removeprefix("^").removesuffix("$"), is_phrase, starts, ends)
+
+
+def _append(branch: list[Node], node: Node) -> None:
+    """Words in a row become one node, since together they may be a number or a title."""
+    last = branch[-1] if branch else None
+    if (
+        isinstance(node, Text)
+        and isinstance(last, Text)
+        and node.where == last.where
+        and not (node.is_phrase or last.is_phrase or node.starts or last.ends)
+    ):
+        branch[-1] = replace(last, text=f"{last.text} {node.text}", ends=node.ends)
+    else:
+        branch.append(node)

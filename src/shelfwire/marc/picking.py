@@ -1,0 +1,83 @@
+"""Take the values of many specs from a record in one pass. Loading and indexing spend their time here."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from shelfwire.marc import spec
+from shelfwire.marc.field import SUBFIELD
+from shelfwire.marc.record import Record
+
+Picked = defaultdict[str, list[str]]
+
+_MOST_TAGS = 4096
+
+
+class _Plan(NamedTuple):
+    """What to take from the fields of one tag. Specs that name the same values share one reading."""
+
+    slices: list[tuple[str, slice]]
+    subfields: list[tuple[list[str], Callable[[str], list[str]], spec.Selector | None, bool]]
+
+
+class _Plans(dict[str, Any]):
+    def __init__(self, specs: Mapping[str, str]) -> None:
+        self._specs = {name: spec.compiled(text) for name, text in specs.items()}
+
+    def __missing__(self, tag: str) -> _Plan | None:
+        found = [(name, one) for name, own in self._specs.items() for one in own.for_tag(tag)]
+        alike: dict[tuple[str, str], tuple[spec.Selector, list[str]]] = {}
+        for name, one in found:
+            if not one.positions:
+                alike.setdefault((one.indicators, one.codes), (one, []))[1].append(name)
+        plan = _Plan(
+            [(name, one.positions or slice(None)) for name, one in found],
+            [
+                (names, one.subfields, one if one.indicators != "**" else None, len(one.codes) == 1)
+                for one, names in alike.values()
+            ],
+        )
+        if len(self) < _MOST_TAGS:
+            self[tag] = plan if found else None
+        return plan
+
+
+class Picker:
+    def __init__(self, specs: Mapping[str, str], *, linked: bool = False) -> None:
+        """`specs` are by name. With `linked`, an 880 counts as the field it stands for, after all others."""
+        self._plans = _Plans(specs)
+        self._linked = linked
+
+    def __call__(self, record: Record) -> Picked:
+        picked: Picked = defaultdict(list)
+        tags, bodies = record._parts()
+        tags, bodies = ["LDR", *tags], [record.leader, *bodies]
+        if self._linked and "880" in tags:
+            others = [body for tag, body in zip(tags, bodies, strict=True) if tag == "880"]
+            tags += map(spec.stands_for, others)
+            bodies += others
+        for plan, body in zip(map(self._plans.__getitem__, tags), bodies, strict=True):
+            if plan is None:
+                continue
+            if SUBFIELD not in body:
+                for name, positions in plan[0]:
+                    if text := body[positions]:
+                        picked[name].append(text)
+                continue
+            for names, find, choosy, is_each in plan[1]:
+                found = choosy.values(body) if choosy else find(body)
+                if not found:
+                    continue
+                if len(found) > 1 and not is_each:
+                    found = [" ".join(filter(None, map(str.strip, found)))]
+                for text in found:
+                    if text := text.strip():
+                        for name in names:
+                            picked[name].append(text)
+        return picked
+
+
+def first(values: Iterable[str]) -> str:
+    for value in values:
+        return value
+    return ""

@@ -1,0 +1,48 @@
+"""The log of changed records. It keeps one row for each, so a reader can catch up from any point."""
+
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from shelfwire.store.rows import Row
+from shelfwire.store.tables import changes, records
+
+
+class Mark(NamedTuple):
+    """A place in the log. The record and the time tell one store's log from another's."""
+
+    id: int = 0
+    record_id: int = 0
+    changed_at: str = ""
+
+
+_AFTER = (
+    sa.select(changes, records.c.created_at, records.c.edited_at, records.c.source, records.c.marc)
+    .outerjoin_from(changes, records, records.c.id == changes.c.record_id)
+    .where(changes.c.id > sa.bindparam("after"))
+    .order_by(changes.c.id)
+    .limit(sa.bindparam("most"))
+)
+
+
+def mark_of(row: Row) -> Mark:
+    return Mark(row.id, row.record_id, row.changed_at.isoformat())
+
+
+def after(db: sa.Connection, mark: Mark, most: int) -> list[Row]:
+    """Each with its record as it is now."""
+    return list(db.execute(_AFTER, {"after": mark.id, "most": most}))
+
+
+def last_id(db: sa.Connection) -> int:
+    return int(db.scalar(sa.select(sa.func.max(changes.c.id))) or 0)
+
+
+def has_passed(db: sa.Connection, mark: Mark) -> bool:
+    """False for a mark from another store, or from after the backup that this one was restored from."""
+    if not mark.id:
+        return True
+    found = db.execute(
+        changes.select().where((changes.c.id == mark.id) | (changes.c.record_id == mark.record_id))
+    ).all()
+    return len(found) == 1 and (found[0].id > mark.id or mark_of(found[0]) == mark)
