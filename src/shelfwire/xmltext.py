@@ -33,3 +33,20 @@ def leaf(name: str, text: str, /, **attributes: str) -> str:
 def branch(name: str, children: Iterable[str], /, **attributes: str) -> str:
     """An element of elements, or nothing if there are none."""
     return _element(name, "".join(children), attributes)
+
+
+def element(name: str, content: str = "", /, **attributes: object) -> str:
+    """Written even when empty. `content` is XML already. An attribute of None is left out."""
+    written = "".join(
+        f' {key}="{attribute(str(value))}"' for key, value in attributes.items() if value is not None
+    )
+    return f"<{name}{written}>{content}</{name}>" if content else f"<{name}{written}/>"
+
+
+def extended(document: str, content: str = "", /, **attributes: str) -> str:
+    """An element with more attributes, and more content at its end."""
+    name_end = re.search("[ >]", document)
+    assert name_end
+    head, _, tail = document.rpartition("</")
+    written = "".join(f' {key}="{attribute(value)}"' for key, value in attributes.items())
+    return f"{head[: name_end.start()]}{written}{head[name_end.start() :]}{content}</{tail}"

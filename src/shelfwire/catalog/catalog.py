@@ -1,8 +1,11 @@
 """What doors use: search, and the records that it finds."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import chain
+from typing import Any
 
-from shelfwire.catalog import documents, grouping, shelf, spelling
+from shelfwire.catalog import documents, grouping, holdings, shelf, spelling
 from shelfwire.catalog.entries import Entry
 from shelfwire.catalog.fieldmap import FieldMap
 from shelfwire.catalog.index import Builds, Reader
@@ -38,11 +41,21 @@ class Catalog:
             self.snapshot(), search, lambda ids: [one.record for one in self.entries(ids)]
         )
 
-    def entries(self, ids: Sequence[int]) -> list[Entry]:
+    def entries(self, ids: Sequence[int], table: Any = tables.records) -> list[Entry]:
         """In the order given, less those that do not exist."""
         with self._store.reading() as db:
-            found = {row.id: row for row in rows.having(db, tables.records.c.id, ids)}
+            found = {row.id: row for row in rows.having(db, table.c.id, ids)}
         return [Entry(found[id]) for id in ids if id in found]
+
+    def copies(self, ids: Sequence[int], scope: Scope) -> defaultdict[int, list[holdings.Copy]]:
+        with self._store.reading() as db:
+            return holdings.copies_by_record(db, ids, scope)
+
+    def availability(self, groups: Sequence[Sequence[int]], scope: Scope) -> list[holdings.Availability]:
+        """For each group of records together."""
+        with self._store.reading() as db:
+            tallies = holdings.tallies_by_record(db, list(chain(*groups)))
+        return [holdings.availability(chain(*(tallies[id] for id in group)), scope) for group in groups]
 
     def editions(self, record_id: int) -> list[int]:
         return grouping.editions(self.snapshot(), record_id)

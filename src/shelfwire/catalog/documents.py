@@ -98,14 +98,28 @@ def heading(value: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFC", text)
 
 
+def facet_values(field: MapField, values: list[str], terms: list[str] | None = None) -> list[str]:
+    """`terms` are the values normalised, if that has been done."""
+    if field.has_words:
+        return list(dict.fromkeys(filter(None, map(heading, values))))
+    return list(dict.fromkeys(terms or chain(*map(NORMALISERS[field.normalise], values))))
+
+
+def sort_key(field: MapField, values: list[str], article: str) -> str:
+    for value in values:
+        for key in NORMALISERS[field.normalise](value.removeprefix(article * (field.normalise == "filing"))):
+            return key
+    return ""
+
+
 def is_public(tallies: Sequence[Row]) -> bool:
     """A record is hidden only if it has copies and all are hidden."""
     return not tallies or any(tally.status in _VISIBLE for tally in tallies)
 
 
 class Extractor:
-    def __init__(self, fields: FieldMap) -> None:
-        indexed = [field for field in fields.fields if field.is_searched or field.facet or field.sort]
+    def __init__(self, fields: FieldMap, *, shown_too: bool = False) -> None:
+        indexed = [one for one in fields.fields if one.is_searched or one.facet or one.sort or shown_too]
         specs = {field.column: field.marc for field in indexed if not field.derive}
         self._pick = Picker(specs | media.SPECS | works.SPECS, linked=True)
         self._derived = [(field.column, media.DERIVED[field.derive]) for field in indexed if field.derive]
@@ -156,9 +170,9 @@ class Extractor:
                 )
         for field, column, name in self._facets:
             if values := picked.get(column):
-                document[name] = self.facet_values(field, values, document.get(column))
+                document[name] = facet_values(field, values, document.get(column))
         for field, column, name in self._sorts:
-            if key := self.sort_key(field, picked[column], article):
+            if key := sort_key(field, picked[column], article):
                 document[name] = (
                     int(key) << ID_BITS | id % (1 << ID_BITS)
                     if field.is_number
@@ -166,23 +180,6 @@ class Extractor:
                 )
         self._add_words(document, picked, article)
         return document
-
-    @staticmethod
-    def facet_values(field: MapField, values: list[str], terms: list[str] | None = None) -> list[str]:
-        if field.has_words:
-            return list(dict.fromkeys(map(heading, values)))
-        return list(
-            dict.fromkeys(terms or (term for one in values for term in NORMALISERS[field.normalise](one)))
-        )
-
-    @staticmethod
-    def sort_key(field: MapField, values: list[str], article: str) -> str:
-        for value in values:
-            for key in NORMALISERS[field.normalise](
-                value.removeprefix(article * (field.normalise == "filing"))
-            ):
-                return key
-        return ""
 
     def _add_words(self, document: Document, picked: Picked, article: str) -> None:
         """All fields are folded in one call, which is several times quicker than one call for each value."""

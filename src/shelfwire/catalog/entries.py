@@ -6,17 +6,22 @@ from datetime import datetime
 from functools import cached_property
 from typing import NamedTuple
 
-from shelfwire.catalog import media
+from shelfwire import identifiers
+from shelfwire.catalog import languages, media
 from shelfwire.catalog.fieldmap import FieldMap, MapField
 from shelfwire.catalog.public import public
+from shelfwire.catalog.scope import Scope
 from shelfwire.marc import Record, spec, storage
 from shelfwire.marc.description import Description
 from shelfwire.marc.picking import Picker, first
 from shelfwire.marc.punctuation import trim
 from shelfwire.store import Row
 
+LINKS_PER_RECORD = 1000  # a link's id is its record's times this, plus its place
+
 _pick_media = Picker(media.SPECS)
 _WEB_ADDRESS = re.compile(r"https?://[^\s/\\][^\x00-\x1f]*", re.IGNORECASE)
+_ISBN = re.compile("[0-9]{9,13}X?")
 _SUBDIVISIONS = "vxyz"
 
 
@@ -25,6 +30,7 @@ def is_web_address(text: str) -> bool:
 
 
 class Link(NamedTuple):
+    id: int
     url: str
     label: str
     note: str
@@ -33,6 +39,15 @@ class Link(NamedTuple):
     @property
     def is_web(self) -> bool:
         return is_web_address(self.url)
+
+    def owner(self, scope: Scope) -> Row | None:
+        """The first library that it names, or else the top one."""
+        id = next(filter(None, map(scope.libraries.id, self.libraries)), scope.ancestry[0].id)
+        return scope.libraries.by_id.get(id)
+
+    def is_for(self, scope: Scope) -> bool:
+        named = set(map(scope.libraries.id, self.libraries)) - {None}
+        return not named or not named.isdisjoint([*scope.members, *scope.libraries.lineage(scope.id)])
 
 
 class Entry:
@@ -57,6 +72,23 @@ class Entry:
         return trim(first(names))
 
     @cached_property
+    def isbns_as_printed(self) -> list[str]:
+        """Those of 020 $a, without hyphens and qualifiers."""
+        found = (_ISBN.match(value.replace("-", "").upper()) for value in self.record.values("020a"))
+        return list(dict.fromkeys(one[0] for one in found if one))
+
+    @property
+    def issns(self) -> set[str]:
+        """Its own, its other medium's and its host's, also with a wrong check digit."""
+        values = self.record.values("022a:022l:773x:776x")
+        return {identifiers.issn(value) or value[:9].upper() for value in values}
+
+    @property
+    def language(self) -> str:
+        code = first(self.about.languages)
+        return languages.name(code) if code not in ("", "und", "zxx") else ""
+
+    @cached_property
     def formats(self) -> list[str]:
         return media.search_formats(_pick_media(self.record))
 
@@ -66,12 +98,26 @@ class Entry:
 
     @cached_property
     def links(self) -> list[Link]:
+        stated = [(url.strip(), field) for field in self.record.find("856") for url in field.values("u")]
         return [
-            Link(url.strip(), trim(field.get("y") or field.get("3")), field.text("z"), field.values("9"))
-            for field in self.record.find("856")
-            for url in field.values("u")
-            if url.strip()
+            Link(
+                self.id * LINKS_PER_RECORD + n,
+                url,
+                trim(one.get("y") or one.get("3")),
+                one.text("z"),
+                one.values("9"),
+            )
+            for n, (url, one) in enumerate(stated[:LINKS_PER_RECORD])
+            if url
         ]
+
+    def web_links(self, scope: Scope) -> list[Link]:
+        return [link for link in self.links if link.is_web and link.is_for(scope)]
+
+    def call_number(self, fields: FieldMap) -> str:
+        """The record's own, which stands in where its copies have none."""
+        field = fields.sorts.get("callnumber")
+        return self.record.value(field.marc) if field and field.marc else ""
 
     def shown(self, fields: FieldMap) -> Iterator[tuple[MapField, list[str]]]:
         """The fields that the map says to show, with their values in every script."""

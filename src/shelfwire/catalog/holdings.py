@@ -8,6 +8,8 @@ from typing import NamedTuple
 from shelfwire.catalog.normalisers import shelf_key
 from shelfwire.catalog.scope import Scope
 from shelfwire.circulation import ItemStatus
+from shelfwire.marc import Field, Record
+from shelfwire.marc.field import SEPARATORS
 from shelfwire.store import Connection, Row, copies
 
 _STATUS_NAMES = {
@@ -54,6 +56,7 @@ def tallies_by_record(db: Connection, record_ids: Collection[int]) -> defaultdic
 class Copy:
     def __init__(self, row: Row, scope: Scope) -> None:
         self.row = row
+        self.stats: dict[str, str] = {}  # statistical categories
         self.status = ItemStatus(row.status)
         self.status_name = status_name(self.status)
         self.library = scope.libraries.by_id[row.library_id]
@@ -84,4 +87,64 @@ def copies_by_record(
         ),
     ):
         found[copy.row.record_id].append(copy)
+    by_id = {copy.row.id: copy for some in found.values() for copy in some}
+    for stat in copies.stats(db, record_ids):
+        if stat.item_id in by_id:
+            by_id[stat.item_id].stats[stat.name] = stat.value
     return found
+
+
+class Volume(NamedTuple):
+    """One library's copies of a record under one call number."""
+
+    id: int  # its oldest copy's
+    copies: list[Copy]
+
+    @property
+    def first(self) -> Copy:
+        return self.copies[0]
+
+
+def volumes(record_copies: Iterable[Copy]) -> list[Volume]:
+    """Those in scope."""
+    shelves = defaultdict(list)
+    for copy in record_copies:
+        if copy.is_in_scope:
+            row = copy.row
+            shelves[row.library_id, row.call_number_prefix, row.call_number, row.call_number_suffix].append(
+                copy
+            )
+    return [Volume(min(copy.row.id for copy in some), some) for some in shelves.values()]
+
+
+class Count(NamedTuple):
+    scope: Scope
+    copies: int
+    available: int
+
+
+def counts(record_copies: Collection[Copy], scope: Scope) -> list[Count]:
+    """For the whole consortium, and each library down to the scope's."""
+    found = []
+    for one in scope.ancestry:
+        near = [copy for copy in record_copies if copy.row.library_id in one.members]
+        found.append(Count(one, len(near), sum(copy.status.is_available for copy in near)))
+    return found
+
+
+def with_copies(record: Record, record_copies: Iterable[Copy]) -> Record:
+    """The record with an 852 for each copy in scope, in place of its own."""
+    made = Record((field for field in record if field.tag != "852"), record.leader)
+    fields = []
+    for copy in record_copies:
+        row, code = copy.row, copy.library.code
+        subfields = {
+            **{"a": row.location, "b": code, "c": row.call_number, "d": code, "g": row.barcode},
+            **{"k": row.call_number_prefix, "m": row.call_number_suffix, "n": copy.status_name},
+        }
+        if copy.is_in_scope:
+            kept = [(name, SEPARATORS.sub(" ", value)) for name, value in subfields.items() if value]
+            fields.append(Field("852", "4 ", kept))
+    at = next((n for n, field in enumerate(made.fields) if field.tag > "852"), len(made.fields))
+    made.fields[at:at] = fields
+    return made

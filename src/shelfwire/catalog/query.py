@@ -23,7 +23,19 @@ OPTIONS = frozenset(
 
 _WORD = re.compile(r"\w+")
 
-Fault = Literal["syntax", "length", "terms", "paging", "index", "relation", "value", "sort", "masking"]
+Fault = Literal[
+    "syntax",
+    "length",
+    "terms",
+    "paging",
+    "index",
+    "relation",
+    "value",
+    "masking",
+    "boolean",
+    "modifier",
+    "empty",
+]
 
 
 class QueryError(ShelfwireError):
@@ -105,6 +117,11 @@ def check_size(tree: Node | None) -> None:
         raise QueryError(f"A search can have at most {MOST_TERMS} terms.", "terms")
     if truncated > MOST_TRUNCATED:
         raise QueryError(f"A search can have at most {MOST_TRUNCATED} words that end in *.", "terms")
+
+
+def check_offset(offset: int) -> None:
+    if offset >= LAST_HIT:
+        raise QueryError(f"Only the first {LAST_HIT:,} results can be shown. Narrow the search.", "paging")
 
 
 def whole_number(text: str, name: str) -> int:

@@ -1,6 +1,7 @@
 """Which libraries' copies a search or a page is about."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Self
 
 from shelfwire.catalog.query import QueryError
@@ -39,6 +40,12 @@ class Scope:
     def whole(self) -> Self:
         return self if self.is_whole else self.at()
 
+    @cached_property
+    def ancestry(self) -> list[Self]:
+        """From the whole consortium down to this."""
+        below_the_top = [self.at(id) for id in self.libraries.lineage(self.id) if id != self._top]
+        return [self.whole, *reversed(below_the_top)]
+
     def at(self, *ids: int) -> Self:
         return type(self)(self.libraries, self._title, ids)
 
@@ -57,9 +64,7 @@ class Scope:
 
     def widened(self, depth: int) -> Self:
         """Up to the ancestor at this depth. The top's is 0."""
-        downwards = [None] * (self._top is None) + list(self.libraries.lineage(self.id))[::-1]
-        found = downwards[min(depth, len(downwards) - 1)]
-        return self.at(found) if found else self.whole
+        return self.ancestry[depth] if depth < len(self.ancestry) - 1 else self
 
     def depth(self, id: int | None) -> int:
         return len(list(self.libraries.lineage(id))) - (self._top is not None)

@@ -8,7 +8,7 @@ from shelfwire.catalog import documents, grouping, query
 from shelfwire.catalog.fieldmap import MapField
 from shelfwire.catalog.limiting import Limiter
 from shelfwire.catalog.matching import Matcher, words_in
-from shelfwire.catalog.query import LAST_HIT, And, Facet, Limit, Node, Not, Or, QueryError, Text
+from shelfwire.catalog.query import LAST_HIT, And, Facet, Limit, Node, Not, Or, Text
 from shelfwire.catalog.scope import Scope
 from shelfwire.catalog.snapshot import Snapshot, all_of, any_of, unscored
 
@@ -42,6 +42,10 @@ class Search:
         depth = self._number("depth")
         self.scope = scope if depth is None else scope.widened(depth)
         self._limiter = Limiter(index, self.scope)
+        name, _, self._direction = "".join(self.options.get("sort", [])[-1:]).lower().partition(".")
+        field = index.fields.sorts.get(name) or index.fields.sorts.get(_SORT_ALIASES.get(name, ""))
+        self._sort_column = documents.sort_column(field) if field else _DATE_SORTS.get(name, "")
+        self.unknown_sort = "" if self._sort_column or name == "relevance" else name  # it is by relevance
         self.texts = [one for one in query.leaves(self.tree, negated_too=False) if isinstance(one, Text)]
         self.query = self.within_limits(self.tree) if tree else Query.empty_query()
 
@@ -82,12 +86,8 @@ class Search:
 
     def _order(self) -> tuple[str, bool]:
         """The column, which is empty for relevance, and whether it descends."""
-        name, _, direction = "".join(self.options.get("sort", [])[-1:]).lower().partition(".")
-        field = self._index.fields.sorts.get(name) or self._index.fields.sorts.get(
-            _SORT_ALIASES.get(name, "")
-        )
-        column = documents.sort_column(field) if field else _DATE_SORTS.get(name, "" if self.texts else "id")
-        return column, direction == "descending" or "#descending" in self.options
+        is_descending = self._direction == "descending" or "#descending" in self.options
+        return self._sort_column or ("" if self.texts else "id"), is_descending
 
     def _ranked(self) -> Query:
         whole = " ".join(one.text for one in self.texts)
@@ -98,10 +98,7 @@ class Search:
         """`offset()` and `limit()` in the query move the page and shorten it."""
         index, limit = self._index, self._number("limit")
         offset += self._number("offset") or 0
-        if offset >= LAST_HIT:
-            raise QueryError(
-                f"Only the first {LAST_HIT:,} results can be shown. Narrow the search.", "paging"
-            )
+        query.check_offset(offset)
         count = min(count, LAST_HIT - offset, count if limit is None else limit)
         column, descending = self._order()
         wanted = self.query if column else self._ranked()

@@ -136,7 +136,7 @@ def welcome(addresses: Mapping[str, list[str]], settings: Settings) -> str:
             "The shelfwire demo is running. Ctrl-C stops it.",
             "",
             f"  SIP2    {sip2}",
-            f"  HTTP    http://{addresses['http'][0]}/health",
+            f"  Web     http://{addresses['http'][0]}/eg/opac/home",
             f"  Data    {settings.data}",
             "",
             *(

@@ -97,10 +97,27 @@ def _reader(column: Column, order: dates.Order | None) -> Callable[[Cell], Any]:
     return column.read
 
 
+def _known_names(columns: Mapping[str, Column]) -> dict[str, str]:
+    known = {other: name for name, column in columns.items() for other in column.also.split()}
+    return known | {cells.squeezed(name): name for name in columns}
+
+
+def with_header(sheets: list[Sheet], columns: Mapping[str, Column]) -> list[Sheet]:
+    """For a list whose columns have a set order. If it has no header, the reading that fits best gets one."""
+    known = _known_names(columns)
+    tops = [list(islice(sheet.lines, _HEADER_WITHIN)) for sheet in sheets]
+    whole = [Sheet(sheet.name, chain(top, sheet.lines)) for sheet, top in zip(sheets, tops, strict=True)]
+    named = ({known.get(cells.squeezed(str(cell)[:200])) for cell in line.cells} for line in chain(*tops))
+    if any(len(names - {None}) > 1 for names in named):
+        return whole
+    fits = [sum(min(len(line.cells), len(columns)) ** 2 for line in top) for top in tops]
+    best = whole[fits.index(max(fits))]
+    return [Sheet(best.name, chain([Line(0, list(columns))], best.lines))]
+
+
 def _header(sheets: list[Sheet], table: str, columns: Mapping[str, Column]) -> _Header:
     """The row that names the most columns, since a title may stand above it."""
-    known = {other: name for name, column in columns.items() for other in column.also.split()}
-    known |= {cells.squeezed(name): name for name in columns}
+    known = _known_names(columns)
 
     def column_name(cell: Cell) -> str | None:
         prefix, colon, stat = str(cell).partition(":")

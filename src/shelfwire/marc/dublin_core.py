@@ -20,6 +20,11 @@ _TYPES = {
 
 
 def write(record: Record) -> bytes:
+    return ("\n  ".join([_OPENING, *elements_of(record)]) + "\n</oai_dc:dc>\n").encode()
+
+
+def elements_of(record: Record) -> list[str]:
+    """With the prefix dc."""
     work = Description(record)
     names = work.names(other_scripts=True)
     authors = {name.text for name in work.credits["author"]}
@@ -50,10 +55,9 @@ def write(record: Record) -> bytes:
         "relation": list(map(trim, work.texts("490 440", "av") + work.texts("773", "tg"))),
         "rights": work.texts("506 540", "a"),
     }
-    lines = [
+    return [
         leaf(f"dc:{name}", value)
         for name, values in elements.items()
         for value in dict.fromkeys(values)
         if value
     ]
-    return ("\n  ".join([_OPENING, *lines]) + "\n</oai_dc:dc>\n").encode()

@@ -40,7 +40,8 @@ def read(stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
         yield builder.finish(leader, offset)
 
 
-def write(record: Record) -> bytes:
+def write(record: Record, between: str = " ") -> bytes:
+    """Evergreen's marctxt has nothing `between` subfields."""
     lines = [f"LEADER {record.leader}"]
     for field in record:
         if field.is_control:
@@ -48,6 +49,7 @@ def write(record: Record) -> bytes:
         else:
             # The form has no escape, so a bar that would start a subfield becomes a broken bar.
             values = [(code, re.sub(r"\|(?=[a-z0-9])", "¦", value)) for code, value in field]
-            text = " ".join(value if code == "a" else f"|{code}{value}" for code, value in values)
+            parts = (f" {value}" if code == "a" else f"{between}|{code}{value}" for code, value in values)
+            text = "".join(parts).removeprefix(" ")
             lines.append(f"{field.tag} {field.indicators} {text}")
     return "".join(_LINE_BREAKS.sub(" ", line) + "\n" for line in [*lines, ""]).encode()

@@ -12,12 +12,16 @@ import uvicorn
 from shelfwire.addresses import parse_address, show_address
 from shelfwire.backends import open_backend
 from shelfwire.backends.local import LocalBackend
+from shelfwire.catalog import fieldmap
+from shelfwire.catalog.catalog import Catalog
+from shelfwire.catalog.follower import Follower
 from shelfwire.config import Settings
 from shelfwire.errors import ConfigError
 from shelfwire.server import logs
 from shelfwire.server.sip2.listener import Sip2Door
 from shelfwire.server.sip2.services import Services
 from shelfwire.server.web.app import create_app
+from shelfwire.server.web.exchange import Site
 from shelfwire.server.workers import Workers
 from shelfwire.store import Store
 from shelfwire.store.accounts import Accounts
@@ -40,15 +44,22 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], object] = lambda a
     logs.start(settings.log)
     _allow_many_connections()
     with ExitStack() as stack:
+        fields = fieldmap.load(settings)
+        follower = stack.enter_context(Follower(settings, fields))
         store = stack.enter_context(Store(settings))
+        follower.start()
         backend = stack.enter_context(closing(open_backend(settings, store)))
         workers = stack.enter_context(closing(Workers(inline=isinstance(backend, LocalBackend))))
-        sip2 = Sip2Door(Services(settings, backend, Accounts(store, settings.authentication)), workers)
+        accounts = Accounts(store, settings.authentication)
+        sip2 = Sip2Door(Services(settings, backend, accounts), workers)
+        # The web has threads of its own, so that searches cannot hold up lending.
+        web_workers = stack.enter_context(closing(Workers(inline=False)))
+        site = Site(settings, store, Catalog(settings, store, fields), backend, accounts)
         sip2_sockets = [stack.enter_context(_listen(one.address)) for one in sip2.listeners]
         http_socket = stack.enter_context(_listen(settings.http.address))
         http = _Http(
             uvicorn.Config(
-                create_app(store),
+                create_app(site, web_workers),
                 log_config=None,
                 access_log=False,
                 server_header=False,
@@ -67,12 +78,21 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], object] = lambda a
             addresses = {"sip2": list(map(_address, sip2_sockets)), "http": [_address(http_socket)]}
             log.info("listening: SIP2 on %s, HTTP on %s", ", ".join(addresses["sip2"]), addresses["http"][0])
             on_ready(addresses)
+            watch = asyncio.create_task(_keep_alive(follower))
             await stop.wait()
+            watch.cancel()
             log.info("stopping")
             http.should_exit = True
             await asyncio.gather(sip2.stop(_SECONDS_TO_FINISH), web)
 
         asyncio.run(run())
+
+
+async def _keep_alive(follower: Follower) -> None:
+    while True:
+        await asyncio.sleep(1)
+        if follower.revive():
+            log.warning("the indexing process had died, and was started again")
 
 
 def _listen(address: str) -> socket.socket:

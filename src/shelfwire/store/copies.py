@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from shelfwire.circulation import ItemStatus
 from shelfwire.store.rows import Row
-from shelfwire.store.tables import items, loans, locations
+from shelfwire.store.tables import item_stats, items, loans, locations
 
 IS_VISIBLE = items.c.status.in_([sa.literal_column(f"{one:d}") for one in ItemStatus if one.is_visible])
 
@@ -19,6 +19,13 @@ _VISIBLE = (
     .outerjoin(loans, (loans.c.item_id == items.c.id) & loans.c.returned_at.is_(None))
     .where(_OF_RECORDS, IS_VISIBLE)
 )
+
+
+_STATS = sa.select(item_stats).join(items).where(_OF_RECORDS, IS_VISIBLE).order_by(item_stats.c.name)
+
+
+def stats(db: sa.Connection, record_ids: Collection[int]) -> list[Row]:
+    return list(db.execute(_STATS, {"ids": list(record_ids)}))
 
 
 def tallies(db: sa.Connection, record_ids: Collection[int]) -> list[Row]:

@@ -46,6 +46,15 @@ def title_key(title: str) -> str:
     return _NOT_ALPHANUMERIC.sub("", folded)[:120]
 
 
+def with_title_like(db: sa.Connection, table: sa.Table, parts: Iterable[str], most: int) -> list[rows.Row]:
+    """The records whose title key holds each of these."""
+    holding = [record_keys.c.value.contains(title_key(part)) for part in parts]
+    ids = sa.select(record_keys.c.record_id).where(
+        record_keys.c.scheme == "title", record_keys.c.kind == table.name, *holding
+    )
+    return list(db.execute(table.select().where(table.c.id.in_(ids)).order_by(table.c.id).limit(most)))
+
+
 def set_item_stats(db: sa.Connection, stats: list[tuple[int, str, str]]) -> None:
     """Each is an item's id, a category's name and its value. An empty value removes it."""
     wanted = [{"item_id": id, "name": name, "value": value} for id, name, value in stats]

@@ -59,6 +59,10 @@ def everything(db: sa.Connection, table: sa.Table) -> list[Row]:
     return list(db.execute(table.select().order_by(*table.primary_key)))
 
 
+def after(db: sa.Connection, table: sa.Table, id: int, most: int) -> list[Row]:
+    return list(db.execute(table.select().where(table.c.id > id).order_by(table.c.id).limit(most)))
+
+
 def count(db: sa.Connection, table: sa.Table) -> int:
     return db.execute(sa.select(sa.func.count()).select_from(table)).scalar_one()
 

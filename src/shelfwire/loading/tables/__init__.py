@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 from shelfwire import passwords, streams
 from shelfwire.loading import dates, sheets, table
-from shelfwire.loading.tables import fees, holds, items, libraries, loans, patrons
+from shelfwire.loading.tables import fees, holds, items, journals, libraries, loans, patrons
 from shelfwire.loading.tables.job import Counts, Job
 from shelfwire.store import Store
 
 TABLES = {
-    module.__name__.rpartition(".")[2]: module for module in (libraries, items, patrons, loans, holds, fees)
+    module.__name__.rpartition(".")[2]: module
+    for module in (libraries, items, patrons, loans, holds, fees, journals)
 }
 
 
@@ -34,7 +35,10 @@ def load_table(
     progress: Callable[[int, int], object] = lambda done, total: None,
 ) -> Outcome:
     kind = TABLES[name]
-    found = table.read(sheets.readings(source, encoding), name, kind.COLUMNS, kind.KEYS, date_order)
+    readings = sheets.readings(source, encoding)
+    if getattr(kind, "HEADER_IS_OPTIONAL", False):
+        readings = table.with_header(readings, kind.COLUMNS)
+    found = table.read(readings, name, kind.COLUMNS, kind.KEYS, date_order)
 
     def attempt(*, keep: bool) -> Outcome:
         with store.writing(bulk=True) as db:

@@ -4,6 +4,7 @@ from decimal import Decimal
 
 from shelfwire import sip2
 from shelfwire.circulation import Checkin, Item, ItemStatus, Reason
+from shelfwire.server.messages import SCREEN_MESSAGES
 from shelfwire.server.sip2 import wording
 from shelfwire.server.sip2.context import Context, on_the_wall, present
 
@@ -60,7 +61,7 @@ def checkin(context: Context, request: sip2.Checkin) -> sip2.Message:
     item, waiting = done.item, done.hold_patron
     alert, message = _alert(done)
     ok = done.changed or is_offline or bool(request.cancel) or device.checked_in_ok
-    messages = [message, "" if ok else wording.SCREEN_MESSAGES[Reason.NOT_ON_LOAN]]
+    messages = [message, "" if ok else SCREEN_MESSAGES[Reason.NOT_ON_LOAN]]
     if done.fine:
         messages.append(f"This item was overdue. The fine is {done.fine:.2f} {context.terminal.currency}.")
     return sip2.CheckinResponse(

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from shelfwire import sip2
 from shelfwire.circulation import HoldStatus, Loan, Offline, Wanted
+from shelfwire.server.messages import SCREEN_MESSAGES
 from shelfwire.server.sip2 import wording
 from shelfwire.server.sip2.context import Context, on_the_wall
 from shelfwire.server.sip2.patrons import card_of
@@ -69,7 +70,7 @@ def renew_all(context: Context, request: sip2.RenewAll) -> sip2.Message:
         institution_id=context.institution,
         renewed_items=tuple(loan.item for loan in done.renewed[:_MOST_LISTED]),
         unrenewed_items=tuple(loan.item for loan, _ in done.refused[:_MOST_LISTED]),
-        screen_message=tuple(dict.fromkeys(wording.SCREEN_MESSAGES[reason] for _, reason in done.refused)),
+        screen_message=tuple(dict.fromkeys(SCREEN_MESSAGES[reason] for _, reason in done.refused)),
     )
 
 

@@ -8,6 +8,7 @@ from msgspec.structs import astuple
 
 from shelfwire import sip2
 from shelfwire.circulation import Card, Hold, HoldStatus, Loan, Reason, Standing
+from shelfwire.server.messages import SCREEN_MESSAGES
 from shelfwire.server.sip2 import wording
 from shelfwire.server.sip2.context import Context, present
 from shelfwire.server.sip2.refusals import COUNTS
@@ -49,7 +50,7 @@ def _common(context: Context, request: Any, account: Standing) -> dict[str, Any]
         if account.denied and not is_block
         else [one for one in Reason if one in account.blocks]
     )
-    messages = [wording.SCREEN_MESSAGES[reason] for reason in reasons]
+    messages = [SCREEN_MESSAGES[reason] for reason in reasons]
     return {
         "patron_status": _flags(context, account, just_enabled=isinstance(request, sip2.PatronEnable)),
         "language": getattr(request, "language", 0) or 0,

@@ -4,8 +4,8 @@ from typing import Any
 
 from shelfwire import sip2
 from shelfwire.circulation import Reason, Refused
+from shelfwire.server.messages import SCREEN_MESSAGES
 from shelfwire.server.sip2.context import Context
-from shelfwire.server.sip2.wording import SCREEN_MESSAGES
 
 ALL_DENIED = sip2.PatronStatus(
     charge_privileges_denied=True,

@@ -1,0 +1,179 @@
+"""A Solr schema and documents from the field map, for sites that run VuFind or Blacklight."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from stdnum import isbn
+
+from shelfwire.catalog import documents, works
+from shelfwire.catalog.entries import Entry
+from shelfwire.catalog.fieldmap import FieldMap, MapField
+from shelfwire.catalog.holdings import tallies_by_record
+from shelfwire.catalog.normalisers import NORMALISERS
+from shelfwire.catalog.scope import Scope
+from shelfwire.circulation import ItemStatus
+from shelfwire.marc import exact
+from shelfwire.marc.record import article_of
+from shelfwire.store import Row, Store, rows, tables
+from shelfwire.xmltext import DECLARATION, element
+
+_BATCH = 500
+_STANDARD_NUMBERS = ("isbn", "issn", "oclc", "stdnum")
+_WHOLE = ("tokenizer", "KeywordTokenizer", {})
+_ANALYSERS: dict[str, list[tuple[str, str, dict[str, str]]]] = {
+    "words": [
+        ("charFilter", "PatternReplaceCharFilter", {"pattern": "['’]", "replacement": " "}),
+        ("tokenizer", "StandardTokenizer", {}),
+        ("filter", "ICUFoldingFilter", {}),
+    ],
+    "stdnum": [
+        _WHOLE,
+        ("filter", "LowerCaseFilter", {}),
+        ("filter", "TrimFilter", {}),
+        ("filter", "PatternReplaceFilter", {"pattern": r"^0*([\d\-\.]+[xX]?).*$", "replacement": "$1"}),
+        ("filter", "PatternReplaceFilter", {"pattern": r"[\-\.]", "replacement": "", "replace": "all"}),
+    ],
+    # The Library of Congress rule: no blanks, nothing from a slash on, and six digits after the hyphen.
+    "lccn": [
+        _WHOLE,
+        ("filter", "LowerCaseFilter", {}),
+        ("filter", "PatternReplaceFilter", {"pattern": r"\s+|/.*", "replacement": "", "replace": "all"}),
+        ("filter", "PatternReplaceFilter", {"pattern": r"-(\d{1,6})$", "replacement": "-00000$1"}),
+        ("filter", "PatternReplaceFilter", {"pattern": r"-0*(\d{6})$", "replacement": "$1"}),
+    ],
+    "code": [
+        _WHOLE,
+        ("filter", "ICUFoldingFilter", {}),
+        (
+            "filter",
+            "PatternReplaceFilter",
+            {"pattern": r"[^\p{L}\p{N}]", "replacement": "", "replace": "all"},
+        ),
+    ],
+}
+
+
+def _type(field: MapField) -> str:
+    if field.has_words or field.normalise == "callnumber":
+        return "words"
+    if field.normalise in _STANDARD_NUMBERS:
+        return "stdnum"
+    return {"lccn": "lccn", "year": "long"}.get(field.normalise, "code")
+
+
+def _field(
+    name: str, kind: str, *, indexed: bool = True, stored: bool = True, many: bool = True, **more: str
+) -> str:
+    flags = {"indexed": indexed, "stored": stored, "multiValued": many}
+    return element(
+        "field", name=name, type=kind, **{key: str(flag).lower() for key, flag in flags.items()}, **more
+    )
+
+
+def _field_type(name: str) -> str:
+    steps = "".join(
+        "\n      " + element(step, **{"class": f"solr.{factory}Factory"}, **options)
+        for step, factory, options in _ANALYSERS[name]
+    )
+    own = (
+        {"positionIncrementGap": "100"}
+        if name == "words"
+        else {"sortMissingLast": "true", "omitNorms": "true"}
+    )
+    analyser = "\n    " + element("analyzer", steps + "\n    ") + "\n  "
+    return element("fieldType", analyser, name=name, **{"class": "solr.TextField"}, **own)
+
+
+def schema(fields: FieldMap) -> str:
+    lines = [
+        element("fieldType", name=name, **{"class": f"solr.{kind}"}, docValues="true", sortMissingLast="true")
+        for name, kind in (("string", "StrField"), ("long", "LongPointField"))
+    ]
+    lines += [
+        *map(_field_type, _ANALYSERS),
+        _field("id", "string", many=False, required="true"),
+        _field("_version_", "long", indexed=False, stored=False, many=False),
+        _field("marc", "string", indexed=False, many=False, docValues="false"),
+        _field("work", "string", many=False),
+        _field("library", "string"),
+        _field("available_at", "string"),
+    ]
+    for field in fields.fields:
+        if field.is_searched or field.show:
+            lines.append(
+                _field(
+                    field.column, _type(field), indexed=field.is_searched, stored=field.show or field.exact
+                )
+            )
+        if field.facet:
+            lines.append(_field(documents.facet_column(field), "string", stored=False))
+        if field.sort:
+            kind = "long" if field.is_number else "string"
+            lines.append(_field(documents.sort_column(field), kind, stored=False, many=False))
+    body = "".join(f"\n  {line}" for line in [*lines, element("uniqueKey", "id")])
+    return DECLARATION + element("schema", body + "\n", name="shelfwire", version="1.6") + "\n"
+
+
+def query_fields(fields: FieldMap, where: str) -> str:
+    """The weights of a class, as edismax's `qf`."""
+    return " ".join(f"{field.column}^{field.weight:g}" for field in fields.searched(where))
+
+
+def _values(field: MapField, values: list[str]) -> Sequence[str | int]:
+    """Text is left to Solr's analysers. Numbers are cleaned here, since a query may have either ISBN."""
+    if _type(field) == "words":
+        return values
+    terms = list(dict.fromkeys(term for value in values for term in NORMALISERS[field.normalise](value)))
+    if field.normalise == "isbn":
+        terms += [
+            isbn.to_isbn10(term)
+            for term in terms
+            if re.fullmatch("978[0-9]{10}", term) and isbn.is_valid(term)
+        ]
+    return list(map(int, terms)) if field.is_number else terms
+
+
+class Exporter:
+    def __init__(self, fields: FieldMap, scope: Scope) -> None:
+        self._fields, self._libraries = fields, scope.libraries
+        self._extractor = documents.Extractor(fields, shown_too=True)
+
+    def documents(self, store: Store) -> Iterator[dict[str, Any]]:
+        """Of every record that the public can find."""
+        last = 0
+        while True:
+            with store.reading() as db:
+                batch = rows.after(db, tables.records, last, _BATCH)
+                tallies = tallies_by_record(db, [row.id for row in batch])
+            if not batch:
+                return
+            yield from (
+                self._document(Entry(row), tallies[row.id])
+                for row in batch
+                if documents.is_public(tallies[row.id])
+            )
+            last = batch[-1].id
+
+    def _codes(self, tallies: list[Row]) -> list[str]:
+        ids = {id for tally in tallies for id in self._libraries.lineage(tally.library_id)}
+        return sorted(map(self._libraries.code, ids))
+
+    def _document(self, entry: Entry, tallies: list[Row]) -> dict[str, Any]:
+        picked, article = self._extractor.values(entry.record, tallies), article_of(entry.record)
+        document: dict[str, Any] = {
+            "id": str(entry.id),
+            "work": str(works.keys(entry.id, picked, article).work),
+            "library": self._codes([one for one in tallies if ItemStatus(one.status).is_visible]),
+            "available_at": self._codes([one for one in tallies if ItemStatus(one.status).is_available]),
+        }
+        for field in self._fields.fields:
+            values = picked[field.column]
+            if field.is_searched or field.show:
+                document[field.column] = _values(field, values)
+            if field.facet:
+                document[documents.facet_column(field)] = documents.facet_values(field, values)
+            if field.sort and (key := documents.sort_key(field, values, article)):
+                document[documents.sort_column(field)] = int(key) if field.is_number else key
+        document["marc"] = exact.xml(entry.record).decode()
+        return {name: value for name, value in document.items() if value}

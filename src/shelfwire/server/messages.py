@@ -1,0 +1,41 @@
+"""What a patron is told when a request is refused, on any screen."""
+
+from shelfwire.circulation import Reason
+
+_ASK = "Please ask at the desk."
+
+SCREEN_MESSAGES = {
+    Reason.UNKNOWN_PATRON: f"This card is not known. {_ASK}",
+    Reason.WRONG_PIN: "The PIN is wrong.",
+    Reason.PIN_REQUIRED: "Please enter your PIN.",
+    Reason.LOCKED_OUT: "Too many wrong PINs. Please try again in a few minutes.",
+    Reason.CARD_BLOCKED: f"This card is blocked. {_ASK}",
+    Reason.CARD_EXPIRED: f"This card has expired. {_ASK}",
+    Reason.OWES_TOO_MUCH: "Please pay your fines first.",
+    Reason.TOO_MANY_OVERDUE: "Please return or renew your overdue items first.",
+    Reason.TOO_MANY_LOANS: "You have reached the limit of loans.",
+    Reason.TOO_MANY_HOLDS: "You have reached the limit of holds.",
+    Reason.UNKNOWN_ITEM: f"This item is not in the catalogue. {_ASK}",
+    Reason.AMBIGUOUS_TITLE: "Several items match this title. Please use the barcode.",
+    Reason.NOT_LENDABLE: "This item cannot be borrowed.",
+    Reason.NOT_AVAILABLE: f"This item is not available. {_ASK}",
+    Reason.IN_TRANSIT: f"This item is on its way to another branch. {_ASK}",
+    Reason.HELD_FOR_ANOTHER: "Someone else has a hold on this item.",
+    Reason.LENT_TO_ANOTHER: f"This item is checked out to someone else. {_ASK}",
+    Reason.ALREADY_LENT: "This item is already checked out to you.",
+    Reason.NOT_ON_LOAN: "This item is not checked out.",
+    Reason.NO_RENEWALS_LEFT: "This item cannot be renewed again.",
+    Reason.RECALLED: "This item has been recalled. Please return it.",
+    Reason.NOT_HOLDABLE: "No copy of this title can be held.",
+    Reason.ALREADY_HELD: "You already have a hold on this title.",
+    Reason.UNKNOWN_HOLD: "You have no hold on this title.",
+    Reason.UNKNOWN_LIBRARY: "The pickup library is not known.",
+    Reason.DATE_PASSED: "The expiry date has already passed.",
+    Reason.UNKNOWN_FEE: "This fee is not known, or is already paid.",
+    Reason.BAD_AMOUNT: "The amount is not valid.",
+    Reason.WRONG_CURRENCY: "The library does not take this currency.",
+    Reason.OVERPAYMENT: "The amount is more than you owe.",
+    Reason.PAYMENT_ID_REUSED: "This transaction id was already used for another amount.",
+    Reason.UNSUPPORTED: f"This cannot be done at this machine. {_ASK}",
+    Reason.UNAVAILABLE: f"The library system cannot be reached. {_ASK}",
+}

@@ -1,0 +1,139 @@
+"""A request and its reply, as the synchronous handlers see them."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+from urllib.parse import quote, unquote_to_bytes, urlencode
+
+from shelfwire import streams, xmltext
+from shelfwire.catalog.catalog import Catalog
+from shelfwire.circulation import Backend
+from shelfwire.config import Settings
+from shelfwire.errors import ShelfwireError
+from shelfwire.store import Store
+from shelfwire.store.accounts import Accounts
+
+EXTRAS = "/opac/extras"
+
+
+class Site(NamedTuple):
+    settings: Settings
+    store: Store
+    catalog: Catalog
+    backend: Backend
+    accounts: Accounts
+
+
+class Refusal(ShelfwireError):
+    """An answer with an error status. The message is shown to whoever asked."""
+
+    def __init__(self, status: int, message: str, headers: Mapping[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.status, self.headers = status, dict(headers or {})
+
+
+def decoded(raw: bytes) -> str:
+    """A form on an old page sends Windows-1252."""
+    return streams.lenient_text(unquote_to_bytes(raw)).replace("\0", " ")
+
+
+def number(text: str, default: int = 0) -> int:
+    """The default for what is no whole number. One too long for the store is cut down."""
+    text = text.strip()
+    if not (text.isascii() and text.isdigit()):
+        return default
+    return int(text) if len(text) < 19 else 2**62
+
+
+class Parameters:
+    """As Evergreen reads them: `;` separates like `&`, and an empty value is no value."""
+
+    def __init__(self, pairs: Iterable[tuple[str, str]] = ()) -> None:
+        self.pairs = list(pairs)
+
+    @classmethod
+    def parse(cls, raw: bytes) -> Self:
+        split = (part.replace(b"+", b" ").partition(b"=") for part in re.split(b"[&;]", raw) if part)
+        return cls((decoded(name), decoded(value)) for name, _, value in split)
+
+    def __contains__(self, name: str) -> bool:
+        return any(own == name for own, _ in self.pairs)
+
+    def in_order(self, name: str) -> list[str]:
+        """Empty ones too, for parameters that are matched by position."""
+        return [value for own, value in self.pairs if own == name]
+
+    def all(self, name: str) -> list[str]:
+        return [value.strip() for value in self.in_order(name) if value.strip()]
+
+    def get(self, *names: str) -> str:
+        return next((value for name in names for value in self.all(name)), "")
+
+    def without(self, *names: str) -> Self:
+        return type(self)(pair for pair in self.pairs if pair[0] not in names)
+
+    def replacing(self, **values: object) -> Self:
+        added = [(name, str(value)) for name, value in values.items() if value not in ("", None)]
+        return type(self)([*self.without(*values).pairs, *added])
+
+    def url(self, path: str) -> str:
+        return f"{path}?{urlencode(self.pairs, safe=':')}" if self.pairs else path
+
+
+@dataclass
+class Request:
+    method: str
+    origin: str  # the scheme and host that links start with
+    segments: list[str]  # of the whole path
+    rest: list[str]  # those after the route's own
+    parameters: Parameters
+    headers: Mapping[str, str]
+    cookies: Mapping[str, str]
+    body: bytes = b""
+
+    @property
+    def path(self) -> str:
+        return "/" + "/".join(quote(segment, safe=":,") for segment in self.segments)
+
+    @property
+    def host(self) -> str:
+        return re.sub(r"\A\w+://|:\d+\Z", "", self.origin)
+
+    @property
+    def form(self) -> Parameters:
+        return Parameters.parse(self.body)
+
+    def part(self, position: int) -> str:
+        return self.rest[position].strip() if position < len(self.rest) else ""
+
+
+@dataclass
+class Reply:
+    body: bytes | str
+    content_type: str = "text/plain"
+    status: int = 200
+    headers: dict[str, str] = field(default_factory=dict)
+
+
+def xml(document: str, content_type: str = "application/xml", status: int = 200) -> Reply:
+    return Reply(xmltext.DECLARATION + document + "\n", content_type, status)
+
+
+def redirect(url: str, status: int = 302) -> Reply:
+    return Reply("", status=status, headers={"location": url})
+
+
+def attachment(name: str) -> dict[str, str]:
+    return {"content-disposition": f"attachment; filename={name}"}
+
+
+def plain_refusal(site: Site, request: Request, refusal: Refusal) -> Reply:
+    return Reply(f"{refusal}\n", status=refusal.status, headers=refusal.headers)
+
+
+class Route(NamedTuple):
+    path: str  # a final /* takes any further segments
+    answer: Callable[[Site, Request], Reply]
+    methods: Sequence[str] = ("GET", "HEAD")
+    refuse: Callable[[Site, Request, Refusal], Reply] = plain_refusal

@@ -1,0 +1,85 @@
+"""A list of records, with all that any format needs to write it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Literal, NamedTuple
+from urllib.parse import quote
+
+from shelfwire.catalog import holdings
+from shelfwire.catalog.entries import Entry, Link
+from shelfwire.catalog.scope import Scope
+from shelfwire.server.web.exchange import EXTRAS, Parameters, Request
+
+XHTML = "http://www.w3.org/1999/xhtml"
+OPENSEARCH = "http://a9.com/-/spec/opensearch/1.1/"
+
+Detail = Literal["", "full", "uris"]
+
+
+class FeedLink(NamedTuple):
+    rel: str
+    url: str
+    type: str = ""
+
+
+class Paging(NamedTuple):
+    total: int
+    start: int  # from 1
+    per_page: int
+    version: str = "1.1"  # of OpenSearch
+
+
+@dataclass
+class Feed:
+    request: Request
+    scope: Scope
+    title: str
+    entries: Sequence[Entry]
+    detail: Detail = ""
+    kind: str = "biblio-record_entry"  # as tags name it
+    links: list[FeedLink] = field(default_factory=list)
+    paging: Paging | None = None
+    copies: dict[int, list[holdings.Copy]] = field(default_factory=dict)  # by record, if the detail is full
+
+    @property
+    def url(self) -> str:
+        return self.request.origin + self.request.parameters.url(self.request.path)
+
+    @property
+    def updated(self) -> datetime:
+        return max((entry.edited_at for entry in self.entries), default=datetime.now(UTC))
+
+    def tag(self, entry: Entry, scope: Scope | None = None) -> str:
+        """Its date is the record's own, so it never changes."""
+        code = quote((scope or self.scope).code, safe="")
+        return f"tag:open-ils.org,{entry.created_at:%Y-%m-%d}:{self.kind}/{entry.id}/{code}"
+
+    def entry_id(self, entry: Entry) -> str:
+        return self.tag(entry, self.scope.ancestry[0])
+
+    def page(self, entry: Entry) -> str:
+        if self.kind.startswith("authority"):
+            return f"{self.request.origin}{EXTRAS}/supercat/retrieve/html/authority/{entry.id}"
+        at = Parameters().replacing(locg=None if self.scope.is_whole else self.scope.id)
+        return self.request.origin + at.url(f"/eg/opac/record/{entry.id}")
+
+    def entry_links(self, entry: Entry) -> list[FeedLink]:
+        found = [FeedLink("alternate", self.page(entry), "text/html")]
+        if self.detail:
+            unapi = Parameters().replacing(id=self.tag(entry)).url(f"{self.request.origin}{EXTRAS}/unapi")
+            found += [
+                FeedLink("opac", self.page(entry), "text/html"),
+                FeedLink("unapi", unapi, "application/xml"),
+                FeedLink("unapi-id", self.tag(entry)),
+            ]
+        return found
+
+    def volumes(self, entry: Entry) -> list[holdings.Volume]:
+        return holdings.volumes(self.copies.get(entry.id, [])) if self.detail == "full" else []
+
+    def counts(self, entry: Entry) -> list[holdings.Count]:
+        return holdings.counts(self.copies.get(entry.id, []), self.scope)
+
+    def uris(self, entry: Entry) -> list[Link]:
+        return entry.web_links(self.scope) if self.detail else []

@@ -1,0 +1,154 @@
+"""Holdings as SuperCat writes them. Prices, hidden copies and staff counts are left out."""
+
+from collections.abc import Iterable
+from datetime import datetime
+
+from shelfwire.catalog.entries import Entry, Link
+from shelfwire.catalog.holdings import Copy, Count, Volume
+from shelfwire.catalog.normalisers import shelf_key
+from shelfwire.circulation import ItemStatus
+from shelfwire.server.web.feeds.feed import Feed
+from shelfwire.store import Row
+from shelfwire.xmltext import element, escape
+
+HOLDINGS = "http://open-ils.org/spec/holdings/v1"
+ACTORS = "http://open-ils.org/spec/actors/v1"
+URI_LABEL = "##URI##"
+# A link stands in a volume of its own, whose id is the link's plus this, to keep clear of copies' ids.
+URI_VOLUMES = 10**15
+
+
+def timestamp(moment: datetime) -> str:
+    return moment.isoformat(timespec="seconds").replace("+00:00", "Z")
+
+
+def _tag(kind: str, id: int) -> str:
+    return f"tag:open-ils.org:{kind}/{id}"
+
+
+def _flag(value: bool) -> str:
+    return "t" if value else "f"
+
+
+def counts(found: Iterable[Count]) -> str:
+    lines = (
+        element(
+            "count",
+            type="public",
+            count=one.copies,
+            available=one.available,
+            unshadow=one.copies,
+            transcendant=0,
+            org_unit=one.scope.id or 0,
+            depth=depth,
+        )
+        for depth, one in enumerate(found)
+    )
+    return element("counts", "".join(lines))
+
+
+def _library(role: str, library: Row) -> str:
+    return element(
+        role,
+        xmlns=ACTORS,
+        id=_tag("actor-org_unit", library.id),
+        shortname=library.code,
+        name=library.name,
+        opac_visible="t",
+    )
+
+
+def copy(one: Copy, *, xmlns: str | None = None) -> str:
+    row, added = one.row, timestamp(one.row.created_at)
+    part = element("monograph_part", escape(row.part), record=row.record_id, sortkey=shelf_key(row.part))
+    stats = (element("statcat", escape(value), name=name) for name, value in one.stats.items())
+    children = [
+        element("status", one.status_name, ident=one.status.value, opac_visible="t"),
+        element("location", escape(row.location or ""), ident=row.location_id, opac_visible="t"),
+        element("circlib", escape(one.library.name), ident=one.library.id, opac_visible="t"),
+        _library("circ_lib", one.library),
+        element("monograph_parts", part * bool(row.part)),
+        element(
+            "copy_notes", element("copy_note", escape(row.note), date=added, title="Note") * bool(row.note)
+        ),
+        element("copy_tags"),
+        element("statcats", "".join(stats)),
+    ]
+    return element(
+        "copy",
+        "".join(children),
+        xmlns=xmlns,
+        id=_tag("asset-copy", row.id),
+        create_date=added,
+        edit_date=added,
+        copy_number="",
+        circulate=_flag(one.status != ItemStatus.RESERVES),
+        deposit="f",
+        ref="f",
+        holdable=_flag(one.status.is_holdable),
+        deleted="f",
+        deposit_amount="0.00",
+        price="",
+        barcode=row.barcode,
+        circ_modifier=row.type,
+        circ_as_type="",
+        opac_visible="t",
+    )
+
+
+def _affix(name: str, label: str, volume_id: int) -> str:
+    id = volume_id if label else -1
+    return element(
+        name, escape(label), ident=id, id=_tag(f"asset-call_number_{name}", id), label_sortkey=label.lower()
+    )
+
+
+def _volume(id: int, library: Row | None, label: str, children: list[str], xmlns: str | None = None) -> str:
+    return element(
+        "volume",
+        "".join(children) + (_library("owning_lib", library) if library else ""),
+        xmlns=xmlns,
+        id=_tag("asset-call_number", id),
+        lib=library and library.code,
+        opac_visible="t",
+        deleted="f",
+        label=label,
+    )
+
+
+def volume(one: Volume, *, xmlns: str | None = None) -> str:
+    row = one.first.row
+    children = [
+        element("copies", "".join(map(copy, one.copies))),
+        element("uris"),
+        _affix("prefix", row.call_number_prefix, one.id),
+        _affix("suffix", row.call_number_suffix, one.id),
+    ]
+    return _volume(one.id, one.first.library, row.call_number, children, xmlns)
+
+
+def uri(link: Link, *, xmlns: str | None = None) -> str:
+    return element(
+        "uri",
+        xmlns=xmlns,
+        id=_tag("asset-uri", link.id),
+        use_restriction=link.note,
+        label=link.label or link.url,
+        href=link.url,
+    )
+
+
+def write(feed: Feed, entry: Entry) -> str:
+    if not feed.detail or entry.record.kind != "bibliographic":
+        return ""
+    volumes = list(map(volume, feed.volumes(entry)))
+    for link in feed.uris(entry):
+        children = [
+            element("copies"),
+            element("uris", uri(link)),
+            _affix("prefix", "", 0),
+            _affix("suffix", "", 0),
+        ]
+        volumes.append(_volume(URI_VOLUMES + link.id, link.owner(feed.scope), URI_LABEL, children))
+    parts = [counts(feed.counts(entry)), element("volumes", "".join(volumes)), element("subscriptions")]
+    return element("holdings", "".join(parts), xmlns=HOLDINGS)

@@ -1,0 +1,26 @@
+"""The public catalogue, and the children's view of it, at Evergreen's addresses."""
+
+from shelfwire.server.web.exchange import Route, redirect
+from shelfwire.server.web.opac import account, page, record, results
+
+_READ, _BOTH, _POST = ("GET", "HEAD"), ("GET", "HEAD", "POST"), ("POST",)
+_PAGES = [
+    ("", results.home, _READ),
+    ("/home", results.home, _READ),
+    ("/advanced", results.advanced, _READ),
+    ("/results", results.results, _READ),
+    ("/record/*", record.record, _READ),
+    ("/login", account.sign_in, _BOTH),
+    ("/logout", account.sign_out, _POST),
+    ("/place_hold", account.place_hold, _BOTH),
+    ("/myopac/*", account.account, _BOTH),
+]
+
+ROUTES = [
+    Route("/", lambda site, request: redirect("/eg/opac/home")),
+    *(
+        Route(f"/eg/{view}{path}", page.answering(show), methods, page.refusal)
+        for view in ("opac", "kpac")
+        for path, show, methods in _PAGES
+    ),
+]

@@ -1,0 +1,152 @@
+"""Signing in, and a patron's loans and holds."""
+
+import re
+from collections.abc import Callable
+from functools import wraps
+
+from shelfwire import passwords
+from shelfwire.circulation import Card, Desk, Reason, Refused, Standing, Wanted
+from shelfwire.server.messages import SCREEN_MESSAGES
+from shelfwire.server.web.exchange import Parameters, Refusal, Reply, redirect
+from shelfwire.server.web.opac import sessions
+from shelfwire.server.web.opac.page import Page
+from shelfwire.server.web.opac.record import entry_named
+
+_DESK = Desk(account="catalogue", library="", allow_empty_pin=False)
+_OWN_PAGE = re.compile(r"/eg/[ok]pac/[!-\[\]-~]*")
+_LONGEST_SECRET = 255
+# One answer for an unknown card, a wrong PIN and a lock-out, so that it does not tell which cards exist.
+_NOT_SIGNED_IN = "The card number or PIN is wrong. After several wrong tries, wait a few minutes."
+_MESSAGES = {str(reason): text for reason, text in SCREEN_MESSAGES.items()} | {
+    Reason.UNSUPPORTED: "This cannot be done online. Please ask at the desk.",
+    "partly": "Some of your loans could not be renewed. Renew one by itself to see why.",
+}
+_DONE = {
+    "renewed": "Renewed. The new due date is below.",
+    "cancelled": "Your hold is cancelled.",
+    "placed": "Your hold is placed. It will show as ready here when you can collect it.",
+}
+
+
+def _standing(page: Page, card: Card) -> Standing | None:
+    """None unless the PIN opens the account."""
+    try:
+        standing = page.site.backend.patron(_DESK, card)
+    except Refused as refused:
+        if refused.reason != Reason.UNKNOWN_PATRON:
+            raise Refusal(503, _MESSAGES[refused.reason]) from None
+        passwords.matches(card.pin, None)  # to take as long as a known card does
+        return None
+    return standing if standing.pin_valid and not standing.denied else None
+
+
+def sign_in(page: Page) -> Reply:
+    request, is_sent = page.request, page.request.method == "POST"
+    given = request.form if is_sent else page.parameters
+    onward = given.get("redirect_to") if _OWN_PAGE.fullmatch(given.get("redirect_to")) else ""
+    if is_sent:
+        sessions.check_form(request, page.session)
+        card = Card(given.get("username")[:_LONGEST_SECRET], given.get("password")[:_LONGEST_SECRET])
+        if card.pin and _standing(page, card):
+            if page.session and page.session.card:
+                sessions.end(page.site, page.session)
+            reply = redirect(onward or page.link("myopac/main"), 303)
+            reply.headers |= sessions.cookie(request, sessions.start(page.site, card))
+            return reply
+    elif page.is_signed_in:
+        return redirect(onward or page.link("myopac/main"))
+    page.session = page.session or sessions.fresh()
+    values = {
+        "onward": onward,
+        "barcode": given.get("username") * is_sent,
+        "problem": _NOT_SIGNED_IN * is_sent,
+    }
+    reply = page.show("login.html", 403 if is_sent else 200, **values)
+    reply.headers |= sessions.cookie(request, page.session)
+    return reply
+
+
+def sign_out(page: Page) -> Reply:
+    if page.session and page.session.card:
+        sessions.check_form(page.request, page.session)
+        sessions.end(page.site, page.session)
+    reply = redirect(page.link("home"), 303)
+    reply.headers |= sessions.cookie(page.request, None) if page.session else {}
+    return reply
+
+
+def _for_a_patron(show: Callable[[Page, Card, Standing], Reply]) -> Callable[[Page], Reply]:
+    @wraps(show)
+    def guarded(page: Page) -> Reply:
+        request, session = page.request, page.session
+        if request.method == "POST":
+            sessions.check_form(request, session)
+        if session and session.card:
+            if standing := _standing(page, session.card):
+                return show(page, session.card, standing)
+            sessions.end(page.site, session)  # the PIN has been changed
+        onward = Parameters().replacing(redirect_to=page.parameters.url(request.path))
+        return redirect(onward.url(f"{page.base}/login"), 303)
+
+    return guarded
+
+
+def _outcome(page: Page, act: Callable[[], str]) -> Reply:
+    """Only a code travels in the address, so that a link cannot put words on the page."""
+    try:
+        outcome = act()
+    except Refused as refused:
+        outcome = refused.reason
+    return redirect(page.link("myopac/main", outcome=outcome), 303)
+
+
+@_for_a_patron
+def account(page: Page, card: Card, standing: Standing) -> Reply:
+    backend, given = page.site.backend, page.request.form
+
+    def act() -> str:
+        if given.get("renew"):
+            backend.renew(_DESK, card, Wanted(item=given.get("renew")))
+            return "renewed"
+        if given.get("renew_all"):
+            return "partly" if backend.renew_all(_DESK, card).refused else "renewed"
+        for hold in standing.holds:
+            if hold.id == given.get("cancel"):
+                backend.cancel_hold(_DESK, card, Wanted(item=hold.item, title=hold.record))
+                return "cancelled"
+        raise Refused(Reason.UNKNOWN_HOLD)
+
+    if page.request.method == "POST":
+        return _outcome(page, act)
+    outcome = page.parameters.get("outcome")
+    return page.show(
+        "account.html",
+        standing=standing,
+        blocks=[text for reason, text in SCREEN_MESSAGES.items() if reason in standing.blocks],
+        done=_DONE.get(outcome, ""),
+        problem=_MESSAGES.get(outcome, ""),
+        library_names={row.code: row.name for row in page.scope.libraries.by_id.values()},
+    )
+
+
+@_for_a_patron
+def place_hold(page: Page, card: Card, standing: Standing) -> Reply:
+    given = Parameters([*page.request.form.pairs, *page.parameters.pairs])
+    entry, libraries = entry_named(page, given.get("hold_target")), page.scope.libraries.by_id
+    # A library that has branches is a system, with no shelf of its own, unless patrons belong to it.
+    parents = {row.parent_id for row in libraries.values()}
+    branches = [
+        libraries[id]
+        for id in page.scope.tree()
+        if id not in parents or libraries[id].code == standing.patron.library
+    ]
+
+    def act() -> str:
+        if given.get("pickup") not in ["", *(row.code for row in branches)]:
+            raise Refused(Reason.UNKNOWN_LIBRARY)
+        page.site.backend.place_hold(_DESK, card, Wanted(title=str(entry.id)), pickup=given.get("pickup"))
+        return "placed"
+
+    if page.request.method == "POST":
+        return _outcome(page, act)
+    return page.show("hold.html", entry=entry, branches=branches, standing=standing)

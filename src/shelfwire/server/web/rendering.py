@@ -1,0 +1,49 @@
+"""HTML from the templates, and the files that it links to."""
+
+import unicodedata
+import zlib
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+
+from shelfwire import xmltext
+from shelfwire.server.web.exchange import Refusal, Reply, Request, Route, Site
+
+_TYPES = {"catalog.css": "text/css", "icon.svg": "image/svg+xml"}
+_FILES = {name: files(__package__).joinpath("static", name).read_bytes() for name in _TYPES}
+
+_templates = jinja2.Environment(
+    loader=jinja2.PackageLoader(__package__),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+# The address changes with the content, so a browser may keep each for good.
+_templates.globals["static"] = {name: f"/static/{name}?{zlib.crc32(data):x}" for name, data in _FILES.items()}
+_templates.filters["grouped"] = "{:,}".format
+_templates.filters["day"] = lambda moment: f"{moment.day} {moment:%b %Y}"
+
+
+def render(template: str, **values: Any) -> str:
+    return xmltext.ILLEGAL.sub("\ufffd", _templates.get_template(template).render(values))
+
+
+def composed(text: str) -> str:
+    """MARC keeps accents apart from their letters, which many fonts draw badly."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+_templates.filters["composed"] = composed
+
+
+def _static(site: Site, request: Request) -> Reply:
+    name = request.part(0)
+    if name not in _FILES:
+        raise Refusal(404, "There is no such file.")
+    return Reply(_FILES[name], _TYPES[name], headers={"cache-control": "public, max-age=31536000"})
+
+
+ROUTES = [Route("/static/*", _static)]

@@ -1,0 +1,132 @@
+"""Serve a synchronous route through Litestar."""
+
+import asyncio
+import logging
+import re
+import time
+from functools import partial
+from typing import Any
+
+import litestar
+from litestar.handlers import HTTPRouteHandler
+from litestar.response.base import ASGIResponse
+
+from shelfwire.addresses import show_address
+from shelfwire.catalog.index import NotIndexed
+from shelfwire.catalog.query import QueryError
+from shelfwire.errors import StoreError
+from shelfwire.server.web.exchange import (
+    Parameters,
+    Refusal,
+    Reply,
+    Request,
+    Route,
+    Site,
+    decoded,
+    plain_refusal,
+)
+from shelfwire.server.workers import Workers
+
+log = logging.getLogger(__name__)
+
+_LARGEST_BODY = 64 * 1024
+_MOST_AT_ONCE = 256
+_SECONDS_FOR_THE_INDEX = 20
+_HOST = re.compile(r"(?:[A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])(?::[0-9]{1,5})?")
+_LATER = {"retry-after": "30"}
+_HEADERS = {
+    "x-content-type-options": "nosniff",
+    "referrer-policy": "same-origin",  # what a patron searched for is nobody else's business
+    "content-security-policy": (
+        "default-src 'none'; style-src 'self'; img-src 'self' data:; connect-src 'self'; form-action 'self'; "
+        "base-uri 'none'; frame-ancestors 'self'"
+    ),
+}
+
+
+class Router:
+    def __init__(self, site: Site, workers: Workers) -> None:
+        self._site, self._workers = site, workers
+        self._in_flight = 0
+
+    def handler(self, route: Route) -> HTTPRouteHandler:
+        own = route.path.removesuffix("/*")
+        paths = [own, f"{own}/{{rest:path}}"] if own != route.path else [own]
+
+        async def handle(request: litestar.Request[Any, Any, Any]) -> ASGIResponse:
+            asked = self._request(request, own.count("/"), await request.body())
+            reply = await self._reply(route, asked)
+            log.debug("HTTP %s %s: %d", asked.method, route.path, reply.status)
+            is_text = isinstance(reply.body, str) or reply.content_type.startswith("text/")
+            return ASGIResponse(
+                body=reply.body,
+                status_code=reply.status,
+                headers=_HEADERS
+                | {"content-type": reply.content_type + "; charset=utf-8" * is_text}
+                | reply.headers,
+                is_head_response=asked.method == "HEAD",
+            )
+
+        methods: Any = list(route.methods)
+        return litestar.route(paths, http_method=methods, request_max_body_size=_LARGEST_BODY)(handle)
+
+    def _request(self, request: litestar.Request[Any, Any, Any], own_segments: int, body: bytes) -> Request:
+        scope = request.scope
+        host = request.headers.get("host", "")
+        if not _HOST.fullmatch(host):
+            address, port = scope["server"] or ("localhost", 80)
+            host = show_address(address, port or 80)
+        origin = self._site.settings.http.public_url.rstrip("/") or f"{scope['scheme']}://{host}"
+        # From the raw path, where an escaped slash is still part of its segment.
+        segments = list(map(decoded, scope["raw_path"].strip(b"/").split(b"/")))
+        parameters = Parameters.parse(scope["query_string"])
+        return Request(
+            request.method,
+            origin,
+            segments,
+            segments[own_segments:],
+            parameters,
+            request.headers,
+            request.cookies,
+            body,
+        )
+
+    async def _reply(self, route: Route, request: Request) -> Reply:
+        if self._in_flight >= _MOST_AT_ONCE:
+            return plain_refusal(self._site, request, Refusal(429, "Too many requests at once.", _LATER))
+        self._in_flight += 1
+        try:
+            try:
+                return await self._answer(route, request)
+            except Exception as error:
+                refusal = _refusal(error, route)
+            try:
+                return await self._workers.run(partial(route.refuse, self._site, request, refusal))
+            except StoreError:
+                return plain_refusal(self._site, request, refusal)
+        finally:
+            self._in_flight -= 1
+
+    async def _answer(self, route: Route, request: Request) -> Reply:
+        deadline = time.monotonic() + _SECONDS_FOR_THE_INDEX
+        while True:
+            try:
+                return await self._workers.run(partial(route.answer, self._site, request))
+            except NotIndexed:
+                if time.monotonic() > deadline:
+                    raise
+            await asyncio.sleep(0.1)
+
+
+def _refusal(error: Exception, route: Route) -> Refusal:
+    if isinstance(error, Refusal):
+        return error
+    if isinstance(error, QueryError):
+        return Refusal(400, str(error))
+    if isinstance(error, NotIndexed):
+        return Refusal(503, str(error), _LATER)
+    if isinstance(error, StoreError):
+        log.error("HTTP %s: %s", route.path, error)
+        return Refusal(503, "The library's database cannot be reached. Please try again later.", _LATER)
+    log.error("HTTP %s failed", route.path, exc_info=error)
+    return Refusal(500, "Something went wrong on our side. It has been logged.")
