@@ -3,9 +3,10 @@ import uuid
 
 import psycopg
 import pytest
+import stock
 from hypothesis import HealthCheck, settings
 from sites import Site
-from support import missing
+from support import missing, shared
 
 # The same examples on every run, and no timing, so that a busy machine fails nothing.
 settings.register_profile(
@@ -46,6 +47,41 @@ def branch(tmp_path):
     """The small library on SQLite alone, for tests that are not about the store."""
     with Site(tmp_path / "data") as made:
         yield made.fill()
+
+
+@pytest.fixture(scope="session")
+def stocked(tmp_path_factory):
+    """The library of stock.py, for tests that change nothing in it."""
+    with Site(tmp_path_factory.mktemp("stocked") / "data") as made:
+        yield stock.fill(made)
+
+
+@pytest.fixture(scope="session")
+def stocked_server(stocked):
+    return stocked.serve()
+
+
+@pytest.fixture
+def web(stocked_server):
+    """An HTTP client of it, with no cookies yet."""
+    return stocked_server.web()
+
+
+@pytest.fixture(scope="session")
+def real_catalogue(tmp_path_factory):
+    """Real records in many scripts. The first 264 have the items of the sample consortium."""
+    names = ["concerto", "pride-and-prejudice", "scripts", "lc-multiscript", "penn-state", "authorities"]
+    with Site(tmp_path_factory.mktemp("real") / "data") as made:
+        files = [shared(f"marc/catalog/{name}.mrc.gz") for name in names]
+        assert made.run("import", "records", *files).returncode == 0
+        for table in ("libraries", "items"):
+            assert made.run("import", table, shared(f"library/{table}.csv")).returncode == 0
+        yield made
+
+
+@pytest.fixture(scope="session")
+def real_web(real_catalogue):
+    return real_catalogue.serve().web()
 
 
 def pytest_make_parametrize_id(val, argname):

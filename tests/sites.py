@@ -6,6 +6,7 @@ import subprocess
 import time
 from contextlib import ExitStack
 
+import httpx
 import msgspec
 from support import clean_environment, run, script
 
@@ -66,9 +67,12 @@ class Site(ExitStack):
         assert not outcome.faults
         return outcome.counts
 
-    def fill(self):
+    def shelve(self, records, **options):
         with self.store.writing(bulk=True) as db:
-            shelving.shelve(db, [shelving.prepare(book(title)) for title in TITLES])
+            return shelving.shelve(db, list(map(shelving.prepare, records)), **options)
+
+    def fill(self):
+        self.shelve(map(book, TITLES))
         for name, text in TABLES.items():
             self.load(name, text)
         self.add_account("kiosk")
@@ -129,6 +133,13 @@ class Server(ExitStack):
     def client(self, username="kiosk", **options):
         options = {"password": PASSWORD, "timeout": 40} | options
         return self.enter_context(sip2.Client("127.0.0.1", self.port, username=username, **options))
+
+    def web(self, **options):
+        return self.enter_context(httpx.Client(base_url=self.origin, timeout=60, trust_env=False, **options))
+
+    @property
+    def origin(self):
+        return f"http://127.0.0.1:{self.http_port}"
 
     def wire(self, login="kiosk", port=None):
         wire = Wire(self.enter_context(socket.create_connection(("127.0.0.1", port or self.port), 40)))

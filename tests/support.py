@@ -1,12 +1,15 @@
 """What tests need from outside the project, and how they run its commands."""
 
+import functools
 import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
+from lxml import etree
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -30,6 +33,20 @@ def shared(relative):
 def program(name):
     """The path of an outside program."""
     return shutil.which(name) or missing(f"the program {name}")
+
+
+@functools.cache
+def schema(name):
+    """One of the shared XML schemas."""
+    return etree.XMLSchema(etree.parse(shared(f"schemas/{name}.xsd")))
+
+
+def eventually(condition, seconds=60):
+    """Wait for another process. The limit is generous, since a busy machine must fail nothing."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
 
 
 def script(name):

@@ -6,7 +6,7 @@ import unicodedata
 import pytest
 from lxml import etree
 from marc_samples import catalogue_files, read, written
-from support import program, run, shared
+from support import program, run, schema, shared
 
 
 def nfc(text):
@@ -90,9 +90,9 @@ def test_the_catalogue_round_trips(form):
         )
 
 
-@pytest.mark.parametrize(("form", "schema"), [("mods", "mods-3-7.xsd"), ("dc", "oai_dc.xsd")])
-def test_the_catalogue_is_valid_as(form, schema):
-    validator = etree.XMLSchema(etree.parse(shared(f"schemas/{schema}")))
+@pytest.mark.parametrize(("form", "name"), [("mods", "mods-3-7"), ("dc", "oai_dc")])
+def test_the_catalogue_is_valid_as(form, name):
+    validator = schema(name)
     count = 0
     for path in catalogue_files():
         for record in etree.fromstring(run("shelfwire", "marc", "convert", "--to", form, path).stdout):

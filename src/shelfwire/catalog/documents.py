@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Sequence
+from datetime import datetime
 from functools import lru_cache
 from itertools import chain
 from typing import Any
@@ -86,6 +87,11 @@ def as_sorted(key: str) -> str:
     return key[:_LONGEST_KEY].replace(" ", "\2")
 
 
+def moment_key(moment: datetime, id: int) -> int:
+    """Milliseconds, then the end of the id. Moments beyond the 23rd century are all alike."""
+    return min(max(int(moment.timestamp() * 1000), 0), (1 << 43) - 1) << 20 | id % (1 << 20)
+
+
 def copy_term(library: int, status: int, location: int | None) -> str:
     """One term for all three, so that a query can ask for them of the same copy."""
     return f"{library} {status} {location or 0}"
@@ -150,8 +156,8 @@ class Extractor:
             "id": id,
             "work": keys.work,
             "stem": keys.stem,
-            "create_date": int(change.created_at.timestamp() * 1000),
-            "edit_date": int(change.edited_at.timestamp() * 1000),
+            "create_date": moment_key(change.created_at, id),
+            "edit_date": moment_key(change.edited_at, id),
             "tie": (1 - id % 65536 / 65536) / 100,  # enough to order equal scores, and no more
         }
         if keys.is_uniform:

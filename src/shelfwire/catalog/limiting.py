@@ -78,15 +78,15 @@ class Limiter:
         return self._index.terms(self._column("pubdate"), map(str, range(years[0], years[1] + 1)))
 
     def _moment(self, text: str, name: str, end: int) -> int:
-        """In milliseconds. As the end of a range, a day means its last moment."""
+        """As the end of a range, a day means its last moment."""
         if not text:
-            return end << 60
+            return end * (2**63 - 1)
         try:
             moment = datetime.fromisoformat(text) + timedelta(days=1, milliseconds=-1) * (
                 end and len(text) <= 10
             )
             zone = moment.tzinfo or self._scope.libraries.zone(self._scope.id) or UTC
-            return int(moment.replace(tzinfo=zone).timestamp() * 1000)
+            return documents.moment_key(moment.replace(tzinfo=zone), -end)
         except (ValueError, OverflowError):
             raise QueryError(f"{name}() takes dates such as 2030-01-31, not “{text}”.") from None
 

@@ -20,8 +20,9 @@ from shelfwire.xmltext import DECLARATION, element
 
 _BATCH = 500
 _STANDARD_NUMBERS = ("isbn", "issn", "oclc", "stdnum")
-_WHOLE = ("tokenizer", "KeywordTokenizer", {})
-_ANALYSERS: dict[str, list[tuple[str, str, dict[str, str]]]] = {
+_Step = tuple[str, str, dict[str, str]]  # an element, its factory and their options
+_WHOLE: _Step = ("tokenizer", "KeywordTokenizer", {})
+_ANALYSERS: dict[str, list[_Step]] = {
     "words": [
         ("charFilter", "PatternReplaceCharFilter", {"pattern": "['’]", "replacement": " "}),
         ("tokenizer", "StandardTokenizer", {}),

@@ -99,7 +99,10 @@ def _listen(address: str) -> socket.socket:
     host, port = parse_address(address)
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family, backlog=4096, dualstack_ipv6=host == "::")
+        made = socket.create_server((host, port), family=family, backlog=4096, dualstack_ipv6=host == "::")
+        # Connections inherit it. Without it, a body waits 40 ms for its headers to be acknowledged.
+        made.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return made
     except (OSError, ValueError) as error:
         cause = str(getattr(error, "strerror", error)).partition(" (while")[0]
         raise ConfigError(f"cannot listen on {address}: {cause}") from None

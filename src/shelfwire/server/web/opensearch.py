@@ -116,15 +116,13 @@ def _terms(given: Parameters) -> str:
 
 
 def _tree(site: Site, given: Parameters, terms: str, where: str) -> Node | None:
-    language, direction = given.get("searchLang"), given.get("searchSortDir").lower()
-    parts = [syntax.parse(terms, site.catalog.fields, where)]
-    if parts[0] and language not in ("", "*"):
-        parts.append(Limit("item_lang", (languages.marc_code(language),)))
-    if sort := given.get("searchSort"):
-        parts.append(Limit("sort", (sort,)))
-    if parts[0] and direction.startswith("desc"):
-        parts.append(Limit("#descending"))
-    return query.joined(And, parts)
+    tree, language = syntax.parse(terms, site.catalog.fields, where), given.get("searchLang")
+    parts = [
+        Limit("item_lang", (languages.marc_code(language.strip("*")),)),
+        Limit("sort", (given.get("searchSort"),)),
+        Limit("#descending") if given.get("searchSortDir").lower().startswith("desc") else None,
+    ]
+    return tree and query.joined(And, [tree, *parts])
 
 
 def _search(site: Site, request: Request, version: str) -> Reply:

@@ -64,7 +64,6 @@ class Router:
                 headers=_HEADERS
                 | {"content-type": reply.content_type + "; charset=utf-8" * is_text}
                 | reply.headers,
-                is_head_response=asked.method == "HEAD",
             )
 
         methods: Any = list(route.methods)

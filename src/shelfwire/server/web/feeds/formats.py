@@ -61,9 +61,9 @@ def _mods(write: Callable[[Record], str], version: str, namespace: str, schema: 
     )
 
 
-def _mods_3(version: str, schema: str) -> Format:
+def _mods_3(version: str) -> Format:
     return _mods(
-        partial(mods_versions.version_3, version=version), version, _MODS_3, f"v3/mods-3-{schema}.xsd"
+        partial(mods_versions.version_3, version=version), version, _MODS_3, f"v3/mods-3-{version[-1]}.xsd"
     )
 
 
@@ -115,9 +115,9 @@ FORMATS = {
     ),
     "marc21": Format("application/octet-stream", _marc21, docs="http://www.loc.gov/marc/"),
     "mods": _mods(mods_versions.version_2, "3.0", "http://www.loc.gov/mods/", "mods.xsd"),
-    "mods3": _mods_3("3.0", "1"),
-    "mods32": _mods_3("3.2", "2"),
-    "mods33": _mods_3("3.3", "3"),
+    "mods3": _mods_3("3.1"),
+    "mods32": _mods_3("3.2"),
+    "mods33": _mods_3("3.3"),
     "mods37": _mods(lambda record: mods.write(record).decode(), "3.7", _MODS_3, "v3/mods-3-7.xsd"),
     "atom": Format("application/atom+xml", syndication.atom, namespace=syndication.ATOM),
     "rss2": Format("application/rss+xml", syndication.rss),

@@ -1,0 +1,139 @@
+"""The catalogue in Chromium."""
+
+from contextlib import contextmanager
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect, sync_playwright
+from stock import ID, MARKUP
+from support import program
+
+PHONE = {"width": 320, "height": 700}
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        yield playwright.chromium.launch(executable_path=program("chromium"), args=quiet)
+
+
+@contextmanager
+def visit(browser, server, **options):
+    """A page that fails the test if it asks another host for anything, logs an error or opens a dialog."""
+    faults = []
+    with browser.new_context(base_url=server.origin, **options) as context:
+        page = context.new_page()
+        page.on(
+            "request", lambda request: request.url.startswith(server.origin) or faults.append(request.url)
+        )
+        page.on("console", lambda line: "status of 4" in line.text or faults.append(line.text))
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        yield page
+    assert faults == []
+
+
+def sign_in(page, card, pin):
+    page.get_by_label("Library card number").fill(card)
+    page.get_by_label("PIN").fill(pin)
+    with page.expect_navigation():
+        page.keyboard.press("Enter")
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"viewport": PHONE, "color_scheme": "dark"}], ids=["desktop", "phone"]
+)
+def test_axe_finds_nothing_and_no_page_scrolls_sideways(browser, stocked_server, options):
+    with visit(browser, stocked_server, **options) as page:
+
+        def check(path):
+            page.goto(path)
+            page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
+            assert [
+                (one["id"], one["nodes"][0]["html"]) for one in Axe().run(page).response["violations"]
+            ] == [], path
+            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), path
+
+        check("/eg/opac/login")
+        sign_in(page, "ada77", "0042")
+        for path in (
+            "home",
+            "advanced",
+            "results?query=*&fi:item_type=a",
+            "results?query=prejudise",
+            "record/1",
+        ):
+            check(f"/eg/opac/{path}")
+        for path in (
+            "opac/record/0",
+            "opac/myopac/main",
+            "opac/place_hold?hold_target=1",
+            "kpac/home",
+            "kpac/record/1",
+        ):
+            check(f"/eg/{path}")
+        check("/eg/kpac/results?query=pride")
+
+
+def test_by_keyboard_without_javascript_from_search_to_hold(browser, branch):
+    with visit(browser, branch.serve(), java_script_enabled=False, viewport=PHONE) as page:
+
+        def tab_to_and_enter(target):
+            for _ in range(40):
+                page.keyboard.press("Tab")
+                if target.and_(page.locator(":focus")).count():
+                    with page.expect_navigation():
+                        return page.keyboard.press("Enter")
+            pytest.fail(f"the keyboard does not reach {target}")
+
+        page.goto("/")
+        page.get_by_role("searchbox").fill("emma")
+        tab_to_and_enter(page.get_by_role("button", name="Search"))
+        page.get_by_label("Limit to available").press("Space")
+        tab_to_and_enter(page.get_by_role("button", name="Update"))
+        expect(page.get_by_text("2 of 2 copies available")).to_be_visible()
+        tab_to_and_enter(page.get_by_role("link", name="Place hold"))
+        sign_in(page, "ada", "0042")
+        tab_to_and_enter(page.get_by_role("button", name="Place hold"))
+        expect(page.get_by_text("number 1 in the queue")).to_be_visible()
+        tab_to_and_enter(page.get_by_role("button", name="Cancel"))
+        expect(page.get_by_text("You have no holds")).to_be_visible()
+        tab_to_and_enter(page.get_by_role("button", name="Sign out"))
+        page.go_back()
+        expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
+
+
+@pytest.mark.parametrize("view", ["opac", "kpac"])
+def test_a_form_pasted_into_another_site(browser, stocked_server, view):
+    with visit(browser, stocked_server) as page:
+        page.set_content(
+            f'<form action="{stocked_server.origin}/eg/{view}/results" method="get" accept-charset="UTF-8">'
+            '<input type="search" name="query"><input type="hidden" name="qtype" value="keyword">'
+            '<input type="hidden" name="locg" value="1"><input type="submit"></form>'
+        )
+        page.fill("[name=query]", "Dvořák")
+        page.click("[type=submit]")
+        expect(page.get_by_role("link", name="Cello concertos")).to_be_visible()
+
+
+def test_the_advanced_form(browser, stocked_server):
+    with visit(browser, stocked_server) as page:
+        page.goto("/eg/opac/advanced")
+        page.get_by_label("Words").nth(2).fill("austen")
+        page.get_by_label("Language").select_option(label="Spanish")
+        page.keyboard.press("Enter")
+        expect(page.locator(".hits h2")).to_have_text(["Orgullo y prejuicio"])
+
+
+def test_markup_stays_text_and_only_web_links_are_links(browser, stocked_server):
+    with visit(browser, stocked_server) as page:
+        page.goto("/eg/opac/home")
+        page.get_by_role("searchbox").fill(f"markup {MARKUP}")
+        page.keyboard.press("Enter")
+        expect(page.locator("h1")).to_contain_text(MARKUP)
+        expect(page.locator(".hits h2")).to_have_text(f"Markup {MARKUP}")
+        assert page.locator("script, .hits b").count() == 0
+        page.goto(f"/eg/opac/record/{ID['markup']}")
+        assert page.locator("script, [onmouseover], [href^=javascript]").count() == 0
+        assert page.locator(".record a.away").count() == 1
