@@ -34,6 +34,8 @@ def write_enlarged(path: Path, size: int, *, with_items: bool = False) -> None:
         for number in range(size):
             copy, at = divmod(number, len(originals))
             record = marc.Record((_varied(field, copy) for field in originals[at]), originals[at].leader)
+            if copy:
+                record.remove("020")
             if with_items:
                 record.remove("952")
                 record.fields.append(_item(number, record.value("050ab:090ab:086a")))
@@ -68,9 +70,9 @@ def _item(number: int, call_number: str) -> marc.Field:
     return marc.Field("952", "  ", subfields + [("q", "2030-01-01")] * (number % 5 == 0))
 
 
-def run(data: Path, *arguments: object) -> None:
+def run(data: Path, *arguments: object, stdin: bytes = b"") -> None:
     command = [script("shelfwire"), "--data", str(data), *map(str, arguments)]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    subprocess.run(command, input=stdin, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
 @contextmanager
@@ -97,6 +99,6 @@ class Client:
         self._connection.request("GET", path)
         reply = self._connection.getresponse()
         body = reply.read()
-        if reply.status != 200:
+        if reply.status not in (200, 204):
             raise SystemExit(f"{path} gave {reply.status}")
         return (time.perf_counter() - start) * 1000, body

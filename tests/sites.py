@@ -2,6 +2,7 @@
 
 import re
 import socket
+import ssl
 import subprocess
 import time
 from contextlib import ExitStack
@@ -39,6 +40,7 @@ TABLES = {
 }
 PASSWORD = "open sesame"
 STAMP = "20270104    101500"
+_NO_TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # loading the usual roots would slow each test
 BLANK = " " * 18
 
 
@@ -135,7 +137,9 @@ class Server(ExitStack):
         return self.enter_context(sip2.Client("127.0.0.1", self.port, username=username, **options))
 
     def web(self, **options):
-        return self.enter_context(httpx.Client(base_url=self.origin, timeout=60, trust_env=False, **options))
+        return self.enter_context(
+            httpx.Client(base_url=self.origin, timeout=60, trust_env=False, verify=_NO_TLS, **options)
+        )
 
     @property
     def origin(self):

@@ -73,7 +73,9 @@ RECORDS = {
         "700 1# $aŁaski, Søren.",
         kind="jm",
     ),
-    "journal": record("022 ## $a0028-0836", "050 #4 $aQ1$b.N2", "245 00 $aNature", kind="as", year="1869"),
+    "journal": record(
+        "001 nature", "022 ## $a0028-0836", "050 #4 $aQ1$b.N2", "245 00 $aNature", kind="as", year="1869"
+    ),
     "ebook": record(
         "245 00 $aC++ for O'Brien",
         "856 40 $uhttps://books.example.org/1?a=1&b=2$yRead it$xHushhush",
@@ -99,6 +101,20 @@ AUTHORITIES = [
     record("100 1# $aDvořák, Antonín,$d1841-1904", kind="z "),
     record("150 ## $aCourtship in literature", kind="z "),
 ]
+HOLDINGS = record(
+    "004 nature",
+    "852 ## $bBR2$cPeriodicals$hQ1$i.N2$xHushhush$zAsk at the desk",
+    "853 20 $81$av.$bno.$i(year)$j(month)$k(day)",
+    "854 20 $81$a(year)$b(season)",
+    "855 20 $81$aBand",
+    "863 41 $81.1$a5$b1$i2020$j01$k09$pbound5$xHushhush",
+    "863 40 $81.2$a5-6$b2-52$i2020-2021$j01/02-12$pbound5",
+    "863 40 $81.3$a7-$i2022-$ph1",
+    "864 41 $81.1$a2020$b24",
+    "865 41 $81.1$a3",
+    "866 41 $80$av.1-4$zGaps$xHushhush",
+    kind="y ",
+)
 TABLES = {
     "libraries": """id,code,name,parent,timezone
         1,CONS,Consortium,,America/New_York
@@ -125,7 +141,7 @@ TABLES = {
 
 
 def fill(site):
-    site.shelve([*RECORDS.values(), *AUTHORITIES], source="Vendor")
+    site.shelve([*RECORDS.values(), *AUTHORITIES, HOLDINGS], source="Vendor")
     for name, text in TABLES.items():
         site.load(name, text)
     site.add_account("kiosk")

@@ -6,10 +6,12 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from lxml import etree
+from sqlalchemy import event
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -39,6 +41,21 @@ def program(name):
 def schema(name):
     """One of the shared XML schemas."""
     return etree.XMLSchema(etree.parse(shared(f"schemas/{name}.xsd")))
+
+
+@contextmanager
+def counting(store):
+    """Yields the list of SQL statements that this process runs in the block."""
+    statements = []
+
+    def note(*arguments):
+        statements.append(arguments[2])
+
+    with store.reading() as db:
+        engine = db.engine
+    event.listen(engine, "before_cursor_execute", note)
+    yield statements
+    event.remove(engine, "before_cursor_execute", note)
 
 
 def eventually(condition, seconds=60):

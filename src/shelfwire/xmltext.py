@@ -45,8 +45,10 @@ def element(name: str, content: str = "", /, **attributes: object) -> str:
 
 def extended(document: str, content: str = "", /, **attributes: str) -> str:
     """An element with more attributes, and more content at its end."""
-    name_end = re.search("[ >]", document)
+    name_end = re.search("[ />]", document)
     assert name_end
+    if document.endswith("/>"):
+        document = f"{document[:-2]}></{document[1 : name_end.start()]}>"
     head, _, tail = document.rpartition("</")
     written = "".join(f' {key}="{attribute(value)}"' for key, value in attributes.items())
     return f"{head[: name_end.start()]}{written}{head[name_end.start() :]}{content}</{tail}"

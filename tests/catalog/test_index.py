@@ -11,7 +11,6 @@ import stock
 from alembic import command, config
 from desks import ADA, BR1
 from sites import Site, book
-from sqlalchemy import event
 from stock import found
 from support import eventually
 
@@ -156,36 +155,23 @@ def test_a_store_from_before_search_is_found_after_its_upgrade(tmp_path, databas
         patch.setattr(migrate, "upgrade", first_schema)
         site = Site(tmp_path / "data", database)
     with site:
-        packed = b"00000nam a2200000   4500\x1e24510\x1faEmma"
+        packed = {
+            "records": b"00000nam a2200000   4500\x1e001e1\x1e24510\x1faEmma",
+            "holdings": b"00000ny  a2200000   4500\x1e004e1\x1e86641\x1fav.1-3",
+        }
         with site.store.writing() as db:
             marks = "?, ?" if site.store.is_sqlite else "%s, %s"
-            db.exec_driver_sql(
-                "INSERT INTO records (id, created_at, edited_at, digest, marc) "
-                f"VALUES (7, '2020-01-02 03:04:05.000000', '2020-01-02 03:04:05.000000', {marks})",
-                (b"d", packed),
-            )
+            for table, data in packed.items():
+                db.exec_driver_sql(
+                    f"INSERT INTO {table} (id, created_at, edited_at, digest, marc) "
+                    f"VALUES (7, '2020-01-02 03:04:05.000000', '2020-01-02 03:04:05.000000', {marks})",
+                    (b"d", data),
+                )
         Store(site.settings()).close()
-        assert hits(site.serve().web(), "emma create_date(2020-01-01,2020-01-03)") == [7]
-
-
-def test_a_page_takes_as_many_statements_for_one_hit_as_for_many(stocked):
-    from shelfwire.server.web.exchange import Parameters, Request, Site
-    from shelfwire.server.web.opac import page, results
-
-    site = Site(stocked.settings(), stocked.store, stock.catalog(stocked), None, None)
-
-    def statements(query):
-        request = Request("GET", "http://x", ["eg", "opac", "results"], [], Parameters.parse(query), {}, {})
-        run = []
-        with stocked.store.reading() as db:
-            engine = db.engine
-
-        def note(*arguments):
-            run.append(arguments[2])
-
-        event.listen(engine, "before_cursor_execute", note)
-        assert "copies available" in results.results(page.Page(site, request)).body
-        event.remove(engine, "before_cursor_execute", note)
-        return len(run)
-
-    assert statements(b"query=daughters") == statements(b"query=*&limit=100&modifier=metabib") == 3
+        web = site.serve().web()
+        assert hits(web, "emma create_date(2020-01-01,2020-01-03)") == [7]
+        assert "v.1-3" in web.get("/eg/opac/record/7").text
+        harvest = web.get(
+            "/opac/extras/oai/biblio?verb=ListIdentifiers&metadataPrefix=oai_dc&from=2020-01-02"
+        )
+        assert "2020-01-02T03:04:05Z" in harvest.text

@@ -102,6 +102,7 @@ def catalog(stocked):
         ("subject|topic[Courtship]", "pride annotated"),
         ("author|personal[Austen, Jane 1775-1817] sense", "sense omnibus"),
         ("callnumber:PR4034", "pride annotated orgullo sense"),
+        ("callnumber:q", "journal"),
         ("callnumber:m1001 .d96", "dvorak"),
         # Copies
         ("site(br2)", "pride sense"),
@@ -320,7 +321,7 @@ def test_every_real_record_is_found_by_its_titles_and_numbers(real_catalogue):
     assert len(entries) > 1400
     for entry in entries:
         titles = [
-            " ".join(title.split()[:12]).replace('"', " ")
+            " ".join(title.split()[:12]).replace('"', " ").rstrip("$")
             for title in entry.record.values("245a", linked=True)
         ]
         for text in [

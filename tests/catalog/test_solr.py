@@ -40,13 +40,9 @@ def test_the_documents_fit_the_schema(exported):
 
 def test_lucene_runs_the_analysers(exported):
     jars = Path("/usr/share/java")
-    path = [
-        *jars.glob("lucene-core-8*.jar"),
-        *jars.glob("lucene-analyzers-[ci]*-8*.jar"),
-        *jars.glob("icu4j-60.*.jar"),
-    ]
-    if len(path) < 4:
-        missing("Debian's liblucene8-java and libicu4j-java")
+    path = [*jars.glob("lucene-core-8*.jar"), *jars.glob("lucene-analyzers-common-8*.jar")]
+    if len(path) < 2:
+        missing("Debian's liblucene8-java")
     program("javac")
     cases = {
         "stdnum\t 123-45-6-X  ": "123456x",
@@ -56,7 +52,7 @@ def test_lucene_runs_the_analysers(exported):
         "lccn\t85-2": "85000002",
         "code\t(OCoLC) 12-3": "ocolc123",
         "words\tDvor\u030ca\u0301k's DVOŘÁK, Łaski": "dvorak s dvorak laski",
-        "words\t傲慢 ВОЙНА שָׁלוֹם": "傲 慢 воина שלום",
+        "words\t傲慢 ВОЙНА שָׁלוֹם": "傲 慢 война שלום",
     }
     source = Path(__file__).with_name("Analyse.java")
     done = subprocess.run(

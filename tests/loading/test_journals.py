@@ -12,6 +12,7 @@ TEXT = "".join("\t".join(line) + "\n" for line in LINES)
     "data",
     [
         TEXT.encode(),
+        ("Our feeds\n\n" + "".join(f"\t{line}" for line in TEXT.splitlines(True))).encode(),
         ("TicTocID\tTitle\tURL\tissn\teissn\n" + TEXT).encode(),
         TEXT.replace("\n", "\r\n").encode("utf-16"),
         TEXT.replace("\t\t\n", "\n").replace("0028-0836", "280836").encode("cp1252"),

@@ -101,7 +101,7 @@ def test_paging_and_a_suggestion(web):
         ("results?query=%00%FE%22((", 200, "No results"),
         ("results?query=a&page=1000", 400, "first 10,000"),
         ("results?query=" + "a" * 2001, 400, "2,000 characters"),
-        ("results?" + "query=a+b+c+d+e+f&" * 20, 400, "100 terms"),
+        ("results?" + "".join(f"query=a+b+c+d+e+{n}&" for n in range(20)), 400, "100 terms"),
         ("results?query=a&qtype=colour", 400, "colour"),
         ("results?query=a&fi:colour=red", 400, "colour"),
         ("record/999", 404, "no record 999"),

@@ -73,7 +73,7 @@ def test_cql(web, query, expected):
         ({"query": "a", "recordPacking": "zip"}, 71, 200),
         ({"query": "a sortby colour"}, 88, 200),
         ({"query": "a" * 2001}, 12, 400),
-        ({"query": " or ".join("a" * 101)}, 38, 400),
+        ({"query": " or ".join(map(str, range(101)))}, 38, 400),
         ({"query": "a", "startRecord": "10001"}, 61, 400),
         ({"query": "a", "path": f"{SRU}/NOWHERE"}, 235, 404),
     ],

@@ -5,17 +5,20 @@ from collections.abc import Sequence
 from itertools import chain
 from typing import Any
 
-from shelfwire.catalog import documents, grouping, holdings, shelf, spelling
+from shelfwire import identifiers
+from shelfwire.catalog import browsing, documents, grouping, holdings, serials, spelling
 from shelfwire.catalog.entries import Entry
 from shelfwire.catalog.fieldmap import FieldMap
 from shelfwire.catalog.index import Builds, Reader
-from shelfwire.catalog.query import Node
+from shelfwire.catalog.query import Node, Text
 from shelfwire.catalog.scope import Scope
 from shelfwire.catalog.search import Search
 from shelfwire.catalog.snapshot import Snapshot
 from shelfwire.config import Settings
-from shelfwire.store import Store, rows, tables
+from shelfwire.store import Store, records, rows, tables
 from shelfwire.store.libraries import Libraries
+
+_MOST_EDITIONS = 1000
 
 
 class Catalog:
@@ -23,6 +26,7 @@ class Catalog:
 
     def __init__(self, settings: Settings, store: Store, fields: FieldMap) -> None:
         self.fields, self._store, self._settings = fields, store, settings
+        self.extractor = documents.Extractor(fields)
         self._reader = Reader(Builds(settings.folder, fields))
 
     def snapshot(self) -> Snapshot:
@@ -42,10 +46,10 @@ class Catalog:
         )
 
     def entries(self, ids: Sequence[int], table: Any = tables.records) -> list[Entry]:
-        """In the order given, less those that do not exist."""
+        """In the order given, less those that do not exist or are deleted."""
         with self._store.reading() as db:
-            found = {row.id: row for row in rows.having(db, table.c.id, ids)}
-        return [Entry(found[id]) for id in ids if id in found]
+            found = {row.id: row for row in rows.having(db, table.c.id, ids) if not row.deleted_at}
+        return [Entry.of(found[id]) for id in ids if id in found]
 
     def copies(self, ids: Sequence[int], scope: Scope) -> defaultdict[int, list[holdings.Copy]]:
         with self._store.reading() as db:
@@ -60,6 +64,27 @@ class Catalog:
     def editions(self, record_id: int) -> list[int]:
         return grouping.editions(self.snapshot(), record_id)
 
+    def members(self, work_id: int) -> list[int]:
+        """A work's id is its lowest record id, but any edition's will do."""
+        return self.editions(work_id)[:_MOST_EDITIONS]
+
+    def with_isbn(self, text: str) -> list[int]:
+        """The records that have it in 020 $a, or failing that have it as misprinted or cancelled."""
+        with self._store.reading() as db:
+            found = records.ids_by_key(db, tables.records, "isbn", [identifiers.isbn(text) or ""])
+        if (
+            found
+            or not self.fields.searched("identifier|isbn")
+            or len(text) not in range(10, 40)
+            or "*" in text
+        ):
+            return list(chain(*found.values()))
+        return sorted(self.search(Text("identifier|isbn", text), self.whole()).page(0, _MOST_EDITIONS).ids)
+
+    def serials(self, entries: Sequence[Entry], scope: Scope) -> defaultdict[int, list[serials.Serial]]:
+        with self._store.reading() as db:
+            return serials.by_record(db, entries, scope)
+
     def shelf_around(self, record_id: int, each_side: int) -> list[int]:
         """The record between its neighbours on the shelf. Empty if it has no call number."""
         index, field = self.snapshot(), self.fields.sorts.get("callnumber")
@@ -69,5 +94,6 @@ class Catalog:
         own, _ = index.top(index.term("id", record_id), 1, column)
         if not own or own[0][0] is None:
             return []
-        before = shelf.beside(index, column, own[0][0], each_side, before=True)
-        return before + shelf.beside(index, column, own[0][0], each_side + 1, before=False)
+        before = browsing.by_sort_key(index, column, own[0][0], each_side, before=True)
+        after = browsing.by_sort_key(index, column, own[0][0], each_side + 1, before=False)
+        return [place.record_id for place in [*before[::-1], *after]]

@@ -11,7 +11,7 @@ import tantivy
 
 from shelfwire.catalog import media, works
 from shelfwire.catalog.fieldmap import FieldMap, MapField
-from shelfwire.catalog.folding import fold
+from shelfwire.catalog.folding import fold, words
 from shelfwire.catalog.normalisers import NORMALISERS, shelf_key
 from shelfwire.circulation import ItemStatus
 from shelfwire.marc import Record, storage
@@ -98,16 +98,25 @@ def copy_term(library: int, status: int, location: int | None) -> str:
 
 
 @lru_cache(16384)
-def heading(value: str) -> str:
-    """A value as a facet shows it."""
-    text = trim(value)[:_LONGEST_FACET]
-    return text if text.isascii() else unicodedata.normalize("NFC", text)
+def _heading(value: str) -> str:
+    text = trim(value)[:_LONGEST_FACET].strip()
+    return facet_term(text if text.isascii() else unicodedata.normalize("NFC", text))
+
+
+def facet_term(text: str) -> str:
+    """A key that puts it in order for browsing, and the text."""
+    return text and f"{as_sorted(' '.join(words(text)))}\1{text}"
+
+
+def shown(term: str) -> str:
+    """The value in a facet's term."""
+    return term.partition("\1")[2] or term
 
 
 def facet_values(field: MapField, values: list[str], terms: list[str] | None = None) -> list[str]:
     """`terms` are the values normalised, if that has been done."""
     if field.has_words:
-        return list(dict.fromkeys(filter(None, map(heading, values))))
+        return list(dict.fromkeys(filter(None, map(_heading, values))))
     return list(dict.fromkeys(terms or chain(*map(NORMALISERS[field.normalise], values))))
 
 

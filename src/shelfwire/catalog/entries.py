@@ -1,28 +1,38 @@
 """A stored record, and what pages and feeds show of it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from shelfwire import identifiers
 from shelfwire.catalog import languages, media
 from shelfwire.catalog.fieldmap import FieldMap, MapField
 from shelfwire.catalog.public import public
 from shelfwire.catalog.scope import Scope
-from shelfwire.marc import Record, spec, storage
+from shelfwire.marc import Field, Record, spec, storage
 from shelfwire.marc.description import Description
 from shelfwire.marc.picking import Picker, first
 from shelfwire.marc.punctuation import trim
 from shelfwire.store import Row
 
-LINKS_PER_RECORD = 1000  # a link's id is its record's times this, plus its place
+MOST_PARTS = 10_000
 
 _pick_media = Picker(media.SPECS)
 _WEB_ADDRESS = re.compile(r"https?://[^\s/\\][^\x00-\x1f]*", re.IGNORECASE)
 _ISBN = re.compile("[0-9]{9,13}X?")
 _SUBDIVISIONS = "vxyz"
+
+
+def part_id(whole_id: int, place: int) -> int:
+    """The id of something that has no row of its own, such as a record's third link."""
+    return (whole_id - 1) * MOST_PARTS + place + 1
+
+
+def whole_id(part: int) -> int:
+    return (part - 1) // MOST_PARTS + 1
 
 
 def is_web_address(text: str) -> bool:
@@ -50,13 +60,22 @@ class Link(NamedTuple):
         return not named or not named.isdisjoint([*scope.members, *scope.libraries.lineage(scope.id)])
 
 
+@dataclass
 class Entry:
-    def __init__(self, row: Row) -> None:
-        self.id: int = row.id
-        self.created_at: datetime = row.created_at
-        self.edited_at: datetime = row.edited_at
-        self.source: str = row.source
-        self.record: Record = public(storage.unpack(row.marc))
+    id: int
+    created_at: datetime
+    edited_at: datetime
+    source: str
+    record: Record
+    editions: Sequence["Entry"] = ()  # if it stands for a work
+
+    @classmethod
+    def of(cls, row: Row) -> Self:
+        return cls(row.id, row.created_at, row.edited_at, row.source, public(storage.unpack(row.marc)))
+
+    @property
+    def members(self) -> Sequence["Entry"]:
+        return self.editions or [self]
 
     @cached_property
     def about(self) -> Description:
@@ -101,13 +120,13 @@ class Entry:
         stated = [(url.strip(), field) for field in self.record.find("856") for url in field.values("u")]
         return [
             Link(
-                self.id * LINKS_PER_RECORD + n,
+                part_id(self.id, n),
                 url,
                 trim(one.get("y") or one.get("3")),
                 one.text("z"),
                 one.values("9"),
             )
-            for n, (url, one) in enumerate(stated[:LINKS_PER_RECORD])
+            for n, (url, one) in enumerate(stated[:MOST_PARTS])
             if url
         ]
 
@@ -142,3 +161,22 @@ class Entry:
                             for code, value in parts
                         )
                         yield trim(text.removeprefix(" -- "))
+
+
+def merged(editions: Sequence[Entry], *, with_constituents: bool) -> Entry:
+    """A work: its first edition, with the others' subjects, and either their numbers or a field for each."""
+    shared = re.compile("6.." if with_constituents else "020|022|024|6..")
+    fields = list(editions[0].record)
+    others = [field for entry in editions[1:] for field in entry.record if shared.fullmatch(field.tag)]
+    known = {(field.tag, field._body) for field in fields}
+    fields += {(one.tag, one._body): one for one in others if (one.tag, one._body) not in known}.values()
+    for entry in editions if with_constituents else ():
+        stated = [
+            ("a", entry.author),
+            ("t", entry.title),
+            *(("z", isbn) for isbn in entry.isbns_as_printed[:1]),
+        ]
+        fields.append(Field("774", "0 ", [*(part for part in stated if part[1]), ("w", str(entry.id))]))
+    record = Record(sorted(fields, key=lambda field: field.tag), editions[0].record.leader)
+    edited_at = max(entry.edited_at for entry in editions)
+    return replace(editions[0], record=record, edited_at=edited_at, editions=editions)

@@ -127,7 +127,7 @@ def _field(kind: str, name: str, entry: dict[str, Any]) -> MapField:
     for key in entry:
         _check_choice(f"the key {key}", key, list(_Entry.__struct_fields__))
     label = name.replace("_", " ").capitalize()
-    field = msgspec.convert({"label": label} | entry | {"kind": kind, "name": name}, MapField)
+    field = msgspec.convert({"label": label} | entry | {"kind": kind, "name": name}, MapField, strict=False)
     _check_choice(f"the normaliser {field.normalise}", field.normalise, list(NORMALISERS))
     if field.derive:
         _check_choice(f"the derivation {field.derive}", field.derive, list(media.DERIVED))

@@ -105,15 +105,15 @@ class Volume(NamedTuple):
         return self.copies[0]
 
 
-def volumes(record_copies: Iterable[Copy]) -> list[Volume]:
-    """Those in scope."""
+def volumes(record_copies: Iterable[Copy], *, anywhere: bool = False) -> list[Volume]:
+    """Those in scope, unless `anywhere`."""
     shelves = defaultdict(list)
     for copy in record_copies:
-        if copy.is_in_scope:
+        if copy.is_in_scope or anywhere:
             row = copy.row
-            shelves[row.library_id, row.call_number_prefix, row.call_number, row.call_number_suffix].append(
-                copy
-            )
+            shelves[
+                row.record_id, row.library_id, row.call_number_prefix, row.call_number, row.call_number_suffix
+            ].append(copy)
     return [Volume(min(copy.row.id for copy in some), some) for some in shelves.values()]
 
 

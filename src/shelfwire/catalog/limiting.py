@@ -93,8 +93,9 @@ class Limiter:
     def facet(self, node: Facet) -> Query:
         index, field, found = self._index, self._index.fields.by_id[node.field], []
         for value in node.values:
-            if field.facet and index.has(documents.facet_column(field), value):
-                found.append(index.term(documents.facet_column(field), value))
+            term = documents.facet_term(value) if field.has_words else value
+            if field.facet and index.has(documents.facet_column(field), term):
+                found.append(index.term(documents.facet_column(field), term))
             elif field.is_searched and field.has_words:  # Evergreen's links punctuate a heading otherwise
                 found.append(index.phrase(field.column, [documents.START, *words(value), documents.END]))
             elif field.is_searched:

@@ -8,7 +8,7 @@ from tantivy import Query
 from shelfwire.catalog.documents import END, START
 from shelfwire.catalog.fieldmap import MapField
 from shelfwire.catalog.folding import words
-from shelfwire.catalog.normalisers import NORMALISERS
+from shelfwire.catalog.normalisers import NORMALISERS, class_letters
 from shelfwire.catalog.query import QueryError, Text
 from shelfwire.catalog.snapshot import Snapshot, all_of, any_of
 
@@ -122,6 +122,8 @@ class Matcher:
         for field in fields:
             if is_keyword and field.normalise == "stdnum" and not _NUMBER_ALONE.fullmatch(text):
                 continue
+            if field.normalise == "callnumber" and (letters := class_letters(text)):
+                yield index.prefixed(field.column, letters + " " * (not is_truncated))
             for term in NORMALISERS[field.normalise](text):
                 if field.normalise == "callnumber" and not (is_keyword or is_truncated):
                     # A class finds all that is shelved under it.

@@ -39,6 +39,12 @@ def shelf_key(call_number: str) -> str:
     ).removesuffix("~")
 
 
+def class_letters(text: str) -> str:
+    """How the keys of an LC class start, if the text is its letters alone."""
+    letters = text.strip(" *")
+    return letters.upper() if len(letters) <= 3 and letters.isascii() and letters.isalpha() else ""
+
+
 @lru_cache(4096)
 def _year(text: str) -> list[str]:
     """An unknown digit, as in 19uu, counts as 0."""

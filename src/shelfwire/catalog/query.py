@@ -86,6 +86,7 @@ def joined(kind: type[And] | type[Or], parts: Iterable[Node | None]) -> Node | N
     for part in parts:
         if part is not None:
             flat += part.parts if isinstance(part, And | Or) and type(part) is kind else [part]
+    flat = list(dict.fromkeys(flat))
     return kind(tuple(flat)) if len(flat) > 1 else flat[0] if flat else None
 
 
@@ -126,7 +127,7 @@ def check_offset(offset: int) -> None:
 
 def whole_number(text: str, name: str) -> int:
     if not (text.isascii() and text.isdigit() and len(text) < 19):
-        raise QueryError(f"{name}() takes a whole number, not “{text}”.")
+        raise QueryError(f"{name} takes a whole number, not “{text[:100]}”.")
     return int(text)
 
 

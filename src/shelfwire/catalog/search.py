@@ -117,7 +117,13 @@ class Search:
         wanted = {one.column: {"terms": {"field": documents.facet_column(one), **sizes}} for one in fields}
         found = self._index.searcher.aggregate(self.query, wanted) if fields else {}
         counted = (
-            (field, [(str(one["key"]), one["doc_count"]) for one in found[field.column]["buckets"]])
+            (
+                field,
+                [
+                    (documents.shown(str(one["key"])), one["doc_count"])
+                    for one in found[field.column]["buckets"]
+                ],
+            )
             for field in fields
         )
         return [

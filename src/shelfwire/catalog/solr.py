@@ -1,6 +1,7 @@
 """A Solr schema and documents from the field map, for sites that run VuFind or Blacklight."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -22,11 +23,16 @@ _BATCH = 500
 _STANDARD_NUMBERS = ("isbn", "issn", "oclc", "stdnum")
 _Step = tuple[str, str, dict[str, str]]  # an element, its factory and their options
 _WHOLE: _Step = ("tokenizer", "KeywordTokenizer", {})
+# Only what comes with every Solr is used, so not ICU. Documents are in NFC, and leftover accents are dropped.
+_ACCENTS = r"[\p{Mn}&&[\u0300-\u06ff\ufe20-\ufe2f]]|[\p{Cf}\u02b9-\u02bf]"
+_FOLDED: list[_Step] = [("filter", f"{name}Filter", {}) for name in ("CJKWidth", "LowerCase", "ASCIIFolding")]
 _ANALYSERS: dict[str, list[_Step]] = {
     "words": [
+        ("charFilter", "PatternReplaceCharFilter", {"pattern": _ACCENTS, "replacement": ""}),
         ("charFilter", "PatternReplaceCharFilter", {"pattern": "['’]", "replacement": " "}),
         ("tokenizer", "StandardTokenizer", {}),
-        ("filter", "ICUFoldingFilter", {}),
+        *_FOLDED,
+        ("filter", "ArabicNormalizationFilter", {}),
     ],
     "stdnum": [
         _WHOLE,
@@ -45,7 +51,7 @@ _ANALYSERS: dict[str, list[_Step]] = {
     ],
     "code": [
         _WHOLE,
-        ("filter", "ICUFoldingFilter", {}),
+        *_FOLDED,
         (
             "filter",
             "PatternReplaceFilter",
@@ -124,7 +130,7 @@ def query_fields(fields: FieldMap, where: str) -> str:
 def _values(field: MapField, values: list[str]) -> Sequence[str | int]:
     """Text is left to Solr's analysers. Numbers are cleaned here, since a query may have either ISBN."""
     if _type(field) == "words":
-        return values
+        return [unicodedata.normalize("NFC", value) for value in values]
     terms = list(dict.fromkeys(term for value in values for term in NORMALISERS[field.normalise](value)))
     if field.normalise == "isbn":
         terms += [
@@ -150,9 +156,9 @@ class Exporter:
             if not batch:
                 return
             yield from (
-                self._document(Entry(row), tallies[row.id])
+                self._document(Entry.of(row), tallies[row.id])
                 for row in batch
-                if documents.is_public(tallies[row.id])
+                if not row.deleted_at and documents.is_public(tallies[row.id])
             )
             last = batch[-1].id
 
@@ -173,7 +179,9 @@ class Exporter:
             if field.is_searched or field.show:
                 document[field.column] = _values(field, values)
             if field.facet:
-                document[documents.facet_column(field)] = documents.facet_values(field, values)
+                document[documents.facet_column(field)] = list(
+                    map(documents.shown, documents.facet_values(field, values))
+                )
             if field.sort and (key := documents.sort_key(field, values, article)):
                 document[documents.sort_column(field)] = int(key) if field.is_number else key
         document["marc"] = exact.xml(entry.record).decode()

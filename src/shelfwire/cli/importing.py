@@ -33,7 +33,7 @@ def import_() -> None:
 )
 @click.option("--id-field", metavar="SPEC", help="Take each record's id from this field, such as 901c.")
 @click.option("--items", type=click.Choice(list(embedded.SYSTEMS)), help="Take items from 952, 852 or 999.")
-@click.option("--source", default="", help="A name for where the records came from, kept with them.")
+@click.option("--source", default="", help="A name for where the records came from: their bib source.")
 @click.option("--encoding", help="The encoding, if it is neither UTF-8 nor MARC-8.")
 @click.option("--strict", is_flag=True, help="Refuse a record that needs repair.")
 @options.settings_options
@@ -63,6 +63,7 @@ def records(
     click.echo(
         "records: "
         + ", ".join(f"{count[what]} {what}" for what in ("added", "replaced", "unchanged", "refused"))
+        + f", {count['deleted']} deleted" * bool(count["deleted"])
     )
     if items:
         click.echo(

@@ -34,9 +34,16 @@ class Catalog(Struct, frozen=True, kw_only=True):
     name: str = ""  # the top library's, if empty
     fields: str = ""  # a field map, over the built-in one and fields.toml in the data folder
     max_count: Annotated[int, Meta(ge=1, le=1000)] = 25
+    max_feed: Annotated[int, Meta(ge=1, le=2000)] = 200
     jump_to_single_hit: bool = False
     session_minutes: Annotated[float, Meta(gt=0, le=100_000)] = 30
     refworks_url: str = "https://www.refworks.com/express/expressimport.asp"
+
+
+class Oai(Struct, frozen=True, kw_only=True):
+    repository: Annotated[str, Meta(pattern=r"^[A-Za-z][A-Za-z0-9.-]*$")] = "localhost"  # in every identifier
+    admin_email: Annotated[str, Meta(pattern=r"^\S+@\S+\.\S+$")] = "nobody@example.invalid"
+    page_size: Annotated[int, Meta(ge=1, le=2000)] = 50
 
 
 class Log(Struct, frozen=True, kw_only=True):
@@ -68,6 +75,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     database: str = ""  # a PostgreSQL URL; empty for SQLite in the data folder
     http: Http = Http()
     catalog: Catalog = Catalog()
+    oai: Oai = Oai()
     log: Log = Log()
     authentication: Authentication = Authentication()
     backend: Backend = Backend()

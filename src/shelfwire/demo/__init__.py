@@ -28,6 +28,7 @@ _LIBRARIES = [
     ("MAIN", "Central Library", "CITY"),
     ("EAST", "East Bank Branch", "CITY"),
     ("HILL", "Hillside Branch", "COUNTY"),
+    ("ARL-BOG", "Bog Road Branch", "COUNTY"),
 ]
 # Card, PIN, names, library, group, days until the card expires, and what it shows.
 _PATRONS = [
@@ -40,8 +41,27 @@ _PATRONS = [
 _ACCOUNTS = [
     Account("kiosk", "device", "MAIN", None),
     Account("sorter", "device", "EAST", None),
+    Account("desk", "staff", "CONS", None),
 ]
 _PASSWORD = "demo"
+_DETAILED_COLUMNS = (
+    "barcode record library call_number location call_number_prefix call_number_suffix part note stat:Fund"
+)
+_DETAILED_ITEMS = [
+    (
+        f"3400{part}",
+        1,
+        "ARL-BOG",
+        "PR4034 .P7 1813",
+        "Rare books",
+        "LOCAL",
+        "SET",
+        f"v.{part}",
+        "Facsimile",
+        "Friends",
+    )
+    for part in (1, 2, 3)
+]
 
 
 def may_use(settings: Settings) -> bool:
@@ -74,8 +94,8 @@ def build(settings: Settings) -> None:
         with store.writing(bulk=True) as db:
             if rows.count(db, tables.records):
                 return
-            records = [shelving.prepare(catalogue.record(number, work)) for number, work in works]
-            shelving.shelve(db, records, source=_SOURCE)
+            records = [*(catalogue.record(number, work) for number, work in works), *catalogue.others()]
+            shelving.shelve(db, list(map(shelving.prepare, records)), source=_SOURCE)
         # A barcode is 3, the branch's digit, and the record's number. The first branch has a copy of each.
         items = [
             (
@@ -101,9 +121,11 @@ def build(settings: Settings) -> None:
             for number, patron in enumerate(_PATRONS, 1)
         ]
         loans = [("31007", "2001", _day(14)), ("31031", "2001", _day(3)), ("32006", "2002", _day(-5))]
+        loans.append(("31012", "2004", _day(-14)))
         for table, header, lines in (
             ("libraries", "code name parent", _LIBRARIES),
             ("items", "barcode record library call_number location type", items),
+            ("items", _DETAILED_COLUMNS, _DETAILED_ITEMS),
             (
                 "patrons",
                 "barcode pin first_name last_name library group expires email phone address",
@@ -137,6 +159,7 @@ def welcome(addresses: Mapping[str, list[str]], settings: Settings) -> str:
             "",
             f"  SIP2    {sip2}",
             f"  Web     http://{addresses['http'][0]}/eg/opac/home",
+            f"  Feeds   http://{addresses['http'][0]}/opac/extras/browse/html-full/item-age/-",
             f"  Data    {settings.data}",
             "",
             *(

@@ -6,6 +6,7 @@ from importlib.resources import files
 
 from stdnum import ean
 
+from shelfwire import marc
 from shelfwire.marc import Field, Record
 
 Work = dict[str, str]
@@ -43,6 +44,11 @@ def record(number: int, work: Work) -> Record:
     if script:
         made.add(Field("880", "10", [("6", "245-01"), ("a", script)]))
     return made
+
+
+def others() -> list[Record]:
+    """A serial with its holdings, an e-book and an authority."""
+    return list(marc.read(files(__package__).joinpath("others.mrk").read_bytes(), strict=True))
 
 
 def call_number(work: Work) -> str:

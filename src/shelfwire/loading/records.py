@@ -114,7 +114,7 @@ class RecordLoader:
                 item | {"record": outcome.id}
                 for arrival, outcome in zip(batch, outcomes, strict=True)
                 for item in arrival.items
-                if outcome.id
+                if outcome.id and not arrival.prepared.is_deletion
             ]
             if found:
                 self._store_items(db, found)
@@ -122,6 +122,8 @@ class RecordLoader:
             self.counts[outcome.outcome] += 1
             if outcome.reason:
                 self._remark(f"{arrival.place}: not loaded: {outcome.reason}")
+            elif arrival.prepared.is_deletion and outcome.outcome == "added":
+                self._remark(f"{arrival.place}: its leader says deleted, so it is kept out of the catalogue")
 
     def _store_items(self, db: Connection, found: list[embedded.Item]) -> None:
         known = rows.everything(db, tables.libraries)

@@ -1,9 +1,9 @@
-"""Put records into the store: new, replacing another, or found to be there already."""
+"""Put records into the store: new, replacing another, deleting one, or found to be there already."""
 
 import hashlib
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from itertools import count
+from itertools import count, groupby
 from typing import Any, Literal, NamedTuple
 
 from shelfwire import identifiers
@@ -24,12 +24,17 @@ class Prepared(NamedTuple):
     values: dict[str, Any]
     keys: list[records.Key]
     own_id: int | None = None
+    is_deletion: bool = False
 
 
 class Shelved(NamedTuple):
-    outcome: Literal["added", "replaced", "unchanged", "refused"]
+    outcome: Literal["added", "replaced", "unchanged", "deleted", "refused"]
     id: int
     reason: str = ""
+
+
+def _digest(packed: bytes) -> bytes:
+    return hashlib.blake2b(packed, digest_size=16).digest()
 
 
 def _clean(text: str) -> str:
@@ -38,7 +43,7 @@ def _clean(text: str) -> str:
 
 _pick = Picker(
     {
-        **{spec: spec for spec in ("001", "003", "020a", "035a", "901c")},
+        **{spec: spec for spec in ("001", "003", "004", "020a", "035a", "901c")},
         **{"main entry": MAIN_ENTRY, "added entries": ADDED_ENTRIES},
     }
 )
@@ -56,6 +61,7 @@ def prepare(record: Record, own_id: int | None = None) -> Prepared:
     control_number, title = first(picked["001"]).strip(), record.title or record.value("1**")
     found: dict[str, Sequence[str | None]] = {
         "001": [control_number],
+        "004": picked["004"] if record.kind == "holdings" else [],
         "901c": picked["901c"],
         "oclc": _oclc_numbers(picked, control_number),
         "isbn": list(map(identifiers.isbn, picked["020a"])),
@@ -69,17 +75,29 @@ def prepare(record: Record, own_id: int | None = None) -> Prepared:
     ]
     values = {
         "marc": packed,
-        "digest": hashlib.blake2b(packed, digest_size=16).digest(),
+        "digest": _digest(packed),
         "title": _clean(title),
         "author": _clean(first(filter(None, map(trim, picked["main entry"] + picked["added entries"])))),
     }
-    return Prepared(record.kind, values, list(dict.fromkeys(keys)), own_id)
+    # An authority record is also deleted when it is split (s) or replaced (x).
+    is_deletion = record.leader[5] in ("dsx" if record.kind == "authority" else "d")
+    return Prepared(record.kind, values, list(dict.fromkeys(keys)), own_id, is_deletion)
 
 
 def shelve(
     db: Connection, batch: Sequence[Prepared], *, match: str | None = None, source: str = ""
 ) -> list[Shelved]:
     """Needs a bulk transaction. The outcomes are in the batch's order."""
+    outcomes = []
+    for is_deletion, run in groupby(batch, key=lambda one: one.is_deletion):
+        if is_deletion:
+            outcomes += [_delete(db, one, match, source) for one in run]
+        else:
+            outcomes += _store(db, list(run), match, source)
+    return outcomes
+
+
+def _store(db: Connection, batch: list[Prepared], match: str | None, source: str) -> list[Shelved]:
     shelves = {
         kind: _Shelf(db, records.TABLES[kind], [one for one in batch if one.kind == kind], match)
         for kind in {one.kind for one in batch}
@@ -90,26 +108,74 @@ def shelve(
     return outcomes
 
 
+def _meant_by(db: Connection, deletion: Prepared, match: str | None) -> list[int]:
+    """Without a rule, control numbers may clash, so the title must agree too if the deletion has one."""
+    table, packed = records.TABLES[deletion.kind], deletion.values["marc"]
+
+    def sharing(scheme: str) -> set[int]:
+        values = [value for own, value in deletion.keys if own == scheme]
+        found = (records.ids_by_key(db, table, scheme, values, deleted=state) for state in (False, True))
+        return next(filter(None, ({id for ids in some.values() for id in ids} for some in found)), set())
+
+    if deletion.own_id:
+        return [row.id for row in rows.having(db, table.c.id, [deletion.own_id], "id")]
+    twins = [_digest(packed[:5] + bytes([status]) + packed[6:]) for status in b" acdnposx"]
+    if same := [row.id for row in rows.having(db, table.c.digest, twins, "id")]:
+        return same[:1]
+    found = sharing(match or "001")
+    return sorted(found & sharing("title") if deletion.values["title"] and not match else found)
+
+
+def _delete(db: Connection, deletion: Prepared, match: str | None, source: str) -> Shelved:
+    """One that names no stored record is kept as a deleted record, so that ids follow the file's order."""
+    table, ids = records.TABLES[deletion.kind], _meant_by(db, deletion, match)
+    if len(ids) > 1:
+        listed = ", ".join(map(str, ids[:10]))
+        return Shelved("refused", 0, f"it is marked deleted and matches records {listed}, so it deleted none")
+    if ids and rows.having(db, table.c.id, ids, "deleted_at")[0].deleted_at:
+        return Shelved("unchanged", ids[0])
+    if ids and deletion.kind == "bibliographic" and records.has_items_on_loan(db, ids[0]):
+        return Shelved("refused", 0, f"it is marked deleted, but record {ids[0]} has items on loan and stays")
+    outcome = Shelved("deleted", ids[0]) if ids else _store(db, [deletion], None, source)[0]
+    records.delete(db, table, outcome.id, datetime.now(UTC))
+    return outcome
+
+
 class _Shelf:
     """One table's share of a batch, decided in memory and then written with a few statements."""
 
     def __init__(self, db: Connection, table: Any, batch: list[Prepared], match: str | None) -> None:
         self._db, self._table, self._match = db, table, match
         digests = [one.values["digest"] for one in batch]
-        self._by_digest = {
-            row.digest: row.id for row in rows.having(db, table.c.digest, digests, "id", "digest")
-        }
+        same = rows.having(db, table.c.digest, digests, "id", "digest", "deleted_at")
+        self._by_digest = {row.digest: row.id for row in same if not row.deleted_at}
+        self._deleted = {row.digest: row.id for row in same if row.deleted_at}
         self._digests = {id: digest for digest, id in self._by_digest.items()}
         own_ids = [one.own_id for one in batch if one.own_id]
-        self._taken = {row.id for row in rows.having(db, table.c.id, own_ids, "id")}
+        with_own_ids = rows.having(db, table.c.id, own_ids, "id", "deleted_at")
+        self._taken = {row.id for row in with_own_ids}
+        self._vacant = {row.id for row in with_own_ids if row.deleted_at}
         self._free = count(max(rows.next_id(db, table), max(own_ids, default=0) + 1))
         keys = [key for one in batch for key in self._match_keys(one)]
-        self._by_key = records.ids_by_key(db, table, match, keys) if match else {}
+        self._by_key: dict[str, list[int]] = {}
+        self._deleted_by_key: dict[str, list[int]] = {}
+        if match:
+            self._by_key = records.ids_by_key(db, table, match, keys)
+            self._deleted_by_key = records.ids_by_key(db, table, match, keys, deleted=True)
         self._new: dict[int, Prepared] = {}
         self._replacing: dict[int, Prepared] = {}
 
     def _match_keys(self, one: Prepared) -> list[str]:
         return [value for scheme, value in one.keys if scheme == self._match]
+
+    def _revived(self, one: Prepared) -> list[int]:
+        """A deleted record that comes again gets its id and its items back."""
+        if one.own_id:
+            ids = [one.own_id] * (one.own_id in self._vacant)
+        else:
+            ids = [id for key in self._match_keys(one) for id in self._deleted_by_key.get(key, [])]
+            ids = [self._deleted[digest]] if (digest := one.values["digest"]) in self._deleted else ids
+        return [id for id in ids if id not in self._replacing][:1]
 
     def place(self, one: Prepared) -> Shelved:
         digest = one.values["digest"]
@@ -121,6 +187,7 @@ class _Shelf:
         if len(matches) > 1:
             listed = ", ".join(map(str, matches[:10]))
             return Shelved("refused", 0, f"its {self._match} matches records {listed}, so it replaced none")
+        matches = matches or self._revived(one)
         if not matches and one.own_id in self._taken:
             return Shelved(
                 "refused", 0, f"another record has the id {one.own_id}; --match says when to replace"
@@ -140,7 +207,11 @@ class _Shelf:
         rows.add_many(
             db, table, ({"id": id, "created_at": now} | stamp | one.values for id, one in self._new.items())
         )
-        rows.change_many(db, table, ((id, stamp | one.values) for id, one in self._replacing.items()))
+        rows.change_many(
+            db,
+            table,
+            ((id, stamp | one.values | {"deleted_at": None}) for id, one in self._replacing.items()),
+        )
         records.forget_keys(db, table, self._replacing)
         records.add_keys(
             db, table, ((id, key) for id, one in (self._new | self._replacing).items() for key in one.keys)

@@ -110,9 +110,19 @@ def with_header(sheets: list[Sheet], columns: Mapping[str, Column]) -> list[Shee
     named = ({known.get(cells.squeezed(str(cell)[:200])) for cell in line.cells} for line in chain(*tops))
     if any(len(names - {None}) > 1 for names in named):
         return whole
-    fits = [sum(min(len(line.cells), len(columns)) ** 2 for line in top) for top in tops]
-    best = whole[fits.index(max(fits))]
-    return [Sheet(best.name, chain([Line(0, list(columns))], best.lines))]
+    rows = [
+        [line for line in top if sum(not cells.is_empty(cell) for cell in line.cells) > 1] for top in tops
+    ]
+    fits = [sum(min(len(line.cells), len(columns)) ** 2 for line in some) for some in rows]
+    if not any(fits):
+        return whole
+    best, filled = max(zip(whole, rows, fits, strict=True), key=lambda one: one[2])[:2]
+    names: list[Cell] = list(columns)
+    for at in range(len(columns) // 2 + 1):  # the later columns may well be empty
+        if all(cells.is_empty(line.cells[at]) for line in filled if at < len(line.cells)):
+            names.insert(at, "")
+    below_any_title = (line for line in best.lines if line.number >= filled[0].number or line.fault)
+    return [Sheet(best.name, chain([Line(0, names)], below_any_title))]
 
 
 def _header(sheets: list[Sheet], table: str, columns: Mapping[str, Column]) -> _Header:

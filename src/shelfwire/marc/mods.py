@@ -187,6 +187,7 @@ def _related(work: Description) -> Iterator[str]:
             branch("part", [leaf("text", field.text("g"))]),
             leaf("identifier", field.get("x"), type="issn"),
             leaf("identifier", field.get("z"), type="isbn"),
+            *(leaf("identifier", number, type="local") for number in field.values("w")),
         ]
         yield branch("relatedItem", parts, type=_RELATIONS[tag])
 

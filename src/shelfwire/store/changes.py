@@ -18,7 +18,7 @@ class Mark(NamedTuple):
 
 _AFTER = (
     sa.select(changes, records.c.created_at, records.c.edited_at, records.c.source, records.c.marc)
-    .outerjoin_from(changes, records, records.c.id == changes.c.record_id)
+    .outerjoin_from(changes, records, (records.c.id == changes.c.record_id) & records.c.deleted_at.is_(None))
     .where(changes.c.id > sa.bindparam("after"))
     .order_by(changes.c.id)
     .limit(sa.bindparam("most"))
@@ -30,7 +30,7 @@ def mark_of(row: Row) -> Mark:
 
 
 def after(db: sa.Connection, mark: Mark, most: int) -> list[Row]:
-    """Each with its record as it is now."""
+    """Each with its record as it is now, or None if that is deleted."""
     return list(db.execute(_AFTER, {"after": mark.id, "most": most}))
 
 

@@ -19,7 +19,7 @@ _IS_OPEN = loans.c.returned_at.is_(None)
 _IS_HOLDABLE = items.c.status.in_([sa.literal_column(f"{one:d}") for one in ItemStatus if one.is_holdable])
 
 
-def _is_active(hold: Any) -> sa.ColumnElement[bool]:
+def is_active(hold: Any) -> sa.ColumnElement[bool]:
     """A hold lapses by the clock alone, so no job has to run for it."""
     deadline = sa.case(
         (hold.c.status == HoldStatus.READY.value, hold.c.shelf_until),
@@ -48,11 +48,11 @@ _ITEMS = (
         *[loans.c[name] for name in ("patron_id", "lent_at", "due", "renewals", "recalled_at")],
         *[loans.c[name] for name in ("changed_at", "previous_due")],
         select(func.count())
-        .where(_accepts(_other), _is_active(_other), _other.c.status == HoldStatus.WAITING.value)
+        .where(_accepts(_other), is_active(_other), _other.c.status == HoldStatus.WAITING.value)
         .scalar_subquery()
         .label("holds_waiting"),
         select(func.max(_other.c.shelf_until))
-        .where(_other.c.captured_id == items.c.id, _is_active(_other))
+        .where(_other.c.captured_id == items.c.id, is_active(_other))
         .scalar_subquery()
         .label("held_until"),
     )
@@ -76,12 +76,12 @@ _HOLDS = (
             "",
         ).label("barcode"),
         select(func.count() + 1)
-        .where(_other.c.record_id == holds.c.record_id, _other.c.id < holds.c.id, _is_active(_other))
+        .where(_other.c.record_id == holds.c.record_id, _other.c.id < holds.c.id, is_active(_other))
         .scalar_subquery()
         .label("position"),
     )
     .join_from(holds, records)
-    .where(_is_active(holds))
+    .where(is_active(holds))
     .order_by(holds.c.id)
 )
 _HOLD = _HOLDS.where(holds.c.id == _ID)
@@ -90,7 +90,7 @@ _CLAIMS = (
     select(holds)
     .join(items, items.c.id == _ID)
     .where(
-        _is_active(holds),
+        is_active(holds),
         holds.c.record_id == items.c.record_id,
         (holds.c.captured_id == items.c.id) | (holds.c.captured_id.is_(None) & _accepts(holds)),
     )
@@ -156,7 +156,7 @@ def filled_hold(db: sa.Connection, item_id: int) -> Row | None:
 def release(db: sa.Connection, item_id: int, now: datetime) -> None:
     """A hold that this copy was set aside for goes back to its place in the queue, unless it has lapsed."""
     mine = (holds.c.captured_id == item_id) & (holds.c.status != FILLED)
-    db.execute(holds.delete().where(mine, ~_is_active(holds)), {"now": now})
+    db.execute(holds.delete().where(mine, ~is_active(holds)), {"now": now})
     waiting = {"status": HoldStatus.WAITING.value, "captured_id": None, "ready_at": None, "shelf_until": None}
     db.execute(holds.update().where(mine).values(waiting))
 
@@ -184,7 +184,7 @@ def payment(db: sa.Connection, patron_id: int, transaction_id: str) -> Row | Non
 
 
 def active_holds(db: sa.Connection, patron_ids: list[int], now: datetime) -> list[Row]:
-    query = holds.select().where(_is_active(holds))
+    query = holds.select().where(is_active(holds))
     return [
         row
         for chunk in chunks(patron_ids)

@@ -3,12 +3,14 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from datetime import datetime
 
 import sqlalchemy as sa
 
+from shelfwire.circulation import ItemStatus
 from shelfwire.store import rows
-from shelfwire.store.tables import authorities, holdings, item_stats, record_keys, records
+from shelfwire.store.tables import authorities, holdings, item_stats, items, loans, record_keys, records
 
 TABLES = {"bibliographic": records, "authority": authorities, "holdings": holdings}
 
@@ -17,11 +19,16 @@ _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
 Key = tuple[str, str]  # scheme and value
 
 
+def _kind(table: sa.Table, is_deleted: bool) -> str:
+    """A deleted record's keys are kept apart. They serve only to give it its id back."""
+    return f"deleted {table.name}" if is_deleted else table.name
+
+
 def ids_by_key(
-    db: sa.Connection, table: sa.Table, scheme: str, values: Iterable[str]
+    db: sa.Connection, table: sa.Table, scheme: str, values: Iterable[str], *, deleted: bool = False
 ) -> dict[str, list[int]]:
     query = sa.select(record_keys.c.value, record_keys.c.record_id).where(
-        record_keys.c.scheme == scheme, record_keys.c.kind == table.name
+        record_keys.c.scheme == scheme, record_keys.c.kind == _kind(table, deleted)
     )
     found: dict[str, list[int]] = defaultdict(list)
     for chunk in rows.chunks(set(values)):
@@ -30,11 +37,60 @@ def ids_by_key(
     return {value: sorted(ids) for value, ids in found.items()}
 
 
+def _keys_of(table: sa.Table, ids: Sequence[int]) -> sa.ColumnElement[bool]:
+    return record_keys.c.kind.in_([table.name, _kind(table, True)]) & record_keys.c.record_id.in_(ids)
+
+
 def forget_keys(db: sa.Connection, table: sa.Table, ids: Iterable[int]) -> None:
     for chunk in rows.chunks(ids):
-        db.execute(
-            record_keys.delete().where(record_keys.c.kind == table.name, record_keys.c.record_id.in_(chunk))
-        )
+        db.execute(record_keys.delete().where(_keys_of(table, chunk)))
+
+
+def delete(db: sa.Connection, table: sa.Table, id: int, now: datetime) -> None:
+    rows.change(db, table, id, deleted_at=now, edited_at=now)
+    db.execute(record_keys.update().where(_keys_of(table, [id])).values(kind=_kind(table, True)))
+
+
+def has_items_on_loan(db: sa.Connection, record_id: int) -> bool:
+    is_lent = sa.exists().where(loans.c.item_id == items.c.id, loans.c.returned_at.is_(None))
+    # An export may say that an item is out, and not to whom.
+    is_out = is_lent | (items.c.status == ItemStatus.CHECKED_OUT.value)
+    return db.scalar(sa.select(items.c.id).where(items.c.record_id == record_id, is_out).limit(1)) is not None
+
+
+def newest(db: sa.Connection, table: sa.Table, moment: str, most: int, after: datetime | None) -> list[int]:
+    """By the column `moment`, newest first."""
+    query = sa.select(table.c.id).where(
+        table.c.deleted_at.is_(None), table.c[moment] > after if after else sa.true()
+    )
+    return list(db.scalars(query.order_by(table.c[moment].desc(), table.c.id.desc()).limit(most)))
+
+
+def first_of_sources(db: sa.Connection, names: Iterable[str]) -> dict[str, int]:
+    """The lowest record id of each source, which serves as the source's own."""
+    lowest = {name: sa.select(sa.func.min(records.c.id)).where(records.c.source == name) for name in names}
+    found = db.execute(sa.select(*(query.scalar_subquery() for query in lowest.values()))).one()
+    return dict(zip(lowest, found, strict=True))
+
+
+def sources(db: sa.Connection) -> list[str]:
+    """Each is one step along the index, where DISTINCT would read all of it."""
+    found = [""]
+    while name := db.scalar(sa.select(sa.func.min(records.c.source)).where(records.c.source > found[-1])):
+        found.append(name)
+    return found[1:]
+
+
+def holdings_naming(db: sa.Connection, numbers: Iterable[str]) -> list[rows.Row]:
+    """Holdings records whose 004 is one of these. `is_a_001` says whether some record has it as its 001."""
+    link, own = record_keys.alias("link"), record_keys.alias("own")
+    is_a_001 = sa.exists().where(
+        own.c.scheme == "001", own.c.value == link.c.value, own.c.kind == records.name
+    )
+    query = sa.select(holdings, link.c.value.label("number"), is_a_001.label("is_a_001")).where(
+        link.c.scheme == "004", link.c.kind == holdings.name, link.c.record_id == holdings.c.id
+    )
+    return list(db.execute(query.where(link.c.value.in_(set(numbers))).order_by(holdings.c.id)))
 
 
 def add_keys(db: sa.Connection, table: sa.Table, keys: Iterable[tuple[int, Key]]) -> None:

@@ -74,7 +74,8 @@ def _marc_table(name: str) -> Table:
         *_texts("title author source"),
         Column("created_at", Moment, nullable=False),
         Column("edited_at", Moment, nullable=False),
-        Column("marc", sa.LargeBinary, nullable=False),  # see marc/storage.py; last, so lookups never read it
+        Column("marc", sa.LargeBinary, nullable=False),  # see marc/storage.py; late, so lookups never read it
+        Column("deleted_at", Moment),  # the row stays, for harvesters and for its items
     )
 
 
@@ -97,13 +98,17 @@ locations = _table(
 records = _marc_table("records")
 authorities = _marc_table("authorities")
 holdings = _marc_table("holdings")
+for _marc in (records, authorities):
+    Index(f"{_marc.name}_by_created_at", _marc.c.created_at, _marc.c.id)
+    Index(f"{_marc.name}_by_edited_at", _marc.c.edited_at, _marc.c.id)
+Index("records_by_source", records.c.source, records.c.id)
 
 record_keys = Table(
     "record_keys",
     metadata,
-    Column("scheme", Text, primary_key=True),  # 001, 901c, oclc, isbn or title
+    Column("scheme", Text, primary_key=True),  # 001, 004, 901c, oclc, isbn or title
     Column("value", Text, primary_key=True),
-    Column("kind", Text, primary_key=True),  # the record's table
+    Column("kind", Text, primary_key=True),  # the record's table; see records.py for deleted ones
     Column("record_id", Id, primary_key=True, index=True),
     sqlite_with_rowid=False,
 )
@@ -150,7 +155,7 @@ loans = _table(
     _link("patron_id", "patrons", index=True),
     _link("library_id", "libraries"),
     Column("lent_at", Moment, nullable=False),
-    Column("due", Moment, nullable=False),
+    Column("due", Moment, nullable=False, index=True),
     _count("renewals"),
     Column("recalled_at", Moment),
     Column("returned_at", Moment),
@@ -172,7 +177,7 @@ holds = _table(
     _link("captured_id", "items", nullable=True, index=True),
     Column("placed_at", Moment, nullable=False),
     Column("expires_at", Moment),
-    Column("ready_at", Moment),
+    Column("ready_at", Moment, index=True),
     Column("shelf_until", Moment),
 )
 
@@ -211,6 +216,7 @@ changes = _table(
     "changes",
     Column("record_id", Id, nullable=False, unique=True),
     Column("changed_at", Moment, nullable=False),
+    Index("changes_by_changed_at", "changed_at", "record_id"),
 )
 
 journals = _table(
@@ -226,4 +232,22 @@ sessions = Table(
     Column("digest", sa.LargeBinary, primary_key=True),  # of the cookie
     Column("sealed", sa.LargeBinary, nullable=False),  # unreadable without the cookie
     Column("expires_at", Moment, nullable=False, index=True),
+)
+
+# What a phone list has named, so that the next one does not.
+calls = Table(
+    "calls",
+    metadata,
+    Column("topic", Text, primary_key=True),  # "holds", or "overdue" and the number of days
+    Column("subject_id", Id, primary_key=True),  # the hold's or the loan's
+    Column("since", Moment, primary_key=True),  # when it became ready, or was due
+)
+
+call_lists = Table(
+    "call_lists",
+    metadata,
+    Column("library_id", Id, primary_key=True),  # 0 for all libraries
+    Column("topic", Text, primary_key=True),
+    Column("made_at", Moment, nullable=False),
+    Column("csv", Text, nullable=False),
 )

@@ -60,7 +60,8 @@ class Visit:
         """The records that a record id, an ISBN or an exact title names."""
         title = title.strip()
         is_number = title.isascii() and title.isdigit() and len(title) < 19
-        if is_number and rows.having(self.db, tables.records.c.id, [int(title)], "id"):
+        named = rows.having(self.db, tables.records.c.id, [int(title)], "deleted_at") if is_number else []
+        if named and not named[0].deleted_at:
             return [int(title)]
         for scheme, key in (("isbn", identifiers.isbn(title)), ("title", records.title_key(title))):
             if key and (found := records.ids_by_key(self.db, tables.records, scheme, [key])):

@@ -9,10 +9,14 @@ from urllib.parse import quote
 from shelfwire.catalog import holdings
 from shelfwire.catalog.entries import Entry, Link
 from shelfwire.catalog.scope import Scope
+from shelfwire.catalog.serials import Serial
 from shelfwire.server.web.exchange import EXTRAS, Parameters, Request
 
 XHTML = "http://www.w3.org/1999/xhtml"
 OPENSEARCH = "http://a9.com/-/spec/opensearch/1.1/"
+
+# The kinds of thing, as tags name them.
+RECORD, WORK, AUTHORITY = "biblio-record_entry", "metabib-metarecord", "authority-record_entry"
 
 Detail = Literal["", "full", "uris"]
 
@@ -37,10 +41,13 @@ class Feed:
     title: str
     entries: Sequence[Entry]
     detail: Detail = ""
-    kind: str = "biblio-record_entry"  # as tags name it
+    kind: str = RECORD
     links: list[FeedLink] = field(default_factory=list)
     paging: Paging | None = None
-    copies: dict[int, list[holdings.Copy]] = field(default_factory=dict)  # by record, if the detail is full
+    window: slice = field(default_factory=lambda: slice(None))  # of each record's volumes
+    # By record, once formats.load_holdings has run.
+    copies: dict[int, list[holdings.Copy]] = field(default_factory=dict)
+    serials: dict[int, list[Serial]] = field(default_factory=dict)
 
     @property
     def url(self) -> str:
@@ -59,7 +66,7 @@ class Feed:
         return self.tag(entry, self.scope.ancestry[0])
 
     def page(self, entry: Entry) -> str:
-        if self.kind.startswith("authority"):
+        if self.kind == AUTHORITY:
             return f"{self.request.origin}{EXTRAS}/supercat/retrieve/html/authority/{entry.id}"
         at = Parameters().replacing(locg=None if self.scope.is_whole else self.scope.id)
         return self.request.origin + at.url(f"/eg/opac/record/{entry.id}")
@@ -76,7 +83,10 @@ class Feed:
         return found
 
     def volumes(self, entry: Entry) -> list[holdings.Volume]:
-        return holdings.volumes(self.copies.get(entry.id, [])) if self.detail == "full" else []
+        return holdings.volumes(self.copies.get(entry.id, []))[self.window] if self.detail == "full" else []
+
+    def runs(self, entry: Entry) -> list[Serial]:
+        return [one for one in self.serials.get(entry.id, []) if one.is_in_scope and self.detail == "full"]
 
     def counts(self, entry: Entry) -> list[holdings.Count]:
         return holdings.counts(self.copies.get(entry.id, []), self.scope)

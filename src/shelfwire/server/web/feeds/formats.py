@@ -6,11 +6,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, cast
 
+from shelfwire.catalog.entries import Entry
 from shelfwire.errors import EncodeError
 from shelfwire.marc import Record, citations, dublin_core, exact, fgdc, iso2709, mods, mods_versions, refworks
+from shelfwire.marc.conforming import conforming
 from shelfwire.server.web.exchange import Refusal, Reply, Site, attachment, xml
 from shelfwire.server.web.feeds import holdings_xml, json_feed, syndication
-from shelfwire.server.web.feeds.feed import XHTML, Detail, Feed
+from shelfwire.server.web.feeds.feed import AUTHORITY, XHTML, Detail, Feed
 from shelfwire.server.web.feeds.syndication import DC
 from shelfwire.server.web.rendering import render
 from shelfwire.xmltext import element, extended
@@ -28,6 +30,12 @@ class Format(NamedTuple):
     namespace: str = ""
     docs: str = ""
     schema: str = ""
+
+    @property
+    def references(self) -> dict[str, str]:
+        """As lists of formats give them."""
+        known = {"namespace_uri": self.namespace, "docs": self.docs, "schema_location": self.schema}
+        return {name: value for name, value in known.items() if value}
 
 
 def _unapi_marks(tag: str, page: str) -> str:
@@ -49,7 +57,7 @@ def _in_namespace(write: Callable[[Record], str], namespace: str) -> Callable[[R
 
 
 def _marcxml(record: Record) -> str:
-    return exact.xml(record).decode()
+    return exact.xml(conforming(record)).decode()
 
 
 def _mods(write: Callable[[Record], str], version: str, namespace: str, schema: str) -> Format:
@@ -148,10 +156,25 @@ def chosen(name: str, *, status: int = 400) -> tuple[Format, Detail]:
     return found, cast(Detail, detail)
 
 
+def bare(form: Format, entry: Entry) -> str:
+    assert form.record
+    return form.record(entry.record)
+
+
+def load_holdings(site: Site, feed: Feed) -> None:
+    """With the same few statements for any number of records. A work has those of all its editions."""
+    if feed.detail and feed.kind != AUTHORITY:
+        members = [member for entry in feed.entries for member in entry.members]
+        copies = site.catalog.copies([member.id for member in members], feed.scope)
+        runs = site.catalog.serials(members, feed.scope)
+        for entry in feed.entries:
+            feed.copies[entry.id] = [copy for member in entry.members for copy in copies[member.id]]
+            feed.serials[entry.id] = [run for member in entry.members for run in runs[member.id]]
+
+
 def reply(site: Site, feed: Feed, form: Format) -> Reply:
     """A format of single records gets a plain `records` element around them."""
-    if feed.detail and feed.kind == "biblio-record_entry":
-        feed.copies = site.catalog.copies([entry.id for entry in feed.entries], feed.scope)
+    load_holdings(site, feed)
     if form.write:
         body = form.write(feed)
     else:

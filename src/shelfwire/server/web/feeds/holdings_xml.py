@@ -6,8 +6,10 @@ from datetime import datetime
 from shelfwire.catalog.entries import Entry, Link
 from shelfwire.catalog.holdings import Copy, Count, Volume
 from shelfwire.catalog.normalisers import shelf_key
+from shelfwire.catalog.scope import Scope
+from shelfwire.catalog.serials import Serial
 from shelfwire.circulation import ItemStatus
-from shelfwire.server.web.feeds.feed import Feed
+from shelfwire.server.web.feeds.feed import AUTHORITY, Feed
 from shelfwire.store import Row
 from shelfwire.xmltext import element, escape
 
@@ -15,7 +17,7 @@ HOLDINGS = "http://open-ils.org/spec/holdings/v1"
 ACTORS = "http://open-ils.org/spec/actors/v1"
 URI_LABEL = "##URI##"
 # A link stands in a volume of its own, whose id is the link's plus this, to keep clear of copies' ids.
-URI_VOLUMES = 10**15
+URI_VOLUMES = 10**14
 
 
 def timestamp(moment: datetime) -> str:
@@ -138,17 +140,42 @@ def uri(link: Link, *, xmlns: str | None = None) -> str:
     )
 
 
+def uri_volume(link: Link, scope: Scope, *, xmlns: str | None = None) -> str:
+    children = [
+        element("copies"),
+        element("uris", uri(link)),
+        _affix("prefix", "", 0),
+        _affix("suffix", "", 0),
+    ]
+    return _volume(URI_VOLUMES + link.id, link.owner(scope), URI_LABEL, children, xmlns)
+
+
+def _subscription(run: Serial) -> str:
+    summaries = (
+        element("serial_summary", escape("; ".join(held)), type=kind) for kind, held in run.held().items()
+    )
+    distribution = element(
+        "distribution",
+        (_library("holding_lib", run.library) if run.library else "")
+        + element("summaries", "".join(summaries)),
+        id=_tag("serial-distribution", run.id),
+        label=run.location,
+    )
+    return element(
+        "subscription", element("distributions", distribution), id=_tag("serial-subscription", run.id)
+    )
+
+
 def write(feed: Feed, entry: Entry) -> str:
-    if not feed.detail or entry.record.kind != "bibliographic":
+    if not feed.detail or feed.kind == AUTHORITY:
         return ""
-    volumes = list(map(volume, feed.volumes(entry)))
-    for link in feed.uris(entry):
-        children = [
-            element("copies"),
-            element("uris", uri(link)),
-            _affix("prefix", "", 0),
-            _affix("suffix", "", 0),
-        ]
-        volumes.append(_volume(URI_VOLUMES + link.id, link.owner(feed.scope), URI_LABEL, children))
-    parts = [counts(feed.counts(entry)), element("volumes", "".join(volumes)), element("subscriptions")]
+    volumes = [
+        *map(volume, feed.volumes(entry)),
+        *(uri_volume(link, feed.scope) for link in feed.uris(entry)),
+    ]
+    parts = [
+        counts(feed.counts(entry)),
+        element("volumes", "".join(volumes)),
+        element("subscriptions", "".join(map(_subscription, feed.runs(entry)))),
+    ]
     return element("holdings", "".join(parts), xmlns=HOLDINGS)

@@ -101,5 +101,6 @@ def record(page: Page) -> Reply:
             for one, own in zip(shelved, labels, strict=True)
         ],
         feeds=feeds,
+        runs=sorted(catalog.serials([entry], page.scope)[entry.id], key=lambda run: not run.is_in_scope),
         refworks_url=_refworks_url(page, entry),
     )

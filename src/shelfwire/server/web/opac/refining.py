@@ -2,37 +2,17 @@
 
 from typing import NamedTuple
 
-from shelfwire.catalog import languages, media
 from shelfwire.catalog.fieldmap import LIMITER, FieldMap, MapField
+from shelfwire.catalog.labels import value_label
 from shelfwire.catalog.search import Search
 from shelfwire.server.web.exchange import Parameters
 from shelfwire.server.web.opac import form
-
-ITEM_TYPES = {
-    "a": "Books and journals",
-    "i": "Spoken recordings",
-    "j": "Music recordings",
-    "g": "Video",
-    "c": "Scores",
-    "e": "Maps",
-    "r": "Objects",
-}
-AUDIENCES = {"a,b,c,j": "Children", "d": "Teenagers", "e,g": "Adults and general"}
 
 
 class Choice(NamedTuple):
     label: str
     parameters: Parameters
     hits: int = 0
-
-
-def value_label(field: MapField | None, value: str) -> str:
-    if field is None or field.kind != LIMITER:
-        return value
-    if field.normalise == "language":
-        return languages.name(value)
-    labels = {"search_format": media.FORMATS, "item_type": ITEM_TYPES, "audience": AUDIENCES}
-    return labels.get(field.name, {}).get(value, value)
 
 
 def facet_parameter(field: MapField, value: str) -> tuple[str, str]:

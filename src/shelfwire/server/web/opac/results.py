@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from shelfwire.catalog import languages, spelling
+from shelfwire.catalog import labels, languages, spelling
 from shelfwire.catalog.entries import Entry
 from shelfwire.catalog.holdings import Availability
 from shelfwire.catalog.query import LAST_HIT, Limit, leaves
@@ -51,8 +51,8 @@ def advanced(page: Page) -> Reply:
         languages=sorted(
             ((code, languages.name(code)) for code, _ in known), key=lambda one: one[1].casefold()
         ),
-        item_types=refining.ITEM_TYPES,
-        audiences=refining.AUDIENCES,
+        item_types=labels.ITEM_TYPES,
+        audiences=labels.AUDIENCES,
         sorts=_sorts(page),
     )
 

@@ -1,0 +1,100 @@
+"""Records in the order of a heading or a call number, on either side of a given place."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from tantivy import Query
+
+from shelfwire.catalog import documents
+from shelfwire.catalog.fieldmap import FieldMap, MapField
+from shelfwire.catalog.normalisers import NORMALISERS, class_letters
+from shelfwire.catalog.query import LAST_HIT, QueryError
+from shelfwire.catalog.snapshot import Snapshot, all_of, any_of
+
+# The fields of the map that each of Evergreen's axes runs along.
+AXES = {
+    "title": ["title|titlesort"],
+    "author": ["author|authorsort"],
+    "subject": ["subject|topic", "subject|name", "subject|geographic"],
+    "topic": ["subject|topic"],
+    "series": ["series|seriestitle"],
+    "call_number": ["identifier|callnumber"],
+}
+
+_HIGHEST = "\U0010ffff"
+
+
+class Place(NamedTuple):
+    key: str
+    record_id: int
+
+
+def _narrowest_first(key: str) -> list[str]:
+    """Going through what shares the key's start is much cheaper than going through the whole catalogue."""
+    return list(dict.fromkeys(key[:length] for length in (10, 6, 4, 2, 1, 0)))
+
+
+def by_sort_key(
+    index: Snapshot, column: str, key: str, count: int, *, before: bool, among: Query | None = None
+) -> list[Place]:
+    """From the key on, or back from just before it. The nearest comes first."""
+    for prefix in dict.fromkeys([key[:4], key[:1], ""]):
+        near = index.keys_between(column, *((prefix, key) if before else (key, prefix + _HIGHEST)))
+        hits, _ = index.top(all_of([near, among]) if among else near, count, column, descending=before)
+        if len(hits) == count:
+            break
+    return [Place(hit[0], id) for hit, id in zip(hits, index.numbers("id", hits), strict=True)]
+
+
+def by_term(
+    index: Snapshot, columns: Sequence[str], key: str, *, before: bool, among: Query | None
+) -> Iterator[Place]:
+    """The same for fields with many values, where a record stands at each of its own."""
+    given: set[str] = set()
+    for prefix in _narrowest_first(key):
+        found = {
+            term for column in columns for term, _ in index.searcher.terms_with_prefix(column, prefix, among)
+        }
+        for term in sorted((one for one in found - given if (one < key) == before), reverse=before):
+            having = any_of([index.term(column, term) for column in columns])
+            hits, _ = index.top(
+                all_of([having, among]) if among else having, LAST_HIT, "id", descending=before
+            )
+            yield from (Place(term, id) for id, _ in hits)
+        given = found
+
+
+def _fields(fields: FieldMap, axis: str) -> list[MapField]:
+    found = [fields.by_id[id] for id in AXES[axis] if id in fields.by_id]
+    usable = [one for one in found if (one.sort or one.facet if one.has_words else one.is_searched)]
+    if not usable:
+        raise QueryError(f"The field map has nothing to browse by {axis}.", "index")
+    return usable
+
+
+def outwards(
+    index: Snapshot, axis: str, text: str, most: int, *, before: bool, among: Query | None
+) -> Iterator[Place]:
+    fields = _fields(index.fields, axis)
+    key = "".join(NORMALISERS[fields[0].normalise](text)[:1])
+    letters = class_letters(text) * (fields[0].normalise == "callnumber")
+    if letters and not index.searcher.terms_with_prefix(fields[0].column, f"{key} ", limit=1):
+        key = letters  # PR is a class, where FIC is the start of other labels
+    if before and not key:
+        return iter(())
+    if not fields[0].has_words:
+        return by_term(index, [fields[0].column], key, before=before, among=among)
+    if fields[0].facet:
+        columns = [documents.facet_column(field) for field in fields if field.facet]
+        return islice(by_term(index, columns, documents.as_sorted(key), before=before, among=among), most)
+    return iter(
+        by_sort_key(
+            index,
+            documents.sort_column(fields[0]),
+            documents.as_sorted(key),
+            most,
+            before=before,
+            among=among,
+        )
+    )

@@ -1,0 +1,163 @@
+"""What a MARC holdings record says about a library's run of a serial."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import date
+from functools import cached_property
+from typing import NamedTuple
+
+from shelfwire.catalog.entries import MOST_PARTS, Entry, part_id
+from shelfwire.catalog.scope import Scope
+from shelfwire.marc import Field, storage
+from shelfwire.store import Connection, Row, records, tables
+
+# For each kind of issue: the tags of its captions, its numbers and its summary in words.
+KINDS = {"basic": ("853", "863", "866"), "supplement": ("854", "864", "867"), "index": ("855", "865", "868")}
+
+_ENUMERATION, _CHRONOLOGY = "abcdef", "ijkl"
+_PUBLIC_CODES = "8abcdefghijklmo"
+_MONTHS = {
+    **dict(
+        enumerate(
+            ["Jan.", "Feb.", "Mar.", "Apr.", "May", "June", "July", "Aug.", "Sept.", "Oct.", "Nov.", "Dec."],
+            1,
+        )
+    ),
+    **{21: "Spring", 22: "Summer", 23: "Autumn", 24: "Winter"},
+}
+
+
+class Issue(NamedTuple):
+    """One issue, or a run of them if the field is compressed."""
+
+    id: int
+    kind: str
+    label: str
+    published: date | None
+    code: list[str]  # the field's indicators, then its subfields' codes and values
+    link: str  # the number of its captions
+    barcode: str  # of the piece that it is, or is bound into
+
+
+def _level(caption: str, value: str) -> str:
+    """A caption in parentheses is not printed."""
+    if caption in ("(month)", "(season)"):
+        return "/".join(
+            _MONTHS.get(int(one), one) if one.isdecimal() and len(one) < 3 else one
+            for one in value.split("/")
+        )
+    return value if caption.startswith("(") else caption + " " * caption[-1:].isalpha() + value
+
+
+def _label(captions: Field, numbers: Field) -> str:
+    def levels(codes: str, end: int) -> str:
+        values = ((code, numbers.get(code).split("-")[end].strip()) for code in codes)
+        return ":".join(_level(captions.get(code).strip(), value) for code, value in values if value)
+
+    def one_end(end: int) -> str:
+        enumeration, chronology = levels(_ENUMERATION, end), levels(_CHRONOLOGY, end)
+        return f"{enumeration} ({chronology})" if enumeration and chronology else enumeration or chronology
+
+    first, last = one_end(0), one_end(-1)
+    if any(numbers.get(code).strip().endswith("-") for code in _ENUMERATION + _CHRONOLOGY):
+        return f"{first}-"
+    return first if first == last else f"{first}-{last}"
+
+
+def _published(captions: Field, numbers: Field) -> date | None:
+    codes = "abc" if captions.get("a") == "(year)" else "ijk"
+    year, month, day = (numbers.get(code).partition("-")[0].partition("/")[0].strip() for code in codes)
+    with suppress(ValueError, OverflowError):
+        own = int(month or 1)
+        return date(int(year), 3 * (own - 20) if own > 20 else own, int(day or 1))
+    return None
+
+
+class Serial:
+    """One holdings record. Evergreen would have a subscription, a distribution and a stream for it."""
+
+    def __init__(self, row: Row, record_id: int, scope: Scope) -> None:
+        self.id, self.record_id, self.row = row.id, record_id, row
+        self._record = storage.unpack(row.marc)
+        place = self._record.get("852") or Field("852")
+        named = (scope.libraries.id(code) for code in [*place.values("b")[::-1], *place.values("a")])
+        self.library = scope.libraries.by_id.get(next(filter(None, named), scope.ancestry[0].id))
+        self.is_in_scope = scope.is_whole or bool(self.library and self.library.id in scope.members)
+        self.location, self.call_number, self.note = place.text("c"), place.text("khijm"), place.text("z")
+        self._barcode = place.get("p").strip()
+
+    @cached_property
+    def issues(self) -> list[Issue]:
+        return [
+            Issue(part_id(self.id, n), *rest)
+            for n, rest in zip(range(MOST_PARTS), self._issues(), strict=False)
+        ]
+
+    def _issues(self) -> Iterator[tuple[str, str, date | None, list[str], str, str]]:
+        for kind, (captions_tag, numbers_tag, _) in KINDS.items():
+            captions = {field.get("8").partition(".")[0]: field for field in self._record.find(captions_tag)}
+            for field in self._record.find(numbers_tag):
+                link = field.get("8").partition(".")[0]
+                own = captions.get(link) or Field(captions_tag)
+                code = [
+                    *field.indicators,
+                    *(part for one in field if one.code in _PUBLIC_CODES for part in one),
+                ]
+                yield (
+                    kind,
+                    _label(own, field),
+                    _published(own, field),
+                    code,
+                    link,
+                    field.get("p").strip() or self._barcode,
+                )
+
+    def coverage(self, kind: str) -> list[str]:
+        return [issue.label for issue in self.issues if issue.kind == kind and issue.label]
+
+    def held(self) -> dict[str, list[str]]:
+        """For each kind that there is, the cataloguer's words and then the issues."""
+        return {kind: found for kind in KINDS if (found := self.statements(kind) + self.coverage(kind))}
+
+    @cached_property
+    def _by_barcode(self) -> dict[str, list[Issue]]:
+        found = defaultdict(list)
+        for issue in self.issues:
+            found[issue.barcode].append(issue)
+        return found
+
+    def bound_with(self, issue: Issue) -> list[Issue]:
+        """All issues of the same piece."""
+        return self._by_barcode[issue.barcode]
+
+    def statements(self, kind: str) -> list[str]:
+        """The cataloguer's own words."""
+        return self._record.values(KINDS[kind][2] + "az")
+
+
+def _numbers(entry: Entry) -> set[str]:
+    return {number.strip() for number in entry.record.values("001:901c")}
+
+
+def by_record(db: Connection, entries: Sequence[Entry], scope: Scope) -> defaultdict[int, list[Serial]]:
+    """A 004 names a record by its 001 or 901 $c, or by its id if no record has that as its 001."""
+    by_number = defaultdict(list)
+    for entry in entries:
+        for number in _numbers(entry):
+            by_number[number].append(entry.id)
+    by_id = {str(entry.id): [entry.id] for entry in entries}
+    found = defaultdict(list)
+    for row in records.holdings_naming(db, [*by_number, *by_id]):
+        for id in by_number.get(row.number) or ([] if row.is_a_001 else by_id[row.number]):
+            found[id].append(Serial(row, id, scope))
+    return found
+
+
+def record_of(db: Connection, holdings: Row) -> int:
+    """The id of the record that a holdings record belongs to, or 0."""
+    number = storage.unpack(holdings.marc).value("004").strip()
+    for scheme in ("001", "901c"):
+        if found := records.ids_by_key(db, tables.records, scheme, [number]):
+            return found[number][0]
+    return int(number) if number.isascii() and number.isdigit() and len(number) < 19 else 0

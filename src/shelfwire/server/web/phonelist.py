@@ -1,0 +1,145 @@
+"""The list of patrons to telephone about a hold or an overdue loan, as a file for an auto-dialler."""
+
+import base64
+import logging
+import re
+from collections import defaultdict
+from datetime import UTC, datetime, timedelta
+
+from shelfwire import streams
+from shelfwire.catalog.scope import Scope
+from shelfwire.errors import LoginError
+from shelfwire.server.web.exchange import Parameters, Refusal, Reply, Request, Route, Site, attachment, number
+from shelfwire.store import Connection, Row, calls
+
+log = logging.getLogger(__name__)
+
+_DEFAULT_DAYS, _MOST_DAYS = 14, 36_500
+_CHALLENGE = {"www-authenticate": 'Basic realm="shelfwire", charset="UTF-8"'}
+_NOT_STORED = {"cache-control": "no-cache, no-store"}
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+_DIALABLE = re.compile(r"\+[0-9 ().-]+(?:(?:x|ext\.?) ?[0-9]+)?", re.IGNORECASE)
+_NEEDS_QUOTES = re.compile(r'[\s,";]')  # as Perl's Text::CSV has it, and a spreadsheet's other delimiter
+
+
+def _credentials(request: Request, given: Parameters) -> tuple[str, str]:
+    scheme, _, encoded = request.headers.get("authorization", "").partition(" ")
+    if scheme.lower() != "basic":
+        return given.get("user"), next(iter(given.in_order("passwd")), "")
+    try:
+        name, _, password = streams.lenient_text(base64.b64decode(encoded)).partition(":")
+    except ValueError:
+        return "", ""
+    return name.replace("\0", " "), password
+
+
+def _scope(site: Site, request: Request, given: Parameters) -> Scope:
+    name, password = _credentials(request, given)
+    if not name:
+        raise Refusal(401, "Give a staff account, by HTTP Basic or as user and passwd.", _CHALLENGE)
+    try:
+        account = site.accounts.log_in(name, password)
+    except LoginError as error:
+        log.warning("phone list refused: %s", error)
+        raise Refusal(401, "The name or password is wrong.", _CHALLENGE) from None
+    whole = site.catalog.whole()
+    own = whole.libraries.id(account.library)
+    if account.role != "staff" or own is None:
+        raise Refusal(403, "The phone list is for the staff accounts of a library in this catalogue.")
+    asked = whole.library_id(given.get("ws_ou"), by_id_first=True) if given.get("ws_ou") else own
+    if own not in whole.libraries.lineage(asked):
+        raise Refusal(403, f"This account is not staff at ws_ou {given.get('ws_ou')[:100]}.")
+    return whole.at(asked)
+
+
+def _text(cell: str) -> str:
+    """A spreadsheet takes a leading apostrophe to mean that the rest is no formula."""
+    cell = " ".join(cell.split())
+    return f"'{cell}" if cell.startswith(_FORMULA_STARTS) else cell
+
+
+def _csv(lines: list[list[str]]) -> str:
+    quoted = (
+        [f'"{cell.replace(chr(34), chr(34) * 2)}"' if _NEEDS_QUOTES.search(cell) else cell for cell in line]
+        for line in lines
+    )
+    return "".join(",".join(line) + "\n" for line in quoted)
+
+
+def _by_patron(found: list[Row]) -> list[list[Row]]:
+    groups = defaultdict(list)
+    for row in found:
+        groups[row.barcode].append(row)
+    return [groups[barcode] for barcode in sorted(groups)]
+
+
+def _patron(row: Row, phone: str) -> list[str]:
+    name = row.last_name if row.first_name == "N/A" else f"{row.first_name} {row.last_name}"
+    return [_text(name), phone if _DIALABLE.fullmatch(phone) else _text(phone), _text(row.barcode)]
+
+
+def _holds(
+    db: Connection, scope: Scope, given: Parameters, now: datetime
+) -> tuple[list[Row], list[list[str]]]:
+    found = calls.ready_holds(db, scope.members, now)
+    found = [row for row in found if not ("skipemail" in given and row.notify == "email" and row.email)]
+    is_counted = "addcount" in given
+    lines = [
+        [*_patron(rows[0], re.sub(r"[\s-]", "", rows[0].phone)), *[str(len(rows))] * is_counted]
+        for rows in _by_patron(found)
+    ]
+    return found, [["Name", "Phone", "Barcode", *["Count"] * is_counted], *lines]
+
+
+def _overdues(
+    db: Connection, scope: Scope, given: Parameters, now: datetime, days: int
+) -> tuple[list[Row], list[list[str]]]:
+    """The day is counted on the calendar of the library that made the loan."""
+    then, margin, local = now - timedelta(days=days), timedelta(days=2), scope.libraries.local
+    found = [
+        row
+        for row in calls.open_loans(db, _topic(days), scope.members, then - margin, then + margin)
+        if (local(row.library_id, now).date() - local(row.library_id, row.since).date()).days == days
+        and not ("skipemail" in given and row.email)
+    ]
+    # A colon parts one title from the next, so none may stand in a title.
+    lines = [
+        [
+            *_patron(rows[0], rows[0].phone),
+            _text(":".join(re.sub(r"\s*:\s*", " - ", row.title) for row in rows)),
+        ]
+        for rows in _by_patron(found)
+    ]
+    return found, [["Name", "Phone", "Barcode", "Titles"], *lines]
+
+
+def _topic(days: int | None) -> str:
+    return calls.HOLDS if days is None else f"overdue {days}"
+
+
+def _answer(site: Site, request: Request) -> Reply:
+    given = Parameters([*request.form.pairs, *request.parameters.pairs])
+    scope, now = _scope(site, request, given), datetime.now(UTC)
+    days = min(number(given.get("overdue"), _DEFAULT_DAYS), _MOST_DAYS) if "overdue" in given else None
+    topic, library_id = _topic(days), scope.id or 0
+    is_marked = "again" not in given and "dryrun" not in given
+    # A bulk transaction is alone in the store, so two runs cannot both find a call unlisted.
+    with site.store.writing(bulk=True) if is_marked else site.store.reading() as db:
+        if "again" in given:
+            text = calls.last_list(db, library_id, topic, now)
+        else:
+            found, lines = (
+                _holds(db, scope, given, now) if days is None else _overdues(db, scope, given, now, days)
+            )
+            text = _csv(lines) if found else ""
+        if is_marked:
+            calls.forget_the_past(db, now)
+            if text:
+                calls.mark(db, topic, found)
+                calls.keep_list(db, library_id, topic, text, now)
+    if not text:
+        return Reply("", status=204, headers=_NOT_STORED)
+    return Reply(text, headers=_NOT_STORED | attachment("phone.csv"))
+
+
+ROUTES = [Route("/phonelist", _answer, ("GET", "POST"))]  # not HEAD, which would mark calls and deliver none

@@ -1,0 +1,65 @@
+"""Records in the order and selections that a harvester asks for, deleted ones too."""
+
+from collections.abc import Collection, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from shelfwire.store.copies import IS_VISIBLE
+from shelfwire.store.rows import Row
+from shelfwire.store.tables import Moment, changes, items, records
+
+
+class Selection(NamedTuple):
+    since: datetime | None = None
+    before: datetime | None = None
+    libraries: Sequence[Collection[int]] = ()  # a visible copy is needed in each group
+    sources: Sequence[Collection[str]] = ()
+    id: int | None = None
+
+
+def _stamped(table: sa.Table) -> tuple[sa.Select[Any], sa.Column[datetime], sa.Column[int]]:
+    """A catalogue record changes with its copies too, since they are harvested with it."""
+    if table is records:
+        query = sa.select(table, changes.c.changed_at.label("datestamp"))
+        return (
+            query.join_from(changes, table, changes.c.record_id == table.c.id),
+            changes.c.changed_at,
+            changes.c.record_id,
+        )
+    return sa.select(table, table.c.edited_at.label("datestamp")), table.c.edited_at, table.c.id
+
+
+def page(
+    db: sa.Connection, table: sa.Table, wanted: Selection, last: tuple[datetime, int] | None, most: int
+) -> list[Row]:
+    """What follows the datestamp and id of the `last` record that was given.
+
+    A full harvest goes by id, so that a record that changes meanwhile still comes exactly once.
+    """
+    query, stamp, id = _stamped(table)
+    if wanted.since:
+        query = query.order_by(stamp, id)
+        if last:
+            query = query.where(
+                sa.tuple_(stamp, id) > sa.tuple_(sa.literal(last[0], Moment), sa.literal(last[1]))
+            )
+        else:
+            query = query.where(stamp >= wanted.since)
+    else:
+        query = query.where(id > (last[1] if last else 0)).order_by(id)
+    conditions = [
+        *(
+            sa.exists().where(items.c.record_id == id, IS_VISIBLE, items.c.library_id.in_(ids))
+            for ids in wanted.libraries
+        ),
+        *(table.c.source.in_(names) for names in wanted.sources),
+        stamp < wanted.before if wanted.before else sa.true(),
+        sa.true() if wanted.id is None else id == wanted.id,
+    ]
+    return list(db.execute(query.where(*conditions).limit(most)))
+
+
+def earliest(db: sa.Connection, table: sa.Table) -> datetime | None:
+    return db.scalar(sa.select(sa.func.min(_stamped(table)[1])))
