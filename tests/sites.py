@@ -13,7 +13,7 @@ from support import clean_environment, run, script
 
 from shelfwire import marc, sip2
 from shelfwire.config import Settings
-from shelfwire.loading import shelving
+from shelfwire.loading import preparing, shelving
 from shelfwire.loading.tables import load_table
 from shelfwire.store import Store, rows, tables
 from shelfwire.store.accounts import Account, Accounts
@@ -71,7 +71,7 @@ class Site(ExitStack):
 
     def shelve(self, records, **options):
         with self.store.writing(bulk=True) as db:
-            return shelving.shelve(db, list(map(shelving.prepare, records)), **options)
+            return shelving.shelve(db, list(map(preparing.prepare, records)), **options)
 
     def fill(self):
         self.shelve(map(book, TITLES))

@@ -104,6 +104,8 @@ def test_paging_and_a_suggestion(web):
         ("results?" + "".join(f"query=a+b+c+d+e+{n}&" for n in range(20)), 400, "100 terms"),
         ("results?query=a&qtype=colour", 400, "colour"),
         ("results?query=a&fi:colour=red", 400, "colour"),
+        ("nowhere/else", 404, "no such page"),
+        ("/eg/kpac", 200, "Find something"),
         ("record/999", 404, "no record 999"),
         ("record/" + "9" * 40, 404, "no record"),
         ("record/1/pdf", 404, "exported as"),

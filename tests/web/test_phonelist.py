@@ -126,4 +126,4 @@ def test_who_may_ask(branch):
     ):
         assert (reply.status_code, reply.headers["www-authenticate"][:5]) == (401, "Basic")
     assert fetch(web, user="kiosk").status_code == 403
-    assert [fetch(web, f"ws_ou={id}").status_code for id in (1, 2, 3, 99)] == [403, 204, 403, 400]
+    assert [fetch(web, f"ws_ou={id}").status_code for id in (1, 2, 3, 99)] == [401, 204, 401, 400]

@@ -1,6 +1,7 @@
 """Keep the index current from a process of its own, so that lending and loading do not wait for it."""
 
 import gc
+import os
 import pickle
 import signal
 import subprocess
@@ -55,7 +56,7 @@ def _follow(settings: Settings, fields: FieldMap, merge_at_the_end: bool) -> Non
     stop, last_fault = threading.Event(), ""
 
     def watch_the_parent() -> None:
-        sys.stdin.buffer.read()
+        os.read(sys.stdin.fileno(), 1)  # unbuffered, so that this thread holds no lock at exit
         stop.set()
 
     threading.Thread(target=watch_the_parent, daemon=True).start()

@@ -104,7 +104,8 @@ class Indexer:
         """False if the build is of no use."""
         try:
             index = tantivy.Index.open(str(build))
-            writer = free_writer(index, _WRITER_MEMORY)
+            if not (writer := free_writer(index, _WRITER_MEMORY)):
+                return True  # another process has it, and is the judge of that
             index.reload()
             highest = index.searcher().search(tantivy.Query.all_query(), 1, False, "id").hits
         except ValueError:

@@ -33,6 +33,7 @@ class Http(Struct, frozen=True, kw_only=True):
 class Catalog(Struct, frozen=True, kw_only=True):
     name: str = ""  # the top library's, if empty
     fields: str = ""  # a field map, over the built-in one and fields.toml in the data folder
+    contact: Annotated[str, Meta(pattern=r"^\S+@\S+\.\S+$")] = "nobody@example.invalid"
     max_count: Annotated[int, Meta(ge=1, le=1000)] = 25
     max_feed: Annotated[int, Meta(ge=1, le=2000)] = 200
     jump_to_single_hit: bool = False
@@ -42,7 +43,6 @@ class Catalog(Struct, frozen=True, kw_only=True):
 
 class Oai(Struct, frozen=True, kw_only=True):
     repository: Annotated[str, Meta(pattern=r"^[A-Za-z][A-Za-z0-9.-]*$")] = "localhost"  # in every identifier
-    admin_email: Annotated[str, Meta(pattern=r"^\S+@\S+\.\S+$")] = "nobody@example.invalid"
     page_size: Annotated[int, Meta(ge=1, le=2000)] = 50
 
 

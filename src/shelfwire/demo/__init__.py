@@ -13,7 +13,7 @@ from shelfwire.circulation import Desk
 from shelfwire.config import Settings
 from shelfwire.demo import catalogue
 from shelfwire.errors import LoadError
-from shelfwire.loading import shelving
+from shelfwire.loading import preparing, shelving
 from shelfwire.loading.tables import load_table
 from shelfwire.store import Store, rows, tables
 from shelfwire.store.accounts import Account, Accounts
@@ -95,7 +95,7 @@ def build(settings: Settings) -> None:
             if rows.count(db, tables.records):
                 return
             records = [*(catalogue.record(number, work) for number, work in works), *catalogue.others()]
-            shelving.shelve(db, list(map(shelving.prepare, records)), source=_SOURCE)
+            shelving.shelve(db, list(map(preparing.prepare, records)), source=_SOURCE)
         # A barcode is 3, the branch's digit, and the record's number. The first branch has a copy of each.
         items = [
             (

@@ -6,7 +6,7 @@ from itertools import count
 from typing import NamedTuple
 
 from shelfwire import marc, streams
-from shelfwire.loading import embedded, shelving
+from shelfwire.loading import embedded, preparing, shelving
 from shelfwire.loading.table import Entry
 from shelfwire.loading.tables import items
 from shelfwire.loading.tables.job import Job
@@ -19,7 +19,7 @@ _BATCH_BYTES = 8 * 1024 * 1024
 
 class _Arrival(NamedTuple):
     place: str
-    prepared: shelving.Prepared
+    prepared: preparing.Prepared
     items: list[embedded.Item]
 
 
@@ -78,7 +78,7 @@ class RecordLoader:
     def _take(self, place: str, record: marc.Record) -> None:
         stated = record.value(self._id_field).strip() if self._id_field else ""
         own_id = int(stated) if stated.isascii() and stated.isdigit() and len(stated) < 19 else None
-        arrival = _Arrival(place, shelving.prepare(record, own_id or None), self._items(place, record))
+        arrival = _Arrival(place, preparing.prepare(record, own_id or None), self._items(place, record))
         if self._id_field and not own_id:
             self._without_id.append(arrival)
             return

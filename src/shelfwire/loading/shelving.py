@@ -1,87 +1,20 @@
 """Put records into the store: new, replacing another, deleting one, or found to be there already."""
 
-import hashlib
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from itertools import count, groupby
 from typing import Any, Literal, NamedTuple
 
-from shelfwire import identifiers
-from shelfwire.marc import Record, storage
-from shelfwire.marc.picking import Picked, Picker, first
-from shelfwire.marc.punctuation import trim
-from shelfwire.marc.record import ADDED_ENTRIES, MAIN_ENTRY
+from shelfwire.loading.preparing import Prepared, digest_of
 from shelfwire.store import Connection, records, rows
 
 MATCH_SCHEMES = ("001", "901c", "oclc", "isbn")
-_LONGEST_KEY = 200
-
-
-class Prepared(NamedTuple):
-    """All that can be worked out before the write lock is taken."""
-
-    kind: str
-    values: dict[str, Any]
-    keys: list[records.Key]
-    own_id: int | None = None
-    is_deletion: bool = False
 
 
 class Shelved(NamedTuple):
     outcome: Literal["added", "replaced", "unchanged", "deleted", "refused"]
     id: int
     reason: str = ""
-
-
-def _digest(packed: bytes) -> bytes:
-    return hashlib.blake2b(packed, digest_size=16).digest()
-
-
-def _clean(text: str) -> str:
-    return text.replace("\0", "").strip()  # PostgreSQL's text cannot hold NUL
-
-
-_pick = Picker(
-    {
-        **{spec: spec for spec in ("001", "003", "004", "020a", "035a", "901c")},
-        **{"main entry": MAIN_ENTRY, "added entries": ADDED_ENTRIES},
-    }
-)
-
-
-def _oclc_numbers(picked: Picked, control_number: str) -> list[str | None]:
-    numbers = [value for value in picked["035a"] if value.lower().startswith(("(ocolc)", "ocm", "ocn"))]
-    if control_number.startswith(("ocm", "ocn", "on")) or first(picked["003"]).strip().lower() == "ocolc":
-        numbers.append(control_number)
-    return list(map(identifiers.oclc, numbers))
-
-
-def prepare(record: Record, own_id: int | None = None) -> Prepared:
-    packed, picked = storage.pack(record), _pick(record)
-    control_number, title = first(picked["001"]).strip(), record.title or record.value("1**")
-    found: dict[str, Sequence[str | None]] = {
-        "001": [control_number],
-        "004": picked["004"] if record.kind == "holdings" else [],
-        "901c": picked["901c"],
-        "oclc": _oclc_numbers(picked, control_number),
-        "isbn": list(map(identifiers.isbn, picked["020a"])),
-        "title": [records.title_key(title)],
-    }
-    keys = [
-        (scheme, _clean(value)[:_LONGEST_KEY])
-        for scheme, values in found.items()
-        for value in values
-        if value
-    ]
-    values = {
-        "marc": packed,
-        "digest": _digest(packed),
-        "title": _clean(title),
-        "author": _clean(first(filter(None, map(trim, picked["main entry"] + picked["added entries"])))),
-    }
-    # An authority record is also deleted when it is split (s) or replaced (x).
-    is_deletion = record.leader[5] in ("dsx" if record.kind == "authority" else "d")
-    return Prepared(record.kind, values, list(dict.fromkeys(keys)), own_id, is_deletion)
 
 
 def shelve(
@@ -119,7 +52,7 @@ def _meant_by(db: Connection, deletion: Prepared, match: str | None) -> list[int
 
     if deletion.own_id:
         return [row.id for row in rows.having(db, table.c.id, [deletion.own_id], "id")]
-    twins = [_digest(packed[:5] + bytes([status]) + packed[6:]) for status in b" acdnposx"]
+    twins = [digest_of(packed[:5] + bytes([status]) + packed[6:]) for status in b" acdnposx"]
     if same := [row.id for row in rows.having(db, table.c.digest, twins, "id")]:
         return same[:1]
     found = sharing(match or "001")
@@ -166,10 +99,12 @@ class _Shelf:
         self._replacing: dict[int, Prepared] = {}
 
     def _match_keys(self, one: Prepared) -> list[str]:
-        return [value for scheme, value in one.keys if scheme == self._match]
+        return [value for scheme, value in one.keys if scheme == self._match] if self._match else []
 
     def _revived(self, one: Prepared) -> list[int]:
         """A deleted record that comes again gets its id and its items back."""
+        if not (self._vacant or self._deleted or self._deleted_by_key):
+            return []
         if one.own_id:
             ids = [one.own_id] * (one.own_id in self._vacant)
         else:

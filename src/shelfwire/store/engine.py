@@ -97,6 +97,10 @@ def _sqlite(folder: Path) -> sa.Engine:
         )
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA foreign_keys = ON")
+        # Each row that fires a trigger needs a little journal of its own.
+        connection.execute("PRAGMA temp_store = MEMORY")
+        # A load rewrites the same pages of each index batch after batch, so copy them back less often.
+        connection.execute("PRAGMA wal_autocheckpoint = 8000")
         return connection
 
     return sa.create_engine(

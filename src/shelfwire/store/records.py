@@ -94,7 +94,8 @@ def holdings_naming(db: sa.Connection, numbers: Iterable[str]) -> list[rows.Row]
 
 
 def add_keys(db: sa.Connection, table: sa.Table, keys: Iterable[tuple[int, Key]]) -> None:
-    rows.add_plain(db, record_keys, [(*key, table.name, id) for id, key in keys])
+    kind = str(table.name)  # SQLAlchemy's own kind of str is slow to bind
+    rows.add_plain(db, record_keys, [(*key, kind, id) for id, key in keys])
 
 
 def title_key(title: str) -> str:

@@ -4,7 +4,7 @@ from typing import Any
 
 from shelfwire import identifiers, marc
 from shelfwire.circulation import ItemStatus
-from shelfwire.loading import cells, shelving
+from shelfwire.loading import cells, preparing, shelving
 from shelfwire.loading.table import STAT, Column, Entry
 from shelfwire.loading.tables.job import Job, picked
 from shelfwire.store import Row, lending, libraries, records, rows, tables
@@ -49,7 +49,7 @@ def load(job: Job, entries: list[Entry]) -> None:
             good.append((entry, row, values if row else values | {"created_at": job.now}))
 
     briefs = [(values, _brief_record(entry)) for entry, _, values in good if values["record_id"] is None]
-    shelved = shelving.shelve(job.db, [shelving.prepare(record) for _, record in briefs], source=_BRIEF)
+    shelved = shelving.shelve(job.db, [preparing.prepare(record) for _, record in briefs], source=_BRIEF)
     for (values, _), outcome in zip(briefs, shelved, strict=True):
         values["record_id"] = outcome.id
 

@@ -58,11 +58,11 @@ def _answer(site: Site, request: Request) -> Reply:
         scope = site.catalog.whole()
         if len(request.rest) == 3 and scope.libraries.id(name):
             library, name = name, "-"
-        return _description(request, version, scope.named(library), _search_class(site, name))
+        return _description(site, request, version, scope.named(library), _search_class(site, name))
     return _search(site, request, version)
 
 
-def _description(request: Request, version: str, scope: Scope, where: str) -> Reply:
+def _description(site: Site, request: Request, version: str, scope: Scope, where: str) -> Reply:
     library, origin, name = quote(scope.code, safe=""), request.origin, scope.name
     where = quote(where)
 
@@ -75,6 +75,7 @@ def _description(request: Request, version: str, scope: Scope, where: str) -> Re
         leaf("Description", f"Search the catalogue of {name}."[:1024]),
         leaf("Tags", "library catalogue books"),
         leaf("Developer", "shelfwire"),
+        leaf("Contact", site.settings.catalog.contact),
         leaf("SyndicationRight", "open"),
         leaf("AdultContent", "false"),
     ]

@@ -48,7 +48,7 @@ def _scope(site: Site, request: Request, given: Parameters) -> Scope:
         raise Refusal(403, "The phone list is for the staff accounts of a library in this catalogue.")
     asked = whole.library_id(given.get("ws_ou"), by_id_first=True) if given.get("ws_ou") else own
     if own not in whole.libraries.lineage(asked):
-        raise Refusal(403, f"This account is not staff at ws_ou {given.get('ws_ou')[:100]}.")
+        raise Refusal(401, f"This account is not staff at ws_ou {given.get('ws_ou')[:100]}.", _CHALLENGE)
     return whole.at(asked)
 
 

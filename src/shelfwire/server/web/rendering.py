@@ -23,20 +23,14 @@ _templates = jinja2.Environment(
 )
 # The address changes with the content, so a browser may keep each for good.
 _templates.globals["static"] = {name: f"/static/{name}?{zlib.crc32(data):x}" for name, data in _FILES.items()}
+# MARC keeps accents apart from their letters, which many fonts draw badly.
+_templates.filters["composed"] = lambda text: unicodedata.normalize("NFC", text)
 _templates.filters["grouped"] = "{:,}".format
 _templates.filters["day"] = lambda moment: f"{moment.day} {moment:%b %Y}"
 
 
 def render(template: str, **values: Any) -> str:
     return xmltext.ILLEGAL.sub("\ufffd", _templates.get_template(template).render(values))
-
-
-def composed(text: str) -> str:
-    """MARC keeps accents apart from their letters, which many fonts draw badly."""
-    return text if text.isascii() else unicodedata.normalize("NFC", text)
-
-
-_templates.filters["composed"] = composed
 
 
 def _static(site: Site, request: Request) -> Reply:

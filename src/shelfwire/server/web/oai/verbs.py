@@ -75,7 +75,7 @@ class _Repository:
             "repositoryName": self._scope.name + ": authorities" * (not self._has_copies),
             "baseURL": self._url,
             "protocolVersion": "2.0",
-            "adminEmail": self._site.settings.oai.admin_email,
+            "adminEmail": self._site.settings.catalog.contact,
             "earliestDatestamp": timestamp(earliest),
             "deletedRecord": "persistent",
             "granularity": "YYYY-MM-DDThh:mm:ssZ",

@@ -5,7 +5,7 @@ from shelfwire.server.web.opac import account, page, record, results
 
 _READ, _BOTH, _POST = ("GET", "HEAD"), ("GET", "HEAD", "POST"), ("POST",)
 _PAGES = [
-    ("", results.home, _READ),
+    ("/*", results.elsewhere, _READ),
     ("/home", results.home, _READ),
     ("/advanced", results.advanced, _READ),
     ("/results", results.results, _READ),

@@ -7,7 +7,7 @@ from shelfwire.catalog.entries import Entry
 from shelfwire.catalog.holdings import Availability
 from shelfwire.catalog.query import LAST_HIT, Limit, leaves
 from shelfwire.catalog.search import Search
-from shelfwire.server.web.exchange import Parameters, Reply, number, redirect
+from shelfwire.server.web.exchange import Parameters, Refusal, Reply, number, redirect
 from shelfwire.server.web.opac import form, refining
 from shelfwire.server.web.opac.page import Page
 
@@ -38,6 +38,12 @@ def home(page: Page) -> Reply:
     everything = catalog.search(Limit("sort", ("create_date.descending",)), page.scope)
     newest = everything.page(0, _NEW_TITLES)
     return page.show("home.html", total=newest.total, newest=catalog.entries(newest.ids))
+
+
+def elsewhere(page: Page) -> Reply:
+    if page.request.rest:
+        raise Refusal(404, "This catalogue has no such page.")
+    return home(page)
 
 
 def advanced(page: Page) -> Reply:
