@@ -48,6 +48,8 @@ class Search:
         self.unknown_sort = "" if self._sort_column or name == "relevance" else name  # it is by relevance
         self.texts = [one for one in query.leaves(self.tree, negated_too=False) if isinstance(one, Text)]
         self.query = self.within_limits(self.tree) if tree else Query.empty_query()
+        if (title := _as_a_title(self.tree)) and not index.count(self.query):
+            self.query = self.within_limits(title)
 
     def _number(self, name: str) -> int | None:
         given = list(filter(None, self.options.get(name, [])))
@@ -129,3 +131,19 @@ class Search:
         return [
             (field, sorted(values, key=lambda one: (-one[1], one[0]))) for field, values in counted if values
         ]
+
+
+def _as_a_title(tree: Node | None) -> Node | None:
+    """In a long title such as `Tax examples -4th edition`, what looks like a negation is only a dash."""
+    parts = tree.parts if isinstance(tree, And) else ()
+    plain = [part.part if isinstance(part, Not) and isinstance(part.part, Text) else part for part in parts]
+    texts = [part for part in plain if isinstance(part, Text)]
+    whole = " ".join(text.text for text in texts)
+    if (
+        plain == list(parts)
+        or len(words_in(whole)) < 4
+        or {text.where for text in texts} - {"keyword", "title"}
+    ):
+        return None
+    others = (part for part in plain if not isinstance(part, Text))
+    return query.joined(And, [Text("title", whole, True, True, True), *others])

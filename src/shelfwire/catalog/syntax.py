@@ -27,7 +27,7 @@ _QUOTES = str.maketrans("“”„\0", '""" ')
 _TOKEN = re.compile(
     r"""\s*(?:
         (?P<operator>&&|\|\||\))
-      | (?P<sign>[-+!]?)(?:
+      | (?P<sign>-(?!-)|[+!]|)(?:
             (?P<open>\()
           | (?P<caret>\^?)"(?P<phrase>[^"]*)"?(?P<dollar>\$?)
           | (?P<word>(?:[^\s()"&|]|&(?!&)|\|(?!\|))+)
