@@ -75,6 +75,7 @@ def test_the_shapes_of_the_text_formats_and_old_mods(web):
     old = tree(web, "supercat/retrieve/mods/record/1")
     assert (old.tag, old.get("version")) == ("{http://www.loc.gov/mods/}modsCollection", "3.0")
     assert (old.findtext(".//{*}place/{*}text"), old.findtext(".//{*}language")) == ("London", "eng")
+    assert old.findtext(".//{*}name/{*}role/{*}text") == "creator"
     work = tree(web, "supercat/retrieve/mods/metarecord/3")
     assert [
         one.findtext("{*}identifier[@type='local']")

@@ -6,7 +6,7 @@ from functools import lru_cache
 from shelfwire.marc.picking import Picked, first
 
 # What `DERIVED` reads. The names cannot clash with a field's.
-SPECS = {"type and level": "LDR[6-7]", "carriers": "007[0-4]", "forms": "008[23-29]"}
+SPECS = {"type and level": "LDR[6-7]", "carriers": "007[0-4]", "codes": "008[22-33]"}
 
 FORMATS = {
     "book": "Book",
@@ -53,10 +53,6 @@ _SOUNDS = {
 }
 
 
-def _item_form(kind: str, forms: str) -> str:
-    return forms[6:7] if kind in "efgkor" else forms[:1]
-
-
 @lru_cache(4096)
 def _formats(kind: str, level: str, form: str, carriers: tuple[str, ...]) -> list[str]:
     is_electronic = form in ("o", "q", "s")
@@ -75,14 +71,38 @@ def _formats(kind: str, level: str, form: str, carriers: tuple[str, ...]) -> lis
     return [name for name in FORMATS if name in found]
 
 
-def item_form(picked: Picked) -> list[str]:
-    return [_item_form(picked["type and level"][0][0], first(picked["forms"]))]
+def _code(picked: Picked, position: int) -> str:
+    return first(picked["codes"])[position - 22 : position - 21]
+
+
+def _is_a_book(picked: Picked) -> bool:
+    kind, level = picked["type and level"][0][0], picked["type and level"][0][1]
+    return kind in "at" and level not in "bis"
+
+
+def _item_form(picked: Picked) -> list[str]:
+    return [_code(picked, 29 if picked["type and level"][0][0] in "efgkor" else 23)]
+
+
+def _audience(picked: Picked) -> list[str]:
+    """For serials and maps, this place in the 008 means something else."""
+    has_one = _is_a_book(picked) or picked["type and level"][0][0] in "cdgijkmor"
+    return [_code(picked, 22)] * has_one
+
+
+def _literary_form(picked: Picked) -> list[str]:
+    return [_code(picked, 33)] * _is_a_book(picked)
 
 
 def search_formats(picked: Picked) -> list[str]:
     """The most telling comes first."""
     kind, level = picked["type and level"][0][0], picked["type and level"][0][1]
-    return _formats(kind, level, _item_form(kind, first(picked["forms"])), tuple(picked["carriers"]))
+    return _formats(kind, level, _item_form(picked)[0], tuple(picked["carriers"]))
 
 
-DERIVED: dict[str, Callable[[Picked], list[str]]] = {"search_format": search_formats, "item_form": item_form}
+DERIVED: dict[str, Callable[[Picked], list[str]]] = {
+    "search_format": search_formats,
+    "item_form": _item_form,
+    "audience": _audience,
+    "lit_form": _literary_form,
+}

@@ -10,6 +10,9 @@ _ISSUANCE = {"serial": "continuing", "integrating resource": "continuing"}
 
 def _tree(record: Record) -> etree._Element:
     root = etree.fromstring(mods.write(record))
+    for name in root.iterfind("name[@usage='primary']"):  # older versions mark the main entry by its role
+        role = etree.SubElement(etree.SubElement(name, "role"), "roleTerm", type="text", authority="marcrelator")
+        role.text = "creator"
     etree.strip_attributes(root, "altRepGroup", "usage", "eventType")
     for issuance in root.iter("issuance"):
         issuance.text = _ISSUANCE.get(issuance.text or "", issuance.text)
@@ -34,6 +37,8 @@ def version_2(record: Record) -> str:
     del root.attrib["version"]
     for term in root.iter("roleTerm", "placeTerm"):
         term.tag = str(term.attrib.pop("type", "text"))
+        if term.attrib.pop("authority", "") == "marccountry":
+            term.set("authority", "marc")
     for language in root.iterfind("language"):
         code = language[0]
         language.text = code.text
