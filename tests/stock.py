@@ -74,7 +74,13 @@ RECORDS = {
         kind="jm",
     ),
     "journal": record(
-        "001 nature", "022 ## $a0028-0836", "050 #4 $aQ1$b.N2", "245 00 $aNature", kind="as", year="1869", audience="j"
+        "001 nature",
+        "022 ## $a0028-0836",
+        "050 #4 $aQ1$b.N2",
+        "245 00 $aNature",
+        kind="as",
+        year="1869",
+        audience="j",
     ),
     "ebook": record(
         "245 00 $aC++ for O'Brien",

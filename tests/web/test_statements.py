@@ -37,11 +37,8 @@ def test_a_hundred_records_take_as_many_statements_as_one(hundred):
 
     def statements(url, count):
         path, _, query = url.replace("COUNT", str(count)).partition("?")
-        own = next(
-            one
-            for one in routes
-            if one.path == path or (one.path.endswith("*") and path.startswith(one.path[:-1]))
-        )
+        fitting = [one for one in routes if path == one.path or path.startswith(one.path.removesuffix("*"))]
+        own = max(fitting, key=lambda one: len(one.path))
         segments = path.split("/")[1:]
         rest = segments[own.path.removesuffix("/*").count("/") :]
         with counting(hundred.store) as run:

@@ -1,6 +1,8 @@
 """A record as the public may see it."""
 
 import re
+from functools import lru_cache
+from itertools import compress, count
 
 from shelfwire.marc import Field, Record
 
@@ -17,16 +19,26 @@ _ITEM_BARCODES = {
 }
 _PRIVATE_BY_INDICATOR = ("361", "541", "542", "561", "583")
 _WITH_STAFF_NOTES = re.compile("526|583|85[2-7]|86[3-8]|87[6-8]")
-_CONCERNED = re.compile("|".join([*_ITEM_BARCODES, *_PRIVATE_BY_INDICATOR, _WITH_STAFF_NOTES.pattern, "880"]))
 
 
 def public(record: Record) -> Record:
     """Without embedded items, fields that are marked private, and nonpublic notes ($x)."""
-    return Record(filter(None, map(_public_field, record.fields)), record.leader)
+    tags, bodies = map(list, record._parts())
+    for at in reversed(list(compress(count(), map(_is_concerned, tags)))):
+        if (field := _public_field(Field._of(tags[at], bodies[at]))) is not None:
+            bodies[at] = field._body
+        else:
+            del tags[at], bodies[at]
+    return Record._of(record.leader, tags, bodies)
+
+
+@lru_cache(2048)
+def _is_concerned(tag: str) -> bool:
+    return tag in (*_ITEM_BARCODES, *_PRIVATE_BY_INDICATOR, "880") or bool(_WITH_STAFF_NOTES.fullmatch(tag))
 
 
 def _public_field(field: Field) -> Field | None:
-    if not _CONCERNED.fullmatch(field.tag) or field.is_control:
+    if field.is_control:
         return field
     tag = field.get("6")[:3] if field.tag == "880" else field.tag
     if _ITEM_BARCODES.get(tag, "") in field or (tag in _PRIVATE_BY_INDICATOR and field.indicators[0] == "0"):

@@ -10,7 +10,7 @@ from shelfwire.catalog import solr as solr_export
 from shelfwire.catalog.catalog import Catalog
 from shelfwire.cli import options
 from shelfwire.cli.progress import progress
-from shelfwire.store import Store, rows, tables
+from shelfwire.store import Store, records
 
 
 @click.group()
@@ -35,7 +35,7 @@ def solr(folder: Path) -> None:
         (folder / "schema.xml").write_text(solr_export.schema(fields), "utf-8")
         (folder / "params.json").write_bytes(msgspec.json.format(msgspec.json.encode({"params": searches})))
         with store.reading() as db:
-            total = rows.count(db, tables.records)
+            total = records.count(db)
         exporter, written = solr_export.Exporter(fields, Catalog(settings, store, fields).whole()), 0
         with (folder / "documents.jsonl").open("wb") as file:
             for written, document in enumerate(exporter.documents(store), 1):

@@ -14,7 +14,7 @@ from shelfwire.cli import options
 from shelfwire.cli.progress import progress
 from shelfwire.config import Settings
 from shelfwire.errors import StoreError
-from shelfwire.store import Store, rows, tables
+from shelfwire.store import Store, records
 
 
 @click.command()
@@ -27,7 +27,7 @@ def reindex() -> None:
         with progress("indexing") as report:
             indexer.rebuild(report)
         with store.reading() as db:
-            click.echo(f"{options.counted(rows.count(db, tables.records), 'record')} indexed")
+            click.echo(f"{options.counted(records.count(db), 'record')} indexed")
 
 
 @contextmanager

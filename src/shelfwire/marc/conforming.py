@@ -1,27 +1,30 @@
 """A record with only what the MARCXML schema allows, for harvesters that validate."""
 
 import re
+from functools import lru_cache
 
 from shelfwire.marc.field import SUBFIELD
 from shelfwire.marc.record import Record
 
 _CONTROL_TAG = re.compile("00[1-9A-Za-z]").fullmatch
-_DATA_TAG = re.compile(
-    "0[1-9A-Z][0-9A-Z]|0[1-9a-z][0-9a-z]|[1-9A-Z][0-9A-Z]{2}|[1-9a-z][0-9a-z]{2}"
-).fullmatch
+_DATA_TAG = lru_cache(2048)(
+    re.compile("0[1-9A-Z][0-9A-Z]|0[1-9a-z][0-9a-z]|[1-9A-Z][0-9A-Z]{2}|[1-9a-z][0-9a-z]{2}").fullmatch
+)
 _SOUND_BODY = re.compile("[0-9a-z ]{2}(?:\x1f[^ @|\x1f][^\x1f]*)+").fullmatch
 _BAD_SUBFIELD = re.compile("\x1f(?![^ @|\x1f])[^\x1f]*")
 
 
 def conforming(record: Record) -> Record:
     """Odd indicators become blanks. A field or subfield whose tag or code cannot be written is dropped."""
-    controls, others = [], []
+    controls: list[tuple[str, str]] = []
+    others = []
     for tag, body in zip(*record._parts(), strict=True):
-        if SUBFIELD not in body:
+        if _SOUND_BODY(body) and _DATA_TAG(tag):
+            others.append((tag, body))
+        elif SUBFIELD not in body:
             controls += [(tag, body)] * bool(_CONTROL_TAG(tag))
         elif _DATA_TAG(tag):
-            if not _SOUND_BODY(body):
-                body = re.sub("[^0-9a-z]", " ", body[:2]) + _BAD_SUBFIELD.sub("", body[2:])
+            body = re.sub("[^0-9a-z]", " ", body[:2]) + _BAD_SUBFIELD.sub("", body[2:])
             others += [(tag, body)] * (SUBFIELD in body)
     leader = re.sub("[^0-9A-Za-z]", " ", record.leader)
     fields = controls + others

@@ -11,7 +11,9 @@ _ISSUANCE = {"serial": "continuing", "integrating resource": "continuing"}
 def _tree(record: Record) -> etree._Element:
     root = etree.fromstring(mods.write(record))
     for name in root.iterfind("name[@usage='primary']"):  # older versions mark the main entry by its role
-        role = etree.SubElement(etree.SubElement(name, "role"), "roleTerm", type="text", authority="marcrelator")
+        role = etree.SubElement(
+            etree.SubElement(name, "role"), "roleTerm", type="text", authority="marcrelator"
+        )
         role.text = "creator"
     etree.strip_attributes(root, "altRepGroup", "usage", "eventType")
     for issuance in root.iter("issuance"):

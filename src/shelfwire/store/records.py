@@ -51,6 +51,11 @@ def delete(db: sa.Connection, table: sa.Table, id: int, now: datetime) -> None:
     db.execute(record_keys.update().where(_keys_of(table, [id])).values(kind=_kind(table, True)))
 
 
+def count(db: sa.Connection) -> int:
+    """Of the catalogue's records, less the deleted ones."""
+    return db.execute(sa.select(sa.func.count()).where(records.c.deleted_at.is_(None))).scalar_one()
+
+
 def has_items_on_loan(db: sa.Connection, record_id: int) -> bool:
     is_lent = sa.exists().where(loans.c.item_id == items.c.id, loans.c.returned_at.is_(None))
     # An export may say that an item is out, and not to whom.

@@ -1,6 +1,7 @@
 """Adding, changing and removing rows, which is the same for every table."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import groupby
 from typing import Any, TypeVar
 
@@ -48,15 +49,25 @@ def chunks(values: Iterable[T]) -> Iterator[Sequence[T]]:
     return (values[at : at + 2000] for at in range(0, len(values), 2000))
 
 
+@cache
+def _in_order(table: sa.Table, *only: str) -> sa.Select[Any]:
+    """Kept, because building a statement costs more than running it."""
+    return sa.select(*[table.c[name] for name in only] or table.c).order_by(*table.primary_key)
+
+
+@cache
+def _having(table: sa.Table, column: str, *only: str) -> sa.Select[Any]:
+    return _in_order(table, *only).where(table.c[column].in_(sa.bindparam("values", expanding=True)))
+
+
 def having(db: sa.Connection, column: sa.Column[Any], values: Iterable[Any], *only: str) -> list[Row]:
     """The rows whose `column` is one of `values`, in order of id within each chunk."""
-    table = column.table
-    query = sa.select(*[table.c[name] for name in only] or table.c).order_by(*table.primary_key)
-    return [row for chunk in chunks(set(values)) for row in db.execute(query.where(column.in_(chunk)))]
+    query = _having(column.table, column.name, *only)
+    return [row for chunk in chunks(set(values)) for row in db.execute(query, {"values": chunk}).all()]
 
 
 def everything(db: sa.Connection, table: sa.Table) -> list[Row]:
-    return list(db.execute(table.select().order_by(*table.primary_key)))
+    return list(db.execute(_in_order(table)).all())
 
 
 def after(db: sa.Connection, table: sa.Table, id: int, most: int) -> list[Row]:

@@ -1,13 +1,14 @@
 """explain and searchRetrieve, on the catalogue and on authorities."""
 
 from collections.abc import Callable, Iterable
+from itertools import compress
 from typing import NamedTuple
 
 from shelfwire.catalog import authorities, cql, query
 from shelfwire.catalog.holdings import with_copies
 from shelfwire.catalog.query import LAST_HIT, And, Node, QueryError
 from shelfwire.catalog.scope import UnknownLibrary
-from shelfwire.marc import Field, Record
+from shelfwire.marc import Record
 from shelfwire.server.web.exchange import Reply, Request, Site, number
 from shelfwire.server.web.feeds.formats import FORMATS
 from shelfwire.server.web.sru import explain
@@ -35,9 +36,9 @@ class _Database(NamedTuple):
 
 
 def _numbered(record: Record, id: int) -> Record:
-    record.remove("001")
-    record.fields.insert(0, Field("001", data=str(id)))
-    return record
+    tags, bodies = record._parts()
+    is_kept = [tag != "001" for tag in tags]
+    return Record._of(record.leader, ["001", *compress(tags, is_kept)], [str(id), *compress(bodies, is_kept)])
 
 
 def bibliographic(site: Site, request: Request) -> Reply:
