@@ -5,6 +5,7 @@ from support import ROOT, run
 
 from shelfwire.config import Settings
 from shelfwire.config.lending import Lending
+from shelfwire.config.settings import Caller
 from shelfwire.config.sip2 import Sip2
 
 
@@ -80,8 +81,12 @@ def test_check_names_the_fault(tmp_path, toml, said):
 
 def test_the_manual_names_every_setting():
     manual = "".join(
-        (ROOT / "docs" / page).read_text() for page in ("settings.md", "sip2-server.md", "lending.md")
+        (ROOT / "docs" / page).read_text()
+        for page in ("settings.md", "sip2-server.md", "lending.md", "ncip-server.md")
     )
-    sections = [type(getattr(Settings(), name)) for name in ("http", "log", "authentication", "backend")]
-    names = [name for section in [*sections, Lending, Sip2] for name in section.__struct_fields__]
+    sections = [
+        type(getattr(Settings(), name))
+        for name in ("http", "catalog", "oai", "log", "authentication", "backend")
+    ]
+    names = [name for section in [*sections, Lending, Sip2, Caller] for name in section.__struct_fields__]
     assert [name for name in names if f"`{name}`" not in manual and f".{name}" not in manual] == []

@@ -74,6 +74,7 @@ def test_axe_finds_nothing_and_no_page_scrolls_sideways(browser, stocked_server,
         ):
             check(f"/eg/{path}")
         check("/eg/kpac/results?query=pride")
+        check("/docs")
 
 
 def test_by_keyboard_without_javascript_from_search_to_hold(browser, branch):

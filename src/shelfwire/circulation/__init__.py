@@ -1,26 +1,31 @@
 """The model of a library that every protocol shares, and the interfaces that plug-ins implement."""
 
-from shelfwire.circulation.backend import Authenticator, Backend, Card, Desk, Offline, Wanted
+from shelfwire.circulation.backend import Arrival, Authenticator, Backend, Card, Desk, Offline, Wanted
 from shelfwire.circulation.model import (
     Checkin,
+    Claims,
     Fee,
     FeeType,
     Hold,
     HoldStatus,
     Item,
     ItemStatus,
+    Library,
     Loan,
     Patron,
+    Reference,
     Renewals,
     Standing,
 )
 from shelfwire.circulation.refusals import Reason, Refused
 
 __all__ = [
+    "Arrival",
     "Authenticator",
     "Backend",
     "Card",
     "Checkin",
+    "Claims",
     "Desk",
     "Fee",
     "FeeType",
@@ -28,10 +33,12 @@ __all__ = [
     "HoldStatus",
     "Item",
     "ItemStatus",
+    "Library",
     "Loan",
     "Offline",
     "Patron",
     "Reason",
+    "Reference",
     "Refused",
     "Renewals",
     "Standing",

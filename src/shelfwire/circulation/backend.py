@@ -1,12 +1,25 @@
 """What a door may ask of a library system, and how a site checks PINs."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 from msgspec import Struct
 
-from shelfwire.circulation.model import Checkin, Hold, Item, Loan, Patron, Renewals, Standing
+from shelfwire.circulation.model import (
+    Checkin,
+    Claims,
+    FeeType,
+    Hold,
+    Item,
+    Library,
+    Loan,
+    Patron,
+    Reference,
+    Renewals,
+    Standing,
+)
 from shelfwire.circulation.refusals import Reason, Refused
 
 
@@ -20,6 +33,9 @@ class Desk(Struct, frozen=True, kw_only=True):
     allow_empty_pin: bool = True
     overrides: frozenset[Reason] = frozenset()
     holds_as_transits: bool = False  # a sorter's case: holds become ready only at another desk
+    # A device serves whoever stands before it. The others are kept to their library and those below it.
+    role: str = "device"  # or partner, or staff
+    due: datetime | None = None  # wished for, in place of the policy's; with no zone, it is local
 
 
 class Card(Struct, frozen=True):
@@ -42,6 +58,21 @@ class Wanted(Struct, frozen=True, kw_only=True):
 
     item: str = ""
     title: str = ""
+    # Either names a hold that exists, and comes before the others. A new hold is given the `request`.
+    request: Reference | None = None
+    hold: str = ""
+
+
+class Arrival(Struct, frozen=True, kw_only=True):
+    """Another library's item, and the terms on which it comes."""
+
+    item: Item  # its status is ON_ORDER, IN_TRANSIT or, once it is here, AVAILABLE
+    request: Reference | None = None
+    patron: str = ""
+    pickup: str = ""
+    collect_by: datetime | None = None
+    return_by: datetime | None = None
+    renewable: bool = True
 
 
 class Authenticator(Protocol):
@@ -146,4 +177,59 @@ class Backend:
         transaction: str = "",
     ) -> str:
         """Returns the transaction id. A repeat of one already taken succeeds, and takes nothing."""
+        raise Refused(Reason.UNSUPPORTED)
+
+    def charge(
+        self,
+        desk: Desk,
+        card: Card,
+        amount: Decimal,
+        *,
+        currency: str,
+        type: FeeType = FeeType.OTHER,
+        note: str = "",
+        item: str = "",
+        transaction: str = "",
+    ) -> str:
+        """Returns the fee's id. A repeat of a transaction charges nothing more."""
+        raise Refused(Reason.UNSUPPORTED)
+
+    def library(self, desk: Desk, code: str) -> Library:
+        raise Refused(Reason.UNSUPPORTED)
+
+    def copies(self, desk: Desk, title: str) -> tuple[Item, ...]:
+        """Those that the public may see, in an order that lasts. `title` is as in `Wanted`."""
+        raise Refused(Reason.UNSUPPORTED)
+
+    def claims(self, desk: Desk, barcode: str) -> Claims:
+        raise Refused(Reason.UNSUPPORTED)
+
+    def hold(self, desk: Desk, wanted: Wanted) -> Hold:
+        """The one that `wanted.request` or `wanted.hold` names."""
+        raise Refused(Reason.UNSUPPORTED)
+
+    def recall(self, desk: Desk, barcode: str, *, due: datetime | None = None) -> Loan:
+        raise Refused(Reason.UNSUPPORTED)
+
+    def accept_item(self, desk: Desk, arrival: Arrival) -> Item:
+        """Make a temporary item and hold it for the patron. A repeat only moves its status on."""
+        raise Refused(Reason.UNSUPPORTED)
+
+    def ship_item(self, desk: Desk, barcode: str, *, new_barcode: str = "") -> Item:
+        """Put an item in transit. A temporary one may learn its real barcode now."""
+        raise Refused(Reason.UNSUPPORTED)
+
+    def create_item(self, desk: Desk, item: Item, *, isbn: str = "") -> Item:
+        """An empty barcode or library is chosen by the backend."""
+        raise Refused(Reason.UNSUPPORTED)
+
+    def delete_item(self, desk: Desk, barcode: str) -> None:
+        raise Refused(Reason.UNSUPPORTED)
+
+    def create_patron(self, desk: Desk, patron: Patron, *, pin: str = "") -> Patron:
+        """An empty barcode or library is chosen by the backend."""
+        raise Refused(Reason.UNSUPPORTED)
+
+    def update_patron(self, desk: Desk, card: Card, changes: Mapping[str, Any]) -> Patron:
+        """The keys are fields of `Patron`, `pin`, and `block`, which is a message or None."""
         raise Refused(Reason.UNSUPPORTED)

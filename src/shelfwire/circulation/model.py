@@ -64,6 +64,18 @@ class FeeType(StrEnum):
     HOLD = auto()
 
 
+class Library(Struct, frozen=True, kw_only=True):
+    code: str
+    name: str = ""
+
+
+class Reference(Struct, frozen=True):
+    """A partner's own id for a request."""
+
+    id: str
+    agency: str = ""
+
+
 class Item(Struct, frozen=True, kw_only=True):
     barcode: str
     title: str = ""
@@ -81,6 +93,8 @@ class Item(Struct, frozen=True, kw_only=True):
     recalled: datetime | None = None
     holds_waiting: int = 0
     held_until: datetime | None = None  # while on the hold shelf
+    lendable: bool = True
+    temporary: bool = False  # another library's, here for one patron
 
 
 class Patron(Struct, frozen=True, kw_only=True):
@@ -123,6 +137,10 @@ class Hold(Struct, frozen=True, kw_only=True):
     status: HoldStatus = HoldStatus.WAITING
     position: int = 1
     expires: datetime | None = None  # once ready, the last moment to collect it
+    patron: str = ""
+    placed: datetime | None = None
+    for_one_copy: bool = False
+    request: Reference | None = None  # shown only to the account that gave it
 
 
 class Fee(Struct, frozen=True, kw_only=True):
@@ -133,6 +151,14 @@ class Fee(Struct, frozen=True, kw_only=True):
     item: str = ""
     title: str = ""
     author: str = ""
+    charged: datetime | None = None
+
+
+class Claims(Struct, frozen=True, kw_only=True):
+    """Who has an item, and who waits for it."""
+
+    borrower: str = ""
+    holds: tuple[Hold, ...] = ()
 
 
 class Standing(Struct, frozen=True, kw_only=True):

@@ -42,6 +42,10 @@ class Reason(StrEnum):
     OVERPAYMENT = auto()
     PAYMENT_ID_REUSED = auto()
 
+    NOT_PERMITTED = auto()  # it is another library's, or another partner's
+    ALREADY_EXISTS = auto()  # the barcode is taken
+    ALREADY_HANDLED = auto()  # the request's id has been used, for something else or something finished
+
     UNSUPPORTED = auto()
     UNAVAILABLE = auto()  # the backend cannot be reached
 

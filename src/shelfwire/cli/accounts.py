@@ -62,7 +62,12 @@ def account() -> None:
 @account.command()
 @click.argument("name")
 @click.option("--role", type=click.Choice(ROLES), default="device", show_default=True)
-@click.option("--library", metavar="CODE", required=True, help="Where the device stands.")
+@click.option(
+    "--library",
+    metavar="CODE",
+    required=True,
+    help="Where the device stands, or whose patrons and items the account may reach.",
+)
 @click.option("--expires", metavar="DATE", help="The last day on which it can log in.")
 @_password_stdin
 @options.settings_options
@@ -105,6 +110,20 @@ def password(name: str, password_stdin: bool) -> None:
     with _accounts() as accounts:
         accounts.set_password(name, _password(password_stdin))
     options.remark(f"set the password of {name}")
+
+
+@account.command()
+@click.argument("name")
+@click.option("--revoke", is_flag=True, help="Leave the account with no token.")
+@options.settings_options
+def token(name: str, revoke: bool) -> None:
+    """Print a new token for NCIP and REST, in place of the last. It cannot be shown again."""
+    with _accounts() as accounts:
+        if revoke:
+            accounts.change(name, token_digest=None)
+            options.remark(f"revoked the token of {name}")
+        else:
+            click.echo(accounts.new_token(name))
 
 
 @account.command()

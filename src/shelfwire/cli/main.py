@@ -23,6 +23,7 @@ _COMMANDS = {
     "marc": "shelfwire.cli.marc:marc",
     "normalize": "shelfwire.cli.normalize:normalize",
     "sip2": "shelfwire.cli.sip2:sip2",
+    "ncip": "shelfwire.cli.ncip:ncip",
 }
 
 

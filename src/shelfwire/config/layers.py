@@ -13,7 +13,7 @@ import msgspec
 
 from shelfwire import streams
 from shelfwire.config.lending import Rule
-from shelfwire.config.settings import Settings
+from shelfwire.config.settings import Caller, Settings
 from shelfwire.config.sip2 import Device, Listener
 from shelfwire.errors import ConfigError
 
@@ -24,7 +24,11 @@ Table = dict[str, Any]
 
 # Tables that repeat, in an array or under names of the user's choosing.
 _ARRAYS: dict[str, type[msgspec.Struct]] = {"lending.rules": Rule, "sip2.listeners": Listener}
-_NAMED: dict[str, type[msgspec.Struct]] = {"sip2.accounts": Device, "sip2.institutions": Device}
+_NAMED: dict[str, type[msgspec.Struct]] = {
+    "ncip.accounts": Caller,
+    "sip2.accounts": Device,
+    "sip2.institutions": Device,
+}
 _TLS_FILES = ("tls_certificate", "tls_key")
 _SECRET_KEY = re.compile("pass|pwd|secret|token|credential|key$", re.IGNORECASE)
 _SECRET_IN_URL = re.compile(r"(://[^:/@]*:).*(@)|((?:password|secret|token)=)[^&\s]*", re.IGNORECASE)

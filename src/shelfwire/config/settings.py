@@ -11,6 +11,7 @@ from shelfwire.addresses import parse_address
 from shelfwire.config.lending import Lending
 from shelfwire.config.sip2 import Sip2
 from shelfwire.errors import ConfigError
+from shelfwire.ncip import grammar
 
 
 def _check_address(address: str, default_port: int | None = None) -> None:
@@ -70,6 +71,21 @@ class Backend(Struct, frozen=True, kw_only=True):
     options: dict[str, Any] = {}
 
 
+class Caller(Struct, frozen=True, kw_only=True):
+    services: tuple[str, ...] = ()  # narrows what the role allows; empty for all of it
+    allow_empty_pin: bool = True
+    patron: str = ""  # the card that stands for the partner's own readers
+
+    def __post_init__(self) -> None:
+        for name in self.services:
+            if name not in grammar.services():
+                raise ValueError(f"services has {name!r}, which is not an NCIP service such as LookupUser")
+
+
+class Ncip(Struct, frozen=True, kw_only=True):
+    accounts: dict[str, Caller] = {}
+
+
 class Settings(Struct, frozen=True, kw_only=True):
     data: str = "shelfwire-data"  # only --data and SHELFWIRE_DATA set it, since a settings file lives there
     database: str = ""  # a PostgreSQL URL; empty for SQLite in the data folder
@@ -81,6 +97,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     backend: Backend = Backend()
     lending: Lending = Lending()
     sip2: Sip2 = field(default_factory=Sip2)
+    ncip: Ncip = field(default_factory=Ncip)
 
     @property
     def folder(self) -> Path:

@@ -42,6 +42,7 @@ _ACCOUNTS = [
     Account("kiosk", "device", "MAIN", None),
     Account("sorter", "device", "EAST", None),
     Account("desk", "staff", "CONS", None),
+    Account("broker", "partner", "CONS", None),
 ]
 _PASSWORD = "demo"
 _DETAILED_COLUMNS = (
@@ -160,6 +161,8 @@ def welcome(addresses: Mapping[str, list[str]], settings: Settings) -> str:
             f"  SIP2    {sip2}",
             f"  Web     http://{addresses['http'][0]}/eg/opac/home",
             f"  Feeds   http://{addresses['http'][0]}/opac/extras/browse/html-full/item-age/-",
+            f"  NCIP    http://{addresses['http'][0]}/ncip",
+            f"  REST    http://{addresses['http'][0]}/docs",
             f"  Data    {settings.data}",
             "",
             *(

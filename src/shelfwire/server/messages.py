@@ -36,6 +36,9 @@ SCREEN_MESSAGES = {
     Reason.WRONG_CURRENCY: "The library does not take this currency.",
     Reason.OVERPAYMENT: "The amount is more than you owe.",
     Reason.PAYMENT_ID_REUSED: "This transaction id was already used for another amount.",
+    Reason.NOT_PERMITTED: f"This belongs to another library. {_ASK}",
+    Reason.ALREADY_EXISTS: "This barcode is already in use.",
+    Reason.ALREADY_HANDLED: "This request has already been dealt with.",
     Reason.UNSUPPORTED: f"This cannot be done at this machine. {_ASK}",
     Reason.UNAVAILABLE: f"The library system cannot be reached. {_ASK}",
 }

@@ -1,7 +1,11 @@
 """The accounts of devices, partners and staff."""
 
+import hashlib
+import secrets
 from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
+
+import sqlalchemy as sa
 
 from shelfwire import passwords
 from shelfwire.config.settings import Authentication
@@ -12,6 +16,8 @@ from shelfwire.store.lockouts import Lockouts
 from shelfwire.store.tables import accounts
 
 ROLES = ("device", "partner", "staff")
+
+_BY_NAME = accounts.select().where(accounts.c.name == sa.bindparam("name"))
 
 
 class Account(NamedTuple):
@@ -35,6 +41,11 @@ def _hashed(password: str) -> str:
     return passwords.hashed(password)
 
 
+def _digest(token: str) -> bytes:
+    """A token is random, so it needs no slow hash."""
+    return hashlib.sha256(token.encode(errors="replace")).digest()
+
+
 class Accounts:
     def __init__(self, store: Store, settings: Authentication) -> None:
         self._store = store
@@ -42,7 +53,7 @@ class Accounts:
 
     def _row(self, name: str) -> rows.Row | None:
         with self._store.reading() as db:
-            return db.execute(accounts.select().where(accounts.c.name == name)).first()
+            return db.execute(_BY_NAME, {"name": name}).first()
 
     def find(self, name: str) -> Account | None:
         row = self._row(name)
@@ -68,6 +79,12 @@ class Accounts:
     def set_password(self, name: str, password: str) -> None:
         self.change(name, password_hash=_hashed(password), failures=0, failed_at=None)
 
+    def new_token(self, name: str) -> str:
+        """It replaces the account's last one."""
+        token = secrets.token_urlsafe(32)
+        self.change(name, token_digest=_digest(token))
+        return token
+
     def remove(self, name: str) -> None:
         self._apply(name, accounts.delete())
 
@@ -90,3 +107,12 @@ class Accounts:
         if _account(row).has_expired:
             raise LoginError(f"the account {name} has expired")
         return _account(row)
+
+    def log_in_with_token(self, token: str) -> Account:
+        with self._store.reading() as db:
+            found = list(map(_account, rows.having(db, accounts.c.token_digest, [_digest(token)])))
+        if not found:
+            raise LoginError("no account has this token")
+        if found[0].has_expired:
+            raise LoginError(f"the account {found[0].name} has expired")
+        return found[0]

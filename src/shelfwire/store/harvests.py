@@ -40,7 +40,7 @@ def page(
     """
     query, stamp, id = _stamped(table)
     if wanted.since:
-        query = query.order_by(stamp, id)
+        query = query.where(id > 0).order_by(stamp, id)  # the others are for temporary items
         if last:
             query = query.where(
                 sa.tuple_(stamp, id) > sa.tuple_(sa.literal(last[0], Moment), sa.literal(last[1]))
@@ -48,7 +48,7 @@ def page(
         else:
             query = query.where(stamp >= wanted.since)
     else:
-        query = query.where(id > (last[1] if last else 0)).order_by(id)
+        query = query.where(id > max(last[1] if last else 0, 0)).order_by(id)
     conditions = [
         *(
             sa.exists().where(items.c.record_id == id, IS_VISIBLE, items.c.library_id.in_(ids))

@@ -8,7 +8,18 @@ from sqlalchemy import bindparam, func, select
 
 from shelfwire.circulation import HoldStatus, ItemStatus
 from shelfwire.store.rows import Row, chunks
-from shelfwire.store.tables import Moment, fees, holds, items, loans, locations, patrons, payments, records
+from shelfwire.store.tables import (
+    Moment,
+    fees,
+    holds,
+    items,
+    loans,
+    locations,
+    patrons,
+    payments,
+    records,
+    requests,
+)
 
 # A hold that has been collected is kept until the return, in case the device cancels the checkout.
 FILLED = "filled"
@@ -61,6 +72,7 @@ _ITEMS = (
     .outerjoin(loans, (loans.c.item_id == items.c.id) & _IS_OPEN)
 )
 _ITEM = _ITEMS.where(items.c.barcode == bindparam("barcode"))
+_COPIES = _ITEMS.where(items.c.record_id == _ID).order_by(items.c.library_id, items.c.id)
 _LOANS = _ITEMS.where(loans.c.patron_id == _ID).order_by(loans.c.due, loans.c.id)
 
 _copy = items.alias("copy")
@@ -68,6 +80,9 @@ _HOLDS = (
     select(
         holds,
         records.c.title,
+        patrons.c.barcode.label("card"),
+        patrons.c.library_id.label("home_id"),
+        *[requests.c[name] for name in ("account", "reference", "agency")],
         func.coalesce(
             select(_copy.c.barcode)
             .where(_copy.c.id == func.coalesce(holds.c.captured_id, holds.c.item_id))
@@ -81,11 +96,14 @@ _HOLDS = (
         .label("position"),
     )
     .join_from(holds, records)
+    .join(patrons, patrons.c.id == holds.c.patron_id)
+    .outerjoin(requests, requests.c.id == holds.c.request_id)
     .where(is_active(holds))
     .order_by(holds.c.id)
 )
 _HOLD = _HOLDS.where(holds.c.id == _ID)
 _HOLDS_OF = _HOLDS.where(holds.c.patron_id == _ID)
+_HOLD_FOR = _HOLDS.where(holds.c.request_id == _ID)
 _CLAIMS = (
     select(holds)
     .join(items, items.c.id == _ID)
@@ -120,6 +138,10 @@ def item(db: sa.Connection, barcode: str, now: datetime) -> Row | None:
     return db.execute(_ITEM, {"barcode": barcode, "now": now}).first()
 
 
+def copies(db: sa.Connection, record_id: int, now: datetime) -> list[Row]:
+    return list(db.execute(_COPIES, {"id": record_id, "now": now}))
+
+
 def items_lent_to(db: sa.Connection, patron_id: int, now: datetime) -> list[Row]:
     return list(db.execute(_LOANS, {"id": patron_id, "now": now}))
 
@@ -138,6 +160,14 @@ def forget_history(db: sa.Connection, item_id: int) -> None:
 
 def hold(db: sa.Connection, id: int, now: datetime) -> Row:
     return db.execute(_HOLD, {"id": id, "now": now}).one()
+
+
+def active_hold(db: sa.Connection, id: int, now: datetime) -> Row | None:
+    return db.execute(_HOLD, {"id": id, "now": now}).first()
+
+
+def hold_for_request(db: sa.Connection, request_id: int, now: datetime) -> Row | None:
+    return db.execute(_HOLD_FOR, {"id": request_id, "now": now}).first()
 
 
 def holds_of(db: sa.Connection, patron_id: int, now: datetime) -> list[Row]:

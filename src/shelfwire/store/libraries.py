@@ -40,6 +40,10 @@ class Libraries:
             yield id
             id = self._row(id).parent_id
 
+    def covers(self, id: int | None, other: int | None) -> bool:
+        """Whether `other` is the library, or below it."""
+        return id is not None and id in self.lineage(other)
+
     def descendants(self, id: int) -> frozenset[int]:
         """The library and all below it."""
         return frozenset(one for one in self.by_id if id in self.lineage(one))

@@ -51,6 +51,13 @@ def delete(db: sa.Connection, table: sa.Table, id: int, now: datetime) -> None:
     db.execute(record_keys.update().where(_keys_of(table, [id])).values(kind=_kind(table, True)))
 
 
+def add_hidden(db: sa.Connection, values: rows.Values, now: datetime) -> int:
+    """For a temporary item. It is deleted from the start, and its id is one that no import can want."""
+    id = min(db.scalar(sa.select(sa.func.min(records.c.id))) or 0, 0) - 1
+    stamps = dict.fromkeys(("created_at", "edited_at", "deleted_at"), now)
+    return rows.add(db, records, id=id, **stamps, **{**values, "digest": b""})
+
+
 def count(db: sa.Connection) -> int:
     """Of the catalogue's records, less the deleted ones."""
     return db.execute(sa.select(sa.func.count()).where(records.c.deleted_at.is_(None))).scalar_one()

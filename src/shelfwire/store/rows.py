@@ -80,7 +80,7 @@ def count(db: sa.Connection, table: sa.Table) -> int:
 
 def next_id(db: sa.Connection, table: sa.Table) -> int:
     """For tables whose ids a user can choose. Safe in a bulk transaction."""
-    return int(db.scalar(sa.select(sa.func.max(table.c.id))) or 0) + 1
+    return max(int(db.scalar(sa.select(sa.func.max(table.c.id))) or 0), 0) + 1
 
 
 def lock(db: sa.Connection, table: sa.Table, *ids: int) -> bool:

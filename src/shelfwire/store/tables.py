@@ -125,6 +125,10 @@ items = _table(
     _count("status"),
     Column("price", Money),
     Column("created_at", Moment, nullable=False),
+    *_texts("created_by"),  # the account, if no import made it
+    # The lender's terms for a temporary item, whose record is a deleted one with an id below zero.
+    Column("return_by", Moment),
+    Column("renewable", sa.Boolean, nullable=False, server_default=sa.true()),
 )
 
 item_stats = Table(
@@ -179,6 +183,16 @@ holds = _table(
     Column("expires_at", Moment),
     Column("ready_at", Moment, index=True),
     Column("shelf_until", Moment),
+    Column("request_id", Id, index=True),
+)
+
+# The ids that partners gave their requests, so that a repeat is known. None names a patron.
+requests = _table(
+    "requests",
+    *_texts("account reference kind agency"),  # the kind is hold or arrival
+    Column("item_id", Id),  # an arrival's
+    Column("made_at", Moment, nullable=False, index=True),
+    sa.UniqueConstraint("account", "reference", "kind", "agency"),
 )
 
 fees = _table(
@@ -209,6 +223,7 @@ accounts = _table(
     Column("expires", sa.Date),
     _count("failures"),
     Column("failed_at", Moment),
+    Column("token_digest", sa.LargeBinary, index=True),
 )
 
 # The latest change to each record or its items. Triggers write it, and ids rise in the order of the commits.

@@ -2,28 +2,33 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from decimal import Decimal
-from typing import Literal
+from typing import Any, Literal
 
 from msgspec.structs import replace
 
 from shelfwire import lanes, passwords
-from shelfwire.backends.local import fees, holds, loans, returns
+from shelfwire.backends.local import arrivals, fees, holds, loans, patrons, returns, stock
 from shelfwire.backends.local.standing import as_patron, closed, standing
-from shelfwire.backends.local.visit import Visit, desk_library
+from shelfwire.backends.local.visit import Visit, desk_library, reaches
 from shelfwire.circulation import (
+    Arrival,
     Authenticator,
     Backend,
     Card,
     Checkin,
+    Claims,
     Desk,
+    FeeType,
     Hold,
     Item,
+    Library,
     Loan,
     Offline,
+    Patron,
     Reason,
     Refused,
     Renewals,
@@ -67,16 +72,20 @@ class LocalBackend(Backend):
         return self._libraries
 
     @contextmanager
-    def _visit(self, desk: Desk, *, writing: bool) -> Iterator[Visit]:
+    def _visit(self, desk: Desk, *, writing: bool, alone: bool = False) -> Iterator[Visit]:
+        """`alone` is for adding and removing, where there is no row yet to lock."""
         libraries = self._tree()
-        with self._store.writing() if writing else self._store.reading() as db:
+        place = desk_library(desk, libraries) if desk.role != "device" else None
+        if place is not None and not reaches(desk, libraries, place):
+            raise Refused(Reason.NOT_PERMITTED)
+        with self._store.writing(bulk=alone) if writing else self._store.reading() as db:
             yield Visit(db, self._clock(), desk, libraries, self._rules)
 
     def _identify(self, desk: Desk, card: Card, *, offline: bool = False) -> tuple[Row, Reason | None]:
         """The patron, and why the card does not open the account. No transaction is open while hashing."""
         with self._store.reading() as db:
             patron = lending.patron(db, card.barcode.strip())
-        if patron is None:
+        if patron is None or not reaches(desk, self._tree(), patron.library_id):
             raise Refused(Reason.UNKNOWN_PATRON)
         now = self._clock()
         if self._lockouts.is_locked(patron, now) and (card.pin or not offline):
@@ -119,9 +128,7 @@ class LocalBackend(Backend):
 
     def block_patron(self, desk: Desk, barcode: str, *, message: str, card_retained: bool) -> Standing:
         with self._visit(desk, writing=True) as visit:
-            patron = lending.patron(visit.db, barcode.strip())
-            if patron is None:
-                raise Refused(Reason.UNKNOWN_PATRON)
+            patron = visit.patron(barcode)
             rows.change(visit.db, tables.patrons, patron.id, block=message, card_retained=card_retained)
             return closed(standing(visit, lending.patron_by_id(visit.db, patron.id)), Reason.PIN_REQUIRED)
 
@@ -137,7 +144,7 @@ class LocalBackend(Backend):
 
     def item(self, desk: Desk, barcode: str) -> Item:
         with self._visit(desk, writing=False) as visit:
-            return visit.as_item(visit.item(barcode))
+            return stock.one(visit, barcode)
 
     def set_item_properties(self, desk: Desk, barcode: str, properties: str) -> Item:
         with self._visit(desk, writing=True) as visit:
@@ -215,3 +222,66 @@ class LocalBackend(Backend):
     ) -> str:
         with self._acting_for(desk, card) as (visit, patron):
             return fees.pay(visit, patron, amount, currency, method, fee.strip(), transaction.strip())
+
+    def charge(
+        self,
+        desk: Desk,
+        card: Card,
+        amount: Decimal,
+        *,
+        currency: str,
+        type: FeeType = FeeType.OTHER,
+        note: str = "",
+        item: str = "",
+        transaction: str = "",
+    ) -> str:
+        with self._acting_for(desk, card) as (visit, patron):
+            return fees.charge(visit, patron, amount, currency, type, note, item, transaction.strip())
+
+    def library(self, desk: Desk, code: str) -> Library:
+        libraries = self._tree()
+        if (id := libraries.id(code)) is None:
+            raise Refused(Reason.UNKNOWN_LIBRARY)
+        return Library(code=libraries.code(id), name=libraries.by_id[id].name)
+
+    def copies(self, desk: Desk, title: str) -> tuple[Item, ...]:
+        with self._visit(desk, writing=False) as visit:
+            return stock.copies(visit, title)
+
+    def claims(self, desk: Desk, barcode: str) -> Claims:
+        with self._visit(desk, writing=False) as visit:
+            return stock.claims(visit, barcode)
+
+    def hold(self, desk: Desk, wanted: Wanted) -> Hold:
+        with self._visit(desk, writing=False) as visit:
+            return visit.as_hold(holds.named(visit, wanted))
+
+    def recall(self, desk: Desk, barcode: str, *, due: datetime | None = None) -> Loan:
+        with self._visit(desk, writing=True) as visit:
+            return loans.recall(visit, barcode, due)
+
+    def accept_item(self, desk: Desk, arrival: Arrival) -> Item:
+        with self._visit(desk, writing=True, alone=True) as visit:
+            return arrivals.accept(visit, arrival)
+
+    def ship_item(self, desk: Desk, barcode: str, *, new_barcode: str = "") -> Item:
+        with self._visit(desk, writing=True, alone=True) as visit:
+            return arrivals.ship(visit, barcode, new_barcode.strip())
+
+    def create_item(self, desk: Desk, item: Item, *, isbn: str = "") -> Item:
+        with self._visit(desk, writing=True, alone=True) as visit:
+            return stock.create(visit, item, isbn)
+
+    def delete_item(self, desk: Desk, barcode: str) -> None:
+        with self._visit(desk, writing=True, alone=True) as visit:
+            stock.delete(visit, visit.locked_item(barcode))
+
+    def create_patron(self, desk: Desk, patron: Patron, *, pin: str = "") -> Patron:
+        pin_hash = passwords.hashed(pin) if pin else None
+        with self._visit(desk, writing=True, alone=True) as visit:
+            return patrons.create(visit, patron, pin_hash)
+
+    def update_patron(self, desk: Desk, card: Card, changes: Mapping[str, Any]) -> Patron:
+        pin_hash = passwords.hashed(changes["pin"]) if changes.get("pin") else None
+        with self._acting_for(desk, card) as (visit, patron):
+            return patrons.update(visit, patron, changes, pin_hash)

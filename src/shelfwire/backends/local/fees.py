@@ -1,5 +1,6 @@
 """Overdue fines and payments."""
 
+import json
 import secrets
 from datetime import datetime
 from decimal import Decimal
@@ -28,13 +29,41 @@ def charge_fine(visit: Visit, patron: Row, item: Row, ended: datetime) -> Decima
     return fine.quantize(Decimal("0.01"))
 
 
-def pay(
-    visit: Visit, patron: Row, amount: Decimal, currency: str, method: str, fee: str, transaction: str
-) -> str:
+def _check_money(visit: Visit, amount: Decimal, currency: str) -> None:
     if currency != visit.rules.currency:
         raise Refused(Reason.WRONG_CURRENCY)
     if not (amount.is_finite() and 0 < amount < 10**9 and amount * 100 % 1 == 0):
         raise Refused(Reason.BAD_AMOUNT)
+
+
+def charge(
+    visit: Visit,
+    patron: Row,
+    amount: Decimal,
+    currency: str,
+    type: FeeType,
+    note: str,
+    item: str,
+    transaction: str,
+) -> str:
+    """A fee may be for an item that has already gone back to its lender."""
+    _check_money(visit, amount, currency)
+    key = json.dumps([visit.desk.account, patron.id, transaction]) if transaction else None
+    if earlier := rows.having(visit.db, tables.fees.c.import_key, filter(None, [key])):
+        if earlier[0].amount != amount:
+            raise Refused(Reason.PAYMENT_ID_REUSED)
+        return str(earlier[0].id)
+    copy = lending.item(visit.db, item.strip(), visit.now)
+    fee = {"type": type.value, "note": note, "amount": amount, "owed": amount, "charged_at": visit.now}
+    return str(
+        rows.add(visit.db, tables.fees, patron_id=patron.id, item_id=copy and copy.id, import_key=key, **fee)
+    )
+
+
+def pay(
+    visit: Visit, patron: Row, amount: Decimal, currency: str, method: str, fee: str, transaction: str
+) -> str:
+    _check_money(visit, amount, currency)
     # Devices count their own ids, so the same id from two patrons is two payments.
     if transaction and (earlier := lending.payment(visit.db, patron.id, transaction)):
         if earlier.amount != amount:

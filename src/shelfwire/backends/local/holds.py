@@ -3,9 +3,9 @@
 from datetime import datetime
 
 from shelfwire.backends.local.standing import BLOCKS_HOLD, standing
-from shelfwire.backends.local.visit import Visit
+from shelfwire.backends.local.visit import Visit, is_temporary
 from shelfwire.circulation import Hold, HoldStatus, ItemStatus, Reason, Refused, Wanted
-from shelfwire.store import Row, lending, rows, tables
+from shelfwire.store import Row, lending, requests, rows, tables
 
 
 def place(
@@ -15,7 +15,12 @@ def place(
     item = visit.locked_item(wanted.item) if wanted.item or scope == "copy" else None
     record_id = item.record_id if item else _one_record(visit, wanted.title)
     title = item.title if item else ""
-    pickup_id = _pickup(visit, pickup) if pickup.strip() else patron.library_id
+    if wanted.request and (earlier := requests.repeated(db, visit.desk.account, "hold", wanted.request)):
+        hold = lending.hold_for_request(db, earlier.id, visit.now)
+        if not hold or (hold.patron_id, hold.record_id) != (patron.id, record_id):
+            raise Refused(Reason.ALREADY_HANDLED, title=title)
+        return visit.as_hold(hold)
+    pickup_id = pickup_library(visit, pickup) or patron.library_id
     item_id = item.id if item and scope == "copy" else None
     branch_id = (item.library_id if item else pickup_id) if scope == "branch" else None
 
@@ -29,7 +34,7 @@ def place(
     for lent in lending.items_lent_to(db, patron.id, visit.now):
         if lent.record_id == record_id and item_id in (None, lent.id):
             raise Refused(Reason.ALREADY_LENT, title=title)
-    if not any(
+    if (item and is_temporary(item)) or not any(
         item_id in (None, copy.id)
         and branch_id in (None, copy.library_id)
         and visit.policy(patron, copy).lendable
@@ -48,13 +53,14 @@ def place(
         status=HoldStatus.WAITING.value,
         placed_at=visit.now,
         expires_at=_expiry(visit, expires),
+        request_id=wanted.request and requests.add(db, visit.desk.account, "hold", wanted.request, visit.now),
     )
     return visit.as_hold(lending.hold(db, id, visit.now))
 
 
 def change(visit: Visit, patron: Row, wanted: Wanted, pickup: str, expires: datetime | None) -> Hold:
     db, hold = visit.db, _own_hold(visit, patron, wanted)
-    pickup_id = _pickup(visit, pickup) if pickup.strip() else hold.pickup_id
+    pickup_id = pickup_library(visit, pickup) or hold.pickup_id
     rows.change(
         db, tables.holds, hold.id, pickup_id=pickup_id, expires_at=_expiry(visit, expires) or hold.expires_at
     )
@@ -84,7 +90,23 @@ def _one_record(visit: Visit, title: str) -> int:
     return ids[0]
 
 
+def named(visit: Visit, wanted: Wanted, patron: Row | None = None) -> Row:
+    """By the partner's id for it, which the lender's and the borrower's holds may share, or else by ours."""
+    db, now = visit.db, visit.now
+    known = requests.named(db, visit.desk.account, wanted.request) if wanted.request else []
+    found = [lending.hold_for_request(db, request.id, now) for request in known]
+    if not known and wanted.hold.isascii() and wanted.hold.isdigit() and len(wanted.hold) < 19:
+        found = [lending.active_hold(db, int(wanted.hold), now)]
+    for hold in filter(None, found):
+        if visit.reaches(hold.home_id) and (patron is None or hold.patron_id == patron.id):
+            return hold
+    raise Refused(Reason.ALREADY_HANDLED if known and not any(found) else Reason.UNKNOWN_HOLD)
+
+
 def _own_hold(visit: Visit, patron: Row, wanted: Wanted) -> Row:
+    if wanted.request or wanted.hold:
+        rows.lock(visit.db, tables.records, named(visit, wanted, patron).record_id)
+        return named(visit, wanted, patron)
     item = visit.item(wanted.item) if wanted.item else None
     records = [item.record_id] if item else visit.record_ids(wanted.title)
     rows.lock(visit.db, tables.records, *records)
@@ -98,9 +120,10 @@ def _own_hold(visit: Visit, patron: Row, wanted: Wanted) -> Row:
     return holds[0]
 
 
-def _pickup(visit: Visit, code: str) -> int:
+def pickup_library(visit: Visit, code: str) -> int | None:
+    """None if none is named."""
     id = visit.libraries.id(code)
-    if id is None:
+    if id is None and code.strip():
         raise Refused(Reason.UNKNOWN_LIBRARY)
     return id
 

@@ -5,9 +5,11 @@ from datetime import datetime, timedelta
 from shelfwire.backends.local import returns
 from shelfwire.backends.local.fees import charge_fine
 from shelfwire.backends.local.standing import BLOCKS_LOAN, BLOCKS_RENEWAL, standing
-from shelfwire.backends.local.visit import Visit
+from shelfwire.backends.local.visit import Visit, is_temporary
 from shelfwire.circulation import ItemStatus, Loan, Offline, Reason, Refused, Renewals, Standing, Wanted
 from shelfwire.store import Row, lending, rows, tables
+
+_RECALL_DAYS = 7
 
 
 def checkout(visit: Visit, patron: Row, barcode: str, *, may_renew: bool, undo_checkin: bool) -> Loan:
@@ -72,6 +74,17 @@ def renew_all(visit: Visit, patron: Row) -> Renewals:
     return Renewals(renewed=tuple(renewed), refused=tuple(refused))
 
 
+def recall(visit: Visit, barcode: str, due: datetime | None) -> Loan:
+    """A recall never lengthens a loan, and ends its renewals."""
+    item = visit.locked_item(barcode)
+    if not item.loan_id:
+        raise Refused(Reason.NOT_ON_LOAN, title=item.title)
+    day = visit.today(item.lender_id) + timedelta(days=_RECALL_DAYS)
+    due = min(item.due, visit.ahead(due, item.lender_id) or visit.libraries.end_of(item.lender_id, day))
+    rows.change(visit.db, tables.loans, item.loan_id, due=due, recalled_at=item.recalled_at or visit.now)
+    return visit.as_loan(visit.item(barcode))
+
+
 def _lent_copy(visit: Visit, patron: Row, title: str) -> str:
     records = visit.record_ids(title)
     copies = [
@@ -102,6 +115,8 @@ def _check_item(visit: Visit, patron: Row, item: Row) -> None:
             visit.refuse(Reason.HELD_FOR_ANOTHER, item)
         elif not claim and status is ItemStatus.IN_TRANSIT:
             visit.refuse(Reason.IN_TRANSIT, item)
+        elif not claim and is_temporary(item):
+            visit.refuse(Reason.NOT_AVAILABLE, item)
     elif not status.is_available:
         visit.refuse(Reason.NOT_AVAILABLE, item)
     if not visit.policy(patron, item).lendable:
@@ -110,6 +125,12 @@ def _check_item(visit: Visit, patron: Row, item: Row) -> None:
 
 def _due(visit: Visit, patron: Row, item: Row, start: datetime, library: int | None = None) -> datetime:
     library = visit.place_for(item) if library is None else library
+    # A temporary item's term is its lender's, which only the broker that brought it can change.
+    wish = visit.ahead(visit.desk.due, library) if visit.owns(item) or not is_temporary(item) else None
+    if fixed := next(
+        (one for one in (wish, visit.ahead(item.return_by, library)) if one and one > start), None
+    ):
+        return fixed
     day = visit.libraries.local(library, start).date()
     return visit.libraries.end_of(library, day + timedelta(days=visit.policy(patron, item).loan_days))
 
@@ -142,6 +163,8 @@ def _renew(visit: Visit, patron: Row, item: Row, account: Standing) -> Loan:
         visit.refuse(Reason.RECALLED, item)
     if item.renewals >= visit.policy(patron, item).renewals:
         visit.refuse(Reason.NO_RENEWALS_LEFT, item)
+    if (item.return_by or not item.renewable) and not _is_extended(visit, item):
+        visit.refuse(Reason.NO_RENEWALS_LEFT, item)
     if item.holds_waiting:
         visit.refuse(Reason.HELD_FOR_ANOTHER, item)
     # The new period starts where the old one ends, so renewing early costs the patron nothing.
@@ -149,6 +172,13 @@ def _renew(visit: Visit, patron: Row, item: Row, account: Standing) -> Loan:
         visit, patron, item, visit.now, _due(visit, patron, item, max(visit.now, item.due), item.lender_id)
     )
     return visit.as_loan(visit.item(item.barcode))
+
+
+def _is_extended(visit: Visit, item: Row) -> bool:
+    """Whether a temporary item's lender lets it stay past its due date."""
+    wish = visit.ahead(visit.desk.due, item.lender_id) if visit.owns(item) else None
+    limit = wish or (item.return_by if item.renewable else None)
+    return bool(limit and limit > max(item.due, visit.now))
 
 
 def _extend(visit: Visit, patron: Row, item: Row, at: datetime, due: datetime) -> None:

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from shelfwire.backends.local.fees import charge_fine
 from shelfwire.backends.local.standing import as_patron
-from shelfwire.backends.local.visit import Visit
+from shelfwire.backends.local.visit import Visit, is_temporary
 from shelfwire.circulation import Checkin, HoldStatus, ItemStatus
 from shelfwire.store import Row, lending, rows, tables
 
@@ -35,14 +35,16 @@ def checkin(
         fine = end_loan(visit, before, at)
     hold = _route(visit, before)
     after = visit.item(barcode)
+    served = lending.hold(visit.db, hold.id, visit.now) if hold else None
+    shown = served if served and visit.reaches(served.home_id) else None
     return Checkin(
         item=visit.as_item(after),
         changed=bool(borrower or hold or (before.status, before.destination_id) != (after.status, None)),
-        borrower=borrower.barcode if borrower else "",
+        borrower=borrower.barcode if borrower and visit.reaches(borrower.library_id) else "",
         fine=fine,
-        hold=visit.as_hold(lending.hold(visit.db, hold.id, visit.now)) if hold else None,
-        hold_patron=as_patron(lending.patron_by_id(visit.db, hold.patron_id), visit.libraries)
-        if hold
+        hold=visit.as_hold(shown) if shown else None,
+        hold_patron=as_patron(lending.patron_by_id(visit.db, shown.patron_id), visit.libraries)
+        if shown
         else None,
     )
 
@@ -101,12 +103,14 @@ def _route(visit: Visit, item: Row) -> Row | None:
     bound_for = hold.pickup_id if hold else item.library_id
     if item.status in _KEPT_STATUSES:
         status = ItemStatus(item.status)
+    elif is_temporary(item) and not hold:
+        status = ItemStatus.ILL  # to go back to its lender
     elif bound_for != here or (hold and visit.desk.holds_as_transits and hold.status != HoldStatus.READY):
         status = ItemStatus.IN_TRANSIT
     else:
         status = ItemStatus.ON_HOLDS_SHELF if hold else ItemStatus.AVAILABLE
     if hold:
-        _set_aside(visit, hold, item, is_ready=status is ItemStatus.ON_HOLDS_SHELF)
+        set_aside(visit, hold, item, is_ready=status is ItemStatus.ON_HOLDS_SHELF)
     rows.change(
         db,
         tables.items,
@@ -118,7 +122,7 @@ def _route(visit: Visit, item: Row) -> Row | None:
     return hold
 
 
-def _set_aside(visit: Visit, hold: Row, item: Row, *, is_ready: bool) -> None:
+def set_aside(visit: Visit, hold: Row, item: Row, *, is_ready: bool) -> None:
     ready_at = shelf_until = None
     if is_ready:
         days = visit.policy(lending.patron_by_id(visit.db, hold.patron_id)).hold_shelf_days

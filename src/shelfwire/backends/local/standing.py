@@ -32,7 +32,7 @@ def as_patron(patron: Row, libraries: Libraries) -> Patron:
     )
 
 
-def _as_fee(fee: Row) -> Fee:
+def _as_fee(visit: Visit, patron: Row, fee: Row) -> Fee:
     return Fee(
         id=str(fee.id),
         type=FeeType(fee.type),
@@ -41,13 +41,14 @@ def _as_fee(fee: Row) -> Fee:
         item=fee.barcode or "",
         title=fee.title or "",
         author=fee.author or "",
+        charged=visit.libraries.local(patron.library_id, fee.charged_at),
     )
 
 
 def standing(visit: Visit, patron: Row) -> Standing:
     loans = tuple(map(visit.as_loan, lending.items_lent_to(visit.db, patron.id, visit.now)))
     holds = tuple(map(visit.as_hold, lending.holds_of(visit.db, patron.id, visit.now)))
-    fees = tuple(map(_as_fee, lending.fees_of(visit.db, patron.id)))
+    fees = tuple(_as_fee(visit, patron, fee) for fee in lending.fees_of(visit.db, patron.id))
     owed = sum((fee.owed for fee in fees), Decimal("0.00"))
     policy = visit.policy(patron)
     applies = {

@@ -4,7 +4,7 @@ from datetime import date, datetime
 from functools import cached_property
 
 from shelfwire import identifiers
-from shelfwire.circulation import Desk, Hold, HoldStatus, Item, ItemStatus, Loan, Reason, Refused
+from shelfwire.circulation import Desk, Hold, HoldStatus, Item, ItemStatus, Loan, Reason, Reference, Refused
 from shelfwire.config.lending import Lending, Policy
 from shelfwire.store import Connection, Row, lending, records, rows, tables
 from shelfwire.store.libraries import Libraries
@@ -25,8 +25,48 @@ class Visit:
         return desk_library(self.desk, self.libraries)
 
     def place_for(self, item: Row) -> int:
-        """A desk that names no known library is taken to be at the item's own."""
-        return int(item.library_id) if self.here is None else self.here
+        """A desk that names no known library is taken to be at the item's own, or the patron's.
+
+        So is a broker that speaks for a whole system, and so stands at none of its branches.
+        """
+        is_above = self.desk.role != "device" and self.libraries.covers(self.here, item.library_id)
+        return int(item.library_id) if self.here is None or is_above else self.here
+
+    def reaches(self, *libraries: int | None) -> bool:
+        return any(reaches(self.desk, self.libraries, one) for one in libraries)
+
+    def reaches_item(self, item: Row) -> bool:
+        return self.reaches(item.library_id, item.seen_at_id, item.destination_id) or bool(
+            item.loan_id and self.reaches(lending.patron_by_id(self.db, item.patron_id).library_id)
+        )
+
+    def owns(self, item: Row) -> bool:
+        """Whether it may remove the item, or change the terms on which it came."""
+        is_its_own = self.desk.role == "staff" or item.created_by == self.desk.account
+        return is_its_own and self.reaches(item.library_id)
+
+    def library(self, code: str) -> int:
+        """One that this desk may add to."""
+        id = self.libraries.id(code) if code.strip() else self.here
+        if id is None:
+            raise Refused(Reason.UNKNOWN_LIBRARY)
+        if not self.reaches(id):
+            raise Refused(Reason.NOT_PERMITTED)
+        return id
+
+    def patron(self, barcode: str) -> Row:
+        """One who is out of reach is unknown, so that cards cannot be probed."""
+        patron = lending.patron(self.db, barcode.strip())
+        if patron is None or not self.reaches(patron.library_id):
+            raise Refused(Reason.UNKNOWN_PATRON)
+        return patron
+
+    def ahead(self, moment: datetime | None, library: int | None) -> datetime | None:
+        """A wish for a date. One that has passed, or lies decades off, is no wish."""
+        if moment is None or not self.now.year - 1 <= moment.year <= self.now.year + 10:
+            return None
+        moment = self.libraries.local(library, moment)
+        return moment if moment > self.now else None
 
     def today(self, library: int | None) -> date:
         return self.libraries.local(library, self.now).date()
@@ -54,16 +94,21 @@ class Visit:
     def locked_item(self, barcode: str) -> Row:
         """The lock is on the record, so that it covers the queue of holds as well."""
         item = self.item(barcode)
-        return self.item(barcode) if rows.lock(self.db, tables.records, item.record_id) else item
+        item = self.item(barcode) if rows.lock(self.db, tables.records, item.record_id) else item
+        if not self.reaches_item(item):
+            raise Refused(Reason.NOT_PERMITTED)
+        return item
 
     def record_ids(self, title: str) -> list[int]:
-        """The records that a record id, an ISBN or an exact title names."""
+        """The records that a record id, an ISBN, an (OCoLC) number or an exact title names."""
         title = title.strip()
         is_number = title.isascii() and title.isdigit() and len(title) < 19
         named = rows.having(self.db, tables.records.c.id, [int(title)], "deleted_at") if is_number else []
         if named and not named[0].deleted_at:
             return [int(title)]
-        for scheme, key in (("isbn", identifiers.isbn(title)), ("title", records.title_key(title))):
+        oclc = title.lower().startswith("(ocolc)") and identifiers.oclc(title)
+        keys = [("oclc", oclc)] if oclc else [("isbn", identifiers.isbn(title))]
+        for scheme, key in (*keys, ("title", records.title_key(title))):
             if key and (found := records.ids_by_key(self.db, tables.records, scheme, [key])):
                 return found[key]
         raise Refused(Reason.UNKNOWN_ITEM)
@@ -74,7 +119,7 @@ class Visit:
             barcode=item.barcode,
             title=item.title,
             author=item.author,
-            record=str(item.record_id),
+            record=_record(item),
             library=code(item.library_id),
             current_library=code(item.seen_at_id) or code(item.library_id),
             destination=code(item.destination_id),
@@ -89,6 +134,8 @@ class Visit:
             recalled=item.recalled_at and local(item.lender_id, item.recalled_at),
             holds_waiting=item.holds_waiting,
             held_until=item.held_until and local(item.seen_at_id, item.held_until),
+            lendable=self.rules.policy("", item.type).lendable,
+            temporary=is_temporary(item),
         )
 
     def as_loan(self, item: Row) -> Loan:
@@ -106,14 +153,30 @@ class Visit:
         expires = hold.shelf_until or hold.expires_at
         return Hold(
             id=str(hold.id),
-            record=str(hold.record_id),
+            record=_record(hold),
             title=hold.title,
             item=hold.barcode,
             pickup=self.libraries.code(hold.pickup_id),
             status=HoldStatus(hold.status),
             position=hold.position,
             expires=expires and self.libraries.local(hold.pickup_id, expires),
+            patron=hold.card,
+            placed=self.libraries.local(hold.pickup_id, hold.placed_at),
+            for_one_copy=hold.item_id is not None,
+            request=Reference(hold.reference, hold.agency) if hold.account == self.desk.account else None,
         )
+
+
+def is_temporary(item_or_hold: Row) -> bool:
+    return bool(item_or_hold.record_id < 0)
+
+
+def _record(item_or_hold: Row) -> str:
+    return "" if is_temporary(item_or_hold) else str(item_or_hold.record_id)
+
+
+def reaches(desk: Desk, libraries: Libraries, library: int | None) -> bool:
+    return desk.role == "device" or libraries.covers(libraries.id(desk.library), library)
 
 
 def desk_library(desk: Desk, libraries: Libraries) -> int | None:

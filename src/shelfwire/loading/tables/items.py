@@ -4,7 +4,7 @@ from typing import Any
 
 from shelfwire import identifiers, marc
 from shelfwire.circulation import ItemStatus
-from shelfwire.loading import cells, preparing, shelving
+from shelfwire.loading import brief, cells, preparing, shelving
 from shelfwire.loading.table import STAT, Column, Entry
 from shelfwire.loading.tables.job import Job, picked
 from shelfwire.store import Row, lending, libraries, records, rows, tables
@@ -31,7 +31,6 @@ COLUMNS = {
 }
 _AS_THEY_ARE = "barcode call_number call_number_prefix call_number_suffix type price part note"
 _FROM_LENDING = (ItemStatus.CHECKED_OUT, ItemStatus.IN_TRANSIT, ItemStatus.ON_HOLDS_SHELF)
-_BRIEF = "brief"  # the source of a record made from a row's title
 
 
 def load(job: Job, entries: list[Entry]) -> None:
@@ -49,7 +48,9 @@ def load(job: Job, entries: list[Entry]) -> None:
             good.append((entry, row, values if row else values | {"created_at": job.now}))
 
     briefs = [(values, _brief_record(entry)) for entry, _, values in good if values["record_id"] is None]
-    shelved = shelving.shelve(job.db, [preparing.prepare(record) for _, record in briefs], source=_BRIEF)
+    shelved = shelving.shelve(
+        job.db, [preparing.prepare(record) for _, record in briefs], source=brief.SOURCE
+    )
     for (values, _), outcome in zip(briefs, shelved, strict=True):
         values["record_id"] = outcome.id
 
@@ -91,16 +92,9 @@ def _store_stats(job: Job, entries: list[Entry]) -> None:
 
 
 def _brief_record(entry: Entry) -> marc.Record:
-    cell = entry.values.get
-    record = marc.Record(
-        [marc.Field("245", "00", [("a", cell("title", ""))])], leader="00000nam a22000005  4500"
+    return brief.record(
+        *(entry.values.get(name, "") for name in ("title", "author", "isbn", "control_number"))
     )
-    if cell("control_number"):
-        record.add(marc.Field("001", data=cell("control_number")))
-    for tag, indicators, column in (("020", "  ", "isbn"), ("100", "1 ", "author")):
-        if value := cell(column):
-            record.add(marc.Field(tag, indicators, [("a", value)]))
-    return record
 
 
 class _RecordFinder:
@@ -140,7 +134,7 @@ class _RecordFinder:
             if ids:
                 return ids[0]
         if cell("title"):
-            return row.record_id if row and self._sources[row.record_id] != _BRIEF else None
+            return row.record_id if row and self._sources[row.record_id] != brief.SOURCE else None
         if column := next(filter(cell, self._by), ""):
             reject(entry, column, f"no record has {cell(column)}; import it, or give a title")
         elif row is None:

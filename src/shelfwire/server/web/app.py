@@ -3,12 +3,24 @@
 from litestar import Litestar, Response, get
 
 from shelfwire import __version__
-from shelfwire.server.web import journals, oai, opac, opensearch, phonelist, rendering, sru, supercat, unapi
+from shelfwire.server.web import (
+    journals,
+    ncip,
+    oai,
+    opac,
+    opensearch,
+    phonelist,
+    rendering,
+    rest,
+    sru,
+    supercat,
+    unapi,
+)
 from shelfwire.server.web.exchange import Site
 from shelfwire.server.web.routing import Router
 from shelfwire.server.workers import Workers
 
-_INTERFACES = (opac, opensearch, sru, supercat, unapi, oai, phonelist, journals, rendering)
+_INTERFACES = (opac, opensearch, sru, supercat, unapi, oai, phonelist, journals, ncip, rest, rendering)
 
 
 def create_app(site: Site, workers: Workers) -> Litestar:

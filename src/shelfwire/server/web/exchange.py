@@ -1,5 +1,6 @@
 """A request and its reply, as the synchronous handlers see them."""
 
+import base64
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,6 +16,8 @@ from shelfwire.store import Store
 from shelfwire.store.accounts import Accounts
 
 EXTRAS = "/opac/extras"
+CHALLENGE = {"www-authenticate": 'Basic realm="shelfwire", charset="UTF-8"'}
+NOT_STORED = {"cache-control": "no-cache, no-store"}
 
 
 class Site(NamedTuple):
@@ -91,6 +94,7 @@ class Request:
     headers: Mapping[str, str]
     cookies: Mapping[str, str]
     body: bytes = b""
+    client: str = ""  # its network address
 
     @property
     def path(self) -> str:
@@ -103,6 +107,18 @@ class Request:
     @property
     def form(self) -> Parameters:
         return Parameters.parse(self.body)
+
+    @property
+    def basic(self) -> tuple[str, str] | None:
+        """The name and password, if HTTP Basic is used. Both are empty if they cannot be read."""
+        scheme, _, encoded = self.headers.get("authorization", "").partition(" ")
+        if scheme.lower() != "basic":
+            return None
+        try:
+            name, _, password = streams.lenient_text(base64.b64decode(encoded)).partition(":")
+        except ValueError:
+            return "", ""
+        return name.replace("\0", " "), password
 
     def part(self, position: int) -> str:
         return self.rest[position].strip() if position < len(self.rest) else ""
@@ -137,3 +153,4 @@ class Route(NamedTuple):
     answer: Callable[[Site, Request], Reply]
     methods: Sequence[str] = ("GET", "HEAD")
     refuse: Callable[[Site, Request, Refusal], Reply] = plain_refusal
+    largest_body: int = 64 * 1024

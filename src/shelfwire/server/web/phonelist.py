@@ -1,54 +1,50 @@
 """The list of patrons to telephone about a hold or an overdue loan, as a file for an auto-dialler."""
 
-import base64
 import logging
 import re
 from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 
-from shelfwire import streams
 from shelfwire.catalog.scope import Scope
 from shelfwire.errors import LoginError
-from shelfwire.server.web.exchange import Parameters, Refusal, Reply, Request, Route, Site, attachment, number
+from shelfwire.server.web.exchange import (
+    CHALLENGE,
+    NOT_STORED,
+    Parameters,
+    Refusal,
+    Reply,
+    Request,
+    Route,
+    Site,
+    attachment,
+    number,
+)
 from shelfwire.store import Connection, Row, calls
 
 log = logging.getLogger(__name__)
 
 _DEFAULT_DAYS, _MOST_DAYS = 14, 36_500
-_CHALLENGE = {"www-authenticate": 'Basic realm="shelfwire", charset="UTF-8"'}
-_NOT_STORED = {"cache-control": "no-cache, no-store"}
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 _DIALABLE = re.compile(r"\+[0-9 ().-]+(?:(?:x|ext\.?) ?[0-9]+)?", re.IGNORECASE)
 _NEEDS_QUOTES = re.compile(r'[\s,";]')  # as Perl's Text::CSV has it, and a spreadsheet's other delimiter
 
 
-def _credentials(request: Request, given: Parameters) -> tuple[str, str]:
-    scheme, _, encoded = request.headers.get("authorization", "").partition(" ")
-    if scheme.lower() != "basic":
-        return given.get("user"), next(iter(given.in_order("passwd")), "")
-    try:
-        name, _, password = streams.lenient_text(base64.b64decode(encoded)).partition(":")
-    except ValueError:
-        return "", ""
-    return name.replace("\0", " "), password
-
-
 def _scope(site: Site, request: Request, given: Parameters) -> Scope:
-    name, password = _credentials(request, given)
+    name, password = request.basic or (given.get("user"), next(iter(given.in_order("passwd")), ""))
     if not name:
-        raise Refusal(401, "Give a staff account, by HTTP Basic or as user and passwd.", _CHALLENGE)
+        raise Refusal(401, "Give a staff account, by HTTP Basic or as user and passwd.", CHALLENGE)
     try:
         account = site.accounts.log_in(name, password)
     except LoginError as error:
         log.warning("phone list refused: %s", error)
-        raise Refusal(401, "The name or password is wrong.", _CHALLENGE) from None
+        raise Refusal(401, "The name or password is wrong.", CHALLENGE) from None
     whole = site.catalog.whole()
     own = whole.libraries.id(account.library)
     if account.role != "staff" or own is None:
         raise Refusal(403, "The phone list is for the staff accounts of a library in this catalogue.")
     asked = whole.library_id(given.get("ws_ou"), by_id_first=True) if given.get("ws_ou") else own
     if own not in whole.libraries.lineage(asked):
-        raise Refusal(401, f"This account is not staff at ws_ou {given.get('ws_ou')[:100]}.", _CHALLENGE)
+        raise Refusal(401, f"This account is not staff at ws_ou {given.get('ws_ou')[:100]}.", CHALLENGE)
     return whole.at(asked)
 
 
@@ -138,8 +134,8 @@ def _answer(site: Site, request: Request) -> Reply:
                 calls.mark(db, topic, found)
                 calls.keep_list(db, library_id, topic, text, now)
     if not text:
-        return Reply("", status=204, headers=_NOT_STORED)
-    return Reply(text, headers=_NOT_STORED | attachment("phone.csv"))
+        return Reply("", status=204, headers=NOT_STORED)
+    return Reply(text, headers=NOT_STORED | attachment("phone.csv"))
 
 
 ROUTES = [Route("/phonelist", _answer, ("GET", "POST"))]  # not HEAD, which would mark calls and deliver none

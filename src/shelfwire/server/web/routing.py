@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import litestar
+from litestar.exceptions.http_exceptions import RequestEntityTooLarge
 from litestar.handlers import HTTPRouteHandler
 from litestar.response.base import ASGIResponse
 
@@ -29,7 +30,6 @@ from shelfwire.server.workers import Workers
 
 log = logging.getLogger(__name__)
 
-_LARGEST_BODY = 64 * 1024
 _MOST_AT_ONCE = 256
 _SECONDS_FOR_THE_INDEX = 20
 _HOST = re.compile(r"(?:[A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])(?::[0-9]{1,5})?")
@@ -54,8 +54,12 @@ class Router:
         paths = [own, f"{own}/{{rest:path}}"] if own != route.path else [own]
 
         async def handle(request: litestar.Request[Any, Any, Any]) -> ASGIResponse:
-            asked = self._request(request, own.count("/"), await request.body())
-            reply = await self._reply(route, asked)
+            try:
+                body = await request.body()
+            except RequestEntityTooLarge:
+                body = None
+            asked = self._request(request, own.count("/"), body or b"")
+            reply = await self._reply(route if body is not None else _too_large(route), asked)
             log.debug("HTTP %s %s: %d", asked.method, route.path, reply.status)
             is_text = isinstance(reply.body, str) or reply.content_type.startswith("text/")
             return ASGIResponse(
@@ -67,7 +71,9 @@ class Router:
             )
 
         methods: Any = list(route.methods)
-        return litestar.route(paths, http_method=methods, request_max_body_size=_LARGEST_BODY)(handle)
+        return litestar.route(
+            paths, http_method=methods, status_code=200, request_max_body_size=route.largest_body
+        )(handle)
 
     def _request(self, request: litestar.Request[Any, Any, Any], own_segments: int, body: bytes) -> Request:
         scope = request.scope
@@ -88,6 +94,7 @@ class Router:
             request.headers,
             request.cookies,
             body,
+            scope["client"][0] if scope["client"] else "",
         )
 
     async def _reply(self, route: Route, request: Request) -> Reply:
@@ -115,6 +122,13 @@ class Router:
                 if time.monotonic() > deadline:
                     raise
             await asyncio.sleep(0.1)
+
+
+def _too_large(route: Route) -> Route:
+    def refuse(site: Site, request: Request) -> Reply:
+        raise Refusal(413, f"The body is larger than {route.largest_body // 1024:,} KB.")
+
+    return route._replace(answer=refuse)
 
 
 def _refusal(error: Exception, route: Route) -> Refusal:

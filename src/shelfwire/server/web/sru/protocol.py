@@ -2,7 +2,9 @@
 
 from lxml import etree
 
+from shelfwire import safexml
 from shelfwire.catalog.query import Fault, QueryError
+from shelfwire.errors import DecodeError
 from shelfwire.server.web.exchange import Parameters, Refusal, Reply, Request, xml
 from shelfwire.xmltext import branch, element, leaf
 
@@ -94,11 +96,10 @@ class Call:
 
 
 def _from_soap(body: bytes) -> Parameters:
-    parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True)
     try:
-        asked = etree.fromstring(body, parser).find(f"{{{_SOAP}}}Body/*")
-    except etree.XMLSyntaxError as error:
-        raise Refusal(400, f"The request is not well-formed XML: {error.msg}") from None
+        asked = safexml.parse(body).find(f"{{{_SOAP}}}Body/*")
+    except DecodeError as error:
+        raise Refusal(400, f"The request cannot be read: {error}") from None
     if asked is None:
         raise Refusal(400, "The request has no SOAP body.")
     operation = etree.QName(asked).localname.removesuffix("Request")

@@ -1,0 +1,49 @@
+"""Adding and changing patrons."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from msgspec.structs import asdict
+
+from shelfwire.backends.local.standing import as_patron
+from shelfwire.backends.local.stock import new_barcode
+from shelfwire.backends.local.visit import Visit
+from shelfwire.circulation import Patron, Reason, Refused
+from shelfwire.store import Row, lending, rows, tables
+
+_SAME_NAMES = (
+    "first_name",
+    "last_name",
+    "expires",
+    "internet_access",
+    "email",
+    "phone",
+    "address",
+    "birth_date",
+)
+_COLUMNS = {name: name for name in (*_SAME_NAMES, "block")} | {"group": "patron_group"}
+
+
+def _columns(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {column: given[name] for name, column in _COLUMNS.items() if name in given}
+
+
+def create(visit: Visit, patron: Patron, pin_hash: str | None) -> Patron:
+    barcode, library_id = patron.barcode.strip() or new_barcode("P"), visit.library(patron.library)
+    if lending.patron(visit.db, barcode):
+        raise Refused(Reason.ALREADY_EXISTS)
+    own = {"barcode": barcode, "library_id": library_id, "pin_hash": pin_hash}
+    id = rows.add(visit.db, tables.patrons, **own, **_columns(asdict(patron)))
+    return as_patron(lending.patron_by_id(visit.db, id), visit.libraries)
+
+
+def update(visit: Visit, patron: Row, changes: Mapping[str, Any], pin_hash: str | None) -> Patron:
+    values = _columns(changes)
+    if changes.get("library"):
+        values["library_id"] = visit.library(changes["library"])
+    if pin_hash:
+        values |= {"pin_hash": pin_hash, "failures": 0, "failed_at": None}
+    if "block" in changes and changes["block"] is None:
+        values["card_retained"] = False
+    rows.change(visit.db, tables.patrons, patron.id, **values)
+    return as_patron(lending.patron_by_id(visit.db, patron.id), visit.libraries)

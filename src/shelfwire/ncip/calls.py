@@ -1,0 +1,279 @@
+"""A method for each common service. They build the messages; client.py sends them."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+
+from shelfwire.errors import PeerError
+from shelfwire.ncip import money, people, results
+from shelfwire.ncip.message import Fields, Message, ProblemError
+from shelfwire.ncip.results import Agency, Item, Loan, Request, User
+
+_OF_A_USER = ("Name Information", "User Address Information", "User Privilege", "Block Or Trap")
+_OF_AN_ITEM = (
+    "Bibliographic Description",
+    "Circulation Status",
+    "Hold Queue Length",
+    "Item Description",
+    "Location",
+)
+_TITLE = {"ItemElementType": _OF_AN_ITEM[:1]}
+
+
+def _id(noun: str, value: str) -> Fields:
+    return {f"{noun}Id": {f"{noun}IdentifierValue": value}} if value else {}
+
+
+def _user(user: str, pin: str | None) -> Fields:
+    if pin is None:
+        return _id("User", user)
+    return {"AuthenticationInput": list(map(people.authentication_input, ("Barcode Id", "PIN"), (user, pin)))}
+
+
+def _isbn(isbn: str) -> Fields:
+    own = {"BibliographicItemIdentifier": isbn, "BibliographicItemIdentifierCode": "ISBN"}
+    return {"BibliographicItemId": own} if isbn else {}
+
+
+def _record(record: str, isbn: str) -> Fields:
+    own = {"BibliographicRecordId": {"BibliographicRecordIdentifier": record}} if record else _isbn(isbn)
+    return {"BibliographicId": own} if own else {}
+
+
+def _described(title: str, author: str, isbn: str, call_number: str) -> Fields:
+    return {
+        "BibliographicDescription": {"Author": author or None, **_isbn(isbn), "Title": title or None},
+        "ItemDescription": {"CallNumber": call_number} if call_number else None,
+    }
+
+
+class Calls:
+    """Each method raises ProblemError if the peer says no. A `pin` of None asks as a trusted system."""
+
+    version: int
+
+    def send(self, message: Message) -> Message:
+        raise NotImplementedError
+
+    def _ask(self, service: str, *parts: Fields, **fields: object) -> Message:
+        content = {name: value for part in (*parts, fields) for name, value in part.items()}
+        return self.send(Message(service, content, version=self.version))
+
+    def lookup_version(self) -> list[str]:
+        return self._ask("LookupVersion").texts("VersionSupported")
+
+    def lookup_agency(self, agency: str) -> Agency:
+        wanted = ["Organization Name Information"]
+        return results.agency(self._ask("LookupAgency", AgencyId=agency, AgencyElementType=wanted))
+
+    def lookup_user(
+        self,
+        user: str,
+        *,
+        pin: str | None = None,
+        elements: Sequence[str] = _OF_A_USER,
+        loans: bool = False,
+        requests: bool = False,
+        fees: bool = False,
+    ) -> User:
+        desired = {
+            "LoanedItemsDesired": loans,
+            "RequestedItemsDesired": requests,
+            "UserFiscalAccountDesired": fees,
+        }
+        return results.user(
+            self._ask("LookupUser", _user(user, pin), desired, UserElementType=list(elements))
+        )
+
+    def authenticate_user(self, user: str, pin: str) -> str:
+        """Returns the user's id. Version 2 has no such service, so there it is a LookupUser."""
+        service = "AuthenticateUser" if self.version == 1 else "LookupUser"
+        return results.user(self._ask(service, _user(user, pin or ""))).id
+
+    def lookup_item(self, item: str, *, elements: Sequence[str] = _OF_AN_ITEM) -> Item:
+        return results.item(self._ask("LookupItem", _id("Item", item), ItemElementType=list(elements)))
+
+    def lookup_item_set(
+        self, record: str = "", *, isbn: str = "", elements: Sequence[str] = _OF_AN_ITEM, page_size: int = 100
+    ) -> Iterator[Item]:
+        """A record's items, asked for a page at a time. Version 2 only."""
+        asked = _record(record, isbn) | {"ItemElementType": list(elements), "MaximumItemsCount": page_size}
+        tokens = [""]
+        while True:
+            reply = self._ask("LookupItemSet", asked, NextItemToken=tokens[-1] or None)
+            if problems := reply.all("BibInformation/Problem"):
+                raise ProblemError(Message(reply.name, reply.fields | {"Problem": problems}))
+            yield from results.item_set(reply)
+            if not (token := reply.text("NextItemToken")):
+                return
+            if token in tokens:
+                raise PeerError("the server gave the same NextItemToken twice")
+            tokens.append(token)
+
+    def lookup_request(self, request: str) -> Request:
+        return results.request(self._ask("LookupRequest", _id("Request", request), _TITLE))
+
+    def check_out_item(
+        self, user: str, item: str, *, pin: str | None = None, due: date | None = None, request: str = ""
+    ) -> Loan:
+        ids = _id("Item", item) | _id("Request", request)
+        return results.loan(self._ask("CheckOutItem", _user(user, pin), ids, _TITLE, DesiredDateDue=due))
+
+    def check_in_item(self, item: str) -> Item:
+        return results.item(self._ask("CheckInItem", _id("Item", item), ItemElementType=list(_OF_AN_ITEM)))
+
+    def renew_item(self, user: str, item: str, *, pin: str | None = None, due: date | None = None) -> Loan:
+        return results.loan(
+            self._ask("RenewItem", _user(user, pin), _id("Item", item), _TITLE, DesiredDateDue=due)
+        )
+
+    def recall_item(self, item: str, *, due: date | None = None) -> Loan:
+        return results.loan(self._ask("RecallItem", _id("Item", item), _TITLE, DesiredDateDue=due))
+
+    def request_item(
+        self,
+        user: str,
+        *,
+        item: str = "",
+        record: str = "",
+        isbn: str = "",
+        pin: str | None = None,
+        request: str = "",
+        pickup: str = "",
+        need_before: date | None = None,
+    ) -> Request:
+        """A hold on one item, or on any copy of a record. `request`, your own id, makes a retry safe."""
+        reply = self._ask(
+            "RequestItem",
+            _user(user, pin),
+            _id("Item", item) or _record(record, isbn),
+            _id("Request", request),
+            _TITLE,
+            RequestType="Hold",
+            RequestScopeType="Item" if item else "Bibliographic Item",
+            NeedBeforeDate=need_before,
+            PickupLocation=pickup or None,
+        )
+        return results.request(reply)
+
+    def cancel_request_item(
+        self, user: str, *, request: str = "", item: str = "", pin: str | None = None
+    ) -> None:
+        ids = _id("Request", request) | _id("Item", item)
+        self._ask("CancelRequestItem", _user(user, pin), ids, RequestType="Hold")
+
+    def update_request_item(self, request: str, *, pickup: str = "", need_before: date | None = None) -> None:
+        added = {"NeedBeforeDate": need_before, "PickupLocation": pickup or None}
+        self._ask("UpdateRequestItem", _id("Request", request), AddRequestFields=added)
+
+    def accept_item(
+        self,
+        request: str,
+        *,
+        user: str = "",
+        item: str = "",
+        title: str = "",
+        author: str = "",
+        isbn: str = "",
+        call_number: str = "",
+        pickup: str = "",
+        return_by: date | None = None,
+    ) -> str:
+        """Returns the item's id."""
+        reply = self._ask(
+            "AcceptItem",
+            _id("Request", request),
+            _id("User", user),
+            _id("Item", item),
+            RequestedActionType="Hold For Pickup",
+            DateForReturn=return_by,
+            ItemOptionalFields=_described(title, author, isbn, call_number),
+            PickupLocation=pickup or None,
+        )
+        return results.item(reply).id or item
+
+    def create_item(
+        self, item: str = "", *, title: str, author: str = "", isbn: str = "", call_number: str = ""
+    ) -> str:
+        """Returns the item's id."""
+        return results.item(
+            self._ask("CreateItem", _id("Item", item), _described(title, author, isbn, call_number))
+        ).id
+
+    def delete_item(self, item: str) -> None:
+        """Version 2 only."""
+        self._ask("DeleteItem", _id("Item", item))
+
+    def create_user(
+        self,
+        user: str = "",
+        *,
+        last_name: str,
+        first_name: str = "",
+        pin: str | None = None,
+        email: str = "",
+        phone: str = "",
+        address: str = "",
+        birth_date: date | None = None,
+        group: str = "",
+        expires: date | None = None,
+    ) -> str:
+        """Returns the user's id."""
+        reply = self._ask(
+            "CreateUser",
+            _user(user, pin),
+            NameInformation=people.name(first_name, last_name),
+            UserAddressInformation=people.addresses(email or None, phone or None, address or None),
+            DateOfBirth=birth_date,
+            UserPrivilege=people.privilege("", group, expires) if group or expires else None,
+        )
+        return results.user(reply).id
+
+    def update_user(
+        self,
+        user: str,
+        *,
+        pin: str | None = None,
+        name: tuple[str, str] | None = None,
+        email: str | None = None,
+        phone: str | None = None,
+        address: str | None = None,
+        new_pin: str = "",
+    ) -> None:
+        """`name` is the first and the last. None leaves a detail as it is, and empty text removes it."""
+        details = (email, phone, address)
+        added = {
+            "AuthenticationInput": people.authentication_input("PIN", new_pin) if new_pin else None,
+            "NameInformation": name and people.name(*name),
+            "UserAddressInformation": people.addresses(*(one or None for one in details)),
+        }
+        gone = people.addresses(*("" if one == "" else None for one in details))
+        removed = {"UserAddressInformation": gone} if gone else None
+        self._ask("UpdateUser", _user(user, pin), DeleteUserFields=removed, AddUserFields=added)
+
+    def create_user_fiscal_transaction(
+        self,
+        user: str,
+        amount: Decimal,
+        currency: str,
+        *,
+        action: str = "Assess",
+        type: str = "Interlibrary Loan Fee",
+        description: str = "",
+        reference: str = "",
+        pin: str | None = None,
+    ) -> str:
+        """A charge, or by its `action` a payment. Returns its id. `reference` makes a retry safe."""
+        information = {
+            "FiscalActionType": action,
+            "FiscalTransactionReferenceId": {"FiscalTransactionIdentifierValue": reference}
+            if reference
+            else None,
+            "FiscalTransactionType": type,
+            "Amount": money.write(amount, currency),
+            "FiscalTransactionDescription": description or None,
+        }
+        reply = self._ask(
+            "CreateUserFiscalTransaction", _user(user, pin), FiscalTransactionInformation=information
+        )
+        return reply.text("FiscalTransactionReferenceId/FiscalTransactionIdentifierValue")

@@ -1,0 +1,86 @@
+"""Messages as JSON. Schemes stand once, at the end, so that the values read plainly."""
+
+from collections import Counter, defaultdict
+from datetime import date
+from typing import Any
+
+from shelfwire import safexml
+from shelfwire.errors import DecodeError
+from shelfwire.ncip import grammar, times
+from shelfwire.ncip.message import Code, Fields, Message, each
+
+_BESIDE = ("version", "declared", "schemes")
+
+
+def _count_schemes(name: str, value: Any, found: dict[str, Counter[str | None]]) -> None:
+    for one in each(value):
+        if isinstance(one, dict):
+            for child, own in one.items():
+                _count_schemes(child, own, found)
+        elif isinstance(one, Code):
+            found[name][one.scheme] += 1
+
+
+def plain(value: Any, name: str = "", usual: dict[str, str | None] | None = None) -> Any:
+    """In JSON's own types. A scheme shows only where it differs from the `usual` ones, if those are given."""
+    if isinstance(value, dict):
+        repeats = grammar.children(name)
+        return {
+            child: plain(each(own) if repeats.get(child) else own, child, usual)
+            for child, own in value.items()
+            if each(own)
+        }
+    if isinstance(value, list | tuple):
+        return [plain(one, name, usual) for one in each(value)]
+    if isinstance(value, Code):
+        is_plain = usual is None or usual.get(name) == value.scheme
+        return str(value) if is_plain else {"Value": str(value), "Scheme": value.scheme}
+    return times.write(value) if isinstance(value, date) else value
+
+
+def to_json(message: Message) -> Fields:
+    counted: dict[str, Counter[str | None]] = defaultdict(Counter)
+    _count_schemes(message.name, message.fields, counted)
+    usual = {name: counts.most_common(1)[0][0] for name, counts in counted.items()}
+    content = plain(message.fields, message.name, usual)
+    listed = {name: scheme for name, scheme in usual.items() if scheme is not None}
+    return {
+        "version": message.version,
+        **({"declared": message.declared} if message.declared else {}),
+        **(content if message.name == "Problem" else {message.name: content}),
+        **({"schemes": listed} if listed else {}),
+    }
+
+
+def typed(value: Any, name: str, usual: dict[str, str], depth: int = 0) -> Any:
+    """The reverse of `plain`."""
+    if depth > safexml.DEEPEST:
+        raise DecodeError(safexml.TOO_DEEP)
+    if isinstance(value, list):
+        return [typed(one, name, usual, depth + isinstance(one, list)) for one in value]
+    if grammar.kind(name) == "code":
+        if isinstance(value, str):
+            return Code(value, usual.get(name))
+        if isinstance(value, dict) and value.keys() <= {"Value", "Scheme"}:
+            text, scheme = value.get("Value", ""), value.get("Scheme")
+            if isinstance(text, str) and isinstance(scheme, str | None):
+                return Code(text, scheme)
+    if isinstance(value, dict):
+        return {child: typed(own, child, usual, depth + 1) for child, own in value.items()}
+    return value
+
+
+def from_json(given: Any) -> Message:
+    names = [name for name in given if name not in _BESIDE] if isinstance(given, dict) else []
+    if len(names) != 1 and "Problem" not in names:
+        raise DecodeError('a message is an object with one service, such as {"LookupUser": {...}}')
+    name, usual = "Problem" if "Problem" in names else names[0], given.get("schemes", {})
+    version, declared = given.get("version", 2), given.get("declared", "")
+    if version not in (1, 2) or type(version) is not int or not isinstance(declared, str):
+        raise DecodeError('"version" must be 1 or 2, and "declared" text', field="version")
+    if not (isinstance(usual, dict) and all(isinstance(one, str) for one in usual.values())):
+        raise DecodeError('"schemes" must give an address for each name', field="schemes")
+    content = {one: given[one] for one in names} if name == "Problem" else given[name]
+    if not isinstance(content, dict):
+        raise DecodeError(f"{name} must be an object", field=name)
+    return Message(name, typed(content, name, usual), version=version, declared=declared)

@@ -1,0 +1,126 @@
+"""A message of either version, and the ways to look into it."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any, Self
+
+from msgspec import Struct
+
+from shelfwire.errors import PeerError
+from shelfwire.ncip import times
+
+Fields = dict[str, Any]
+
+
+class Code(str):
+    """A value from a list, with the address of the list. A plain `str` gets the standard's list."""
+
+    scheme: str | None
+
+    def __new__(cls, value: str, scheme: str | None = None) -> Self:
+        code = super().__new__(cls, value)
+        code.scheme = scheme
+        return code
+
+
+def each(value: Any) -> list[Any]:
+    """The occurrences of an element."""
+    if isinstance(value, list | tuple):
+        return [one for one in value if one is not None and one is not False]
+    return [] if value is None or value is False else [value]
+
+
+def _found(value: Any, names: list[str]) -> Iterator[Any]:
+    for one in each(value):
+        if not names:
+            yield one
+        elif isinstance(one, dict) and names[0] == "**":
+            yield from _found(one, names[1:])
+            for child in one.values():
+                yield from _found(child, names)
+        elif isinstance(one, dict):
+            yield from _found(one.get(names[0]), names[1:])
+
+
+class Part:
+    """An element's content. A path such as `UserId/UserIdentifierValue` may have `**` for any depth."""
+
+    __slots__ = ()
+    fields: Fields
+
+    def all(self, *paths: str) -> list[Any]:
+        return [value for path in paths for value in _found(self.fields, path.split("/"))]
+
+    def parts(self, *paths: str) -> list["Part"]:
+        return [Inner(value) for value in self.all(*paths) if isinstance(value, dict)]
+
+    def part(self, *paths: str) -> "Part":
+        """The first, or an empty one."""
+        return next(iter(self.parts(*paths)), Inner({}))
+
+    def texts(self, *paths: str) -> list[str]:
+        """Trimmed, and without the empty ones."""
+        values = (one.get("#text", "") if isinstance(one, dict) else one for one in self.all(*paths))
+        return [text for value in values if value is not True and (text := str(value).strip())]
+
+    def text(self, *paths: str) -> str:
+        return next(iter(self.texts(*paths)), "")
+
+    def time(self, *paths: str) -> datetime | None:
+        return times.read(self.text(*paths))
+
+    def number(self, *paths: str) -> int | None:
+        text = self.text(*paths)
+        digits = text[1:] if text[:1] in "+-" else text
+        return int(text) if digits.isascii() and digits.isdigit() and len(digits) < 19 else None
+
+
+class Inner(Part):
+    __slots__ = ("fields",)
+
+    def __init__(self, fields: Fields) -> None:
+        self.fields = fields
+
+
+class Problem(Struct, frozen=True):
+    type: str  # such as Unknown User
+    detail: str = ""
+    element: str = ""  # the path of the offending one
+    value: str = ""
+
+    def __str__(self) -> str:
+        """Without the value, which may be a card's number."""
+        return self.type + f" ({self.element})" * bool(self.element) + f": {self.detail}" * bool(self.detail)
+
+
+class Message(Part):
+    """`fields` has the names and shapes of version 2, whichever version was read. See docs/ncip.md."""
+
+    __slots__ = ("declared", "fields", "name", "version")
+
+    def __init__(
+        self, name: str, fields: Fields | None = None, *, version: int = 2, declared: str = ""
+    ) -> None:
+        """`declared` is the root's version attribute, if it is not the usual one."""
+        self.name, self.fields, self.version, self.declared = name, fields or {}, version, declared
+
+    @property
+    def problems(self) -> list[Problem]:
+        names = ("ProblemType", "ProblemDetail", "ProblemElement", "ProblemValue")
+        return [Problem(*map(one.text, names)) for one in self.parts("Problem")]
+
+    def __eq__(self, other: object) -> bool:
+        """The same content, in any version."""
+        return isinstance(other, Message) and (self.name, self.fields) == (other.name, other.fields)
+
+    def __repr__(self) -> str:
+        return f"<{self.name}, version {self.version}: {', '.join(self.fields)}>"  # no PIN for a log
+
+
+class ProblemError(PeerError):
+    """The peer answered with a Problem. `reply` is its whole message."""
+
+    def __init__(self, reply: Message) -> None:
+        self.reply = reply
+        self.problem = reply.problems[0]
+        super().__init__("; ".join(map(str, reply.problems)))

@@ -1,0 +1,116 @@
+"""XML of any version to a Message. Whatever is there is kept, whether or not the standard allows it."""
+
+import re
+from typing import Any
+
+from shelfwire import safexml
+from shelfwire.errors import DecodeError
+from shelfwire.ncip import grammar, version1
+from shelfwire.ncip.message import Code, Fields, Message, each
+from shelfwire.safexml import Element
+
+DECLARED = {
+    1: "http://www.niso.org/ncip/v1_0/imp1/dtd/ncip_v1_0.dtd",
+    2: "http://www.niso.org/schemas/ncip/v2_02/ncip_v2_02.xsd",
+}
+DECLARED_IN_DISCOVERY = "http://www.niso.org/ncip/v1_0/imp1/xsd/ncip_version.xsd"
+
+_ROOTS = ("NCIPMessage", "NCIPVersionMessage")
+_ONLY_IN_VERSION_1 = [f"{{*}}{tag}" for tag in (*version1.NAMES, "VisibleUserId", "VisibleItemId", "Value")]
+_SCHEMA_HINT = "{http://www.w3.org/2001/XMLSchema-instance}"
+_NUMBER = re.compile("0|-?[1-9][0-9]{0,14}")  # one that JSON holds, and writes the same
+
+
+def parse(data: bytes | str, *, largest: int = safexml.LARGEST) -> Message:
+    """Raises DecodeError for what is not XML, not NCIP, over `largest` bytes or nested over 64 deep."""
+    root = safexml.parse(data, largest)
+    name, attributes = _name(root), _attributes(root)
+    declared = attributes.get("@version", "") if name in _ROOTS else ""
+    if name in _ROOTS:
+        name, fields = _content(root)
+    elif grammar.is_message(name):
+        fields = _fields(root, name)
+    else:
+        raise DecodeError(
+            f"the root is <{_local(root.tag)[:100]}>, not <NCIPMessage> or one of NCIP's services"
+        )
+    is_usual = declared in (*DECLARED.values(), DECLARED_IN_DISCOVERY)
+    return Message(
+        name, fields, version=_version(root, name, declared), declared="" if is_usual else declared
+    )
+
+
+def _version(root: Element, name: str, declared: str) -> int:
+    """The elements say it, since the attribute is often missing or wrong."""
+    if any(next(one.iterancestors("{*}Ext"), None) is None for one in root.iter(*_ONLY_IN_VERSION_1)):
+        return 1
+    if root.tag.startswith(f"{{{grammar.NAMESPACE}") or next(root.iter("{*}AgencyId"), None) is not None:
+        return 2
+    return 1 if "v1_" in declared or name.startswith("AuthenticateUser") else 2
+
+
+def _content(root: Element) -> tuple[str, Fields]:
+    fields = _fields(root, "")
+    fields.pop("@version", None)
+    name = next((name for name in fields if name[0] not in "@#"), None)
+    if name is None:
+        raise DecodeError("the message holds no service")
+    if name == "Problem":
+        return name, version1.lifted("Response", fields)
+    first, *others = each(fields.pop(name))
+    own = first if isinstance(first, dict) else {"#text": first} if first else {}
+    # Before 2.02 a new service travelled in an extension.
+    service, inner = next(iter(own.items()), ("", None))
+    if name == "Ext" and len(own) == 1 and grammar.is_message(service) and isinstance(inner, dict):
+        name, own = service, inner
+    clashes = {key: [*each(own[key]), *each(value)] for key, value in fields.items() if key in own}
+    return name, own | fields | clashes | ({name: others} if others else {})
+
+
+def _local(tag: str) -> str:
+    return tag.rpartition("}")[2]
+
+
+def _name(element: Element) -> str:
+    """A private element keeps its namespace."""
+    local = version1.NAMES.get(_local(element.tag), _local(element.tag))
+    is_standard = grammar.kind(local) or local in _ROOTS or element.tag.startswith(f"{{{grammar.NAMESPACE}}}")
+    return local if is_standard else element.tag
+
+
+def _attributes(element: Element) -> dict[str, str]:
+    """Less those that only repeat the schema."""
+    given = ((str(name), str(value)) for name, value in element.attrib.items())
+    return {
+        f"@{_local(name)}": value
+        for name, value in given
+        if name != "datatype" and not name.startswith(_SCHEMA_HINT)
+    }
+
+
+def _fields(element: Element, name: str) -> Fields:
+    repeats, found = grammar.children(name), dict[str, list[Any]]()
+    for child in element:
+        own = _name(child)
+        found.setdefault(own, []).append(_value(child, own))
+    fields: Fields = {own: all if repeats.get(own) or all[1:] else all[0] for own, all in found.items()}
+    if stray := "".join([element.text or "", *(child.tail or "" for child in element)]).strip():
+        fields["#text"] = stray
+    return version1.lifted(name, fields | _attributes(element))
+
+
+def _value(element: Element, name: str) -> Any:
+    kind, text, attributes = grammar.kind(name), element.text or "", _attributes(element)
+    if kind == "code" and attributes.keys() <= {"@Scheme"} and not len(element):
+        return Code(text, attributes.get("@Scheme"))
+    if kind == "code" and not (attributes or text.strip()):
+        pair = {_local(child.tag): child.text or "" for child in element if not len(child)}
+        if len(pair) == len(element) and pair.keys() <= {"Scheme", "Value"}:
+            return Code(pair.get("Value", ""), pair.get("Scheme"))
+    if len(element) or attributes or kind in ("structure", "any"):
+        return _fields(element, name)
+    if kind == "flag":
+        return text if text.strip() else True
+    if kind in grammar.NUMBERS and _NUMBER.fullmatch(text.strip()):
+        return int(text)
+    return text

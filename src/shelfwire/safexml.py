@@ -1,0 +1,118 @@
+"""Read an XML message from a peer: nothing is expanded or fetched, and size and depth are bounded."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from typing import Any, BinaryIO, NamedTuple
+
+from lxml import etree
+
+from shelfwire import streams
+from shelfwire.errors import DecodeError
+
+LARGEST = 1024 * 1024
+DEEPEST = 64
+TOO_DEEP = f"the message is nested more than {DEEPEST} deep"
+
+Element = etree._Element
+
+_PADDING = b"\xef\xbb\xbf \t\r\n\0\x1a"
+_DECLARATION = re.compile(rb"""<\?xml\s(?:[^>]*?encoding\s*=\s*["']([\w.-]+))?[^>]*>""")
+_TOO_DEEP = etree.XPath("boolean(" + "/*" * (DEEPEST + 1) + ")")
+# Each kind of markup, whole. One that is cut short matches to the end of the text, with no last group.
+_MARKUP = re.compile(
+    rb"""<!--.*?(?:(?P<comment>-->)|\Z) | <!\[CDATA\[.*?(?:(?P<data>\]\]>)|\Z)
+    | <\?.*?(?:(?P<instruction>\?>)|\Z) | <!(?:[^\[>]++|\[[^\]]*+\]?)*+(?:(?P<doctype>>)|\Z)
+    | <(?:[^<>"']++|"[^"<]*+"?|'[^'<]*+'?)*+(?:(?P<tag>>)|\Z)""",
+    re.DOTALL | re.VERBOSE,
+)
+
+
+def too_large(largest: int = LARGEST) -> DecodeError:
+    return DecodeError(f"the message is larger than {largest / LARGEST:g} MB")
+
+
+def _in_utf8(data: bytes | str) -> bytes:
+    """Without its declaration. Among the kinds of Unicode, the bytes count and not a stale label."""
+    if isinstance(data, bytes) and (wide := streams.wide_encoding(data)):
+        data = data.decode(wide, "replace")
+    is_unicode = isinstance(data, str) or data.startswith(codecs.BOM_UTF8)
+    data = (
+        (data.encode(errors="replace") if isinstance(data, str) else data)
+        .lstrip(_PADDING)
+        .rstrip(_PADDING[3:])
+    )
+    label = "utf-8"
+    if declared := _DECLARATION.match(data):
+        data = b"\n" * declared[0].count(b"\n") + data[declared.end() :]
+        label = (declared[1] or b"utf-8").decode().lower()
+    if is_unicode or label.startswith(("utf", "us-ascii", "ascii")):
+        return streams.lenient_text(data).encode()
+    try:
+        return data.decode(label).encode()
+    except (LookupError, ValueError):
+        raise DecodeError(f"the message is not in {label[:40]}, the encoding that it declares") from None
+
+
+def parse(data: bytes | str, largest: int = LARGEST) -> Element:
+    if len(data) > largest:
+        raise too_large(largest)
+    data = _in_utf8(data)
+    if not data.strip():
+        raise DecodeError("the message is empty")
+    parser = etree.XMLParser(
+        resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True, remove_pis=True
+    )
+    try:
+        root = etree.fromstring(data, parser)
+    except etree.XMLSyntaxError as error:
+        cause = TOO_DEEP if "depth" in error.msg else f"the message is not well-formed XML: {error.msg}"
+        raise DecodeError(cause) from None
+    own_dtd: Any = root.getroottree().docinfo.internalDTD
+    if (own_dtd is not None and own_dtd.entities()) or next(root.iter(etree.Entity), None) is not None:
+        raise DecodeError("the message declares or uses an entity; entities are never expanded")
+    if _TOO_DEEP(root):
+        raise DecodeError(TOO_DEEP)
+    return root
+
+
+class Document(NamedTuple):
+    line: int
+    data: bytes  # cut just past the limit, if it is longer
+
+
+def documents(stream: BinaryIO) -> Iterator[Document]:
+    """Messages that stand end to end. A broken one ends where the next XML declaration starts."""
+    stream, is_unicode = streams.as_utf8(stream)
+    more, pending, line = streams.available(stream), b"", 1
+    at = depth = 0
+    while True:
+        data = more(64 * 1024)
+        is_unicode |= (pending + data).startswith(codecs.BOM_UTF8)
+        pending += data
+        start = 0
+        for markup in _MARKUP.finditer(pending, at):
+            if markup.lastgroup is None:
+                break
+            at, end = markup.end(), None
+            if markup.lastgroup == "tag":
+                depth += -1 if markup[0][1:2] == b"/" else not markup[0].endswith(b"/>")
+                end = at if depth <= 0 else None
+            elif depth and _DECLARATION.match(markup[0]):
+                end = markup.start()
+            if end is not None:
+                found, start, depth = pending[start:end], end, 0
+                yield _document(found, line, is_unicode)
+                line += found.count(b"\n")
+        pending, at = pending[start:], at - start
+        if len(pending) > LARGEST + 64 * 1024 or not data:
+            if _MARKUP.sub(lambda one: one[0] * (one.lastgroup != "comment"), pending).strip(_PADDING):
+                yield _document(pending, line, is_unicode)
+            return
+
+
+def _document(data: bytes, line: int, is_unicode: bool) -> Document:
+    own = data.lstrip(_PADDING)
+    return Document(
+        line + data.count(b"\n", 0, len(data) - len(own)), codecs.BOM_UTF8 * is_unicode + own[: LARGEST + 1]
+    )

@@ -1,0 +1,36 @@
+"""The ids that partners give their requests."""
+
+from datetime import datetime, timedelta
+
+import sqlalchemy as sa
+
+from shelfwire.circulation import Reference
+from shelfwire.store import rows
+from shelfwire.store.tables import holds, requests
+
+_KEPT_FOR = timedelta(days=365)
+
+
+def named(db: sa.Connection, account: str, request: Reference) -> list[rows.Row]:
+    """Newest first. A broker does not always repeat the agency, so that only decides among several."""
+    query = requests.select().where(requests.c.account == account, requests.c.reference == request.id)
+    found = list(db.execute(query.order_by(requests.c.id.desc())))
+    exact = [row for row in found if row.agency == request.agency]
+    return exact or (found if len({row.agency for row in found}) == 1 else [])
+
+
+def repeated(db: sa.Connection, account: str, kind: str, request: Reference) -> rows.Row | None:
+    """Two agencies may use the same number for different requests."""
+    alike = (row for row in named(db, account, request) if row.kind == kind)
+    return next(
+        (row for row in alike if row.agency == request.agency or "" in (row.agency, request.agency)), None
+    )
+
+
+def add(
+    db: sa.Connection, account: str, kind: str, request: Reference, now: datetime, item_id: int | None = None
+) -> int:
+    is_in_use = sa.exists().where(holds.c.request_id == requests.c.id)
+    db.execute(requests.delete().where(requests.c.made_at < now - _KEPT_FOR, ~is_in_use))
+    own = {"account": account, "kind": kind, "reference": request.id, "agency": request.agency}
+    return rows.add(db, requests, **own, item_id=item_id, made_at=now)
