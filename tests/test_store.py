@@ -1,19 +1,55 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from desks import ADA, BR1
+from sites import Site
 from support import run
 
 from shelfwire.backends.local import LocalBackend
 from shelfwire.errors import StoreError
-from shelfwire.store import rows, tables
+from shelfwire.store import Store, migrate, rows, tables
 
 
 def test_the_migrations_make_the_tables_that_the_code_uses(site):
     with site.store.reading() as db:
         assert compare_metadata(MigrationContext.configure(db), tables.metadata) == []
+
+
+@pytest.mark.parametrize("revision", migrate.REVISIONS[:-1])
+def test_an_older_store_opens_whole(site, tmp_path, revision):
+    with Site(tmp_path / "model") as model:
+        model.fill().load("loans", "item,patron,due\ndvorak,ada,2098-01-01")
+        model.load("holds", "patron,pickup,record\njose,BR2,2")
+        model.load("fees", "patron,amount\nada,1.50")
+        names = (
+            "libraries",
+            "locations",
+            "records",
+            "items",
+            "patrons",
+            "loans",
+            "holds",
+            "fees",
+            "accounts",
+        )
+        stored = {name: model.rows(name) for name in names}
+    with site.store.writing() as db:
+        everything = sa.MetaData()
+        everything.reflect(db)
+        everything.drop_all(db)
+        if not site.store.is_sqlite:
+            db.exec_driver_sql("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+        migrate.upgrade(db, "", revision)
+        for name in names:
+            then = [column["name"] for column in sa.inspect(db).get_columns(name)]
+            old = sa.table(name, *(sa.column(one, tables.metadata.tables[name].c[one].type) for one in then))
+            db.execute(old.insert(), [{one: getattr(row, one) for one in then} for row in stored[name]])
+    with Store(site.settings()) as store:
+        assert {name: site.rows(name) for name in names} == stored
+        assert LocalBackend(store, site.settings()).checkin(BR1, "dvorak").hold.patron == "jose"
 
 
 def test_a_newer_store_is_refused_untouched(site):

@@ -376,6 +376,12 @@ def test_the_pipe_goes_on_after_a_bad_message():
     assert [json.loads(line)["version"] for line in again.stdout.splitlines()] == [2, 2]
 
 
+@pytest.mark.parametrize("version", [1, 1.0, "1"])
+def test_numbers_as_other_programs_write_json(version):
+    message = ncip.from_json({"version": version, "RenewItemResponse": {"RenewalCount": 3.0}})
+    assert (message.version, message.text("RenewalCount")) == (1, "3")
+
+
 def test_the_pipe_reports_losses():
     given = b'{"CheckInItem": {"ItemId": {"ItemIdentifierType": "Barcode", "ItemIdentifierValue": "1"}}}'
     done = run("shelfwire", "ncip", "encode", "--version", 1, stdin=given)

@@ -10,6 +10,7 @@ from shelfwire.ncip import grammar, times
 from shelfwire.ncip.message import Code, Fields, Message, each
 
 _BESIDE = ("version", "declared", "schemes")
+_VERSIONS = {"1": 1, "1.0": 1, "2": 2, "2.0": 2, "2.02": 2}
 
 
 def _count_schemes(name: str, value: Any, found: dict[str, Counter[str | None]]) -> None:
@@ -67,7 +68,7 @@ def typed(value: Any, name: str, usual: dict[str, str], depth: int = 0) -> Any:
                 return Code(text, scheme)
     if isinstance(value, dict):
         return {child: typed(own, child, usual, depth + 1) for child, own in value.items()}
-    return value
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
 
 
 def from_json(given: Any) -> Message:
@@ -75,8 +76,8 @@ def from_json(given: Any) -> Message:
     if len(names) != 1 and "Problem" not in names:
         raise DecodeError('a message is an object with one service, such as {"LookupUser": {...}}')
     name, usual = "Problem" if "Problem" in names else names[0], given.get("schemes", {})
-    version, declared = given.get("version", 2), given.get("declared", "")
-    if version not in (1, 2) or type(version) is not int or not isinstance(declared, str):
+    version, declared = _VERSIONS.get(str(given.get("version", 2))), given.get("declared", "")
+    if version is None or not isinstance(declared, str):
         raise DecodeError('"version" must be 1 or 2, and "declared" text', field="version")
     if not (isinstance(usual, dict) and all(isinstance(one, str) for one in usual.values())):
         raise DecodeError('"schemes" must give an address for each name', field="schemes")

@@ -31,4 +31,4 @@ def write(value: object) -> str | None:
         return None
     moment = value if isinstance(value, datetime) else datetime.combine(value, time())
     # A zone's offset before standard time has seconds, which XML Schema does not allow.
-    return re.sub(r"([+-]\d\d:\d\d):[\d.]+\Z", r"\1", moment.isoformat())
+    return re.sub(r"([+-]\d\d:\d\d):[\d.]+\Z", r"\1", moment.isoformat(timespec="seconds"))

@@ -26,7 +26,7 @@ def is_current(db: sa.Connection, name: str) -> bool:
     return found == REVISIONS[-1]
 
 
-def upgrade(db: sa.Connection, name: str) -> None:
+def upgrade(db: sa.Connection, name: str, to: str = "head") -> None:
     """Runs in the caller's transaction, so a store is migrated wholly or not at all."""
     if is_current(db, name):
         return  # another process was quicker
@@ -34,4 +34,4 @@ def upgrade(db: sa.Connection, name: str) -> None:
 
     settings = config.Config(attributes={"connection": db})
     settings.set_main_option("script_location", str(FOLDER).replace("%", "%%"))
-    command.upgrade(settings, "head")
+    command.upgrade(settings, to)

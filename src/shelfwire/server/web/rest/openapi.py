@@ -104,6 +104,8 @@ def _inputs(door: Door, schemas: _Schemas) -> dict[str, Json]:
             found[name] = _list_of(parameters.shown(door.service, name))
     if words := parameters.shown(door.service):
         found["Show"] = _list_of(words) | {"description": "What to give back. Nothing else is."}
+    if door.subject == "AgencyId":
+        return found
     return found | {
         "By": {"enum": list(parameters.id_types(door.service)), "description": "What kind of id is given."}
     }

@@ -15,7 +15,7 @@ from shelfwire.server.web.ncip.services import SERVICES
 # What can be asked for: the element that says so, its value, and the other words for it.
 _SHOWN: list[tuple[str, Any, str]] = [
     ("UserElementType", "Name Information", "Name"),
-    ("UserElementType", "User Address Information", "Address Email Phone"),
+    ("UserElementType", "User Address Information", "Address"),
     ("UserElementType", "Date Of Birth", ""),
     ("UserElementType", "User Privilege", "Privilege"),
     ("UserElementType", "Block Or Trap", "Blocks"),
