@@ -8,7 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 demo: $(VENV)/.product
 	$(BIN)/shelfwire demo $(ARGS)
 
+# Tests start hundreds of commands, and each would compile the source anew where bytecode is not written.
 test: $(VENV)/.tools
+	$(BIN)/python -m compileall -q src
 	$(BIN)/pytest -n auto $(ARGS)
 
 lint: $(VENV)/.tools

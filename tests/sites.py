@@ -9,6 +9,7 @@ from contextlib import ExitStack
 
 import httpx
 import msgspec
+import trustme
 from support import clean_environment, run, script
 
 from shelfwire import marc, sip2
@@ -89,6 +90,10 @@ class Site(ExitStack):
 
     def row(self, table, barcode):
         return next(row for row in self.rows(table) if row.barcode == barcode)
+
+    def audit(self):
+        files = sorted((self.folder / "audit").glob("*.jsonl"))
+        return [msgspec.json.decode(line) for file in files for line in file.read_bytes().splitlines()]
 
     def run(self, *args, **options):
         return run("shelfwire", *args, env=self.env, **options)
@@ -174,6 +179,14 @@ class Wire:
         """The reply without its CR; empty if the server closes."""
         self.send(text + "\r")
         return self.until().removesuffix("\r")
+
+
+def certified(folder):
+    """Writes server.pem for loopback, and gives the file of the authority that signed it."""
+    made = trustme.CA()
+    made.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(folder / "server.pem")
+    made.cert_pem.write_to_path(folder / "ca.pem")
+    return folder / "ca.pem"
 
 
 def summed(text, sequence=1):

@@ -4,6 +4,7 @@ A door runs a request in the cheapest lane first. Code that is about to wait cal
 request back to be run again in a slower lane. So call it before changing anything.
 """
 
+import time
 from contextvars import ContextVar
 from enum import IntEnum
 
@@ -22,6 +23,12 @@ class WrongLane(BaseException):
 
 
 current = ContextVar("lane", default=Lane.HASHING)
+arrival: ContextVar[float] = ContextVar("arrival")
+
+
+def deadline(seconds: float) -> float:
+    """By `time.monotonic`. It counts from when the request came, so waiting for a thread is part of it."""
+    return arrival.get(time.monotonic()) + seconds
 
 
 def needs(lane: Lane) -> None:

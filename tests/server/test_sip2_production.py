@@ -4,8 +4,7 @@ import socket
 import ssl
 
 import pytest
-import trustme
-from sites import BLANK, PASSWORD, STAMP, summed
+from sites import BLANK, PASSWORD, STAMP, certified, summed
 from support import run
 
 from shelfwire import sip2
@@ -17,10 +16,7 @@ DVORAK = f"17{STAMP}AOx|ABdvorak|"
 
 @pytest.fixture
 def authority(branch):
-    made = trustme.CA()
-    made.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(branch.folder / "server.pem")
-    made.cert_pem.write_to_path(branch.folder / "ca.pem")
-    return branch.folder / "ca.pem"
+    return certified(branch.folder)
 
 
 def test_tls_beside_clear_text(branch, authority):

@@ -36,6 +36,8 @@ class Desk(Struct, frozen=True, kw_only=True):
     # A device serves whoever stands before it. The others are kept to their library and those below it.
     role: str = "device"  # or partner, or staff
     due: datetime | None = None  # wished for, in place of the policy's; with no zone, it is local
+    # Those of a patron's lists that will be used. A backend that pays for each may leave the rest empty.
+    lists: frozenset[str] = frozenset({"loans", "holds", "fees"})
 
 
 class Card(Struct, frozen=True):

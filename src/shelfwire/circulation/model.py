@@ -1,10 +1,14 @@
-"""Patrons, items, loans, holds and fees. Libraries are named by code; times are in the library's zone."""
+"""Patrons, items, loans, holds and fees. Libraries are named by code; times are in the library's zone.
+
+A status, count or amount is None where a remote library system does not tell it.
+"""
 
 from datetime import date, datetime
 from decimal import Decimal
 from enum import IntEnum, StrEnum, auto
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from shelfwire.circulation.refusals import Reason
 
@@ -87,11 +91,11 @@ class Item(Struct, frozen=True, kw_only=True):
     location: str = ""
     call_number: str = ""
     type: str = ""
-    status: ItemStatus = ItemStatus.AVAILABLE
+    status: ItemStatus | None = ItemStatus.AVAILABLE
     properties: str = ""  # whatever a device has stored with it
     due: datetime | None = None
     recalled: datetime | None = None
-    holds_waiting: int = 0
+    holds_waiting: int | None = 0
     held_until: datetime | None = None  # while on the hold shelf
     lendable: bool = True
     temporary: bool = False  # another library's, here for one patron
@@ -122,8 +126,8 @@ class Loan(Struct, frozen=True, kw_only=True):
     item: str
     title: str = ""
     item_type: str = ""
-    due: datetime
-    renewals: int = 0  # how often it has been renewed
+    due: datetime | None
+    renewals: int | None = 0  # how often it has been renewed
     overdue: bool = False
     recalled: bool = False
 
@@ -135,7 +139,7 @@ class Hold(Struct, frozen=True, kw_only=True):
     item: str = ""  # the copy set aside or asked for; failing that, any copy of the title
     pickup: str
     status: HoldStatus = HoldStatus.WAITING
-    position: int = 1
+    position: int | None = 1
     expires: datetime | None = None  # once ready, the last moment to collect it
     patron: str = ""
     placed: datetime | None = None
@@ -172,7 +176,7 @@ class Standing(Struct, frozen=True, kw_only=True):
     may_renew: bool = True
     may_hold: bool = True
     card_retained: bool = False
-    owed: Decimal = Decimal("0.00")
+    owed: Decimal | None = Decimal("0.00")
     currency: str = "USD"
     loans: tuple[Loan, ...] = ()
     holds: tuple[Hold, ...] = ()
@@ -181,6 +185,16 @@ class Standing(Struct, frozen=True, kw_only=True):
     max_holds: int | None = None
     max_overdue: int | None = None
     max_owed: Decimal | None = None
+    message: str = ""  # a remote system's own words about the account
+
+
+def closed(whole: Standing, denied: Reason) -> Standing:
+    """What someone who has only the card may learn."""
+    own = whole.patron
+    patron = Patron(
+        barcode=own.barcode, first_name=own.first_name, last_name=own.last_name, library=own.library
+    )
+    return replace(whole, patron=patron, denied=denied, loans=(), holds=(), fees=())
 
 
 class Checkin(Struct, frozen=True, kw_only=True):
@@ -192,6 +206,7 @@ class Checkin(Struct, frozen=True, kw_only=True):
     fine: Decimal = Decimal("0.00")
     hold: Hold | None = None
     hold_patron: Patron | None = None
+    message: str = ""  # a remote system's own words, if it changed nothing
 
 
 class Renewals(Struct, frozen=True, kw_only=True):

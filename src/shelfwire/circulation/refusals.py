@@ -48,6 +48,14 @@ class Reason(StrEnum):
 
     UNSUPPORTED = auto()
     UNAVAILABLE = auto()  # the backend cannot be reached
+    OUTCOME_UNKNOWN = auto()  # it was asked for a change, and did not answer
+    DECLINED = auto()  # it said no, for a reason that only its message gives
+    TOO_MANY_REQUESTS = auto()
+
+
+NOT_IDENTIFIED = (Reason.UNKNOWN_PATRON, Reason.WRONG_PIN, Reason.PIN_REQUIRED, Reason.LOCKED_OUT)
+# These say nothing about the card or the item, and the same request may soon fare better.
+PASSING = (Reason.UNAVAILABLE, Reason.TOO_MANY_REQUESTS)
 
 
 # What a desk may be allowed to ignore when it lends. Who the patron is can never be ignored.
@@ -68,9 +76,14 @@ OVERRIDABLE = frozenset(
 
 
 class Refused(ShelfwireError):
-    """Nothing was changed. `title` is the item's, where it is known."""
+    """Nothing was changed, unless the reason is OUTCOME_UNKNOWN. `title` is the item's, where it is known.
 
-    def __init__(self, reason: Reason, *, title: str = "") -> None:
+    A remote system's refusal keeps its words for a screen in `message`, and its own reason in `code`.
+    """
+
+    def __init__(self, reason: Reason, *, title: str = "", message: str = "", code: str = "") -> None:
         super().__init__(reason.replace("_", " "))
         self.reason = reason
         self.title = title
+        self.message = message
+        self.code = code

@@ -14,7 +14,7 @@ from shelfwire.cli.options import counted, remark
 from shelfwire.config import layers, masked
 from shelfwire.errors import ConfigError, LoadError
 from shelfwire.loading import oils_sip
-from shelfwire.server.sip2.listener import tls_context
+from shelfwire.server.tls import tls_context
 from shelfwire.store import Store, rows, tables
 from shelfwire.store.accounts import Account, Accounts
 
@@ -30,6 +30,7 @@ def config() -> None:
 def check() -> None:
     """Check the settings, the field map, the TLS files and the plug-ins. The store is not opened."""
     settings = options.settings()
+    tls_context(settings.http)
     for listener in settings.sip2.all_listeners():
         tls_context(listener)
     fieldmap.load(settings)

@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 
 from shelfwire import streams
+from shelfwire.config.access import Grant
 from shelfwire.config.lending import Rule
 from shelfwire.config.settings import Caller, Settings
 from shelfwire.config.sip2 import Device, Listener
@@ -25,13 +26,15 @@ Table = dict[str, Any]
 # Tables that repeat, in an array or under names of the user's choosing.
 _ARRAYS: dict[str, type[msgspec.Struct]] = {"lending.rules": Rule, "sip2.listeners": Listener}
 _NAMED: dict[str, type[msgspec.Struct]] = {
+    "access.accounts": Grant,
     "ncip.accounts": Caller,
     "sip2.accounts": Device,
     "sip2.institutions": Device,
 }
 _TLS_FILES = ("tls_certificate", "tls_key")
 _SECRET_KEY = re.compile("pass|pwd|secret|token|credential|key$", re.IGNORECASE)
-_SECRET_IN_URL = re.compile(r"(://[^:/@]*:).*(@)|((?:password|secret|token)=)[^&\s]*", re.IGNORECASE)
+_SECRET_IN_URL = re.compile(r"(://[^:/@]*:).*(@)|((?:password|secret|token|key)=)[^&\s]*", re.IGNORECASE)
+_TOKEN_IN_PATH = re.compile(r"(?<=/ncip/)[^?]+|(?<=\w/)[\w=%:-]{20,}(?=\?|\Z)", re.IGNORECASE)
 
 
 def load(data: str | None = None, files: Sequence[str] = (), flags: Table | None = None) -> Settings:
@@ -44,6 +47,10 @@ def load(data: str | None = None, files: Sequence[str] = (), flags: Table | None
         check(table, origin)
         merged = merge(merged, table)
     settings = msgspec.convert(merged | {"data": folder}, Settings, strict=False)
+    if (settings.backend.address or settings.backend.url) and "kind" not in merged["backend"]:
+        raise ConfigError(
+            '[backend] names another system, but backend.kind is "local"; set it to "sip2" or "ncip"'
+        )
     for listener in settings.sip2.all_listeners():
         if listener.account and not listener.allow:
             raise ConfigError(
@@ -69,9 +76,12 @@ def read_toml(path: Path) -> Table:
 def read_file(path: Path) -> Table:
     table = read_toml(path)
     check(table, str(path))
-    sip2 = table.get("sip2", {})
-    naming_files = [(one, key) for one in [sip2, *sip2.get("listeners", [])] for key in _TLS_FILES]
-    for section, key in [*naming_files, (table.get("catalog", {}), "fields")]:
+    sip2, backend = table.get("sip2", {}), table.get("backend", {})
+    ports = [table.get("http", {}), sip2, *sip2.get("listeners", [])]
+    naming_files = [(one, key) for one in ports for key in _TLS_FILES]
+    naming_files += [(table.get("catalog", {}), "fields"), (backend, "tls_authority")]
+    naming_files += [(backend, "profile")] * backend.get("profile", "").lower().endswith(".toml")
+    for section, key in naming_files:
         if section.get(key):
             section[key] = str(path.parent / section[key])  # relative to the file that names it
     return table
@@ -159,5 +169,6 @@ def masked(value: Any, key: str = "") -> Any:
     if isinstance(value, list | tuple):
         return [masked(one) for one in value]
     if isinstance(value, str):
+        value = _TOKEN_IN_PATH.sub(MASK, value) if key == "url" else value
         return _SECRET_IN_URL.sub(lambda found: f"{found[1] or found[3]}{MASK}{found[2] or ''}", value)
     return value

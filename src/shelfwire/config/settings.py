@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct, field
 
 from shelfwire.addresses import parse_address
+from shelfwire.config.access import Access, Audit
 from shelfwire.config.lending import Lending
 from shelfwire.config.sip2 import Sip2
 from shelfwire.errors import ConfigError
@@ -24,6 +25,8 @@ def _check_address(address: str, default_port: int | None = None) -> None:
 class Http(Struct, frozen=True, kw_only=True):
     address: str = "127.0.0.1:8080"
     public_url: str = ""  # for links that leave the site; empty to follow each request's Host
+    tls_certificate: str = ""
+    tls_key: str = ""
 
     def __post_init__(self) -> None:
         _check_address(self.address)
@@ -67,8 +70,41 @@ class Authentication(Struct, frozen=True, kw_only=True):
 
 
 class Backend(Struct, frozen=True, kw_only=True):
-    kind: str = "local"
-    options: dict[str, Any] = {}
+    kind: str = "local"  # or sip2, ncip, or a plug-in's entry-point name
+    options: dict[str, Any] = {}  # the plug-in's keyword arguments
+
+    username: str = ""
+    password: str = ""
+    institution: str = ""
+    profile: str = "standard"  # or a file
+    connections: Annotated[int, Meta(ge=1, le=100)] = 4
+    timeout: Annotated[float, Meta(gt=0, le=600)] = 8  # below the ten seconds that many devices wait
+    tls_authority: str = ""
+    allow_blank_pin: bool = False
+
+    address: str = ""
+    tls: bool = False
+    location: str = ""
+    terminal_password: str = ""
+    encoding: str = ""  # empty writes UTF-8, and reads that or else CP850
+    delimiter: str = "|"
+    terminator: Literal["CR", "LF", "CRLF"] = "CR"
+    checksums: bool = True
+    check_replies: bool = False
+    check_echo: bool = True
+
+    url: str = ""
+    version: Annotated[int, Meta(ge=0, le=2)] = 0  # 0 for the profile's
+    agency: str = ""
+    agency_password: str = ""
+
+    def __post_init__(self) -> None:
+        if self.address:
+            _check_address(self.address, 6001)
+
+    @property
+    def is_remote(self) -> bool:
+        return self.kind in ("sip2", "ncip")
 
 
 class Caller(Struct, frozen=True, kw_only=True):
@@ -95,6 +131,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     log: Log = Log()
     authentication: Authentication = Authentication()
     backend: Backend = Backend()
+    access: Access = field(default_factory=Access)
+    audit: Audit = Audit()
     lending: Lending = Lending()
     sip2: Sip2 = field(default_factory=Sip2)
     ncip: Ncip = field(default_factory=Ncip)

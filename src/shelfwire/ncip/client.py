@@ -3,7 +3,7 @@
 import ssl
 import time
 from collections.abc import Callable
-from typing import Self
+from typing import Any, Self
 from urllib.parse import urlsplit
 
 from shelfwire import safexml
@@ -72,6 +72,7 @@ class Client(Calls):
             headers={"content-type": "application/xml; charset=utf-8", "accept-encoding": "identity"},
             verify=tls,
             timeout=timeout,
+            limits=httpx.Limits(keepalive_expiry=2),  # before a server drops it, which would leave a doubt
             trust_env=False,  # patrons' data goes to the address given, and through no proxy
         )
 
@@ -98,12 +99,12 @@ class Client(Calls):
             raise doubt(f"{self._peer} answered {message.name} with {reply.name[:100]}")
         return reply
 
-    def _post(self, body: bytes, doubt: type[PeerError]) -> tuple[int, bytes]:
+    def _post(self, body: bytes, doubt: type[PeerError], **options: Any) -> tuple[int, bytes]:
         import httpx
 
         deadline, received = time.monotonic() + self._timeout, bytearray()
         try:
-            with self._http.stream("POST", self._url, content=body) as response:
+            with self._http.stream("POST", self._url, content=body, **options) as response:
                 for chunk in response.iter_raw():
                     received += chunk
                     if len(received) > _LARGEST_REPLY:

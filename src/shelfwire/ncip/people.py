@@ -34,14 +34,18 @@ def authentication_input(kind: str, data: str) -> Fields:
     }
 
 
+def split_name(whole: str) -> dict[str, Any]:
+    last, _, first = whole.partition(",") if "," in whole else whole.strip().rpartition(" ")[::-1]
+    return {"first_name": first.strip(), "last_name": last.strip()}
+
+
 def _names(part: Part) -> dict[str, str]:
     """An organisation's name counts as a last name."""
     if structured := part.parts("**/StructuredPersonalUserName"):
         given = {"first_name": "GivenName", "last_name": "Surname"}
         return {key: structured[0].text(name) for key, name in given.items() if structured[0].all(name)}
     if whole := part.text("**/UnstructuredPersonalUserName"):
-        last, _, first = whole.partition(",") if "," in whole else whole.rpartition(" ")[::-1]
-        return {"first_name": first.strip(), "last_name": last.strip()}
+        return split_name(whole)
     return {"first_name": "", "last_name": whole} if (whole := part.text("**/OrganizationName")) else {}
 
 

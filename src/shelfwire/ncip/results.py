@@ -106,14 +106,19 @@ def item(part: Part, *around: Part) -> Item:
     )
 
 
-def item_set(part: Part) -> list[Item]:
+def set_members(part: Part) -> list[tuple[Part, Part, Part]]:
+    """Each item, with the elements around it."""
     return [
-        item(one, holdings, record)
+        (one, holdings, record)
         for record in part.parts("BibInformation")
         for holdings in record.parts("HoldingsSet")
         for one in holdings.parts("ItemInformation")
         if not one.all("Problem")
     ]
+
+
+def item_set(part: Part) -> list[Item]:
+    return [item(*parts) for parts in set_members(part)]
 
 
 def loan(part: Part, user: str = "") -> Loan:
@@ -141,7 +146,7 @@ def request(part: Part, user: str = "") -> Request:
     )
 
 
-def _fee(part: Part) -> Fee:
+def fee(part: Part) -> Fee:
     return Fee(
         id=part.text("FiscalTransactionReferenceId/FiscalTransactionIdentifierValue"),
         type=part.text("FiscalTransactionType"),
@@ -162,6 +167,6 @@ def user(part: Part) -> User:
         currency=balance.text("CurrencyCode"),
         loans=tuple(loan(one, id) for one in part.parts("LoanedItem")),
         requests=tuple(request(one, id) for one in part.parts("RequestedItem")),
-        fees=tuple(map(_fee, part.parts("UserFiscalAccount/AccountDetails/FiscalTransactionInformation"))),
+        fees=tuple(map(fee, part.parts("UserFiscalAccount/AccountDetails/FiscalTransactionInformation"))),
         source=part,
     )

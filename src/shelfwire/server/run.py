@@ -12,14 +12,17 @@ import uvicorn
 from shelfwire.addresses import parse_address, show_address
 from shelfwire.backends import open_backend
 from shelfwire.backends.local import LocalBackend
+from shelfwire.backends.remote import RemoteBackend
 from shelfwire.catalog import fieldmap
 from shelfwire.catalog.catalog import Catalog
 from shelfwire.catalog.follower import Follower
 from shelfwire.config import Settings
 from shelfwire.errors import ConfigError
 from shelfwire.server import logs
+from shelfwire.server.gate import Gate
 from shelfwire.server.sip2.listener import Sip2Door
 from shelfwire.server.sip2.services import Services
+from shelfwire.server.tls import tls_context
 from shelfwire.server.web.app import create_app
 from shelfwire.server.web.exchange import Site
 from shelfwire.server.workers import Workers
@@ -49,14 +52,21 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], object] = lambda a
         store = stack.enter_context(Store(settings))
         follower.start()
         backend = stack.enter_context(closing(open_backend(settings, store)))
-        workers = stack.enter_context(closing(Workers(inline=isinstance(backend, LocalBackend))))
-        accounts = Accounts(store, settings.authentication)
-        sip2 = Sip2Door(Services(settings, backend, accounts), workers)
+        connections = settings.backend.connections * isinstance(backend, RemoteBackend)
+        is_ours = isinstance(backend, LocalBackend | RemoteBackend)
+        workers = stack.enter_context(closing(Workers(inline=is_ours, connections=connections)))
+        accounts, gate = Accounts(store, settings.authentication), Gate(settings)
+        for name in filter(lambda name: not accounts.find(name), settings.access.accounts):
+            log.warning("[access.accounts.%s] limits nobody, since there is no such account", name)
+        if isinstance(backend, RemoteBackend):
+            backend.is_online(wait=1)  # to learn what it offers
+        sip2 = Sip2Door(Services(settings, backend, accounts, gate), workers)
         # The web has threads of its own, so that searches cannot hold up lending.
-        web_workers = stack.enter_context(closing(Workers(inline=False)))
-        site = Site(settings, store, Catalog(settings, store, fields), backend, accounts)
+        web_workers = stack.enter_context(closing(Workers(inline=False, connections=connections)))
+        site = Site(settings, store, Catalog(settings, store, fields), backend, accounts, gate)
         sip2_sockets = [stack.enter_context(_listen(one.address)) for one in sip2.listeners]
         http_socket = stack.enter_context(_listen(settings.http.address))
+        is_secure = tls_context(settings.http) is not None
         http = _Http(
             uvicorn.Config(
                 create_app(site, web_workers),
@@ -65,6 +75,8 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], object] = lambda a
                 server_header=False,
                 lifespan="off",
                 ws="none",
+                ssl_certfile=settings.http.tls_certificate if is_secure else None,
+                ssl_keyfile=settings.http.tls_key or None,
                 timeout_graceful_shutdown=_SECONDS_TO_FINISH,
             )
         )
@@ -78,7 +90,7 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], object] = lambda a
             addresses = {"sip2": list(map(_address, sip2_sockets)), "http": [_address(http_socket)]}
             log.info("listening: SIP2 on %s, HTTP on %s", ", ".join(addresses["sip2"]), addresses["http"][0])
             on_ready(addresses)
-            watch = asyncio.create_task(_keep_alive(follower))
+            watch = asyncio.create_task(_keep_house(follower, gate))
             await stop.wait()
             watch.cancel()
             log.info("stopping")
@@ -88,8 +100,10 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], object] = lambda a
         asyncio.run(run())
 
 
-async def _keep_alive(follower: Follower) -> None:
+async def _keep_house(follower: Follower, gate: Gate) -> None:
     while True:
+        if gate.audit:
+            gate.audit.prune()
         await asyncio.sleep(1)
         if follower.revive():
             log.warning("the indexing process had died, and was started again")

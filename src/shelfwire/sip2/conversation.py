@@ -21,14 +21,14 @@ from shelfwire.sip2.responses import LoginResponse, RequestSCResend
 Step = bytes | Literal["connect", "probe", "receive", "close"]
 Steps = Generator[Step, Any, Any]
 
-_CHANGES_NOTHING = ("17", "23", "35", "63", "93", "99")
+CHANGES_NOTHING = ("17", "23", "35", "63", "93", "99")
 
 
 class _NoAnswerError(Exception):
     pass
 
 
-def _cause(error: Exception) -> str:
+def cause(error: Exception) -> str:
     if isinstance(error, TimeoutError):
         return "it did not answer in time"
     return str(getattr(error, "verify_message", None) or getattr(error, "strerror", None) or error)
@@ -59,7 +59,7 @@ class Conversation:
             yield "connect"
             reply = (yield from self._exchange(self._login)) if self._login else None
         except (OSError, DecodeError, _NoAnswerError) as error:
-            raise PeerError(f"cannot connect to {self._peer}: {_cause(error)}") from None
+            raise PeerError(f"cannot connect to {self._peer}: {cause(error)}") from None
         if isinstance(reply, LoginResponse) and not reply.ok:
             raise LoginError(f"{self._peer} refused the login")
         return True
@@ -79,8 +79,8 @@ class Conversation:
                 reply = yield from self._exchange(message)
             except (OSError, DecodeError, _NoAnswerError) as error:
                 yield "close"
-                failure = f"no answer to {message.name} from {self._peer}: {_cause(error)}"
-                if message.code not in (*_CHANGES_NOTHING, "97"):
+                failure = f"no answer to {message.name} from {self._peer}: {cause(error)}"
+                if message.code not in (*CHANGES_NOTHING, "97"):
                     raise OutcomeUnknownError(f"{failure}; it may have taken effect") from None
                 if not (tries_left and isinstance(error, ConnectionError) and message.code != "97"):
                     raise PeerError(failure) from None
@@ -97,7 +97,7 @@ class Conversation:
             yield data + self._dialect.terminator.encode()
             return (yield "receive")
         except (OSError, DecodeError) as error:
-            raise PeerError(f"no answer from {self._peer}: {_cause(error)}") from None
+            raise PeerError(f"no answer from {self._peer}: {cause(error)}") from None
 
     def _exchange(self, message: Message) -> Steps:
         resend = encode(RequestACSResend(), self._dialect, checksum=self._checksums)

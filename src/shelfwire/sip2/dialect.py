@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Callable, Iterable
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from shelfwire.errors import ConfigError
 
@@ -69,3 +70,14 @@ class Dialect(Struct, frozen=True, kw_only=True):
 
 
 DEFAULT = Dialect()
+
+
+def for_reading(data: bytes, dialect: Dialect) -> Dialect:
+    """ASCII limits what we send. A peer that sends more is read as UTF-8, or else as CP850."""
+    if data.isascii() or codecs.lookup(dialect.encoding).name != "ascii":
+        return dialect
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return replace(dialect, encoding="cp850")
+    return replace(dialect, encoding="utf-8")

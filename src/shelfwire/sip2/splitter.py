@@ -12,6 +12,11 @@ class Splitter:
     def __init__(self) -> None:
         self._pending = bytearray()
 
+    @property
+    def is_midway(self) -> bool:
+        """Whether a frame has begun and not ended."""
+        return bool(self._pending.strip(b" \t\0"))
+
     def feed(self, data: bytes) -> list[bytes]:
         """The frames that `data` completes. Raises DecodeError at one over 64 KiB."""
         *frames, rest = data.replace(b"\n", b"\r").split(b"\r")

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from shelfwire import lanes, passwords
 from shelfwire.backends.local import arrivals, fees, holds, loans, patrons, returns, stock
-from shelfwire.backends.local.standing import as_patron, closed, standing
+from shelfwire.backends.local.standing import as_patron, standing
 from shelfwire.backends.local.visit import Visit, desk_library, reaches
 from shelfwire.circulation import (
     Arrival,
@@ -35,6 +35,7 @@ from shelfwire.circulation import (
     Standing,
     Wanted,
 )
+from shelfwire.circulation.model import closed
 from shelfwire.config import Settings
 from shelfwire.store import Row, Store, lending, rows, tables
 from shelfwire.store.libraries import Libraries

@@ -2,8 +2,6 @@
 
 from decimal import Decimal
 
-from msgspec.structs import replace
-
 from shelfwire.backends.local.visit import Visit
 from shelfwire.circulation import Fee, FeeType, Patron, Reason, Standing
 from shelfwire.store import Row, lending
@@ -77,12 +75,3 @@ def standing(visit: Visit, patron: Row) -> Standing:
         max_overdue=policy.max_overdue,
         max_owed=policy.max_owed,
     )
-
-
-def closed(whole: Standing, denied: Reason) -> Standing:
-    """What someone who has only the card may learn."""
-    own = whole.patron
-    patron = Patron(
-        barcode=own.barcode, first_name=own.first_name, last_name=own.last_name, library=own.library
-    )
-    return replace(whole, patron=patron, denied=denied, loans=(), holds=(), fees=())

@@ -55,7 +55,7 @@ def add(visit: Visit, item: Item, record_id: int, library_id: int, **more: Any) 
         location_id=libraries.location_ids(visit.db, [place])[place] if item.location else None,
         call_number=item.call_number,
         type=item.type,
-        status=item.status.value,
+        status=int(item.status or ItemStatus.AVAILABLE),
         created_at=visit.now,
         created_by=visit.desk.account,
         **more,

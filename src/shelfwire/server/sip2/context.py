@@ -4,9 +4,10 @@ from datetime import date, datetime
 
 from msgspec import Struct
 
-from shelfwire.circulation import Backend, Desk
+from shelfwire.circulation import Backend, Desk, in_sip2
 from shelfwire.config.sip2 import SORT_BINS, Device
-from shelfwire.server.sip2 import wording
+from shelfwire.server.gate import Gate
+from shelfwire.server.privacy import Privacy
 
 
 class Terminal(Struct, frozen=True, kw_only=True):
@@ -18,6 +19,10 @@ class Terminal(Struct, frozen=True, kw_only=True):
     library: str
     location: str
     currency: str
+    gate: Gate
+    privacy: Privacy
+    client: str  # its network address
+    refuses_blank_pins: bool
 
 
 class Context(Struct, frozen=True, kw_only=True):
@@ -35,7 +40,7 @@ class Context(Struct, frozen=True, kw_only=True):
 
     def is_magnetic(self, item_type: str) -> bool | None:
         """None is "unknown", which version 1 cannot say."""
-        return wording.is_magnetic(item_type) if self.device.magnetic_media or self.is_version_1 else None
+        return in_sip2.is_magnetic(item_type) if self.device.magnetic_media or self.is_version_1 else None
 
     def sort_bin(self, *keys: str) -> str:
         """The bin of the first key that has one."""

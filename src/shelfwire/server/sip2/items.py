@@ -3,9 +3,8 @@
 from decimal import Decimal
 
 from shelfwire import sip2
-from shelfwire.circulation import Checkin, Item, ItemStatus, Reason
-from shelfwire.server.messages import SCREEN_MESSAGES
-from shelfwire.server.sip2 import wording
+from shelfwire.circulation import Checkin, Item, ItemStatus, Reason, in_sip2
+from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.server.sip2.context import Context, on_the_wall, present
 
 _TATTLE_TAPE = 2  # the store does not know an item's marker, and this is what Evergreen always says
@@ -13,21 +12,21 @@ _TATTLE_TAPE = 2  # the store does not know an item's marker, and this is what E
 
 def information(context: Context, request: sip2.ItemInformation) -> sip2.Message:
     item = context.backend.item(context.desk, request.item_identifier)
-    status = wording.CIRCULATION_STATUSES.get(item.status, wording.OTHER_STATUS)
+    status = in_sip2.circulation_status(item.status)
     return sip2.ItemInformationResponse(
-        circulation_status=wording.RECALLED_STATUS if item.recalled else status,
+        circulation_status=in_sip2.RECALLED_STATUS if item.recalled else status,
         security_marker=_TATTLE_TAPE,
         transaction_date=context.now,
         item_identifier=request.item_identifier,
         title_identifier=item.title,
-        hold_queue_length=item.holds_waiting + bool(item.held_until),
+        hold_queue_length=None if item.holds_waiting is None else item.holds_waiting + bool(item.held_until),
         due_date=item.due and context.due_date(item.due),
         recall_date=item.recalled and on_the_wall(item.recalled),
         hold_pickup_date=item.held_until and on_the_wall(item.held_until),
         owner=item.library,
         currency_type=context.terminal.currency,
         fee_amount=Decimal("0.00"),
-        media_type=wording.media_type(item.type),
+        media_type=in_sip2.media_type(item.type),
         permanent_location=item.library,
         current_location=item.current_library,
         item_properties=item.properties or None,
@@ -61,8 +60,8 @@ def checkin(context: Context, request: sip2.Checkin) -> sip2.Message:
     item, waiting = done.item, done.hold_patron
     alert, message = _alert(done)
     ok = done.changed or is_offline or bool(request.cancel) or device.checked_in_ok
-    messages = [message, "" if ok else SCREEN_MESSAGES[Reason.NOT_ON_LOAN]]
-    if done.fine:
+    messages = [message, "" if ok else done.message or SCREEN_MESSAGES[Reason.NOT_ON_LOAN]]
+    if done.fine and "fees" in context.terminal.privacy:
         messages.append(f"This item was overdue. The fine is {done.fine:.2f} {context.terminal.currency}.")
     return sip2.CheckinResponse(
         ok=ok,
@@ -76,7 +75,7 @@ def checkin(context: Context, request: sip2.Checkin) -> sip2.Message:
         title_identifier=item.title,
         sort_bin=_sort_bin(context, item, alert),
         patron_identifier=done.borrower or None,
-        media_type=wording.media_type(item.type),
+        media_type=in_sip2.media_type(item.type),
         item_properties=item.properties or None,
         screen_message=tuple(filter(None, messages)),
         extensions=present(
@@ -102,7 +101,11 @@ def _alert(done: Checkin) -> tuple[str, str]:
         )
     if item.destination:
         return "04", f"Send to {item.destination}."
-    if item.status.is_available or item.status in (ItemStatus.CHECKED_OUT, ItemStatus.RESERVES):
+    if (
+        item.status is None
+        or item.status.is_available
+        or item.status in (ItemStatus.CHECKED_OUT, ItemStatus.RESERVES)
+    ):
         return "", ""
     return "99", "Please hand this item in at the desk."
 

@@ -3,34 +3,21 @@
 import asyncio
 import logging
 import socket
-import ssl
 from collections import deque
 from contextlib import suppress
 from functools import partial
 from typing import cast
 
 from shelfwire.config.sip2 import Listener
-from shelfwire.errors import ConfigError, DecodeError
+from shelfwire.errors import DecodeError
 from shelfwire.lanes import Lane, WrongLane
 from shelfwire.server.sip2.services import Services
 from shelfwire.server.sip2.session import Reply, Session
+from shelfwire.server.tls import tls_context
 from shelfwire.server.workers import Workers
 from shelfwire.sip2 import Splitter
 
 log = logging.getLogger(__name__)
-
-
-def tls_context(listener: Listener) -> ssl.SSLContext | None:
-    if not (listener.tls_certificate or listener.tls_key):
-        return None
-    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    try:
-        context.load_cert_chain(listener.tls_certificate, listener.tls_key or None, password="")
-    except OSError as error:
-        files = " and ".join(filter(None, [listener.tls_certificate or "no certificate", listener.tls_key]))
-        cause = "not a PEM certificate and its key" if isinstance(error, ssl.SSLError) else error.strerror
-        raise ConfigError(f"tls_certificate of the listener {listener.address}: {files}: {cause}") from None
-    return context
 
 
 class Sip2Door:

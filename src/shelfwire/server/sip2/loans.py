@@ -3,9 +3,8 @@
 from typing import Any, Literal
 
 from shelfwire import sip2
-from shelfwire.circulation import HoldStatus, Loan, Offline, Wanted
-from shelfwire.server.messages import SCREEN_MESSAGES
-from shelfwire.server.sip2 import wording
+from shelfwire.circulation import HoldStatus, Loan, Offline, Wanted, in_sip2
+from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.server.sip2.context import Context, on_the_wall
 from shelfwire.server.sip2.patrons import card_of
 
@@ -32,9 +31,9 @@ def _lent(context: Context, request: sip2.Checkout | sip2.Renew, loan: Loan) -> 
         "patron_identifier": request.patron_identifier,
         "item_identifier": request.item_identifier or loan.item,
         "title_identifier": loan.title,
-        "due_date": context.due_date(loan.due),
+        "due_date": context.due_date(loan.due) if loan.due else "",
         "security_inhibit": False if context.device.security_inhibit else None,
-        "media_type": wording.media_type(loan.item_type),
+        "media_type": in_sip2.media_type(loan.item_type),
     }
 
 
@@ -49,7 +48,7 @@ def checkout(context: Context, request: sip2.Checkout) -> sip2.Message:
     )
     # The desensitizer would wipe a tape.
     desensitize = not context.is_magnetic(loan.item_type)
-    renewed = loan.renewals > 0 and not request.cancel
+    renewed = bool(loan.renewals) and not request.cancel
     return sip2.CheckoutResponse(**_lent(context, request, loan), renewal_ok=renewed, desensitize=desensitize)
 
 
@@ -93,7 +92,7 @@ def hold(context: Context, request: sip2.Hold) -> sip2.Message:
         patron_identifier=request.patron_identifier,
         expiration_date=on_the_wall(done.expires) if is_kept and done.expires else None,
         queue_position=done.position if is_kept else None,
-        pickup_location=done.pickup,
+        pickup_location=done.pickup or None,
         item_identifier=request.item_identifier or done.item,
         title_identifier=done.title,
     )

@@ -7,9 +7,8 @@ from typing import Any
 from msgspec.structs import astuple
 
 from shelfwire import sip2
-from shelfwire.circulation import Card, Hold, HoldStatus, Loan, Reason, Standing
-from shelfwire.server.messages import SCREEN_MESSAGES
-from shelfwire.server.sip2 import wording
+from shelfwire.circulation import Card, Hold, HoldStatus, Loan, Reason, Standing, in_sip2
+from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.server.sip2.context import Context, present
 from shelfwire.server.sip2.refusals import COUNTS
 from shelfwire.sip2.codes import PAYMENT_TYPE
@@ -50,7 +49,7 @@ def _common(context: Context, request: Any, account: Standing) -> dict[str, Any]
         if account.denied and not is_block
         else [one for one in Reason if one in account.blocks]
     )
-    messages = [SCREEN_MESSAGES[reason] for reason in reasons]
+    messages = [account.message] if account.message else [SCREEN_MESSAGES[reason] for reason in reasons]
     return {
         "patron_status": _flags(context, account, just_enabled=isinstance(request, sip2.PatronEnable)),
         "language": getattr(request, "language", 0) or 0,
@@ -65,6 +64,8 @@ def _common(context: Context, request: Any, account: Standing) -> dict[str, Any]
 
 
 def _money(account: Standing) -> dict[str, Any]:
+    if account.owed is None:
+        return {}
     return {"currency_type": account.currency, "fee_amount": _cents(account.owed)}
 
 
@@ -149,7 +150,7 @@ def _lists(context: Context, account: Standing) -> dict[str, list[str]]:
         ),
         "overdue_items": names([loan for loan in loans if loan.overdue], device.msg64_summary_datatype),
         "charged_items": names(loans, device.msg64_summary_datatype),
-        "fine_items": [wording.fee_line(fee, device.av_format) for fee in account.fees],
+        "fine_items": [in_sip2.fee_line(fee, device.av_format) for fee in account.fees],
         "recall_items": names([loan for loan in loans if loan.recalled], device.msg64_summary_datatype),
         "unavailable_hold_items": names(
             [hold for hold in holds if hold not in ready], device.msg64_hold_datatype

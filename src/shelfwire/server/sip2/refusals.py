@@ -4,7 +4,8 @@ from typing import Any
 
 from shelfwire import sip2
 from shelfwire.circulation import Reason, Refused
-from shelfwire.server.messages import SCREEN_MESSAGES
+from shelfwire.circulation.messages import SCREEN_MESSAGES
+from shelfwire.circulation.refusals import NOT_IDENTIFIED, PASSING
 from shelfwire.server.sip2.context import Context
 
 ALL_DENIED = sip2.PatronStatus(
@@ -15,13 +16,13 @@ ALL_DENIED = sip2.PatronStatus(
 )
 COUNTS = [name for name in sip2.PatronInformationResponse.__struct_fields__ if name.endswith("_count")]
 
-_NOT_ASKED = (Reason.UNSUPPORTED, Reason.UNAVAILABLE)
-_NOT_IDENTIFIED = (Reason.UNKNOWN_PATRON, Reason.WRONG_PIN, Reason.PIN_REQUIRED, Reason.LOCKED_OUT)
+_NOT_ASKED = (Reason.UNSUPPORTED, Reason.OUTCOME_UNKNOWN, *PASSING)
 
 
 def refusal(context: Context, request: sip2.Message, refused: Refused) -> sip2.Message:
     reason = refused.reason
-    said: dict[str, Any] = {"transaction_date": context.now, "screen_message": (SCREEN_MESSAGES[reason],)}
+    words = refused.message or SCREEN_MESSAGES[reason]
+    said: dict[str, Any] = {"transaction_date": context.now, "screen_message": (words,)}
     item: dict[str, Any] = {
         "item_identifier": getattr(request, "item_identifier", None) or "",
         "title_identifier": refused.title,
@@ -32,6 +33,7 @@ def refusal(context: Context, request: sip2.Message, refused: Refused) -> sip2.M
     card: dict[str, Any] = {
         "patron_status": ALL_DENIED,
         "valid_patron": None if reason in _NOT_ASKED else False,
+        "valid_patron_password": False if reason in (Reason.WRONG_PIN, Reason.PIN_REQUIRED) else None,
     }
     unknown = False if context.is_version_1 else None
     match request:
@@ -82,5 +84,5 @@ def _validity(reason: Reason, pin: str | None) -> tuple[tuple[str, str], ...]:
         return ()
     patron = ("BL", "N" if reason is Reason.UNKNOWN_PATRON else "Y")
     return (
-        (patron,) if pin is None else (patron, ("CQ", "Y" if pin and reason not in _NOT_IDENTIFIED else "N"))
+        (patron,) if pin is None else (patron, ("CQ", "Y" if pin and reason not in NOT_IDENTIFIED else "N"))
     )

@@ -6,11 +6,13 @@ from shelfwire import sip2
 from shelfwire.circulation import Backend
 from shelfwire.config import Settings
 from shelfwire.config.sip2 import Device, Listener
+from shelfwire.server.gate import Gate
 from shelfwire.store.accounts import Account, Accounts
 
 
 class Services:
-    def __init__(self, settings: Settings, backend: Backend, accounts: Accounts) -> None:
+    def __init__(self, settings: Settings, backend: Backend, accounts: Accounts, gate: Gate) -> None:
+        self.gate = gate
         self.settings = settings
         self.backend = backend
         self.accounts = accounts

@@ -3,7 +3,6 @@
 `handle` may be run again in a slower lane, so it changes the session only after its last call to the store.
 """
 
-import codecs
 import hashlib
 import logging
 import re
@@ -14,11 +13,13 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from shelfwire import sip2
+from shelfwire.circulation.refusals import PASSING
 from shelfwire.config.sip2 import Device, Listener
 from shelfwire.errors import DecodeError, LoginError, StoreError
 from shelfwire.server.sip2 import answers
 from shelfwire.server.sip2.context import Terminal
 from shelfwire.server.sip2.services import Services
+from shelfwire.sip2.dialect import for_reading
 from shelfwire.sip2.fields import BY_ID, COMMON_EXTENSIONS
 from shelfwire.store.accounts import Account
 
@@ -35,6 +36,7 @@ _VERSION_1_REPLIES = ("10", "12", "24", "98")
 class Reply(NamedTuple):
     data: bytes = b""
     close: bool = False
+    is_passing: bool = False  # the same request may get another answer next time
 
 
 class Session:
@@ -101,7 +103,11 @@ class Session:
             return self._ask_again(device)
         reply = self._answer(frame, device)
         if reply.data and not isinstance(frame.message, sip2.RequestACSResend):
-            is_final = frame.checksum and not (isinstance(frame.message, sip2.Login) and not self._terminal)
+            is_final = (
+                frame.checksum
+                and not reply.is_passing
+                and not (isinstance(frame.message, sip2.Login) and not self._terminal)
+            )
             self._repeat = (digest, reply.data) if is_final else (b"", b"")
         return reply
 
@@ -122,13 +128,14 @@ class Session:
         is_version_1 = self._is_version_1
         if isinstance(request, sip2.SCStatus):
             is_version_1 = request.protocol_version.startswith("1.")
-        response = answers.answer(terminal, request, is_version_1=is_version_1)
+        response, reason = answers.answer(terminal, request, is_version_1=is_version_1)
         self._is_version_1 = is_version_1
         if response is None:
             log.info("%s: ignored a message that is no SIP2 request", self.label)
             return Reply()
         log.debug("%s: answered %s", self.label, request.name)
-        return Reply(self._write(response, frame, self._dialect))
+        is_passing = reason in PASSING or isinstance(request, sip2.SCStatus)
+        return Reply(self._write(response, frame, self._dialect), is_passing=is_passing)
 
     def _write(self, response: sip2.Message, request: sip2.Frame, dialect: sip2.Dialect) -> bytes:
         omit = set(self.device.withhold)
@@ -202,7 +209,7 @@ class Session:
             log.info("%s: logged in", self.label)
 
     def _new_terminal(self, account: Account, location: str) -> Terminal:
-        device = self._services.device(self._listener, account)
+        device, backend = self._services.device(self._listener, account), self._services.settings.backend
         return Terminal(
             backend=self._services.backend,
             device=device,
@@ -210,6 +217,10 @@ class Session:
             library=account.library,
             location=(location if device.client_location_code else "") or device.location_code,
             currency=self._services.settings.lending.currency,
+            gate=self._services.gate,
+            privacy=self._services.gate.privacy(account.name),
+            client=self._host,
+            refuses_blank_pins=backend.is_remote and not backend.allow_blank_pin,
         )
 
     def _is_still_welcome(self, terminal: Terminal) -> bool:
@@ -229,7 +240,7 @@ class Session:
         if self._telnet_name is None:
             self._telnet_name = line.strip()
             return Reply(b"password: ")
-        encoding = _reading_dialect(self._telnet_name + line, self._dialect).encoding
+        encoding = for_reading(self._telnet_name + line, self._dialect).encoding
         ok = self._log_in(self._telnet_name.decode(encoding, "replace"), line.decode(encoding, "replace"), "")
         self._telnet_name = None
         if ok:
@@ -238,19 +249,8 @@ class Session:
         return Reply(b"Invalid login\r\n" + (b"" if is_last else self.greeting()), close=is_last)
 
 
-def _reading_dialect(data: bytes, dialect: sip2.Dialect) -> sip2.Dialect:
-    """ASCII limits what we send. A device that sends more is read as UTF-8, or else as CP850."""
-    if data.isascii() or codecs.lookup(dialect.encoding).name != "ascii":
-        return dialect
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return replace(dialect, encoding="cp850")
-    return replace(dialect, encoding="utf-8")
-
-
 def _read(data: bytes, dialect: sip2.Dialect) -> sip2.Frame:
-    return sip2.parse_frame(data, _reading_dialect(data, dialect))
+    return sip2.parse_frame(data, for_reading(data, dialect))
 
 
 def _passes_checksum_rule(frame: sip2.Frame, device: Device) -> bool:

@@ -12,6 +12,7 @@ from shelfwire.catalog.catalog import Catalog
 from shelfwire.circulation import Backend
 from shelfwire.config import Settings
 from shelfwire.errors import ShelfwireError
+from shelfwire.server.gate import Gate
 from shelfwire.store import Store
 from shelfwire.store.accounts import Accounts
 
@@ -26,6 +27,7 @@ class Site(NamedTuple):
     catalog: Catalog
     backend: Backend
     accounts: Accounts
+    gate: Gate
 
 
 class Refusal(ShelfwireError):

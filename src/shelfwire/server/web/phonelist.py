@@ -1,12 +1,15 @@
 """The list of patrons to telephone about a hold or an overdue loan, as a file for an auto-dialler."""
 
+import csv
 import logging
 import re
 from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 
 from shelfwire.catalog.scope import Scope
+from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.errors import LoginError
+from shelfwire.server.gate import TooMany
 from shelfwire.server.web.exchange import (
     CHALLENGE,
     NOT_STORED,
@@ -20,6 +23,7 @@ from shelfwire.server.web.exchange import (
     number,
 )
 from shelfwire.store import Connection, Row, calls
+from shelfwire.store.accounts import Account
 
 log = logging.getLogger(__name__)
 
@@ -29,15 +33,18 @@ _DIALABLE = re.compile(r"\+[0-9 ().-]+(?:(?:x|ext\.?) ?[0-9]+)?", re.IGNORECASE)
 _NEEDS_QUOTES = re.compile(r'[\s,";]')  # as Perl's Text::CSV has it, and a spreadsheet's other delimiter
 
 
-def _scope(site: Site, request: Request, given: Parameters) -> Scope:
+def _account(site: Site, request: Request, given: Parameters) -> Account:
     name, password = request.basic or (given.get("user"), next(iter(given.in_order("passwd")), ""))
     if not name:
         raise Refusal(401, "Give a staff account, by HTTP Basic or as user and passwd.", CHALLENGE)
     try:
-        account = site.accounts.log_in(name, password)
+        return site.accounts.log_in(name, password)
     except LoginError as error:
         log.warning("phone list refused: %s", error)
         raise Refusal(401, "The name or password is wrong.", CHALLENGE) from None
+
+
+def _scope(site: Site, account: Account, given: Parameters) -> Scope:
     whole = site.catalog.whole()
     own = whole.libraries.id(account.library)
     if account.role != "staff" or own is None:
@@ -115,7 +122,26 @@ def _topic(days: int | None) -> str:
 
 def _answer(site: Site, request: Request) -> Reply:
     given = Parameters([*request.form.pairs, *request.parameters.pairs])
-    scope, now = _scope(site, request, given), datetime.now(UTC)
+    account = _account(site, request, given)
+    scope, needed = (
+        _scope(site, account, given),
+        ["name", "phone", "barcode", "loans" if "overdue" in given else "holds"],
+    )
+    if not all(field in site.gate.privacy(account.name) for field in needed):
+        raise Refusal(403, f"This list needs an account that may see {', '.join(needed)}.")
+    try:
+        with site.gate.entered(account.name, request.client, "phonelist", "phone list") as entry:
+            text = _list(site, scope, given)
+            entry.cards = [line[2].removeprefix("'") for line in csv.reader(text.split("\n")[1:-1])]
+    except TooMany as refused:
+        raise Refusal(429, SCREEN_MESSAGES[refused.reason], refused.headers) from None
+    if not text:
+        return Reply("", status=204, headers=NOT_STORED)
+    return Reply(text, headers=NOT_STORED | attachment("phone.csv"))
+
+
+def _list(site: Site, scope: Scope, given: Parameters) -> str:
+    now = datetime.now(UTC)
     days = min(number(given.get("overdue"), _DEFAULT_DAYS), _MOST_DAYS) if "overdue" in given else None
     topic, library_id = _topic(days), scope.id or 0
     is_marked = "again" not in given and "dryrun" not in given
@@ -133,9 +159,7 @@ def _answer(site: Site, request: Request) -> Reply:
             if text:
                 calls.mark(db, topic, found)
                 calls.keep_list(db, library_id, topic, text, now)
-    if not text:
-        return Reply("", status=204, headers=NOT_STORED)
-    return Reply(text, headers=NOT_STORED | attachment("phone.csv"))
+    return text
 
 
 ROUTES = [Route("/phonelist", _answer, ("GET", "POST"))]  # not HEAD, which would mark calls and deliver none

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import re
 import time
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -117,11 +118,20 @@ class Router:
         deadline = time.monotonic() + _SECONDS_FOR_THE_INDEX
         while True:
             try:
-                return await self._workers.run(partial(route.answer, self._site, request))
+                return await self._workers.run(partial(self._answer_or_refuse, route, request))
             except NotIndexed:
                 if time.monotonic() > deadline:
                     raise
             await asyncio.sleep(0.1)
+
+    def _answer_or_refuse(self, route: Route, request: Request) -> Reply:
+        """In one thread, so that a refusal does not queue again behind requests that wait for a backend."""
+        try:
+            return route.answer(self._site, request)
+        except Refusal as refusal:
+            with suppress(StoreError):
+                return route.refuse(self._site, request, refusal)
+            return plain_refusal(self._site, request, refusal)
 
 
 def _too_large(route: Route) -> Route:

@@ -54,7 +54,7 @@ def _answer(site: Site, request: Request) -> Reply:
     account = callers.account(site, request, message.part("InitiationHeader"), request.part(0))
     if not exists(message):
         raise services.unsupported(message.name)
-    return written(services.answer(site, account, message))
+    return written(services.answer(site, account, message, "ncip", request.client))
 
 
 def _as_far_as_known(body: bytes) -> Message:

@@ -6,10 +6,11 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
-from shelfwire.circulation import Backend, Card, Desk, Offline, Reason, Reference, Refused, Wanted
+from shelfwire.circulation import Backend, Card, Desk, Offline, Reason, Reference, Refused, Wanted, in_ncip
 from shelfwire.config.settings import Caller
 from shelfwire.ncip import Message, people
 from shelfwire.ncip.message import Part
+from shelfwire.server.privacy import Privacy
 from shelfwire.server.web.ncip.problems import ITEM, MISSING, REQUEST, RULE, USER, Failure
 from shelfwire.store.accounts import Account
 
@@ -42,18 +43,25 @@ def title_of(bibliographic_id: Part) -> str:
 
 
 class Call:
-    def __init__(self, backend: Backend, account: Account, rules: Caller, message: Message) -> None:
-        self.backend, self.message, self._rules = backend, message, rules
+    def __init__(
+        self, backend: Backend, account: Account, rules: Caller, privacy: Privacy, message: Message
+    ) -> None:
+        self.backend, self.message, self.privacy, self._rules = backend, message, privacy, rules
         self.desk = Desk(
             account=account.name,
             library=account.library,
             named_places=tuple(message.texts("InitiationHeader/ToAgencyId/AgencyId")),
-            allow_empty_pin=rules.allow_empty_pin,
+            allow_empty_pin=rules.allow_empty_pin and not privacy.only_authenticates,
             role=account.role,
+            lists=frozenset(
+                name for name, flag in in_ncip.LISTS.items() if message.all(flag) and name in privacy
+            ),
         )
 
     def may(self, service: str) -> bool:
         """As far as the account's own settings go."""
+        if self.privacy.only_authenticates and service not in ("AuthenticateUser", "LookupUser"):
+            return False
         return service in (self._rules.services or [service])
 
     def id(self, *paths: str) -> str:
@@ -84,6 +92,10 @@ class Call:
         if pin == "":  # a blank on a login form must not pass for a trusted system's silence
             raise Refused(Reason.PIN_REQUIRED)
         return Card(barcode, pin or "")
+
+    def may_name(self, barcode: str) -> bool:
+        """Whether a reply may hold this card's number."""
+        return bool(barcode) and ("barcode" in self.privacy or barcode in (self.user, self._rules.patron))
 
     def for_a_reader(self, act: Callable[[Card], T], otherwise: str = "") -> tuple[Card, T]:
         """A partner's own reader has no card here, so the card in its settings stands in."""

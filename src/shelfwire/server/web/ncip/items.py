@@ -6,7 +6,7 @@ from itertools import groupby
 
 from msgspec.structs import replace
 
-from shelfwire.circulation import Arrival, Item, ItemStatus, Reason, Refused
+from shelfwire.circulation import Arrival, Item, ItemStatus, Reason, Refused, in_ncip
 from shelfwire.ncip.message import Fields
 from shelfwire.server.web.ncip import wording
 from shelfwire.server.web.ncip.call import Call, checked, missing, title_of
@@ -20,7 +20,7 @@ def _claims(call: Call, item: Item) -> Fields:
     wants_requesters = call.message.all("CurrentRequestersDesired")
     if not (wants_borrower or wants_requesters):
         return {}
-    if call.desk.role == "device" or not call.may("LookupUser"):
+    if call.desk.role == "device" or not call.may("LookupUser") or "barcode" not in call.privacy:
         element = "CurrentBorrowerDesired" if wants_borrower else "CurrentRequestersDesired"
         raise Failure(403, UNAUTHORIZED, "This account may not ask who has an item or waits for it.", element)
     claims = call.backend.claims(call.desk, item.barcode)
@@ -166,7 +166,7 @@ def create(call: Call) -> Fields:
     if call.reference:
         item = backend.accept_item(call.desk, arrival(call, ItemStatus.AVAILABLE))
         return {"ItemId": wording.item_id(item.barcode, item.library)}
-    status = wording.STATUS_BY_NAME.get(
+    status = in_ncip.STATUS_BY_NAME.get(
         call.message.text("CirculationStatus").lower() or "available on shelf"
     )
     if status in (None, ItemStatus.CHECKED_OUT, ItemStatus.IN_TRANSIT, ItemStatus.ON_HOLDS_SHELF):

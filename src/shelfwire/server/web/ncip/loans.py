@@ -1,6 +1,6 @@
 """The services that lend."""
 
-from shelfwire.circulation import Card, Checkin, ItemStatus, Loan, Reason, Refused, Wanted
+from shelfwire.circulation import Card, Checkin, ItemStatus, Loan, Reason, Refused, Wanted, in_ncip
 from shelfwire.ncip.message import Fields
 from shelfwire.server.web.ncip import wording
 from shelfwire.server.web.ncip.call import Call
@@ -19,9 +19,8 @@ def _lent(call: Call, card: Card, loan: Loan) -> Fields:
 def check_out(call: Call) -> Fields:
     desk, barcode = call.wishing("DesiredDateDue"), call.needed_barcode()
     offline = call.mandate(desk.due)
-    return _lent(
-        call, *call.for_a_reader(lambda card: call.backend.checkout(desk, card, barcode, offline=offline))
-    )
+    card, loan = call.for_a_reader(lambda card: call.backend.checkout(desk, card, barcode, offline=offline))
+    return _lent(call, card, loan) | wording.term(loan)
 
 
 def renew(call: Call) -> Fields:
@@ -39,11 +38,11 @@ def _routing(done: Checkin) -> Fields | None:
         ItemStatus.ON_HOLDS_SHELF: "Put on the hold shelf",
         ItemStatus.ILL: "Return to the lending library",
     }
-    if item.status not in instructions:
+    if item.status is None or item.status not in instructions:
         return None
     return {
         "RoutingInstructions": instructions[item.status],
-        "Destination": {"Location": wording.location("Temporary", item.destination or item.current_library)},
+        "Destination": {"Location": in_ncip.location("Temporary", item.destination or item.current_library)},
         "RequestType": "Hold" if done.hold else None,
     }
 
@@ -55,10 +54,10 @@ def check_in(call: Call) -> Fields:
     )
     # A broker's word for the return of its item may follow the patron's, at a self-check.
     if not (done.changed or mandate or done.item.temporary):
-        raise Refused(Reason.NOT_ON_LOAN)
+        raise Refused(Reason.NOT_ON_LOAN, message=done.message)
     return {
         "ItemId": wording.item_id(done.item.barcode, done.item.library),
-        "UserId": wording.user_id(done.borrower) if done.borrower else None,
+        "UserId": wording.user_id(done.borrower) if call.may_name(done.borrower) else None,
         "RoutingInformation": _routing(done),
         **wording.extras(call, done.item, Card(done.borrower)),
     }

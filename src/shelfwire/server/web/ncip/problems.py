@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from shelfwire.circulation import Reason
+from shelfwire.circulation import Reason, Refused
+from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.ncip import Code, schemes
 from shelfwire.ncip.message import Fields
-from shelfwire.server.messages import SCREEN_MESSAGES
 from shelfwire.server.web.exchange import Refusal
 
 USER, ITEM, REQUEST = (
@@ -94,6 +94,9 @@ _PROBLEMS = {
     Reason.ALREADY_HANDLED: (404, "Unknown Request", REQUEST),
     Reason.UNSUPPORTED: (501, "Unsupported Service", ""),
     Reason.UNAVAILABLE: (503, "Temporary Processing Failure", ""),
+    Reason.OUTCOME_UNKNOWN: (504, "Temporary Processing Failure", ""),
+    Reason.DECLINED: (409, RULE, ""),
+    Reason.TOO_MANY_REQUESTS: (429, "Temporary Processing Failure", ""),
 }
 # Each service has its own list of problems.
 _IN_ONE_SERVICE = {
@@ -101,6 +104,7 @@ _IN_ONE_SERVICE = {
     ("AcceptItem", Reason.ALREADY_HANDLED): (409, "Cannot Accept Item", REQUEST),
     ("AuthenticateUser", Reason.UNKNOWN_PATRON): _NOT_AUTHENTICATED,
     ("CancelRequestItem", Reason.ALREADY_HANDLED): (409, "Request Already Processed", REQUEST),
+    ("CheckOutItem", Reason.DECLINED): (409, _NOT_ELIGIBLE, ITEM),
     ("CreateItem", Reason.UNKNOWN_LIBRARY): (422, "Unknown Agency", "InitiationHeader/ToAgencyId"),
     ("CreateUser", Reason.ALREADY_EXISTS): (409, RULE, USER),
     ("CreateUser", Reason.UNKNOWN_LIBRARY): (422, "Unknown Agency", "InitiationHeader/ToAgencyId"),
@@ -111,8 +115,10 @@ _IN_ONE_SERVICE = {
         "Renewal Not Allowed - Item Has Outstanding Requests",
         ITEM,
     ),
+    ("RenewItem", Reason.DECLINED): (409, "Item Not Renewable", ITEM),
     ("RenewItem", Reason.LENT_TO_ANOTHER): (409, "User Ineligible To Renew This Item", ITEM),
     ("RequestItem", Reason.ALREADY_HANDLED): (409, "Duplicate Request", REQUEST),
+    ("RequestItem", Reason.DECLINED): (409, "User Ineligible To Request This Item", ITEM),
     ("RequestItem", Reason.ALREADY_LENT): (409, "User Ineligible To Request This Item", ITEM),
 }
 # Where a patron's screen would say something that misleads a program's author.
@@ -122,9 +128,14 @@ _DETAILS = {
     Reason.LENT_TO_ANOTHER: "The item is on loan.",
     Reason.NOT_PERMITTED: "This account's role and library do not allow it.",
     Reason.UNSUPPORTED: "The library system cannot do this.",
+    Reason.UNAVAILABLE: "The library system cannot be reached. Nothing was changed.",
+    Reason.OUTCOME_UNKNOWN: "The outcome is unknown: the library system gave no answer. Look, then retry.",
 }
 
 
-def failure(reason: Reason, service: str) -> Failure:
+def failure(refused: Refused, service: str, *, in_own_words: bool) -> Failure:
+    """A remote system's words may name a patron."""
+    reason, words = refused.reason, "" if in_own_words else refused.message
     status, type, element = _IN_ONE_SERVICE.get((service, reason)) or _PROBLEMS[reason]
-    return Failure(status, type, _DETAILS.get(reason) or SCREEN_MESSAGES[reason], element)
+    type = type if in_own_words or service == "AuthenticateUser" else refused.code or type
+    return Failure(status, type, words or _DETAILS.get(reason) or SCREEN_MESSAGES[reason], element)

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Literal
 
+from msgspec.structs import replace
+
 from shelfwire.circulation import Card, Hold, HoldStatus, Reason, Refused, Wanted
 from shelfwire.ncip.message import Fields
 from shelfwire.server.web.ncip import wording
@@ -19,7 +21,7 @@ def _named(call: Call, card: Card, hold: Hold) -> Fields:
     return {
         "RequestId": wording.request_id(hold),
         "ItemId": wording.item_id(wording.held_item(hold)),
-        "UserId": wording.user_id(card.barcode),
+        "UserId": wording.named_user(call, card.barcode),
         **wording.extras(call, hold.item, card),
     }
 
@@ -98,9 +100,9 @@ def update(call: Call) -> Fields:
 
 def lookup(call: Call) -> Fields:
     def find(card: Card, wanted: Wanted) -> Hold:
-        standing = call.backend.patron(call.desk, card)
+        standing = call.backend.patron(replace(call.desk, lists=frozenset({"holds"})), card)
         if standing.denied:
-            raise Refused(standing.denied)
+            raise Refused(standing.denied, message=standing.message)
         if wanted.item:
             record = call.backend.item(call.desk, wanted.item).record
             found = (
@@ -115,10 +117,12 @@ def lookup(call: Call) -> Fields:
             return hold
         raise Refused(Reason.UNKNOWN_HOLD)
 
+    if "holds" not in call.privacy:
+        raise Refused(Reason.NOT_PERMITTED, message="This account may not see patrons' holds.")
     card, hold = on_the_hold(call, find)
     is_ready = hold.status is HoldStatus.READY
     details = {
-        "UserId": wording.user_id(card.barcode),
+        "UserId": wording.named_user(call, card.barcode),
         "RequestType": "Hold",
         "RequestScopeType": wording.scope(hold),
         "RequestStatusType": wording.request_status(hold),

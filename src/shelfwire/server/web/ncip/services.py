@@ -1,18 +1,25 @@
 """The one table of services. /ncip, the REST routes and their description all come from it."""
 
+import logging
 from collections.abc import Callable
 from typing import NamedTuple
 
-from shelfwire.circulation import Refused
+from shelfwire.backends.ncip import NcipBackend
+from shelfwire.circulation import Backend, Card, Reason, Refused
+from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.config.settings import Caller
+from shelfwire.errors import OutcomeUnknownError, PeerError
 from shelfwire.ncip import Message, grammar
-from shelfwire.ncip.message import Fields
+from shelfwire.ncip.message import Fields, Inner
 from shelfwire.ncip.reading import DECLARED
-from shelfwire.server.web.exchange import Site
+from shelfwire.server.gate import TooMany
+from shelfwire.server.web.exchange import Refusal, Site
 from shelfwire.server.web.ncip import agencies, items, loans, notifications, problems, requests, users
 from shelfwire.server.web.ncip.call import Call
 from shelfwire.server.web.ncip.problems import Failure
 from shelfwire.store.accounts import Account
+
+log = logging.getLogger(__name__)
 
 
 class Service(NamedTuple):
@@ -49,9 +56,7 @@ SERVICES = {
     "CheckInItem": Service("Take an item back", loans.check_in, "checkin", "ItemId", "", True),
     "RenewItem": Service("Renew a loan", loans.renew, "renew", "ItemId", "", True),
     "RecallItem": Service("Shorten a loan and end its renewals", loans.recall, "recall", "ItemId"),
-    "LookupRequest": Service(
-        "A hold and its status", requests.lookup, "patron", "RequestId", "request", True
-    ),
+    "LookupRequest": Service("A hold and its status", requests.lookup, "hold", "RequestId", "request", True),
     "RequestItem": Service("Place a hold", requests.request, "place_hold", "ItemId", "", True),
     "UpdateRequestItem": Service(
         "Change a hold", requests.update, "change_hold", "RequestId", "request", True
@@ -69,6 +74,16 @@ SERVICES = {
         "News that a request is off", notifications.request_cancelled, "cancel_hold", "ItemId"
     ),
 }
+
+
+def _is_news(name: str) -> bool:
+    return grammar.services()[name] == "notifications"
+
+
+def can_answer(backend: Backend, name: str) -> bool:
+    if isinstance(backend, NcipBackend) and _is_news(name):
+        return backend.offers(name)
+    return not SERVICES[name].needs or backend.supports(SERVICES[name].needs)
 
 
 def unsupported(name: str) -> Failure:
@@ -95,23 +110,50 @@ def agencies_of_reply(request: Message, ours: str = "", theirs: str = "") -> Fie
 
 
 def versions(site: Site, request: Message) -> Message:
-    offered = [name for name, one in SERVICES.items() if not one.needs or site.backend.supports(one.needs)]
+    offered = [name for name in SERVICES if can_answer(site.backend, name)]
     listed = {"VersionSupported": list(DECLARED.values()), "ServiceSupported": offered}
     return Message("LookupVersionResponse", agencies_of_reply(request) | listed, version=1)
 
 
-def answer(site: Site, account: Account, request: Message) -> Message:
-    """Raises Failure."""
+def _content(call: Call, answer: Callable[[Call], Fields | None]) -> Fields:
+    backend, name = call.backend, call.message.name
+    if not call.may(name) or (call.desk.role == "device" and not SERVICES[name].for_devices):
+        raise Failure(403, "Unauthorized Service For Agency", f"This account may not use {name}.", name)
+    if not can_answer(backend, name):
+        raise Refused(Reason.UNSUPPORTED)
+    if isinstance(backend, NcipBackend) and _is_news(name):
+        if call.user:
+            backend.check_pin_given(call.desk, Card(call.user))
+        backend.tell(call.message)
+        return {}
+    try:
+        return answer(call) or {}
+    except PeerError as error:  # from a plug-in
+        log.error("%s: %s failed: %s", call.desk.account, name, error)
+        is_in_doubt = isinstance(error, OutcomeUnknownError)
+        raise Refused(Reason.OUTCOME_UNKNOWN if is_in_doubt else Reason.UNAVAILABLE) from None
+
+
+def answer(site: Site, account: Account, request: Message, door: str, client: str) -> Message:
+    """Raises Refusal."""
     name, service = request.name, SERVICES.get(request.name)
     if service is None or service.answer is None:
         raise unsupported(name)
-    call = Call(site.backend, account, site.settings.ncip.accounts.get(account.name) or Caller(), request)
-    if not call.may(name) or (account.role == "device" and not service.for_devices):
-        raise Failure(403, "Unauthorized Service For Agency", f"This account may not use {name}.", name)
+    privacy, rules = (
+        site.gate.privacy(account.name),
+        site.settings.ncip.accounts.get(account.name) or Caller(),
+    )
+    call = Call(site.backend, account, rules, privacy, request)
     try:
-        content = service.answer(call) or {}
+        with site.gate.entered(account.name, client, door, name, call.user) as entry:
+            content = _content(call, service.answer)
+            if not call.user:  # it asked by an item or a request, and may have learnt a card
+                entry.cards = Inner(content).texts(f"**/{problems.USER}")
+    except TooMany as refused:
+        raise Refusal(429, SCREEN_MESSAGES[refused.reason], refused.headers) from None
     except Refused as refused:
-        raise _placed(problems.failure(refused.reason, name), request) from None
+        is_foreign = site.settings.backend.kind != "local" and "messages" not in privacy
+        raise _placed(problems.failure(refused, name, in_own_words=is_foreign), request) from None
     header = {"ResponseHeader": agencies_of_reply(request, account.library, account.name)}
     return Message(f"{name}Response", header | content, version=request.version, declared=request.declared)
 

@@ -4,6 +4,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
+from msgspec.structs import replace
+
 from shelfwire.circulation import (
     Card,
     Fee,
@@ -15,22 +17,16 @@ from shelfwire.circulation import (
     Reason,
     Refused,
     Standing,
+    in_ncip,
 )
+from shelfwire.circulation.refusals import NOT_IDENTIFIED
 from shelfwire.ncip import money, people
 from shelfwire.ncip.message import Fields, Part
 from shelfwire.server.web.ncip import wording
 from shelfwire.server.web.ncip.call import Call, checked, missing
 from shelfwire.server.web.ncip.problems import AMOUNT, UNAUTHORIZED, Failure
 
-_FEE_TYPES = {
-    "Fine": FeeType.OVERDUE,
-    "Book Replacement Charge": FeeType.REPLACEMENT,
-    "Rental": FeeType.RENTAL,
-    "Reservation Charge": FeeType.HOLD,
-    "Service Charge": FeeType.OTHER,
-}
-_FEE_NAMES = {type: name for name, type in _FEE_TYPES.items()}
-_CHARGES, _WAIVERS = ("assess", "penalty"), ("cancel", "forgive", "waive", "write off")
+_CHARGES = ("assess", "penalty")
 _FISCAL = "FiscalTransactionInformation"
 _BLOCK = "Blocked by NCIP"
 
@@ -38,21 +34,21 @@ _BLOCK = "Blocked by NCIP"
 def _opened(call: Call, card: Card) -> Standing:
     standing = call.backend.patron(call.desk, card)
     if standing.denied or (card.pin and not standing.pin_valid):
-        raise Refused(standing.denied or Reason.WRONG_PIN)
+        raise Refused(standing.denied or Reason.WRONG_PIN, message=standing.message)
     return standing
 
 
-def _id(patron: Patron) -> Fields:
-    return {"UserId": wording.user_id(patron.barcode, patron.library)}
+def _id(call: Call, patron: Patron) -> Fields:
+    return {"UserId": wording.user_id(patron.barcode, call.privacy.of(patron).library)}
 
 
 def _loaned(loan: Loan, currency: str) -> Fields:
     return {
         "ItemId": wording.item_id(loan.item),
-        "DateDue": loan.due,
+        **wording.term(loan),
         "Amount": money.write(Decimal(0), currency),  # a fine is charged when the loan ends
         "Title": loan.title or None,
-        "Ext": {"RenewalCount": loan.renewals},
+        "Ext": None if loan.renewals is None else {"RenewalCount": loan.renewals},
     }
 
 
@@ -81,8 +77,8 @@ def _owed(fee: Fee, standing: Standing, now: datetime) -> Fields:
         "AccrualDate": fee.charged or now,
         _FISCAL: {
             "FiscalActionType": "Assess",
-            "FiscalTransactionReferenceId": _reference(fee.id, standing.patron.library),
-            "FiscalTransactionType": _FEE_NAMES.get(fee.type, "Service Charge"),
+            "FiscalTransactionReferenceId": _reference(fee.id, standing.patron.library) if fee.id else None,
+            "FiscalTransactionType": in_ncip.fee_name(fee.type),
             "Amount": money.write(fee.owed, standing.currency),
             "FiscalTransactionDescription": fee.note or None,
             "ItemDetails": item if fee.item else None,
@@ -91,23 +87,26 @@ def _owed(fee: Fee, standing: Standing, now: datetime) -> Fields:
 
 
 def _reference(id: str, library: str) -> Fields:
-    return {"AgencyId": library, "FiscalTransactionIdentifierValue": id}
+    return {"AgencyId": library or None, "FiscalTransactionIdentifierValue": id}
 
 
 def lookup(call: Call) -> Fields:
-    standing, wants = _opened(call, call.card()), call.message.all
-    found = _id(standing.patron)
-    if wants("UserFiscalAccountDesired"):
+    if call.privacy.only_authenticates:
+        return authenticate(call)
+    standing, wanted = _opened(call, call.card()), call.desk.lists
+    standing = replace(standing, patron=call.privacy.of(standing.patron))
+    found = _id(call, standing.patron)
+    if "fees" in wanted and standing.owed is not None:
         now = call.backend.now(call.desk)
         details = [_owed(fee, standing, now) for fee in standing.fees]
         balance = money.write(standing.owed, standing.currency)
         found["UserFiscalAccount"] = [{"AccountBalance": balance, "AccountDetails": details}]
-    if wants("LoanedItemsDesired"):
+    if "loans" in wanted:
         found["LoanedItemsCount"] = [
             {"CirculationStatus": "On Loan", "LoanedItemCountValue": len(standing.loans)}
         ]
         found["LoanedItem"] = [_loaned(loan, standing.currency) for loan in standing.loans]
-    if wants("RequestedItemsDesired"):
+    if "holds" in wanted:
         now = call.backend.now(call.desk)
         found["RequestedItemsCount"] = [
             {"RequestType": "Hold", "RequestedItemCountValue": len(standing.holds)}
@@ -120,7 +119,12 @@ def authenticate(call: Call) -> Fields:
     card = call.card()
     if not card.pin:
         raise Refused(Reason.PIN_REQUIRED)
-    return _id(_opened(call, card).patron)
+    try:
+        return _id(call, _opened(call, card).patron)
+    except Refused as refused:
+        if call.privacy.only_authenticates and refused.reason in NOT_IDENTIFIED:
+            raise Refused(Reason.WRONG_PIN, message="The card or the PIN is wrong.") from None
+        raise
 
 
 def _details(call: Call, within: str = "") -> dict[str, Any]:
@@ -143,7 +147,7 @@ def create(call: Call) -> Fields:
     patron = call.backend.create_patron(call.desk, Patron(barcode=call.user, **details), pin=pin)
     if call.message.all("BlockOrTrap"):
         call.backend.block_patron(call.desk, patron.barcode, message=_BLOCK, card_retained=False)
-    return _id(patron)
+    return _id(call, patron)
 
 
 def _removed(part: Part) -> dict[str, Any]:
@@ -169,16 +173,16 @@ def update(call: Call) -> Fields:
     elif deleted.all("BlockOrTrap"):
         _staff_only(call, "DeleteUserFields/BlockOrTrap")
         changes["block"] = None
-    return _id(call.backend.update_patron(call.desk, call.card(), changes))
+    return _id(call, call.backend.update_patron(call.desk, call.card(), changes))
 
 
 def fiscal_transaction(call: Call) -> Fields:
     given, card = call.message.part(_FISCAL), call.card()
     action, kind = given.text("FiscalActionType").lower(), given.text("FiscalTransactionType")
-    if action not in ("payment", *_CHARGES, *_WAIVERS):
+    if action not in ("payment", *_CHARGES, *in_ncip.WAIVERS):
         known = "FiscalActionType is Assess, Penalty, Payment, Cancel, Forgive, Waive or Write Off."
         raise Failure(400, "Unknown Value From Known Scheme", known, f"{_FISCAL}/FiscalActionType", action)
-    if action in _WAIVERS or (action in _CHARGES and call.desk.role == "device"):
+    if action in in_ncip.WAIVERS or (action in _CHARGES and call.desk.role == "device"):
         _staff_only(call, f"{_FISCAL}/FiscalActionType")
     currency = given.text("Amount/CurrencyCode").upper() or _opened(call, card).currency
     if (amount := money.read(given.part("Amount"), currency)) is None:
@@ -192,7 +196,7 @@ def fiscal_transaction(call: Call) -> Fields:
             card,
             amount,
             currency=currency,
-            type=_FEE_TYPES.get(kind.title(), FeeType.OTHER),
+            type=in_ncip.FEE_TYPES.get(kind.title(), FeeType.OTHER),
             note=given.text("FiscalTransactionDescription") or kind,
             item=call.id(f"{_FISCAL}/ItemDetails/ItemId/ItemIdentifierValue"),
             transaction=reference or (request and f"{request} {kind[:100]} {amount}"),

@@ -2,27 +2,10 @@
 
 from contextlib import suppress
 
-from shelfwire.circulation import Card, Hold, HoldStatus, Item, ItemStatus, Refused, Standing
+from shelfwire.circulation import Card, Hold, HoldStatus, Item, Loan, Refused, Standing, in_ncip
 from shelfwire.ncip import people
 from shelfwire.ncip.message import Fields
 from shelfwire.server.web.ncip.call import OWN_REQUEST, Call
-
-_STATUSES = {
-    ItemStatus.AVAILABLE: "Available On Shelf",
-    ItemStatus.CHECKED_OUT: "On Loan",
-    ItemStatus.LOST: "Lost",
-    ItemStatus.MISSING: "Missing",
-    ItemStatus.IN_PROCESS: "In Process",
-    ItemStatus.IN_TRANSIT: "In Transit Between Library Locations",
-    ItemStatus.RESHELVING: "Waiting To Be Reshelved",
-    ItemStatus.ON_HOLDS_SHELF: "Available For Pickup",
-    ItemStatus.ON_ORDER: "On Order",
-    ItemStatus.ILL: "Pending Transfer",
-    ItemStatus.CATALOGING: "In Process",
-    ItemStatus.LONG_OVERDUE: "Lost",
-    ItemStatus.LOST_AND_PAID: "Lost",
-}
-STATUS_BY_NAME = {name.lower(): status for status, name in reversed(_STATUSES.items())}
 
 
 def user_id(barcode: str, library: str = "") -> Fields:
@@ -34,11 +17,16 @@ def item_id(barcode: str, library: str = "") -> Fields | None:
     return own if barcode else None
 
 
-def request_id(hold: Hold) -> Fields:
+def named_user(call: Call, barcode: str) -> Fields:
+    """For a response that must have a user."""
+    return user_id(barcode) if call.may_name(barcode) else {"UserIdentifierValue": ""}
+
+
+def request_id(hold: Hold) -> Fields | None:
     """The caller's own, if it gave one."""
     if hold.request:
         return {"AgencyId": hold.request.agency or None, "RequestIdentifierValue": hold.request.id}
-    return {"RequestIdentifierValue": OWN_REQUEST + hold.id}
+    return {"RequestIdentifierValue": OWN_REQUEST + hold.id} if hold.id else None
 
 
 def record_id(record: str) -> Fields | None:
@@ -59,15 +47,12 @@ def request_status(hold: Hold) -> str:
     return "Available For Pickup" if hold.status is HoldStatus.READY else "In Process"
 
 
+def term(loan: Loan) -> Fields:
+    return {"DateDue": loan.due} if loan.due else {"IndeterminateLoanPeriodFlag": True}
+
+
 def description(title: str, author: str = "", record: str = "") -> Fields:
     return {"Author": author or None, "BibliographicRecordId": record_id(record), "Title": title or None}
-
-
-def location(kind: str, *names: str) -> Fields:
-    levels = [
-        {"LocationNameLevel": n, "LocationNameValue": name} for n, name in enumerate(filter(None, names), 1)
-    ]
-    return {"LocationType": f"{kind} Location", "LocationName": {"LocationNameInstance": levels}}
 
 
 def _asked(call: Call, list_name: str, options: dict[str, Fields]) -> Fields | None:
@@ -81,8 +66,11 @@ def _asked(call: Call, list_name: str, options: dict[str, Fields]) -> Fields | N
 
 
 def about_item(call: Call, item: Item) -> Fields | None:
-    status = "Recalled" if item.recalled else _STATUSES.get(item.status, "Not Available")
-    places = [location("Permanent", item.library, item.location), location("Current", item.current_library)]
+    status = "Recalled" if item.recalled else in_ncip.status_name(item.status)
+    places = [
+        in_ncip.location("Permanent", item.library, item.location),
+        in_ncip.location("Current", item.current_library),
+    ]
     visible = {"VisibleItemIdentifierType": "Barcode", "VisibleItemIdentifier": item.barcode}
     labels = {"CallNumber": item.call_number or None} | (
         {"VisibleItemId": visible} if call.message.version == 1 else {}
@@ -101,7 +89,8 @@ def about_item(call: Call, item: Item) -> Fields | None:
 
 
 def about_user(call: Call, standing: Standing) -> Fields | None:
-    patron, library = standing.patron, standing.patron.library or call.desk.library
+    patron, sees_blocks = call.privacy.of(standing.patron), "blocks" in call.privacy
+    library = patron.library or call.desk.library
     blocks = {
         "Block Check Out": not standing.may_borrow,
         "Block Renewal": not standing.may_renew,
@@ -109,22 +98,28 @@ def about_user(call: Call, standing: Standing) -> Fields | None:
         "Trap For Lost Card": standing.card_retained,
     }
     answers = {
-        people.STATUS: "OK" if standing.may_borrow else "BLOCKED",
+        people.STATUS: ("OK" if standing.may_borrow else "BLOCKED") * sees_blocks,
         people.PROFILE: patron.group,
         people.LIBRARY: patron.library,
     }
     privileges = [people.privilege(library, patron.group, patron.expires)] * bool(patron.group) + [
         people.privilege(library, kind, patron.expires, answer) for kind, answer in answers.items() if answer
     ]
+    if patron.expires and not privileges:
+        privileges = [people.privilege(library, people.PROFILE, patron.expires)]
     contacts = people.addresses(patron.email or None, patron.phone or None, patron.address or None)
     options: dict[str, Fields] = {
-        "Name Information": {"NameInformation": people.name(patron.first_name, patron.last_name)},
+        "Name Information": {
+            "NameInformation": people.name(patron.first_name, patron.last_name) if patron.name else None
+        },
         "User Address Information": {"UserAddressInformation": contacts},
         "Date Of Birth": {"DateOfBirth": patron.birth_date},
         "User Privilege": {"UserPrivilege": privileges},
         "Block Or Trap": {
             "BlockOrTrap": [
-                {"AgencyId": library, "BlockOrTrapType": kind} for kind, applies in blocks.items() if applies
+                {"AgencyId": library, "BlockOrTrapType": kind}
+                for kind, applies in blocks.items()
+                if applies and sees_blocks
             ]
         },
         "User Id|Visible User Id": {"UserId": [user_id(patron.barcode, library)]},
@@ -139,7 +134,12 @@ def extras(call: Call, item: Item | str, card: Card | None) -> Fields:
         with suppress(Refused):
             whole = call.backend.item(call.desk, item) if isinstance(item, str) else item
             found["ItemOptionalFields"] = about_item(call, whole)
-    if card and card.barcode and call.message.all("UserElementType") and call.may("LookupUser"):
+    if (
+        card
+        and call.may_name(card.barcode)
+        and call.message.all("UserElementType")
+        and call.may("LookupUser")
+    ):
         with suppress(Refused):
             standing = call.backend.patron(call.desk, card)
             found["UserOptionalFields"] = None if standing.denied else about_user(call, standing)

@@ -6,7 +6,8 @@ from functools import wraps
 
 from shelfwire import passwords
 from shelfwire.circulation import Card, Desk, Reason, Refused, Standing, Wanted
-from shelfwire.server.messages import SCREEN_MESSAGES
+from shelfwire.circulation.messages import SCREEN_MESSAGES
+from shelfwire.circulation.refusals import NOT_IDENTIFIED
 from shelfwire.server.web.exchange import Parameters, Refusal, Reply, redirect
 from shelfwire.server.web.opac import sessions
 from shelfwire.server.web.opac.page import Page
@@ -30,14 +31,35 @@ _DONE = {
 
 def _standing(page: Page, card: Card) -> Standing | None:
     """None unless the PIN opens the account."""
+    site, request = page.site, page.request
+    asked = f"{request.method} {request.segments[-1]}"
     try:
-        standing = page.site.backend.patron(_DESK, card)
+        with site.gate.entered(
+            "", request.client, "catalogue", asked, card.barcode, is_counted=False
+        ) as entry:
+            standing = site.backend.patron(_DESK, card)
+            entry.outcome = standing.denied or entry.outcome
     except Refused as refused:
-        if refused.reason != Reason.UNKNOWN_PATRON:
+        if refused.reason not in NOT_IDENTIFIED:
             raise Refusal(503, _MESSAGES[refused.reason]) from None
-        passwords.matches(card.pin, None)  # to take as long as a known card does
+        if not site.settings.backend.is_remote:
+            passwords.matches(card.pin, None)  # to take as long as a known card does
         return None
     return standing if standing.pin_valid and not standing.denied else None
+
+
+def _is_right(page: Page, card: Card) -> bool:
+    if not (guesses := page.site.gate.guesses):
+        return _standing(page, card) is not None
+    key, is_wrong = hash("".join(filter(str.isalnum, card.barcode)).casefold()), False
+    if guesses.take(key):
+        return False
+    try:
+        is_wrong = _standing(page, card) is None
+    finally:
+        if not is_wrong:
+            guesses.give_back(key)
+    return not is_wrong
 
 
 def sign_in(page: Page) -> Reply:
@@ -47,7 +69,7 @@ def sign_in(page: Page) -> Reply:
     if is_sent:
         sessions.check_form(request, page.session)
         card = Card(given.get("username")[:_LONGEST_SECRET], given.get("password")[:_LONGEST_SECRET])
-        if card.pin and _standing(page, card):
+        if card.pin and _is_right(page, card):
             if page.session and page.session.card:
                 sessions.end(page.site, page.session)
             reply = redirect(onward or page.link("myopac/main"), 303)
@@ -112,7 +134,7 @@ def account(page: Page, card: Card, standing: Standing) -> Reply:
             return "partly" if backend.renew_all(_DESK, card).refused else "renewed"
         for hold in standing.holds:
             if hold.id == given.get("cancel"):
-                backend.cancel_hold(_DESK, card, Wanted(item=hold.item, title=hold.record))
+                backend.cancel_hold(_DESK, card, Wanted(item=hold.item, title=hold.record, hold=hold.id))
                 return "cancelled"
         raise Refused(Reason.UNKNOWN_HOLD)
 
@@ -133,6 +155,8 @@ def account(page: Page, card: Card, standing: Standing) -> Reply:
 def place_hold(page: Page, card: Card, standing: Standing) -> Reply:
     given = Parameters([*page.request.form.pairs, *page.parameters.pairs])
     entry, libraries = entry_named(page, given.get("hold_target")), page.scope.libraries.by_id
+    if page.site.settings.backend.is_remote:  # this catalogue's ids may be other records' there
+        raise Refusal(501, _MESSAGES[Reason.UNSUPPORTED])
     # A library that has branches is a system, with no shelf of its own, unless patrons belong to it.
     parents = {row.parent_id for row in libraries.values()}
     branches = [

@@ -51,7 +51,7 @@ _FAILURES = {
     "409": "The state of the item or the request does not allow it",
     "413": "The body is over 1 MB",
     "422": "A date, amount or library will not do",
-    "default": "Too busy (429), not possible on this backend (501), or unreachable (503)",
+    "default": "Too busy (429), not possible here (501), unreachable (503), or outcome unknown (504)",
 }
 # Described beside the top-level elements. Any other element may be named alone too.
 _COMMON = (

@@ -118,7 +118,7 @@ def _answer(doors: list[Door], site: Site, request: Request) -> Reply:
         account = callers.account(site, request, Inner({}))
         given = _given(request, door.service)
         message.fields |= parameters.expanded(door.service, door.subject, request.part(0), given)
-        reply = services.answer(site, account, message)
+        reply = services.answer(site, account, message, "rest", request.client)
     status = 201 if door.method == "PUT" else 200
     if _xml_version(request):
         return ncip.written(reply, status, _HEADERS)

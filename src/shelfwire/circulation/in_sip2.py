@@ -1,6 +1,6 @@
 """The library's terms in SIP2's: code values and lines of fees."""
 
-from shelfwire.circulation import Fee, FeeType, ItemStatus
+from shelfwire.circulation.model import Fee, FeeType, ItemStatus
 
 OTHER_STATUS = 1
 RECALLED_STATUS = 7
@@ -25,6 +25,10 @@ _MEDIA_TYPES = {
     **{"bound": 3, "magazine": 2, "journal": 2, "periodical": 2, "serial": 2, "book": 1},
 }
 _MAGNETIC = (4, 5, 7)
+
+
+def circulation_status(status: ItemStatus | None) -> int:
+    return OTHER_STATUS if status is None else CIRCULATION_STATUSES.get(status, OTHER_STATUS)
 
 
 def media_type(item_type: str) -> int:

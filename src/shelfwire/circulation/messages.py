@@ -1,6 +1,6 @@
 """What a patron is told when a request is refused, on any screen."""
 
-from shelfwire.circulation import Reason
+from shelfwire.circulation.refusals import Reason
 
 _ASK = "Please ask at the desk."
 
@@ -41,4 +41,7 @@ SCREEN_MESSAGES = {
     Reason.ALREADY_HANDLED: "This request has already been dealt with.",
     Reason.UNSUPPORTED: f"This cannot be done at this machine. {_ASK}",
     Reason.UNAVAILABLE: f"The library system cannot be reached. {_ASK}",
+    Reason.OUTCOME_UNKNOWN: f"The outcome is unknown, since the library system gave no answer. {_ASK}",
+    Reason.DECLINED: f"The library system did not allow this. {_ASK}",
+    Reason.TOO_MANY_REQUESTS: "Too many requests. Please try again in a minute.",
 }

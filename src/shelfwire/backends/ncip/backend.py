@@ -1,0 +1,527 @@
+"""The operations of a backend, as NCIP services."""
+
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import datetime
+from decimal import Decimal
+from typing import Any, Literal, TypeVar
+
+from msgspec.structs import asdict, replace
+
+from shelfwire.backends.ncip import reading, writing
+from shelfwire.backends.ncip.line import NcipLine
+from shelfwire.backends.remote import RemoteBackend
+from shelfwire.backends.remote.pool import Pool, trust
+from shelfwire.circulation import (
+    Arrival,
+    Card,
+    Checkin,
+    Claims,
+    Desk,
+    FeeType,
+    Hold,
+    Item,
+    Library,
+    Loan,
+    Offline,
+    Patron,
+    Reason,
+    Refused,
+    Renewals,
+    Standing,
+    Wanted,
+    in_ncip,
+)
+from shelfwire.circulation.model import closed
+from shelfwire.config import Settings
+from shelfwire.errors import ConfigError, EncodeError
+from shelfwire.ncip import Message, grammar, money, people, results
+from shelfwire.ncip.message import Fields
+
+T = TypeVar("T", Loan, Hold)
+
+_SERVICES = {
+    "patron": "LookupUser",
+    "block_patron": "UpdateUser",
+    "enable_patron": "UpdateUser",
+    "item": "LookupItem",
+    "checkout": "CheckOutItem",
+    "checkin": "CheckInItem",
+    "renew": "RenewItem",
+    "renew_all": "RenewItem",
+    "place_hold": "RequestItem",
+    "change_hold": "UpdateRequestItem",
+    "cancel_hold": "CancelRequestItem",
+    "pay": "CreateUserFiscalTransaction",
+    "charge": "CreateUserFiscalTransaction",
+    "library": "LookupAgency",
+    "copies": "LookupItemSet",
+    "claims": "LookupItem",
+    "hold": "LookupRequest",
+    "recall": "RecallItem",
+    "accept_item": "AcceptItem",
+    "create_item": "CreateItem",
+    "delete_item": "DeleteItem",
+    "create_patron": "CreateUser",
+    "update_patron": "UpdateUser",
+}
+_OF_A_USER = [
+    "Name Information",
+    "User Address Information",
+    "Date Of Birth",
+    "User Privilege",
+    "Block Or Trap",
+]
+_OF_AN_ITEM = {
+    "ItemElementType": [
+        *("Bibliographic Description", "Circulation Status", "Hold Queue Length", "Item Description"),
+        *("Item Use Restriction Type", "Location"),
+    ]
+}
+_TITLE = {"ItemElementType": ["Bibliographic Description"]}
+_NEEDS_A_PIN = (Reason.WRONG_PIN, Reason.PIN_REQUIRED)
+_MAY_BE_ITS_OWN = (Reason.ALREADY_LENT, Reason.NOT_AVAILABLE, Reason.DECLINED)
+_UNSUPPORTED_FOR = 600  # seconds; then the service is tried again
+_MOST_PAGES = 100
+
+
+class NcipBackend(RemoteBackend):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        own = self.settings
+        tls = trust(own.tls_authority) if own.url.lower().startswith("https") else None
+        try:
+            lines = [NcipLine(own, self.profile, tls) for _ in range(own.connections)]
+        except ConfigError:
+            raise ConfigError(
+                'backend.url is needed with kind = "ncip", such as "https://ils.example.org/ncip"'
+            ) from None
+        self._version, self._pool, self._read = (
+            lines[0].version,
+            Pool(lines, own.timeout),
+            reading.Reader(self.local),
+        )
+        self._listed: list[str] | None = None  # by LookupVersion
+        self._unsupported_until: dict[str, float] = {}
+
+    def offers(self, service: str) -> bool:
+        """As far as is known: by the version, the system's own list, and its last answers."""
+        return (
+            service in grammar.elements("2" if self._version == 2 else "1.01")
+            and service in (self._listed or [service])
+            and self._unsupported_until.get(service, 0) < time.monotonic()
+        )
+
+    def supports(self, operation: str) -> bool:
+        return super().supports(operation) and self.offers(_SERVICES[operation])
+
+    def close(self) -> None:
+        self._pool.close()
+
+    def _probe(self) -> bool:
+        """By the one service that every system has. Whatever it says of this card will do."""
+        try:
+            self._ask("LookupUser", writing.barcode("User", "shelfwire-status"))
+        except Refused as refused:
+            if refused.reason is Reason.UNAVAILABLE:
+                return False
+        if self._listed is None:
+            self._listed = []
+            with suppress(Refused):
+                self._listed = self._ask("LookupVersion").texts("ServiceSupported")
+        return True
+
+    def _ask(self, service: str, *parts: Fields, **fields: object) -> Message:
+        if service != "LookupVersion" and not self.offers(service):
+            raise Refused(Reason.UNSUPPORTED)
+        content = {name: value for part in (*parts, fields) for name, value in part.items()}
+        request = Message(service, content, version=self._version)
+        try:
+            reply = self._pool.use(
+                lambda line, deadline: line.ask(request, deadline),
+                is_a_lookup=grammar.services()[service] == "lookups",
+            )
+        except EncodeError as error:
+            raise Refused(Reason.DECLINED, message=f"{error}.") from None
+        if refused := reading.refusal(reply, self.profile):
+            if refused.reason is Reason.UNSUPPORTED and service != "LookupUser":
+                self._unsupported_until[service] = time.monotonic() + _UNSUPPORTED_FOR
+            raise refused
+        return reply
+
+    def tell(self, news: Message) -> None:
+        """Pass a notification on. What it means for an item is the system's to decide."""
+        self._ask(news.name, {name: own for name, own in news.fields.items() if name != "InitiationHeader"})
+
+    def _look_up(self, desk: Desk, card: Card, **asked: object) -> Message:
+        self.check_pin_given(desk, card)
+        who = writing.credentials(card) if card.pin else writing.barcode("User", card.barcode)
+        reply = self._ask("LookupUser", who, **asked)
+        if not results.user(reply).id:
+            raise Refused(Reason.UNKNOWN_PATRON)
+        return reply
+
+    def _act(self, service: str, desk: Desk, card: Card, *parts: Fields, **fields: object) -> Message:
+        """Many systems read a PIN in LookupUser alone, and there give their own id for the user."""
+        self.check_pin_given(desk, card)
+        who = self._look_up(desk, card).part("UserId").fields if card.pin else None
+        try:
+            return self._ask(
+                service, {"UserId": who} if who else writing.barcode("User", card.barcode), *parts, **fields
+            )
+        except Refused as refused:
+            if not (card.pin and refused.reason in _NEEDS_A_PIN):
+                raise
+        return self._ask(service, writing.credentials(card), *parts, **fields)
+
+    def _standing(self, desk: Desk, card: Card, *lists: str) -> Standing:
+        wanted = {in_ncip.LISTS[name]: True for name in lists}
+        reply = self._look_up(desk, card, UserElementType=_OF_A_USER, **wanted)
+        found = self._read.standing(card.barcode, reply, self.currency, self.now(desk).date())
+        return replace(found, pin_valid=bool(card.pin))
+
+    def patron(self, desk: Desk, card: Card) -> Standing:
+        try:
+            return self._standing(desk, card, *desk.lists)
+        except Refused as refused:
+            if not card.pin.strip() or refused.reason not in (Reason.WRONG_PIN, Reason.LOCKED_OUT):
+                raise
+            denied = refused
+        # That problem may be given for an unknown card as well.
+        try:
+            found = self._standing(replace(desk, allow_empty_pin=True), Card(card.barcode))
+        except Refused as again:
+            raise again if again.reason is Reason.UNKNOWN_PATRON else denied from None
+        return replace(closed(found, denied.reason), message=denied.message)
+
+    def block_patron(self, desk: Desk, barcode: str, *, message: str, card_retained: bool) -> Standing:
+        desk, card = replace(desk, allow_empty_pin=True), Card(barcode)
+        self._act(
+            "UpdateUser", desk, card, AddUserFields={"BlockOrTrap": writing.block("", is_lost=card_retained)}
+        )
+        blocked = Standing(patron=Patron(barcode=barcode), may_borrow=False, owed=None)
+        with suppress(Refused):  # it is done, whether or not it can be shown
+            blocked = self._standing(desk, card)
+        return closed(blocked, Reason.PIN_REQUIRED)
+
+    def enable_patron(self, desk: Desk, card: Card) -> Standing:
+        self._act("UpdateUser", desk, card, DeleteUserFields={"BlockOrTrap": writing.block("", is_lost=True)})
+        return self._standing(desk, card)
+
+    def item(self, desk: Desk, barcode: str) -> Item:
+        return self._read.item(
+            barcode, self._ask("LookupItem", writing.barcode("Item", barcode), _OF_AN_ITEM)
+        )
+
+    def _terms(self, desk: Desk, offline: Offline | None) -> Fields:
+        due = (offline and offline.due) or desk.due
+        return (
+            writing.mandate(self.local(offline.at) if offline else None)
+            | {"DesiredDateDue": self.local(due)}
+            | _TITLE
+        )
+
+    def checkout(
+        self,
+        desk: Desk,
+        card: Card,
+        item: str,
+        *,
+        may_renew: bool = False,
+        offline: Offline | None = None,
+        undo_checkin: bool = False,
+    ) -> Loan:
+        try:
+            reply = self._act(
+                "CheckOutItem", desk, card, writing.barcode("Item", item), self._terms(desk, offline)
+            )
+        except Refused as refused:
+            is_its_own = (
+                may_renew
+                and refused.reason in _MAY_BE_ITS_OWN
+                and any(loan.item == item for loan in self._standing(desk, card, "loans").loans)
+            )
+            if not is_its_own:
+                raise
+            loan = self.renew(desk, card, Wanted(item=item), offline=offline)
+            return replace(loan, renewals=loan.renewals or 1)
+        return self._read.loan(reply, item)
+
+    def renew(self, desk: Desk, card: Card, wanted: Wanted, *, offline: Offline | None = None) -> Loan:
+        if not (item := wanted.item):
+            loans = self._standing(desk, card, "loans").loans  # version 1 lists them without titles
+            titled = (
+                one if one.title else replace(one, title=self.item(desk, one.item).title) for one in loans
+            )
+            item = _titled(tuple(titled), wanted, Reason.NOT_ON_LOAN).item
+        reply = self._act("RenewItem", desk, card, writing.barcode("Item", item), self._terms(desk, offline))
+        if reply.all("Pending"):
+            raise Refused(
+                Reason.OUTCOME_UNKNOWN, message="The renewal is waiting for the library's decision."
+            )
+        return self._read.loan(reply, item)
+
+    def renew_all(self, desk: Desk, card: Card) -> Renewals:
+        renewed, refused = [], []
+        for loan in self._standing(desk, card, "loans").loans:
+            try:
+                renewed.append(self.renew(desk, card, Wanted(item=loan.item)))
+            except Refused as error:
+                refused.append((loan, error.reason))
+        return Renewals(renewed=tuple(renewed), refused=tuple(refused))
+
+    def checkin(
+        self,
+        desk: Desk,
+        item: str,
+        *,
+        returned: datetime | None = None,
+        offline: bool = False,
+        undo_checkout: bool = False,
+    ) -> Checkin:
+        now = self.now(desk)
+        is_past = offline or bool(returned and returned.date() < now.date())
+        when = writing.mandate(self.local(returned) or now) if is_past else {}
+        try:
+            return self._read.checkin(
+                item, self._ask("CheckInItem", when, writing.barcode("Item", item), _OF_AN_ITEM)
+            )
+        except Refused as refused:
+            if refused.reason is not Reason.NOT_ON_LOAN:
+                raise
+            unchanged = Item(barcode=item, status=None, holds_waiting=None)
+            return Checkin(item=unchanged, changed=False, message=refused.message)
+
+    def place_hold(
+        self,
+        desk: Desk,
+        card: Card,
+        wanted: Wanted,
+        *,
+        scope: Literal["title", "copy", "branch"] = "title",
+        pickup: str = "",
+        expires: datetime | None = None,
+    ) -> Hold:
+        if scope == "branch":
+            raise Refused(Reason.UNSUPPORTED)
+        reply = self._act(
+            "RequestItem",
+            desk,
+            card,
+            writing.barcode("Item", wanted.item) or writing.title(wanted.title),
+            writing.request(wanted),
+            _TITLE,
+            RequestType="Hold",
+            RequestScopeType="Item" if scope == "copy" else "Bibliographic Item",
+            NeedBeforeDate=self.local(expires),
+            PickupLocation=pickup or None,
+        )
+        return self._read.hold(reply, card.barcode)
+
+    def _which(self, desk: Desk, card: Card, wanted: Wanted) -> Fields:
+        if named := writing.request(wanted) or writing.barcode("Item", wanted.item):
+            return named
+        hold = _titled(self._standing(desk, card, "holds").holds, wanted, Reason.UNKNOWN_HOLD)
+        return writing.request(Wanted(request=hold.request)) or writing.barcode("Item", hold.item)
+
+    def change_hold(
+        self, desk: Desk, card: Card, wanted: Wanted, *, pickup: str = "", expires: datetime | None = None
+    ) -> Hold:
+        if pickup and self._version == 1:
+            raise Refused(Reason.UNSUPPORTED)
+        which = self._which(desk, card, wanted)
+        added = {
+            "AddRequestFields": {"NeedBeforeDate": self.local(expires), "PickupLocation": pickup or None}
+        }
+        if "RequestId" not in which:
+            reply = self._act("UpdateRequestItem", desk, card, which, added, _TITLE, RequestType="Hold")
+            return replace(self._read.hold(reply, card.barcode), pickup=pickup, expires=self.local(expires))
+        # By its id the request names no user, so nothing but this keeps one patron from another's hold.
+        id = which["RequestId"]["RequestIdentifierValue"]
+        if not (
+            hold := next((one for one in self._standing(desk, card, "holds").holds if one.id == id), None)
+        ):
+            raise Refused(Reason.UNKNOWN_HOLD)
+        self._ask("UpdateRequestItem", which, added)
+        return replace(hold, pickup=pickup or hold.pickup, expires=self.local(expires) or hold.expires)
+
+    def cancel_hold(self, desk: Desk, card: Card, wanted: Wanted) -> Hold:
+        which = self._which(desk, card, wanted)
+        return self._read.hold(
+            self._act("CancelRequestItem", desk, card, which, _TITLE, RequestType="Hold"), card.barcode
+        )
+
+    def hold(self, desk: Desk, wanted: Wanted) -> Hold:
+        elements = [
+            *("User Id", "Request Type", "Request Scope Type", "Request Status Type", "Hold Queue Position"),
+            *("Need Before Date", "Pickup Expiry Date", "Date Of User Request"),
+            *["Pickup Location"] * (self._version == 2),
+        ]
+        return self._read.hold(
+            self._ask("LookupRequest", writing.request(wanted), _TITLE, RequestElementType=elements)
+        )
+
+    def _transact(self, desk: Desk, card: Card, transaction: str, **information: object) -> str:
+        own = {"FiscalTransactionReferenceId": _reference(transaction), **information}
+        reply = self._act("CreateUserFiscalTransaction", desk, card, FiscalTransactionInformation=own)
+        return reply.text("FiscalTransactionReferenceId/FiscalTransactionIdentifierValue") or transaction
+
+    def pay(
+        self,
+        desk: Desk,
+        card: Card,
+        amount: Decimal,
+        *,
+        currency: str,
+        method: str = "",
+        fee: str = "",
+        transaction: str = "",
+    ) -> str:
+        is_waived = method.lower() in in_ncip.WAIVERS
+        return self._transact(
+            desk,
+            card,
+            transaction,
+            FiscalActionType=method.title() if is_waived else "Payment",
+            RelatedFiscalTransactionReferenceId=_reference(fee),
+            FiscalTransactionType="Fine",
+            Amount=_amount(amount, currency),
+            PaymentMethodType=None if is_waived else method.title() or None,
+        )
+
+    def charge(
+        self,
+        desk: Desk,
+        card: Card,
+        amount: Decimal,
+        *,
+        currency: str,
+        type: FeeType = FeeType.OTHER,
+        note: str = "",
+        item: str = "",
+        transaction: str = "",
+    ) -> str:
+        return self._transact(
+            desk,
+            card,
+            transaction,
+            FiscalActionType="Assess",
+            FiscalTransactionType=in_ncip.fee_name(type),
+            Amount=_amount(amount, currency),
+            FiscalTransactionDescription=note or None,
+            ItemDetails=writing.barcode("Item", item) | {"BibliographicDescription": {}} if item else None,
+        )
+
+    def library(self, desk: Desk, code: str) -> Library:
+        reply = self._ask("LookupAgency", AgencyId=code, AgencyElementType=["Organization Name Information"])
+        found = results.agency(reply)
+        return Library(code=found.id or code, name=found.name)
+
+    def copies(self, desk: Desk, title: str) -> tuple[Item, ...]:
+        found, token = list[Item](), ""
+        for _ in range(_MOST_PAGES):
+            reply = self._ask("LookupItemSet", writing.title(title), _OF_AN_ITEM, NextItemToken=token or None)
+            found += [self._read.item("", *parts) for parts in results.set_members(reply)]
+            if (following := reply.text("NextItemToken")) in ("", token):
+                break
+            token = following
+        return tuple(found)
+
+    def claims(self, desk: Desk, barcode: str) -> Claims:
+        asked = {"CurrentBorrowerDesired": True, "CurrentRequestersDesired": True}
+        found = self._ask("LookupItem", writing.barcode("Item", barcode), asked).part("ItemTransaction")
+        waiting = found.texts("CurrentRequester/UserId/UserIdentifierValue")
+        return Claims(
+            borrower=found.text("CurrentBorrower/UserId/UserIdentifierValue"),
+            holds=tuple(Hold(id="", pickup="", position=None, patron=card) for card in waiting),
+        )
+
+    def recall(self, desk: Desk, barcode: str, *, due: datetime | None = None) -> Loan:
+        reply = self._ask(
+            "RecallItem", writing.barcode("Item", barcode), _TITLE, DesiredDateDue=self.local(due)
+        )
+        return replace(self._read.loan(reply, barcode), recalled=True)
+
+    def accept_item(self, desk: Desk, arrival: Arrival) -> Item:
+        reply = self._ask(
+            "AcceptItem",
+            writing.request(Wanted(request=arrival.request)),
+            writing.barcode("User", arrival.patron),
+            writing.barcode("Item", arrival.item.barcode),
+            RequestedActionType="Hold For Pickup",
+            DateForReturn=self.local(arrival.return_by),
+            RenewalNotPermitted=not arrival.renewable,
+            ItemOptionalFields=writing.described(arrival.item),
+            PickupLocation=arrival.pickup or None,
+            PickupExpiryDate=self.local(arrival.collect_by),
+        )
+        return replace(_made(arrival.item, reply), temporary=True)
+
+    def create_item(self, desk: Desk, item: Item, *, isbn: str = "") -> Item:
+        places = [in_ncip.location("Permanent", item.library, item.location)] * bool(
+            item.library or item.location
+        )
+        reply = self._ask(
+            "CreateItem",
+            writing.barcode("Item", item.barcode),
+            writing.described(item, isbn),
+            CirculationStatus=in_ncip.status_name(item.status),
+            Location=places,
+        )
+        return _made(item, reply)
+
+    def delete_item(self, desk: Desk, barcode: str) -> None:
+        self._ask("DeleteItem", writing.barcode("Item", barcode))
+
+    def create_patron(self, desk: Desk, patron: Patron, *, pin: str = "") -> Patron:
+        who = (
+            writing.credentials(Card(patron.barcode, pin)) if pin else writing.barcode("User", patron.barcode)
+        )
+        reply = self._ask("CreateUser", who, writing.person(asdict(patron), asdict(patron)))
+        return replace(patron, barcode=patron.barcode or results.user(reply).id)
+
+    def update_patron(self, desk: Desk, card: Card, changes: Mapping[str, Any]) -> Patron:
+        before = asdict(self._standing(desk, card).patron)
+        details = {name: value for name, value in changes.items() if name in before}
+        after = before | details
+        removed = writing.person({name: before[name] for name in details if not details[name]}, before)
+        removed["NameInformation"] = None
+        added = writing.person(details, after)
+        if changes.get("pin"):
+            added["AuthenticationInput"] = people.authentication_input("PIN", changes["pin"])
+        if "block" in changes:
+            (removed if changes["block"] is None else added)["BlockOrTrap"] = writing.block(before["library"])
+        self._act(
+            "UpdateUser",
+            desk,
+            card,
+            DeleteUserFields=removed if any(removed.values()) else None,
+            AddUserFields=added if any(added.values()) else None,
+        )
+        return Patron(**after)
+
+
+def _titled(things: tuple[T, ...], wanted: Wanted, otherwise: Reason) -> T:
+    name = wanted.title.strip().casefold()
+    found = [one for one in things if name and name in (one.title.casefold(), getattr(one, "record", ""))]
+    if len(found) != 1:
+        raise Refused(Reason.AMBIGUOUS_TITLE if found else otherwise)
+    return found[0]
+
+
+def _reference(id: str) -> Fields | None:
+    return {"FiscalTransactionIdentifierValue": id} if id else None
+
+
+def _amount(amount: Decimal, currency: str) -> Fields:
+    written = money.write(amount, currency)
+    if money.read(Message("", written)) != amount:  # it must not be rounded
+        raise Refused(Reason.BAD_AMOUNT)
+    return written
+
+
+def _made(item: Item, reply: Message) -> Item:
+    return replace(
+        item, barcode=results.item(reply).id or item.barcode, library=reply.text("ItemId/AgencyId")
+    )

@@ -1,0 +1,80 @@
+"""The library's things as the elements of NCIP requests."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+from shelfwire import identifiers
+from shelfwire.circulation import Card, Item, Wanted
+from shelfwire.ncip import people
+from shelfwire.ncip.message import Fields
+
+_CONTACTS = ("email", "phone", "address")
+
+
+def barcode(noun: str, value: str) -> Fields:
+    return (
+        {f"{noun}Id": {f"{noun}IdentifierType": "Barcode", f"{noun}IdentifierValue": value}} if value else {}
+    )
+
+
+def credentials(card: Card) -> Fields:
+    inputs = zip(("Barcode Id", "PIN"), (card.barcode, card.pin), strict=True)
+    return {"AuthenticationInput": [people.authentication_input(*one) for one in inputs]}
+
+
+def request(wanted: Wanted) -> Fields:
+    id, agency = (wanted.request.id, wanted.request.agency) if wanted.request else (wanted.hold, "")
+    return {"RequestId": {"AgencyId": agency or None, "RequestIdentifierValue": id}} if id else {}
+
+
+def title(text: str) -> Fields:
+    """As `Wanted.title` gives it."""
+    if identifiers.isbn(text) and len(text) > 9:
+        own = {"BibliographicItemIdentifier": text, "BibliographicItemIdentifierCode": "ISBN"}
+        return {"BibliographicId": {"BibliographicItemId": own}}
+    number = text.removeprefix("(OCoLC)")
+    record = {
+        "BibliographicRecordIdentifier": number,
+        "BibliographicRecordIdentifierCode": "OCLC" if number != text else None,
+    }
+    return {"BibliographicId": {"BibliographicRecordId": record}}
+
+
+def mandate(moment: datetime | None) -> Fields:
+    return {"MandatedAction": {"DateEventOccurred": moment}} if moment else {}
+
+
+def described(item: Item, isbn: str = "") -> Fields:
+    number = {"BibliographicItemIdentifier": isbn, "BibliographicItemIdentifierCode": "ISBN"}
+    return {
+        "BibliographicDescription": {
+            "Author": item.author or None,
+            "BibliographicItemId": number if isbn else None,
+            "BibliographicRecordId": {"BibliographicRecordIdentifier": item.record} if item.record else None,
+            "Title": item.title or None,
+            "MediumType": item.type.title() or None,
+        },
+        "ItemDescription": {"CallNumber": item.call_number} if item.call_number else None,
+    }
+
+
+def block(agency: str, *, is_lost: bool = False) -> list[Fields]:
+    kinds = ["Block Check Out", *["Trap For Lost Card"] * is_lost]
+    return [{"AgencyId": agency or None, "BlockOrTrapType": kind} for kind in kinds]
+
+
+def person(details: Mapping[str, Any], whole: Mapping[str, Any]) -> Fields:
+    """Those of the `details` that have a value. A name or a privilege is filled up from the `whole`."""
+    given = {name for name, value in details.items() if value}
+    is_privileged = given & {"group", "expires", "library"}
+    return {
+        "NameInformation": people.name(whole["first_name"], whole["last_name"])
+        if details.keys() & {"first_name", "last_name"}
+        else None,
+        "UserAddressInformation": people.addresses(*(details.get(name) or None for name in _CONTACTS)),
+        "DateOfBirth": details.get("birth_date"),
+        "UserPrivilege": people.privilege(whole["library"], whole["group"], whole["expires"])
+        if is_privileged
+        else None,
+    }

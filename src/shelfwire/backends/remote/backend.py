@@ -1,0 +1,67 @@
+"""A remote system's clock, its health, and the rule about PINs."""
+
+import threading
+import time
+from datetime import datetime
+
+from shelfwire import lanes
+from shelfwire.backends.remote import profiles
+from shelfwire.circulation import Backend, Card, Desk, Reason, Refused
+from shelfwire.config import Settings
+from shelfwire.config.lending import time_zone
+
+
+class RemoteBackend(Backend):
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings.backend
+        self.profile = profiles.load(settings.backend.profile)
+        self.zone = time_zone(settings.lending.timezone)
+        self.currency = settings.lending.currency
+        self._starting = threading.Lock()
+        self._probed: threading.Event | None = None
+        self._verdict = (False, 0.0)  # and when it was reached
+
+    def _probe(self) -> bool:
+        """Ask something harmless. Whether the system says that it is working."""
+        raise NotImplementedError
+
+    def is_online(self, *, wait: float | None = None, max_age: float = 0) -> bool:
+        """Callers share one probe, which goes on after they have stopped waiting for it."""
+        lanes.needs(lanes.Lane.WAITING)
+        with self._starting:
+            if not self._probed or (self._probed.is_set() and time.monotonic() - self._verdict[1] >= max_age):
+                self._probed = threading.Event()
+                threading.Thread(target=self._run_probe, args=[self._probed], daemon=True).start()
+            probed = self._probed
+        deadline = lanes.deadline(self.settings.timeout if wait is None else min(wait, self.settings.timeout))
+        return probed.wait(max(0, deadline - time.monotonic())) and self._verdict[0]
+
+    def _run_probe(self, done: threading.Event) -> None:
+        is_online = False
+        try:
+            is_online = self._probe()
+        except Refused:
+            pass
+        finally:
+            self._verdict = (is_online, time.monotonic())
+            done.set()
+
+    def now(self, desk: Desk) -> datetime:
+        return datetime.now().astimezone(self.zone)
+
+    def local(self, moment: datetime | None) -> datetime | None:
+        """Where the settings name no zone, the system's own offset is a better guess than this machine's."""
+        try:
+            if moment and not moment.tzinfo:
+                return moment.replace(tzinfo=self.zone) if self.zone else moment.astimezone()
+            return (
+                moment.astimezone(self.zone) if moment and (self.zone or not moment.utcoffset()) else moment
+            )
+        except (OverflowError, ValueError, OSError):
+            return None  # year 1 or 9999, which stands for no date
+
+    @staticmethod
+    def check_pin_given(desk: Desk, card: Card) -> None:
+        """Some systems take a blank PIN for a right one, so they are never shown one."""
+        if not card.pin.strip() and (card.pin or not desk.allow_empty_pin):
+            raise Refused(Reason.PIN_REQUIRED)

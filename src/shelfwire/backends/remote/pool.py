@@ -1,0 +1,84 @@
+"""The few connections that all callers share, and what happens when one fails."""
+
+import logging
+import ssl
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Generic, Protocol, TypeVar
+
+from shelfwire import lanes
+from shelfwire.circulation import Reason, Refused
+from shelfwire.errors import ConfigError, LoginError, OutcomeUnknownError, PeerError
+
+log = logging.getLogger(__name__)
+
+_TRIES_OF_A_LOOKUP = 3
+# Of the timeout. A change that is sent later than this would mostly end in doubt.
+_LAST_START = 0.8
+_PAUSE_AFTER_A_REFUSED_LOGIN = 2.0  # so that a crowd of devices does not become a flood of wrong passwords
+
+
+class Line(Protocol):
+    """One connection, made when it is needed. After a failure it must make a new one."""
+
+    def close(self) -> None: ...
+
+
+L = TypeVar("L", bound=Line)
+T = TypeVar("T")
+
+
+def trust(authority: str) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=authority or None)
+    except OSError as error:
+        cause = "not a PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
+        raise ConfigError(f"backend.tls_authority: {authority}: {cause}") from None
+
+
+class Pool(Generic[L]):
+    def __init__(self, lines: Sequence[L], timeout: float) -> None:
+        self.is_up = True
+        self._lines, self._idle, self._timeout = lines, list(lines), timeout
+        self._turns = threading.Semaphore(len(lines))
+        self._paused_until = 0.0
+
+    def use(self, work: Callable[[L, float], T], *, is_a_lookup: bool) -> T:
+        """`work` gets a line to itself, and the deadline. A failure is raised as Refused."""
+        lanes.needs(lanes.Lane.WAITING)
+        deadline, last_start = lanes.deadline(self._timeout), lanes.deadline(self._timeout * _LAST_START)
+        patience = last_start - time.monotonic()
+        if time.monotonic() < self._paused_until:
+            raise Refused(Reason.UNAVAILABLE)
+        if patience <= 0 or not self._turns.acquire(timeout=patience):
+            raise self._failed(PeerError("it is too slow for the requests that are waiting"))
+        line = self._idle.pop()  # the last one used, so that a quiet gateway holds a single connection
+        try:
+            for tries_left in reversed(range(_TRIES_OF_A_LOOKUP if is_a_lookup else 1)):
+                try:
+                    result = work(line, deadline)
+                    break
+                except PeerError as error:
+                    if not tries_left or isinstance(error, LoginError) or time.monotonic() > last_start:
+                        raise self._failed(error) from None
+        finally:
+            self._idle.append(line)
+            self._turns.release()
+        if not self.is_up:
+            self.is_up = True
+            log.info("the library system answers again")
+        return result
+
+    def _failed(self, error: PeerError) -> Refused:
+        if isinstance(error, LoginError):
+            self._paused_until = time.monotonic() + _PAUSE_AFTER_A_REFUSED_LOGIN
+        is_in_doubt = isinstance(error, OutcomeUnknownError)
+        if self.is_up or is_in_doubt:
+            log.error("the library system failed%s: %s", ", and the outcome is unknown" * is_in_doubt, error)
+        self.is_up = False
+        return Refused(Reason.OUTCOME_UNKNOWN if is_in_doubt else Reason.UNAVAILABLE)
+
+    def close(self) -> None:
+        for line in self._lines:
+            line.close()

@@ -1,0 +1,97 @@
+"""A vendor's habits, as data. The built-in ones are in profiles.toml."""
+
+import re
+from datetime import datetime, time
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+from msgspec import Struct
+
+from shelfwire.circulation import Reason
+from shelfwire.circulation.messages import SCREEN_MESSAGES
+from shelfwire.config import layers
+from shelfwire.config.access import PATRON_FIELDS
+from shelfwire.errors import ConfigError
+from shelfwire.sip2 import timestamps
+
+DATED = ("expires", "birth_date")
+_OWN_WORDS = {words: reason for reason, words in SCREEN_MESSAGES.items()}
+
+
+class Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    fields: dict[str, str]  # the ID of a SIP2 extension field, and the patron field that it holds
+    dates: tuple[str, ...]
+    reasons: dict[Reason, tuple[str, ...]]
+    ncip_version: Literal[1, 2]
+    ncip_namespace: bool
+    ncip_content_type: str
+
+    def __post_init__(self) -> None:
+        for id, meaning in self.fields.items():
+            if meaning not in PATRON_FIELDS:
+                raise ValueError(f"fields.{id} is {meaning!r}; choose from {', '.join(PATRON_FIELDS)}")
+        for pattern in self.dates:
+            try:
+                datetime.strptime(datetime(2000, 1, 2).strftime(pattern), pattern)
+            except (ValueError, re.error):
+                raise ValueError(f'dates has {pattern!r}, which is no pattern such as "%d/%m/%Y"') from None
+
+    def date(self, text: str) -> datetime | None:
+        """A day with no time means its end."""
+        # An ILS pads its numbers. strptime would take 1234 for a date.
+        for pattern in self.dates if len(text.strip()) > 7 or not text.strip().isdigit() else ():
+            try:
+                moment = datetime.strptime(text.strip(), pattern)
+            except ValueError:
+                continue
+            has_a_time = re.search("%[HI]", pattern)
+            return moment if has_a_time else datetime.combine(moment, time(23, 59, 59))
+        found = timestamps.read_due_date(text)
+        return found if isinstance(found, datetime) else None
+
+    def meaning(self, id: str, text: str) -> str:
+        """Sites put other things in a field that usually holds a date."""
+        meaning = self.fields.get(id, "")
+        return "" if meaning in DATED and not self.date(text) else meaning
+
+    def reason(self, message: str) -> Reason | None:
+        """What a screen message seems to say."""
+        if own := next((reason for words, reason in _OWN_WORDS.items() if words in message), None):
+            return own
+        plain = " ".join(re.sub(r"[\W_]+", " ", message.lower()).split())
+        found = (
+            one for one, phrases in self.reasons.items() if any(part.lower() in plain for part in phrases)
+        )
+        return next(found, None)
+
+
+@cache
+def built_in() -> dict[str, Any]:
+    return layers.read_toml(Path(__file__).with_name("profiles.toml"))
+
+
+def load(name: str) -> Profile:
+    """A file adds to the profile that its `like` names."""
+    try:
+        own = layers.read_toml(Path(name)) if name.lower().endswith(".toml") else {"like": name}
+    except OSError as error:
+        raise ConfigError(f"backend.profile: {name}: {error.strerror}") from None
+    like = str(own.pop("like", "standard")).lower()
+    if like not in built_in():
+        names = ", ".join(built_in())
+        raise ConfigError(
+            f"backend.profile: there is no profile {like!r}; choose from {names}, or a .toml file"
+        )
+    vendor = built_in()["standard"] | built_in()[like]
+    try:
+        profile = msgspec.convert(layers.merge(vendor, own), Profile)
+    except msgspec.ValidationError as error:
+        raise ConfigError(f"backend.profile: {name}: {error}") from None
+    # A site's phrases come first, and take nothing away.
+    reasons = {Reason(key): () for key in own.get("reasons", {})} | profile.reasons
+    usual = {Reason(key): tuple(phrases) for key, phrases in vendor["reasons"].items()}
+    return msgspec.structs.replace(
+        profile, reasons={key: (*phrases, *usual.get(key, ())) for key, phrases in reasons.items()}
+    )

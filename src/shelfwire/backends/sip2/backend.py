@@ -1,0 +1,446 @@
+"""The operations of a backend, as SIP2 requests."""
+
+from datetime import datetime
+from decimal import Decimal
+from typing import Any, Literal
+
+from msgspec.structs import replace
+
+from shelfwire import sip2
+from shelfwire.backends.remote import RemoteBackend
+from shelfwire.backends.remote.pool import Pool, trust
+from shelfwire.backends.sip2 import reading
+from shelfwire.backends.sip2.line import Sip2Line
+from shelfwire.circulation import (
+    Card,
+    Checkin,
+    Desk,
+    Hold,
+    HoldStatus,
+    Item,
+    ItemStatus,
+    Loan,
+    Offline,
+    Patron,
+    Reason,
+    Refused,
+    Renewals,
+    Standing,
+    Wanted,
+    in_ncip,
+)
+from shelfwire.circulation.model import closed
+from shelfwire.config import Settings
+from shelfwire.errors import ConfigError, EncodeError
+from shelfwire.ncip.people import split_name
+from shelfwire.sip2.conversation import CHANGES_NOTHING
+
+# The flag in BX by which the system offers each operation.
+_FLAGS = {
+    "block_patron": "block_patron",
+    "enable_patron": "patron_enable",
+    "item": "item_information",
+    "set_item_properties": "item_status_update",
+    "checkout": "checkout",
+    "checkin": "checkin",
+    "renew": "renew",
+    "renew_all": "renew_all",
+    "place_hold": "hold",
+    "change_hold": "hold",
+    "cancel_hold": "hold",
+    "pay": "fee_paid",
+}
+# An id that SIP2 cannot carry is not one that the system has.
+_UNFIT = {
+    "patron_identifier": Reason.UNKNOWN_PATRON,
+    "patron_password": Reason.WRONG_PIN,
+    "item_identifier": Reason.UNKNOWN_ITEM,
+    "title_identifier": Reason.UNKNOWN_ITEM,
+}
+# A list's flag in the summary, its count, and its lines.
+_LOANS = ("charged_items", "charged_items_count", "charged_items")
+_OVERDUE = ("overdue_items", "overdue_items_count", "overdue_items")
+_HOLDS = ("hold_items", "hold_items_count", "hold_items")
+_UNAVAILABLE = ("unavailable_holds", "unavailable_holds_count", "unavailable_hold_items")
+_FEES = ("fine_items", "fine_items_count", "fine_items")
+_HOLD_TYPES = {"title": 2, "copy": 3, "branch": 4}
+_CASH, _VISA, _CARD = range(3)
+_IDENTIFYING = (Reason.WRONG_PIN, Reason.PIN_REQUIRED, Reason.LOCKED_OUT)
+
+
+class Sip2Backend(RemoteBackend):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        own = self.settings
+        if not own.address:
+            raise ConfigError('backend.address is needed with kind = "sip2", such as "ils.example.org:6001"')
+        tls = trust(own.tls_authority) if own.tls or own.tls_authority else None
+        try:
+            lines = [Sip2Line(own, tls, self._note) for _ in range(own.connections)]
+        except (ConfigError, EncodeError) as error:
+            raise ConfigError(f"backend: {error}") from None
+        self._pool = Pool(lines, own.timeout)
+        self._offered: sip2.SupportedMessages | None = None
+
+    def _note(self, status: sip2.ACSStatus) -> None:
+        if status.online_status:
+            self._offered = status.supported_messages
+
+    def offers(self, flag: str) -> bool:
+        """By the system's last status. Until there is one, everything is tried."""
+        return getattr(self._offered, flag, True)
+
+    def supports(self, operation: str) -> bool:
+        return super().supports(operation) and (operation not in _FLAGS or self.offers(_FLAGS[operation]))
+
+    def close(self) -> None:
+        self._pool.close()
+
+    def _probe(self) -> bool:
+        return bool(self.ask(Desk(account="", library=""), sip2.SCStatus()).online_status)
+
+    def ask(self, desk: Desk, request: sip2.Message) -> Any:
+        """The system's reply, whatever it says."""
+        own: dict[str, Any] = {
+            "institution_id": self.settings.institution or desk.institution or desk.library,
+            "terminal_password": self.settings.terminal_password,
+        }
+        # Strict systems refuse blanks for a date, even where it means nothing.
+        for name in ("nb_due_date", "return_date", "transaction_date"):
+            is_meant = name == "nb_due_date" and getattr(request, "no_block", False)
+            if getattr(request, name, True) is None and not is_meant:
+                own[name] = self._wall(self.now(desk))
+        signed = replace(request, **{name: text for name, text in own.items() if hasattr(request, name)})
+        try:
+            return self._pool.use(
+                lambda line, deadline: line.ask(signed, deadline), is_a_lookup=request.code in CHANGES_NOTHING
+            )
+        except EncodeError as error:
+            reason = _UNFIT.get(error.field or "")
+            raise Refused(reason or Reason.DECLINED, message="" if reason else f"{error}.") from None
+
+    def _do(self, desk: Desk, request: sip2.Message) -> Any:
+        reply = self.ask(desk, request)
+        if refused := reading.refusal(request, reply, self.profile):
+            raise refused
+        return reply
+
+    def _naming(self, desk: Desk, card: Card) -> dict[str, Any]:
+        self.check_pin_given(desk, card)
+        return {
+            "transaction_date": self._wall(self.now(desk)),
+            "patron_identifier": card.barcode,
+            "patron_password": card.pin or None,
+        }
+
+    def _acting_for(self, desk: Desk, card: Card) -> dict[str, Any]:
+        """Many systems ignore the PIN in a request that changes something, so it is checked first."""
+        if card.pin and (standing := self.patron(replace(desk, lists=frozenset()), card)).denied:
+            raise Refused(standing.denied, message=standing.message)
+        return self._naming(desk, card)
+
+    def _wall(self, moment: datetime | None) -> Any:
+        moment = moment.astimezone(self.zone) if moment and moment.tzinfo else moment
+        return moment and moment.replace(tzinfo=None, microsecond=0)
+
+    def _standing(self, desk: Desk, card: Card, reply: sip2.Message) -> Standing:
+        denied = reading.denial(reply, card.pin, self.profile)
+        if denied and denied not in _IDENTIFYING:
+            raise Refused(denied, message=reading.words(reply))
+        found = reading.standing(card.barcode, reply, self.profile, self.currency, self.now(desk).date())
+        if denied and self.profile.reason(found.message) not in _IDENTIFYING:
+            found = replace(found, message="")  # such as the "OK" that comes with a wrong PIN
+        return closed(found, denied) if denied else replace(found, pin_valid=bool(card.pin))
+
+    def patron(self, desk: Desk, card: Card) -> Standing:
+        naming = self._naming(desk, card)
+        if not self.offers("patron_information"):
+            if desk.lists:  # the older request has none
+                raise Refused(Reason.UNSUPPORTED)
+            asked = sip2.PatronStatusRequest(patron_identifier=card.barcode, patron_password=card.pin)
+            return self._standing(desk, card, self.ask(desk, asked))
+        request = sip2.PatronInformation(**naming)
+        first = self.ask(desk, request)
+        standing = self._standing(desk, card, first)
+        if standing.denied:
+            return standing
+
+        def listed(name: str, which: tuple[str, str, str]) -> list[str]:
+            return self._list(desk, request, first, *which) if name in desk.lists else []
+
+        overdue, waiting = listed("loans", _OVERDUE), listed("holds", _UNAVAILABLE)
+        # Some systems count every hold as a hold item, and others only those that are ready.
+        ready = [entry for entry in listed("holds", _HOLDS) if entry not in waiting]
+        holds = [(entry, HoldStatus.READY) for entry in ready] + [
+            (entry, HoldStatus.WAITING) for entry in waiting
+        ]
+        return replace(
+            standing,
+            loans=tuple(
+                self._listed_loan(desk, entry, entry in overdue) for entry in listed("loans", _LOANS)
+            ),
+            holds=tuple(self._listed_hold(desk, card, *one) for one in holds),
+            fees=tuple(filter(None, map(reading.fee, listed("fees", _FEES)))),
+        )
+
+    def _list(
+        self, desk: Desk, request: sip2.Message, first: sip2.Message, flag: str, counter: str, field: str
+    ) -> list[str]:
+        """A request brings one list, or as much of it as fits in a reply."""
+        count, lines = getattr(first, counter), list[str]()
+        while count is None or len(lines) < count:
+            summary = sip2.Summary(**{flag: True})
+            more = replace(request, summary=summary, start_item=len(lines) + 1, end_item=count or 9999)
+            page = [line.strip() for line in getattr(self.ask(desk, more), field)]
+            if not page or page == lines[: len(page)]:
+                break
+            lines += page
+        return list(filter(None, lines))
+
+    def _looked_up(self, desk: Desk, entry: str) -> Item | None:
+        """A list holds barcodes or titles, as the system is set up."""
+        if " " in entry or not self.supports("item"):
+            return None
+        try:
+            return self.item(desk, entry)
+        except Refused as refused:
+            if refused.reason is not Reason.UNKNOWN_ITEM:
+                raise
+        return None
+
+    def _listed_loan(self, desk: Desk, entry: str, is_overdue: bool) -> Loan:
+        item = self._looked_up(desk, entry) or Item(barcode=entry, title=entry)
+        return Loan(
+            item=entry,
+            title=item.title,
+            item_type=item.type,
+            due=item.due,
+            renewals=None,
+            overdue=is_overdue,
+            recalled=bool(item.recalled),
+        )
+
+    def _listed_hold(self, desk: Desk, card: Card, entry: str, status: HoldStatus) -> Hold:
+        item = self._looked_up(desk, entry) or Item(barcode="", title=entry)
+        return Hold(
+            id=_hold_id(item.barcode, item.title),
+            title=item.title,
+            item=item.barcode,
+            pickup="",
+            status=status,
+            position=None,
+            expires=item.held_until if status is HoldStatus.READY else None,
+            patron=card.barcode,
+        )
+
+    def block_patron(self, desk: Desk, barcode: str, *, message: str, card_retained: bool) -> Standing:
+        request = sip2.BlockPatron(
+            patron_identifier=barcode, blocked_card_msg=message[:255], card_retained=card_retained
+        )
+        return closed(self._standing(desk, Card(barcode), self.ask(desk, request)), Reason.PIN_REQUIRED)
+
+    def enable_patron(self, desk: Desk, card: Card) -> Standing:
+        return self._standing(desk, card, self.ask(desk, sip2.PatronEnable(**self._acting_for(desk, card))))
+
+    def item(self, desk: Desk, barcode: str) -> Item:
+        reply = self._do(desk, sip2.ItemInformation(item_identifier=barcode))
+        status = reading.status(reply.circulation_status)
+        return replace(
+            _item(barcode, reply),
+            library=reply.permanent_location or reply.owner or "",
+            current_library=reply.current_location or "",
+            destination=(reply.extension("CT") or "") * (status is ItemStatus.IN_TRANSIT),
+            status=status,
+            due=self.local(reading.due(reply, self.profile)),
+            recalled=self.local(reply.recall_date),
+            holds_waiting=reply.hold_queue_length,
+            held_until=self.local(reply.hold_pickup_date),
+        )
+
+    def set_item_properties(self, desk: Desk, barcode: str, properties: str) -> Item:
+        reply = self._do(desk, sip2.ItemStatusUpdate(item_identifier=barcode, item_properties=properties))
+        title = reply.title_identifier or ""
+        return Item(barcode=barcode, title=title, properties=properties, status=None, holds_waiting=None)
+
+    def _replaying(self, offline: Offline | None) -> dict[str, Any]:
+        if not offline:
+            return {}
+        return {
+            "no_block": True,
+            "transaction_date": self._wall(offline.at),
+            "nb_due_date": self._wall(offline.due),
+        }
+
+    def _loan(self, reply: Any, item: str, renewals: int | None) -> Loan:
+        return Loan(
+            item=item or reply.item_identifier,
+            title=reply.title_identifier,
+            item_type=reading.item_type(reply),
+            due=self.local(reading.due(reply, self.profile)),
+            renewals=renewals,
+        )
+
+    def checkout(
+        self,
+        desk: Desk,
+        card: Card,
+        item: str,
+        *,
+        may_renew: bool = False,
+        offline: Offline | None = None,
+        undo_checkin: bool = False,
+    ) -> Loan:
+        request = sip2.Checkout(
+            **self._acting_for(desk, card) | self._replaying(offline),
+            item_identifier=item,
+            sc_renewal_policy=may_renew,
+            cancel=undo_checkin or None,
+        )
+        reply = self._do(desk, request)
+        return self._loan(reply, item, None if reply.renewal_ok else 0)
+
+    def renew(self, desk: Desk, card: Card, wanted: Wanted, *, offline: Offline | None = None) -> Loan:
+        request = sip2.Renew(**self._acting_for(desk, card) | self._replaying(offline) | _named(wanted))
+        return self._loan(self._do(desk, request), wanted.item, None)
+
+    def renew_all(self, desk: Desk, card: Card) -> Renewals:
+        reply = self._do(desk, sip2.RenewAll(**self._acting_for(desk, card)))
+        reason = self.profile.reason(reading.words(reply)) or Reason.DECLINED
+        return Renewals(
+            renewed=tuple(Loan(item=one, due=None, renewals=None) for one in reply.renewed_items),
+            refused=tuple((Loan(item=one, due=None, renewals=None), reason) for one in reply.unrenewed_items),
+        )
+
+    def checkin(
+        self,
+        desk: Desk,
+        item: str,
+        *,
+        returned: datetime | None = None,
+        offline: bool = False,
+        undo_checkout: bool = False,
+    ) -> Checkin:
+        request = sip2.Checkin(
+            no_block=offline,
+            return_date=self._wall(returned or self.now(desk)),
+            current_location=desk.library or self.settings.location,
+            item_identifier=item,
+            cancel=undo_checkout or None,
+        )
+        reply = self.ask(desk, request)
+        refused = reading.refusal(request, reply, self.profile)
+        if refused and refused.reason is not Reason.NOT_ON_LOAN:
+            raise refused
+        alert, place = reply.extension("CV"), reply.extension("CT") or ""
+        routed = {"01": ItemStatus.ON_HOLDS_SHELF, "02": ItemStatus.IN_TRANSIT, "04": ItemStatus.IN_TRANSIT}
+        status = routed.get(alert, None if reply.alert else ItemStatus.RESHELVING)
+        card, is_held = reply.extension("CY") or "", alert in ("01", "02")
+        hold = Hold(
+            id=_hold_id(item, ""),
+            item=item,
+            pickup=place,
+            status=HoldStatus.READY if alert == "01" else HoldStatus.IN_TRANSIT,
+            patron=card,
+        )
+        waiting = Patron(barcode=card, **split_name(reply.extension("DA") or ""))
+        return Checkin(
+            item=replace(
+                _item(item, reply),
+                library=reply.permanent_location,
+                current_library=request.current_location,
+                destination=place * (status is ItemStatus.IN_TRANSIT),
+                status=status,
+            ),
+            changed=not refused,
+            borrower=reply.patron_identifier or "",
+            hold=hold if is_held else None,
+            hold_patron=waiting if is_held and card else None,
+            message=refused.message if refused else "",
+        )
+
+    def _hold(self, desk: Desk, card: Card, wanted: Wanted, **terms: Any) -> Hold:
+        named = _named(wanted)
+        reply = self._do(desk, sip2.Hold(**self._acting_for(desk, card), **named, **terms))
+        item, title = named["item_identifier"] or "", named["title_identifier"] or ""
+        return Hold(
+            id=_hold_id(item, title),
+            title=reply.title_identifier or title,
+            item=item or reply.item_identifier or "",
+            pickup=reply.pickup_location or "",
+            position=reply.queue_position,
+            expires=self.local(reply.expiration_date),
+            patron=card.barcode,
+            for_one_copy=terms.get("hold_type") == _HOLD_TYPES["copy"],
+        )
+
+    def place_hold(
+        self,
+        desk: Desk,
+        card: Card,
+        wanted: Wanted,
+        *,
+        scope: Literal["title", "copy", "branch"] = "title",
+        pickup: str = "",
+        expires: datetime | None = None,
+    ) -> Hold:
+        terms = {"pickup_location": pickup or None, "expiration_date": self._wall(expires)}
+        return self._hold(desk, card, wanted, hold_mode="+", hold_type=_HOLD_TYPES[scope], **terms)
+
+    def change_hold(
+        self, desk: Desk, card: Card, wanted: Wanted, *, pickup: str = "", expires: datetime | None = None
+    ) -> Hold:
+        terms = {"pickup_location": pickup or None, "expiration_date": self._wall(expires)}
+        return self._hold(desk, card, wanted, hold_mode="*", **terms)
+
+    def cancel_hold(self, desk: Desk, card: Card, wanted: Wanted) -> Hold:
+        return self._hold(desk, card, wanted, hold_mode="-")
+
+    def pay(
+        self,
+        desk: Desk,
+        card: Card,
+        amount: Decimal,
+        *,
+        currency: str,
+        method: str = "",
+        fee: str = "",
+        transaction: str = "",
+    ) -> str:
+        how = method.lower()
+        if how in in_ncip.WAIVERS:
+            raise Refused(Reason.UNSUPPORTED)  # it would go into the books as money taken
+        request = sip2.FeePaid(
+            **self._acting_for(desk, card),
+            payment_type=_VISA if "visa" in how else _CARD if "card" in how else _CASH,
+            currency_type=currency,
+            fee_amount=amount,
+            fee_identifier=fee or None,
+            transaction_id=transaction or None,
+        )
+        return str(self._do(desk, request).transaction_id or transaction)
+
+
+def _hold_id(item: str, title: str) -> str:
+    """SIP2 gives a hold no id, and a gateway stores none. This one says how to name the hold again."""
+    return f"item:{item}" if item else f"title:{title}"
+
+
+def _named(wanted: Wanted) -> dict[str, Any]:
+    kind, _, name = wanted.hold.partition(":")
+    if kind in ("item", "title"):
+        wanted = Wanted(item=name) if kind == "item" else Wanted(title=name)
+    if not (wanted.item or wanted.title):
+        raise Refused(Reason.UNKNOWN_HOLD if wanted.hold or wanted.request else Reason.UNKNOWN_ITEM)
+    return {"item_identifier": wanted.item or None, "title_identifier": wanted.title or None}
+
+
+def _item(barcode: str, reply: Any) -> Item:
+    return Item(
+        barcode=barcode,
+        title=(reply.title_identifier or "").strip(),
+        location=reply.extension("CR") or "",
+        call_number=reply.extension("CS") or "",
+        type=reading.item_type(reply),
+        properties=reply.item_properties or "",
+        holds_waiting=None,
+    )

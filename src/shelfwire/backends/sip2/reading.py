@@ -1,0 +1,143 @@
+"""SIP2 replies in the library's terms."""
+
+import re
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+from shelfwire import sip2
+from shelfwire.backends.remote.profiles import DATED, Profile
+from shelfwire.circulation import Fee, FeeType, ItemStatus, Patron, Reason, Refused, Standing, in_sip2
+from shelfwire.ncip.people import split_name
+from shelfwire.sip2.codes import MEDIA_TYPE
+
+_STATUSES = {code: status for status, code in reversed(in_sip2.CIRCULATION_STATUSES.items())} | {
+    5: ItemStatus.CHECKED_OUT,
+    in_sip2.RECALLED_STATUS: ItemStatus.CHECKED_OUT,
+    11: ItemStatus.MISSING,  # claimed returned
+}
+_BLOCKS = {
+    "too_many_items_charged": Reason.TOO_MANY_LOANS,
+    "too_many_items_overdue": Reason.TOO_MANY_OVERDUE,
+    "excessive_outstanding_fines": Reason.OWES_TOO_MUCH,
+    "excessive_outstanding_fees": Reason.OWES_TOO_MUCH,
+}
+_DETAILS = (*DATED, "library", "group", "internet_access")
+_AMOUNT = r"(?P<owed>[0-9]{1,9}\.[0-9]{2})"
+_FEE_LINES = [
+    re.compile(
+        rf"Charge-Number: (?P<id>\S+), Amount-Due: {_AMOUNT}, Fine-Type: (?P<kind>\w+), Title: (?P<note>.*)"
+    ),
+    re.compile(rf'(?P<id>\S+) \${_AMOUNT} "(?P<kind>\w+)" ?(?P<note>.*)'),
+    re.compile(rf"\$?{_AMOUNT} (?P<note>.*)"),
+    re.compile(rf"(?P<note>.*?)[\s$£€]*(?<![0-9.,]){_AMOUNT}(?![0-9.]).*"),
+]
+_FEE_TYPES = {"FINE": FeeType.OVERDUE, "LOST": FeeType.REPLACEMENT}
+
+
+def words(reply: sip2.Message) -> str:
+    return " ".join(line.strip() for line in getattr(reply, "screen_message", ()))
+
+
+def _says_yes(reply: Any, name: str, id: str) -> bool:
+    """A second field of the kind may come out of a patron's own e-mail address, so all must agree."""
+    return getattr(reply, name) is True and all(text == "Y" for own, text in reply.extensions if own == id)
+
+
+def denial(reply: Any, pin: str, profile: Profile) -> Reason | None:
+    """Why a reply about a patron does not open the account."""
+    if reply.valid_patron is None:  # version 1 has no such field, and a failing system leaves it out
+        if not reply.personal_name.strip():
+            return profile.reason(words(reply)) or Reason.UNKNOWN_PATRON
+    elif not _says_yes(reply, "valid_patron", "BL"):
+        said = profile.reason(words(reply))
+        return said if said in (Reason.PIN_REQUIRED, Reason.LOCKED_OUT) else Reason.UNKNOWN_PATRON
+    if not pin:
+        return Reason.PIN_REQUIRED if profile.reason(words(reply)) is Reason.PIN_REQUIRED else None
+    if reply.valid_patron and _says_yes(reply, "valid_patron_password", "CQ"):
+        return None
+    return Reason.LOCKED_OUT if profile.reason(words(reply)) is Reason.LOCKED_OUT else Reason.WRONG_PIN
+
+
+def refusal(request: sip2.Message, reply: sip2.Message, profile: Profile) -> Refused | None:
+    """For any reply but one about a patron's account."""
+    title, otherwise = getattr(reply, "title_identifier", None) or "", Reason.DECLINED
+    match reply:
+        case sip2.ItemInformationResponse():
+            # SIP2 has no way to say that an item is unknown. Systems give no title and the status "other".
+            is_done = bool(title.strip()) or reply.circulation_status > in_sip2.OTHER_STATUS
+            otherwise = Reason.UNKNOWN_ITEM
+        case sip2.ItemStatusUpdateResponse():
+            is_done = reply.item_properties_ok == "1"
+        case sip2.FeePaidResponse():
+            is_done = reply.payment_accepted
+        case _:
+            is_done = getattr(reply, "ok", True)
+    if is_done:
+        return None
+    if reply.extension("BL") == "N":
+        otherwise = Reason.UNKNOWN_PATRON
+    elif reply.extension("CQ") == "N" and getattr(request, "patron_password", None):
+        otherwise = Reason.WRONG_PIN
+    return Refused(profile.reason(words(reply)) or otherwise, title=title, message=words(reply))
+
+
+def _patron(barcode: str, reply: Any, profile: Profile) -> Patron:
+    found: dict[str, Any] = {
+        "address": getattr(reply, "home_address", None) or "",
+        "email": getattr(reply, "email_address", None) or "",
+        "phone": getattr(reply, "home_phone_number", None) or "",
+    }
+    for id in reversed(profile.fields):  # the profile's first choice wins
+        text = (reply.extension(id) or "").strip()
+        if text and (name := profile.meaning(id, text)) in _DETAILS:
+            moment = profile.date(text) if name in DATED else None
+            found[name] = moment.date() if moment else text
+    return Patron(barcode=barcode, **split_name(reply.personal_name) | found)
+
+
+def standing(barcode: str, reply: Any, profile: Profile, currency: str, today: date) -> Standing:
+    """Without the lists. The recall flag is ignored, since some systems always set it."""
+    flags, patron = reply.patron_status, _patron(barcode, reply, profile)
+    blocks = {reason for flag, reason in _BLOCKS.items() if getattr(flags, flag)}
+    if flags.charge_privileges_denied and patron.expires and patron.expires < today:
+        blocks.add(Reason.CARD_EXPIRED)
+    elif flags.charge_privileges_denied and (flags.card_reported_lost or not blocks):
+        blocks.add(Reason.CARD_BLOCKED)
+    return Standing(
+        patron=patron,
+        blocks=frozenset(blocks),
+        may_borrow=not flags.charge_privileges_denied,
+        may_renew=not flags.renewal_privileges_denied,
+        may_hold=not flags.hold_privileges_denied,
+        card_retained=flags.card_reported_lost,
+        owed=getattr(reply, "fee_amount", None),
+        currency=getattr(reply, "currency_type", None) or currency,
+        max_loans=getattr(reply, "charged_items_limit", None),
+        max_holds=getattr(reply, "hold_items_limit", None),
+        max_overdue=getattr(reply, "overdue_items_limit", None),
+        max_owed=getattr(reply, "fee_limit", None),
+        message=words(reply),
+    )
+
+
+def fee(line: str) -> Fee | None:
+    """None if no amount can be found in it."""
+    if not (found := next(filter(None, (form.fullmatch(line.strip()) for form in _FEE_LINES)), None)):
+        return None
+    parts = found.groupdict()
+    type = _FEE_TYPES.get(parts.get("kind", ""), FeeType.OTHER)
+    return Fee(id=parts.get("id", ""), type=type, owed=Decimal(parts["owed"]), note=parts["note"].strip())
+
+
+def due(reply: Any, profile: Profile) -> datetime | None:
+    given: datetime | str | None = reply.due_date
+    return profile.date(given) if isinstance(given, str) else given
+
+
+def status(code: int) -> ItemStatus | None:
+    return _STATUSES.get(code)
+
+
+def item_type(reply: Any) -> str:
+    return MEDIA_TYPE.get(reply.media_type, "").lower()

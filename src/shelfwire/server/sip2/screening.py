@@ -1,0 +1,74 @@
+"""Leave out of a reply what its account may not see. Only what is known to be harmless gets through."""
+
+from collections.abc import Callable, Container
+from typing import Any
+
+from msgspec.structs import replace
+
+from shelfwire import sip2
+from shelfwire.circulation import Reason
+from shelfwire.circulation.messages import SCREEN_MESSAGES
+from shelfwire.circulation.refusals import NOT_IDENTIFIED
+from shelfwire.server.sip2.refusals import ALL_DENIED
+from shelfwire.sip2.layout import LAYOUTS
+
+ABOUT_A_PATRON = ("24", "26", "64")
+
+# The patron field that each SIP2 field belongs to.
+_ANYWHERE = {
+    **{"AE": "name", "DA": "name", "BD": "address", "BE": "email", "BF": "phone", "CY": "barcode"},
+    **dict.fromkeys(("AT", "AU", "BU", "BM", "BN"), "loans"),
+    **{"AS": "holds", "CD": "holds", "AV": "fees"},
+}
+_IN_AN_ACCOUNT = _ANYWHERE | {"BH": "fees", "BV": "fees"} | dict.fromkeys(("BZ", "CA", "CB", "CC"), "blocks")
+_IN_A_RETURN = _ANYWHERE | {"AA": "barcode", "BV": "fees"}
+_COUNTS = {
+    "holds": ("hold_items_count", "unavailable_holds_count"),
+    "loans": ("overdue_items_count", "charged_items_count", "recall_items_count"),
+    "fees": ("fine_items_count",),
+}
+_HARMLESS = ("BL", "CQ", "CR", "CS", "CT", "CV")
+_LEFT_OUT = {"AE": "", "AA": None}
+
+
+def screened(
+    reply: sip2.Message, seen: Container[str], meaning: Callable[[str, str], str], reason: Reason | None
+) -> sip2.Message:
+    """`meaning` gives the patron field that a vendor's field holds. Free text is the caller's to judge."""
+    is_an_account = reply.code in ABOUT_A_PATRON
+    owners = _IN_AN_ACCOUNT if is_an_account else _IN_A_RETURN if reply.code in ("10", "18") else _ANYWHERE
+    changes: dict[str, Any] = {
+        field.name: () if field.repeats else _LEFT_OUT.get(id)
+        for id, field in LAYOUTS[reply.code].tagged.items()
+        if id in owners and owners[id] not in seen and not (id == "BV" and reply.code == "18")
+    }
+    if is_an_account and "blocks" not in seen:
+        changes["patron_status"] = ALL_DENIED if reason else sip2.PatronStatus()
+    if reply.code == "64":
+        changes |= {name: None for field, names in _COUNTS.items() if field not in seen for name in names}
+
+    def is_seen(id: str, text: str) -> bool:
+        field = owners.get(id) or (meaning(id, text) if is_an_account else "")
+        return id in _HARMLESS or id in seen or (bool(field) and field in seen)
+
+    return replace(reply, **changes, extensions=tuple(pair for pair in reply.extensions if is_seen(*pair)))
+
+
+def in_own_words(reply: sip2.Message, reason: Reason | None) -> sip2.Message:
+    """Another system's messages may name a patron or a debt."""
+    return replace(reply, screen_message=(SCREEN_MESSAGES[reason],) if reason else (), print_line=())
+
+
+def yes_or_no(reply: Any, reason: Reason | None) -> sip2.Message:
+    """An unknown card and a wrong PIN look the same."""
+    if reason and reason not in NOT_IDENTIFIED:
+        return in_own_words(screened(reply, (), lambda id, text: "", reason), reason)
+    verdict: sip2.Message = type(reply)(
+        patron_status=ALL_DENIED if reason else sip2.PatronStatus(),
+        transaction_date=reply.transaction_date,
+        institution_id=reply.institution_id,
+        patron_identifier=reply.patron_identifier,
+        valid_patron=not reason,
+        valid_patron_password=not reason,
+    )
+    return verdict

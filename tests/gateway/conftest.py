@@ -1,0 +1,58 @@
+import itertools
+
+import pytest
+from sites import Site, book
+from upstreams import Upstream
+
+_NUMBERS = itertools.count(100)
+
+
+class Shelf:
+    """A patron, a second one, and two titles with a copy each, that no other test uses."""
+
+    def __init__(self, site):
+        number = next(_NUMBERS)
+        self.card, self.other, self.item, self.second = (f"{start}{number}" for start in ("p", "q", "i", "j"))
+        self.title, self.site = f"Volume {number}", site
+        site.shelve([book(self.title), book(f"Sequel {number}")])
+        self.record, sequel = (
+            str(row.id) for row in sorted(site.rows("records"), key=lambda row: row.id)[-2:]
+        )
+        site.load(
+            "items",
+            "barcode,record,library,call_number,location\n"
+            f"{self.item},{self.record},BR1,FIC 1,Stacks\n{self.second},{sequel},BR1,FIC 2,Stacks",
+        )
+        site.load(
+            "patrons",
+            "barcode,pin,first_name,last_name,library,group,expires,phone,address,birth_date,email\n"
+            f"{self.card},0042,Zoë,Reader,BR1,Adult,2099-12-31,555-0101,"
+            "1 Elm Street,1980-02-03,zoe@example.org\n"
+            f"{self.other},,Kim,Young,BR1,Adult,,,,,",
+        )
+
+
+@pytest.fixture(scope="session")
+def ils_site(tmp_path_factory):
+    with Site(tmp_path_factory.mktemp("ils") / "data") as site:
+        site.fill().add_account("gateway", "CONS", "staff")
+        yield site
+
+
+@pytest.fixture(scope="session")
+def ils(ils_site):
+    return ils_site.serve("[sip2]\nencoding = 'utf-8'")
+
+
+@pytest.fixture
+def shelf(ils_site):
+    return Shelf(ils_site)
+
+
+@pytest.fixture
+def upstream_of():
+    """Makes scripted library systems, and stops them afterwards."""
+    made = []
+    yield lambda *args, **named: made.append(Upstream(*args, **named)) or made[-1]
+    for one in made:
+        one.stop()
