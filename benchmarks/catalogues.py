@@ -76,15 +76,23 @@ def run(data: Path, *arguments: object, stdin: bytes = b"") -> None:
 
 
 @contextmanager
-def served(data: Path) -> Iterator[int]:
-    """Yields the HTTP port."""
+def listening(data: Path) -> Iterator[tuple[int, int]]:
+    """Yields the SIP2 and HTTP ports."""
     command = [script("shelfwire"), "--data", str(data), "serve", "--http", ":0", "--sip2", ":0"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
             assert process.stderr
-            yield int(process.stderr.readline().rpartition(":")[2])
+            sip2, web = map(int, re.findall(r"127\.0\.0\.1:(\d+)", process.stderr.readline()))
+            yield sip2, web
         finally:
             process.terminate()
+
+
+@contextmanager
+def served(data: Path) -> Iterator[int]:
+    """Yields the HTTP port."""
+    with listening(data) as (_, port):
+        yield port
 
 
 class Client:

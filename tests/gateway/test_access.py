@@ -171,8 +171,8 @@ def test_the_audit_log(served, shelf):
 def test_old_days_are_dropped_and_a_failure_shows(tmp_path):
     for days in (3, 40):
         (tmp_path / f"{date.today() - timedelta(days)}.jsonl").write_text("")
-    AuditLog(tmp_path, 30).add("a", "b", "c", "d", "e", "f")
-    assert len(list(tmp_path.iterdir())) == 2
+    AuditLog(tmp_path, 30).prune()
+    assert len(list(tmp_path.iterdir())) == 1
     broken = AuditLog(next(tmp_path.iterdir()), 30)
     broken.add("a", "b", "c", "d", "e", "f")
     assert broken.is_failing

@@ -73,7 +73,13 @@ def test_nothing_else_does(backend, shelf):
     wrong = backend.patron(BR1, Card(shelf.card, "42"))
     assert (wrong.pin_valid, wrong.denied, wrong.patron.address) == (False, Reason.WRONG_PIN, "")
     assert not backend.patron(BR1, Card(shelf.card)).pin_valid
-    for card in (Card("nobody"), Card("nobody", "0042"), Card(f"{shelf.card}|AA{shelf.other}"), Card("<a>&")):
+    for card in (
+        Card("nobody"),
+        Card("nobody", "0042"),
+        Card(f"{shelf.card}|AA{shelf.other}"),
+        Card("<a>&"),
+        Card(""),
+    ):
         assert reason(backend.patron, BR1, card) is Reason.UNKNOWN_PATRON
     assert reason(backend.checkout, BR1, Card(shelf.card, "1"), shelf.item) is Reason.WRONG_PIN
     strict = replace(BR1, allow_empty_pin=False)
@@ -90,8 +96,8 @@ def test_an_item(backend, shelf):
         "FIC 1",
     )
     assert (item.status, item.due, item.holds_waiting) == (ItemStatus.AVAILABLE, None, 0)
-    assert reason(backend.item, BR1, "nothing") is Reason.UNKNOWN_ITEM
-    assert reason(backend.checkin, BR1, "nothing") is Reason.UNKNOWN_ITEM
+    for barcode in ("nothing", "", "a|b"):
+        assert {reason(act, BR1, barcode) for act in (backend.item, backend.checkin)} == {Reason.UNKNOWN_ITEM}
 
 
 def test_a_loan_from_first_to_last(backend, shelf, kind):

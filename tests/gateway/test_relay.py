@@ -109,7 +109,7 @@ def test_only_a_valid_patron_and_pin_are_a_yes(upstream, gateway, verdict):
 
 def test_a_blank_pin_is_refused_here(upstream, gateway):
     wire = gateway.wire()
-    for request in (f"{LOOKUP}AD|", f"{LOOKUP}AD  |", f"23000{STAMP}AO|AAada|AC|AD|"):
+    for request in (f"{LOOKUP}AD|", f"{LOOKUP}AD  |", f"{LOOKUP}AD\x01|", f"23000{STAMP}AO|AAada|AC|AD|"):
         assert "|CQN|" in wire.ask(request)
     assert wire.ask(f"11NN{STAMP}{BLANK}AO|AAada|ABx|AD|").startswith("120")
     assert (

@@ -1,5 +1,6 @@
 """`shelfwire serve` and `shelfwire demo`."""
 
+import gc
 import os
 import tempfile
 from contextlib import ExitStack
@@ -33,6 +34,7 @@ def _flags(http: str | None, sip2: str | None, ill: str | None) -> dict[str, Any
 @_address_options
 def serve(http: str | None, sip2: str | None, ill: str | None) -> None:
     """Serve the library in the data folder."""
+    gc.disable()  # starting makes much and frees little; the server turns it on again
     from shelfwire.server import run
 
     run.serve(options.settings(_flags(http, sip2, ill)))

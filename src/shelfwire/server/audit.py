@@ -2,6 +2,8 @@
 
 import logging
 import os
+import threading
+import time
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
@@ -18,19 +20,16 @@ class AuditLog:
         self.is_failing = False
         self._folder, self._kept = folder, timedelta(days=days)
         self._pruned_on: date | None = None
+        self._lock, self._file = threading.Lock(), -1
+        self._opened_for: tuple[date, int] | None = None
 
     def add(self, account: str, client: str, door: str, request: str, card: str, outcome: str) -> None:
         now = datetime.now(UTC)
         entry = {"time": now, "account": account, "client": client, "door": door, "request": request}
         entry |= {"card": card[:255].encode(errors="replace").decode(), "outcome": outcome}
         try:
-            self.prune()
-            # Opened each time, so that a file may be moved away while the server runs.
-            file = self._open(now.date())
-            try:
-                os.write(file, msgspec.json.encode(entry) + b"\n")
-            finally:
-                os.close(file)
+            with self._lock:
+                os.write(self._file_of(now.date()), msgspec.json.encode(entry) + b"\n")
         except OSError as error:
             if not self.is_failing:
                 log.error("the audit log in %s cannot be written: %s", self._folder, error.strerror)
@@ -38,13 +37,19 @@ class AuditLog:
         else:
             self.is_failing = False
 
-    def _open(self, day: date) -> int:
-        path, flags = f"{self._folder}/{day}.jsonl", os.O_WRONLY | os.O_APPEND | os.O_CREAT
-        try:
-            return os.open(path, flags, 0o600)
-        except FileNotFoundError:
+    def _file_of(self, day: date) -> int:
+        """Opened anew each second, so that a file may be moved away while the server runs."""
+        if (wanted := (day, int(time.monotonic()))) != self._opened_for:
             self._folder.mkdir(0o700, parents=True, exist_ok=True)
-            return os.open(path, flags, 0o600)
+            file = os.open(self._folder / f"{day}.jsonl", os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
+            self.close()
+            self._file, self._opened_for = file, wanted
+        return self._file
+
+    def close(self) -> None:
+        if self._opened_for:
+            os.close(self._file)
+        self._opened_for = None
 
     def prune(self) -> None:
         """Does its work once a day, however often it is called."""

@@ -1,6 +1,7 @@
 """Start every listener, and stop them in good order."""
 
 import asyncio
+import gc
 import logging
 import signal
 import socket
@@ -97,6 +98,8 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], object] = lambda a
             http.should_exit = True
             await asyncio.gather(sip2.stop(_SECONDS_TO_FINISH), web)
 
+        gc.freeze()  # what exists now lasts, so no collection need pause a request to look at it
+        gc.enable()
         asyncio.run(run())
 
 

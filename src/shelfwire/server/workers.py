@@ -47,6 +47,19 @@ class Workers:
                 return result
             lane = result.lane
 
+    def start(self, work: Callable[[], T], lane: Lane, then: Callable[[T], object]) -> None:
+        """`run` for work that raises nothing. With no task and no future, the hop takes half as long."""
+        loop, arrival = asyncio.get_running_loop(), time.monotonic()
+
+        def step(lane: Lane) -> None:
+            result = _in_lane(lane, work, arrival)
+            if isinstance(result, WrongLane):
+                self._pools[result.lane].submit(step, result.lane)
+            else:
+                loop.call_soon_threadsafe(then, result)
+
+        self._pools[lane].submit(step, lane)
+
     def close(self) -> None:
         for pool in self._pools.values():
             pool.shutdown(cancel_futures=True)

@@ -14,6 +14,7 @@ from shelfwire.sip2.message import Message, UnknownMessage
 from shelfwire.sip2.responses import ACSStatus
 from shelfwire.sip2.scan import LONGEST_FRAME, escaped, is_prose
 
+_REPEATING = {id for id, field in BY_ID.items() if field.repeats}
 _ID = re.compile("[A-Za-z0-9]{2}")
 _CONTROL = re.compile("[\x00-\x1f\x7f\x85\u2028\u2029]")
 _FRAME_END = re.compile("[\r\n\0]")
@@ -39,28 +40,39 @@ def encode(
     fixed = [field_text(layout, field, getattr(message, field.name)) for field in layout.fixed]
     extensions = checked_extensions(layout, message.extensions)
     listed = []
-    for id, field in layout.tagged.items():
-        value = getattr(message, field.name)
+    for id, field, name, is_text, is_required in layout.writers:
+        value = getattr(message, name)
         if field.repeats:
-            if not isinstance(value, tuple | list):
+            if not isinstance(value, (tuple, list)):
                 raise refusal(layout, field, "must be a tuple of texts")
-            listed += [(id, field_text(layout, field, line)) for line in value]
-        elif value is not None or _is_demanded(id, layout, message):
+            for line in value:
+                listed.append((id, field_text(layout, field, line)))
+        elif is_text and type(value) is str:
+            listed.append((id, value))
+        elif value is not None or (is_required and _is_demanded(id, message)):
             listed.append((id, field_text(layout, field, value)))
     tagged = merge(listed, extensions)
     if omit:
         tagged = [
             (id, "" if id in omit else text) for id, text in tagged if id not in omit or id in layout.required
         ]
-    if fit:
+    if fit and not _are_plain(tagged, dialect, LONGEST_VALUE):
         tagged = [(id, _fitted(text, dialect)) for id, text in tagged]
     return assemble(layout, fixed, tagged, dialect, sequence, checksum)
 
 
-def _is_demanded(id: str, layout: Layout, message: Message) -> bool:
+def _is_demanded(id: str, message: Message) -> bool:
     if isinstance(message, ACSStatus) and message.protocol_version.startswith("1.") and id == "BX":
         return False  # it came with 2.00
-    return id in layout.required and message.extension(id) is None
+    return message.extension(id) is None
+
+
+def _are_plain(tagged: list[tuple[str, str]], dialect: Dialect, longest: int) -> bool:
+    """Nearly all are, and one look at the whole is much quicker than one at each field."""
+    texts = [text for _, text in tagged]
+    whole = "".join(texts)
+    is_short = len(whole) <= longest or max(map(len, texts)) <= longest
+    return is_short and whole.isascii() and whole.isprintable() and dialect.delimiter not in whole
 
 
 def refusal(layout: Layout, field: Field | str, reason: str) -> EncodeError:
@@ -92,7 +104,7 @@ def merge(listed: list[tuple[str, str]], extensions: list[tuple[str, str]]) -> l
     """Extensions go last, except those that must not override a listed field with the same ID."""
     if not extensions:
         return listed
-    taken = {id for id, _ in listed if not BY_ID[id].repeats}
+    taken = {id for id, _ in listed} - _REPEATING
     if listed and is_prose(listed[-1][0]):  # a lower-case ID would be read as more of that prose
         taken.update(id for id, _ in extensions if id != id.upper())
     early = max((n + 1 for n, (id, _) in enumerate(extensions) if id in taken), default=0)
@@ -117,20 +129,10 @@ def assemble(
 ) -> bytes:
     delimiter = dialect.delimiter
     parts = [layout.code, *fixed]
-    for id, text in tagged:
-        reason = None
-        if len(text) > longest:
-            reason = f"is longer than {longest} characters"
-        elif not text.isprintable() and _FRAME_END.search(text):
-            reason = "holds a CR, LF or NUL, which would end the message"
-        elif delimiter in text:
-            reason = None if is_prose(id) else f"holds the delimiter {delimiter!r}"
-            text = text.replace(delimiter, escaped(delimiter))
-        if not reason and not text.isascii():
-            reason = _unencodable(text, dialect)
-        if reason:
-            raise refusal(layout, BY_ID.get(id, id), reason)
-        parts.append(f"{id}{text}{delimiter}")
+    tagged = list(tagged)
+    if not _are_plain(tagged, dialect, longest):
+        tagged = [(id, _carried(layout, id, text, dialect, longest)) for id, text in tagged]
+    parts += [f"{id}{text}{delimiter}" for id, text in tagged]
     if sequence is not None:
         if type(sequence) is not int or not 0 <= sequence <= 9:
             raise refusal(layout, "sequence_number", "must be a whole number from 0 to 9")
@@ -142,6 +144,22 @@ def assemble(
     if len(data) > LONGEST_FRAME:
         raise EncodeError(f"{layout.label} would be longer than {LONGEST_FRAME} bytes")
     return data + dialect.terminator.encode()
+
+
+def _carried(layout: Layout, id: str, text: str, dialect: Dialect, longest: int) -> str:
+    delimiter, reason = dialect.delimiter, None
+    if len(text) > longest:
+        reason = f"is longer than {longest} characters"
+    elif not text.isprintable() and _FRAME_END.search(text):
+        reason = "holds a CR, LF or NUL, which would end the message"
+    elif delimiter in text:
+        reason = None if is_prose(id) else f"holds the delimiter {delimiter!r}"
+        text = text.replace(delimiter, escaped(delimiter))
+    if not reason and not text.isascii():
+        reason = _unencodable(text, dialect)
+    if reason:
+        raise refusal(layout, BY_ID.get(id, id), reason)
+    return text
 
 
 def _unencodable(text: str, dialect: Dialect) -> str | None:

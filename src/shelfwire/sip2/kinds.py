@@ -29,7 +29,7 @@ class Kind(Struct, frozen=True, kw_only=True):
 
 
 def _checked(value: Any, *types: type) -> Any:
-    if not isinstance(value, types) or (isinstance(value, bool) and bool not in types):
+    if type(value) not in types and (isinstance(value, bool) or not isinstance(value, types)):
         raise ValueError
     return value
 
@@ -113,8 +113,15 @@ def flags(row: type[Struct], off: str) -> Kind:
             raise ValueError
         return row(**{name: flag == "Y" for name, flag in zip(names, text, strict=False)})
 
+    @lru_cache(256, typed=True)
+    def letters(*values: Any) -> str:
+        return "".join(["Y" if _checked(flag, bool) else off for flag in values])
+
     def write(value: Any) -> str:
-        return "".join(["Y" if _checked(flag, bool) else off for flag in astuple(_checked(value, row))])
+        try:
+            return letters(*astuple(_checked(value, row)))
+        except TypeError:  # a value with no hash
+            raise ValueError from None
 
     return Kind(
         on_wire=f"{len(names)} flags, each Y or {'blank' if off == ' ' else off}",

@@ -29,12 +29,17 @@ class Layout:
             id: (intern(field.name), None if field.kind is TEXT else field.kind.read, field.repeats)
             for id, field in self.tagged.items()
         }
+        # And for the encoder's.
+        self.writers = [
+            (id, field, field.name, field.kind is TEXT, id in self.required)
+            for id, field in self.tagged.items()
+        ]
 
     @property
     def label(self) -> str:
         return f"{self.name} ({self.code})"
 
-    @property
+    @cached_property
     def reply_code(self) -> str:
         return {"01": "24", "99": "98"}.get(self.code) or f"{int(self.code) + 1:02}"
 

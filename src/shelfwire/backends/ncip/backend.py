@@ -156,8 +156,8 @@ class NcipBackend(RemoteBackend):
 
     def _look_up(self, desk: Desk, card: Card, **asked: object) -> Message:
         self.check_pin_given(desk, card)
-        who = writing.credentials(card) if card.pin else writing.barcode("User", card.barcode)
-        reply = self._ask("LookupUser", who, **asked)
+        who = writing.needed("User", card.barcode)
+        reply = self._ask("LookupUser", writing.credentials(card) if card.pin else who, **asked)
         if not results.user(reply).id:
             raise Refused(Reason.UNKNOWN_PATRON)
         return reply
@@ -168,7 +168,7 @@ class NcipBackend(RemoteBackend):
         who = self._look_up(desk, card).part("UserId").fields if card.pin else None
         try:
             return self._ask(
-                service, {"UserId": who} if who else writing.barcode("User", card.barcode), *parts, **fields
+                service, {"UserId": who} if who else writing.needed("User", card.barcode), *parts, **fields
             )
         except Refused as refused:
             if not (card.pin and refused.reason in _NEEDS_A_PIN):
@@ -210,9 +210,7 @@ class NcipBackend(RemoteBackend):
         return self._standing(desk, card)
 
     def item(self, desk: Desk, barcode: str) -> Item:
-        return self._read.item(
-            barcode, self._ask("LookupItem", writing.barcode("Item", barcode), _OF_AN_ITEM)
-        )
+        return self._read.item(barcode, self._ask("LookupItem", writing.needed("Item", barcode), _OF_AN_ITEM))
 
     def _terms(self, desk: Desk, offline: Offline | None) -> Fields:
         due = (offline and offline.due) or desk.due
@@ -234,7 +232,7 @@ class NcipBackend(RemoteBackend):
     ) -> Loan:
         try:
             reply = self._act(
-                "CheckOutItem", desk, card, writing.barcode("Item", item), self._terms(desk, offline)
+                "CheckOutItem", desk, card, writing.needed("Item", item), self._terms(desk, offline)
             )
         except Refused as refused:
             is_its_own = (
@@ -255,7 +253,7 @@ class NcipBackend(RemoteBackend):
                 one if one.title else replace(one, title=self.item(desk, one.item).title) for one in loans
             )
             item = _titled(tuple(titled), wanted, Reason.NOT_ON_LOAN).item
-        reply = self._act("RenewItem", desk, card, writing.barcode("Item", item), self._terms(desk, offline))
+        reply = self._act("RenewItem", desk, card, writing.needed("Item", item), self._terms(desk, offline))
         if reply.all("Pending"):
             raise Refused(
                 Reason.OUTCOME_UNKNOWN, message="The renewal is waiting for the library's decision."
@@ -285,7 +283,7 @@ class NcipBackend(RemoteBackend):
         when = writing.mandate(self.local(returned) or now) if is_past else {}
         try:
             return self._read.checkin(
-                item, self._ask("CheckInItem", when, writing.barcode("Item", item), _OF_AN_ITEM)
+                item, self._ask("CheckInItem", when, writing.needed("Item", item), _OF_AN_ITEM)
             )
         except Refused as refused:
             if refused.reason is not Reason.NOT_ON_LOAN:
@@ -430,7 +428,7 @@ class NcipBackend(RemoteBackend):
 
     def claims(self, desk: Desk, barcode: str) -> Claims:
         asked = {"CurrentBorrowerDesired": True, "CurrentRequestersDesired": True}
-        found = self._ask("LookupItem", writing.barcode("Item", barcode), asked).part("ItemTransaction")
+        found = self._ask("LookupItem", writing.needed("Item", barcode), asked).part("ItemTransaction")
         waiting = found.texts("CurrentRequester/UserId/UserIdentifierValue")
         return Claims(
             borrower=found.text("CurrentBorrower/UserId/UserIdentifierValue"),
@@ -439,7 +437,7 @@ class NcipBackend(RemoteBackend):
 
     def recall(self, desk: Desk, barcode: str, *, due: datetime | None = None) -> Loan:
         reply = self._ask(
-            "RecallItem", writing.barcode("Item", barcode), _TITLE, DesiredDateDue=self.local(due)
+            "RecallItem", writing.needed("Item", barcode), _TITLE, DesiredDateDue=self.local(due)
         )
         return replace(self._read.loan(reply, barcode), recalled=True)
 
@@ -472,7 +470,7 @@ class NcipBackend(RemoteBackend):
         return _made(item, reply)
 
     def delete_item(self, desk: Desk, barcode: str) -> None:
-        self._ask("DeleteItem", writing.barcode("Item", barcode))
+        self._ask("DeleteItem", writing.needed("Item", barcode))
 
     def create_patron(self, desk: Desk, patron: Patron, *, pin: str = "") -> Patron:
         who = (

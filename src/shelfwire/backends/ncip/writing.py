@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from shelfwire import identifiers
-from shelfwire.circulation import Card, Item, Wanted
+from shelfwire.circulation import Card, Item, Reason, Refused, Wanted
 from shelfwire.ncip import people
 from shelfwire.ncip.message import Fields
 
@@ -16,6 +16,12 @@ def barcode(noun: str, value: str) -> Fields:
     return (
         {f"{noun}Id": {f"{noun}IdentifierType": "Barcode", f"{noun}IdentifierValue": value}} if value else {}
     )
+
+
+def needed(noun: str, value: str) -> Fields:
+    if not value.strip():
+        raise Refused(Reason.UNKNOWN_PATRON if noun == "User" else Reason.UNKNOWN_ITEM)
+    return barcode(noun, value.strip())
 
 
 def credentials(card: Card) -> Fields:

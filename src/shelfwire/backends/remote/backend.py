@@ -63,5 +63,6 @@ class RemoteBackend(Backend):
     @staticmethod
     def check_pin_given(desk: Desk, card: Card) -> None:
         """Some systems take a blank PIN for a right one, so they are never shown one."""
-        if not card.pin.strip() and (card.pin or not desk.allow_empty_pin):
+        is_blank = not any(one.isprintable() and not one.isspace() for one in card.pin)
+        if is_blank and (card.pin or not desk.allow_empty_pin):
             raise Refused(Reason.PIN_REQUIRED)

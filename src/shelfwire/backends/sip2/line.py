@@ -4,6 +4,7 @@ It is stricter than `sip2.Client`, since strangers take turns on it. It never as
 which could bring the last patron's, and it is closed at the first thing that is out of place.
 """
 
+import select
 import socket
 import ssl
 import time
@@ -38,8 +39,9 @@ def _is_about_another(request: sip2.Message, reply: sip2.Message) -> bool:
     if getattr(reply, "valid_patron", None) is False:
         return False  # it tells nothing, and some systems then give no card
     name = "patron_identifier" if hasattr(request, "patron_identifier") else "item_identifier"
-    echo = _plain(getattr(reply, name, ""))
-    return bool(echo) and echo != _plain(getattr(request, name, ""))
+    if (echo := getattr(reply, name, "")) == getattr(request, name, ""):
+        return False
+    return _plain(echo) not in ("", _plain(getattr(request, name, "")))
 
 
 class Sip2Line:
@@ -96,6 +98,8 @@ class Sip2Line:
         """Still open, with nothing that nobody asked for."""
         if self._socket is None or time.monotonic() - self._used_at > _LONGEST_REST:
             return False
+        if not (self._frames or self._splitter.is_midway or self._tls or self._poll.poll(0)):
+            return True  # the usual case, without the cost of an exception
         self._socket.settimeout(0)
         try:
             while not (self._frames or self._splitter.is_midway):
@@ -107,6 +111,8 @@ class Sip2Line:
     def _open(self, deadline: float) -> None:
         self.close()
         self._socket = socket.create_connection(self._address, _left(deadline))
+        self._poll = select.poll()
+        self._poll.register(self._socket, select.POLLIN)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if self._tls:
             self._socket.settimeout(_left(deadline))

@@ -8,6 +8,7 @@ from typing import Any
 from shelfwire import sip2
 from shelfwire.backends.remote.profiles import DATED, Profile
 from shelfwire.circulation import Fee, FeeType, ItemStatus, Patron, Reason, Refused, Standing, in_sip2
+from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.ncip.people import split_name
 from shelfwire.sip2.codes import MEDIA_TYPE
 
@@ -53,7 +54,7 @@ def denial(reply: Any, pin: str, profile: Profile) -> Reason | None:
         said = profile.reason(words(reply))
         return said if said in (Reason.PIN_REQUIRED, Reason.LOCKED_OUT) else Reason.UNKNOWN_PATRON
     if not pin:
-        return Reason.PIN_REQUIRED if profile.reason(words(reply)) is Reason.PIN_REQUIRED else None
+        return Reason.PIN_REQUIRED if SCREEN_MESSAGES[Reason.PIN_REQUIRED] in reply.screen_message else None
     if reply.valid_patron and _says_yes(reply, "valid_patron_password", "CQ"):
         return None
     return Reason.LOCKED_OUT if profile.reason(words(reply)) is Reason.LOCKED_OUT else Reason.WRONG_PIN

@@ -62,7 +62,7 @@ class _Connection(asyncio.Protocol):
         self._loop = asyncio.get_running_loop()
         self._splitter = Splitter()
         self._frames: deque[bytes] = deque()
-        self._working: asyncio.Handle | asyncio.Task[None] | None = None
+        self._working = False
         self._can_write = True
         self._finishing = False
         self._timer: asyncio.TimerHandle | None = None
@@ -129,13 +129,15 @@ class _Connection(asyncio.Protocol):
     def _advance(self) -> None:
         if self._frames and self._can_write and not self._working and not self._transport.is_closing():
             work = partial(self._session.handle, self._frames.popleft())
-            reply = self._door.workers.attempt(work)
+            reply = WrongLane(Lane.WAITING) if self._session.will_wait else self._door.workers.attempt(work)
             if isinstance(reply, WrongLane):
-                self._working = self._loop.create_task(self._wait_for(work, reply.lane))
+                self._working = True
+                self._door.workers.start(work, reply.lane, self._finish_waiting)
             else:
                 self._send(reply)
                 if self._frames:  # let other connections have their turn
-                    self._working = self._loop.call_soon(self._resume)
+                    self._working = True
+                    self._loop.call_soon(self._resume)
         if self._transport.is_closing():
             return
         if self._frames:
@@ -146,11 +148,11 @@ class _Connection(asyncio.Protocol):
             self._transport.close()
 
     def _resume(self) -> None:
-        self._working = None
+        self._working = False
         self._advance()
 
-    async def _wait_for(self, work: partial[Reply], lane: Lane) -> None:
-        self._send(await self._door.workers.run(work, lane))
+    def _finish_waiting(self, reply: Reply) -> None:
+        self._send(reply)
         self._resume()
 
     def _send(self, reply: Reply) -> None:

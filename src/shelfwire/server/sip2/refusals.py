@@ -5,7 +5,7 @@ from typing import Any
 from shelfwire import sip2
 from shelfwire.circulation import Reason, Refused
 from shelfwire.circulation.messages import SCREEN_MESSAGES
-from shelfwire.circulation.refusals import NOT_IDENTIFIED, PASSING
+from shelfwire.circulation.refusals import NO_VERDICT, NOT_IDENTIFIED
 from shelfwire.server.sip2.context import Context
 
 ALL_DENIED = sip2.PatronStatus(
@@ -15,8 +15,6 @@ ALL_DENIED = sip2.PatronStatus(
     hold_privileges_denied=True,
 )
 COUNTS = [name for name in sip2.PatronInformationResponse.__struct_fields__ if name.endswith("_count")]
-
-_NOT_ASKED = (Reason.UNSUPPORTED, Reason.OUTCOME_UNKNOWN, *PASSING)
 
 
 def refusal(context: Context, request: sip2.Message, refused: Refused) -> sip2.Message:
@@ -32,7 +30,7 @@ def refusal(context: Context, request: sip2.Message, refused: Refused) -> sip2.M
     # When the backend was not asked, nothing is known about the card.
     card: dict[str, Any] = {
         "patron_status": ALL_DENIED,
-        "valid_patron": None if reason in _NOT_ASKED else False,
+        "valid_patron": None if reason in NO_VERDICT else False,
         "valid_patron_password": False if reason in (Reason.WRONG_PIN, Reason.PIN_REQUIRED) else None,
     }
     unknown = False if context.is_version_1 else None
@@ -80,7 +78,7 @@ def refusal(context: Context, request: sip2.Message, refused: Refused) -> sip2.M
 
 def _validity(reason: Reason, pin: str | None) -> tuple[tuple[str, str], ...]:
     """BL and CQ on a failed checkout, as SIPServer and Koha send them."""
-    if reason in _NOT_ASKED:
+    if reason in NO_VERDICT:
         return ()
     patron = ("BL", "N" if reason is Reason.UNKNOWN_PATRON else "Y")
     return (

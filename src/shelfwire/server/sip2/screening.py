@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from shelfwire import sip2
 from shelfwire.circulation import Reason
 from shelfwire.circulation.messages import SCREEN_MESSAGES
-from shelfwire.circulation.refusals import NOT_IDENTIFIED
+from shelfwire.circulation.refusals import NO_VERDICT
 from shelfwire.server.sip2.refusals import ALL_DENIED
 from shelfwire.sip2.layout import LAYOUTS
 
@@ -61,7 +61,7 @@ def in_own_words(reply: sip2.Message, reason: Reason | None) -> sip2.Message:
 
 def yes_or_no(reply: Any, reason: Reason | None) -> sip2.Message:
     """An unknown card and a wrong PIN look the same."""
-    if reason and reason not in NOT_IDENTIFIED:
+    if reason in NO_VERDICT:
         return in_own_words(screened(reply, (), lambda id, text: "", reason), reason)
     verdict: sip2.Message = type(reply)(
         patron_status=ALL_DENIED if reason else sip2.PatronStatus(),

@@ -62,6 +62,11 @@ class Session:
         return self._terminal is not None
 
     @property
+    def will_wait(self) -> bool:
+        """Whether trying its requests on the event loop first would be in vain."""
+        return self._terminal is not None and self._services.settings.backend.is_remote
+
+    @property
     def label(self) -> str:
         return f"{self._terminal.account} at {self._host}" if self._terminal else self._host
 

@@ -1,5 +1,6 @@
 """The HTTP routes."""
 
+import litestar
 from litestar import Litestar, Response, get
 
 from shelfwire import __version__
@@ -45,4 +46,6 @@ def create_app(site: Site, workers: Workers) -> Litestar:
 
     router = Router(site, workers)
     handlers = [router.handler(route) for interface in _INTERFACES for route in interface.ROUTES]
-    return Litestar([health, *handlers], openapi_config=None, logging_config=None)
+    # As one group, since the application rebuilds its tree of routes for each thing that it is given.
+    group = litestar.Router("/", route_handlers=[health, *handlers])
+    return Litestar([group], openapi_config=None, logging_config=None)

@@ -19,7 +19,7 @@ from shelfwire.circulation import (
     Standing,
     in_ncip,
 )
-from shelfwire.circulation.refusals import NOT_IDENTIFIED
+from shelfwire.circulation.refusals import NO_VERDICT
 from shelfwire.ncip import money, people
 from shelfwire.ncip.message import Fields, Part
 from shelfwire.server.web.ncip import wording
@@ -122,8 +122,8 @@ def authenticate(call: Call) -> Fields:
     try:
         return _id(call, _opened(call, card).patron)
     except Refused as refused:
-        if call.privacy.only_authenticates and refused.reason in NOT_IDENTIFIED:
-            raise Refused(Reason.WRONG_PIN, message="The card or the PIN is wrong.") from None
+        if call.privacy.only_authenticates and refused.reason not in NO_VERDICT:
+            raise Refused(Reason.WRONG_PIN) from None
         raise
 
 
