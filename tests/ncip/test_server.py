@@ -6,7 +6,7 @@ from sites import PASSWORD
 from support import shared
 
 from shelfwire import ncip
-from shelfwire.circulation import Reason
+from shelfwire.circulation import Reason, Refused
 from shelfwire.ncip import grammar
 from shelfwire.server.web.ncip import problems
 from shelfwire.server.web.ncip.services import SERVICES
@@ -145,7 +145,7 @@ def test_a_problem_has_its_scheme_and_its_element(reader):
         "<nobody> & ]]>",
     )
     assert reader.problem("LookupUser") == "Needed Data Missing"
-    assert {problems.failure(reason, "").status // 100 for reason in Reason} == {4, 5}
+    assert {problems.failure(Refused(reason), "").status // 100 for reason in Reason} == {4, 5}
 
 
 def test_every_other_service_is_unsupported(reader):

@@ -240,6 +240,15 @@ def test_the_formats_import_nothing_heavy():
     assert heavy.isdisjoint(subprocess.check_output([sys.executable, "-c", code], text=True).split())
 
 
+def test_a_number_that_is_too_wide_can_be_passed_on():
+    start = f"64{' ' * 14}00020270104    101500{'0' * 24}AO|AAx|AE|"
+    message = sip2.parse(f"{start}BZ99999|BZ5|CB99999|")
+    assert (message.hold_items_limit, message.extensions) == (5, (("BZ", "99999"),))
+    assert b"|CB99999|" in sip2.encode(message, fit=True)
+    with pytest.raises(EncodeError, match="CB"):
+        sip2.encode(message)
+
+
 def test_the_reference_in_docs_is_current():
     assert {
         name: (ROOT / "docs" / name).read_text("utf-8") for name in reference.files()

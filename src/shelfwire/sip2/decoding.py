@@ -71,7 +71,7 @@ def to_message(found: Scan, dialect: Dialect) -> Message:
         elif repeats:
             value = (*values.pop(name, ()), value)
         if name in values:
-            extensions.append((id, layout.tagged[id].kind.write(values[name])))
+            extensions.append((id, layout.tagged[id].kind.rewrite(values[name])))
         values[name] = value
     if extensions:
         values["extensions"] = tuple(extensions)

@@ -50,7 +50,7 @@ def encode(
         elif is_text and type(value) is str:
             listed.append((id, value))
         elif value is not None or (is_required and _is_demanded(id, message)):
-            listed.append((id, field_text(layout, field, value)))
+            listed.append((id, field_text(layout, field, value, fit=fit)))
     tagged = merge(listed, extensions)
     if omit:
         tagged = [
@@ -80,11 +80,11 @@ def refusal(layout: Layout, field: Field | str, reason: str) -> EncodeError:
     return EncodeError(f"{layout.label}: {label} {reason}", field=name)
 
 
-def field_text(layout: Layout, field: Field, value: Any) -> str:
+def field_text(layout: Layout, field: Field, value: Any, *, fit: bool = False) -> str:
     if value is None and layout.code == "65":
         return ""
     try:
-        return field.kind.write(value)
+        return field.kind.rewrite(value) if fit else field.kind.write(value)
     except (ValueError, KeyError, OverflowError):
         raise refusal(layout, field, f"must be {field.kind.in_python}") from None
 

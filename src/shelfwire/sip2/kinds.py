@@ -27,6 +27,15 @@ class Kind(Struct, frozen=True, kw_only=True):
     convert: Callable[[str], Any] | None = None  # a quicker `read`, for text that a pattern has checked
     write: Callable[[Any], str]
 
+    def rewrite(self, value: Any) -> str:
+        """For a value that may have been read. Peers send numbers wider than `write` allows."""
+        try:
+            return self.write(value)
+        except ValueError:
+            if type(value) not in (int, Decimal):
+                raise
+            return str(value)
+
 
 def _checked(value: Any, *types: type) -> Any:
     if type(value) not in types and (isinstance(value, bool) or not isinstance(value, types)):

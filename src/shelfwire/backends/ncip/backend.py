@@ -102,16 +102,13 @@ class NcipBackend(RemoteBackend):
             Pool(lines, own.timeout),
             reading.Reader(self.local),
         )
-        self._listed: list[str] | None = None  # by LookupVersion
+        self._listed_until = 0.0
         self._unsupported_until: dict[str, float] = {}
 
     def offers(self, service: str) -> bool:
         """As far as is known: by the version, the system's own list, and its last answers."""
-        return (
-            service in grammar.elements("2" if self._version == 2 else "1.01")
-            and service in (self._listed or [service])
-            and self._unsupported_until.get(service, 0) < time.monotonic()
-        )
+        exists = service in grammar.elements("2" if self._version == 2 else "1.01")
+        return exists and self._unsupported_until.get(service, 0) < time.monotonic()
 
     def supports(self, operation: str) -> bool:
         return super().supports(operation) and self.offers(_SERVICES[operation])
@@ -126,10 +123,14 @@ class NcipBackend(RemoteBackend):
         except Refused as refused:
             if refused.reason is Reason.UNAVAILABLE:
                 return False
-        if self._listed is None:
-            self._listed = []
+        if self._listed_until < time.monotonic():
+            self._listed_until = time.monotonic() + _UNSUPPORTED_FOR
             with suppress(Refused):
-                self._listed = self._ask("LookupVersion").texts("ServiceSupported")
+                listed = self._ask("LookupVersion").texts("ServiceSupported")
+                if "LookupUser" in listed:  # or else it is no list of services by their usual names
+                    self._unsupported_until |= dict.fromkeys(
+                        grammar.services().keys() - listed, self._listed_until
+                    )
         return True
 
     def _ask(self, service: str, *parts: Fields, **fields: object) -> Message:

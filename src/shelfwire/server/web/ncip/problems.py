@@ -133,7 +133,7 @@ _DETAILS = {
 }
 
 
-def failure(refused: Refused, service: str, *, in_own_words: bool) -> Failure:
+def failure(refused: Refused, service: str, *, in_own_words: bool = False) -> Failure:
     """A remote system's words may name a patron."""
     reason, words = refused.reason, "" if in_own_words else refused.message
     status, type, element = _IN_ONE_SERVICE.get((service, reason)) or _PROBLEMS[reason]
