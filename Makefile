@@ -11,7 +11,7 @@ demo: $(VENV)/.product
 # Tests start hundreds of commands, and each would compile the source anew where bytecode is not written.
 test: $(VENV)/.tools
 	$(BIN)/python -m compileall -q src
-	$(BIN)/pytest -n auto $(ARGS)
+	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

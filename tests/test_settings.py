@@ -93,7 +93,7 @@ def test_the_manual_names_every_setting():
     )
     sections = [
         type(getattr(Settings(), name))
-        for name in ("http", "catalog", "oai", "log", "authentication", "backend")
+        for name in ("http", "catalog", "oai", "log", "authentication", "backend", "access", "audit")
     ]
     names = [name for section in [*sections, Lending, Sip2, Caller] for name in section.__struct_fields__]
     assert [name for name in names if f"`{name}`" not in manual and f".{name}" not in manual] == []

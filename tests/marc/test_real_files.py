@@ -75,10 +75,14 @@ def test_whole_marc8_records_agree_with_yaz(tmp_path):
     assert differing == []
 
 
+@pytest.fixture(scope="module")
+def every_third():
+    return [read(path)[0][::3] for path in catalogue_files()]
+
+
 @pytest.mark.parametrize("form", ["marc", "xml", "json", "hash", "mrk"])
-def test_the_catalogue_round_trips(form):
-    for path in catalogue_files():
-        records = read(path)[0][::3]
+def test_the_catalogue_round_trips(form, every_third):
+    for records in every_third:
         again, problems = read(written(records, form))
         changed = [one for one, other in zip(records, again, strict=True) if one != other]
         assert problems == []

@@ -50,10 +50,14 @@ def test_axe_finds_nothing_and_no_page_scrolls_sideways(browser, stocked_server,
         def check(path):
             page.goto(path)
             page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
+            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), path
+            # The REST page repeats one kind of table hundreds of times, and axe is slow.
+            page.evaluate(
+                "[...document.querySelectorAll('.api table')].slice(5).forEach(one => one.remove())"
+            )
             assert [
                 (one["id"], one["nodes"][0]["html"]) for one in Axe().run(page).response["violations"]
             ] == [], path
-            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), path
 
         check("/eg/opac/login")
         sign_in(page, "ada77", "0042")

@@ -1,6 +1,5 @@
 """Keep the index current from a process of its own, so that lending and loading do not wait for it."""
 
-import gc
 import os
 import pickle
 import signal
@@ -18,6 +17,7 @@ from shelfwire.store import Store
 
 _SECONDS_BETWEEN_LOOKS = 0.1
 _SECONDS_AFTER_A_FAULT = 2
+_PROGRAM = f"from shelfwire.startup import lasting\nwith lasting(): from {__name__} import main\nmain()"
 
 
 class Follower:
@@ -28,7 +28,7 @@ class Follower:
         self._process = self._spawn()
 
     def _spawn(self) -> subprocess.Popen[bytes]:
-        return subprocess.Popen([sys.executable, "-P", "-m", __name__], stdin=subprocess.PIPE, bufsize=0)
+        return subprocess.Popen([sys.executable, "-P", "-c", _PROGRAM], stdin=subprocess.PIPE, bufsize=0)
 
     def start(self) -> None:
         """Call it once the store is open. Until then the process only loads its modules."""
@@ -73,10 +73,9 @@ def _follow(settings: Settings, fields: FieldMap, merge_at_the_end: bool) -> Non
             stop.wait(_SECONDS_AFTER_A_FAULT)
 
 
-if __name__ == "__main__":
+def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):  # these reach the parent too, which then stops this
         signal.signal(number, signal.SIG_IGN)
-    gc.freeze()  # so that collections pass over the imported modules
     if sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         own_settings, own_fields, merge = pickle.load(sys.stdin.buffer)
         _follow(own_settings, FieldMap(own_fields), merge)

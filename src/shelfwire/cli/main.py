@@ -10,6 +10,7 @@ from shelfwire import __version__
 from shelfwire.cli import options
 from shelfwire.cli.endings import describe, silence_stdout
 from shelfwire.errors import ShelfwireError
+from shelfwire.startup import lasting
 
 # Imported on use: a filter in a pipe should not wait for the database and web libraries.
 _COMMANDS = {
@@ -35,7 +36,8 @@ class _Root(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         module, _, name = _COMMANDS[cmd_name].partition(":")
-        command: click.Command = getattr(import_module(module), name)
+        with lasting():
+            command: click.Command = getattr(import_module(module), name)
         return command
 
     def invoke(self, ctx: click.Context) -> Any:

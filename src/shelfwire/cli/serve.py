@@ -1,6 +1,5 @@
 """`shelfwire serve` and `shelfwire demo`."""
 
-import gc
 import os
 import tempfile
 from contextlib import ExitStack
@@ -12,6 +11,7 @@ from msgspec.structs import replace
 from shelfwire.cli import options
 from shelfwire.cli.options import F
 from shelfwire.errors import ConfigError
+from shelfwire.startup import lasting
 
 
 def _address_options(command: F) -> F:
@@ -34,8 +34,8 @@ def _flags(http: str | None, sip2: str | None, ill: str | None) -> dict[str, Any
 @_address_options
 def serve(http: str | None, sip2: str | None, ill: str | None) -> None:
     """Serve the library in the data folder."""
-    gc.disable()  # starting makes much and frees little; the server turns it on again
-    from shelfwire.server import run
+    with lasting():
+        from shelfwire.server import run
 
     run.serve(options.settings(_flags(http, sip2, ill)))
 
@@ -44,8 +44,9 @@ def serve(http: str | None, sip2: str | None, ill: str | None) -> None:
 @_address_options
 def demo(http: str | None, sip2: str | None, ill: str | None) -> None:
     """Serve a sample library. It is made afresh each time, unless a data folder is named to keep it in."""
-    from shelfwire import demo
-    from shelfwire.server import run
+    with lasting():
+        from shelfwire import demo
+        from shelfwire.server import run
 
     flags, folder = _flags(http, sip2, ill), options.chosen_folder() or os.environ.get("SHELFWIRE_DATA")
     # A real library must never get the demo's logins.

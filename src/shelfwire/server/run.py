@@ -1,7 +1,6 @@
 """Start every listener, and stop them in good order."""
 
 import asyncio
-import gc
 import logging
 import signal
 import socket
@@ -27,6 +26,7 @@ from shelfwire.server.tls import tls_context
 from shelfwire.server.web.app import create_app
 from shelfwire.server.web.exchange import Site
 from shelfwire.server.workers import Workers
+from shelfwire.startup import lasting
 from shelfwire.store import Store
 from shelfwire.store.accounts import Accounts
 
@@ -68,9 +68,11 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], object] = lambda a
         sip2_sockets = [stack.enter_context(_listen(one.address)) for one in sip2.listeners]
         http_socket = stack.enter_context(_listen(settings.http.address))
         is_secure = tls_context(settings.http) is not None
+        with lasting():
+            app = create_app(site, web_workers)
         http = _Http(
             uvicorn.Config(
-                create_app(site, web_workers),
+                app,
                 log_config=None,
                 access_log=False,
                 server_header=False,
@@ -98,8 +100,6 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], object] = lambda a
             http.should_exit = True
             await asyncio.gather(sip2.stop(_SECONDS_TO_FINISH), web)
 
-        gc.freeze()  # what exists now lasts, so no collection need pause a request to look at it
-        gc.enable()
         asyncio.run(run())
 
 
