@@ -260,6 +260,15 @@ def test_a_reply_about_another_card(upstream_of, check_echo):
             assert backend.patron(BR1, ADA).patron.last_name == "2001"
 
 
+def test_an_accent_that_comes_back_changed_is_no_fault(upstream_of):
+    upstream = upstream_of()
+    with backend_for(upstream.table()) as backend:
+        upstream.on("63", account("63 AAjose|"))
+        assert backend.patron(BR1, Card("josé")).patron.last_name == "jose"
+        upstream.on("63", None, account("63 AAada|"), None)
+        assert [backend.patron(BR1, Card(card)).patron.last_name for card in ("ada", "zoë")] == ["ada", "zoë"]
+
+
 def test_a_system_that_says_it_is_off_line(upstream_of):
     upstream = upstream_of()
     upstream.on("99", STATUS.replace("98Y", "98N"))

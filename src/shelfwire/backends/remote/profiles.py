@@ -86,7 +86,7 @@ def load(name: str) -> Profile:
         )
     vendor = built_in()["standard"] | built_in()[like]
     try:
-        profile = msgspec.convert(layers.merge(vendor, own), Profile)
+        profile = msgspec.convert(layers.merge(vendor, own), Profile, strict=False)
     except msgspec.ValidationError as error:
         raise ConfigError(f"backend.profile: {name}: {error}") from None
     # A site's phrases come first, and take nothing away.

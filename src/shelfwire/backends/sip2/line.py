@@ -9,7 +9,7 @@ import socket
 import ssl
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 from msgspec.structs import replace
@@ -35,13 +35,18 @@ def _plain(id: str | None) -> str:
     return "".join(filter(str.isalnum, id or "")).casefold()
 
 
-def _is_about_another(request: sip2.Message, reply: sip2.Message) -> bool:
-    if getattr(reply, "valid_patron", None) is False:
-        return False  # it tells nothing, and some systems then give no card
-    name = "patron_identifier" if hasattr(request, "patron_identifier") else "item_identifier"
-    if (echo := getattr(reply, name, "")) == getattr(request, name, ""):
+def _subject(request: sip2.Message) -> str:
+    return "patron_identifier" if hasattr(request, "patron_identifier") else "item_identifier"
+
+
+def _is_about_another(request: sip2.Message, reply: sip2.Message, earlier: Iterable[str]) -> bool:
+    asked, echo = (getattr(message, _subject(request), "") for message in (request, reply))
+    if echo == asked or getattr(reply, "valid_patron", None) is False:
+        return False  # a "no" tells nothing, and some systems then give no card
+    if _plain(echo) in ("", _plain(asked)):
         return False
-    return _plain(echo) not in ("", _plain(getattr(request, name, "")))
+    # An id with an accent may come back in any shape, so it only must not be somebody else's.
+    return asked.isascii() or _plain(echo) in map(_plain, earlier)
 
 
 class Sip2Line:
@@ -72,6 +77,7 @@ class Sip2Line:
         self._socket, self._splitter = None, sip2.Splitter()
         self._frames: deque[bytes] = deque()
         self._sequence = 0
+        self._subjects: deque[str] = deque(maxlen=20)
         self._answered: dict[int | None, str] = {}  # by sequence number, the codes of the replies so far
 
     def ask(self, request: sip2.Message, deadline: float) -> sip2.Message:
@@ -142,9 +148,10 @@ class Sip2Line:
             raise _OutOfPlaceError("it sent the reply to an earlier request")
         if self._settings.check_replies and frame.checksum_ok is False:
             raise _OutOfPlaceError("the checksum of its reply is wrong")
-        if self._settings.check_echo and _is_about_another(request, reply):
+        if self._settings.check_echo and _is_about_another(request, reply, self._subjects):
             raise _OutOfPlaceError("its reply names another card or item (see backend.check_echo)")
         self._answered[self._sequence] = reply.code
+        self._subjects.append(getattr(request, _subject(request), ""))
         self._sequence, self._used_at = (self._sequence + 1) % 10, time.monotonic()
         if isinstance(reply, sip2.ACSStatus):
             self._on_status(reply)
