@@ -1,5 +1,6 @@
 """A method for each common service. They build the messages; client.py sends them."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
@@ -47,13 +48,13 @@ def _described(title: str, author: str, isbn: str, call_number: str) -> Fields:
     }
 
 
-class Calls:
+class Calls(ABC):
     """Each method raises ProblemError if the peer says no. A `pin` of None asks as a trusted system."""
 
     version: int
 
-    def send(self, message: Message) -> Message:
-        raise NotImplementedError
+    @abstractmethod
+    def send(self, message: Message) -> Message: ...
 
     def _ask(self, service: str, *parts: Fields, **fields: object) -> Message:
         content = {name: value for part in (*parts, fields) for name, value in part.items()}

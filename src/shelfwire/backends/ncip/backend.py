@@ -36,7 +36,7 @@ from shelfwire.circulation import (
 from shelfwire.circulation.model import closed
 from shelfwire.config import Settings
 from shelfwire.errors import ConfigError, EncodeError
-from shelfwire.ncip import Message, grammar, money, people, results
+from shelfwire.ncip import Message, grammar, people, results
 from shelfwire.ncip.message import Fields
 
 T = TypeVar("T", Loan, Hold)
@@ -362,7 +362,7 @@ class NcipBackend(RemoteBackend):
         )
 
     def _transact(self, desk: Desk, card: Card, transaction: str, **information: object) -> str:
-        own = {"FiscalTransactionReferenceId": _reference(transaction), **information}
+        own = {"FiscalTransactionReferenceId": writing.transaction(transaction), **information}
         reply = self._act("CreateUserFiscalTransaction", desk, card, FiscalTransactionInformation=own)
         return reply.text("FiscalTransactionReferenceId/FiscalTransactionIdentifierValue") or transaction
 
@@ -383,9 +383,9 @@ class NcipBackend(RemoteBackend):
             card,
             transaction,
             FiscalActionType=method.title() if is_waived else "Payment",
-            RelatedFiscalTransactionReferenceId=_reference(fee),
+            RelatedFiscalTransactionReferenceId=writing.transaction(fee),
             FiscalTransactionType="Fine",
-            Amount=_amount(amount, currency),
+            Amount=writing.amount(amount, currency),
             PaymentMethodType=None if is_waived else method.title() or None,
         )
 
@@ -407,7 +407,7 @@ class NcipBackend(RemoteBackend):
             transaction,
             FiscalActionType="Assess",
             FiscalTransactionType=in_ncip.fee_name(type),
-            Amount=_amount(amount, currency),
+            Amount=writing.amount(amount, currency),
             FiscalTransactionDescription=note or None,
             ItemDetails=writing.barcode("Item", item) | {"BibliographicDescription": {}} if item else None,
         )
@@ -507,17 +507,6 @@ def _titled(things: tuple[T, ...], wanted: Wanted, otherwise: Reason) -> T:
     if len(found) != 1:
         raise Refused(Reason.AMBIGUOUS_TITLE if found else otherwise)
     return found[0]
-
-
-def _reference(id: str) -> Fields | None:
-    return {"FiscalTransactionIdentifierValue": id} if id else None
-
-
-def _amount(amount: Decimal, currency: str) -> Fields:
-    written = money.write(amount, currency)
-    if money.read(Message("", written)) != amount:  # it must not be rounded
-        raise Refused(Reason.BAD_AMOUNT)
-    return written
 
 
 def _made(item: Item, reply: Message) -> Item:

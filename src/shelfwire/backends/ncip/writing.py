@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from datetime import datetime
+from decimal import Decimal
 from typing import Any
 
 from shelfwire import identifiers
 from shelfwire.circulation import Card, Item, Reason, Refused, Wanted
-from shelfwire.ncip import people
+from shelfwire.ncip import Message, money, people
 from shelfwire.ncip.message import Fields
 
 _CONTACTS = ("email", "phone", "address")
@@ -49,6 +50,17 @@ def title(text: str) -> Fields:
 
 def mandate(moment: datetime | None) -> Fields:
     return {"MandatedAction": {"DateEventOccurred": moment}} if moment else {}
+
+
+def transaction(id: str) -> Fields | None:
+    return {"FiscalTransactionIdentifierValue": id} if id else None
+
+
+def amount(value: Decimal, currency: str) -> Fields:
+    written = money.write(value, currency)
+    if money.read(Message("", written)) != value:  # it must not be rounded
+        raise Refused(Reason.BAD_AMOUNT)
+    return written
 
 
 def described(item: Item, isbn: str = "") -> Fields:

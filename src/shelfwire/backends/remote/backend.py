@@ -2,6 +2,7 @@
 
 import threading
 import time
+from abc import ABC, abstractmethod
 from datetime import datetime
 
 from shelfwire import lanes
@@ -11,7 +12,7 @@ from shelfwire.config import Settings
 from shelfwire.config.lending import time_zone
 
 
-class RemoteBackend(Backend):
+class RemoteBackend(Backend, ABC):
     def __init__(self, settings: Settings) -> None:
         self.settings = settings.backend
         self.profile = profiles.load(settings.backend.profile)
@@ -21,9 +22,9 @@ class RemoteBackend(Backend):
         self._probed: threading.Event | None = None
         self._verdict = (False, 0.0)  # and when it was reached
 
+    @abstractmethod
     def _probe(self) -> bool:
         """Ask something harmless. Whether the system says that it is working."""
-        raise NotImplementedError
 
     def is_online(self, *, wait: float | None = None, max_age: float = 0) -> bool:
         """Callers share one probe, which goes on after they have stopped waiting for it."""
