@@ -111,6 +111,11 @@ def documents(stream: BinaryIO) -> Iterator[Document]:
             return
 
 
+def placed(stream: BinaryIO) -> Iterator[tuple[str, bytes]]:
+    """`documents`, each with words for where it stands."""
+    return ((f"the message at line {one.line}", one.data) for one in documents(stream))
+
+
 def _document(data: bytes, line: int, is_unicode: bool) -> Document:
     own = data.lstrip(_PADDING)
     return Document(

@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 from lxml import etree
 from support import run, shared
 
-from shelfwire import ncip, safexml
+from shelfwire import ncip, safexml, xmltimes
 from shelfwire.errors import DecodeError, EncodeError
-from shelfwire.ncip import grammar, times, version1
+from shelfwire.ncip import grammar, version1
 
 XS = "{http://www.w3.org/2001/XMLSchema}"
 PAIR = "<Scheme>urn:s</Scheme><Value>{}</Value>"
@@ -44,7 +44,9 @@ def values(data):
             etree.SubElement(path, "step").text = version1.NAMES.get(step, step)
         path.text = ""
     texts = filter(None, (text.strip() for text in root.xpath("//text() | //@*[local-name() = 'Scheme']")))
-    return Counter(times.write(text) if text[10:11] == "T" and times.read(text) else text for text in texts)
+    return Counter(
+        xmltimes.write(text) if text[10:11] == "T" and xmltimes.read(text) else text for text in texts
+    )
 
 
 def leaves(value):
@@ -63,7 +65,7 @@ def test_every_real_message_is_read_whole_and_in_its_version():
     for row, data in samples():
         message = ncip.parse(data)
         found = set(leaves(ncip.to_json(message)))
-        found |= {times.write(one) for one in found}
+        found |= {xmltimes.write(one) for one in found}
         found |= {step for path in message.texts("**/ProblemElement") for step in path.split("/")}
         assert values(data).keys() <= found, row["file"]
         assert through_json(message) == message
@@ -245,7 +247,7 @@ def test_an_error_names_the_cause_and_the_place(name, fields, said):
     ],
 )
 def test_times_as_peers_write_them(text, moment):
-    assert times.read(text) == moment
+    assert xmltimes.read(text) == moment
 
 
 @pytest.mark.parametrize(

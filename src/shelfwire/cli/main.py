@@ -25,6 +25,7 @@ _COMMANDS = {
     "normalize": "shelfwire.cli.normalize:normalize",
     "sip2": "shelfwire.cli.sip2:sip2",
     "ncip": "shelfwire.cli.ncip:ncip",
+    "ill": "shelfwire.cli.ill:ill",
 }
 
 

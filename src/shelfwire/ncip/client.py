@@ -1,27 +1,22 @@
 """Send messages to a server over HTTP."""
 
 import ssl
-import time
 from collections.abc import Callable
-from typing import Any, Self
-from urllib.parse import urlsplit
 
-from shelfwire import safexml
 from shelfwire.errors import ConfigError, DecodeError, LoginError, OutcomeUnknownError, PeerError
+from shelfwire.httppeer import LARGEST_REPLY, HttpPeer
 from shelfwire.ncip import grammar
 from shelfwire.ncip.calls import Calls
 from shelfwire.ncip.message import Message, ProblemError
 from shelfwire.ncip.reading import parse
 from shelfwire.ncip.writing import encode
 
-_LARGEST_REPLY = 16 * safexml.LARGEST  # another library's card may have thousands of loans
-
 
 class _NotLetIn(ProblemError, LoginError):
     pass
 
 
-class Client(Calls):
+class Client(Calls, HttpPeer):
     """An NCIP client. Threads may share one."""
 
     def __init__(
@@ -44,37 +39,18 @@ class Client(Calls):
         `timeout` is in seconds, to connect and for each reply. `on_loss` is as for `encode`.
         A request that changes something and gets no answer raises OutcomeUnknownError. None is sent twice.
         """
-        import httpx  # here, since reading a message should not wait for it
-
         try:
-            place = urlsplit(url)
-            if place.scheme not in ("http", "https") or not place.hostname or version not in (1, 2):
+            if version not in (1, 2):
                 raise ValueError
-            # For messages, since the rest may hold a token.
-            self._peer = f"{place.scheme}://{place.netloc.rpartition('@')[2]}"
-            self._url = httpx.URL(url)
-        except (ValueError, httpx.InvalidURL):
+            super().__init__(url, username, password, tls, timeout)
+        except ValueError:
             raise ConfigError("an NCIP client needs an http or https address, and version 1 or 2") from None
-        self.version, self._timeout, self._on_loss = version, timeout, on_loss
+        self.version, self._on_loss = version, on_loss
         self._agencies = {
             "FromAgencyId": {"AgencyId": agency},
             "ToAgencyId": {"AgencyId": to_agency or agency},
         }
         self._header = self._agencies | {"FromAgencyAuthentication": agency_password or None}
-        if tls is None:  # loading the system's certificates is slow, so only https does
-            tls = (
-                ssl.create_default_context()
-                if place.scheme == "https"
-                else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-            )
-        self._http = httpx.Client(
-            auth=(username, password) if username else None,
-            headers={"content-type": "application/xml; charset=utf-8", "accept-encoding": "identity"},
-            verify=tls,
-            timeout=timeout,
-            limits=httpx.Limits(keepalive_expiry=2),  # before a server drops it, which would leave a doubt
-            trust_env=False,  # patrons' data goes to the address given, and through no proxy
-        )
 
     def send(self, message: Message) -> Message:
         """Send any request, in the client's version. One with no header gets the client's."""
@@ -86,7 +62,7 @@ class Client(Calls):
         doubt = PeerError if is_a_lookup else OutcomeUnknownError
         status, body = self._post(encode(whole, self.version, on_loss=self._on_loss), doubt)
         try:
-            reply = parse(body, largest=_LARGEST_REPLY)
+            reply = parse(body, largest=LARGEST_REPLY)
         except DecodeError as error:
             if status in (401, 403):
                 raise LoginError(f"{self._peer} refused our credentials (HTTP {status})") from None
@@ -98,32 +74,3 @@ class Client(Calls):
         if reply.name != f"{message.name}Response":
             raise doubt(f"{self._peer} answered {message.name} with {reply.name[:100]}")
         return reply
-
-    def _post(self, body: bytes, doubt: type[PeerError], **options: Any) -> tuple[int, bytes]:
-        import httpx
-
-        deadline, received = time.monotonic() + self._timeout, bytearray()
-        try:
-            with self._http.stream("POST", self._url, content=body, **options) as response:
-                for chunk in response.iter_raw():
-                    received += chunk
-                    if len(received) > _LARGEST_REPLY:
-                        break
-                    if time.monotonic() > deadline:
-                        raise httpx.ReadTimeout("timed out")
-                return response.status_code, bytes(received)
-        except (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout) as error:
-            raise PeerError(f"cannot connect to {self._peer}: {error or 'timed out'}") from None
-        except httpx.TimeoutException:
-            raise doubt(f"{self._peer} did not answer within {self._timeout:g} seconds") from None
-        except httpx.HTTPError as error:
-            raise doubt(f"{self._peer} broke off: {error}") from None
-
-    def close(self) -> None:
-        self._http.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()

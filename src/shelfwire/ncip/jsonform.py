@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from datetime import date
 from typing import Any
 
-from shelfwire import safexml
+from shelfwire import safexml, xmltimes
 from shelfwire.errors import DecodeError
-from shelfwire.ncip import grammar, times
+from shelfwire.ncip import grammar
 from shelfwire.ncip.message import Code, Fields, Message, each
 
 _BESIDE = ("version", "declared", "schemes")
@@ -36,7 +36,7 @@ def plain(value: Any, name: str = "", usual: dict[str, str | None] | None = None
     if isinstance(value, Code):
         is_plain = usual is None or usual.get(name) == value.scheme
         return str(value) if is_plain else {"Value": str(value), "Scheme": value.scheme}
-    return times.write(value) if isinstance(value, date) else value
+    return xmltimes.write(value) if isinstance(value, date) else value
 
 
 def to_json(message: Message) -> Fields:

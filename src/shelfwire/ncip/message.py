@@ -6,8 +6,8 @@ from typing import Any, Self
 
 from msgspec import Struct
 
+from shelfwire import xmltimes
 from shelfwire.errors import PeerError
-from shelfwire.ncip import times
 
 Fields = dict[str, Any]
 
@@ -67,7 +67,7 @@ class Part:
         return next(iter(self.texts(*paths)), "")
 
     def time(self, *paths: str) -> datetime | None:
-        return times.read(self.text(*paths))
+        return xmltimes.read(self.text(*paths))
 
     def number(self, *paths: str) -> int | None:
         text = self.text(*paths)

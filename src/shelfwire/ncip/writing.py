@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from shelfwire import xmltext
+from shelfwire import xmltext, xmltimes
 from shelfwire.errors import EncodeError
-from shelfwire.ncip import grammar, schemes, times, version1
+from shelfwire.ncip import grammar, schemes, version1
 from shelfwire.ncip.grammar import Choice, Edition, Model, Slot
 from shelfwire.ncip.message import Code, Fields, Message, each
 from shelfwire.ncip.reading import DECLARED, DECLARED_IN_DISCOVERY
@@ -125,7 +125,7 @@ class _Writer:
             if value is not True and value not in ("", {}):
                 raise _Unfit(path, "it is a flag, which is true or left out")
             return ""
-        if kind == "time" and (written := times.write(value)):
+        if kind == "time" and (written := xmltimes.write(value)):
             return written
         text = self._text(value, path)
         # The DTD of version 1 takes any text, so what came in that version may go out in it.

@@ -1,0 +1,88 @@
+"""What the commands that turn messages into JSON, and back, have in common."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any, BinaryIO
+
+import click
+
+from shelfwire import jsonstream, streams
+from shelfwire.cli import inputs
+from shelfwire.cli.options import remark
+from shelfwire.errors import DecodeError, EncodeError
+
+files = click.argument("files", nargs=-1, type=click.Path(exists=True, dir_okay=False, allow_dash=True))
+pretty = click.option(
+    "--pretty", "-p", is_flag=True, help="Indent the JSON. This is the default on a terminal."
+)
+strict = click.option("--strict", is_flag=True, help="Refuse a message that would lose anything.")
+
+Say = Callable[[str], None]
+OnLoss = Callable[[str], object] | None
+# Where a message stands in its file, and what makes its output. That is given a place for remarks.
+_Job = tuple[str, Callable[[Say], bytes]]
+
+
+def _run(files: tuple[str, ...], jobs: Callable[[BinaryIO], Iterable[_Job]]) -> None:
+    refused = False
+    for name in inputs.names(files):
+        try:
+            with inputs.reading(name) as file, streams.opened(file) as stream:
+                for place, job in jobs(stream):
+                    refused |= not _done(job, partial(_say, f"{inputs.label(name)}: {place}"))
+        except DecodeError as error:
+            _say(inputs.label(name), str(error))
+            refused = True
+    sys.exit(int(refused))
+
+
+def _done(job: Callable[[Say], bytes], say: Say) -> bool:
+    try:
+        sys.stdout.buffer.write(job(say))
+    except (DecodeError, EncodeError) as error:
+        say(str(error))
+        return False
+    sys.stdout.buffer.flush()
+    return True
+
+
+def _say(place: str, text: str) -> None:
+    remark(f"{place}: {text}")
+
+
+def to_json(
+    files: tuple[str, ...],
+    split: Callable[[BinaryIO], Iterable[tuple[str, bytes]]],
+    convert: Callable[[bytes], Any],
+    *,
+    pretty: bool,
+) -> None:
+    indent = 2 if pretty or sys.stdout.isatty() else None
+
+    def job(data: bytes, say: Say) -> bytes:
+        return json.dumps(convert(data), ensure_ascii=False, indent=indent).encode() + b"\n"
+
+    _run(files, lambda stream: ((place, partial(job, data)) for place, data in split(stream)))
+
+
+def from_json(
+    files: tuple[str, ...],
+    convert: Callable[[Any, OnLoss], bytes],
+    *,
+    strict: bool,
+    largest: int,
+    first_keys: str,
+) -> None:
+    def job(found: jsonstream.Found, say: Say) -> bytes:
+        if found.fault:
+            raise DecodeError(found.fault)
+        return convert(found.value, None if strict else lambda loss: say(f"left out {loss}"))
+
+    def jobs(stream: BinaryIO) -> Iterator[_Job]:
+        objects = jsonstream.objects(streams.as_utf8(stream)[0], largest=largest, first_keys=first_keys)
+        for number, found in enumerate(objects, 1):
+            yield f"message {number}", partial(job, found)
+
+    _run(files, jobs)

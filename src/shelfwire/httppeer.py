@@ -1,0 +1,72 @@
+"""Post XML to one address, through no proxy or redirect, and take a reply of bounded size."""
+
+import ssl
+import time
+from typing import Any, Self
+from urllib.parse import urlsplit
+
+from shelfwire.errors import PeerError
+
+LARGEST_REPLY = 16 * 1024 * 1024  # another library's card may have thousands of loans
+
+
+class HttpPeer:
+    def __init__(
+        self, url: str, username: str | None, password: str, tls: ssl.SSLContext | None, timeout: float
+    ) -> None:
+        """Raises ValueError for what is no http or https address."""
+        import httpx  # here, since reading a message should not wait for it
+
+        place = urlsplit(url)
+        try:
+            self._url = httpx.URL(url)
+        except httpx.InvalidURL:
+            raise ValueError from None
+        if place.scheme not in ("http", "https") or not place.hostname:
+            raise ValueError
+        # For messages, since the rest may hold a token.
+        self._peer = f"{place.scheme}://{place.netloc.rpartition('@')[2]}"
+        self._timeout = timeout
+        if tls is None:  # loading the system's certificates is slow, so only https does
+            tls = (
+                ssl.create_default_context()
+                if place.scheme == "https"
+                else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+            )
+        self._http = httpx.Client(
+            auth=(username, password) if username else None,
+            headers={"content-type": "application/xml; charset=utf-8", "accept-encoding": "identity"},
+            verify=tls,
+            timeout=timeout,
+            limits=httpx.Limits(keepalive_expiry=2),  # before a server drops it, which would leave a doubt
+            trust_env=False,  # patrons' data goes to the address given, and through no proxy
+        )
+
+    def _post(self, body: bytes, doubt: type[PeerError], **options: Any) -> tuple[int, bytes]:
+        import httpx
+
+        deadline, received = time.monotonic() + self._timeout, bytearray()
+        try:
+            with self._http.stream("POST", self._url, content=body, **options) as response:
+                for chunk in response.iter_raw():
+                    received += chunk
+                    if len(received) > LARGEST_REPLY:
+                        break
+                    if time.monotonic() > deadline:
+                        raise httpx.ReadTimeout("timed out")
+                return response.status_code, bytes(received)
+        except (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout) as error:
+            raise PeerError(f"cannot connect to {self._peer}: {error or 'timed out'}") from None
+        except httpx.TimeoutException:
+            raise doubt(f"{self._peer} did not answer within {self._timeout:g} seconds") from None
+        except httpx.HTTPError as error:
+            raise doubt(f"{self._peer} broke off: {error}") from None
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

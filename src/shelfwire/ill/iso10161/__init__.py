@@ -1,0 +1,1 @@
+"""ISO 10161: twenty messages, in BER."""

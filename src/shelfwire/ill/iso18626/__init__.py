@@ -1,0 +1,1 @@
+"""ISO 18626: three messages and their confirmations, in XML."""
