@@ -98,19 +98,21 @@ class Site(ExitStack):
     def run(self, *args, **options):
         return run("shelfwire", *args, env=self.env, **options)
 
-    def serve(self, toml=None, **env):
+    def serve(self, toml=None, *flags, **env):
         if toml is not None:
             (self.folder / "shelfwire.toml").write_text(toml)
-        return self.enter_context(Server([script("shelfwire"), "serve"], self.folder.parent, self.env | env))
+        return self.enter_context(
+            Server([script("shelfwire"), "serve"], self.folder.parent, self.env | env, *flags)
+        )
 
 
 class Server(ExitStack):
-    def __init__(self, command, folder, env):
+    def __init__(self, command, folder, env, *flags):
         super().__init__()
         self._log = folder / f"server-{time.monotonic_ns()}.log"
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
-                [*command, "--http", ":0", "--sip2", ":0"],
+                [*command, "--http", ":0", "--sip2", ":0", "--ill", ":0", *flags],
                 stdout=log,
                 stderr=log,
                 env=clean_environment(**env),
@@ -125,6 +127,7 @@ class Server(ExitStack):
             raise
         *self.ports, self.http_port = map(int, re.findall(r":(\d+)", listening))
         self.port = self.ports[0]
+        self.ill_port = int(re.search(r"ISO 10161 is on .*:(\d+)", self.log)[1])
 
     @property
     def log(self):

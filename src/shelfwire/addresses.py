@@ -1,5 +1,8 @@
 """HOST:PORT, as people write it."""
 
+import ipaddress
+from collections.abc import Iterable
+
 from shelfwire.errors import ConfigError
 
 
@@ -14,6 +17,16 @@ def parse_address(text: str, default_port: int | None = None) -> tuple[str, int]
     ):
         raise ConfigError(f"{text!r} is not an address such as 127.0.0.1:6001 or [::1]:6001")
     return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def is_within(host: str, networks: Iterable[str]) -> bool:
+    """False for what is no IP address."""
+    try:
+        address = ipaddress.ip_address(host.partition("%")[0])
+    except ValueError:
+        return False
+    address = getattr(address, "ipv4_mapped", None) or address
+    return any(address in ipaddress.ip_network(network, strict=False) for network in networks)
 
 
 def show_address(host: str, port: int) -> str:

@@ -5,9 +5,18 @@ import time
 from typing import Any, Self
 from urllib.parse import urlsplit
 
-from shelfwire.errors import PeerError
+from shelfwire.errors import ConfigError, PeerError
 
 LARGEST_REPLY = 16 * 1024 * 1024  # another library's card may have thousands of loans
+
+
+def trust(authority: str, section: str = "backend") -> ssl.SSLContext:
+    """`authority` is the file that the settings' `section` names; empty for the system's certificates."""
+    try:
+        return ssl.create_default_context(cafile=authority or None)
+    except OSError as error:
+        cause = "not a PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
+        raise ConfigError(f"{section}.tls_authority: {authority}: {cause}") from None
 
 
 class HttpPeer:

@@ -43,7 +43,7 @@ class Keys(NamedTuple):
     is_uniform: bool
 
 
-def _significant(text: str) -> list[str]:
+def significant(text: str) -> list[str]:
     found = words(text)
     return [word for word in found if word not in _SMALL_WORDS] or found
 
@@ -51,7 +51,7 @@ def _significant(text: str) -> list[str]:
 def _author(picked: Picked) -> str:
     """A person is a surname and an initial, since the fuller name varies."""
     if not picked["work's person"]:
-        return "".join(_significant(first(picked["work's body"])))
+        return "".join(significant(first(picked["work's body"])))
     surname, _, forenames = picked["work's person"][0].partition(",")
     return "".join(words(surname)) + first(words(forenames))[:1]
 
@@ -63,15 +63,15 @@ def _number(author: str, title: list[str]) -> int:
 
 def keys(id: int, picked: Picked, article: str) -> Keys:
     author = _author(picked)
-    uniform = _significant(picked["work's uniform title"][0]) if picked["work's uniform title"] else []
+    uniform = significant(picked["work's uniform title"][0]) if picked["work's uniform title"] else []
     if uniform and not _COLLECTIVE.match(" ".join(uniform)):
         key = _number(author, uniform)
         return Keys(key, key, True)
     proper, subtitle = first(picked["work's title"]).removeprefix(article), first(picked["work's subtitle"])
     if proper.endswith(" ;"):  # several works in one volume
         proper, subtitle = f"{proper} {subtitle}", ""
-    title = _significant(f"""{proper} {first(picked["work's part"])}""") or [str(id)]
-    more = _significant(subtitle.partition("=")[0]) if subtitle and not proper.endswith("=") else []
+    title = significant(f"""{proper} {first(picked["work's part"])}""") or [str(id)]
+    more = significant(subtitle.partition("=")[0]) if subtitle and not proper.endswith("=") else []
     if more and _ABOUT_THE_EDITION.match(" ".join(more)):
         more = []
     if not author:  # many bodies have an "Annual report"

@@ -32,6 +32,7 @@ class Desk(Struct, frozen=True, kw_only=True):
     institution: str = ""  # as the request names it
     allow_empty_pin: bool = True
     overrides: frozenset[Reason] = frozenset()
+    hold_overrides: frozenset[Reason] = frozenset()  # the same, for placing a hold
     holds_as_transits: bool = False  # a sorter's case: holds become ready only at another desk
     # A device serves whoever stands before it. The others are kept to their library and those below it.
     role: str = "device"  # or partner, or staff
@@ -215,6 +216,10 @@ class Backend:
 
     def accept_item(self, desk: Desk, arrival: Arrival) -> Item:
         """Make a temporary item and hold it for the patron. A repeat only moves its status on."""
+        raise Refused(Reason.UNSUPPORTED)
+
+    def set_return_date(self, desk: Desk, barcode: str, due: datetime) -> Item:
+        """A temporary item's lender has moved its date. A loan of it moves too."""
         raise Refused(Reason.UNSUPPORTED)
 
     def ship_item(self, desk: Desk, barcode: str, *, new_barcode: str = "") -> Item:

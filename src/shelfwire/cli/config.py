@@ -13,6 +13,7 @@ from shelfwire.cli import options
 from shelfwire.cli.options import counted, remark
 from shelfwire.config import layers, masked
 from shelfwire.errors import ConfigError, LoadError
+from shelfwire.interlending import delivery
 from shelfwire.loading import oils_sip
 from shelfwire.server.tls import tls_context
 from shelfwire.store import Store, rows, tables
@@ -33,6 +34,8 @@ def check() -> None:
     tls_context(settings.http)
     for listener in settings.sip2.all_listeners():
         tls_context(listener)
+    for symbol, partner in settings.ill.partners.items():
+        delivery.tls_for(symbol, partner)
     fieldmap.load(settings)
     backends.plugged_authenticator(settings)
     if backend := backends.plugged_backend(settings):

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from shelfwire.cli import filters, options
+from shelfwire.cli import filters, ill_desk, options
 from shelfwire.ill import forms
 
 _LARGEST_JSON = 16 * 1024 * 1024  # names and hex make it longer than the message
@@ -14,6 +14,10 @@ _LARGEST_JSON = 16 * 1024 * 1024  # names and hex make it longer than the messag
 @options.settings_options
 def ill() -> None:
     """Borrow from and lend to other libraries, and turn their messages into JSON and back."""
+
+
+for _command in ill_desk.COMMANDS:
+    ill.add_command(_command)
 
 
 @ill.command()

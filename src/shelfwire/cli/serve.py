@@ -6,7 +6,6 @@ from contextlib import ExitStack
 from typing import Any
 
 import click
-from msgspec.structs import replace
 
 from shelfwire.cli import options
 from shelfwire.cli.options import F
@@ -16,7 +15,7 @@ from shelfwire.startup import lasting
 
 def _address_options(command: F) -> F:
     for name, words in (
-        ("--ill", "Reserved for interlibrary loan, which this version does not serve."),
+        ("--ill", "Where ISO 10161 listens. [default: 127.0.0.1:1611]"),
         ("--sip2", "Where SIP2 listens. [default: 127.0.0.1:6001]"),
         ("--http", "Where HTTP listens. [default: 127.0.0.1:8080]"),
     ):
@@ -25,9 +24,8 @@ def _address_options(command: F) -> F:
 
 
 def _flags(http: str | None, sip2: str | None, ill: str | None) -> dict[str, Any]:
-    if ill:
-        options.remark("--ill has no effect: this version does not serve interlibrary loan")
-    return {door: {"address": address} for door, address in (("http", http), ("sip2", sip2)) if address}
+    doors = {"http": http, "sip2": sip2, "ill": ill}
+    return {door: {"address": address} for door, address in doors.items() if address}
 
 
 @click.command()
@@ -57,6 +55,6 @@ def demo(http: str | None, sip2: str | None, ill: str | None) -> None:
         folder = None
     with ExitStack() as stack:
         folder = folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="shelfwire-demo-"))
-        settings = replace(options.settings(flags, folder=folder), database="")
+        settings = demo.adapted(options.settings(flags, folder=folder))
         demo.build(settings)
         run.serve(settings, lambda addresses: click.echo(demo.welcome(addresses, settings)))

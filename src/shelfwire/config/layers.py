@@ -13,6 +13,7 @@ import msgspec
 
 from shelfwire import streams
 from shelfwire.config.access import Grant
+from shelfwire.config.ill import Partner
 from shelfwire.config.lending import Rule
 from shelfwire.config.settings import Caller, Settings
 from shelfwire.config.sip2 import Device, Listener
@@ -27,6 +28,7 @@ Table = dict[str, Any]
 _ARRAYS: dict[str, type[msgspec.Struct]] = {"lending.rules": Rule, "sip2.listeners": Listener}
 _NAMED: dict[str, type[msgspec.Struct]] = {
     "access.accounts": Grant,
+    "ill.partners": Partner,
     "ncip.accounts": Caller,
     "sip2.accounts": Device,
     "sip2.institutions": Device,
@@ -56,6 +58,7 @@ def load(data: str | None = None, files: Sequence[str] = (), flags: Table | None
             raise ConfigError(
                 f"the listener {listener.address} needs no login, so `allow` must say who may use it"
             )
+    settings.ill.check()
     return settings
 
 
@@ -80,6 +83,7 @@ def read_file(path: Path) -> Table:
     ports = [table.get("http", {}), sip2, *sip2.get("listeners", [])]
     naming_files = [(one, key) for one in ports for key in _TLS_FILES]
     naming_files += [(table.get("catalog", {}), "fields"), (backend, "tls_authority")]
+    naming_files += [(one, "tls_authority") for one in table.get("ill", {}).get("partners", {}).values()]
     naming_files += [(backend, "profile")] * backend.get("profile", "").lower().endswith(".toml")
     for section, key in naming_files:
         if section.get(key):

@@ -9,6 +9,7 @@ from msgspec import Meta, Struct, field
 
 from shelfwire.addresses import parse_address
 from shelfwire.config.access import Access, Audit
+from shelfwire.config.ill import Ill
 from shelfwire.config.lending import Lending
 from shelfwire.config.sip2 import Sip2
 from shelfwire.errors import ConfigError
@@ -136,6 +137,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     lending: Lending = Lending()
     sip2: Sip2 = field(default_factory=Sip2)
     ncip: Ncip = field(default_factory=Ncip)
+    ill: Ill = field(default_factory=Ill)
 
     @property
     def folder(self) -> Path:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from shelfwire.addresses import parse_address
+from shelfwire.addresses import is_within, parse_address
 from shelfwire.circulation.refusals import OVERRIDABLE
 from shelfwire.errors import ConfigError
 from shelfwire.sip2 import Dialect
@@ -97,11 +97,7 @@ class Device(Struct, frozen=True, kw_only=True):
         )
 
     def admits(self, host: str) -> bool:
-        if not self.allow:
-            return True
-        address = ipaddress.ip_address(host.partition("%")[0])
-        address = getattr(address, "ipv4_mapped", None) or address
-        return any(address in ipaddress.ip_network(network, strict=False) for network in self.allow)
+        return not self.allow or is_within(host, self.allow)
 
     def overridden(self, *layers: Overrides) -> "Device":
         values = {name: getattr(self, name) for name in Device.__struct_fields__}

@@ -8,9 +8,12 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 
+from msgspec.structs import replace
+
 from shelfwire.backends.local import LocalBackend
 from shelfwire.circulation import Desk
 from shelfwire.config import Settings
+from shelfwire.config.ill import Partner
 from shelfwire.demo import catalogue
 from shelfwire.errors import LoadError
 from shelfwire.loading import preparing, shelving
@@ -63,6 +66,13 @@ _DETAILED_ITEMS = [
     )
     for part in (1, 2, 3)
 ]
+
+
+def adapted(settings: Settings) -> Settings:
+    """On SQLite, and with a partner that yaz-illclient can play unless the settings have their own."""
+    partners = {"REQ": Partner(name="A library on this machine", allow=("127.0.0.1", "::1"))}
+    ill = settings.ill if settings.ill.symbol else replace(settings.ill, symbol="RSP", partners=partners)
+    return replace(settings, database="", ill=ill)
 
 
 def may_use(settings: Settings) -> bool:
@@ -149,7 +159,7 @@ def build(settings: Settings) -> None:
 
 
 def welcome(addresses: Mapping[str, list[str]], settings: Settings) -> str:
-    sip2 = addresses["sip2"][0]
+    sip2, ill = addresses["sip2"][0], settings.ill
     # Under `make demo` the command is not on the PATH.
     command = "shelfwire" if shutil.which("shelfwire") else f"{shlex.quote(sys.executable)} -m shelfwire"
     send = f"{command} sip2 send {sip2} --username kiosk --password {_PASSWORD}"
@@ -163,6 +173,7 @@ def welcome(addresses: Mapping[str, list[str]], settings: Settings) -> str:
             f"  Feeds   http://{addresses['http'][0]}/opac/extras/browse/html-full/item-age/-",
             f"  NCIP    http://{addresses['http'][0]}/ncip",
             f"  REST    http://{addresses['http'][0]}/docs",
+            f"  ILL     {addresses['ill'][0]} (this is {ill.symbol}, and hears {', '.join(ill.partners)})",
             f"  Data    {settings.data}",
             "",
             *(

@@ -17,9 +17,13 @@ from shelfwire.catalog import fieldmap
 from shelfwire.catalog.catalog import Catalog
 from shelfwire.catalog.follower import Follower
 from shelfwire.config import Settings
+from shelfwire.config.ill import PORT, Ill
 from shelfwire.errors import ConfigError
+from shelfwire.interlending.courier import Courier
+from shelfwire.interlending.office import Office
 from shelfwire.server import logs
 from shelfwire.server.gate import Gate
+from shelfwire.server.ill import IllDoor
 from shelfwire.server.sip2.listener import Sip2Door
 from shelfwire.server.sip2.services import Services
 from shelfwire.server.tls import tls_context
@@ -64,9 +68,13 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], object] = lambda a
         sip2 = Sip2Door(Services(settings, backend, accounts, gate), workers)
         # The web has threads of its own, so that searches cannot hold up lending.
         web_workers = stack.enter_context(closing(Workers(inline=False, connections=connections)))
-        site = Site(settings, store, Catalog(settings, store, fields), backend, accounts, gate)
+        catalog = Catalog(settings, store, fields)
+        office = Office(settings, store, backend, catalog)
+        site = Site(settings, store, catalog, backend, accounts, gate, office)
+        ill = IllDoor(office, stack.enter_context(closing(Workers(inline=False))))
         sip2_sockets = [stack.enter_context(_listen(one.address)) for one in sip2.listeners]
         http_socket = stack.enter_context(_listen(settings.http.address))
+        ill_socket = stack.enter_context(_listen_for_partners(settings.ill))
         is_secure = tls_context(settings.http) is not None
         with lasting():
             app = create_app(site, web_workers)
@@ -89,8 +97,11 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], object] = lambda a
             for number in (signal.SIGTERM, signal.SIGINT):
                 asyncio.get_running_loop().add_signal_handler(number, stop.set)
             await sip2.start(sip2_sockets)
+            await ill.start(ill_socket)
             web = asyncio.create_task(http.serve([http_socket]))  # last, so that /health means all listen
             addresses = {"sip2": list(map(_address, sip2_sockets)), "http": [_address(http_socket)]}
+            addresses["ill"] = [_address(ill_socket)]
+            log.info("ISO 10161 is on %s", addresses["ill"][0])
             log.info("listening: SIP2 on %s, HTTP on %s", ", ".join(addresses["sip2"]), addresses["http"][0])
             on_ready(addresses)
             watch = asyncio.create_task(_keep_house(follower, gate))
@@ -98,9 +109,10 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], object] = lambda a
             watch.cancel()
             log.info("stopping")
             http.should_exit = True
-            await asyncio.gather(sip2.stop(_SECONDS_TO_FINISH), web)
+            await asyncio.gather(sip2.stop(_SECONDS_TO_FINISH), ill.stop(_SECONDS_TO_FINISH), web)
 
-        asyncio.run(run())
+        with Courier(office):
+            asyncio.run(run())
 
 
 async def _keep_house(follower: Follower, gate: Gate) -> None:
@@ -123,6 +135,16 @@ def _listen(address: str) -> socket.socket:
     except (OSError, ValueError) as error:
         cause = str(getattr(error, "strerror", error)).partition(" (while")[0]
         raise ConfigError(f"cannot listen on {address}: {cause}") from None
+
+
+def _listen_for_partners(settings: Ill) -> socket.socket:
+    """Several servers that have no use for the usual port can run side by side."""
+    try:
+        return _listen(show_address(*parse_address(settings.address or f":{PORT}", PORT)))
+    except ConfigError:
+        if settings.address or any(partner.address for partner in settings.partners.values()):
+            raise
+        return _listen(":0")
 
 
 def _address(listening: socket.socket) -> str:

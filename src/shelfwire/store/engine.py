@@ -23,7 +23,7 @@ _BULK_LOCK = 0x5348_454C  # any number that other programs on the same PostgreSQ
 class Store:
     def __init__(self, settings: Settings) -> None:
         """Creates or migrates the tables. A store from a newer version is refused untouched."""
-        self.is_sqlite = not settings.database
+        self.is_sqlite, self.folder = not settings.database, settings.folder
         if self.is_sqlite:
             self._engine = _sqlite(settings.folder)
             self.name = str(settings.folder / FILE_NAME)

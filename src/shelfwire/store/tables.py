@@ -266,3 +266,39 @@ call_lists = Table(
     Column("made_at", Moment, nullable=False),
     Column("csv", Text, nullable=False),
 )
+
+# `details` is the whole transaction in JSON (interlending/model.py). The other columns are for finding it.
+ill_transactions = _table(
+    "ill_transactions",
+    *_texts("role state partner library"),
+    Column("item", Text, nullable=False, server_default="", index=True),
+    Column("is_open", sa.Boolean, nullable=False, index=True),
+    Column("wake_at", Moment, index=True),  # when something is next to be done unasked
+    *_texts("details"),
+)
+
+# A transaction has an id with each lender that it has been to.
+ill_references = Table(
+    "ill_references",
+    metadata,
+    *[Column(name, Text, primary_key=True) for name in ("role", "partner", "reference")],
+    _link("transaction_id", "ill_transactions"),
+)
+
+# A transaction's history. Those whose delivery is "waiting" are the outbox.
+ill_messages = _table(
+    "ill_messages",
+    _link("transaction_id", "ill_transactions", index=True),
+    *_texts("direction partner reference state"),
+    *_texts("digest stamp"),  # of what was heard and of when it was said, so that a repeat is known
+    Column("delivery", Text, nullable=False, server_default="", index=True),
+    *_texts("error"),
+    Column("made_at", Moment, nullable=False),
+    _count("tries"),
+    _count("stumbles"),  # the tries on which the partner was there, and failed
+    Column("next_at", Moment),
+    Column("after_id", Id),  # a message to another partner, which must go first
+    *_texts(
+        "event snapshot body"
+    ),  # JSON: what happened; the transaction then, until it is sent; the message
+)

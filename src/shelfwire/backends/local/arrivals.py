@@ -1,5 +1,7 @@
 """Items on their way between libraries, and the temporary ones that stand for other libraries' own."""
 
+from datetime import datetime
+
 from shelfwire.backends.local import holds, returns, stock
 from shelfwire.backends.local.visit import Visit, is_temporary
 from shelfwire.circulation import Arrival, HoldStatus, Item, ItemStatus, Reason, Refused
@@ -50,6 +52,18 @@ def ship(visit: Visit, barcode: str, new_barcode: str) -> Item:
         rows.change(db, tables.items, item.id, barcode=(barcode := new_barcode))
     if is_awaited or not (item.loan_id or is_temporary(item)):
         _send(visit, item, returns.first_claim(visit, item))
+    return visit.as_item(visit.item(barcode))
+
+
+def set_return_date(visit: Visit, barcode: str, due: datetime) -> Item:
+    item = visit.locked_item(barcode)
+    if not (is_temporary(item) and visit.owns(item)):
+        raise Refused(Reason.NOT_PERMITTED, title=item.title)
+    if not (ahead := visit.ahead(due, item.lender_id or item.library_id)):
+        raise Refused(Reason.DATE_PASSED, title=item.title)
+    rows.change(visit.db, tables.items, item.id, return_by=ahead)
+    if item.loan_id:
+        rows.change(visit.db, tables.loans, item.loan_id, due=ahead, previous_due=None)
     return visit.as_item(visit.item(barcode))
 
 

@@ -265,6 +265,10 @@ class LocalBackend(Backend):
         with self._visit(desk, writing=True, alone=True) as visit:
             return arrivals.accept(visit, arrival)
 
+    def set_return_date(self, desk: Desk, barcode: str, due: datetime) -> Item:
+        with self._visit(desk, writing=True) as visit:
+            return arrivals.set_return_date(visit, barcode, due)
+
     def ship_item(self, desk: Desk, barcode: str, *, new_barcode: str = "") -> Item:
         with self._visit(desk, writing=True, alone=True) as visit:
             return arrivals.ship(visit, barcode, new_barcode.strip())

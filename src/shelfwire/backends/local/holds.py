@@ -26,7 +26,7 @@ def place(
 
     account = standing(visit, patron)
     for reason in BLOCKS_HOLD:
-        if reason in account.blocks:
+        if reason in account.blocks - visit.desk.hold_overrides:
             raise Refused(reason, title=title)
     for hold in lending.holds_of(db, patron.id, visit.now):
         if hold.record_id == record_id and (None in (item_id, hold.item_id) or hold.item_id == item_id):

@@ -12,7 +12,7 @@ from msgspec.structs import asdict, replace
 from shelfwire.backends.ncip import reading, writing
 from shelfwire.backends.ncip.line import NcipLine
 from shelfwire.backends.remote import RemoteBackend
-from shelfwire.backends.remote.pool import Pool, trust
+from shelfwire.backends.remote.pool import Pool
 from shelfwire.circulation import (
     Arrival,
     Card,
@@ -36,6 +36,7 @@ from shelfwire.circulation import (
 from shelfwire.circulation.model import closed
 from shelfwire.config import Settings
 from shelfwire.errors import ConfigError, EncodeError
+from shelfwire.httppeer import trust
 from shelfwire.ncip import Message, grammar, people, results
 from shelfwire.ncip.message import Fields
 

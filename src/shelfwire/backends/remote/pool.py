@@ -1,7 +1,6 @@
 """The few connections that all callers share, and what happens when one fails."""
 
 import logging
-import ssl
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -9,7 +8,7 @@ from typing import Generic, Protocol, TypeVar
 
 from shelfwire import lanes
 from shelfwire.circulation import Reason, Refused
-from shelfwire.errors import ConfigError, LoginError, OutcomeUnknownError, PeerError
+from shelfwire.errors import LoginError, OutcomeUnknownError, PeerError
 
 log = logging.getLogger(__name__)
 
@@ -27,14 +26,6 @@ class Line(Protocol):
 
 L = TypeVar("L", bound=Line)
 T = TypeVar("T")
-
-
-def trust(authority: str) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(cafile=authority or None)
-    except OSError as error:
-        cause = "not a PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
-        raise ConfigError(f"backend.tls_authority: {authority}: {cause}") from None
 
 
 class Pool(Generic[L]):

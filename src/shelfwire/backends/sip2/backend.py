@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from shelfwire import sip2
 from shelfwire.backends.remote import RemoteBackend
-from shelfwire.backends.remote.pool import Pool, trust
+from shelfwire.backends.remote.pool import Pool
 from shelfwire.backends.sip2 import reading
 from shelfwire.backends.sip2.line import Sip2Line
 from shelfwire.circulation import (
@@ -32,6 +32,7 @@ from shelfwire.circulation import (
 from shelfwire.circulation.model import closed
 from shelfwire.config import Settings
 from shelfwire.errors import ConfigError, EncodeError
+from shelfwire.httppeer import trust
 from shelfwire.ncip.people import split_name
 from shelfwire.sip2.conversation import CHANGES_NOTHING
 

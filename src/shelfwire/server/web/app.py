@@ -6,6 +6,7 @@ from litestar import Litestar, Response, get
 from shelfwire import __version__
 from shelfwire.backends.remote import RemoteBackend
 from shelfwire.server.web import (
+    ill,
     journals,
     ncip,
     oai,
@@ -22,7 +23,7 @@ from shelfwire.server.web.exchange import Site
 from shelfwire.server.web.routing import Router
 from shelfwire.server.workers import Workers
 
-_INTERFACES = (opac, opensearch, sru, supercat, unapi, oai, phonelist, journals, ncip, rest, rendering)
+_INTERFACES = (opac, opensearch, sru, supercat, unapi, oai, phonelist, journals, ncip, rest, ill, rendering)
 
 
 def _faults(site: Site) -> dict[str, str]:

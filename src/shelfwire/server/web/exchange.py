@@ -12,6 +12,7 @@ from shelfwire.catalog.catalog import Catalog
 from shelfwire.circulation import Backend
 from shelfwire.config import Settings
 from shelfwire.errors import ShelfwireError
+from shelfwire.interlending.office import Office
 from shelfwire.server.gate import Gate
 from shelfwire.store import Store
 from shelfwire.store.accounts import Accounts
@@ -28,6 +29,7 @@ class Site(NamedTuple):
     backend: Backend
     accounts: Accounts
     gate: Gate
+    office: Office
 
 
 class Refusal(ShelfwireError):
@@ -121,6 +123,16 @@ class Request:
         except ValueError:
             return "", ""
         return name.replace("\0", " "), password
+
+    @property
+    def bearer(self) -> str:
+        scheme, _, token = self.headers.get("authorization", "").partition(" ")
+        return token.strip() if scheme.lower() == "bearer" else ""
+
+    def refuse_other_sites(self) -> None:
+        """A browser that has been given a password sends it along with any site's form."""
+        if self.method != "GET" and self.headers.get("sec-fetch-site") in ("cross-site", "same-site"):
+            raise Refusal(403, "A page on another site may not send this.")
 
     def part(self, position: int) -> str:
         return self.rest[position].strip() if position < len(self.rest) else ""

@@ -37,14 +37,8 @@ def exists(request: Message) -> bool:
     return request.name in grammar.elements("2" if request.version == 2 else "1.01")
 
 
-def refuse_other_sites(request: Request) -> None:
-    """A browser that has been given a password sends it along with any site's form."""
-    if request.method != "GET" and request.headers.get("sec-fetch-site") in ("cross-site", "same-site"):
-        raise Refusal(403, "A page on another site may not send this.")
-
-
 def _answer(site: Site, request: Request) -> Reply:
-    refuse_other_sites(request)
+    request.refuse_other_sites()
     try:
         message = ncip.parse(request.body)
     except DecodeError as error:

@@ -31,18 +31,15 @@ def _with_secret(site: Site, header: Part, secret: str) -> Account:
     return _with_token(site, secret)
 
 
-def account(site: Site, request: Request, header: Part, token: str = "") -> Account:
-    scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
-    token = (
-        bearer.strip() if scheme.lower() == "bearer" else token or request.parameters.get(*TOKEN_PARAMETERS)
-    )
-    secret = header.text("FromAgencyAuthentication", "FromSystemAuthentication")
+def account(site: Site, request: Request, header: Part | None = None, token: str = "") -> Account:
+    token = request.bearer or token or request.parameters.get(*TOKEN_PARAMETERS)
+    secret = "" if header is None else header.text("FromAgencyAuthentication", "FromSystemAuthentication")
     try:
         if basic := request.basic:
             return site.accounts.log_in(*basic)
         if token:
             return _with_token(site, token)
-        if secret:
+        if secret and header is not None:
             return _with_secret(site, header, secret)
     except LoginError as error:
         log.warning("NCIP caller at %s refused: %s", request.client, error)

@@ -9,6 +9,7 @@ from shelfwire import __version__
 from shelfwire.ncip import grammar
 from shelfwire.ncip.grammar import Slot
 from shelfwire.server.web.exchange import Reply, Request, Route, Site
+from shelfwire.server.web.ill.openapi import paths_and_schemas
 from shelfwire.server.web.ncip.services import SERVICES
 from shelfwire.server.web.rest import parameters
 from shelfwire.server.web.rest.routes import DOORS, PIN_HEADER, Door
@@ -47,12 +48,13 @@ _FAILURES = {
     "400": "A parameter is missing, unknown or malformed",
     "401": "No account, or a wrong password or token",
     "403": "The account may not, the PIN is wrong, or the patron is blocked",
-    "404": "No such user, item, request or agency",
+    "404": "No such user, item, request, agency or transaction",
     "409": "The state of the item or the request does not allow it",
     "413": "The body is over 1 MB",
     "422": "A date, amount or library will not do",
     "default": "Too busy (429), not possible here (501), unreachable (503), or outcome unknown (504)",
 }
+_FAILED = {status: {"$ref": f"#/components/responses/{status}"} for status in _FAILURES}
 # Described beside the top-level elements. Any other element may be named alone too.
 _COMMON = (
     *("PIN", "NewPIN", "ISBN", "Title", "Author", "CallNumber", "PickupLocation", "NeedBeforeDate"),
@@ -149,10 +151,9 @@ def _operation(door: Door, schemas: _Schemas, *, with_id: bool) -> Json:
     responses = {
         "201" if door.method == "PUT" else "200": {"description": f"{door.service}Response", "content": reply}
     }
-    failures = {status: {"$ref": f"#/components/responses/{status}"} for status in _FAILURES}
     public: Json = {"security": []} if service.answer is None else {}
     return (
-        operation | {"tags": [door.service], "parameters": listed, "responses": responses | failures} | public
+        operation | {"tags": [door.service], "parameters": listed, "responses": responses | _FAILED} | public
     )
 
 
@@ -201,6 +202,7 @@ def document() -> Json:
         "application/problem+json": {"schema": {"$ref": "#/components/schemas/ProblemDetails"}},
         "application/xml": _XML,
     }
+    ill_paths, ill_schemas = paths_and_schemas(_FAILED)
     logins = {
         "basic": {"type": "http", "scheme": "basic"},
         "bearer": {"type": "http", "scheme": "bearer"},
@@ -211,12 +213,12 @@ def document() -> Json:
         "info": {
             "title": "shelfwire",
             "version": __version__,
-            "description": "NCIP's services as plain REST.",
+            "description": "NCIP's services as plain REST, and interlibrary loan.",
         },
         "security": [{name: []} for name in logins],
-        "paths": paths | _other_paths(),
+        "paths": paths | ill_paths | _other_paths(),
         "components": {
-            "schemas": dict(sorted(schemas.items())) | {"ProblemDetails": _PROBLEM},
+            "schemas": dict(sorted((schemas | ill_schemas).items())) | {"ProblemDetails": _PROBLEM},
             "responses": {
                 status: {"description": text, "content": problem} for status, text in _FAILURES.items()
             },

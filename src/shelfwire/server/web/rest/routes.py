@@ -10,7 +10,6 @@ import msgspec
 from shelfwire import safexml, streams
 from shelfwire.errors import DecodeError
 from shelfwire.ncip import Code, Message, grammar, jsonform, schemes
-from shelfwire.ncip.message import Inner
 from shelfwire.server.web import ncip
 from shelfwire.server.web.exchange import NOT_STORED, Refusal, Reply, Request, Route, Site
 from shelfwire.server.web.ncip import callers, services
@@ -110,12 +109,12 @@ def _answer(doors: list[Door], site: Site, request: Request) -> Reply:
     door = _door(doors, request)
     if request.rest[1:] or (request.rest and not door.subject):
         raise Refusal(404, "There is no such path. Write a slash in an id as %2F.")
-    ncip.refuse_other_sites(request)
+    request.refuse_other_sites()
     message = _shell(door, request)
     if door.service == "LookupVersion":
         reply = services.versions(site, message)
     else:
-        account = callers.account(site, request, Inner({}))
+        account = callers.account(site, request)
         given = _given(request, door.service)
         message.fields |= parameters.expanded(door.service, door.subject, request.part(0), given)
         reply = services.answer(site, account, message, "rest", request.client)

@@ -1,0 +1,196 @@
+"""`shelfwire ill list|show|request|act`. They work on the store, and the server sends what they queue."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING, Any
+
+import click
+import msgspec
+
+from shelfwire.cli import options
+from shelfwire.cli.options import F, printable
+from shelfwire.interlending.actions import ACTIONS, Details, NewRequest, converted
+
+if TYPE_CHECKING:
+    from shelfwire.interlending.office import Office
+    from shelfwire.interlending.views import Step, Whole
+
+_DAY = click.DateTime(["%Y-%m-%d"])
+_ARROWS = {"sent": "to", "heard": "from", "noted": "about"}
+
+
+def _common(command: F) -> F:
+    as_json = click.option("--json", "as_json", is_flag=True, help="Write JSON, one object a line.")
+    return as_json(options.settings_options(command))
+
+
+@contextmanager
+def _office() -> Iterator["Office"]:
+    from shelfwire.backends import open_backend
+    from shelfwire.interlending.office import Office
+    from shelfwire.store import Store
+
+    settings = options.settings()
+    with Store(settings) as store, closing(open_backend(settings, store)) as backend:
+        yield Office(settings, store, backend)
+
+
+def _given(values: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: own.date() if hasattr(own, "date") else own for name, own in values.items() if own is not None
+    }
+
+
+def _table(lines: list[list[object]]) -> None:
+    """Tabs in a pipe, and columns on a terminal."""
+    cells = [[printable(str(cell or "")) for cell in line] for line in lines]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for line in cells:
+        click.echo(
+            "  ".join(map(str.ljust, line, widths)).rstrip() if sys.stdout.isatty() else "\t".join(line)
+        )
+
+
+def _step(step: "Step") -> str:
+    facts = {
+        name: getattr(step, name)
+        for name in ("reason", "date", "due", "item", "link", "to", "reported_state")
+    }
+    more = [f"{name.replace('_', ' ')} {own}" for name, own in facts.items() if own]
+    more += [f'"{step.note}"'] * bool(step.note)
+    if step.delivery in ("waiting", "refused"):
+        more.append(": ".join(filter(None, [step.delivery.upper(), step.error])))
+    return "; ".join(
+        [f"{step.at:%Y-%m-%d %H:%M}  {step.action} {_ARROWS[step.direction]} {step.partner}", *more]
+    )
+
+
+def _show(whole: "Whole", as_json: bool) -> None:
+    if as_json:
+        return click.echo(msgspec.json.encode(whole))
+    side = "borrowing from" if whole.role == "requester" else "lending to"
+    click.echo(printable(f"Transaction {whole.id}, {side} {whole.partner}: {whole.state}"))
+    names = (
+        "service",
+        "need_before",
+        "patron",
+        "library",
+        "lenders",
+        "item",
+        "due",
+        "address",
+        "reference",
+        "remark",
+        "actions",
+    )
+    for name, own in (
+        msgspec.to_builtins(whole.citation) | {name: getattr(whole, name) for name in names}
+    ).items():
+        if own:
+            click.echo(
+                printable(f"  {name.replace('_', ' '):16}{', '.join(own) if isinstance(own, list) else own}")
+            )
+    return click.echo("".join(f"\n  {printable(_step(step))}" for step in whole.history))
+
+
+@click.command("list")
+@click.option(
+    "--role", type=click.Choice(["requester", "responder"]), help="Only borrowing, or only lending."
+)
+@click.option("--state", help="Only those in this state, such as in-process.")
+@click.option("--partner", metavar="SYMBOL", help="Only this partner's.")
+@click.option("--open/--finished", default=None, help="Only those that go on, or only the others.")
+@_common
+def list_(as_json: bool, **only: Any) -> None:
+    """List transactions, newest first: id, role, partner, state, due date, messages waiting, and title."""
+    from shelfwire.interlending import views
+
+    lines: list[list[object]] = [
+        ["ID", "ROLE", "PARTNER", "STATE", "DUE", "WAITING", "TITLE"]
+    ] * sys.stdout.isatty()
+    with _office() as office:
+        while page := views.newest(office, converted(_given(only) | {"limit": 1000}, views.Filter)):
+            only["before"] = page[-1].id
+            for one in page:
+                if as_json:
+                    click.echo(msgspec.json.encode(one))
+                title = one.citation.title or one.citation.isbn or one.citation.issn or one.citation.record
+                lines.append([one.id, one.role, one.partner, one.state, one.due, one.waiting, title])
+    _table([] if as_json else lines)
+
+
+@click.command()
+@click.argument("id", type=int)
+@_common
+def show(id: int, as_json: bool) -> None:
+    """Show a transaction, its history, and the actions that its state allows."""
+    from shelfwire.interlending import views
+
+    with _office() as office:
+        _show(views.whole(office, office.find(id)), as_json)
+
+
+def _citation_options(command: F) -> F:
+    names = NewRequest.__struct_fields__
+    for name in reversed(names[names.index("title") :]):
+        command = click.option(f"--{name.replace('_', '-')}")(command)
+    return command
+
+
+@click.command()
+@click.option(
+    "--lender",
+    "lenders",
+    metavar="SYMBOL",
+    multiple=True,
+    required=True,
+    help="Repeat it to ask several in turn.",
+)
+@click.option("--patron", metavar="CARD", help="Whom to hold it for. No lender is told.")
+@click.option("--pickup", metavar="CODE", help="A library, if not the patron's own.")
+@click.option("--service", type=click.Choice(["loan", "copy", "either"]), help="[default: loan]")
+@click.option("--need-before", type=_DAY, metavar="DATE")
+@click.option("--note", help="For the lender's staff.")
+@_citation_options
+@_common
+def request(as_json: bool, **given: Any) -> None:
+    """Ask other libraries for a loan or a copy. It needs a title, an ISBN or an ISSN."""
+    from shelfwire.circulation import Desk
+    from shelfwire.interlending import views
+
+    with _office() as office:
+        made = office.request(
+            converted(_given(given), NewRequest), Desk(account="(command line)", library="")
+        )
+        _show(views.whole(office, made), as_json)
+
+
+_ACTIONS_HELP = "\b\nActions:\n" + "\n".join(
+    f"  {name:19}{one.summary}"
+    + "".join(f" [--{each}]" for each in [*one.takes.split(), *["reason"] * bool(one.reasons)])
+    for name, one in ACTIONS.items()
+)
+
+
+@click.command(epilog=_ACTIONS_HELP)
+@click.argument("id", type=int)
+@click.argument("action")
+@click.option("--note", help="For the partner's staff.")
+@click.option("--reason", help="One of ISO 10161's, such as not-owned. A wrong one lists them.")
+@click.option("--date", type=_DAY, metavar="DATE", help="To supply, reply or retry on.")
+@click.option("--due", type=_DAY, metavar="DATE", help="In place of the lending rules' date.")
+@click.option("--item", metavar="BARCODE", help="The copy to ship, or the barcode for the temporary item.")
+@click.option("--to", metavar="SYMBOL", help="Another partner.")
+@click.option("--service", type=click.Choice(["loan", "copy"]), help="If not what was asked for.")
+@click.option("--renewable/--not-renewable", default=None)
+@_common
+def act(id: int, action: str, as_json: bool, **given: Any) -> None:
+    """Take an action, and queue its message for the partner."""
+    from shelfwire.interlending import views
+
+    with _office() as office:
+        _show(views.whole(office, office.act(id, action, converted(_given(given), Details))), as_json)
+
+
+COMMANDS = (list_, show, request, act)

@@ -1,0 +1,49 @@
+"""Send one message to a partner, and take its reply. Both raise PeerError."""
+
+import socket
+import ssl
+import time
+
+from shelfwire.addresses import show_address
+from shelfwire.errors import DecodeError, PeerError
+from shelfwire.httppeer import HttpPeer
+from shelfwire.ill.iso10161.ber import Splitter
+
+_SECONDS_FOR_AN_OBJECTION = 1
+
+
+def exchange(host: str, port: int, message: bytes, timeout: float, *, expects_reply: bool) -> bytes | None:
+    """ISO 10161, on a connection of its own."""
+    peer, splitter, is_sent = show_address(host, port), Splitter(), False
+    try:
+        with socket.create_connection((host, port), timeout) as connection:
+            connection.sendall(message)
+            is_sent = True
+            deadline = time.monotonic() + (timeout if expects_reply else _SECONDS_FOR_AN_OBJECTION)
+            while True:
+                connection.settimeout(max(0.001, deadline - time.monotonic()))
+                if not (data := connection.recv(64 * 1024)):
+                    break
+                for reply in splitter.feed(data):
+                    return reply
+                if time.monotonic() > deadline:
+                    break
+    except DecodeError as error:
+        raise PeerError(f"{peer} does not answer in ISO 10161: {error}") from None
+    except (OSError, UnicodeError) as error:
+        if not (is_sent and isinstance(error, TimeoutError)):
+            cause = getattr(error, "strerror", None) or error
+            raise PeerError(
+                f"{peer} broke off: {cause}" if is_sent else f"cannot connect to {peer}: {cause}"
+            ) from None
+    if expects_reply:
+        raise PeerError(f"{peer} did not acknowledge the message; if it never does, set acknowledges = false")
+    return None
+
+
+def post(
+    url: str, message: bytes, timeout: float, username: str, password: str, tls: ssl.SSLContext | None
+) -> tuple[int, bytes]:
+    """ISO 18626. Gives HTTP's status, and the body."""
+    with HttpPeer(url, username, password, tls, timeout) as peer:
+        return peer._post(message, PeerError)

@@ -1,0 +1,1 @@
+"""Interlibrary loan: transactions, what they do to lending, and their outbox."""

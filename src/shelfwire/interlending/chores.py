@@ -1,0 +1,68 @@
+"""What a transaction's state still asks to be done. It is worked out afresh, so a crash loses nothing."""
+
+import datetime
+
+from shelfwire.interlending import states
+from shelfwire.interlending.model import Transaction
+
+WORDS = {
+    "hold": "find and hold a copy",
+    "release": "cancel the hold",
+    "check_in": "check the item in",
+    "remove": "remove the temporary item",
+    "move_due_date": "move the patron's due date",
+    "pass_on_recall": "recall the patron's loan",
+}
+
+_UNDECIDED = ("in-process", "conditional", "cancel-pending")
+
+
+def for_the_shelf(transaction: Transaction) -> str:
+    """The name of a method of `Shelf`, or nothing."""
+    state, is_out = transaction.state, transaction.is_out
+    if transaction.role == "responder":
+        needs = {
+            "hold": state in _UNDECIDED
+            and not transaction.is_matched
+            and transaction.service != "information",
+            "release": bool(transaction.held) and state not in _UNDECIDED,
+            "check_in": is_out and state == "checked-in",
+        }
+    else:
+        needs = {
+            "remove": is_out and not states.is_open(transaction),
+            "move_due_date": is_out and transaction.due != transaction.told_due,
+            "pass_on_recall": is_out and state == "recall" and not transaction.told_recall,
+        }
+    return next((name for name, is_needed in needs.items() if is_needed), "")
+
+
+def strike_off(transaction: Transaction, chore: str) -> None:
+    field, value = {
+        "hold": ("is_matched", True),
+        "release": ("held", ""),
+        "check_in": ("is_out", False),
+        "remove": ("is_out", False),
+        "move_due_date": ("told_due", transaction.due),
+        "pass_on_recall": ("told_recall", True),
+    }[chore]
+    setattr(transaction, field, value)
+
+
+def by_the_clock(transaction: Transaction, forget_days: int) -> tuple[str, datetime.datetime] | None:
+    """An action or "forget", and when its time comes."""
+    if not states.is_open(transaction):
+        return (
+            None
+            if transaction.is_forgotten
+            else ("forget", transaction.changed + datetime.timedelta(forget_days))
+        )
+    if transaction.role == "requester":
+        return None
+    if transaction.state == "shipped" and "return" not in transaction.done:
+        action, last_day = "overdue", transaction.due
+    else:
+        action, last_day = "expire", transaction.terms.expires
+    if not (last_day and states.after(transaction, f">{action}") and 1970 < last_day.year < 9000):
+        return None
+    return action, datetime.datetime.combine(last_day, datetime.time.max, transaction.changed.tzinfo)

@@ -1,0 +1,111 @@
+"""Decide what a partner's message is: new, a repeat, or out of turn."""
+
+import datetime
+from copy import deepcopy
+
+import msgspec
+from msgspec.structs import replace
+
+from shelfwire.config.ill import Ill
+from shelfwire.interlending import course, states
+from shelfwire.interlending.course import TALK, Course
+from shelfwire.interlending.model import LONGEST_REFERENCE, Event, Heard, Rejection, Transaction
+from shelfwire.interlending.partners import Partners
+from shelfwire.store import Connection, Row, interlending, rows, tables
+
+
+def _find(db: Connection, heard: Heard, reference: str) -> Transaction | None:
+    """Only among this partner's, so another's id is as unknown as one that nobody has."""
+    return course.load(db, interlending.by_reference(db, heard.role, heard.partner, reference))
+
+
+def _as_the_sender_knows_it(transaction: Transaction, heard: Heard) -> Transaction:
+    """For a lender that it has moved on from, it has ended."""
+    if (transaction.partner.casefold(), transaction.reference) == (heard.partner.casefold(), heard.reference):
+        return transaction
+    former = {"partner": heard.partner, "reference": heard.reference, "state": "not-supplied"}
+    return replace(transaction, **former, done=[], due=None, lenders=[])
+
+
+def _history(db: Connection, transaction: Transaction) -> list[Row]:
+    columns = ("direction", "partner", "reference", "digest", "stamp", "event")
+    found = rows.having(db, tables.ill_messages.c.transaction_id, [transaction.id], *columns)
+    own = (transaction.partner.casefold(), transaction.reference)
+    return [row for row in found if (row.partner.casefold(), row.reference) == own]
+
+
+def _action(row: Row) -> str:
+    return msgspec.json.decode(row.event, type=Event).action
+
+
+def _is_said_again(history: list[Row], event: Event, digest: str, *, is_allowed: bool) -> bool:
+    """Some partners give a repeat a new time, or even new words."""
+    steps = [row for row in history if _action(row) not in TALK]
+    heard = [row for row in steps if row.direction == "heard"]
+    if is_allowed:
+        return event.action not in TALK and bool(steps) and steps[-1].digest == digest
+    return any(row.digest == digest for row in heard) or (bool(heard) and _action(heard[-1]) == event.action)
+
+
+def _request_anew(known: Transaction, event: Event) -> Event | None:
+    """A request with an id that is known. None if it is only a repeat."""
+    if event.is_retry and known.state in ("conditional", "not-supplied"):
+        return replace(event, action="accept-conditions" if known.state == "conditional" else "resubmit")
+    if event.terms and event.terms.citation != known.terms.citation and not event.previous:
+        raise Rejection("duplicate-id", "That id has been used for another request.")
+    return None
+
+
+def take(
+    db: Connection, heard: Heard, digest: str, now: datetime.datetime, settings: Ill, partners: Partners
+) -> tuple[Transaction, Transaction]:
+    """Store the message and its change. Gives the transaction, and that as the sender knows it."""
+    if not 0 < len(heard.reference) <= LONGEST_REFERENCE:
+        raise Rejection("invalid-id", f"A transaction's id has 1 to {LONGEST_REFERENCE} characters.")
+    whole = _find(db, heard, heard.reference)
+    seen = whole and _as_the_sender_knows_it(whole, heard)
+    event = heard.event(seen)
+    if whole and seen:
+        history = _history(db, seen)
+        if any((row.digest, row.stamp) == (digest, heard.stamp) for row in history):
+            return whole, seen
+        if event.action == "request":
+            if not (anew := _request_anew(seen, event)) or seen is not whole:
+                return whole, seen
+            event = anew
+        is_allowed = bool(states.after(seen, f"<{event.action}"))
+        if _is_said_again(history, event, digest, is_allowed=is_allowed):
+            return whole, seen
+        if not is_allowed:
+            raise Rejection(
+                "prohibited", f"{event.action} is not allowed in the state {seen.state}.", seen.state
+            )
+    elif not (terms := event.terms):
+        raise Rejection("unknown-id", "There is no such transaction.")
+    elif (whole := _find(db, heard, event.previous)) and whole.state == "conditional":
+        event = replace(event, action="accept-conditions")
+    else:
+        whole = Transaction(
+            role="responder",
+            partner=heard.partner,
+            reference=heard.reference,
+            terms=terms,
+            created=now,
+            changed=now,
+        )
+
+    own = Course(db, whole, now, settings, partners)
+    proof = {"digest": digest, "stamp": heard.stamp, "body": course.as_json(heard.body)}
+    if seen and seen is not whole:
+        own.record("heard", event, partner=seen.partner, reference=seen.reference, **proof)
+        return whole, seen
+    own.known_as(heard.reference)
+    own.hear(event, **proof)
+    partner = partners.get(heard.partner)
+    is_answered_by_post = heard.protocol == "iso18626" or not (partner and partner.acknowledges)
+    if event.action == "status-query" and is_answered_by_post:
+        own.queue(Event(action="status-report", state=whole.state))
+    elif event.action == "refuse-conditions" and heard.protocol == "iso18626":
+        own.queue(Event(action="accept-cancel"))  # it came as a Cancel, which wants its answer
+    own.save()
+    return whole, deepcopy(_as_the_sender_knows_it(whole, heard))

@@ -1,0 +1,1 @@
+"""Events as ISO 10161 messages, and back."""

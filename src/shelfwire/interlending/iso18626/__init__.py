@@ -1,0 +1,1 @@
+"""Events as ISO 18626 messages, and back."""

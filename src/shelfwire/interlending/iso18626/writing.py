@@ -1,0 +1,200 @@
+"""Our ISO 18626 messages: those of the outbox, and the confirmations of a partner's."""
+
+import datetime
+from typing import Any
+
+from shelfwire.config.ill import Ill, Partner
+from shelfwire.ill import Iso18626
+from shelfwire.ill.iso18626 import grammar
+from shelfwire.ill.iso18626.message import Fields
+from shelfwire.interlending.iso18626 import words
+from shelfwire.interlending.model import Event, Letter, Rejection, Transaction
+
+_STATES = {
+    "conditional": "RetryPossible",
+    "forward": "Unfilled",
+    "cancelled": "Cancelled",
+    "shipped": "Loaned",
+    "renew-pending": "Loaned",
+    "overdue": "Overdue",
+    "renew-overdue": "Overdue",
+    "recall": "Recalled",
+    "checked-in": "LoanCompleted",
+    "lost": "CompletedWithoutReturn",
+}
+_ANSWERS = {
+    "accept-cancel": ("CancelResponse", "Y"),
+    "refuse-cancel": ("CancelResponse", "N"),
+    "accept-renewal": ("RenewResponse", "Y"),
+    "refuse-renewal": ("RenewResponse", "N"),
+    "status-report": ("StatusRequestResponse", None),
+    "message": ("Notification", None),
+    "damaged": ("Notification", None),
+}
+_ERRORS = {"unreadable": "BadlyFormedMessage", "busy": "BadlyFormedMessage"}
+
+
+def _utc(moment: datetime.datetime) -> str:
+    return f"{moment.astimezone(datetime.UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def _end_of(day: datetime.date | None, transaction: Transaction) -> datetime.datetime | None:
+    """With our offset, so that the day reads the same anywhere."""
+    return (
+        datetime.datetime.combine(day, datetime.time(23, 59, 59), transaction.changed.tzinfo) if day else None
+    )
+
+
+def _address(own: Ill) -> Fields:
+    lines = {"line1": own.street, "locality": own.city, "postalCode": own.postal_code}
+    return lines | {"region": own.region, "country": own.country}
+
+
+def _note(event: Event, mark: str = "", *more: str) -> str:
+    text = " ".join(filter(None, [*more, event.note]))
+    mark = mark or "Note" * bool(words.MARK.match(text))  # staff's own words must not pass for a mark
+    return f"[{mark}] {text}".strip() if mark else text
+
+
+def _request(transaction: Transaction, event: Event, own: Ill) -> Fields:
+    terms, fields = transaction.terms, dict[str, Fields]()
+    for name, path in words.CITATION.items():
+        part, element = path.split("/")
+        fields.setdefault(part, {})[element] = getattr(terms.citation, name)
+    fields["bibliographicInfo"]["bibliographicItemId"] = [
+        {"bibliographicItemIdentifierCode": code, "bibliographicItemIdentifier": number}
+        for code, number in (("ISBN", terms.citation.isbn), ("ISSN", terms.citation.issn))
+        if number
+    ]
+    return fields | {
+        "serviceInfo": {
+            "requestType": "Retry" if event.previous else "New",
+            "requestingAgencyPreviousRequestId": event.previous,
+            "serviceType": words.SERVICES.get(terms.service, "Loan"),
+            "needBeforeDate": _end_of(terms.need_before, transaction),
+            "note": event.note or terms.note,
+        },
+        "requestedDeliveryInfo": {"address": {"physicalAddress": _address(own)}},
+        "requestingAgencyInfo": {"name": own.name},
+    }
+
+
+def _action(event: Event, edition: str) -> Fields:
+    action = words.ACTIONS.get("cancel" if event.action == "refuse-conditions" else event.action)
+    if action in grammar.choices(edition, "action"):
+        return {"action": action, "note": _note(event, "", f"Until {event.date}, please." * bool(event.date))}
+    return {"action": "Notification", "note": _note(event, event.action.title())}
+
+
+def _status(transaction: Transaction) -> str:
+    answer = words.STATUSES.get(transaction.latest("will-supply", "hold-placed", "retry", "unfilled"))
+    if transaction.state == "not-supplied":
+        return "RetryPossible" if answer == "RetryPossible" else "Unfilled"
+    if (transaction.state, transaction.service) == ("shipped", "copy"):
+        return "CopyCompleted"
+    return _STATES.get(transaction.state) or answer or "RequestReceived"
+
+
+def _news(transaction: Transaction, event: Event, own: Ill, edition: str) -> Fields:
+    action, reason = event.action, event.reason
+    is_first = set(transaction.done) <= {"request", "resubmit", "accept-conditions", action}
+    why, answer = _ANSWERS.get(action, ("RequestResponse" if is_first else "StatusChange", None))
+    info: Fields = {"reasonForMessage": why, "answerYesNo": answer}
+    status: Fields = {"status": _status(transaction), "lastChange": _utc(transaction.changed)}
+    status["dueDate"] = _end_of(transaction.due, transaction)
+    fields: Fields = {"messageInfo": info, "statusInfo": status}
+    day, code = _end_of(event.date, transaction), None
+    if action == "unfilled":
+        info["reasonUnfilled"] = (code := words.UNFILLED.get(reason)) or "NotAvailableForILL"
+    elif action == "retry":
+        info["reasonRetry"] = (code := words.RETRY.get(reason)) or "NotCurrentAvailableForILL"
+        info["retryAfter"] = day and day.replace(hour=0, minute=0, second=0)
+    elif action == "conditional":
+        is_too_dear = reason == "cost-exceeds-limit"
+        info |= {"reasonRetry": words.TOO_DEAR if is_too_dear else words.ON_CONDITION, "retryBefore": day}
+        condition = words.CONDITIONS.get(reason) if edition == "2021" else None
+        fields["retryInfo"], code = {"loanCondition": condition}, condition or words.TOO_DEAR * is_too_dear
+    elif action == "ship":
+        code = words.CONDITIONS.get(reason)
+        fields["deliveryInfo"] = {
+            "dateSent": _utc(transaction.changed),
+            "itemId": event.item,
+            "loanCondition": code,
+        }
+        if event.service == "loan":
+            fields["returnInfo"] = {"name": own.name, "physicalAddress": _address(own)}
+    else:
+        status["expectedDeliveryDate"] = day
+    mark = {"damaged": "Damaged", "expire": "Expired", "forward": f"Ask {event.to}"}.get(action, "")
+    unsaid = [
+        f"{reason.replace('-', ' ').capitalize()}." * bool(reason and not code),
+        "Not renewable." * (not event.renewable),
+    ]
+    info["note"] = _note(event, mark, *unsaid)
+    return fields
+
+
+def message(letter: Letter, own: Ill, partner: Partner) -> Iso18626:
+    transaction, event, _ = letter
+    agencies = [
+        {"agencyIdType": type, "agencyIdValue": symbol}
+        for type, symbol in ((own.agency_type, own.symbol), (partner.agency_type, letter.to))
+    ]
+    requester, supplier = agencies if transaction.role == "requester" else agencies[::-1]
+    header = {
+        "supplyingAgencyId": supplier,
+        "requestingAgencyId": requester,
+        "timestamp": _utc(transaction.stamp or transaction.changed),
+        "requestingAgencyRequestId": transaction.reference,
+        "supplyingAgencyRequestId": str(transaction.id)
+        if transaction.role == "responder"
+        else transaction.lenders_reference,
+    }
+    if transaction.role == "responder":
+        name, fields = "supplyingAgencyMessage", _news(transaction, event, own, partner.form)
+    elif event.action in ("request", "accept-conditions"):
+        name, fields, header["supplyingAgencyRequestId"] = "request", _request(transaction, event, own), ""
+    else:
+        name, fields = "requestingAgencyMessage", _action(event, partner.form)
+    return Iso18626(name, {"header": header} | fields, partner.form)
+
+
+def with_login(message: Iso18626, partner: Partner) -> Iso18626:
+    """Some suppliers look for it here, and not in HTTP."""
+    if not partner.username or message.name == "supplyingAgencyMessage":
+        return message
+    login = {
+        "requestingAgencyAuthentication": {"accountId": partner.username, "securityCode": partner.password}
+    }
+    return Iso18626(
+        message.name, message.fields | {"header": message.fields["header"] | login}, message.edition
+    )
+
+
+def confirmation(
+    heard: Iso18626 | None, edition: str, now: datetime.datetime, rejection: Rejection | None = None
+) -> Iso18626:
+    heard = heard if heard and not heard.name.endswith("Confirmation") else Iso18626("request", {})
+    header: dict[str, Any] = {
+        one: {part: heard.text(f"header/{one}/{part}") for part in ("agencyIdType", "agencyIdValue")}
+        for one in ("supplyingAgencyId", "requestingAgencyId")
+    }
+    header |= {
+        "timestamp": _utc(now),
+        "timestampReceived": _utc(now),
+        "messageStatus": "ERROR" if rejection else "OK",
+    }
+    header["requestingAgencyRequestId"] = heard.text("header/requestingAgencyRequestId")
+    fields: Fields = {"confirmationHeader": header}
+    is_suppliers = heard.name == "supplyingAgencyMessage"
+    path = "messageInfo/reasonForMessage" if is_suppliers else "action"
+    if heard.name != "request" and heard.text(path) in grammar.choices(
+        edition, name := path.rpartition("/")[2]
+    ):
+        fields[name] = heard.text(path)
+    if rejection:
+        type = _ERRORS.get(rejection.kind, "UnrecognisedDataValue")
+        if rejection.kind in ("prohibited", "unsupported"):
+            type = "UnsupportedReasonForMessageType" if is_suppliers else "UnsupportedActionType"
+        fields["errorData"] = {"errorType": type, "errorValue": str(rejection)}
+    return Iso18626(f"{heard.name}Confirmation", fields, edition)

@@ -1,0 +1,100 @@
+"""Who the partners are, and whether a message really comes from one."""
+
+import ipaddress
+import logging
+import socket
+import time
+from typing import NamedTuple
+
+from shelfwire.addresses import is_within
+from shelfwire.config.ill import Ill, Partner
+from shelfwire.errors import LoginError
+from shelfwire.interlending.model import Heard, Mistake, Rejection
+from shelfwire.store.accounts import Account, Accounts
+
+log = logging.getLogger(__name__)
+
+_NAMES_FRESH_FOR = 60  # seconds
+
+
+class Caller(NamedTuple):
+    address: str  # empty where it cannot be trusted
+    credentials: tuple[str, str] | None = None
+    token: str = ""
+
+
+class Partners:
+    def __init__(self, settings: Ill, accounts: Accounts) -> None:
+        self._settings, self._accounts = settings, accounts
+        self._symbols = {symbol.casefold(): symbol for symbol in settings.partners}
+        self._resolved: dict[str, tuple[float, list[str]]] = {}
+
+    def symbol(self, given: str) -> str:
+        """As the settings spell it, or else nothing."""
+        return self._symbols.get(given.strip().casefold(), "")
+
+    def get(self, symbol: str) -> Partner | None:
+        return self._settings.partners.get(self.symbol(symbol))
+
+    def speaks(self, symbol: str) -> str:
+        return partner.speaks if (partner := self.get(symbol)) else ""
+
+    def chosen(self, given: str) -> str:
+        """One that staff name."""
+        if not self.symbol(given):
+            known = ", ".join(self._settings.partners) or "none; see [ill.partners] in the settings"
+            raise Mistake(422, f"{given!r:.60} is not a partner; the partners are {known}")
+        return self.symbol(given)
+
+    def admit(self, heard: Heard, caller: Caller) -> None:
+        """Raises Rejection, in the same words whatever is wrong, so that symbols cannot be probed."""
+        senders = [
+            self.symbol(one) for one in (heard.partner, heard.forwarder) if self.speaks(one) == heard.protocol
+        ]
+        if not self.symbol(heard.partner) or not (
+            any(self._is_at(sender, caller.address) for sender in senders)
+            or any(self._has_logged_in(sender, heard, caller) for sender in senders)
+        ):
+            log.warning(
+                "ILL: refused a message from %s, since %s",
+                caller.address or "behind a proxy",
+                f"neither that address nor its login is {senders[0]}'s"
+                if senders
+                else f"it names no {heard.protocol} partner",
+            )
+            raise Rejection(
+                "stranger", "The sender is not known here, or not from this address or with this password."
+            )
+        if heard.recipient and heard.recipient.casefold() != self._settings.symbol.casefold():
+            raise Rejection(
+                "value", f"The message is for {heard.recipient:.60}, and this is {self._settings.symbol}."
+            )
+
+    def _is_at(self, symbol: str, address: str) -> bool:
+        partner = self._settings.partners[symbol]
+        return is_within(address, self._addresses(partner.host) if partner.allow is None else partner.allow)
+
+    def _addresses(self, host: str) -> list[str]:
+        """Of a host in the settings. A name in a message is never looked up."""
+        when, found = self._resolved.get(host, (None, []))
+        if host and (when is None or time.monotonic() - when > _NAMES_FRESH_FOR):
+            try:
+                places = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
+                found = [str(ipaddress.ip_address(str(place[4][0]).partition("%")[0])) for place in places]
+            except (OSError, UnicodeError):
+                log.warning("ILL: cannot look up %s", host)
+            self._resolved[host] = (time.monotonic(), found)
+        return found
+
+    def _has_logged_in(self, symbol: str, heard: Heard, caller: Caller) -> bool:
+        name = self._settings.partners[symbol].account or symbol
+        given = caller.credentials or heard.credentials
+        account: Account | None = None
+        try:
+            if caller.token:
+                account = self._accounts.log_in_with_token(caller.token)
+            elif given and given[0] == name:
+                account = self._accounts.log_in(*given)
+        except LoginError as error:
+            log.warning("ILL: %s", error)
+        return account is not None and (account.name, account.role) == (name, "partner")

@@ -1,0 +1,120 @@
+"""The two state machines. `>` is ours to do, and `<` is heard.
+
+The states are ISO 10161's. The text of ISO 10160 was not at hand, so the moves are not certified. Beyond the
+usual ones there are those that let two messages cross in the post: a cancellation and an answer, or a return
+and a recall. Without them the two sides would end in different states.
+"""
+
+from shelfwire.interlending.model import Transaction
+
+_STAYS = ""
+_TALK = ">message <message >status-query <status-query >status-report <status-report <damaged"
+_NO = "<unfilled <retry <expire"
+_PROMISE = "<will-supply <hold-placed"
+_RENEWAL_ANSWER = "<accept-renewal <refuse-renewal"
+
+_BORROWED = {
+    "<recall": "recall",
+    "<check-in": "returned",
+    ">lost <lost": "lost",
+    ">damaged <change-due": _STAYS,
+}
+_IN_HAND = _BORROWED | {">return": "returned"}
+_REQUESTER = {
+    "idle": {">request": "pending"},
+    "pending": {
+        f"{_PROMISE} <forward": _STAYS,
+        "<conditional": "conditional",
+        f"{_NO} >expire": "not-supplied",
+        ">cancel": "cancel-pending",
+        "<ship": "shipped",
+        ">receive": "received",
+    },
+    "conditional": {">accept-conditions": "pending", f">refuse-conditions {_NO}": "not-supplied"},
+    "cancel-pending": {
+        f">cancel {_PROMISE} <conditional <forward": _STAYS,
+        "<accept-cancel": "cancelled",
+        "<refuse-cancel": "pending",
+        "<ship": "shipped",
+        f"{_NO} >expire": "not-supplied",
+    },
+    "shipped": _BORROWED
+    | {">receive": "received", "<overdue": "not-received-overdue", "<refuse-cancel": _STAYS},
+    "not-received-overdue": _BORROWED | {">receive": "overdue", "<overdue": _STAYS},
+    "received": _IN_HAND | {">renew": "renew-pending", "<overdue": "overdue", f"<ship {_PROMISE}": _STAYS},
+    "renew-pending": _IN_HAND | {_RENEWAL_ANSWER: "received", "<overdue": "renew-overdue"},
+    "overdue": _IN_HAND | {">renew": "renew-overdue", "<overdue": _STAYS},
+    "renew-overdue": _IN_HAND
+    | {"<accept-renewal": "received", "<refuse-renewal": "overdue", "<overdue": _STAYS},
+    "recall": _IN_HAND | {f">receive <overdue {_RENEWAL_ANSWER}": _STAYS},
+    "returned": {f"<check-in <overdue <recall {_RENEWAL_ANSWER}": _STAYS, "<lost": "lost"},
+    "not-supplied": {">resubmit": "pending", "<accept-cancel <refuse-cancel": _STAYS},
+    "cancelled": {},
+    "lost": {},
+}
+
+_LENT = {
+    ">recall": "recall",
+    ">check-in": "checked-in",
+    ">lost <lost": "lost",
+    "<receive <return >damaged": _STAYS,
+}
+_RESPONDER = {
+    "idle": {"<request": "in-process"},
+    "in-process": {
+        ">will-supply >hold-placed": _STAYS,
+        ">conditional": "conditional",
+        ">unfilled >retry >expire": "not-supplied",
+        ">forward": "forward",
+        "<cancel": "cancel-pending",
+        ">ship": "shipped",
+    },
+    "conditional": {
+        "<accept-conditions": "in-process",
+        "<refuse-conditions >expire": "not-supplied",
+        "<cancel": "cancel-pending",
+    },
+    "cancel-pending": {">accept-cancel": "cancelled", ">refuse-cancel": "in-process"},
+    "shipped": _LENT | {"<renew": "renew-pending", ">overdue": "overdue"},
+    "renew-pending": _LENT | {">accept-renewal >refuse-renewal": "shipped"},
+    "overdue": _LENT | {"<renew": "renew-overdue", ">overdue": _STAYS},
+    "renew-overdue": _LENT | {">accept-renewal": "shipped", ">refuse-renewal": "overdue"},
+    "recall": _LENT,
+    "checked-in": {"<receive <return": _STAYS, ">damaged": _STAYS},
+    "not-supplied": {"<resubmit": "in-process"},
+    "cancelled": {},
+    "forward": {},
+    "lost": {},
+}
+
+TABLES = {
+    role: {
+        state: {move: to or state for moves, to in (own | {_TALK: _STAYS}).items() for move in moves.split()}
+        for state, own in table.items()
+    }
+    for role, table in (("requester", _REQUESTER), ("responder", _RESPONDER))
+}
+STATES = sorted({state for table in TABLES.values() for state in table} - {"idle"})
+
+_FINAL = ("not-supplied", "cancelled", "forward", "returned", "checked-in", "lost")
+_FOR_LOANS_ONLY = ("renew", "recall", "overdue", "return", "check-in", "change-due")
+
+
+def is_open(transaction: Transaction) -> bool:
+    end_of_a_copy = "received" if transaction.role == "requester" else "shipped"
+    return transaction.state not in _FINAL and (transaction.service, transaction.state) != (
+        "copy",
+        end_of_a_copy,
+    )
+
+
+def after(transaction: Transaction, move: str) -> str | None:
+    """The next state, or None if the move is not allowed now."""
+    done = transaction.done
+    is_barred = (transaction.service == "copy" and move[1:] in _FOR_LOANS_ONLY) or {
+        ">receive": "receive" in done,
+        "<ship": "ship" in done,
+        ">return": "receive" not in done,
+        ">renew": not transaction.renewable,
+    }.get(move)
+    return None if is_barred else TABLES[transaction.role][transaction.state].get(move)

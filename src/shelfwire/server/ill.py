@@ -1,0 +1,115 @@
+"""The ISO 10161 door: bare BER over TCP. Each message gets a report, once it is on disk."""
+
+import asyncio
+import logging
+import socket
+from collections import Counter
+from contextlib import suppress
+from functools import partial
+
+from shelfwire import ill
+from shelfwire.errors import DecodeError
+from shelfwire.ill.iso10161 import codec
+from shelfwire.ill.iso10161.ber import Splitter
+from shelfwire.interlending.iso10161 import reading, writing
+from shelfwire.interlending.model import Rejection
+from shelfwire.interlending.office import Office
+from shelfwire.interlending.partners import Caller
+from shelfwire.server.workers import Workers
+
+log = logging.getLogger(__name__)
+
+_MOST_FROM_ONE_ADDRESS = 32
+_MOST_CONNECTIONS = 256  # each may hold a megabyte
+
+
+def _unreadable(office: Office, error: DecodeError, dialect: str = "standard") -> bytes:
+    return writing.wire(
+        writing.refusal(None, Rejection("unreadable", str(error)), office.now()), dialect, None
+    )
+
+
+def answer(office: Office, data: bytes, address: str) -> bytes:
+    try:
+        message, dialects = codec.read(data)
+    except DecodeError as error:
+        log.warning(
+            "ILL: a message from %s cannot be read, at %s", address, error.field or f"byte {error.offset}"
+        )
+        return _unreadable(office, error)
+    is_a_report = isinstance(message, ill.StatusOrErrorReport)
+    heard = reading.heard(message, office.settings.symbol)
+    partner = office.partners.get(heard.partner)
+    try:
+        transaction = office.hear(heard, Caller(address))
+    except Rejection as rejection:
+        if rejection.kind == "stranger":
+            partner = None
+        reply = writing.refusal(message, rejection, office.now())
+    else:
+        if partner and not partner.acknowledges:
+            return b""
+        reply = writing.acknowledgement(message, transaction, office.settings, office.now())
+    dialect = partner.form if partner and partner.form in dialects else dialects[0]
+    # Two systems that each answered a report would never stop.
+    return b"" if is_a_report else writing.wire(reply, dialect, partner)
+
+
+class IllDoor:
+    def __init__(self, office: Office, workers: Workers) -> None:
+        self._office, self._workers = office, workers
+        self._connections: Counter[str] = Counter()
+        self._writers: set[asyncio.StreamWriter] = set()
+        self._in_flight = 0
+
+    async def start(self, listening: socket.socket) -> None:
+        self._server = await asyncio.start_server(self._serve, sock=listening)
+
+    async def stop(self, seconds: float) -> None:
+        self._server.close()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while self._writers:
+                    for writer in self._writers if not self._in_flight else ():
+                        writer.close()
+                    await asyncio.sleep(0.05)
+
+    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        address = (writer.get_extra_info("peername") or [""])[0]
+        self._connections[address] += 1
+        self._writers.add(writer)
+        try:
+            if (
+                self._connections[address] <= _MOST_FROM_ONE_ADDRESS
+                and len(self._writers) <= _MOST_CONNECTIONS
+            ):
+                await self._converse(reader, writer, address)
+        except OSError:  # TimeoutError is one
+            writer.transport.abort()
+        except Exception as error:
+            log.error("ILL: a message from %s failed", address, exc_info=error)
+        finally:
+            self._connections -= Counter([address])
+            self._writers.discard(writer)
+            writer.close()
+
+    async def _converse(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, address: str
+    ) -> None:
+        splitter, loop, seconds = Splitter(), asyncio.get_running_loop(), self._office.settings.timeout
+        deadline = loop.time() + seconds  # for a whole message, so that a trickle cannot keep its place
+        try:
+            while data := await asyncio.wait_for(reader.read(64 * 1024), deadline - loop.time()):
+                for message in splitter.feed(data):
+                    self._in_flight += 1
+                    try:
+                        writer.write(await self._workers.run(partial(answer, self._office, message, address)))
+                    finally:
+                        self._in_flight -= 1
+                    await asyncio.wait_for(writer.drain(), seconds)
+                    deadline = loop.time() + seconds
+            if splitter.pending:
+                raise DecodeError("the message is cut short")
+        except DecodeError as error:
+            log.warning("ILL: closed the connection of %s: %s", address, error)
+            writer.write(await self._workers.run(partial(_unreadable, self._office, error)))

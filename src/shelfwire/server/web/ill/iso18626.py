@@ -1,0 +1,54 @@
+"""POST /iso18626: one message in, and its confirmation out, once it is on disk."""
+
+from contextlib import suppress
+
+from shelfwire import ill, safexml
+from shelfwire.errors import DecodeError
+from shelfwire.ill.iso18626 import message as xml
+from shelfwire.interlending.iso18626 import reading, writing
+from shelfwire.interlending.model import Rejection
+from shelfwire.interlending.partners import Caller
+from shelfwire.server.web.exchange import CHALLENGE, NOT_STORED, Refusal, Reply, Request, Route, Site
+
+_STATUSES = {"stranger": 401, "busy": 503}
+# Any of these means that the address is a proxy's, or only what a header claims.
+_PROXY_HEADERS = ("x-forwarded-for", "forwarded", "x-real-ip", "via")
+
+
+def _caller(request: Request) -> Caller:
+    is_direct = not any(name in request.headers for name in _PROXY_HEADERS)
+    return Caller(request.client if is_direct else "", request.basic, request.bearer)
+
+
+def _confirmed(
+    site: Site, message: ill.Iso18626 | None, edition: str, rejection: Rejection | None = None
+) -> Reply:
+    body = ill.encode(writing.confirmation(message, edition, site.office.now(), rejection)).decode()
+    status = _STATUSES.get(rejection.kind, 200) if rejection else 200
+    return Reply(body, "application/xml", status, NOT_STORED | (CHALLENGE if status == 401 else {}))
+
+
+def _answer(site: Site, request: Request) -> Reply:
+    request.refuse_other_sites()
+    try:
+        message = xml.read(request.body)
+    except DecodeError as error:
+        return _confirmed(site, None, "2017", Rejection("unreadable", str(error)))
+    try:
+        heard = reading.heard(message, site.office.now().tzinfo)
+        site.office.hear(heard, _caller(request))
+    except Rejection as rejection:
+        return _confirmed(site, message, message.edition, rejection)
+    partner = site.office.partners.get(heard.partner)
+    return _confirmed(site, message, partner.form if partner else message.edition)
+
+
+def _refuse(site: Site, request: Request, refusal: Refusal) -> Reply:
+    message = None
+    with suppress(DecodeError):
+        message = xml.read(request.body)
+    reply = _confirmed(site, message, "2017", Rejection("unreadable", str(refusal)))
+    return Reply(reply.body, reply.content_type, refusal.status, NOT_STORED | refusal.headers)
+
+
+ROUTES = [Route("/iso18626", _answer, ("POST",), _refuse, safexml.LARGEST)]

@@ -1,0 +1,88 @@
+"""The part of the OpenAPI document that is about interlibrary loan, made from the routes' own types."""
+
+from typing import Any
+
+import msgspec
+
+from shelfwire.interlending import views
+from shelfwire.interlending.actions import ACTIONS, Details, NewRequest
+
+Json = dict[str, Any]
+
+_ID = {"name": "id", "in": "path", "required": True, "schema": {"type": "integer", "minimum": 1}}
+_XML = {"application/xml": {"schema": {"type": "string"}}}
+
+
+def _with_prefix(schema: Any) -> Any:
+    """Without the classes' own descriptions, which are for programmers."""
+    return {
+        f"Ill{name}": {key: own[key] for key in own.keys() - {"title", "description"}}
+        for name, own in schema.items()
+    }
+
+
+def paths_and_schemas(failures: Json) -> tuple[Json, Json]:
+    types = (list[views.Summary], views.Whole, list[views.Queue], views.Filter, NewRequest, Details)
+    (summaries, whole, queues, *_), schemas = msgspec.json.schema_components(
+        types, ref_template="#/components/schemas/Ill{name}"
+    )
+    filters, new, details = (schemas.pop(one.__name__) for one in (views.Filter, NewRequest, Details))
+
+    def operation(
+        tag: str,
+        summary: str,
+        reply: Json,
+        parameters: list[Json],
+        body: Json | None = None,
+        status: str = "200",
+    ) -> Json:
+        success = {"description": summary, "content": {"application/json": {"schema": reply}}}
+        own = {"operationId": tag, "tags": [tag], "summary": summary, "parameters": parameters}
+        given = {"requestBody": {"content": {"application/json": {"schema": body}}}} if body else {}
+        return own | given | {"responses": {status: success} | failures}
+
+    query = [{"name": name, "in": "query", "schema": own} for name, own in filters["properties"].items()]
+    action = {
+        "name": "action",
+        "in": "path",
+        "required": True,
+        "schema": {"type": "string", "enum": list(ACTIONS)},
+    }
+    paths = {
+        "/ill/transactions": {
+            "get": operation("ListIllTransactions", "Interlibrary loans, newest first", summaries, query),
+            "post": operation(
+                "RequestIllTransaction", "Ask other libraries for a loan or a copy", whole, [], new, "201"
+            ),
+        },
+        "/ill/transactions/{id}": {
+            "get": operation("ShowIllTransaction", "An interlibrary loan, with its history", whole, [_ID])
+        },
+        "/ill/transactions/{id}/{action}": {
+            "post": operation(
+                "ActOnIllTransaction",
+                "Take one of the actions that its state allows",
+                whole,
+                [_ID, action],
+                details,
+            )
+        },
+        "/ill/partners": {
+            "get": operation("ListIllPartners", "The partners, and their outboxes", queues, [])
+        },
+        "/iso18626": {
+            "post": {
+                "operationId": "post_iso18626",
+                "summary": "A partner's ISO 18626 message, of 2017 or 2021",
+                "requestBody": {"required": True, "content": _XML},
+                "responses": {
+                    "200": {"description": "Its confirmation, OK or ERROR", "content": _XML},
+                    "default": {
+                        "description": "An ERROR about the sender (401), the size (413) or the server",
+                        "content": _XML,
+                    },
+                },
+            }
+        },
+    }
+    return paths, _with_prefix(schemas)
