@@ -37,7 +37,11 @@ class Library(Site):
 
     def start(self, partners=None, tables=None, **ill):
         own = {"symbol": self.symbol, "longest_wait": 0.3, "street": f"1 {self.symbol} Street"}
-        toml = partners and tomlkit.dumps({"ill": own | ill | {"partners": partners}} | (tables or {}))
+        toml = (
+            None
+            if partners is None
+            else tomlkit.dumps({"ill": own | ill | {"partners": partners}} | (tables or {}))
+        )
         self.server = self.serve(toml, "--http", f":{self.http_port}", "--ill", f":{self.ill_port}")
         self.staff = self.server.web(auth=("desk", PASSWORD))
         return self

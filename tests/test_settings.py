@@ -4,6 +4,7 @@ import pytest
 from support import ROOT, run
 
 from shelfwire.config import Settings
+from shelfwire.config.ill import Partner
 from shelfwire.config.lending import Lending
 from shelfwire.config.settings import Caller
 from shelfwire.config.sip2 import Sip2
@@ -33,7 +34,10 @@ def test_later_layers_win_key_by_key(tmp_path):
 
 def test_what_show_prints_can_be_read_back(tmp_path):
     file = tmp_path / "shelfwire.toml"
-    file.write_text("[[lending.rules]]\ntype = 'dvd'\nfine_per_day = 1.5\n[[sip2.listeners]]\naddress = ':7'")
+    file.write_text(
+        "[[lending.rules]]\ntype = 'dvd'\nfine_per_day = 1.5\n[[sip2.listeners]]\naddress = ':7'\n"
+        "[ill]\nsymbol = 'A'\n[ill.partners.B]\nallow = []"
+    )
     first = run("shelfwire", "config", "show", "--data", tmp_path).stdout
     file.write_bytes(first)
     assert show("config", "show", "--data", tmp_path) == tomllib.loads(first.decode())
@@ -69,6 +73,12 @@ def test_show_masks_secrets(tmp_path, url):
         ("[sip2]\naccount = 'old'", "`allow` must say"),
         ("[sip2]\ntls_certificate = 'none.pem'", "none.pem: No such file"),
         ("[authentication]\nkind = 'ldap'", "no plug-in 'ldap'"),
+        ("[ill.partners.A]", "ill.symbol is needed"),
+        ("[ill.partners.A]\nadress = 'x'", "ill.partners.A.adress; did you mean address?"),
+        ("ill = {symbol = 'a', partners.A = {}}", "ill.partners.A: the symbol is our own"),
+        ("ill = {symbol = 'B', partners.A.dialect = 2021}", "the dialect of iso10161 is one of standard"),
+        ("ill = {symbol = 'B', partners.A = {protocol = 'iso10161', url = 'http://a'}}", "not a url"),
+        ("ill = {symbol = 'B', partners.A = {url = 'https://a', tls_authority = 'x'}}", "A.tls_authority"),
         ("[sip2\n", "line 1"),
     ],
 )
@@ -89,11 +99,14 @@ def test_the_manual_names_every_setting():
             "gateway.md",
             "privacy.md",
             "ncip-server.md",
+            "ill.md",
         )
     )
     sections = [
         type(getattr(Settings(), name))
-        for name in ("http", "catalog", "oai", "log", "authentication", "backend", "access", "audit")
+        for name in ("http", "catalog", "oai", "log", "authentication", "backend", "access", "audit", "ill")
     ]
-    names = [name for section in [*sections, Lending, Sip2, Caller] for name in section.__struct_fields__]
+    names = [
+        name for section in [*sections, Lending, Sip2, Caller, Partner] for name in section.__struct_fields__
+    ]
     assert [name for name in names if f"`{name}`" not in manual and f".{name}" not in manual] == []

@@ -1,7 +1,6 @@
 """Send one message to a partner, and take its reply. Both raise PeerError."""
 
 import socket
-import ssl
 import time
 
 from shelfwire.addresses import show_address
@@ -41,9 +40,7 @@ def exchange(host: str, port: int, message: bytes, timeout: float, *, expects_re
     return None
 
 
-def post(
-    url: str, message: bytes, timeout: float, username: str, password: str, tls: ssl.SSLContext | None
-) -> tuple[int, bytes]:
-    """ISO 18626. Gives HTTP's status, and the body."""
-    with HttpPeer(url, username, password, tls, timeout) as peer:
-        return peer._post(message, PeerError)
+class Poster(HttpPeer):
+    def post(self, message: bytes) -> tuple[int, bytes]:
+        """ISO 18626. Gives HTTP's status, and the body."""
+        return self._post(message, PeerError)

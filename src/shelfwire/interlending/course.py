@@ -177,7 +177,8 @@ class Course:
             or "cancel" in own.done
         ):
             return
-        if lender := next(filter(None, map(self._partners.symbol, own.lenders)), ""):
+        is_too_late = own.terms.expires and own.terms.expires < self._now.date()
+        if not is_too_late and (lender := next(filter(None, map(self._partners.symbol, own.lenders)), "")):
             self._ask(lender)
 
     def _ask(self, lender: str, note: str = "") -> None:

@@ -38,10 +38,9 @@ def deliver(office: Office, letter: Letter) -> dict[str, Any]:
 def _post(office: Office, letter: Letter, partner: Partner) -> ill.Iso18626:
     message = writing_xml.message(letter, office.settings, partner)
     data = ill.encode(writing_xml.with_login(message, partner))
-    login = (partner.username, partner.password)
-    status, body = client.post(
-        partner.url, data, office.settings.timeout, *login, tls_for(letter.to, partner)
-    )
+    tls, timeout = tls_for(letter.to, partner), office.settings.timeout
+    with client.Poster(partner.url, partner.username, partner.password, tls, timeout) as peer:
+        status, body = peer.post(data)
     reply = None
     with suppress(DecodeError):
         reply = xml.read(body)

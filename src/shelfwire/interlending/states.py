@@ -19,7 +19,7 @@ _BORROWED = {
     ">lost <lost": "lost",
     ">damaged <change-due": _STAYS,
 }
-_IN_HAND = _BORROWED | {">return": "returned"}
+_IN_HAND = _BORROWED | {">return": "returned", f"<ship {_PROMISE}": _STAYS}  # the item may outrun the news
 _REQUESTER = {
     "idle": {">request": "pending"},
     "pending": {
@@ -32,7 +32,7 @@ _REQUESTER = {
     },
     "conditional": {">accept-conditions": "pending", f">refuse-conditions {_NO}": "not-supplied"},
     "cancel-pending": {
-        f">cancel {_PROMISE} <conditional <forward": _STAYS,
+        f"{_PROMISE} <conditional <forward": _STAYS,
         "<accept-cancel": "cancelled",
         "<refuse-cancel": "pending",
         "<ship": "shipped",
@@ -41,14 +41,14 @@ _REQUESTER = {
     "shipped": _BORROWED
     | {">receive": "received", "<overdue": "not-received-overdue", "<refuse-cancel": _STAYS},
     "not-received-overdue": _BORROWED | {">receive": "overdue", "<overdue": _STAYS},
-    "received": _IN_HAND | {">renew": "renew-pending", "<overdue": "overdue", f"<ship {_PROMISE}": _STAYS},
+    "received": _IN_HAND | {">renew": "renew-pending", "<overdue": "overdue"},
     "renew-pending": _IN_HAND | {_RENEWAL_ANSWER: "received", "<overdue": "renew-overdue"},
     "overdue": _IN_HAND | {">renew": "renew-overdue", "<overdue": _STAYS},
     "renew-overdue": _IN_HAND
     | {"<accept-renewal": "received", "<refuse-renewal": "overdue", "<overdue": _STAYS},
     "recall": _IN_HAND | {f">receive <overdue {_RENEWAL_ANSWER}": _STAYS},
-    "returned": {f"<check-in <overdue <recall {_RENEWAL_ANSWER}": _STAYS, "<lost": "lost"},
-    "not-supplied": {">resubmit": "pending", "<accept-cancel <refuse-cancel": _STAYS},
+    "returned": {f"<ship <check-in <overdue <recall {_RENEWAL_ANSWER}": _STAYS, "<lost": "lost"},
+    "not-supplied": {">resubmit": "pending", "<accept-cancel <refuse-cancel": _STAYS, "<ship": "shipped"},
     "cancelled": {},
     "lost": {},
 }
@@ -113,7 +113,7 @@ def after(transaction: Transaction, move: str) -> str | None:
     done = transaction.done
     is_barred = (transaction.service == "copy" and move[1:] in _FOR_LOANS_ONLY) or {
         ">receive": "receive" in done,
-        "<ship": "ship" in done,
+        "<ship": "ship" in done or (transaction.state == "not-supplied" and "expire" not in done),
         ">return": "receive" not in done,
         ">renew": not transaction.renewable,
     }.get(move)

@@ -99,6 +99,7 @@ def _event(message: ill.Apdu, extensions: list[ill.Extension]) -> Event:
     match message:
         case ill.Request():
             fields |= _request(message)
+            notes += [f"Forwarded by {one}." for one in fields["tried"][-1:] if message.forward_flag]
         case ill.Answer():
             results = _first(message, _RESULTS)
             places = ", ".join(_name(one.location_id) for one in getattr(results, "locations", None) or ())
@@ -150,7 +151,7 @@ def _request(message: ill.Request) -> dict[str, Any]:
     return {
         "terms": terms,
         "address": _address(delivery.postal_address, delivery.electronic_address) if delivery else "",
-        "is_retry": message.retry_flag,
+        "is_retry": message.retry_flag and not message.forward_flag,  # only the requester may say so
         "is_forwarded": message.forward_flag,
         "tried": _tried(message),
     }

@@ -2,7 +2,6 @@
 
 import datetime
 import unicodedata
-from contextlib import suppress
 from typing import Any
 
 from shelfwire import identifiers, ill
@@ -200,6 +199,8 @@ def message(letter: Letter, own: Ill) -> ill.Apdu:
 
 
 def acknowledgement(heard: ill.Apdu, transaction: Transaction, own: Ill, now: datetime.datetime) -> ill.Apdu:
+    if getattr(heard, "forward_flag", False):
+        return _report(heard, now, reason_no_report="permanent")  # the transaction is no longer the sender's
     return _report(heard, now, status_report=_status(transaction, own))
 
 
@@ -250,6 +251,9 @@ def wire(apdu: ill.Apdu, dialect: str, partner: Partner | None, *, logs_in: bool
     encoding = partner.encoding if partner else "utf-8"
     if partner and partner.username and logs_in:
         apdu = type(apdu)(**vars(apdu), extensions=[login.write(partner.username, partner.password)])
-    with suppress(EncodeError):
-        return ill.encode(apdu, dialect, encoding=encoding)
-    return ill.encode(_folded(apdu, encoding), dialect, encoding=encoding)
+    try:
+        data = ill.encode(apdu, dialect, encoding=encoding)
+    except EncodeError:
+        data = ill.encode(_folded(apdu, encoding), dialect, encoding=encoding)
+    # YAZ takes a message that starts with three printable bytes for HTTP, and waits for the rest of it.
+    return data if data[1] & 0x80 else data[:1] + b"\x81" + data[1:]
