@@ -209,6 +209,11 @@ def test_latin_1_survives_json_and_can_be_asked_for():
         ill.encode(ill.Message(**HEADER, note="ř"), encoding="latin-1")
 
 
+def test_json_may_write_a_whole_number_in_other_ways():
+    details = {"damaged-portion": {"specific-units": [1, 2.0, "3"]}}
+    assert ill.Damaged(**HEADER, damaged_details=details).damaged_details.specific_units == (1, 2, 3)
+
+
 def test_a_string_may_come_in_pieces():
     assert ill.parse(with_note("3b80 040161 040162 0000")).note == "ab"
 
@@ -250,7 +255,7 @@ def test_what_biblio_cannot_hold_is_never_dropped_in_silence():
         (lambda: ill.SupplyDetails(costs=None), "costs is not a field; did you mean cost?"),
         (lambda: ill.SystemId(person_symbol="a", institution_symbol="b"), "takes only one of"),
         (lambda: ill.DamagedDetails(), "needs one of complete_document, specific_units"),
-        (lambda: ill.DamagedDetails(specific_units=[1, "2"]), "specific_units[1] must be a whole number"),
+        (lambda: ill.DamagedDetails(specific_units=[1, 2.5]), "specific_units[1] must be a whole number"),
         (lambda: ill.Extension(identifier=1, item=b"\x30\x05"), "Extension.item must be one value in BER"),
         (lambda: ill.encode(ill.Message(**HEADER, note="  ")), "message.note must not be blank"),
         (lambda: ill.encode(DUE), "DateDue is not a whole message"),

@@ -234,6 +234,8 @@ class Integer(Kind):
         self._limits, self._names = limits, names or {}
 
     def checked(self, value: Any) -> Any:
+        if isinstance(value, str | float) and re.fullmatch(r"-?[0-9]{1,15}(\.0)?", str(value)):
+            return int(float(value))  # as other programs write JSON
         value = self._names.get(value, value) if isinstance(value, str) else value
         if type(value) is not int or value.bit_length() > 127:
             raise wrong(value, "a whole number")
