@@ -5,8 +5,9 @@ import psycopg
 import pytest
 import stock
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 from sites import Site
-from support import missing, shared
+from support import missing, program, shared
 
 # The same examples on every run, and no timing, so that a busy machine fails nothing.
 settings.register_profile(
@@ -82,6 +83,13 @@ def real_catalogue(tmp_path_factory):
 @pytest.fixture(scope="session")
 def real_web(real_catalogue):
     return real_catalogue.serve().web()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        yield playwright.chromium.launch(executable_path=program("chromium"), args=quiet)
 
 
 def pytest_make_parametrize_id(val, argname):

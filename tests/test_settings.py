@@ -104,7 +104,18 @@ def test_the_manual_names_every_setting():
     )
     sections = [
         type(getattr(Settings(), name))
-        for name in ("http", "catalog", "oai", "log", "authentication", "backend", "access", "audit", "ill")
+        for name in (
+            "http",
+            "catalog",
+            "oai",
+            "log",
+            "metrics",
+            "authentication",
+            "backend",
+            "access",
+            "audit",
+            "ill",
+        )
     ]
     names = [
         name for section in [*sections, Lending, Sip2, Caller, Partner] for name in section.__struct_fields__

@@ -3,11 +3,17 @@ import shlex
 import subprocess
 import sys
 import zipfile
+from contextlib import nullcontext
 
 import httpx
+from click.testing import CliRunner
 from Sip2.sip2 import Sip2
 from sites import Server
 from support import ROOT, clean_environment, shared
+
+from shelfwire.cli import serve
+from shelfwire.demo import partner
+from shelfwire.server.ports import Ports
 
 
 def test_an_independent_client_lends_from_a_real_catalogue(site, tmp_path):
@@ -66,6 +72,15 @@ def test_the_wheel_runs_the_demo_and_its_two_suggestions_work(tmp_path):
     assert lent.startswith("121NNY")
     assert "CV02|CTEAST|" in returned
     assert not list(tmp_path.glob("shelfwire-d*"))
+
+
+def test_the_demo_warns_of_a_port_beyond_loopback(monkeypatch, tmp_path):
+    """Nothing is really bound there."""
+    monkeypatch.setattr(Ports, "beyond_loopback", ["192.0.2.1:8080"])
+    monkeypatch.setattr(partner, "beside", lambda settings, ports: nullcontext((settings, lambda: None)))
+    monkeypatch.setattr("shelfwire.server.run.serve", lambda settings, ports, on_ready, is_demo: on_ready())
+    done = CliRunner().invoke(serve.demo, ["--data", tmp_path, "--http", ":0", "--sip2", ":0", "--ill", ":0"])
+    assert "WARNING: the demo listens beyond loopback, on 192.0.2.1:8080" in done.stderr
 
 
 def test_the_demo_keeps_out_of_a_real_library(branch):

@@ -1,37 +1,10 @@
 """The catalogue in Chromium."""
 
-from contextlib import contextmanager
-
 import pytest
 from axe_playwright_python.sync_playwright import Axe
-from playwright.sync_api import expect, sync_playwright
+from browsers import PHONE, visit
+from playwright.sync_api import expect
 from stock import ID, MARKUP
-from support import program
-
-PHONE = {"width": 320, "height": 700}
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        yield playwright.chromium.launch(executable_path=program("chromium"), args=quiet)
-
-
-@contextmanager
-def visit(browser, server, **options):
-    """A page that fails the test if it asks another host for anything, logs an error or opens a dialog."""
-    faults = []
-    with browser.new_context(base_url=server.origin, **options) as context:
-        page = context.new_page()
-        page.on(
-            "request", lambda request: request.url.startswith(server.origin) or faults.append(request.url)
-        )
-        page.on("console", lambda line: "status of 4" in line.text or faults.append(line.text))
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        yield page
-    assert faults == []
 
 
 def sign_in(page, card, pin):
@@ -45,7 +18,7 @@ def sign_in(page, card, pin):
     "options", [{}, {"viewport": PHONE, "color_scheme": "dark"}], ids=["desktop", "phone"]
 )
 def test_axe_finds_nothing_and_no_page_scrolls_sideways(browser, stocked_server, options):
-    with visit(browser, stocked_server, **options) as page:
+    with visit(browser, stocked_server.origin, **options) as page:
 
         def check(path):
             page.goto(path)
@@ -82,7 +55,7 @@ def test_axe_finds_nothing_and_no_page_scrolls_sideways(browser, stocked_server,
 
 
 def test_by_keyboard_without_javascript_from_search_to_hold(browser, branch):
-    with visit(browser, branch.serve(), java_script_enabled=False, viewport=PHONE) as page:
+    with visit(browser, branch.serve().origin, java_script_enabled=False, viewport=PHONE) as page:
 
         def tab_to_and_enter(target):
             for _ in range(40):
@@ -111,7 +84,7 @@ def test_by_keyboard_without_javascript_from_search_to_hold(browser, branch):
 
 @pytest.mark.parametrize("view", ["opac", "kpac"])
 def test_a_form_pasted_into_another_site(browser, stocked_server, view):
-    with visit(browser, stocked_server) as page:
+    with visit(browser, stocked_server.origin) as page:
         page.set_content(
             f'<form action="{stocked_server.origin}/eg/{view}/results" method="get" accept-charset="UTF-8">'
             '<input type="search" name="query"><input type="hidden" name="qtype" value="keyword">'
@@ -123,7 +96,7 @@ def test_a_form_pasted_into_another_site(browser, stocked_server, view):
 
 
 def test_the_advanced_form(browser, stocked_server):
-    with visit(browser, stocked_server) as page:
+    with visit(browser, stocked_server.origin) as page:
         page.goto("/eg/opac/advanced")
         page.get_by_label("Words").nth(2).fill("austen")
         page.get_by_label("Language").select_option(label="Spanish")
@@ -132,7 +105,7 @@ def test_the_advanced_form(browser, stocked_server):
 
 
 def test_markup_stays_text_and_only_web_links_are_links(browser, stocked_server):
-    with visit(browser, stocked_server) as page:
+    with visit(browser, stocked_server.origin) as page:
         page.goto("/eg/opac/home")
         page.get_by_role("searchbox").fill(f"markup {MARKUP}")
         page.keyboard.press("Enter")

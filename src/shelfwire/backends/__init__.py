@@ -1,6 +1,7 @@
 """The library systems that doors can stand in front of."""
 
 from collections.abc import Callable
+from datetime import datetime
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -13,11 +14,14 @@ from shelfwire.config import Settings
 from shelfwire.errors import ConfigError
 from shelfwire.store import Store
 
+Clock = Callable[[], datetime]
+
 REMOTE: dict[str, Callable[[Settings], RemoteBackend]] = {"sip2": Sip2Backend, "ncip": NcipBackend}
 
 
-def open_backend(settings: Settings, store: Store) -> Backend:
-    return plugged_backend(settings) or LocalBackend(store, settings, plugged_authenticator(settings))
+def open_backend(settings: Settings, store: Store, clock: Clock | None = None) -> Backend:
+    """Only the local one can run on another clock."""
+    return plugged_backend(settings) or LocalBackend(store, settings, plugged_authenticator(settings), clock)
 
 
 def plugged_backend(settings: Settings) -> Backend | None:

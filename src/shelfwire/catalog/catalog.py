@@ -15,7 +15,7 @@ from shelfwire.catalog.scope import Scope
 from shelfwire.catalog.search import Search
 from shelfwire.catalog.snapshot import Snapshot
 from shelfwire.config import Settings
-from shelfwire.store import Store, records, rows, tables
+from shelfwire.store import Store, changes, records, rows, tables
 from shelfwire.store.libraries import Libraries
 
 _MOST_EDITIONS = 1000
@@ -27,7 +27,14 @@ class Catalog:
     def __init__(self, settings: Settings, store: Store, fields: FieldMap) -> None:
         self.fields, self._store, self._settings = fields, store, settings
         self.extractor = documents.Extractor(fields)
-        self._reader = Reader(Builds(settings.folder, fields))
+        self._builds = Builds(settings.folder, fields)
+        self._reader = Reader(self._builds)
+
+    def lag(self) -> int:
+        """How many changed records the index does not have yet."""
+        progress = self._builds.progress(build) if (build := self._builds.current()) else None
+        with self._store.reading() as db:
+            return changes.count_after(db, progress.mark if progress else changes.Mark())
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self._reader.index(), self.fields)

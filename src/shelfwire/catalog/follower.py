@@ -1,5 +1,6 @@
 """Keep the index current from a process of its own, so that lending and loading do not wait for it."""
 
+import json
 import os
 import pickle
 import signal
@@ -7,6 +8,7 @@ import subprocess
 import sys
 import threading
 from contextlib import closing, suppress
+from datetime import UTC, datetime
 from typing import Self
 
 from shelfwire.catalog.fieldmap import FieldMap
@@ -52,14 +54,16 @@ class Follower:
         self._process.communicate()
 
 
-def _follow(settings: Settings, fields: FieldMap, merge_at_the_end: bool) -> None:
-    stop, last_fault = threading.Event(), ""
+def _worded(text: str, settings: Settings) -> str:
+    """This process shares the server's stderr, and so its format."""
+    entry = {"time": datetime.now(UTC).isoformat(), "level": "error", "logger": __name__, "message": text}
+    return json.dumps(entry) if settings.log.format == "json" else text
 
-    def watch_the_parent() -> None:
-        os.read(sys.stdin.fileno(), 1)  # unbuffered, so that this thread holds no lock at exit
-        stop.set()
 
-    threading.Thread(target=watch_the_parent, daemon=True).start()
+def follow(
+    settings: Settings, fields: FieldMap, stop: threading.Event, merge_at_the_end: bool = False
+) -> None:
+    last_fault = ""
     while not stop.is_set():
         try:
             with Store(settings) as store, closing(Indexer(store, fields, settings.folder)) as indexer:
@@ -68,7 +72,9 @@ def _follow(settings: Settings, fields: FieldMap, merge_at_the_end: bool) -> Non
                 indexer.close(merge=merge_at_the_end)
         except (ShelfwireError, OSError) as error:
             if str(error) != last_fault:
-                print(f"indexing will be tried again: {error}", file=sys.stderr, flush=True)
+                print(
+                    _worded(f"indexing will be tried again: {error}", settings), file=sys.stderr, flush=True
+                )
             last_fault = str(error)
             stop.wait(_SECONDS_AFTER_A_FAULT)
 
@@ -78,4 +84,11 @@ def main() -> None:
         signal.signal(number, signal.SIG_IGN)
     if sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         own_settings, own_fields, merge = pickle.load(sys.stdin.buffer)
-        _follow(own_settings, FieldMap(own_fields), merge)
+        stop = threading.Event()
+
+        def watch_the_parent() -> None:
+            os.read(sys.stdin.fileno(), 1)  # unbuffered, so that this thread holds no lock at exit
+            stop.set()
+
+        threading.Thread(target=watch_the_parent, daemon=True).start()
+        follow(own_settings, FieldMap(own_fields), stop, merge)

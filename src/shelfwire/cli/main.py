@@ -21,6 +21,7 @@ _COMMANDS = {
     "reindex": "shelfwire.cli.indexing:reindex",
     "account": "shelfwire.cli.accounts:account",
     "config": "shelfwire.cli.config:config",
+    "inspect": "shelfwire.cli.inspect:inspect",
     "marc": "shelfwire.cli.marc:marc",
     "normalize": "shelfwire.cli.normalize:normalize",
     "sip2": "shelfwire.cli.sip2:sip2",

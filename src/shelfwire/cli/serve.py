@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from typing import Any
 
 import click
+from msgspec.structs import replace
 
 from shelfwire.cli import options
 from shelfwire.cli.options import F
@@ -44,7 +45,9 @@ def demo(http: str | None, sip2: str | None, ill: str | None) -> None:
     """Serve a sample library. It is made afresh each time, unless a data folder is named to keep it in."""
     with lasting():
         from shelfwire import demo
+        from shelfwire.demo import partner
         from shelfwire.server import run
+        from shelfwire.server.ports import Ports
 
     flags, folder = _flags(http, sip2, ill), options.chosen_folder() or os.environ.get("SHELFWIRE_DATA")
     # A real library must never get the demo's logins.
@@ -55,6 +58,18 @@ def demo(http: str | None, sip2: str | None, ill: str | None) -> None:
         folder = None
     with ExitStack() as stack:
         folder = folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="shelfwire-demo-"))
-        settings = demo.adapted(options.settings(flags, folder=folder))
+        settings = replace(options.settings(flags, folder=folder), database="")
         demo.build(settings)
-        run.serve(settings, lambda addresses: click.echo(demo.welcome(addresses, settings)))
+        ports = stack.enter_context(Ports(settings))
+        settings, start_the_partner = stack.enter_context(partner.beside(settings, ports))
+
+        def on_ready() -> None:
+            click.echo(demo.welcome(ports, settings))
+            if exposed := ports.beyond_loopback:
+                options.remark(
+                    f"WARNING: the demo listens beyond loopback, on {', '.join(exposed)}. Its passwords are "
+                    "public, so anyone who can reach it can change it and watch its traffic."
+                )
+            start_the_partner()
+
+        run.serve(settings, ports, on_ready, is_demo=True)

@@ -48,6 +48,11 @@ def load(data: str | None = None, files: Sequence[str] = (), flags: Table | None
     for origin, table in [*_environment(), ("the command line", flags or {})]:
         check(table, origin)
         merged = merge(merged, table)
+    return finished(merged, folder)
+
+
+def finished(merged: Table, folder: str) -> Settings:
+    """With the checks that need all the layers."""
     settings = msgspec.convert(merged | {"data": folder}, Settings, strict=False)
     if (settings.backend.address or settings.backend.url) and "kind" not in merged["backend"]:
         raise ConfigError(

@@ -53,6 +53,7 @@ class Oai(Struct, frozen=True, kw_only=True):
 
 class Log(Struct, frozen=True, kw_only=True):
     level: Literal["debug", "info", "warning", "error"] = "info"
+    format: Literal["text", "json"] = "text"
     syslog: str = ""  # a socket's path, or HOST:PORT for UDP
     facility: str = "local6"
 
@@ -61,6 +62,10 @@ class Log(Struct, frozen=True, kw_only=True):
             raise ValueError(f"facility must be a syslog facility such as local6, not {self.facility!r}")
         if self.syslog and not self.syslog.startswith("/"):
             _check_address(self.syslog, 514)
+
+
+class Metrics(Struct, frozen=True, kw_only=True):
+    token: str = ""  # for a scraper that has no account
 
 
 class Authentication(Struct, frozen=True, kw_only=True):
@@ -130,6 +135,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     catalog: Catalog = Catalog()
     oai: Oai = Oai()
     log: Log = Log()
+    metrics: Metrics = Metrics()
     authentication: Authentication = Authentication()
     backend: Backend = Backend()
     access: Access = field(default_factory=Access)

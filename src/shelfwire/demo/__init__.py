@@ -2,22 +2,19 @@
 
 import csv
 import io
-import shlex
-import shutil
-import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 
-from msgspec.structs import replace
-
+from shelfwire.addresses import show_address
 from shelfwire.backends.local import LocalBackend
 from shelfwire.circulation import Desk
 from shelfwire.config import Settings
-from shelfwire.config.ill import Partner
 from shelfwire.demo import catalogue
 from shelfwire.errors import LoadError
 from shelfwire.loading import preparing, shelving
 from shelfwire.loading.tables import load_table
+from shelfwire.server.ports import Ports
+from shelfwire.server.web.front import own_command
 from shelfwire.store import Store, rows, tables
 from shelfwire.store.accounts import Account, Accounts
 from shelfwire.store.engine import FILE_NAME
@@ -66,13 +63,6 @@ _DETAILED_ITEMS = [
     )
     for part in (1, 2, 3)
 ]
-
-
-def adapted(settings: Settings) -> Settings:
-    """On SQLite, and with a partner that yaz-illclient can play unless the settings have their own."""
-    partners = {"REQ": Partner(name="A library on this machine", allow=("127.0.0.1", "::1"))}
-    ill = settings.ill if settings.ill.symbol else replace(settings.ill, symbol="RSP", partners=partners)
-    return replace(settings, database="", ill=ill)
 
 
 def may_use(settings: Settings) -> bool:
@@ -158,22 +148,23 @@ def build(settings: Settings) -> None:
                 accounts.add(account, _PASSWORD)
 
 
-def welcome(addresses: Mapping[str, list[str]], settings: Settings) -> str:
-    sip2, ill = addresses["sip2"][0], settings.ill
-    # Under `make demo` the command is not on the PATH.
-    command = "shelfwire" if shutil.which("shelfwire") else f"{shlex.quote(sys.executable)} -m shelfwire"
+def welcome(ports: Ports, settings: Settings) -> str:
+    sip2, http, ill = (show_address(*ports.from_here(door)) for door in ("sip2", "http", "ill"))
+    web, command = f"http{'s' * bool(settings.http.tls_certificate)}://{http}", own_command()
     send = f"{command} sip2 send {sip2} --username kiosk --password {_PASSWORD}"
     stamp = f"{date.today():%Y%m%d}    120000"
     return "\n".join(
         [
             "The shelfwire demo is running. Ctrl-C stops it.",
             "",
+            f"  Start here:  {web}/",
+            f"  Workbench:   {web}/workbench (desk, password {_PASSWORD})",
+            "",
             f"  SIP2    {sip2}",
-            f"  Web     http://{addresses['http'][0]}/eg/opac/home",
-            f"  Feeds   http://{addresses['http'][0]}/opac/extras/browse/html-full/item-age/-",
-            f"  NCIP    http://{addresses['http'][0]}/ncip",
-            f"  REST    http://{addresses['http'][0]}/docs",
-            f"  ILL     {addresses['ill'][0]} (this is {ill.symbol}, and hears {', '.join(ill.partners)})",
+            f"  Web     {web}/eg/opac/home",
+            f"  NCIP    {web}/ncip",
+            f"  REST    {web}/docs",
+            f"  ILL     {ill}, and {web}/iso18626",
             f"  Data    {settings.data}",
             "",
             *(

@@ -2,15 +2,17 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import msgspec
 
 from shelfwire.errors import PeerError, StoreError
 from shelfwire.interlending import course, delivery
+from shelfwire.interlending.delivery import Trip
 from shelfwire.interlending.model import Event, Letter, Objection, Transaction, line
 from shelfwire.interlending.office import Office
 from shelfwire.store import Row, interlending, locks, rows, tables
@@ -36,8 +38,8 @@ def _next(queue: list[Row], now: datetime) -> int | None:
 
 
 class Courier:
-    def __init__(self, office: Office) -> None:
-        self._office, self._store = office, office.store
+    def __init__(self, office: Office, on_trip: Callable[[Trip], object]) -> None:
+        self._office, self._store, self._on_trip = office, office.store, on_trip
         self._is_stopping = False
         self._errands: dict[str, threading.Thread] = {}
         self._last_fault = ""
@@ -75,11 +77,12 @@ class Courier:
 
     def _start_afresh(self) -> None:
         """The settings may have been mended."""
+        now = self._office.now()
         with self._store.writing() as db:
-            interlending.hurry(db, datetime.now(UTC))
+            interlending.hurry(db, now)
 
     def _look(self) -> None:
-        now = datetime.now(UTC)
+        now = self._office.now()
         self._errands = {name: thread for name, thread in self._errands.items() if thread.is_alive()}
         with self._store.reading() as db:
             idle = (partner for partner in interlending.queues(db) if partner not in self._errands)
@@ -105,17 +108,29 @@ class Courier:
         with locks.alone(self._store, f"the outbox for {partner}", 0):
             while not self._is_stopping:
                 with self._store.reading() as db:
-                    id = _next(interlending.queue(db, partner), datetime.now(UTC))
+                    id = _next(interlending.queue(db, partner), self._office.now())
                     found = rows.having(db, tables.ill_messages.c.id, [id]) if id else []
                 if not found:
                     return
                 self._send(found[0])
 
+    def _deliver(self, letter: Letter) -> dict[str, Any]:
+        trip, since = Trip(letter.to, self._office.partners.speaks(letter.to)), time.monotonic()
+        try:
+            return delivery.deliver(self._office, letter, trip)
+        except Exception as error:
+            trip.outcome = "refused" if isinstance(error, Objection) else "not_delivered"
+            raise
+        finally:
+            trip.seconds = time.monotonic() - since
+            if trip.message:
+                self._on_trip(trip)
+
     def _send(self, row: Row) -> None:
         transaction = msgspec.json.decode(row.snapshot, type=Transaction)
         letter = Letter(transaction, msgspec.json.decode(row.event, type=Event), row.partner)
         try:
-            body = delivery.deliver(self._office, letter)
+            body = self._deliver(letter)
         except Objection as objection:
             log.warning("ILL: %s turned down a message of transaction %d", row.partner, transaction.id)
             return self._office.note_refusal(row.id, str(objection))
@@ -128,7 +143,7 @@ class Courier:
                 log.warning(
                     "ILL: a message for %s waits: see `shelfwire ill show %d`", row.partner, transaction.id
                 )
-            outcome = {"error": cause, "next_at": datetime.now(UTC) + timedelta(seconds=pause)}
+            outcome = {"error": cause, "next_at": self._office.now() + timedelta(seconds=pause)}
             outcome["stumbles"] = row.stumbles + (not isinstance(error, PeerError))
         else:
             outcome = {"delivery": "delivered", "error": "", "snapshot": "", "body": course.as_json(body)}

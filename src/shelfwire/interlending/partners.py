@@ -53,7 +53,7 @@ class Partners:
         ]
         if not self.symbol(heard.partner) or not (
             any(self._is_at(sender, caller.address) for sender in senders)
-            or any(self._has_logged_in(sender, heard, caller) for sender in senders)
+            or any(self._has_logged_in(sender, caller, heard.credentials) for sender in senders)
         ):
             log.warning(
                 "ILL: refused a message from %s, since %s",
@@ -69,6 +69,11 @@ class Partners:
             raise Rejection(
                 "value", f"The message is for {heard.recipient:.60}, and this is {self._settings.symbol}."
             )
+
+    def may_be_one(self, caller: Caller, protocol: str) -> bool:
+        """For a message that cannot be read, and so names nobody."""
+        own = [symbol for symbol in self._settings.partners if self.speaks(symbol) == protocol]
+        return any(self._is_at(one, caller.address) or self._has_logged_in(one, caller) for one in own)
 
     def _is_at(self, symbol: str, address: str) -> bool:
         partner = self._settings.partners[symbol]
@@ -86,9 +91,9 @@ class Partners:
             self._resolved[host] = (time.monotonic(), found)
         return found
 
-    def _has_logged_in(self, symbol: str, heard: Heard, caller: Caller) -> bool:
+    def _has_logged_in(self, symbol: str, caller: Caller, in_message: tuple[str, str] | None = None) -> bool:
         name = self._settings.partners[symbol].account or symbol
-        given = caller.credentials or heard.credentials
+        given = caller.credentials or in_message
         account: Account | None = None
         try:
             if caller.token:

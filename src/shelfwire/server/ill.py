@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import socket
+import time
 from collections import Counter
 from contextlib import suppress
 from functools import partial
@@ -10,11 +11,14 @@ from functools import partial
 from shelfwire import ill
 from shelfwire.errors import DecodeError
 from shelfwire.ill.iso10161 import codec
+from shelfwire.ill.iso10161.apdus import NAMES
 from shelfwire.ill.iso10161.ber import Splitter
+from shelfwire.interlending.delivery import Trip
 from shelfwire.interlending.iso10161 import reading, writing
 from shelfwire.interlending.model import Rejection
 from shelfwire.interlending.office import Office
 from shelfwire.interlending.partners import Caller
+from shelfwire.server.traffic import OK, Exchange, Traffic
 from shelfwire.server.workers import Workers
 
 log = logging.getLogger(__name__)
@@ -29,10 +33,20 @@ def _unreadable(office: Office, error: DecodeError, dialect: str = "standard") -
     )
 
 
-def answer(office: Office, data: bytes, address: str) -> bytes:
+def note_delivery(traffic: Traffic, trip: Trip) -> None:
+    own = Exchange(
+        trip.protocol, trip.message, trip.partner, "", trip.outcome or OK, trip.request, trip.reply
+    )
+    own.is_outgoing, own.seconds = True, trip.seconds
+    traffic.add(own)
+
+
+def _answer(office: Office, exchange: Exchange) -> bytes:
+    address = exchange.client
     try:
-        message, dialects = codec.read(data)
+        message, dialects = codec.read(exchange.request)
     except DecodeError as error:
+        exchange.outcome = "unreadable"
         log.warning(
             "ILL: a message from %s cannot be read, at %s", address, error.field or f"byte {error.offset}"
         )
@@ -40,11 +54,13 @@ def answer(office: Office, data: bytes, address: str) -> bytes:
     is_a_report = isinstance(message, ill.StatusOrErrorReport)
     heard = reading.heard(message, office.settings.symbol)
     partner = office.partners.get(heard.partner)
+    exchange.message, exchange.account = NAMES[type(message)], office.partners.symbol(heard.partner)
     try:
         transaction = office.hear(heard, Caller(address))
     except Rejection as rejection:
+        exchange.outcome = rejection.kind
         if rejection.kind == "stranger":
-            partner = None
+            partner, exchange.account = None, ""
         reply = writing.refusal(message, rejection, office.now())
     else:
         if partner and not partner.acknowledges:
@@ -56,8 +72,8 @@ def answer(office: Office, data: bytes, address: str) -> bytes:
 
 
 class IllDoor:
-    def __init__(self, office: Office, workers: Workers) -> None:
-        self._office, self._workers = office, workers
+    def __init__(self, office: Office, workers: Workers, traffic: Traffic) -> None:
+        self._office, self._workers, self._traffic = office, workers, traffic
         self._connections: Counter[str] = Counter()
         self._writers: set[asyncio.StreamWriter] = set()
         self._in_flight = 0
@@ -101,15 +117,22 @@ class IllDoor:
         try:
             while data := await asyncio.wait_for(reader.read(64 * 1024), deadline - loop.time()):
                 for message in splitter.feed(data):
-                    self._in_flight += 1
-                    try:
-                        writer.write(await self._workers.run(partial(answer, self._office, message, address)))
-                    finally:
-                        self._in_flight -= 1
+                    writer.write(await self._reply(Exchange("iso10161", client=address, request=message)))
                     await asyncio.wait_for(writer.drain(), seconds)
                     deadline = loop.time() + seconds
             if splitter.pending:
                 raise DecodeError("the message is cut short")
         except DecodeError as error:
             log.warning("ILL: closed the connection of %s: %s", address, error)
-            writer.write(await self._workers.run(partial(_unreadable, self._office, error)))
+            writer.write(reply := await self._workers.run(partial(_unreadable, self._office, error)))
+            self._traffic.add(Exchange("iso10161", client=address, outcome="unreadable", reply=reply))
+
+    async def _reply(self, exchange: Exchange) -> bytes:
+        self._in_flight, since = self._in_flight + 1, time.monotonic()
+        try:
+            reply = await self._workers.run(partial(_answer, self._office, exchange))
+        finally:
+            self._in_flight -= 1
+        exchange.reply, exchange.seconds = reply, time.monotonic() - since
+        self._traffic.add(exchange)
+        return reply

@@ -1,7 +1,10 @@
 """Where the server's log goes. Nothing that a device sends is ever put in it."""
 
+import json
 import logging
+import os
 import traceback
+from datetime import UTC, datetime
 from logging.handlers import SysLogHandler
 from typing import Any
 
@@ -16,9 +19,24 @@ class _Formatter(logging.Formatter):
         return "".join(traceback.format_tb(ei[2])) + str(ei[0].__name__)
 
 
+class _Json(_Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        at, level = datetime.fromtimestamp(record.created, UTC), record.levelname.lower()
+        entry = {
+            "time": at.isoformat(),
+            "level": level,
+            "logger": record.name,
+            "message": record.getMessage(),
+        }
+        return json.dumps(
+            entry | ({"fault": self.formatException(record.exc_info)} if record.exc_info else {})
+        )
+
+
 def start(settings: Log) -> None:
     console = logging.StreamHandler()
-    console.setFormatter(_Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    as_json = _Json() if settings.format == "json" else None
+    console.setFormatter(as_json or _Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
     handlers: list[logging.Handler] = [console]
     if settings.syslog:
         is_path = settings.syslog.startswith("/")
@@ -27,7 +45,8 @@ def start(settings: Log) -> None:
             syslog = SysLogHandler(address, SysLogHandler.facility_names[settings.facility.lower()])
         except OSError as error:
             raise ConfigError(f"log.syslog: cannot reach {settings.syslog}: {error.strerror}") from None
-        syslog.setFormatter(_Formatter("shelfwire[%(process)d]: %(message)s"))
+        syslog.ident = f"shelfwire[{os.getpid()}]: "
+        syslog.setFormatter(as_json or _Formatter())
         handlers.append(syslog)
     # Libraries stay at warning: their debug lines hold requests and rows.
     logging.basicConfig(level=logging.WARNING, handlers=handlers, force=True)

@@ -46,7 +46,7 @@ class Redactor:
         sighting = logs.find(line, dialect)
         if sighting and sighting.scan:
             self.messages += 1
-            return _around(sighting.before) + self._message(sighting.scan, dialect) + _around(sighting.after)
+            return _around(sighting.before) + self.message(sighting.scan, dialect) + _around(sighting.after)
         if not line.strip("\ufeff \t"):
             return line
         self.removed += 1
@@ -54,15 +54,17 @@ class Redactor:
             return f"{_around(sighting.before)}[removed: {sighting.error}]"
         return f"{_head(line)} [removed: no message]".lstrip()
 
-    def _message(self, found: Scan, dialect: Dialect) -> str:
+    def message(self, found: Scan, dialect: Dialect) -> str:
         if found.layout is None or found.fixed is None:
             return found.text[:2] + REDACTED + dialect.delimiter
         text, starts = found.text, offsets(found, dialect)
         parts = [text[: starts[0] if starts else found.end]]
-        for piece, start, end in zip(found.pieces, starts, [*starts[1:], found.end], strict=False):
+        for at, (piece, start, end) in enumerate(
+            zip(found.pieces, starts, [*starts[1:], found.end], strict=False)
+        ):
             raw, safe = text[start:end], self._value(found, piece[:2], piece[2:])
-            if piece[:2] != piece[:2].upper():
-                continue  # more likely the rest of a password or an address than a field
+            if self._is_spill(found, at):
+                continue
             punctuation = raw[len(raw.rstrip(dialect.delimiter)) :]
             parts.append(raw if safe is None else piece[:2] + safe + punctuation)
         body = "".join(parts)
@@ -75,6 +77,10 @@ class Redactor:
         if rules[0] in CHECKSUM_ENCODERS:
             return summed + replace(dialect, checksum_encoder=rules[0]).checksum(summed)
         return summed + Dialect(encoding=rules[0].split()[-1]).checksum(summed)
+
+    def _is_spill(self, found: Scan, at: int) -> bool:
+        """Whether a piece is more likely the rest of a password or an address than a field."""
+        return found.pieces[at][:2] != found.pieces[at][:2].upper()
 
     def _value(self, found: Scan, id: str, text: str) -> str | None:
         """None keeps the value. An empty one is kept, since its emptiness is often the fault."""

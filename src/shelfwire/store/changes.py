@@ -34,6 +34,10 @@ def after(db: sa.Connection, mark: Mark, most: int) -> list[Row]:
     return list(db.execute(_AFTER, {"after": mark.id, "most": most}))
 
 
+def count_after(db: sa.Connection, mark: Mark) -> int:
+    return int(db.scalar(sa.select(sa.func.count()).where(changes.c.id > mark.id)) or 0)
+
+
 def last_id(db: sa.Connection) -> int:
     return int(db.scalar(sa.select(sa.func.max(changes.c.id))) or 0)
 

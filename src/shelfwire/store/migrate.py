@@ -1,5 +1,6 @@
 """Bring a store's tables up to date, with Alembic. A revision's id is the number in its file's name."""
 
+import threading
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -8,6 +9,8 @@ from shelfwire.errors import StoreError
 
 FOLDER = Path(__file__).with_name("migrations")
 REVISIONS = sorted(path.name[1:5] for path in (FOLDER / "versions").glob("v[0-9]*.py"))
+
+_ALEMBIC = threading.Lock()  # it keeps the connection in a global
 
 
 def revision(db: sa.Connection) -> str | None:
@@ -34,4 +37,5 @@ def upgrade(db: sa.Connection, name: str, to: str = "head") -> None:
 
     settings = config.Config(attributes={"connection": db})
     settings.set_main_option("script_location", str(FOLDER).replace("%", "%%"))
-    command.upgrade(settings, to)
+    with _ALEMBIC:
+        command.upgrade(settings, to)

@@ -52,13 +52,13 @@ class LocalBackend(Backend):
         store: Store,
         settings: Settings,
         authenticator: Authenticator | None = None,
-        clock: Callable[[], datetime] = lambda: datetime.now(UTC),
+        clock: Callable[[], datetime] | None = None,
     ) -> None:
         self._store = store
         self._rules = settings.lending
         self._authenticator = authenticator
         self._lockouts = Lockouts(store, tables.patrons, settings.authentication)
-        self._clock = clock
+        self._clock = clock or (lambda: datetime.now(UTC))
         self._libraries: Libraries | None = None
         self._libraries_read_at = 0.0
 

@@ -3,10 +3,11 @@
 import asyncio
 import logging
 import socket
+import time
 from collections import deque
 from contextlib import suppress
 from functools import partial
-from typing import cast
+from typing import NamedTuple, cast
 
 from shelfwire.config.sip2 import Listener
 from shelfwire.errors import DecodeError
@@ -14,20 +15,37 @@ from shelfwire.lanes import Lane, WrongLane
 from shelfwire.server.sip2.services import Services
 from shelfwire.server.sip2.session import Reply, Session
 from shelfwire.server.tls import tls_context
+from shelfwire.server.traffic import Exchange, Traffic
 from shelfwire.server.workers import Workers
 from shelfwire.sip2 import Splitter
+from shelfwire.sip2.layout import LAYOUTS
 
 log = logging.getLogger(__name__)
 
 
+_NAMES = {code.encode(): layout.name for code, layout in LAYOUTS.items()}
+
+
+class Device(NamedTuple):
+    account: str  # empty until it has logged in
+    host: str
+    since: float
+    requests: int
+
+
 class Sip2Door:
-    def __init__(self, services: Services, workers: Workers) -> None:
+    def __init__(self, services: Services, workers: Workers, traffic: Traffic) -> None:
+        self.traffic = traffic
         self.services = services
         self.workers = workers
         self.listeners = services.settings.sip2.all_listeners()
         self.connections: set[_Connection] = set()
         self._contexts = list(map(tls_context, self.listeners))
         self._servers: list[asyncio.Server] = []
+
+    def devices(self) -> list[Device]:
+        """Safe in any thread."""
+        return [connection.device() for connection in list(self.connections)]
 
     async def start(self, sockets: list[socket.socket]) -> None:
         for listener, context, listening in zip(self.listeners, self._contexts, sockets, strict=True):
@@ -65,6 +83,8 @@ class _Connection(asyncio.Protocol):
         self._working = False
         self._can_write = True
         self._finishing = False
+        self._since, self._requests = time.time(), 0
+        self._asked = (b"", 0.0)  # the request in hand, and when it was taken up
         self._timer: asyncio.TimerHandle | None = None
         self._deadline = self._loop.time() + listener.login_timeout
 
@@ -78,12 +98,15 @@ class _Connection(asyncio.Protocol):
         with suppress(OSError):
             # asyncio leaves Nagle's delay on for sockets that it did not make itself.
             transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._session = Session(self._door.services, self._listener, peer[0])
+        self._host, self._session = peer[0], Session(self._door.services, self._listener, peer[0])
         self._door.connections.add(self)
         if self._listener.account:
             self._deadline = self._loop.time() + self._listener.idle_timeout
         self._watch()
         self._transport.write(self._session.greeting())
+
+    def device(self) -> Device:
+        return Device(self._session.account, self._host, self._since, self._requests)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._door.connections.discard(self)
@@ -128,7 +151,8 @@ class _Connection(asyncio.Protocol):
 
     def _advance(self) -> None:
         if self._frames and self._can_write and not self._working and not self._transport.is_closing():
-            work = partial(self._session.handle, self._frames.popleft())
+            self._asked = (self._frames.popleft(), time.monotonic())
+            work = partial(self._session.handle, self._asked[0])
             reply = WrongLane(Lane.WAITING) if self._session.will_wait else self._door.workers.attempt(work)
             if isinstance(reply, WrongLane):
                 self._working = True
@@ -155,10 +179,22 @@ class _Connection(asyncio.Protocol):
         self._send(reply)
         self._resume()
 
+    def _note(self, reply: Reply) -> None:
+        (request, since), self._asked, session = self._asked, (b"", 0.0), self._session
+        if reply.outcome:
+            self._requests += 1
+            name = _NAMES.get(request.lstrip(b" \t\0")[:2], "unknown")
+            exchange = Exchange("sip2", name, session.account, self._host, reply.outcome, request, reply.data)
+            exchange.dialect, exchange.seconds = session.dialect, time.monotonic() - since
+            self._door.traffic.add(exchange)
+
     def _send(self, reply: Reply) -> None:
-        if self._transport.is_closing():
+        is_open = not self._transport.is_closing()
+        if is_open:
+            self._transport.write(reply.data)
+        self._note(reply)
+        if not is_open:
             return
-        self._transport.write(reply.data)
         if reply.close:
             self._transport.close()
         elif self._session.is_logged_in:

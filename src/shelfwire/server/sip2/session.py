@@ -19,6 +19,7 @@ from shelfwire.errors import DecodeError, LoginError, StoreError
 from shelfwire.server.sip2 import answers
 from shelfwire.server.sip2.context import Terminal
 from shelfwire.server.sip2.services import Services
+from shelfwire.server.traffic import OK
 from shelfwire.sip2.dialect import for_reading
 from shelfwire.sip2.fields import BY_ID, COMMON_EXTENSIONS
 from shelfwire.store.accounts import Account
@@ -37,6 +38,7 @@ class Reply(NamedTuple):
     data: bytes = b""
     close: bool = False
     is_passing: bool = False  # the same request may get another answer next time
+    outcome: str = OK  # empty for a line of a telnet login, which is no message
 
 
 class Session:
@@ -50,12 +52,12 @@ class Session:
         self._telnet_name: bytes | None = None
         self._is_version_1 = False
         self._last_reply = b""
-        self._repeat = (b"", b"")  # the digest of the last checksummed request, and its reply
+        self._repeat = (b"", Reply())  # the digest of the last checksummed request, and its reply
         self._use(listener)
 
     def _use(self, device: Device) -> None:
         self.device = device
-        self._dialect = device.dialect()
+        self.dialect = device.dialect()
 
     @property
     def is_logged_in(self) -> bool:
@@ -65,6 +67,10 @@ class Session:
     def will_wait(self) -> bool:
         """Whether trying its requests on the event loop first would be in vain."""
         return self._terminal is not None and self._services.settings.backend.is_remote
+
+    @property
+    def account(self) -> str:
+        return self._terminal.account if self._terminal else ""
 
     @property
     def label(self) -> str:
@@ -80,32 +86,34 @@ class Session:
             log.error("%s: closed: %s", self.label, error)
         except Exception:
             log.exception("%s: closed after an unexpected fault", self.label)
-        return Reply(close=True)
+        is_a_password = self._listener.login == "telnet" and not self._terminal
+        return Reply(close=True, outcome="" if is_a_password else "fault")
 
     def _handle(self, data: bytes) -> Reply:
         if self._terminal is None:
             if self._listener.login == "telnet":
-                return self._telnet(_TELNET_NOISE.sub(b"", data))
+                return self._telnet(_TELNET_NOISE.sub(b"", data))._replace(outcome="")
             if self._listener.account:
                 self._adopt(self._services.accounts.find(self._listener.account), "")
         elif not self._is_still_welcome(self._terminal):
             log.warning("%s: closed, since the account is gone or has expired", self.label)
-            return Reply(close=True)
+            return Reply(close=True, outcome="account_gone")
         digest = hashlib.blake2b(data, digest_size=16).digest()
         if digest == self._repeat[0]:
-            return self._sent(self._repeat[1])
+            self._last_reply = self._repeat[1].data
+            return self._repeat[1]
         device = self.device
         try:
             if data.lstrip(b" \t\0").startswith(b"93"):
                 device = self._login_device(data)
-            dialect = self._dialect if device is self.device else device.dialect()
+            dialect = self.dialect if device is self.device else device.dialect()
             frame = _read(data, dialect)
         except DecodeError as error:
             log.warning("%s: asked to resend: %s", self.label, error)
-            return self._ask_again(device)
+            return self._ask_again(device, "unreadable")
         if not _passes_checksum_rule(frame, device):
             log.warning("%s: asked to resend: the checksum is wrong or missing", self.label)
-            return self._ask_again(device)
+            return self._ask_again(device, "bad_checksum")
         reply = self._answer(frame, device)
         if reply.data and not isinstance(frame.message, sip2.RequestACSResend):
             is_final = (
@@ -113,23 +121,27 @@ class Session:
                 and not reply.is_passing
                 and not (isinstance(frame.message, sip2.Login) and not self._terminal)
             )
-            self._repeat = (digest, reply.data) if is_final else (b"", b"")
+            self._repeat = (digest, reply) if is_final else (b"", Reply())
         return reply
 
     def _answer(self, frame: sip2.Frame, device: Device) -> Reply:
         request = frame.message
         if isinstance(request, sip2.RequestACSResend):
-            return Reply(self._last_reply) if self._last_reply else self._ask_again(device)
+            return (
+                Reply(self._last_reply) if self._last_reply else self._ask_again(device, "nothing_to_resend")
+            )
         if isinstance(request, sip2.Login):
             ok = self._log_in(
                 request.login_user_id.strip(), request.login_password, request.location_code or ""
             )
             data = self._write(sip2.LoginResponse(ok=ok), frame, device.dialect())
-            return Reply(data, close=self._failed_logins >= _LOGIN_TRIES)
+            return Reply(
+                data, close=self._failed_logins >= _LOGIN_TRIES, outcome=OK if ok else "login_refused"
+            )
         terminal = self._terminal or self._visitor(request)
         if terminal is None:
             log.warning("%s: closed, since it did not log in first", self.label)
-            return Reply(close=True)
+            return Reply(close=True, outcome="not_logged_in")
         is_version_1 = self._is_version_1
         if isinstance(request, sip2.SCStatus):
             is_version_1 = request.protocol_version.startswith("1.")
@@ -137,10 +149,10 @@ class Session:
         self._is_version_1 = is_version_1
         if response is None:
             log.info("%s: ignored a message that is no SIP2 request", self.label)
-            return Reply()
+            return Reply(outcome="ignored")
         log.debug("%s: answered %s", self.label, request.name)
         is_passing = reason in PASSING or isinstance(request, sip2.SCStatus)
-        return Reply(self._write(response, frame, self._dialect), is_passing=is_passing)
+        return Reply(self._write(response, frame, self.dialect), is_passing=is_passing, outcome=reason or OK)
 
     def _write(self, response: sip2.Message, request: sip2.Frame, dialect: sip2.Dialect) -> bytes:
         omit = set(self.device.withhold)
@@ -151,12 +163,9 @@ class Session:
         )
         return self._last_reply
 
-    def _sent(self, data: bytes) -> Reply:
-        self._last_reply = data
-        return Reply(data)
-
-    def _ask_again(self, device: Device) -> Reply:
-        return self._sent(sip2.encode(sip2.RequestSCResend(), device.dialect(), checksum=True))
+    def _ask_again(self, device: Device, outcome: str) -> Reply:
+        self._last_reply = sip2.encode(sip2.RequestSCResend(), device.dialect(), checksum=True)
+        return Reply(self._last_reply, outcome=outcome)
 
     def _visitor(self, request: sip2.Message) -> Terminal | None:
         """Who answers a status request that comes before login: the first account, as in SIPServer."""
@@ -245,7 +254,7 @@ class Session:
         if self._telnet_name is None:
             self._telnet_name = line.strip()
             return Reply(b"password: ")
-        encoding = for_reading(self._telnet_name + line, self._dialect).encoding
+        encoding = for_reading(self._telnet_name + line, self.dialect).encoding
         ok = self._log_in(self._telnet_name.decode(encoding, "replace"), line.decode(encoding, "replace"), "")
         self._telnet_name = None
         if ok:

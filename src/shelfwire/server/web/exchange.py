@@ -1,11 +1,15 @@
 """A request and its reply, as the synchronous handlers see them."""
 
 import base64
+import io
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 from urllib.parse import quote, unquote_to_bytes, urlencode
+
+import multipart
 
 from shelfwire import streams, xmltext
 from shelfwire.catalog.catalog import Catalog
@@ -14,12 +18,25 @@ from shelfwire.config import Settings
 from shelfwire.errors import ShelfwireError
 from shelfwire.interlending.office import Office
 from shelfwire.server.gate import Gate
+from shelfwire.server.ports import Ports
+from shelfwire.server.sip2.listener import Device
+from shelfwire.server.traffic import Exchange, Traffic
 from shelfwire.store import Store
 from shelfwire.store.accounts import Accounts
 
 EXTRAS = "/opac/extras"
 CHALLENGE = {"www-authenticate": 'Basic realm="shelfwire", charset="UTF-8"'}
 NOT_STORED = {"cache-control": "no-cache, no-store"}
+
+
+@dataclass
+class Live:
+    """What only this running server knows."""
+
+    traffic: Traffic
+    ports: Ports
+    devices: Callable[[], list[Device]]
+    is_demo: bool
 
 
 class Site(NamedTuple):
@@ -30,6 +47,7 @@ class Site(NamedTuple):
     accounts: Accounts
     gate: Gate
     office: Office
+    live: Live
 
 
 class Refusal(ShelfwireError):
@@ -99,6 +117,7 @@ class Request:
     cookies: Mapping[str, str]
     body: bytes = b""
     client: str = ""  # its network address
+    noted: Exchange = field(default_factory=lambda: Exchange(""))  # a route adds what it learns
 
     @property
     def path(self) -> str:
@@ -111,6 +130,22 @@ class Request:
     @property
     def form(self) -> Parameters:
         return Parameters.parse(self.body)
+
+    @cached_property
+    def parts(self) -> dict[str, bytes]:
+        """A form's fields as bytes, whether or not it was one that can hold files."""
+        kind, options = multipart.parse_options_header(self.headers.get("content-type", ""))
+        if kind != "multipart/form-data":
+            return {name: value.encode() for name, value in self.form.pairs}
+        limits: dict[str, Any] = {
+            "spool_limit": len(self.body),
+            "memory_limit": len(self.body),
+        }  # never on disk
+        try:
+            parser = multipart.MultipartParser(io.BytesIO(self.body), options.get("boundary", ""), **limits)
+            return {part.name: part.raw for part in parser}
+        except (multipart.MultipartError, ValueError) as error:
+            raise Refusal(400, f"The form cannot be read: {error}.") from None
 
     @property
     def basic(self) -> tuple[str, str] | None:
@@ -168,3 +203,4 @@ class Route(NamedTuple):
     methods: Sequence[str] = ("GET", "HEAD")
     refuse: Callable[[Site, Request, Refusal], Reply] = plain_refusal
     largest_body: int = 64 * 1024
+    protocol: str = "web"  # which is counted and not kept. Empty for neither

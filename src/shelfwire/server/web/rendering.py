@@ -2,6 +2,7 @@
 
 import unicodedata
 import zlib
+from datetime import datetime
 from importlib.resources import files
 from typing import Any
 
@@ -10,7 +11,12 @@ import jinja2
 from shelfwire import xmltext
 from shelfwire.server.web.exchange import Refusal, Reply, Request, Route, Site
 
-_TYPES = {"catalog.css": "text/css", "icon.svg": "image/svg+xml"}
+_TYPES = {
+    "catalog.css": "text/css",
+    "workbench.css": "text/css",
+    "workbench.js": "text/javascript",
+    "icon.svg": "image/svg+xml",
+}
 _FILES = {name: files(__package__).joinpath("static", name).read_bytes() for name in _TYPES}
 
 _templates = jinja2.Environment(
@@ -27,6 +33,12 @@ _templates.globals["static"] = {name: f"/static/{name}?{zlib.crc32(data):x}" for
 _templates.filters["composed"] = lambda text: unicodedata.normalize("NFC", text)
 _templates.filters["grouped"] = "{:,}".format
 _templates.filters["day"] = lambda moment: f"{moment.day} {moment:%b %Y}"
+_templates.filters["clock"] = lambda seconds, zone: f"{datetime.fromtimestamp(seconds, zone):%H:%M:%S}"
+_templates.filters["milliseconds"] = lambda count: f"{count:,.{int(count < 10)}f} ms"
+_templates.filters["spaced"] = lambda word: word.replace("_", " ").replace("-", " ")
+_templates.filters["sentence"] = lambda fault: f"{str(fault)[:1].upper()}{str(fault)[1:].rstrip('.')}."
+# Control characters as their pictures, such as ␍.
+_templates.filters["visible"] = lambda text: text.translate({code: 0x2400 + code for code in range(32)})
 
 
 def render(template: str, **values: Any) -> str:
@@ -40,4 +52,4 @@ def _static(site: Site, request: Request) -> Reply:
     return Reply(_FILES[name], _TYPES[name], headers={"cache-control": "public, max-age=31536000"})
 
 
-ROUTES = [Route("/static/*", _static)]
+ROUTES = [Route("/static/*", _static, protocol="")]

@@ -17,6 +17,7 @@ from shelfwire.addresses import show_address
 from shelfwire.catalog.index import NotIndexed
 from shelfwire.catalog.query import QueryError
 from shelfwire.errors import StoreError
+from shelfwire.server.traffic import OK
 from shelfwire.server.web.exchange import (
     Parameters,
     Refusal,
@@ -35,13 +36,14 @@ _MOST_AT_ONCE = 256
 _SECONDS_FOR_THE_INDEX = 20
 _HOST = re.compile(r"(?:[A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])(?::[0-9]{1,5})?")
 _LATER = {"retry-after": "30"}
+POLICY = (
+    "default-src 'none'; style-src 'self'; img-src 'self' data:; connect-src 'self'; form-action 'self'; "
+    "base-uri 'none'; frame-ancestors 'self'"
+)
 _HEADERS = {
     "x-content-type-options": "nosniff",
     "referrer-policy": "same-origin",  # what a patron searched for is nobody else's business
-    "content-security-policy": (
-        "default-src 'none'; style-src 'self'; img-src 'self' data:; connect-src 'self'; form-action 'self'; "
-        "base-uri 'none'; frame-ancestors 'self'"
-    ),
+    "content-security-policy": POLICY,
 }
 
 
@@ -60,7 +62,10 @@ class Router:
             except RequestEntityTooLarge:
                 body = None
             asked = self._request(request, own.count("/"), body or b"")
+            since = time.monotonic()
             reply = await self._reply(route if body is not None else _too_large(route), asked)
+            if route.protocol:
+                self._note(route, asked, reply, time.monotonic() - since)
             log.debug("HTTP %s %s: %d", asked.method, route.path, reply.status)
             is_text = isinstance(reply.body, str) or reply.content_type.startswith("text/")
             return ASGIResponse(
@@ -75,6 +80,19 @@ class Router:
         return litestar.route(
             paths, http_method=methods, status_code=200, request_max_body_size=route.largest_body
         )(handle)
+
+    def _note(self, route: Route, request: Request, reply: Reply, seconds: float) -> None:
+        exchange, traffic = request.noted, self._site.live.traffic
+        exchange.protocol, exchange.client, exchange.seconds = route.protocol, request.client, seconds
+        if exchange.outcome == OK and reply.status >= 400:
+            exchange.outcome = f"HTTP {reply.status}"
+        if route.protocol == "web":
+            exchange.message = route.path
+            return traffic.count(exchange)
+        exchange.size = len(request.body) + len(reply.body)
+        if route.protocol != "rest":  # which notes the NCIP messages that it stands for
+            exchange.request, exchange.reply = request.body, reply.body
+        return traffic.add(exchange)
 
     def _request(self, request: litestar.Request[Any, Any, Any], own_segments: int, body: bytes) -> Request:
         scope = request.scope

@@ -33,11 +33,19 @@ def _answer(site: Site, request: Request) -> Reply:
     try:
         message = xml.read(request.body)
     except DecodeError as error:
-        return _confirmed(site, None, "2017", Rejection("unreadable", str(error)))
+        request.noted.outcome = "unreadable"
+        is_welcome = site.office.partners.may_be_one(_caller(request), "iso18626")
+        return _confirmed(
+            site, None, "2017", Rejection("unreadable" if is_welcome else "stranger", str(error))
+        )
+    noted = request.noted
+    noted.message = message.name
     try:
         heard = reading.heard(message, site.office.now().tzinfo)
+        noted.account = site.office.partners.symbol(heard.partner)
         site.office.hear(heard, _caller(request))
     except Rejection as rejection:
+        noted.outcome, noted.account = rejection.kind, noted.account * (rejection.kind != "stranger")
         return _confirmed(site, message, message.edition, rejection)
     partner = site.office.partners.get(heard.partner)
     return _confirmed(site, message, partner.form if partner else message.edition)
@@ -51,4 +59,4 @@ def _refuse(site: Site, request: Request, refusal: Refusal) -> Reply:
     return Reply(reply.body, reply.content_type, refusal.status, NOT_STORED | refusal.headers)
 
 
-ROUTES = [Route("/iso18626", _answer, ("POST",), _refuse, safexml.LARGEST)]
+ROUTES = [Route("/iso18626", _answer, ("POST",), _refuse, safexml.LARGEST, "iso18626")]

@@ -43,6 +43,8 @@ def _answer(site: Site, request: Request) -> Reply:
         message = ncip.parse(request.body)
     except DecodeError as error:
         raise Failure(400, SYNTAX, f"{str(error)[0].upper()}{str(error)[1:]}.", "NCIPMessage") from None
+    if message.name in grammar.services():
+        request.noted.message = message.name
     if message.name == "LookupVersion":
         return written(services.versions(site, message))
     account = callers.account(site, request, message.part("InitiationHeader"), request.part(0))
@@ -64,6 +66,7 @@ def _as_far_as_known(body: bytes) -> Message:
 def _refuse(site: Site, request: Request, refusal: Refusal) -> Reply:
     """A Problem travels in a 200, except where HTTP itself has something to say."""
     failure, message = Failure.of(refusal), _as_far_as_known(request.body)
+    request.noted.outcome = failure.type
     is_in_the_message = bool(message.text("InitiationHeader/FromAgencyAuthentication"))
     is_about_http = not isinstance(refusal, Failure) or (failure.status == 401 and not is_in_the_message)
     return written(
@@ -71,4 +74,4 @@ def _refuse(site: Site, request: Request, refusal: Refusal) -> Reply:
     )
 
 
-ROUTES = [Route("/ncip/*", _answer, ("POST",), _refuse, safexml.LARGEST)]
+ROUTES = [Route("/ncip/*", _answer, ("POST",), _refuse, safexml.LARGEST, "ncip")]

@@ -32,6 +32,12 @@ def _with_secret(site: Site, header: Part, secret: str) -> Account:
 
 
 def account(site: Site, request: Request, header: Part | None = None, token: str = "") -> Account:
+    found = _logged_in(site, request, header, token)
+    request.noted.account = found.name
+    return found
+
+
+def _logged_in(site: Site, request: Request, header: Part | None, token: str) -> Account:
     token = request.bearer or token or request.parameters.get(*TOKEN_PARAMETERS)
     secret = "" if header is None else header.text("FromAgencyAuthentication", "FromSystemAuthentication")
     try:

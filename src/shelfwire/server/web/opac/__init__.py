@@ -1,6 +1,6 @@
 """The public catalogue, and the children's view of it, at Evergreen's addresses."""
 
-from shelfwire.server.web.exchange import Route, redirect
+from shelfwire.server.web.exchange import Route
 from shelfwire.server.web.opac import account, page, record, results
 
 _READ, _BOTH, _POST = ("GET", "HEAD"), ("GET", "HEAD", "POST"), ("POST",)
@@ -17,7 +17,6 @@ _PAGES = [
 ]
 
 ROUTES = [
-    Route("/", lambda site, request: redirect("/eg/opac/home")),
     *(
         Route(f"/eg/{view}{path}", page.answering(show), methods, page.refusal)
         for view in ("opac", "kpac")

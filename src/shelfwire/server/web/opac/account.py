@@ -8,8 +8,8 @@ from shelfwire import passwords
 from shelfwire.circulation import Card, Desk, Reason, Refused, Standing, Wanted
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.circulation.refusals import NOT_IDENTIFIED
+from shelfwire.server.web import sessions
 from shelfwire.server.web.exchange import Parameters, Refusal, Reply, redirect
-from shelfwire.server.web.opac import sessions
 from shelfwire.server.web.opac.page import Page
 from shelfwire.server.web.opac.record import entry_named
 

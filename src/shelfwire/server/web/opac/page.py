@@ -6,9 +6,9 @@ from typing import Any
 
 from shelfwire.catalog import media
 from shelfwire.catalog.scope import UnknownLibrary
-from shelfwire.server.web import opensearch
+from shelfwire.server.web import opensearch, sessions
 from shelfwire.server.web.exchange import Parameters, Refusal, Reply, Request, Site, number
-from shelfwire.server.web.opac import form, sessions
+from shelfwire.server.web.opac import form
 from shelfwire.server.web.rendering import render
 
 

@@ -110,7 +110,8 @@ def _answer(doors: list[Door], site: Site, request: Request) -> Reply:
     if request.rest[1:] or (request.rest and not door.subject):
         raise Refusal(404, "There is no such path. Write a slash in an id as %2F.")
     request.refuse_other_sites()
-    message = _shell(door, request)
+    message = request.noted.request = _shell(door, request)
+    request.noted.message = door.service
     if door.service == "LookupVersion":
         reply = services.versions(site, message)
     else:
@@ -118,6 +119,7 @@ def _answer(doors: list[Door], site: Site, request: Request) -> Reply:
         given = _given(request, door.service)
         message.fields |= parameters.expanded(door.service, door.subject, request.part(0), given)
         reply = services.answer(site, account, message, "rest", request.client)
+    request.noted.reply = reply
     status = 201 if door.method == "PUT" else 200
     if _xml_version(request):
         return ncip.written(reply, status, _HEADERS)
@@ -127,9 +129,11 @@ def _answer(doors: list[Door], site: Site, request: Request) -> Reply:
 
 def _refuse(doors: list[Door], site: Site, request: Request, refusal: Refusal) -> Reply:
     failure, door = Failure.of(refusal), _door(doors, request)
-    headers = _HEADERS | failure.headers
+    headers, noted = _HEADERS | failure.headers, request.noted
+    noted.message, noted.outcome = door.service, failure.type
+    noted.reply = ncip.problem_reply(_shell(door, request), failure)
     if _xml_version(request):
-        return ncip.written(ncip.problem_reply(_shell(door, request), failure), failure.status, headers)
+        return ncip.written(noted.reply, failure.status, headers)
     problem = {
         "type": f"{schemes.of_problem(failure.type, door.service)}#{failure.type.replace(' ', '')}",
         "title": failure.type,
@@ -148,10 +152,18 @@ def _routes() -> Iterator[Route]:
     for name in dict.fromkeys(door.name for door in DOORS):
         doors = [door for door in DOORS if door.name == name]
         methods = [door.method for door in doors]
-        yield Route(f"/{name}/*", partial(_answer, doors), methods, partial(_refuse, doors), safexml.LARGEST)
+        yield Route(
+            f"/{name}/*", partial(_answer, doors), methods, partial(_refuse, doors), safexml.LARGEST, "rest"
+        )
     for name in grammar.services().keys() - SERVICES.keys():
         door = Door(_method(name), name, name, "")
-        yield Route(f"/{name}/*", partial(_unsupported, name), [door.method], partial(_refuse, [door]))
+        yield Route(
+            f"/{name}/*",
+            partial(_unsupported, name),
+            [door.method],
+            partial(_refuse, [door]),
+            protocol="rest",
+        )
 
 
 ROUTES = list(_routes())

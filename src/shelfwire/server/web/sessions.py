@@ -17,10 +17,18 @@ from shelfwire.circulation import Card
 from shelfwire.server.web.exchange import Refusal, Request, Site
 from shelfwire.store import sessions
 
-COOKIE = "shelfwire_session"
-
 _TOKEN = re.compile("[A-Za-z0-9_-]{43}")
 _SEALED_SIZE = 128  # at least, so that the size says nothing of the PIN's
+
+
+class Jar(NamedTuple):
+    """A cookie. What a session holds is checked whenever it is used, so one kind cannot pass for another."""
+
+    name: str
+    path: str
+
+
+CATALOGUE = Jar("shelfwire_session", "/eg")
 
 
 class Session(NamedTuple):
@@ -48,10 +56,16 @@ def fresh() -> Session:
     return Session(secrets.token_urlsafe(32))
 
 
-def current(site: Site, request: Request) -> Session | None:
-    token, now = request.cookies.get(COOKIE, ""), datetime.now(UTC)
-    if not _TOKEN.fullmatch(token):
+def given(request: Request, jar: Jar) -> Session | None:
+    """The token alone, which may not be signed in."""
+    token = request.cookies.get(jar.name, "")
+    return Session(token) if _TOKEN.fullmatch(token) else None
+
+
+def current(site: Site, request: Request, jar: Jar = CATALOGUE) -> Session | None:
+    if not (session := given(request, jar)):
         return None
+    token, now = session.token, datetime.now(UTC)
     with site.store.reading() as db:
         row = sessions.find(db, _derived(token, "digest"), now)
     if row is None:
@@ -78,15 +92,15 @@ def end(site: Site, session: Session) -> None:
 
 def check_form(request: Request, session: Session | None) -> None:
     """Refuse a form that another site made the browser send."""
-    is_ours = session and hmac.compare_digest(request.form.get("csrf").encode(), session.csrf.encode())
+    is_ours = session and hmac.compare_digest(request.parts.get("csrf", b""), session.csrf.encode())
     if not is_ours or request.headers.get("sec-fetch-site", "same-origin") not in ("same-origin", "none"):
         raise Refusal(
             403, "This form is out of date, or cookies are turned off. Reload the page and try again."
         )
 
 
-def cookie(request: Request, session: Session | None) -> dict[str, str]:
+def cookie(request: Request, session: Session | None, jar: Jar = CATALOGUE) -> dict[str, str]:
     """The header that sets it, or removes it."""
     value = session.token if session else "; Max-Age=0"
     secure = "; Secure" * request.origin.startswith("https:")
-    return {"set-cookie": f"{COOKIE}={value}; Path=/eg; HttpOnly; SameSite=Lax{secure}"}
+    return {"set-cookie": f"{jar.name}={value}; Path={jar.path}; HttpOnly; SameSite=Lax{secure}"}

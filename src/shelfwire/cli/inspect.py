@@ -1,0 +1,50 @@
+"""`shelfwire inspect`."""
+
+import sys
+
+import click
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from shelfwire.cli import inputs, sip2_view
+from shelfwire.cli.options import printable, remark
+from shelfwire.inspection import detection
+
+
+@click.command()
+@click.argument("file", default="-", type=click.Path(exists=True, dir_okay=False, allow_dash=True))
+@click.option(
+    "--to", metavar="FORM", help="Convert it, and do not explain it. A wrong form lists the right ones."
+)
+def inspect(file: str, to: str | None) -> None:
+    """Tell whether it is SIP2, NCIP, ISO ILL or MARC, explain each field, and mark the faults."""
+    with inputs.reading(file, show_progress=False) as stream:
+        data = stream.read(detection.LARGEST + 1)
+    if to:
+        losses: list[str] = []
+        sys.stdout.buffer.write(detection.convert(data, to, losses.append))
+        for loss in losses:
+            remark(f"left out {loss}")
+        sys.exit(bool(losses))
+    found, out = detection.inspect(data), sip2_view.console()
+    for message in found.messages:
+        out.print(Text(printable(f"{found.form.NAME}: {message.title}"), "bold"))
+        table = Table(box=box.SIMPLE, show_header=False, show_edge=False)
+        for style in ("cyan", "blue", "bold", "green"):
+            table.add_column(style=style, overflow="fold")
+        for row in message.rows:
+            last = Text(printable(f"! {row.fault}"), "red") if row.fault else Text(row.meaning)
+            table.add_row(
+                *(Text(printable(one)) for one in (row.id, "  " * row.depth + row.name, row.value)), last
+            )
+        out.print(table)
+        for fault in message.faults:
+            out.print(Text(printable(f" ! {fault}"), "red"))
+        if message.excerpt:
+            before, at, after = map(printable, message.excerpt)
+            out.print(Text(f"   {before}{at}{after}\n   {' ' * len(before)}{'^' * len(at)}"))
+        out.print()
+    if found.has_more:
+        remark(f"only the first {len(found.messages)} are shown")
+    sys.exit(not all(message.is_sound for message in found.messages))

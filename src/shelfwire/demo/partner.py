@@ -1,0 +1,111 @@
+"""A second library on loopback, whose staff do the obvious thing after a moment."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import timedelta
+
+from msgspec.structs import replace
+
+from shelfwire.addresses import show_address
+from shelfwire.circulation import Desk, Item, Patron
+from shelfwire.config import Settings, layers
+from shelfwire.config.ill import Partner
+from shelfwire.errors import ShelfwireError
+from shelfwire.interlending import views
+from shelfwire.interlending.actions import Details, NewRequest
+from shelfwire.loading.tables import load_table
+from shelfwire.server.node import Node, in_threads
+from shelfwire.server.ports import Ports
+from shelfwire.server.web.exchange import Site
+from shelfwire.store import Store, rows, tables
+
+SYMBOL, NAME = "LAKE", "Lakeside Library"
+
+_OURS = "RSP"
+_DESK = Desk(account="demo", library=SYMBOL)
+_BOOKS = {
+    "Beloved": "Morrison, Toni",
+    "Kindred": "Butler, Octavia E.",
+    "The dispossessed": "Le Guin, Ursula K.",
+    "Things fall apart": "Achebe, Chinua",
+}
+_WANTED = ("Treasure Island", "Great expectations")
+_LOOPBACK = ("127.0.0.1", "::1")
+# What it does in a state, and how many seconds after the last change.
+_HABITS = {
+    ("responder", "in-process"): ("ship", 3),
+    ("responder", "cancel-pending"): ("accept-cancel", 1),
+    ("responder", "renew-pending"): ("accept-renewal", 2),
+    ("requester", "conditional"): ("accept-conditions", 2),
+    ("requester", "shipped"): ("receive", 3),
+    ("requester", "not-received-overdue"): ("receive", 3),
+    ("requester", "received"): ("return", 45),
+    ("requester", "overdue"): ("return", 3),
+    ("requester", "recall"): ("return", 3),
+}
+
+
+def _stock(site: Site) -> None:
+    with site.store.reading() as db:
+        if rows.count(db, tables.patrons):
+            return
+    site.backend.create_patron(_DESK, Patron(barcode="1", last_name="Reader", library=SYMBOL))
+    for number, (title, author) in enumerate(_BOOKS.items(), 1):
+        site.backend.create_item(
+            _DESK, Item(barcode=f"L{number:04}", title=title, author=author, library=SYMBOL)
+        )
+    for title in _WANTED:
+        site.office.request(NewRequest(lenders=[_OURS], title=title, patron="1"), _DESK)
+
+
+def _work(site: Site, stop: threading.Event) -> None:
+    office = site.office
+    _stock(site)
+    while not stop.wait(0.5):
+        for one in views.newest(office, views.Filter(open=True)):
+            action, seconds = _HABITS.get((one.role, one.state), ("", 0))
+            if one.role == "responder" and "return" in office.find(one.id).done:
+                action, seconds = "check-in", 3
+            if action and office.now() - one.changed > timedelta(seconds=seconds):
+                with suppress(ShelfwireError):  # a message came meanwhile
+                    office.act(one.id, action, Details())
+
+
+@contextmanager
+def beside(settings: Settings, ports: Ports) -> Iterator[tuple[Settings, Callable[[], object]]]:
+    """Yields the demo's settings, and what starts the partner. Settings with a symbol get none."""
+    if settings.ill.symbol:
+        yield settings, lambda: None
+        return
+    host, port = ports.from_here("ill")
+    toward_us = {"address": show_address(host, port), "allow": [host, *_LOOPBACK]}
+    ill = {
+        "address": ":0",
+        "symbol": SYMBOL,
+        "name": NAME,
+        "auto_answer": True,
+        "partners": {_OURS: toward_us},
+    }
+    table = {"http": {"address": ":0"}, "sip2": {"address": ":0"}, "ill": ill}
+    own = layers.finished(table, str(settings.folder / "partner"))
+    with ExitStack() as stack:
+        its_ports, stop = stack.enter_context(Ports(own)), threading.Event()
+
+        def live() -> None:
+            with ExitStack() as inner:
+                store = inner.enter_context(Store(own))
+                load_table(store, "libraries", f"code,name\n{SYMBOL},{NAME}".encode())
+                node = Node(inner, own, store, its_ports)
+                inner.enter_context(in_threads(node))
+                _work(node.site, stop)
+
+        thread = threading.Thread(target=live, daemon=True)
+        stack.callback(lambda: thread.join() if thread.is_alive() else None)
+        stack.callback(stop.set)
+        partners = {
+            SYMBOL: Partner(name=NAME, address=its_ports.addresses["ill"][0]),
+            "REQ": Partner(name="yaz-illclient on this machine", allow=_LOOPBACK),
+            "WEB": Partner(name="curl on this machine", protocol="iso18626", allow=_LOOPBACK),
+        }
+        yield replace(settings, ill=replace(settings.ill, symbol=_OURS, partners=partners)), thread.start

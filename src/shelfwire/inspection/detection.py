@@ -1,0 +1,87 @@
+"""Tell what something is, and hand it to the module that knows it."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple, Protocol
+
+from shelfwire import streams
+from shelfwire.errors import DecodeError
+from shelfwire.inspection import of_iso10161, of_iso18626, of_marc, of_ncip, of_sip2
+from shelfwire.inspection.rows import Explained, OnLoss
+
+LARGEST = 1024 * 1024
+MOST_EXPLAINED = 50
+MOST_ROWS = 5000
+
+_ISO_18626 = re.compile(
+    r"<(?:[\w.-]+:)?(?:ISO18626Message|requestingAgencyId|bibliographicInfo|confirmationHeader)"
+)
+_MARC_XML = re.compile(r"<(?:[\w.-]+:)?(?:leader|controlfield|datafield)[\s>]")
+_MARC_TEXT = re.compile(
+    r"\A[^\x1e]{24,}\x1e|\A[0-9]{5}[a-z]{2}"  # ISO 2709
+    r"""|^[ \t]*(?:=LDR|=[0-9]{3}|LEADER) |\A[\[{].*"(?:leader|fields)\"""",
+    re.MULTILINE | re.DOTALL,
+)
+_HEX = re.compile(r"[67][0-9A-Fa-f][0-9A-Fa-f\s:]{6,}")
+
+
+class Form(Protocol):
+    NAME: str
+    CONVERSIONS: dict[str, str]
+
+    def explain(self, data: bytes) -> Iterator[Explained]: ...
+    def convert(self, data: bytes, to: str, on_loss: OnLoss) -> Iterator[bytes]: ...
+
+
+class Inspection(NamedTuple):
+    form: Form
+    messages: list[Explained]
+    has_more: bool
+
+
+def _unpacked(data: bytes) -> bytes:
+    with streams.opened(data) as stream:
+        data = stream.read(LARGEST + 1)
+    if len(data) > LARGEST:
+        raise DecodeError("this is larger than 1 MB; the other commands take files of any size")
+    return data
+
+
+def _form(data: bytes) -> Form:
+    wide = streams.wide_encoding(data)
+    text = (data.decode(wide, "replace") if wide else streams.lenient_text(data)).strip("\ufeff \t\r\n\x1a")
+    if not text:
+        raise DecodeError("there is nothing to inspect")
+    if text.startswith("<") and not re.match(r"<\d+>", text):  # which is how syslog starts a line
+        return of_iso18626 if _ISO_18626.search(text) else of_marc if _MARC_XML.search(text) else of_ncip
+    if _HEX.fullmatch(text) or (re.match(rb"[a-t]", data) and b"\x80\x01" in data[:16]):
+        return of_iso10161
+    if _MARC_TEXT.search(text[:20_000].replace("\r", "\n")):
+        return of_marc
+    if of_sip2.is_it(data):
+        return of_sip2
+    raise DecodeError("this does not look like SIP2, NCIP, ISO 18626, ISO 10161 (BER, or BER in hex) or MARC")
+
+
+def inspect(data: bytes) -> Inspection:
+    """Raises DecodeError if the form cannot be told. Passwords and PINs are masked."""
+    form = _form(data := _unpacked(data))
+    found, room = list(islice(form.explain(data), MOST_EXPLAINED + 1)), MOST_ROWS
+    shown = []
+    for one in found[:MOST_EXPLAINED]:
+        if room <= 0:
+            break
+        room -= len(one.rows)
+        one.faults += [f"only its first {MOST_ROWS:,} fields are shown"] * (len(one.rows) > MOST_ROWS)
+        del one.rows[MOST_ROWS:]
+        shown.append(one)
+    return Inspection(form, shown, len(shown) < len(found))
+
+
+def convert(data: bytes, to: str, on_loss: OnLoss) -> bytes:
+    """`on_loss` is told of each field or message that is left out."""
+    form = _form(data := _unpacked(data))
+    if to not in form.CONVERSIONS:
+        raise DecodeError(f"{form.NAME} converts to {', '.join(form.CONVERSIONS)}, and not to {to:.40}")
+    return b"".join(form.convert(data, to, on_loss))

@@ -1,0 +1,98 @@
+"""ISO 10161."""
+
+import datetime
+from collections.abc import Iterator
+from typing import Any
+
+from shelfwire.errors import DecodeError, EncodeError
+from shelfwire.ill import Extension
+from shelfwire.ill.iso10161 import codec, login, values
+from shelfwire.ill.iso10161.apdus import NAMES
+from shelfwire.ill.iso10161.structure import Part, Several, layout
+from shelfwire.inspection import of_ill, rows
+from shelfwire.inspection.rows import HIDDEN, MASK, Explained, Row
+
+NAME = "ISO 10161"
+CONVERSIONS = {
+    "json": "JSON",
+    "standard": "Standard BER",
+    "biblio": "Biblio's BER",
+    "biblio-2003": "Biblio's BER of 2003",
+}
+convert = of_ill.convert
+
+_NAMES_NOBODY = (
+    "institution_symbol",
+    "transaction_group_qualifier",
+    "transaction_qualifier",
+    "sub_transaction_qualifier",
+)
+
+
+def _rows(part: Part, path: str, depth: int, *, hides_people: bool) -> Iterator[Row]:
+    for name, slot in layout(type(part)).slots.items():
+        if name not in vars(part):
+            continue
+        is_a_list = isinstance(slot.kind, Several)
+        kind = slot.kind.entry.kind if isinstance(slot.kind, Several) else slot.kind
+        values_: Any = getattr(part, name)
+        for at, value in enumerate(values_ if is_a_list else [values_]):
+            own = ".".join(filter(None, [path, *slot.path])) + f"[{at}]" * is_a_list
+            about = rows.meaning("iso10161", name) or rows.in_words(slot.label.lower())
+            row = Row(slot.label, meaning=about, id=slot.tags[0].hex(), depth=depth, path=own)
+            yield row
+            is_free = (
+                isinstance(kind, values.Text | values.Printable | values.Octets) and name not in _NAMES_NOBODY
+            )
+            if isinstance(value, Extension) and login.is_login(value):
+                row.value, row.meaning = MASK, "A name and password, in Z39.50's prompt-1"
+            elif isinstance(value, Part):
+                yield from _rows(value, own, depth + 1, hides_people=hides_people)
+            elif hides_people and is_free:
+                row.value = HIDDEN
+            elif isinstance(value, bytes):
+                row.value = value.hex(" ")
+            else:
+                row.value = ("no", "yes")[value] if isinstance(value, bool) else str(value)
+            if isinstance(value, datetime.datetime):
+                row.meaning += ", on the sender's clock"
+
+
+def explain_one(data: bytes, *, hides_people: bool = False, is_traffic: bool = False) -> Explained:
+    try:
+        message, dialects = codec.read(data)
+    except DecodeError as error:
+        if is_traffic:
+            return Explained(
+                "Unreadable",
+                faults=[f"{len(data):,} bytes that cannot be read, at {error.field or error.offset}"],
+            )
+        at = error.offset
+        around = (
+            None
+            if at is None
+            else (
+                data[max(0, at - 24) : at].hex(" ") + " ",
+                data[at : at + 1].hex() or "  ",
+                " " + data[at + 1 : at + 24].hex(" "),
+            )
+        )
+        return Explained("Unreadable", faults=[str(error)], excerpt=around)
+    name = NAMES[type(message)]
+    found = list(_rows(message, name, 0, hides_people=hides_people))
+    which = "any dialect" if dialects[2:] else f"the dialect {' or '.join(dialects)}"
+    whole = Explained(f"{name}, in {which}", found)
+    try:
+        if not is_traffic:  # its own dialect's limits, which a value that was read is let past
+            codec.write(
+                layout(type(message)).checked(layout(type(message)).plain(message)),
+                dialects[0],
+                on_loss=whole.faults.append,
+            )
+    except EncodeError as error:
+        whole.mark_path(error.field or "", str(error).removeprefix(f"{error.field} "), ".")
+    return whole
+
+
+def explain(data: bytes) -> Iterator[Explained]:
+    return of_ill.each(data, explain_one)

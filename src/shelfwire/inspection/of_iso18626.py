@@ -1,0 +1,60 @@
+"""ISO 18626."""
+
+from collections.abc import Iterator
+
+from shelfwire.errors import DecodeError, EncodeError
+from shelfwire.ill.iso18626 import grammar, writing
+from shelfwire.ill.iso18626.message import SCHEME, Fields, listed, read
+from shelfwire.inspection import of_ill, rows
+from shelfwire.inspection.rows import HIDDEN, MASK, Explained, Row
+
+NAME = "ISO 18626"
+CONVERSIONS = {"json": "JSON", "2017": "The 2017 edition", "2021": "The 2021 edition"}
+convert = of_ill.convert
+
+_NAMES_NOBODY = ("agencyIdValue", "requestingAgencyRequestId", "supplyingAgencyRequestId")
+
+
+def _rows(fields: Fields, path: str, edition: str, depth: int, *, hides_people: bool) -> Iterator[Row]:
+    for name, given in fields.items():
+        if name.endswith(SCHEME):
+            continue
+        values = listed(given)
+        for at, value in enumerate(values):
+            own = f"{path}.{name}" + f"[{at}]" * (len(values) > 1)
+            row = Row(
+                name, meaning=rows.meaning("iso18626", name) or rows.in_words(name), depth=depth, path=own
+            )
+            yield row
+            is_free = grammar.type_of(edition, name) == "text" and value not in grammar.choices(edition, name)
+            is_personal = (is_free and name not in _NAMES_NOBODY) or "patronInfo" in own or "ddress" in own
+            if isinstance(value, dict):
+                yield from _rows(value, own, edition, depth + 1, hides_people=hides_people)
+            elif value.strip():
+                is_secret = rows.is_secret(path + " " + name) and name != "accountId"
+                row.value = MASK if is_secret else HIDDEN if hides_people and is_personal else value
+
+
+def explain_one(data: bytes, *, hides_people: bool = False, is_traffic: bool = False) -> Explained:
+    try:
+        message = read(data)
+    except DecodeError as error:
+        return rows.unreadable_xml(data, error, is_traffic=is_traffic)
+    found = list(_rows(message.fields, message.name, message.edition, 0, hides_people=hides_people))
+    whole = Explained(f"{message.name}, {message.edition} edition", found)
+    try:
+        if not is_traffic:
+            writing.write(
+                message,
+                message.edition,
+                lambda loss: whole.mark_path(loss.partition(",")[0], "not in this edition", "."),
+            )
+    except EncodeError as error:
+        whole.mark_path(
+            error.field or "", str(error).removeprefix(f"{error.field}".rpartition(".")[0] + "."), "."
+        )
+    return whole
+
+
+def explain(data: bytes) -> Iterator[Explained]:
+    return of_ill.each(data, explain_one)

@@ -1,0 +1,94 @@
+"""NCIP."""
+
+import io
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from shelfwire import ncip, safexml, xmltimes
+from shelfwire.errors import DecodeError, EncodeError
+from shelfwire.inspection import rows
+from shelfwire.inspection.rows import HIDDEN, MASK, Explained, OnLoss, Row
+from shelfwire.ncip import grammar
+from shelfwire.ncip.message import each
+
+NAME = "NCIP"
+CONVERSIONS = {"json": "JSON", "1": "NCIP 1", "2": "NCIP 2"}
+
+# Even a code or a date under these says something about a person.
+_ABOUT_A_PERSON = frozenset(
+    {"UserOptionalFields", "UserFiscalAccount", "AddUserFields", "DeleteUserFields", "DateOfBirth"}
+    | {"NameInformation", "UserAddressInformation", "UserPrivilege", "UserLanguage", "BlockOrTrap"}
+)
+_KINDS = {
+    "code": "from a list",
+    "time": "a time",
+    "flag": "present or absent",
+    "integer": "in the currency's smallest unit",
+}
+
+
+def _rows(
+    fields: dict[str, Any], path: str, depth: int, *, hides_people: bool, is_masked: bool = False
+) -> Iterator[Row]:
+    for name, values in fields.items():
+        kind, own = grammar.kind(name), f"{path}/{name}"
+        is_secret = is_masked or rows.is_secret(name)
+        is_personal = hides_people and not _ABOUT_A_PERSON.isdisjoint(own.split("/"))
+        for value in each(values):
+            about = rows.meaning("ncip", name) or (
+                rows.in_words(name) if kind else "Not part of the standard"
+            )
+            row = Row(
+                name, meaning=about + f" ({_KINDS.get(kind)})" * (kind in _KINDS), depth=depth, path=own
+            )
+            yield row
+            if isinstance(value, dict):
+                yield from _rows(value, own, depth + 1, hides_people=hides_people, is_masked=is_secret)
+            elif is_secret or (name == "ProblemValue" and rows.is_secret(str(fields.get("ProblemElement")))):
+                row.value = MASK
+            elif hides_people and (is_personal or kind in ("", "text", "any")) and name != "ProblemElement":
+                row.value = HIDDEN
+            else:
+                row.value = (
+                    "yes" if value is True else (kind == "time" and xmltimes.write(value)) or str(value)
+                )
+
+
+def explain_message(
+    message: ncip.Message, *, hides_people: bool = False, is_traffic: bool = False
+) -> Explained:
+    found = list(_rows(message.fields, message.name, 0, hides_people=hides_people))
+    whole, faults = Explained(f"{message.name}, version {message.version}", found), list[str]()
+    if not is_traffic:  # where the reply says what was wrong, and a fault's words could quote a value
+        try:
+            ncip.encode(message, on_loss=faults.append)
+        except EncodeError as error:
+            faults.append(str(error))
+    for fault in faults:
+        path, _, cause = fault.partition(": ")
+        whole.mark_path(path, f"{path.rpartition('/')[2]}: {cause}", "/")
+    return whole
+
+
+def explain_one(data: bytes, *, hides_people: bool = False, is_traffic: bool = False) -> Explained:
+    try:
+        return explain_message(ncip.parse(data), hides_people=hides_people, is_traffic=is_traffic)
+    except DecodeError as error:
+        return rows.unreadable_xml(data, error, is_traffic=is_traffic)
+
+
+def explain(data: bytes) -> Iterator[Explained]:
+    return (explain_one(one) for _, one in safexml.placed(io.BytesIO(data)))
+
+
+def convert(data: bytes, to: str, on_loss: OnLoss) -> Iterator[bytes]:
+    for place, one in safexml.placed(io.BytesIO(data)):
+        try:
+            message = ncip.parse(one)
+            if to == "json":
+                yield json.dumps(ncip.to_json(message), ensure_ascii=False, indent=2).encode() + b"\n"
+            else:
+                yield ncip.encode(message, int(to), on_loss=on_loss)
+        except (DecodeError, EncodeError) as error:
+            on_loss(f"{place}: {error}")

@@ -1,0 +1,144 @@
+"""SIP2."""
+
+import dataclasses
+import re
+import secrets
+from collections.abc import Iterator
+
+import msgspec
+
+from shelfwire import streams
+from shelfwire.errors import DecodeError
+from shelfwire.inspection.rows import HIDDEN, MASK, Explained, OnLoss, Row, excerpt, in_words, meaning
+from shelfwire.sip2 import gem_json, logs
+from shelfwire.sip2.decoding import to_message
+from shelfwire.sip2.departures import checksum_fault, departures
+from shelfwire.sip2.dialect import DEFAULT, Dialect, for_reading
+from shelfwire.sip2.explain import explain as rows_of
+from shelfwire.sip2.message import PASSWORD_IDS
+from shelfwire.sip2.redact import REDACTED, Redactor
+from shelfwire.sip2.scan import LONGEST_FRAME, Scan, offsets, scan
+
+NAME = "SIP2"
+CONVERSIONS = {"json": "JSON", "redacted": "A log that is safe to pass on"}
+
+_KEY = secrets.token_bytes(32)
+_SWALLOWED_SECRET = re.compile(f"[^A-Za-z0-9 ](?:{'|'.join(PASSWORD_IDS)})")
+
+
+class _Masker(Redactor):
+    def __init__(self, *, hides_people: bool) -> None:
+        super().__init__(_KEY)
+        self._hides_people = hides_people
+
+    def _is_spill(self, found: Scan, at: int) -> bool:
+        """A password that holds the delimiter runs on into what looks like further fields."""
+        assert found.layout
+        known = [one[:2] for one in found.pieces[: at + 1] if one[:2] in found.layout.tagged]
+        is_unknown = found.pieces[at][:2] not in found.layout.tagged
+        return (is_unknown and bool(known) and known[-1] in PASSWORD_IDS) or (
+            self._hides_people and super()._is_spill(found, at)
+        )
+
+    def _value(self, found: Scan, id: str, text: str) -> str | None:
+        if text and (id in PASSWORD_IDS or _SWALLOWED_SECRET.search(text)):
+            return MASK
+        return super()._value(found, id, text) if self._hides_people else None
+
+
+def explain_scan(found: Scan, dialect: Dialect) -> Explained:
+    layout = found.layout
+    whole = Explained(f"{found.text[:2]} {layout.name if layout else 'Unknown Message'}", wire=found.text)
+    for row in rows_of(found, dialect):
+        is_hidden = row.text == REDACTED
+        about = "" if is_hidden or row.meaning == "hidden" else row.meaning
+        about = ": ".join(filter(None, [meaning("sip2", row.name), about]))
+        whole.rows.append(
+            Row(
+                in_words(row.name.replace("_", " ")),
+                HIDDEN if is_hidden else row.text,
+                about,
+                row.id,
+                path=row.name,
+            )
+        )
+    starts = []
+    if layout and found.fixed:
+        starts = [
+            *map(found.fixed.start, range(1, len(layout.fixed) + 1)),
+            *offsets(found, dialect),
+            found.end,
+        ]
+    for fault in departures(found, dialect):
+        if place := re.search(r"at offset (\d+)", fault):
+            placed = [
+                row for row, start in zip(whole.rows, starts, strict=False) if 0 <= start <= int(place[1])
+            ]
+        else:
+            placed = [
+                row
+                for row in whole.rows
+                if row.path and fault.removeprefix("the ").startswith(f"{row.path} ")
+            ]
+        whole.mark(placed[-1] if placed else None, fault)
+    return whole
+
+
+def explain_traffic(data: bytes, dialect: Dialect, *, hides_people: bool) -> Explained:
+    try:
+        dialect = for_reading(data, dialect)
+        found = scan(data, dialect)
+        to_message(found, dialect)
+        if found.layout is None:
+            raise DecodeError("its code is not one of SIP 2.00")
+        masked = scan(_Masker(hides_people=hides_people).message(found, dialect), dialect)
+    except DecodeError as error:  # which never quotes the message
+        return Explained("Unreadable", faults=[f"{len(data):,} bytes that cannot be read: {error}"])
+    whole = explain_scan(masked, dialect)
+    if fault := checksum_fault(found, dialect):
+        # The masked text has another sum, and the true one would say something of what is masked.
+        whole.rows[-1].meaning, whole.rows[-1].fault = "", f"wrong; {fault.rpartition('; ')[2]}"
+    return whole
+
+
+def _lines(data: bytes) -> Iterator[tuple[str, Dialect]]:
+    with streams.opened(data) as opened:
+        for line in streams.lines(streams.as_utf8(opened)[0], 2 * LONGEST_FRAME):
+            text, dialect = logs.decoded(line.data.removeprefix(b"\xef\xbb\xbf"), DEFAULT)
+            is_other = "|" not in text and re.search(r"\^[A-Z]{2}.*\^", text)
+            yield text, msgspec.structs.replace(dialect, delimiter="^") if is_other else dialect
+
+
+def _sightings(data: bytes) -> Iterator[tuple[logs.Sighting, Dialect]]:
+    return ((found, dialect) for text, dialect in _lines(data) if (found := logs.find(text, dialect)))
+
+
+def is_it(data: bytes) -> bool:
+    return next(_sightings(data), None) is not None
+
+
+def explain(data: bytes) -> Iterator[Explained]:
+    for sighting, dialect in _sightings(data):
+        if sighting.scan:
+            yield dataclasses.replace(
+                explain_scan(sighting.scan, dialect), wire=""
+            )  # which has the passwords
+        else:
+            at = sighting.error.offset if sighting.error else None
+            yield Explained(
+                "Unreadable",
+                faults=[str(sighting.error)],
+                excerpt=None if at is None else excerpt(sighting.text, at),
+            )
+
+
+def convert(data: bytes, to: str, on_loss: OnLoss) -> Iterator[bytes]:
+    if to == "redacted":
+        redactor = Redactor(secrets.token_bytes(32))
+        yield from (f"{redactor.line(text, dialect)}\n".encode() for text, dialect in _lines(data))
+        return
+    for sighting, dialect in _sightings(data):
+        if sighting.scan:
+            yield msgspec.json.format(msgspec.json.encode(gem_json.to_json(sighting.scan, dialect))) + b"\n"
+        else:
+            on_loss(f"a message: {sighting.error}")

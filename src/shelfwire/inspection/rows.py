@@ -1,0 +1,95 @@
+"""What an explanation is made of."""
+
+import re
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.resources import files
+
+from shelfwire.errors import DecodeError
+
+MASK = "********"
+HIDDEN = "(hidden)"
+
+OnLoss = Callable[[str], object]
+
+_SECRET_NAME = re.compile(
+    r"pass|pwd|secret|token|credential|securitycode|apikey|pin\b|authentication(inputdata)?\b", re.IGNORECASE
+)
+_AROUND = 60  # characters shown on each side of a fault
+
+
+@dataclass
+class Row:
+    name: str
+    value: str = ""
+    meaning: str = ""
+    id: str = ""  # a tag or a field's ID
+    depth: int = 0
+    fault: str = ""
+    path: str = ""
+
+
+@dataclass
+class Explained:
+    title: str
+    rows: list[Row] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)  # those that belong to no row
+    wire: str = ""  # the message itself, masked, where it is one line of text
+    excerpt: tuple[str, str, str] | None = None  # what stands before a fault, at it, and after it
+
+    @property
+    def is_sound(self) -> bool:
+        return not (self.faults or any(row.fault for row in self.rows))
+
+    def mark(self, row: Row | None, fault: str) -> None:
+        if row is None:
+            self.faults.append(fault)
+        elif fault not in row.fault:
+            row.fault = "; ".join(filter(None, [row.fault, fault]))
+
+    def mark_path(self, path: str, fault: str, separator: str) -> None:
+        """At the element, or else at the nearest one above it that is there."""
+        while path and not any(row.path == path for row in self.rows):
+            path = path.rpartition(separator)[0]
+        self.mark(next((row for row in self.rows if path and row.path == path), None), fault)
+
+
+def is_secret(name: str) -> bool:
+    return bool(_SECRET_NAME.search(name))
+
+
+@cache
+def _glossary() -> dict[str, dict[str, str]]:
+    return tomllib.loads(files(__package__).joinpath("glossary.toml").read_text("utf-8"))
+
+
+def meaning(section: str, name: str) -> str:
+    return _glossary()[section].get(name, "")
+
+
+def in_words(name: str) -> str:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|-", " ", name).lower()
+    words = re.sub(r"\b(?:sc|acs|nb|id|url|isbn|issn|ill|apdu)\b", lambda short: short[0].upper(), words)
+    return words[:1].upper() + words[1:]
+
+
+def excerpt(text: str, at: int) -> tuple[str, str, str]:
+    return text[max(0, at - _AROUND) : at], text[at : at + 1] or " ", text[at + 1 : at + _AROUND]
+
+
+def unreadable_xml(data: bytes, error: DecodeError, *, is_traffic: bool) -> Explained:
+    """A parser's words may quote the message, so traffic gets neither."""
+    if is_traffic:
+        place = re.search(r"line \d+, column \d+", str(error))
+        return Explained(
+            "Unreadable",
+            faults=[f"{len(data):,} bytes that cannot be read" + f", at {place and place[0]}" * bool(place)],
+        )
+    found = Explained("Unreadable", faults=[str(error)])
+    if place := re.search(r"line (\d+), column (\d+)\Z", str(error)):
+        lines = data.decode("utf-8-sig", "replace").split("\n")
+        lines[0] = re.sub(r"\A<\?xml[^>]*>", "", lines[0])  # as the parser saw it
+        found.excerpt = excerpt(lines[min(int(place[1]), len(lines)) - 1], max(0, int(place[2]) - 2))
+    return found

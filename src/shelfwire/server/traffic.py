@@ -1,0 +1,108 @@
+"""The latest exchanges, and counts of them all. Doors only drop off what they have; readers do the work."""
+
+import threading
+import time
+from collections import deque
+from typing import Any
+
+import prometheus_client as prometheus
+from msgspec import Struct
+
+MOST_EXCHANGES = 2000
+MOST_BYTES = 16 * 1024 * 1024
+LONGEST_MESSAGE = 256 * 1024
+SECONDS_IN_A_SLOT = 10
+SLOTS = 60
+
+OK = "ok"
+_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
+
+
+class Exchange(Struct):
+    """All but the request and the reply may be shown as it is: `message` and `outcome` are our own words."""
+
+    protocol: str
+    message: str = "unknown"
+    account: str = ""
+    client: str = ""
+    outcome: str = OK
+    request: Any = None  # bytes, or an NCIP message that came as REST
+    reply: Any = None
+    dialect: Any = None
+    is_outgoing: bool = False
+    seconds: float = 0
+    size: int = 0
+    at: float = 0
+    id: int = 0
+
+
+class Slot(Struct):
+    number: int
+    requests: int = 0
+    failures: int = 0
+    seconds: float = 0
+
+
+class Traffic:
+    def __init__(self) -> None:
+        self.registry = prometheus.CollectorRegistry()
+        own: dict[str, Any] = {"labelnames": ("protocol", "message"), "registry": self.registry}
+        self._metrics = (
+            prometheus.Counter(
+                "shelfwire_requests", "Requests answered, and messages sent to partners.", **own
+            ),
+            prometheus.Counter("shelfwire_errors", "Those of them that were refused or failed.", **own),
+            prometheus.Histogram(
+                "shelfwire_request_duration_seconds", "Time to answer.", buckets=_BUCKETS, **own
+            ),
+        )
+        self._labelled: dict[tuple[str, str], list[Any]] = {}
+        self._lock = threading.Lock()
+        self._latest: deque[Exchange] = deque()
+        self._slots = deque([Slot(0)], maxlen=SLOTS)
+        self._bytes = self._last_id = 0
+
+    def count(self, exchange: Exchange) -> None:
+        key = (exchange.protocol, exchange.message)
+        if not (metrics := self._labelled.get(key)):
+            metrics = self._labelled[key] = [metric.labels(*key) for metric in self._metrics]
+        metrics[0].inc()
+        if exchange.outcome != OK:
+            metrics[1].inc()
+        metrics[2].observe(exchange.seconds)
+
+    def add(self, exchange: Exchange) -> None:
+        self.count(exchange)
+        exchange.at = time.time()
+        exchange.size = exchange.size or len(exchange.request or b"") + len(exchange.reply or b"")
+        if exchange.size > LONGEST_MESSAGE:
+            exchange.request = exchange.reply = None
+        number = int(exchange.at // SECONDS_IN_A_SLOT)
+        with self._lock:
+            self._last_id = exchange.id = self._last_id + 1
+            self._latest.append(exchange)
+            self._bytes += _kept(exchange)
+            while len(self._latest) > MOST_EXCHANGES or self._bytes > MOST_BYTES:
+                self._bytes -= _kept(self._latest.popleft())
+            if self._slots[-1].number != number:
+                self._slots.append(Slot(number))
+            slot = self._slots[-1]
+            slot.requests += 1
+            slot.failures += exchange.outcome != OK
+            slot.seconds += exchange.seconds
+
+    def latest(self) -> list[Exchange]:
+        """Newest first."""
+        with self._lock:
+            return list(reversed(self._latest))
+
+    def slots(self) -> list[Slot]:
+        """The last ten minutes, oldest first."""
+        now = int(time.time() // SECONDS_IN_A_SLOT)
+        with self._lock:
+            known = {slot.number: slot for slot in self._slots}
+        return [known.get(number) or Slot(number) for number in range(now - SLOTS + 1, now + 1)]
+
+
+def _kept(exchange: Exchange) -> int:
+    return exchange.size * (exchange.size <= LONGEST_MESSAGE)

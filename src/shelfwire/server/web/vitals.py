@@ -1,0 +1,43 @@
+"""How the server is just now, for /health, /metrics and the workbench."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+from shelfwire.backends.remote import RemoteBackend
+from shelfwire.errors import StoreError
+from shelfwire.interlending import views
+from shelfwire.server.sip2.listener import Device
+from shelfwire.server.web.exchange import Site
+
+
+class Vitals(NamedTuple):
+    devices: list[Device]
+    faults: dict[str, str]
+    index_lag: int | None  # None while the store is down
+    queues: list[views.Queue]
+
+    @property
+    def is_up(self) -> bool:
+        return not self.faults.keys() & {"store", "backend"}
+
+    @property
+    def outbox(self) -> int | None:
+        return None if "store" in self.faults else sum(queue.waiting for queue in self.queues)
+
+
+def faults(site: Site) -> dict[str, str]:
+    """Anyone may ask, so the library system is troubled once a second at most."""
+    backend, audit = site.backend, site.gate.audit
+    is_offline = isinstance(backend, RemoteBackend) and not backend.is_online(wait=2, max_age=1)
+    found = {
+        "backend": "off-line" * is_offline,
+        "audit": "cannot be written" * bool(audit and audit.is_failing),
+    }
+    return {part: fault for part, fault in found.items() if fault}
+
+
+def vitals(site: Site) -> Vitals:
+    devices, found = site.live.devices(), faults(site)
+    with suppress(StoreError):
+        return Vitals(devices, found, site.catalog.lag(), views.queues(site.office))
+    return Vitals(devices, found | {"store": "cannot be reached"}, None, [])

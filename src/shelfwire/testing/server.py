@@ -1,0 +1,146 @@
+"""The server itself, and what a test puts in it. The heavy imports wait until one is started."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any, Self
+
+from shelfwire.errors import ConfigError
+from shelfwire.testing.faults import Faults
+
+if TYPE_CHECKING:
+    from shelfwire import circulation, ncip, sip2
+    from shelfwire.server.web.exchange import Site
+
+
+class Server:
+    """In a `with` block, it serves every protocol on free loopback ports, from a temporary folder.
+
+    `settings` is what shelfwire.toml would hold, as dicts. The first of `libraries` is above the others.
+    """
+
+    host = "127.0.0.1"
+    username = "test"  # a staff account, which may use every protocol
+    password = "test"
+
+    sip2_port: int
+    ill_port: int
+    url: str
+
+    def __init__(
+        self, settings: Mapping[str, Any] | None = None, *, libraries: Sequence[str] = ("MAIN",)
+    ) -> None:
+        self.faults = Faults()
+        self.library, self._libraries, self._given = libraries[0], libraries, dict(settings or {})
+        self._stack, self._offset = ExitStack(), timedelta()
+        self._running: Site | None = None
+
+    def __enter__(self) -> Self:
+        from shelfwire.testing.starting import start
+
+        with ExitStack() as stack:
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="shelfwire-test-"))
+            self._running, ports = start(
+                stack, folder, self._given, self._libraries, self.faults, lambda: self.now
+            )
+            self.add_account(self.username, self.password, role="staff")
+            self.sip2_port, self.ill_port, self.url = (
+                ports["sip2"],
+                ports["ill"],
+                f"http://{self.host}:{ports['http']}",
+            )
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._running = None
+        self._stack.close()
+
+    @property
+    def _site(self) -> "Site":
+        if self._running is None:
+            raise ConfigError("the server is not running; use it in a `with` block")
+        return self._running
+
+    def _desk(self) -> "circulation.Desk":
+        from shelfwire.circulation import Desk
+
+        return Desk(account=self.username, library=self.library)
+
+    def add_account(self, name: str, password: str, *, role: str = "device", library: str = "") -> None:
+        from shelfwire.store.accounts import ROLES, Account
+
+        if role not in ROLES:
+            raise ConfigError(f"the role is one of {', '.join(ROLES)}, not {role!r}")
+        self._site.accounts.add(Account(name, role, library or self.library, None), password)
+
+    def add_patron(self, barcode: str, pin: str = "", **fields: Any) -> "circulation.Patron":
+        """`fields` are those of `circulation.Patron`, such as `last_name` and `expires`."""
+        from shelfwire.circulation import Patron
+
+        patron = Patron(barcode=barcode, last_name=fields.pop("last_name", "Patron"), **fields)
+        return self._site.backend.create_patron(self._desk(), patron, pin=pin)
+
+    def add_item(
+        self, barcode: str, title: str = "Untitled", *, isbn: str = "", **fields: Any
+    ) -> "circulation.Item":
+        """`fields` are those of `circulation.Item`, such as `author`, `library` and `type`."""
+        from shelfwire.circulation import Item
+
+        return self._site.backend.create_item(
+            self._desk(), Item(barcode=barcode, title=title, **fields), isbn=isbn
+        )
+
+    def add_loan(self, patron: str, item: str, *, due: date | None = None) -> "circulation.Loan":
+        """No rule or block stops it, and `due` may have passed."""
+        from shelfwire.circulation import Card, Offline
+
+        end = due if due is None or isinstance(due, datetime) else datetime.combine(due, time(23, 59, 59))
+        offline = Offline(at=self.now, due=end)
+        return self._site.backend.checkout(self._desk(), Card(patron), item, offline=offline)
+
+    def add_fine(self, patron: str, amount: Decimal | str | float, *, item: str = "") -> str:
+        """Gives the fee's id."""
+        from shelfwire.circulation import Card, FeeType
+
+        terms: dict[str, Any] = {
+            "currency": self._site.settings.lending.currency,
+            "type": FeeType.OVERDUE,
+            "item": item,
+        }
+        return self._site.backend.charge(self._desk(), Card(patron), Decimal(str(amount)), **terms)
+
+    @property
+    def now(self) -> datetime:
+        """The time by which it lends. It runs on from wherever it is put."""
+        return datetime.now(UTC) + self._offset
+
+    def set_clock(self, moment: datetime) -> None:
+        """One with no zone is in UTC."""
+        self._offset = moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.now(UTC)
+
+    def move_clock(self, **span: float) -> None:
+        """By what `timedelta` takes, such as `days=30`."""
+        self._offset += timedelta(**span)
+
+    def sip2_client(self, **options: Any) -> "sip2.Client":
+        """It logs in when first used, and is closed with the server."""
+        from shelfwire import sip2
+
+        own: dict[str, Any] = {
+            "institution": self.library,
+            "username": self.username,
+            "password": self.password,
+            "dialect": self._site.settings.sip2.dialect(),
+        }
+        client = sip2.Client(self.host, self.sip2_port, **own | options)
+        self._stack.callback(client.close)
+        return client
+
+    def ncip_client(self, **options: Any) -> "ncip.Client":
+        from shelfwire import ncip
+
+        own: dict[str, Any] = {"username": self.username, "password": self.password}
+        return self._stack.enter_context(ncip.Client(f"{self.url}/ncip", **own | options))
