@@ -66,7 +66,7 @@ def answer_at_once(server: socket.socket) -> None:
 def in_front_of(system: str, port: int, gateway: Path) -> None:
     settings = f'[backend]\nkind = "sip2"\naddress = ":{port}"\nusername = "kiosk"\npassword = "secret"\n'
     (gateway / "shelfwire.toml").write_text(settings)
-    with catalogues.listening(gateway) as (front, _), logged_in(port) as direct, logged_in(front) as through:
+    with catalogues.started(gateway) as front, logged_in(port) as direct, logged_in(front.sip2) as through:
         compare(f"A patron from {system}", f"63000{STAMP}{' ' * 10}AOBR1|AA20000001|", b"64", direct, through)
         compare(f"An item from {system}", f"17{STAMP}AOBR1|AB31000003|", b"1803", direct, through)
 
@@ -77,8 +77,8 @@ def main(ils: Path, gateway: Path) -> None:
         catalogues.run(ils, "import", table, SHARED / f"library/{table}.csv")
     for data in (ils, gateway):
         catalogues.run(data, "account", "add", *LOGIN, stdin=b"secret")
-    with catalogues.listening(ils) as (port, _):
-        in_front_of("shelfwire", port, gateway)
+    with catalogues.started(ils) as server:
+        in_front_of("shelfwire", server.sip2, gateway)
     with socket.create_server(("127.0.0.1", 0)) as server:
         multiprocessing.Process(target=answer_at_once, args=[server], daemon=True).start()
         in_front_of("fixed replies", server.getsockname()[1], gateway)

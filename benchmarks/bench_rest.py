@@ -49,8 +49,8 @@ def main(data: Path) -> None:
     account = ("broker", "--role", "partner", "--library", "CONS", "--password-stdin")
     catalogues.run(data, "account", "add", *account, stdin=b"secret")
     paths = ["/health", "/LookupUser/20000001?UserElementType=NameInformation&UserElementType=DateOfBirth"]
-    with catalogues.served(data) as port:
-        rounds = [[rate(port, path) for path in paths] for _ in range(ROUNDS)]
+    with catalogues.started(data) as server:
+        rounds = [[rate(server.http, path) for path in paths] for _ in range(ROUNDS)]
     health, lookup = map(statistics.median, zip(*rounds, strict=True))
     report("LookupUser over REST", lookup, "requests/s")
     report("  /health", health, "requests/s")

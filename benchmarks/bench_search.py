@@ -80,8 +80,11 @@ def beside_zebra(folder: Path) -> None:
     report("  ratio", taken["zebra"] / taken["ours"], "times", at_least=2)
 
     times: dict[str, list[float]] = {"ours": [], "zebra": []}
-    with catalogues.served(folder / "data") as port, zebra_served(folder) as zebra_port:
-        servers = {"ours": (Client(port), "/opac/extras/sru"), "zebra": (Client(zebra_port), "/Default")}
+    with catalogues.started(folder / "data") as server, zebra_served(folder) as zebra_port:
+        servers = {
+            "ours": (Client(server.http), "/opac/extras/sru"),
+            "zebra": (Client(zebra_port), "/Default"),
+        }
         for kind, words in searches(1000):
             cql = " and ".join(f'dc.{kind}="{word}"' for word in words.split())
             asked = {"version": "1.2", "operation": "searchRetrieve", "maximumRecords": 10, "query": cql}
@@ -117,8 +120,8 @@ def million(folder: Path) -> None:
 
 def results_pages(data: Path) -> None:
     """Half are keyword searches, a quarter are at one branch, and one in five is limited to the available."""
-    with catalogues.served(data) as port:
-        client, times = Client(port), []
+    with catalogues.started(data) as server:
+        client, times = Client(server.http), []
         for n, (kind, words) in enumerate(searches(600)):
             asked = {"query": words, "qtype": kind if n % 2 else "keyword", "locg": 1 if n % 4 else 4}
             asked["modifier"] = "" if n % 5 else "available"

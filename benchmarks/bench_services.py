@@ -89,9 +89,9 @@ def routes() -> dict[str, Callable[[], str]]:
 
 
 def compare(small: Path, large: Path) -> None:
-    with catalogues.served(small) as one, catalogues.served(large) as ten:
+    with catalogues.started(small) as one, catalogues.started(large) as ten:
         for name, path in routes().items():
-            clients = Client(one), Client(ten)
+            clients = Client(one.http), Client(ten.http)
             times = [[client.timed(url)[0] for client in clients] for url in (path() for _ in range(ROUNDS))]
             at_one, at_ten = map(statistics.median, zip(*times, strict=True))
             report(f"{name}: {at_one:.1f} ms; at ten times the size", at_ten / at_one, "times", at_most=2)

@@ -4,10 +4,12 @@ import gzip
 import http.client
 import re
 import subprocess
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from common import SHARED, script
 
@@ -26,16 +28,23 @@ def sample() -> list[marc.Record]:
     return list(marc.read(sample_bytes(), on_problem=lambda problem: None))
 
 
-def write_enlarged(path: Path, size: int, *, with_items: bool = False) -> None:
-    """Copies of the sample. Each has other numbers, authors and title words, so the vocabulary grows."""
+def write_enlarged(
+    path: Path, size: int, *, with_items: bool = False, numbered_from: int | None = None
+) -> None:
+    """Copies of the sample. Each has other numbers, authors and title words, so the vocabulary grows.
+
+    The sample holds a few records twice. Numbered, each one differs, and so gets an id.
+    """
 
     def records() -> Iterator[marc.Record]:
         originals = sample()
-        for number in range(size):
+        for number in range(numbered_from or 0, (numbered_from or 0) + size):
             copy, at = divmod(number, len(originals))
             record = marc.Record((_varied(field, copy) for field in originals[at]), originals[at].leader)
             if copy:
                 record.remove("020")
+            if numbered_from is not None:
+                record.fields.append(marc.Field("990", "  ", [("a", str(number))]))
             if with_items:
                 record.remove("952")
                 record.fields.append(_item(number, record.value("050ab:090ab:086a")))
@@ -75,24 +84,26 @@ def run(data: Path, *arguments: object, stdin: bytes = b"") -> None:
     subprocess.run(command, input=stdin, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
+class Server(NamedTuple):
+    id: int  # of its process
+    sip2: int
+    http: int
+
+
 @contextmanager
-def listening(data: Path) -> Iterator[tuple[int, int]]:
-    """Yields the SIP2 and HTTP ports."""
-    command = [script("shelfwire"), "--data", str(data), "serve", "--http", ":0", "--sip2", ":0"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+def started(data: Path, *flags: str) -> Iterator[Server]:
+    command = [script("shelfwire"), "--data", str(data), "serve", "--http", ":0", "--sip2", ":0", *flags]
+    with tempfile.NamedTemporaryFile() as log, subprocess.Popen(command, stderr=log) as process:
         try:
-            assert process.stderr
-            sip2, web = map(int, re.findall(r"127\.0\.0\.1:(\d+)", process.stderr.readline()))
-            yield sip2, web
+            while not (
+                found := re.search(r"SIP2 on \S+:(\d+), HTTP on \S+:(\d+)\n", Path(log.name).read_text())
+            ):
+                if process.poll() is not None:
+                    raise SystemExit(Path(log.name).read_text())
+                time.sleep(0.05)
+            yield Server(process.pid, int(found[1]), int(found[2]))
         finally:
             process.terminate()
-
-
-@contextmanager
-def served(data: Path) -> Iterator[int]:
-    """Yields the HTTP port."""
-    with listening(data) as (_, port):
-        yield port
 
 
 class Client:

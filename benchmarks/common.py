@@ -39,19 +39,20 @@ def report(
     print(f"{what:<66}{value:>12,.2f} {unit:<10}{verdict}".rstrip(), flush=True)
 
 
-def peak_megabytes(command: Sequence[str]) -> float:
-    """The most memory that a command and its children hold together, sampled from Linux's /proc.
+def megabytes(process_id: int) -> float:
+    """What a process and its children hold, from Linux's /proc. A page that they share counts once."""
+    children = Path(f"/proc/{process_id}/task/{process_id}/children").read_text().split()
+    rollups = (Path(f"/proc/{id}/smaps_rollup").read_text() for id in [process_id, *children])
+    return sum(int(text.split("Pss:")[1].split()[0]) for text in rollups) / 1024
 
-    A page that they share counts once.
-    """
-    peak = 0
+
+def peak_megabytes(command: Sequence[str]) -> float:
+    peak = 0.0
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
             with suppress(OSError, IndexError):
-                children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
-                rollups = (Path(f"/proc/{id}/smaps_rollup").read_text() for id in [process.pid, *children])
-                peak = max(peak, sum(int(text.split("Pss:")[1].split()[0]) for text in rollups))
+                peak = max(peak, megabytes(process.pid))
             time.sleep(0.02)
     if process.returncode:
         raise SystemExit(f"{command} ended with status {process.returncode}")
-    return peak / 1024
+    return peak

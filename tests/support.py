@@ -8,10 +8,13 @@ import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from lxml import etree
 from sqlalchemy import event
+
+from shelfwire.store.prepared import Prepared
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -51,10 +54,15 @@ def counting(store):
     def note(*arguments):
         statements.append(arguments[2])
 
+    def run(self, db, **values):
+        statements.append(self)
+        return unnoted(self, db, **values)
+
     with store.reading() as db:
-        engine = db.engine
+        engine, unnoted = db.engine, Prepared.run
     event.listen(engine, "before_cursor_execute", note)
-    yield statements
+    with mock.patch.object(Prepared, "run", run):
+        yield statements
     event.remove(engine, "before_cursor_execute", note)
 
 

@@ -11,8 +11,9 @@ from enum import IntEnum
 
 class Lane(IntEnum):
     EVENT_LOOP = 0
-    WAITING = 1  # for a disk or a network
-    HASHING = 2  # apart, so that a flood of logins cannot hold up lending
+    READING = 1  # from a database server; apart, so that lookups go on while writes wait for an import
+    WAITING = 2  # for a disk or a network
+    HASHING = 3  # apart, so that a flood of logins cannot hold up lending
 
 
 class WrongLane(BaseException):

@@ -32,6 +32,7 @@ class NotIndexed(ShelfwireError):
 class Progress(msgspec.Struct, frozen=True):
     mark: Mark = Mark()
     is_whole: bool = False  # it has reached the end of the log at least once
+    restore: str = ""  # the store's latest, when the build began
 
 
 def _replace(path: Path, data: bytes) -> None:
@@ -73,11 +74,11 @@ class Builds:
     def record(self, build: Path, progress: Progress) -> None:
         _replace(build / _PROGRESS, msgspec.json.encode(progress))
 
-    def start(self) -> tuple[Path, tantivy.Index]:
+    def start(self, progress: Progress) -> tuple[Path, tantivy.Index]:
         build = self._root / f"{self._pointer.name}-{secrets.token_hex(4)}"
         for folder in (self._root.parent, self._root, build):
             folder.mkdir(0o700, parents=True, exist_ok=True)
-        self.record(build, Progress())
+        self.record(build, progress)
         return build, tantivy.Index(self._schema, str(build))
 
     def publish(self, build: Path) -> None:

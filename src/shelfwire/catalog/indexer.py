@@ -50,15 +50,18 @@ class Indexer:
     def catch_up(self, report: Report = lambda done, total: None) -> None:
         """Returns once all that the store holds now can be found, whichever process indexed it."""
         with self._store.reading() as db:
-            last = changes.last_id(db)
+            last, restore = changes.last_id(db), changes.last_restore(db)
         while True:
+            with self._store.reading() as db:
+                if restore != changes.last_restore(db):
+                    return self.catch_up(report)
             is_busy = self.step()
             if self._writer and not is_busy:
                 self._commit()
             build = self._builds.current()
             progress = build and self._builds.progress(build)
-            if progress and progress.is_whole and progress.mark.id >= last:
-                return
+            if progress and progress.is_whole and progress.restore == restore and progress.mark.id >= last:
+                return None
             report(max(self._added.mark.id, progress.mark.id if progress else 0), last)
             if not is_busy:
                 time.sleep(0.03)
@@ -68,11 +71,12 @@ class Indexer:
         with self._store.reading() as db:
             last = changes.last_id(db)
         try:
-            build = self._start()
+            self._start()
             while self._advance():
                 report(self._added.mark.id, last)
             self._commit()
-            self._builds.publish(build)
+            assert self._build
+            self._builds.publish(self._build)
         except (ValueError, OSError) as error:
             raise StoreError(f"the search index cannot be written: {error}") from None
         self._builds.sweep()
@@ -87,9 +91,10 @@ class Indexer:
         self._writer = None
 
     def _start(self) -> Path:
-        self._build, index = self._builds.start()
+        with self._store.reading() as db:
+            self._committed = self._added = Progress(restore=changes.last_restore(db))
+        self._build, index = self._builds.start(self._added)
         self._writer = free_writer(index, _WRITER_MEMORY)
-        self._committed = self._added = Progress()
         self._committed_at, self._ids_from = time.monotonic(), 0
         return self._build
 
@@ -112,7 +117,11 @@ class Indexer:
             return False
         progress = self._builds.progress(build)
         with self._store.reading() as db:
-            if progress is None or not changes.has_passed(db, progress.mark):
+            if not (
+                progress
+                and progress.restore == changes.last_restore(db)
+                and changes.has_passed(db, progress.mark)
+            ):
                 return False
         self._writer, self._committed, self._added = writer, progress, progress
         self._ids_from = highest[0][0] + 1 if highest else 0
@@ -122,11 +131,15 @@ class Indexer:
         with self._store.reading() as db:
             batch = changes.after(db, self._added.mark, _BATCH)
             tallies = tallies_by_record(db, [change.record_id for change in batch]) if batch else {}
+            if changes.last_restore(db) != self._added.restore:
+                self._builds.publish(self._start())
+                self._builds.sweep()
+                return True
         for change in batch:
             self._index(change, tallies.get(change.record_id, []))
         is_behind = len(batch) == _BATCH
         mark = changes.mark_of(batch[-1]) if batch else self._added.mark
-        self._added = Progress(mark, self._added.is_whole or not is_behind)
+        self._added = Progress(mark, self._added.is_whole or not is_behind, self._added.restore)
         if time.monotonic() - self._committed_at > _SECONDS_BETWEEN_COMMITS[is_behind]:
             self._commit()
         return is_behind

@@ -18,6 +18,8 @@ _COMMANDS = {
     "serve": "shelfwire.cli.serve:serve",
     "import": "shelfwire.cli.importing:import_",
     "export": "shelfwire.cli.exporting:export",
+    "backup": "shelfwire.cli.backups:backup",
+    "restore": "shelfwire.cli.backups:restore",
     "reindex": "shelfwire.cli.indexing:reindex",
     "account": "shelfwire.cli.accounts:account",
     "config": "shelfwire.cli.config:config",

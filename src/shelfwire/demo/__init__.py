@@ -17,7 +17,7 @@ from shelfwire.server.ports import Ports
 from shelfwire.server.web.front import own_command
 from shelfwire.store import Store, rows, tables
 from shelfwire.store.accounts import Account, Accounts
-from shelfwire.store.engine import FILE_NAME
+from shelfwire.store.sqlite import FILE_NAME
 
 _SOURCE = "shelfwire demo"
 _BRANCHES = ("MAIN", "EAST", "HILL")

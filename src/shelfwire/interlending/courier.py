@@ -15,7 +15,8 @@ from shelfwire.interlending import course, delivery
 from shelfwire.interlending.delivery import Trip
 from shelfwire.interlending.model import Event, Letter, Objection, Transaction, line
 from shelfwire.interlending.office import Office
-from shelfwire.store import Row, interlending, locks, rows, tables
+from shelfwire.store import Row, interlending, rows, tables
+from shelfwire.store.database import Busy
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +68,7 @@ class Courier:
     def _guarded(self, work: Callable[[], object]) -> None:
         try:
             work()
-        except locks.Busy:
+        except Busy:
             pass
         except Exception as error:
             fault = str(error) if isinstance(error, StoreError) else type(error).__name__
@@ -105,7 +106,7 @@ class Courier:
                 self._guarded(partial(self._office.tend, id))
 
     def _empty(self, partner: str) -> None:
-        with locks.alone(self._store, f"the outbox for {partner}", 0):
+        with self._store.alone(f"the outbox for {partner}", 0):
             while not self._is_stopping:
                 with self._store.reading() as db:
                     id = _next(interlending.queue(db, partner), self._office.now())

@@ -23,7 +23,7 @@ from shelfwire.interlending.course import Course
 from shelfwire.interlending.model import Citation, Event, Heard, Mistake, Rejection, Terms, Transaction
 from shelfwire.interlending.partners import Caller, Partners
 from shelfwire.interlending.shelf import Shelf
-from shelfwire.store import Store, interlending, locks, rows, tables
+from shelfwire.store import Store, interlending, rows, tables
 from shelfwire.store.accounts import Accounts
 
 log = logging.getLogger(__name__)
@@ -125,7 +125,7 @@ class Office:
         return transaction
 
     def act(self, id: int, action: str, details: Details) -> Transaction:
-        with locks.alone(self.store, _LOCK):
+        with self.store.alone(_LOCK):
             transaction = self.find(id)
             actions.check(transaction, action, details, self.now().date())
             details = replace(details, note=model.note(details.note), item=model.line(details.item))
@@ -189,7 +189,7 @@ class Office:
                 self.partners.admit(heard, caller)
             heard = heard._replace(partner=self.partners.symbol(heard.partner))
             digest = hashlib.sha256(msgspec.json.encode(heard.content, order="sorted")).hexdigest()
-            with locks.alone(self.store, _LOCK):
+            with self.store.alone(_LOCK):
                 now = self.now()
                 with self.store.writing() as db:
                     whole, seen = hearing.take(db, heard, digest, now, self.settings, self.partners)
@@ -203,7 +203,7 @@ class Office:
 
     def note_refusal(self, message_id: int, cause: str) -> None:
         """A partner will not take one of our messages."""
-        with locks.alone(self.store, _LOCK), self.store.writing() as db:
+        with self.store.alone(_LOCK), self.store.writing() as db:
             row = rows.having(db, tables.ill_messages.c.id, [message_id])[0]
             rows.change(db, tables.ill_messages, row.id, delivery="refused", error=cause, snapshot="")
             transaction = course.load(db, row.transaction_id)
@@ -218,7 +218,7 @@ class Office:
 
     def tend(self, id: int) -> None:
         """Do what the clock asks, and what a crash or a library system that was down left undone."""
-        with locks.alone(self.store, _LOCK):
+        with self.store.alone(_LOCK):
             transaction = self._settled(self.find(id))
             action, moment = chores.by_the_clock(transaction, self.settings.forget_days) or ("", None)
             is_due = moment is not None and moment <= self.now() and not chores.for_the_shelf(transaction)

@@ -34,9 +34,6 @@ class Gate:
         is_remote, own = settings.backend.is_remote, settings.audit
         is_kept = own.keep == "always" or (own.keep == "gateway" and is_remote)
         self.audit = AuditLog(settings.folder / "audit", own.days) if is_kept else None
-        # The store counts wrong PINs itself. A remote system may not, and anyone can reach the catalogue.
-        rule = settings.authentication
-        self.guesses = Allowance(rule.lockout_attempts, rule.lockout_minutes * 60) if is_remote else None
 
     def _terms(self, account: str) -> tuple[Privacy, Allowance | None]:
         if account not in self._known:

@@ -12,7 +12,7 @@ from shelfwire.lanes import Lane, WrongLane
 
 T = TypeVar("T")
 
-_WAITING_THREADS = 8
+_READING_THREADS, _WAITING_THREADS = 4, 8
 
 
 def _in_lane(lane: Lane, work: Callable[[], T], arrival: float) -> T | WrongLane:
@@ -31,6 +31,7 @@ class Workers:
         """`inline` is for a backend that calls `lanes.needs` before it waits. A plug-in does not."""
         self._inline = inline
         self._pools = {
+            Lane.READING: ThreadPoolExecutor(_READING_THREADS, "reading"),
             Lane.WAITING: ThreadPoolExecutor(_WAITING_THREADS + connections, "waiting"),
             Lane.HASHING: ThreadPoolExecutor(max(2, CORES), "hashing"),
         }

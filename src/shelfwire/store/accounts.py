@@ -13,11 +13,12 @@ from shelfwire.errors import ConfigError, LoginError
 from shelfwire.store import rows
 from shelfwire.store.engine import Store
 from shelfwire.store.lockouts import Lockouts
+from shelfwire.store.prepared import Prepared
 from shelfwire.store.tables import accounts
 
 ROLES = ("device", "partner", "staff")
 
-_BY_NAME = accounts.select().where(accounts.c.name == sa.bindparam("name"))
+_BY_NAME = Prepared(accounts.select().where(accounts.c.name == sa.bindparam("name")))
 
 
 class Account(NamedTuple):
@@ -53,7 +54,7 @@ class Accounts:
 
     def _row(self, name: str) -> rows.Row | None:
         with self._store.reading() as db:
-            return db.execute(_BY_NAME, {"name": name}).first()
+            return _BY_NAME.first(db, name=name)
 
     def find(self, name: str) -> Account | None:
         row = self._row(name)

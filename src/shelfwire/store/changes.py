@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from shelfwire.store.prepared import Prepared
 from shelfwire.store.rows import Row
-from shelfwire.store.tables import changes, records
+from shelfwire.store.tables import changes, records, restores
 
 
 class Mark(NamedTuple):
@@ -23,6 +24,7 @@ _AFTER = (
     .order_by(changes.c.id)
     .limit(sa.bindparam("most"))
 )
+_LAST_RESTORE = Prepared(restores.select().order_by(restores.c.id.desc()))
 
 
 def mark_of(row: Row) -> Mark:
@@ -42,8 +44,14 @@ def last_id(db: sa.Connection) -> int:
     return int(db.scalar(sa.select(sa.func.max(changes.c.id))) or 0)
 
 
+def last_restore(db: sa.Connection) -> str:
+    """When the store was last filled from a backup, which makes every earlier mark void."""
+    found = _LAST_RESTORE.first(db)
+    return found.made_at.isoformat() if found else ""
+
+
 def has_passed(db: sa.Connection, mark: Mark) -> bool:
-    """False for a mark from another store, or from after the backup that this one was restored from."""
+    """False for a mark from another store, or from after the moment that this one was set back to."""
     if not mark.id:
         return True
     found = db.execute(

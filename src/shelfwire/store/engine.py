@@ -1,10 +1,9 @@
 """Open the database, and hand out transactions."""
 
-import sqlite3
-import threading
+import hashlib
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,60 +11,129 @@ import sqlalchemy as sa
 
 from shelfwire import lanes
 from shelfwire.config import Settings
-from shelfwire.errors import StoreError
+from shelfwire.errors import OutcomeUnknownError, StoreError
 from shelfwire.store import migrate
+from shelfwire.store.database import WAIT_SECONDS, Busy, Database, cause
+from shelfwire.store.postgres import Postgres
+from shelfwire.store.sqlite import FILE_NAME, Sqlite
 
-FILE_NAME = "shelfwire.sqlite3"
-_WAIT_SECONDS = 30  # for another writer, such as an import
-_BULK_LOCK = 0x5348_454C  # any number that other programs on the same PostgreSQL database do not use
+_MOST_IDLE = 8
+
+
+class CommitInDoubt(StoreError, OutcomeUnknownError):
+    pass
+
+
+class _Borrowed:
+    """A connection for one block. SQLAlchemy's pool would cost more than a lookup does."""
+
+    __slots__ = ("_database", "_db", "_idle")
+
+    def __init__(self, database: Database, idle: list[sa.Connection]) -> None:
+        self._database, self._idle = database, idle
+
+    def __enter__(self) -> sa.Connection:
+        while self._idle:
+            try:
+                self._db = self._idle.pop()
+            except IndexError:  # another thread was quicker
+                break
+            if self._database.is_alive(self._db.connection.dbapi_connection):
+                return self._db
+            self._db.invalidate()
+        try:
+            self._db = self._database.engine.connect()
+        except (sa.exc.DBAPIError, self._database.faults) as error:
+            raise StoreError(f"{self._database.name}: {cause(error)}") from None
+        return self._db
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        db, faults = self._db, (sa.exc.DBAPIError, self._database.faults)
+        has_failed = isinstance(error, (*faults, CommitInDoubt, KeyboardInterrupt))
+        if not has_failed and not db.invalidated and len(self._idle) < _MOST_IDLE:
+            with suppress(*faults):
+                if db.in_transaction():
+                    db.rollback()
+                self._idle.append(db)
+                return
+        db.invalidate()  # closing it rolls back
+        if isinstance(error, faults):
+            raise StoreError(f"{self._database.name}: {cause(error)}") from None
 
 
 class Store:
-    def __init__(self, settings: Settings) -> None:
-        """Creates or migrates the tables. A store from a newer version is refused untouched."""
-        self.is_sqlite, self.folder = not settings.database, settings.folder
-        if self.is_sqlite:
-            self._engine = _sqlite(settings.folder)
-            self.name = str(settings.folder / FILE_NAME)
-        else:
-            self._engine = _postgres(settings.database)
-            self.name = f"PostgreSQL database {self._engine.url.database}"
-        # SQLite's own wait polls with sleeps. Among our threads a lock is quicker, and fair.
-        self._one_writer: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
+    def __init__(
+        self, settings: Settings, file: Path | None = None, *, revision: str | None = "head"
+    ) -> None:
+        """Creates or migrates the tables. A store from a newer version is refused untouched.
+
+        `file` is a SQLite file to open in place of the settings' database. No `revision` means no migrating.
+        """
+        self.is_sqlite = bool(file or not settings.database)
+        self.database = database = (
+            Sqlite(file or settings.folder / FILE_NAME) if self.is_sqlite else Postgres(settings.database)
+        )
+        self.name = database.name
+        self._readers: list[sa.Connection] = []
+        # SQLite empties a connection's cache when another has written, so the writer keeps its own.
+        self._writers = [] if self.is_sqlite else self._readers
         try:
             with self.reading() as db:
                 is_current = migrate.is_current(db, self.name)
-                if self.is_sqlite:
-                    _write_ahead(db)
-            if not is_current:
-                with self.writing(bulk=True) as db:
-                    migrate.upgrade(db, self.name)
+                if isinstance(database, Sqlite):
+                    database.write_ahead(db)
+            if revision and not is_current:
+                with self.writing(bulk=True, is_patient=True) as db:
+                    migrate.upgrade(db, self.name, revision)
         except BaseException:
             self.close()
             raise
 
-    @contextmanager
-    def reading(self) -> Iterator[sa.Connection]:
+    def reading(self) -> AbstractContextManager[sa.Connection]:
+        """Each statement sees what is committed by then."""
         if not self.is_sqlite:
-            lanes.needs(lanes.Lane.WAITING)
-        try:
-            with self._engine.connect() as db:
-                yield db
-        except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
-            # Only the first line: PostgreSQL's next ones quote the row, which may be a patron's.
-            cause = str(getattr(error, "orig", error)).partition("\n")[0]
-            raise StoreError(f"{self.name}: {cause}") from None
+            lanes.needs(lanes.Lane.READING)
+        return _Borrowed(self.database, self._readers)
 
     @contextmanager
-    def writing(self, *, bulk: bool = False) -> Iterator[sa.Connection]:
+    def snapshot(self) -> Iterator[sa.Connection]:
+        """For reading, with all statements seeing one moment. It holds up no writer."""
+        with self.reading() as db:
+            db.exec_driver_sql(
+                "BEGIN" if self.is_sqlite else "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
+            )
+            yield db
+
+    @contextmanager
+    def writing(self, *, bulk: bool = False, is_patient: bool = False) -> Iterator[sa.Connection]:
         """One transaction, on disk when the block ends. A bulk writer is alone on PostgreSQL too."""
         lanes.needs(lanes.Lane.WAITING)
-        with self._one_writer, self.reading() as db, db.begin():
-            if self.is_sqlite:
-                db.exec_driver_sql("BEGIN IMMEDIATE")
-            else:
-                db.exec_driver_sql(f"SELECT pg_advisory_xact_lock{'' if bulk else '_shared'}({_BULK_LOCK})")
-            yield db
+        database = self.database
+        with database.turn(is_patient=is_patient), _Borrowed(database, self._writers) as db:
+            driver: Any = db.connection.dbapi_connection
+            with db.begin():  # so that SQLAlchemy knows, and rolls back
+                driver.execute(database.beginning(bulk=bulk, is_patient=is_patient))
+                yield db
+                try:
+                    driver.commit()
+                except database.faults as error:
+                    if database.may_have_committed(driver, error):
+                        db.invalidate()
+                        raise CommitInDoubt(f"{self.name}: a commit was cut off: {cause(error)}") from None
+                    raise
+
+    @contextmanager
+    def alone(self, name: str, seconds: float = WAIT_SECONDS) -> Iterator[None]:
+        """A lock among threads, processes and nodes, for work that spans transactions. Raises Busy."""
+        key, deadline = hashlib.blake2b(name.encode(), digest_size=8).digest(), time.monotonic() + seconds
+        while True:
+            with self.reading() as db, self.database.try_lock(db, key) as is_ours:
+                if is_ours:
+                    yield
+                    return
+            if time.monotonic() >= deadline:
+                raise Busy(f"{name} is busy; please try again")
+            time.sleep(0.01)
 
     def is_reachable(self) -> bool:
         try:
@@ -75,71 +143,12 @@ class Store:
             return False
 
     def close(self) -> None:
-        self._engine.dispose()
+        for idle in (self._readers, self._writers):
+            while idle:
+                idle.pop().invalidate()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()
-
-
-def _sqlite(folder: Path) -> sa.Engine:
-    # Patrons' data is for the owner alone. SQLite gives its side files the same mode.
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    path = folder / FILE_NAME
-    if not path.exists():
-        path.touch(mode=0o600)
-
-    def connect() -> sqlite3.Connection:
-        connection = sqlite3.connect(
-            path, timeout=_WAIT_SECONDS, isolation_level=None, check_same_thread=False
-        )
-        connection.execute("PRAGMA synchronous = FULL")
-        connection.execute("PRAGMA foreign_keys = ON")
-        # Each row that fires a trigger needs a little journal of its own.
-        connection.execute("PRAGMA temp_store = MEMORY")
-        # A load rewrites the same pages of each index batch after batch, so copy them back less often.
-        connection.execute("PRAGMA wal_autocheckpoint = 8000")
-        return connection
-
-    return sa.create_engine(
-        "sqlite://",
-        creator=connect,
-        poolclass=sa.QueuePool,
-        pool_size=16,
-        max_overflow=-1,
-        hide_parameters=True,
-    )
-
-
-def _write_ahead(db: sa.Connection) -> None:
-    """Lets readers go on during a write. The switch never waits, so two new processes can clash."""
-    for tries_left in reversed(range(100)):
-        try:
-            db.exec_driver_sql("PRAGMA journal_mode = WAL")
-        except sa.exc.OperationalError as error:
-            if not tries_left or "locked" not in str(error.orig):
-                raise
-            time.sleep(0.05)
-        else:
-            return
-
-
-def _postgres(text: str) -> sa.Engine:
-    try:
-        url = sa.make_url(text)
-    except (sa.exc.ArgumentError, ValueError):
-        url = None
-    if url is None or url.get_backend_name() not in ("postgresql", "postgres"):
-        raise StoreError("the database setting must be a URL such as postgresql://user@host/name, or empty")
-    try:
-        return sa.create_engine(
-            url.set(drivername="postgresql+psycopg"),
-            pool_size=12,
-            pool_pre_ping=True,
-            hide_parameters=True,
-            connect_args={"connect_timeout": 10, "client_encoding": "utf8"},
-        )
-    except ImportError:
-        raise StoreError("PostgreSQL needs its driver: pip install 'shelfwire[postgres]'") from None

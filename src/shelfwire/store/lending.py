@@ -1,4 +1,4 @@
-"""The queries that lending needs. Each is built once, because building costs more than running it."""
+"""The queries that lending needs."""
 
 from datetime import datetime
 from typing import Any
@@ -7,6 +7,8 @@ import sqlalchemy as sa
 from sqlalchemy import bindparam, func, select
 
 from shelfwire.circulation import HoldStatus, ItemStatus
+from shelfwire.store import rows
+from shelfwire.store.prepared import Prepared
 from shelfwire.store.rows import Row, chunks
 from shelfwire.store.tables import (
     Moment,
@@ -71,9 +73,9 @@ _ITEMS = (
     .outerjoin(locations, locations.c.id == items.c.location_id)
     .outerjoin(loans, (loans.c.item_id == items.c.id) & _IS_OPEN)
 )
-_ITEM = _ITEMS.where(items.c.barcode == bindparam("barcode"))
-_COPIES = _ITEMS.where(items.c.record_id == _ID).order_by(items.c.library_id, items.c.id)
-_LOANS = _ITEMS.where(loans.c.patron_id == _ID).order_by(loans.c.due, loans.c.id)
+_ITEM = Prepared(_ITEMS.where(items.c.barcode == bindparam("barcode")))
+_COPIES = Prepared(_ITEMS.where(items.c.record_id == _ID).order_by(items.c.library_id, items.c.id))
+_LOANS = Prepared(_ITEMS.where(loans.c.patron_id == _ID).order_by(loans.c.due, loans.c.id))
 
 _copy = items.alias("copy")
 _HOLDS = (
@@ -101,10 +103,10 @@ _HOLDS = (
     .where(is_active(holds))
     .order_by(holds.c.id)
 )
-_HOLD = _HOLDS.where(holds.c.id == _ID)
-_HOLDS_OF = _HOLDS.where(holds.c.patron_id == _ID)
-_HOLD_FOR = _HOLDS.where(holds.c.request_id == _ID)
-_CLAIMS = (
+_HOLD = Prepared(_HOLDS.where(holds.c.id == _ID))
+_HOLDS_OF = Prepared(_HOLDS.where(holds.c.patron_id == _ID))
+_HOLD_FOR = Prepared(_HOLDS.where(holds.c.request_id == _ID))
+_CLAIMS = Prepared(
     select(holds)
     .join(items, items.c.id == _ID)
     .where(
@@ -114,90 +116,121 @@ _CLAIMS = (
     )
     .order_by(holds.c.captured_id.is_(None), holds.c.id)
 )
-_FEES = (
+_FEES = Prepared(
     select(fees, items.c.barcode, records.c.title, records.c.author)
     .outerjoin_from(fees, items)
     .outerjoin(records)
     .where(fees.c.patron_id == _ID, fees.c.owed > 0)
     .order_by(fees.c.id)
 )
-_PATRON = patrons.select().where(patrons.c.barcode == bindparam("barcode"))
-_PATRON_BY_ID = patrons.select().where(patrons.c.id == _ID)
+_PATRON = Prepared(patrons.select().where(patrons.c.barcode == bindparam("barcode")))
+_PATRON_BY_ID = Prepared(patrons.select().where(patrons.c.id == _ID))
+_LOCKED_PATRON = Prepared(patrons.select().where(patrons.c.id == _ID).with_for_update(key_share=True))
+_RECORD_OF = select(items.c.record_id).where(items.c.barcode == bindparam("barcode")).scalar_subquery()
+_LOCKED_RECORD = Prepared(
+    select(records.c.id).where(records.c.id == _RECORD_OF).with_for_update(key_share=True)
+)
+_HOLDABLE = Prepared(items.select().where(items.c.record_id == _ID, _IS_HOLDABLE))
+_PAYMENT = Prepared(
+    payments.select().where(
+        payments.c.patron_id == _ID, payments.c.transaction_id == bindparam("transaction")
+    )
+)
+
+_ITEM_ID = bindparam("item", type_=sa.BigInteger)  # not `id`, which an update takes for the column
+_HAS_ENDED = (loans.c.item_id == _ITEM_ID) & ~_IS_OPEN
+_WAS_FILLED = (holds.c.captured_id == _ITEM_ID) & (holds.c.status == FILLED)
+_IS_SET_ASIDE = (holds.c.captured_id == _ITEM_ID) & (holds.c.status != FILLED)
+_ENDED_LOANS = Prepared(loans.select().where(_HAS_ENDED).order_by(loans.c.id.desc()))
+_FILLED_HOLDS = Prepared(holds.select().where(_WAS_FILLED))
+_FORGET_LOANS = Prepared(loans.delete().where(_HAS_ENDED))
+_FORGET_HOLDS = Prepared(holds.delete().where(_WAS_FILLED))
+_SET_ASIDE = Prepared(select(holds.c.id, is_active(holds).label("is_active")).where(_IS_SET_ASIDE))
 
 
 def patron(db: sa.Connection, barcode: str) -> Row | None:
-    return db.execute(_PATRON, {"barcode": barcode}).first()
+    return _PATRON.first(db, barcode=barcode)
 
 
 def patron_by_id(db: sa.Connection, id: int) -> Row:
-    return db.execute(_PATRON_BY_ID, {"id": id}).one()
+    return _PATRON_BY_ID.run(db, id=id)[0]
+
+
+def locked_patron(db: sa.Connection, id: int) -> Row:
+    """As `rows.lock` would leave it."""
+    return _LOCKED_PATRON.run(db, id=id)[0]
 
 
 def item(db: sa.Connection, barcode: str, now: datetime) -> Row | None:
     """With its title, and its open loan if it has one."""
-    return db.execute(_ITEM, {"barcode": barcode, "now": now}).first()
+    return _ITEM.first(db, barcode=barcode, now=now)
+
+
+def lock_record_of(db: sa.Connection, barcode: str) -> None:
+    if rows.is_shared(db):
+        _LOCKED_RECORD.run(db, barcode=barcode)
 
 
 def copies(db: sa.Connection, record_id: int, now: datetime) -> list[Row]:
-    return list(db.execute(_COPIES, {"id": record_id, "now": now}))
+    return _COPIES.run(db, id=record_id, now=now)
 
 
 def items_lent_to(db: sa.Connection, patron_id: int, now: datetime) -> list[Row]:
-    return list(db.execute(_LOANS, {"id": patron_id, "now": now}))
+    return _LOANS.run(db, id=patron_id, now=now)
 
 
 def last_returned_loan(db: sa.Connection, item_id: int) -> Row | None:
-    return db.execute(
-        loans.select().where(loans.c.item_id == item_id, ~_IS_OPEN).order_by(loans.c.id.desc())
-    ).first()
+    return _ENDED_LOANS.first(db, item=item_id)
 
 
 def forget_history(db: sa.Connection, item_id: int) -> None:
     """Who borrowed an item is kept only until its next return."""
-    db.execute(loans.delete().where(loans.c.item_id == item_id, ~_IS_OPEN))
-    db.execute(holds.delete().where(holds.c.captured_id == item_id, holds.c.status == FILLED))
+    _FORGET_LOANS.run(db, item=item_id)
+    _FORGET_HOLDS.run(db, item=item_id)
 
 
 def hold(db: sa.Connection, id: int, now: datetime) -> Row:
-    return db.execute(_HOLD, {"id": id, "now": now}).one()
+    return _HOLD.run(db, id=id, now=now)[0]
 
 
 def active_hold(db: sa.Connection, id: int, now: datetime) -> Row | None:
-    return db.execute(_HOLD, {"id": id, "now": now}).first()
+    return _HOLD.first(db, id=id, now=now)
 
 
 def hold_for_request(db: sa.Connection, request_id: int, now: datetime) -> Row | None:
-    return db.execute(_HOLD_FOR, {"id": request_id, "now": now}).first()
+    return _HOLD_FOR.first(db, id=request_id, now=now)
 
 
 def holds_of(db: sa.Connection, patron_id: int, now: datetime) -> list[Row]:
-    return list(db.execute(_HOLDS_OF, {"id": patron_id, "now": now}))
+    return _HOLDS_OF.run(db, id=patron_id, now=now)
 
 
 def claims(db: sa.Connection, item_id: int, now: datetime) -> list[Row]:
     """The hold that this copy is set aside for, then those that it could fill, oldest first."""
-    return list(db.execute(_CLAIMS, {"id": item_id, "now": now}))
+    return _CLAIMS.run(db, id=item_id, now=now)
 
 
 def filled_hold(db: sa.Connection, item_id: int) -> Row | None:
-    return db.execute(holds.select().where(holds.c.captured_id == item_id, holds.c.status == FILLED)).first()
+    return _FILLED_HOLDS.first(db, item=item_id)
 
 
 def release(db: sa.Connection, item_id: int, now: datetime) -> None:
     """A hold that this copy was set aside for goes back to its place in the queue, unless it has lapsed."""
-    mine = (holds.c.captured_id == item_id) & (holds.c.status != FILLED)
-    db.execute(holds.delete().where(mine, ~is_active(holds)), {"now": now})
     waiting = {"status": HoldStatus.WAITING.value, "captured_id": None, "ready_at": None, "shelf_until": None}
-    db.execute(holds.update().where(mine).values(waiting))
+    for one in _SET_ASIDE.run(db, item=item_id, now=now):
+        if one.is_active:
+            rows.change(db, holds, one.id, **waiting)
+        else:
+            rows.remove(db, holds, one.id)
 
 
 def holdable_copies(db: sa.Connection, record_id: int) -> list[Row]:
-    return list(db.execute(items.select().where(items.c.record_id == record_id, _IS_HOLDABLE)))
+    return _HOLDABLE.run(db, id=record_id)
 
 
 def fees_of(db: sa.Connection, patron_id: int) -> list[Row]:
     """Those not yet paid, oldest first."""
-    return list(db.execute(_FEES, {"id": patron_id}))
+    return _FEES.run(db, id=patron_id)
 
 
 def void_fine(db: sa.Connection, patron_id: int, item_id: int, charged_at: datetime) -> None:
@@ -209,8 +242,7 @@ def void_fine(db: sa.Connection, patron_id: int, item_id: int, charged_at: datet
 
 
 def payment(db: sa.Connection, patron_id: int, transaction_id: str) -> Row | None:
-    found = (payments.c.patron_id == patron_id) & (payments.c.transaction_id == transaction_id)
-    return db.execute(payments.select().where(found)).first()
+    return _PAYMENT.first(db, id=patron_id, transaction=transaction_id)
 
 
 def active_holds(db: sa.Connection, patron_ids: list[int], now: datetime) -> list[Row]:

@@ -7,21 +7,47 @@ from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
-Row = sa.Row[*tuple[Any, ...]]
+from shelfwire.store.prepared import Prepared
+from shelfwire.store.prepared import Row as Row
+
 Values = Mapping[str, Any]
 T = TypeVar("T")
 
 
+_ROW_ID = sa.bindparam("row_id", type_=sa.BigInteger)
+
+
+@cache
+def _adding(table: sa.Table, *columns: str) -> Prepared:
+    return Prepared(table.insert().returning(table.c.id), columns)
+
+
+@cache
+def _changing(table: sa.Table, *columns: str) -> Prepared:
+    return Prepared(table.update().where(table.c.id == _ROW_ID), columns)
+
+
+@cache
+def _removing(table: sa.Table) -> Prepared:
+    return Prepared(table.delete().where(table.c.id == _ROW_ID))
+
+
+@cache
+def _locking(table: sa.Table) -> Prepared:
+    return Prepared(sa.select(table.c.id).where(table.c.id == _ROW_ID).with_for_update(key_share=True))
+
+
 def add(db: sa.Connection, table: sa.Table, **values: Any) -> int:
-    return int(db.execute(table.insert().returning(table.c.id), values).scalar_one())
+    return int(_adding(table, *values).run(db, **values)[0].id)
 
 
 def change(db: sa.Connection, table: sa.Table, id: int, **values: Any) -> None:
-    change_many(db, table, [(id, values)])
+    if values:
+        _changing(table, *values).run(db, row_id=id, **values)
 
 
 def remove(db: sa.Connection, table: sa.Table, id: int) -> None:
-    db.execute(table.delete().where(table.c.id == id))
+    _removing(table).run(db, row_id=id)
 
 
 def add_many(db: sa.Connection, table: sa.Table, rows: Iterable[Values]) -> None:
@@ -29,15 +55,15 @@ def add_many(db: sa.Connection, table: sa.Table, rows: Iterable[Values]) -> None
         db.execute(table.insert(), list(alike))
 
 
-def add_plain(db: sa.Connection, table: sa.Table, rows: Sequence[tuple[str | int, ...]]) -> None:
-    """Whole rows of text and numbers, in the columns' order. Much quicker than `add_many`."""
+def add_plain(db: sa.Connection, table: sa.Table, rows: Sequence[tuple[Any, ...]]) -> None:
+    """Whole rows of the driver's own values, in the columns' order. Much quicker than `add_many`."""
     if rows:
         marks = ", ".join(["?" if db.dialect.paramstyle == "qmark" else "%s"] * len(table.c))
         db.exec_driver_sql(f"INSERT INTO {table.name} ({', '.join(table.c.keys())}) VALUES ({marks})", rows)
 
 
 def change_many(db: sa.Connection, table: sa.Table, changes: Iterable[tuple[int, Values]]) -> None:
-    statement = table.update().where(table.c.id == sa.bindparam("row_id"))
+    statement = table.update().where(table.c.id == _ROW_ID)
     for columns, alike in groupby(changes, key=lambda change: tuple(change[1])):
         if columns:
             db.execute(statement, [{"row_id": id, **values} for id, values in alike])
@@ -66,8 +92,13 @@ def having(db: sa.Connection, column: sa.Column[Any], values: Iterable[Any], *on
     return [row for chunk in chunks(set(values)) for row in db.execute(query, {"values": chunk}).all()]
 
 
+@cache
+def _whole(table: sa.Table) -> Prepared:
+    return Prepared(_in_order(table))
+
+
 def everything(db: sa.Connection, table: sa.Table) -> list[Row]:
-    return list(db.execute(_in_order(table)).all())
+    return _whole(table).run(db)
 
 
 def after(db: sa.Connection, table: sa.Table, id: int, most: int) -> list[Row]:
@@ -83,14 +114,17 @@ def next_id(db: sa.Connection, table: sa.Table) -> int:
     return max(int(db.scalar(sa.select(sa.func.max(table.c.id))) or 0), 0) + 1
 
 
+def is_shared(db: sa.Connection) -> bool:
+    """Whether others write meanwhile. SQLite has one writer at a time."""
+    return db.dialect.name != "sqlite"
+
+
 def lock(db: sa.Connection, table: sa.Table, *ids: int) -> bool:
     """Wait for other transactions that want these rows. Lock a patron before a record, to avoid deadlock.
 
-    Returns whether what was read before may be stale. SQLite has one writer at a time, so there it is not.
+    Returns whether what was read before may be stale.
     """
-    is_shared = db.dialect.name != "sqlite"
-    if is_shared:
-        for chunk in chunks(sorted(set(ids))):
-            query = sa.select(table.c.id).where(table.c.id.in_(chunk)).order_by(table.c.id)
-            db.execute(query.with_for_update(key_share=True))
-    return is_shared
+    if is_shared(db):
+        for id in sorted(set(ids)):
+            _locking(table).run(db, row_id=id)
+    return is_shared(db)

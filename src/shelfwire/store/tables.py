@@ -234,6 +234,16 @@ changes = _table(
     Index("changes_by_changed_at", "changed_at", "record_id"),
 )
 
+# A search index that was made before the latest of these is of no use.
+restores = _table("restores", Column("made_at", Moment, nullable=False))
+
+# A gateway's count of wrong PINs at the catalogue, since it has no patron's row to keep that on.
+guesses = _table(
+    "guesses",
+    Column("digest", sa.LargeBinary, nullable=False, index=True),  # of the card
+    Column("made_at", Moment, nullable=False, index=True),
+)
+
 journals = _table(
     "journals",
     *_texts("code title url"),  # the code is the list's own id

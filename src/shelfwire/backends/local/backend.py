@@ -114,8 +114,7 @@ class LocalBackend(Backend):
         if denied:
             raise Refused(denied)
         with self._visit(desk, writing=True) as visit:
-            rows.lock(visit.db, tables.patrons, patron.id)
-            yield visit, lending.patron_by_id(visit.db, patron.id)
+            yield visit, lending.locked_patron(visit.db, patron.id)
 
     def now(self, desk: Desk) -> datetime:
         libraries = self._tree()

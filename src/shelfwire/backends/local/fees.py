@@ -69,7 +69,12 @@ def pay(
         if earlier.amount != amount:
             raise Refused(Reason.PAYMENT_ID_REUSED)
         return transaction
-    unpaid = [row for row in lending.fees_of(visit.db, patron.id) if fee in ("", str(row.id))]
+    unpaid = lending.fees_of(visit.db, patron.id)
+    # A cancelled renewal takes its fine back, and holds no lock on the patron.
+    if rows.lock(visit.db, tables.fees, *(row.id for row in unpaid)):
+        locked = {row.id for row in unpaid}
+        unpaid = [row for row in lending.fees_of(visit.db, patron.id) if row.id in locked]
+    unpaid = [row for row in unpaid if fee in ("", str(row.id))]
     if fee and not unpaid:
         raise Refused(Reason.UNKNOWN_FEE)
     if amount > sum(row.owed for row in unpaid):

@@ -93,8 +93,8 @@ class Visit:
 
     def locked_item(self, barcode: str) -> Row:
         """The lock is on the record, so that it covers the queue of holds as well."""
+        lending.lock_record_of(self.db, barcode.strip())
         item = self.item(barcode)
-        item = self.item(barcode) if rows.lock(self.db, tables.records, item.record_id) else item
         if not self.reaches_item(item):
             raise Refused(Reason.NOT_PERMITTED)
         return item

@@ -12,6 +12,7 @@ from shelfwire.server.web import sessions
 from shelfwire.server.web.exchange import Parameters, Refusal, Reply, redirect
 from shelfwire.server.web.opac.page import Page
 from shelfwire.server.web.opac.record import entry_named
+from shelfwire.store.lockouts import Guesses
 
 _DESK = Desk(account="catalogue", library="", allow_empty_pin=False)
 _OWN_PAGE = re.compile(r"/eg/[ok]pac/[!-\[\]-~]*")
@@ -49,17 +50,13 @@ def _standing(page: Page, card: Card) -> Standing | None:
 
 
 def _is_right(page: Page, card: Card) -> bool:
-    if not (guesses := page.site.gate.guesses):
+    def opens_the_account() -> bool:
         return _standing(page, card) is not None
-    key, is_wrong = hash("".join(filter(str.isalnum, card.barcode)).casefold()), False
-    if guesses.take(key):
-        return False
-    try:
-        is_wrong = _standing(page, card) is None
-    finally:
-        if not is_wrong:
-            guesses.give_back(key)
-    return not is_wrong
+
+    settings = page.site.settings
+    if not settings.backend.is_remote:
+        return opens_the_account()
+    return Guesses(page.site.store, settings.authentication).attempt(card.barcode, opens_the_account)
 
 
 def sign_in(page: Page) -> Reply:

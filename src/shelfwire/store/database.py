@@ -1,0 +1,64 @@
+"""What the store needs from a kind of database."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+import sqlalchemy as sa
+
+from shelfwire.errors import StoreError
+
+WAIT_SECONDS = 30  # for another writer, such as an import
+
+
+class Busy(StoreError):
+    pass
+
+
+def cause(error: BaseException) -> str:
+    """Only the first line: PostgreSQL's next ones quote the row, which may be a patron's."""
+    return str(getattr(error, "orig", error)).partition("\n")[0]
+
+
+class Database(ABC):
+    """Its connections commit each statement by itself, until a transaction is begun by hand."""
+
+    name: str
+    engine: sa.Engine
+    faults: type[Exception]  # what its driver raises
+
+    @abstractmethod
+    def turn(self, *, is_patient: bool) -> AbstractContextManager[object]:
+        """Wait to write, before a connection is taken. Raises Busy."""
+
+    @abstractmethod
+    def beginning(self, *, bulk: bool, is_patient: bool) -> str:
+        """The SQL that opens a transaction for writing."""
+
+    @abstractmethod
+    def is_alive(self, driver: Any) -> bool:
+        """Whether a connection that has lain idle is still of use. It must cost next to nothing."""
+
+    @abstractmethod
+    def may_have_committed(self, driver: Any, error: Exception) -> bool:
+        """After a commit that failed."""
+
+    @abstractmethod
+    def try_lock(self, db: sa.Connection, key: bytes) -> AbstractContextManager[bool]:
+        """Whether it was had. It ends with its holder, so a crash leaves none behind."""
+
+    @abstractmethod
+    def emptied(self, db: sa.Connection, tables: Sequence[sa.Table]) -> AbstractContextManager[None]:
+        """Remove every row, and fire no trigger until the block ends. Parents come before their children."""
+
+    @abstractmethod
+    def fill(self, db: sa.Connection, table: sa.Table, batches: Iterable[Iterable[Sequence[Any]]]) -> None:
+        """With whole rows as either database's driver gives them."""
+
+    @abstractmethod
+    def last_ids(self, db: sa.Connection) -> dict[str, int]:
+        """The highest that each table has ever given out."""
+
+    @abstractmethod
+    def set_last_id(self, db: sa.Connection, table: str, id: int) -> None: ...

@@ -1,0 +1,115 @@
+"""PostgreSQL, which any number of nodes share."""
+
+import select
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import sqlalchemy as sa
+
+from shelfwire.errors import StoreError
+from shelfwire.store.database import WAIT_SECONDS, Busy, Database, cause
+
+_BULK_LOCK = 0x5348_454C  # any number that other programs on the same database do not use
+_MOST_WRITERS = 4  # in one process, where more would only vie for the interpreter
+
+# A server that has vanished is given up within 20 seconds. The URL may say otherwise.
+_DEFAULTS = {
+    "connect_timeout": "5",
+    "keepalives_idle": "10",
+    "keepalives_interval": "3",
+    "keepalives_count": "3",
+    "tcp_user_timeout": "20000",
+    "application_name": "shelfwire",
+}
+# A node that has vanished loses its locks as soon. And a yes must mean that the commit is on disk.
+_SETTINGS = f"""
+SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 3; SET tcp_keepalives_count = 3;
+SET lock_timeout = '{WAIT_SECONDS}s'; SET jit = off;
+SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'"""
+
+
+class Postgres(Database):
+    def __init__(self, text: str) -> None:
+        try:
+            url = sa.make_url(text)
+        except (sa.exc.ArgumentError, ValueError):
+            url = None
+        if url is None or url.get_backend_name() not in ("postgresql", "postgres"):
+            raise StoreError(
+                "the database setting must be a URL such as postgresql://user@host/name, or empty"
+            )
+        try:
+            self.engine = sa.create_engine(
+                url.set(drivername="postgresql+psycopg", query=_DEFAULTS | dict(url.query)),
+                poolclass=sa.NullPool,
+                hide_parameters=True,
+                use_native_hstore=False,
+                connect_args={"client_encoding": "utf8", "autocommit": True},
+            )
+        except ImportError:
+            raise StoreError("PostgreSQL needs its driver: pip install 'shelfwire[postgres]'") from None
+        sa.event.listen(self.engine, "connect", lambda driver, _: driver.execute(_SETTINGS))
+        self.name, self.faults = f"PostgreSQL database {url.database}", self.engine.dialect.loaded_dbapi.Error
+        self._writers = threading.Semaphore(_MOST_WRITERS)
+
+    @contextmanager
+    def turn(self, *, is_patient: bool) -> Iterator[None]:
+        if not self._writers.acquire(timeout=None if is_patient else WAIT_SECONDS):
+            raise Busy(f"{self.name}: other writers have kept it for over {WAIT_SECONDS} seconds")
+        try:
+            yield
+        finally:
+            self._writers.release()
+
+    def beginning(self, *, bulk: bool, is_patient: bool) -> str:
+        patience = "SET LOCAL lock_timeout = 0; " * is_patient
+        lock = f"pg_advisory_xact_lock{'' if bulk else '_shared'}({_BULK_LOCK})"
+        return f"BEGIN ISOLATION LEVEL READ COMMITTED; {patience}SELECT {lock}"
+
+    def is_alive(self, driver: Any) -> bool:
+        """A server that stops says so, and an idle connection hears nothing else."""
+        if not hasattr(select, "poll"):
+            return not select.select([driver.fileno()], [], [], 0)[0]
+        waiting = select.poll()  # `select` cannot take the numbers that thousands of devices push it to
+        waiting.register(driver.fileno(), select.POLLIN)
+        return not waiting.poll(0)
+
+    def may_have_committed(self, driver: Any, error: Exception) -> bool:
+        return bool(driver.closed)
+
+    @contextmanager
+    def try_lock(self, db: sa.Connection, key: bytes) -> Iterator[bool]:
+        db.exec_driver_sql("BEGIN")  # the lock lasts as long
+        number = sa.literal(int.from_bytes(key, signed=True), sa.BigInteger)
+        yield bool(db.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(number))))
+
+    @contextmanager
+    def emptied(self, db: sa.Connection, tables: Sequence[sa.Table]) -> Iterator[None]:
+        names = [table.name for table in tables]
+        db.exec_driver_sql(f"TRUNCATE {', '.join(names)}")
+        db.exec_driver_sql("".join(f"ALTER TABLE {name} DISABLE TRIGGER USER; " for name in names))
+        yield
+        db.exec_driver_sql(
+            "".join(f"ALTER TABLE {name} ENABLE TRIGGER USER; ANALYZE {name}; " for name in names)
+        )
+
+    def fill(self, db: sa.Connection, table: sa.Table, batches: Iterable[Iterable[Sequence[Any]]]) -> None:
+        driver: Any = db.connection.dbapi_connection
+        try:
+            with driver.cursor().copy(f"COPY {table.name} ({', '.join(table.c.keys())}) FROM STDIN") as copy:
+                for batch in batches:
+                    for cells in batch:
+                        copy.write_row(tuple(cells))
+        except self.faults as error:
+            raise StoreError(f"{self.name}: the table {table.name}: {cause(error)}") from None
+
+    def last_ids(self, db: sa.Connection) -> dict[str, int]:
+        found = db.exec_driver_sql(
+            "SELECT sequencename, last_value FROM pg_sequences WHERE schemaname = current_schema()"
+        )
+        return {name.removesuffix("_id_seq"): id or 0 for name, id in found}
+
+    def set_last_id(self, db: sa.Connection, table: str, id: int) -> None:
+        db.execute(sa.select(sa.func.setval(sa.func.pg_get_serial_sequence(table, "id"), id)))

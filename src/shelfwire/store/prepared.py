@@ -1,0 +1,72 @@
+"""Statements that run on the driver's own cursor, for the paths that devices wait on.
+
+SQLAlchemy writes the SQL and names the conversions, once. Its own way of running a statement takes several
+times as long as an indexed lookup does.
+"""
+
+from collections import namedtuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+from sqlalchemy.sql.compiler import SQLCompiler
+
+Row = sa.Row[*tuple[Any, ...]]
+Convert = Callable[[Any], Any]
+
+
+class _Form(NamedTuple):
+    sql: str
+    constants: dict[str, Any]
+    order: list[str] | None  # of the parameters, unless the driver takes them by name
+    writers: list[tuple[str, Convert]]
+    readers: list[tuple[int, Convert]]
+    row: Any
+
+
+def _form(statement: Any, dialect: sa.Dialect, columns: tuple[str, ...] | None) -> _Form:
+    compiled: SQLCompiler = statement.compile(dialect=dialect, column_keys=columns)
+    binds = {name: bind for bind, name in compiled.bind_names.items()}
+    writers = {name: bind.type.dialect_impl(dialect).bind_processor(dialect) for name, bind in binds.items()}
+    given = statement.exported_columns
+    readers = [column.type.dialect_impl(dialect).result_processor(dialect, None) for column in given]
+    return _Form(
+        compiled.string,
+        {name: bind.value for name, bind in binds.items() if not bind.required},
+        compiled.positiontup if compiled.positional else None,
+        [(name, convert) for name, convert in writers.items() if convert],
+        [(at, convert) for at, convert in enumerate(readers) if convert],
+        namedtuple("Row", given.keys(), rename=True),
+    )
+
+
+class Prepared:
+    def __init__(self, statement: Any, columns: tuple[str, ...] | None = None) -> None:
+        """`columns` are those that an insert or an update sets. An IN of a list that varies will not do."""
+        self._statement, self._columns = statement, columns
+        self._forms: dict[str, _Form] = {}
+
+    def run(self, db: sa.Connection, **values: Any) -> list[Row]:
+        """The rows have a Row's attributes. A write is committed only by `Store.writing`."""
+        form = self._forms.get(db.dialect.name)
+        if form is None:
+            form = self._forms[db.dialect.name] = _form(self._statement, db.dialect, self._columns)
+        sql, constants, order, writers, readers, row = form
+        values.update(constants)
+        for name, convert in writers:
+            values[name] = convert(values[name])
+        driver: Any = db.connection.dbapi_connection
+        cursor = driver.execute(sql, values if order is None else [values[name] for name in order])
+        if not row._fields:
+            return []
+        found = []
+        for cells in map(list, cursor.fetchall()):
+            for at, convert in readers:
+                if cells[at] is not None:
+                    cells[at] = convert(cells[at])
+            found.append(tuple.__new__(row, cells))
+        return found
+
+    def first(self, db: sa.Connection, **values: Any) -> Row | None:
+        found = self.run(db, **values)
+        return found[0] if found else None

@@ -1,0 +1,159 @@
+"""SQLite, in one file that any number of this machine's processes share."""
+
+import os
+import sqlite3
+import threading
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from shelfwire.store import rows
+from shelfwire.store.database import WAIT_SECONDS, Busy, Database
+
+try:
+    import fcntl
+except ImportError:  # on Windows, where SQLite's own locks have to do
+    fcntl = None  # type: ignore[assignment]
+
+FILE_NAME = "shelfwire.sqlite3"
+
+_SETTINGS = (
+    "synchronous = FULL",
+    "foreign_keys = ON",
+    "temp_store = MEMORY",  # each row that fires a trigger needs a little journal of its own
+    "wal_autocheckpoint = 8000",  # a load rewrites the same pages batch after batch, so copy them less often
+)
+
+
+def _took(file: int) -> bool:
+    try:
+        if fcntl:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+@contextmanager
+def _opened(path: str | Path) -> Iterator[int]:
+    file = os.open(path, os.O_RDONLY | os.O_CREAT, 0o600)
+    try:
+        yield file
+    finally:
+        os.close(file)
+
+
+class Sqlite(Database):
+    faults = sqlite3.Error
+
+    def __init__(self, path: Path) -> None:
+        # Patrons' data is for the owner alone. SQLite gives its side files the same mode.
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not path.exists():
+            path.touch(mode=0o600)
+        self.name, self._path = str(path), path
+        self.engine = sa.create_engine(
+            "sqlite://", creator=self._connect, poolclass=sa.NullPool, hide_parameters=True
+        )
+        self._one_thread = threading.Lock()
+        self._next_in_line, self._writer = (str(path.with_name(f".lock-{one}")) for one in ("next", "writer"))
+
+    def _connect(self) -> sqlite3.Connection:
+        connection = sqlite3.connect(
+            self._path, timeout=WAIT_SECONDS, isolation_level=None, check_same_thread=False
+        )
+        for setting in _SETTINGS:
+            connection.execute(f"PRAGMA {setting}")
+        return connection
+
+    def write_ahead(self, db: sa.Connection) -> None:
+        """Lets readers go on during a write. The switch never waits, so two new processes can clash."""
+        for tries_left in reversed(range(100)):
+            try:
+                db.exec_driver_sql("PRAGMA journal_mode = WAL")
+            except sa.exc.OperationalError as error:
+                if not tries_left or "locked" not in str(error.orig):
+                    raise
+                time.sleep(0.05)
+            else:
+                return
+
+    @contextmanager
+    def turn(self, *, is_patient: bool) -> Iterator[None]:
+        """SQLite's own wait sleeps for up to 100 ms at a time, and a busy writer never lets it in.
+
+        So a process first becomes the next in line. The writer has to do that too before it writes again.
+        """
+        deadline = time.monotonic() + (threading.TIMEOUT_MAX if is_patient else WAIT_SECONDS)
+        if not self._one_thread.acquire(timeout=-1 if is_patient else WAIT_SECONDS):
+            raise self._busy()
+        try:
+            with _opened(self._writer) as writer:
+                with _opened(self._next_in_line) as next_in_line:
+                    for file in (next_in_line, writer):
+                        while not _took(file):
+                            if time.monotonic() > deadline:
+                                raise self._busy()
+                            time.sleep(0.0005)
+                yield
+        finally:
+            self._one_thread.release()
+
+    def _busy(self) -> Busy:
+        return Busy(f"{self.name}: another writer has kept it for over {WAIT_SECONDS} seconds")
+
+    def beginning(self, *, bulk: bool, is_patient: bool) -> str:
+        return "BEGIN IMMEDIATE"
+
+    def is_alive(self, driver: Any) -> bool:
+        return True
+
+    def may_have_committed(self, driver: Any, error: Exception) -> bool:
+        """What was written and not synced may yet turn up after a crash."""
+        return getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_IOERR_FSYNC
+
+    @contextmanager
+    def try_lock(self, db: sa.Connection, key: bytes) -> Iterator[bool]:
+        with _opened(self._path.with_name(f".lock-{key.hex()}")) as file:
+            yield _took(file)
+
+    @contextmanager
+    def emptied(self, db: sa.Connection, tables: Sequence[sa.Table]) -> Iterator[None]:
+        run = db.exec_driver_sql
+        triggers = run("SELECT name, sql FROM sqlite_master WHERE type = 'trigger'").all()
+        for trigger in triggers:
+            run(f'DROP TRIGGER "{trigger.name}"')
+        run("PRAGMA defer_foreign_keys = ON")  # a library may stand before its parent
+        for table in reversed(tables):
+            db.execute(table.delete())
+        yield
+        for trigger in triggers:
+            run(trigger.sql)
+
+    def fill(self, db: sa.Connection, table: sa.Table, batches: Iterable[Iterable[Sequence[Any]]]) -> None:
+        dated = [at for at, column in enumerate(table.c) if isinstance(column.type, sa.Date | sa.DateTime)]
+        for batch in batches:
+            whole = list(map(list, batch))
+            for cells in whole:
+                for at in dated:
+                    cells[at] = _as_text(cells[at])
+            rows.add_plain(db, table, list(map(tuple, whole)))
+
+    def last_ids(self, db: sa.Connection) -> dict[str, int]:
+        return {name: id for name, id in db.exec_driver_sql("SELECT name, seq FROM sqlite_sequence")}  # noqa: C416
+
+    def set_last_id(self, db: sa.Connection, table: str, id: int) -> None:
+        db.exec_driver_sql("DELETE FROM sqlite_sequence WHERE name = ?", (table,))
+        db.exec_driver_sql("INSERT INTO sqlite_sequence VALUES (?, ?)", (table, id))
+
+
+def _as_text(moment: date | str | None) -> str | None:
+    """As SQLAlchemy writes it, since SQLite compares times as text."""
+    if isinstance(moment, datetime):
+        return moment.isoformat(" ", "microseconds")
+    return moment.isoformat() if isinstance(moment, date) else moment
