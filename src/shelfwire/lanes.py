@@ -5,6 +5,7 @@ request back to be run again in a slower lane. So call it before changing anythi
 """
 
 import time
+from collections.abc import Callable
 from contextvars import ContextVar
 from enum import IntEnum
 
@@ -12,8 +13,9 @@ from enum import IntEnum
 class Lane(IntEnum):
     EVENT_LOOP = 0
     READING = 1  # from a database server; apart, so that lookups go on while writes wait for an import
-    WAITING = 2  # for a disk or a network
-    HASHING = 3  # apart, so that a flood of logins cannot hold up lending
+    WRITING = 2  # to the store and nothing else, so that several requests can share a commit
+    WAITING = 3  # for a disk or a network
+    HASHING = 4  # apart, so that a flood of logins cannot hold up lending
 
 
 class WrongLane(BaseException):
@@ -23,15 +25,24 @@ class WrongLane(BaseException):
         self.lane = lane
 
 
-current = ContextVar("lane", default=Lane.HASHING)
-arrival: ContextVar[float] = ContextVar("arrival")
+# The request's lane, and when it came.
+current: ContextVar[tuple[Lane, float | None]] = ContextVar("lane", default=(Lane.HASHING, None))
+deferred: ContextVar[list[Callable[[], object]] | None] = ContextVar("deferred", default=None)
 
 
 def deadline(seconds: float) -> float:
     """By `time.monotonic`. It counts from when the request came, so waiting for a thread is part of it."""
-    return arrival.get(time.monotonic()) + seconds
+    return (current.get()[1] or time.monotonic()) + seconds
+
+
+def when_final(action: Callable[[], object]) -> None:
+    """Do it now, or after the commit that this request shares. If that fails, the request is run again."""
+    if (later := deferred.get()) is None:
+        action()
+    else:
+        later.append(action)
 
 
 def needs(lane: Lane) -> None:
-    if current.get() < lane:
+    if current.get()[0] < lane:
         raise WrongLane(lane)

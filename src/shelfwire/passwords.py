@@ -1,6 +1,7 @@
 """Passwords and PINs, hashed with Argon2id."""
 
 import hmac
+import re
 import secrets
 import threading
 import unicodedata
@@ -15,6 +16,9 @@ from shelfwire.forks import CORES
 
 # OWASP's first choice of cost. A hash carries its own, so these can rise without a migration.
 _HASHER = argon2.PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1, type=argon2.Type.ID)
+_HASH = re.compile(
+    r"\$argon2id\$v=19\$m=([0-9]{1,7}),t=([1-9]),p=([1-8])\$[A-Za-z0-9+/]{11,86}\$[A-Za-z0-9+/]{22,86}"
+)
 _MOST_REMEMBERED = 100_000
 
 # A secret that was right is remembered as a keyed digest, under its hash: a new hash forgets it.
@@ -30,6 +34,12 @@ def _bytes(secret: str) -> bytes:
 def hashed(secret: str) -> str:
     lanes.needs(lanes.Lane.HASHING)
     return _HASHER.hash(_bytes(secret))
+
+
+def is_a_hash(text: str) -> bool:
+    """Of a cost that one wrong PIN cannot tie the server up with."""
+    found = _HASH.fullmatch(text)
+    return bool(found and 8 * int(found[3]) <= int(found[1]) <= 256 * 1024)
 
 
 def all_hashed(secrets: Iterable[str]) -> Iterator[str]:

@@ -4,11 +4,11 @@ import os
 import shutil
 import signal
 import threading
+from functools import partial
 from pathlib import Path
 
 import pytest
 import stock
-from alembic import command, config
 from desks import ADA, BR1
 from sites import Site, book
 from stock import found
@@ -16,7 +16,7 @@ from support import eventually
 
 from shelfwire import marc
 from shelfwire.backends.local import LocalBackend
-from shelfwire.store import Store, changes, migrate, rows, tables
+from shelfwire.store import Store, changes, rows, tables
 
 
 def hits(web, terms):
@@ -146,13 +146,8 @@ def test_changes_are_numbered_in_the_order_of_their_commits(library):
 
 
 def test_a_store_from_before_search_is_found_after_its_upgrade(tmp_path, database, monkeypatch):
-    def first_schema(db, name):
-        settings = config.Config(attributes={"connection": db})
-        settings.set_main_option("script_location", str(migrate.FOLDER))
-        command.upgrade(settings, "0001")
-
     with monkeypatch.context() as patch:
-        patch.setattr(migrate, "upgrade", first_schema)
+        patch.setattr("sites.Store", partial(Store, revision="0001"))
         site = Site(tmp_path / "data", database)
     with site:
         packed = {

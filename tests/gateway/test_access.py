@@ -183,6 +183,6 @@ def test_turns_come_back(monkeypatch):
     monkeypatch.setattr("shelfwire.server.allowance.time", type("Clock", (), {"monotonic": lambda: now[0]}))
     assert [allowance.take() for _ in range(4)] == [0, 0, 0, 20]
     now[0] = 21
-    assert [allowance.take(), allowance.take(), allowance.take("other")] == [0, 19, 0]
+    assert [allowance.take(), allowance.take()] == [0, 19]
     now[0] = 1000
     assert [allowance.take() for _ in range(4)] == [0, 0, 0, 20]

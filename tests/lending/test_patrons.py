@@ -52,7 +52,7 @@ def test_repeated_wrong_pins_lock_the_card_for_a_while(backend, clock):
 
 def test_only_a_pin_seen_before_is_answered_without_hashing(backend, library):
     def without_hashing(card):
-        token = lanes.current.set(lanes.Lane.WAITING)
+        token = lanes.current.set((lanes.Lane.WAITING, None))
         try:
             return backend.patron(BR1, card).pin_valid
         except lanes.WrongLane:

@@ -29,6 +29,7 @@ class Catalog:
         self.extractor = documents.Extractor(fields)
         self._builds = Builds(settings.folder, fields)
         self._reader = Reader(self._builds)
+        self._whole: Scope | None = None
 
     def lag(self) -> int:
         """How many changed records the index does not have yet."""
@@ -41,8 +42,11 @@ class Catalog:
 
     def whole(self) -> Scope:
         with self._store.reading() as db:
-            libraries = Libraries(rows.everything(db, tables.libraries), self._settings.lending.timezone)
-        return Scope(libraries, self._settings.catalog.name)
+            found, scope = rows.everything(db, tables.libraries), self._whole
+        if not (scope and scope.libraries.are(found)):
+            libraries = Libraries(found, self._settings.lending.timezone)
+            self._whole = scope = Scope(libraries, self._settings.catalog.name)
+        return scope
 
     def search(self, tree: Node | None, scope: Scope) -> Search:
         return Search(self.snapshot(), tree, scope)

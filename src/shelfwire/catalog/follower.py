@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from contextlib import closing, suppress
 from datetime import UTC, datetime
 from typing import Self
@@ -18,6 +19,7 @@ from shelfwire.errors import ShelfwireError
 from shelfwire.store import Store
 
 _SECONDS_BETWEEN_LOOKS = 0.1
+_SECONDS_BETWEEN_TIDYINGS = 0.25
 _SECONDS_AFTER_A_FAULT = 2
 _PROGRAM = f"from shelfwire.startup import lasting\nwith lasting(): from {__name__} import main\nmain()"
 
@@ -47,6 +49,11 @@ class Follower:
             self.start()
         return has_died
 
+    def disown(self) -> None:
+        """In a forked child, whose copy of the pipe would keep the process alive."""
+        assert self._process.stdin
+        self._process.stdin.close()
+
     def __enter__(self) -> Self:
         return self
 
@@ -63,12 +70,15 @@ def _worded(text: str, settings: Settings) -> str:
 def follow(
     settings: Settings, fields: FieldMap, stop: threading.Event, merge_at_the_end: bool = False
 ) -> None:
-    last_fault = ""
+    last_fault, tidy_at = "", 0.0
     while not stop.is_set():
         try:
             with Store(settings) as store, closing(Indexer(store, fields, settings.folder)) as indexer:
                 while not stop.wait(0 if indexer.step() else _SECONDS_BETWEEN_LOOKS):
                     last_fault = ""
+                    if not merge_at_the_end and time.monotonic() > tidy_at:
+                        store.tidy()
+                        tidy_at = time.monotonic() + _SECONDS_BETWEEN_TIDYINGS
                 indexer.close(merge=merge_at_the_end)
         except (ShelfwireError, OSError) as error:
             if str(error) != last_fault:

@@ -67,7 +67,7 @@ class Scope:
         return self.ancestry[depth] if depth < len(self.ancestry) - 1 else self
 
     def depth(self, id: int | None) -> int:
-        return len(list(self.libraries.lineage(id))) - (self._top is not None)
+        return len(self.libraries.lineage(id)) - (self._top is not None)
 
     def tree(self) -> list[int]:
         """Every library, each before those below it, and otherwise by name."""

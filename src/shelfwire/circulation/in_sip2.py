@@ -1,5 +1,7 @@
 """The library's terms in SIP2's: code values and lines of fees."""
 
+from functools import lru_cache
+
 from shelfwire.circulation.model import Fee, FeeType, ItemStatus
 
 OTHER_STATUS = 1
@@ -31,6 +33,7 @@ def circulation_status(status: ItemStatus | None) -> int:
     return OTHER_STATUS if status is None else CIRCULATION_STATUSES.get(status, OTHER_STATUS)
 
 
+@lru_cache(256)
 def media_type(item_type: str) -> int:
     words = item_type.lower() or "book"
     return next((code for word, code in _MEDIA_TYPES.items() if word in words), 0)

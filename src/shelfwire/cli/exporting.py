@@ -1,5 +1,8 @@
 """`shelfwire export`."""
 
+import sys
+from collections.abc import Iterator
+from itertools import count
 from pathlib import Path
 
 import click
@@ -8,15 +11,95 @@ import msgspec
 from shelfwire.catalog import fieldmap
 from shelfwire.catalog import solr as solr_export
 from shelfwire.catalog.catalog import Catalog
-from shelfwire.cli import options
+from shelfwire.cli import options, outputs
 from shelfwire.cli.progress import progress
+from shelfwire.loading import numbering, sheet_writing, unloading
+from shelfwire.loading.tables import TABLES
+from shelfwire.marc.writing import FORMS
 from shelfwire.store import Store, records
+
+_FILE = click.Path(dir_okay=False, allow_dash=True)
+_MARC_FORMS = ("marc", "xml", "json", "mrk")  # those that lose nothing
 
 
 @click.group()
 @options.settings_options
 def export() -> None:
-    """Write the catalogue out for other programs. The server may be running."""
+    """Write out records, a table, or the catalogue for Solr. The server may be running."""
+
+
+@export.command("records")
+@click.argument("file", default="-", type=_FILE)
+@click.option("--to", "form", type=click.Choice(_MARC_FORMS), help="[default: as FILE ends, or else marc]")
+@options.settings_options
+def export_records(file: str, form: str | None) -> None:
+    """Write the records of all three kinds to FILE or stdout. An import keeps their ids."""
+    chosen = FORMS[form or outputs.form_of(file, _MARC_FORMS)]
+    written = refused = 0
+    with (
+        Store.existing(options.settings()) as store,
+        store.snapshot() as db,
+        outputs.writing(file) as out,
+        progress("exporting") as report,
+    ):
+        total = records.count(db)
+        out.write(chosen.opening)
+        for data in numbering.exported(db, chosen.encoder()):
+            if isinstance(data, bytes):
+                out.write(data)
+                report(written := written + 1, total)
+            else:
+                options.remark(data)
+                refused += 1
+        out.write(chosen.closing)
+    _finish(file, options.counted(written, "record"))
+    sys.exit(1 if refused else 0)
+
+
+def _finish(file: str, what: str) -> None:
+    if file != "-":
+        click.echo(f"{file} holds {what}")
+
+
+def _table_command(table: str) -> None:
+    def command(file: str, form: str | None, no_pins: bool = False) -> None:
+        settings, written = options.settings(), count()
+        with (
+            Store.existing(settings) as store,
+            store.snapshot() as db,
+            outputs.writing(file) as out,
+            progress("exporting") as report,
+        ):
+
+            def lines() -> Iterator[list[str]]:
+                for line in unloading.lines(
+                    db, table, settings.lending.timezone, {"pin_argon2"} if no_pins else set()
+                ):
+                    report(next(written), None)
+                    yield line
+
+            sheet_writing.write(lines(), form or outputs.form_of(file, sheet_writing.FORMS), table, out)
+        _finish(file, options.counted(next(written) - 1, "row"))
+
+    made = click.command(table, help=f"Write the {table} to FILE or stdout, as `import {table}` reads them.")
+    steps = [
+        options.settings_options,
+        *[click.option("--no-pins", is_flag=True, help="Leave out the PINs' hashes.")] * (table == "patrons"),
+        click.option(
+            "--to",
+            "form",
+            type=click.Choice(sheet_writing.FORMS),
+            help="[default: as FILE ends, or else csv]",
+        ),
+        click.argument("file", default="-", type=_FILE),
+    ]
+    for step in steps:
+        step(command)
+    export.add_command(made(command))
+
+
+for _table in TABLES:
+    _table_command(_table)
 
 
 @export.command()

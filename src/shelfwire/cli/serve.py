@@ -30,13 +30,16 @@ def _flags(http: str | None, sip2: str | None, ill: str | None) -> dict[str, Any
 
 
 @click.command()
+@click.option(
+    "--workers", type=click.IntRange(1, 64), metavar="N", help="How many processes serve. [default: 1]"
+)
 @_address_options
-def serve(http: str | None, sip2: str | None, ill: str | None) -> None:
+def serve(workers: int | None, http: str | None, sip2: str | None, ill: str | None) -> None:
     """Serve the library in the data folder."""
     with lasting():
         from shelfwire.server import run
 
-    run.serve(options.settings(_flags(http, sip2, ill)))
+    run.serve(options.settings(_flags(http, sip2, ill) | ({"workers": workers} if workers else {})))
 
 
 @click.command()
@@ -58,7 +61,7 @@ def demo(http: str | None, sip2: str | None, ill: str | None) -> None:
         folder = None
     with ExitStack() as stack:
         folder = folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="shelfwire-demo-"))
-        settings = replace(options.settings(flags, folder=folder), database="")
+        settings = replace(options.settings(flags, folder=folder), database="", workers=1)
         demo.build(settings)
         ports = stack.enter_context(Ports(settings))
         settings, start_the_partner = stack.enter_context(partner.beside(settings, ports))

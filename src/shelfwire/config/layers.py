@@ -99,7 +99,11 @@ def read_file(path: Path) -> Table:
 def _environment() -> Iterator[tuple[str, Table]]:
     """SHELFWIRE_SIP2__ENCODING is `encoding` in [sip2]."""
     for name, text in sorted(os.environ.items()):
-        if text and name.startswith("SHELFWIRE_") and ("__" in name or name == "SHELFWIRE_DATABASE"):
+        if (
+            text
+            and name.startswith("SHELFWIRE_")
+            and ("__" in name or name in ("SHELFWIRE_DATABASE", "SHELFWIRE_WORKERS"))
+        ):
             value: Any = text
             if text.startswith("["):
                 with suppress(tomllib.TOMLDecodeError):

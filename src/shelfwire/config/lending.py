@@ -81,6 +81,8 @@ class Lending(Policy, frozen=True, kw_only=True):
 
     def policy(self, group: str, type: str | None = None) -> Policy:
         """The narrower rule wins (both, then type, then group), and among equals the later."""
+        if not self.rules:
+            return self
         rules = [rule for rule in self.rules if rule.covers(group, type)]
         changes = {
             name: value

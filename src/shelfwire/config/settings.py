@@ -28,6 +28,7 @@ class Http(Struct, frozen=True, kw_only=True):
     public_url: str = ""  # for links that leave the site; empty to follow each request's Host
     tls_certificate: str = ""
     tls_key: str = ""
+    timeout: Annotated[float, Meta(gt=0, le=3600)] = 60  # for a client to send a request, or to read a reply
 
     def __post_init__(self) -> None:
         _check_address(self.address)
@@ -131,6 +132,7 @@ class Ncip(Struct, frozen=True, kw_only=True):
 class Settings(Struct, frozen=True, kw_only=True):
     data: str = "shelfwire-data"  # only --data and SHELFWIRE_DATA set it, since a settings file lives there
     database: str = ""  # a PostgreSQL URL; empty for SQLite in the data folder
+    workers: Annotated[int, Meta(ge=1, le=64)] = 1
     http: Http = Http()
     catalog: Catalog = Catalog()
     oai: Oai = Oai()

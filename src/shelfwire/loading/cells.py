@@ -4,6 +4,7 @@ import re
 import unicodedata
 from decimal import Decimal
 
+from shelfwire import passwords
 from shelfwire.circulation import FeeType, ItemStatus
 from shelfwire.loading.sheets import Cell
 
@@ -13,6 +14,8 @@ _INVISIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\u200b\u2060\ufeff]")
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|###+)")
 _SCIENTIFIC = re.compile(r"\d(?:[.,]\d+E\+?|E\+)\d+", re.IGNORECASE)
 _TEXT_GUARD = re.compile(r"""="(.*)"|'([+0-9].*)|([0-9]+)\.0""")
+_FORMULA = re.compile(r"'*\s*[-=+@＝＋－＠]")
+_DIALABLE = re.compile(r"\+[0-9 ().-]+(?:(?:x|ext\.?) ?[0-9]+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. ])\d{3}(?:\1\d{3})+")
 _AS_TEXT = "format the column as Text and export it again from its source"
 
@@ -37,7 +40,12 @@ def lines(cell: Cell) -> str:
         )
     if _SPREADSHEET_ERROR.fullmatch(cell := cell.strip()):
         raise ValueError(f"{cell} is a spreadsheet's error, not a value")
-    return cell
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def guarded(text: str, *, is_a_phone: bool = False) -> str:
+    """A spreadsheet takes a leading apostrophe to mean that the rest is no formula. `lines` takes it off."""
+    return f"'{text}" if _FORMULA.match(text) and not (is_a_phone and _DIALABLE.fullmatch(text)) else text
 
 
 def text(cell: Cell) -> str:
@@ -74,6 +82,18 @@ def pin(cell: Cell) -> str:
     if isinstance(cell, str) and _SCIENTIFIC.fullmatch(cell.strip()):
         raise ValueError(f"a spreadsheet has rounded it; {_AS_TEXT}")  # without quoting it
     return digits(cell)
+
+
+def pin_hash(cell: Cell) -> str:
+    if (value := text(cell)) and not passwords.is_a_hash(value):
+        raise ValueError("it is not an Argon2id hash, as an export writes it")
+    return value
+
+
+def count(cell: Cell) -> int | None:
+    if (value := text(cell)) and not re.fullmatch("[0-9]{1,4}", value):
+        raise ValueError(f"{value!r} is not a whole number from 0 to 9999")
+    return int(value) if value else None
 
 
 def whole_number(cell: Cell) -> int | None:
@@ -116,12 +136,16 @@ STATUSES = {squeezed(status.name): status for status in ItemStatus} | {
 }
 
 
+def status_name(status: ItemStatus) -> str:
+    return status.name.replace("_", " ").capitalize()
+
+
 def status(cell: Cell) -> ItemStatus | None:
     value = text(cell)
     if value in map(str, range(len(ItemStatus))):
         return ItemStatus(int(value))
     if value and squeezed(value) not in STATUSES:
-        names = ", ".join(one.name.replace("_", " ").capitalize() for one in ItemStatus)
+        names = ", ".join(map(status_name, ItemStatus))
         raise ValueError(f"{value!r} is not a status; use one of {names}")
     return STATUSES.get(squeezed(value))
 

@@ -22,6 +22,7 @@ class Prepared(NamedTuple):
     keys: list[records.Key]
     own_id: int | None = None
     is_deletion: bool = False
+    exported_id: int = 0  # it gets this one, if that is above all others
 
 
 def digest_of(packed: bytes) -> bytes:

@@ -6,7 +6,7 @@ from itertools import count
 from typing import NamedTuple
 
 from shelfwire import marc, streams
-from shelfwire.loading import embedded, preparing, shelving
+from shelfwire.loading import embedded, numbering, preparing, shelving
 from shelfwire.loading.table import Entry
 from shelfwire.loading.tables import items
 from shelfwire.loading.tables.job import Job
@@ -78,7 +78,9 @@ class RecordLoader:
     def _take(self, place: str, record: marc.Record) -> None:
         stated = record.value(self._id_field).strip() if self._id_field else ""
         own_id = int(stated) if stated.isascii() and stated.isdigit() and len(stated) < 19 else None
-        arrival = _Arrival(place, preparing.prepare(record, own_id or None), self._items(place, record))
+        exported_id = numbering.taken_from(record)
+        prepared = preparing.prepare(record, own_id or None)._replace(exported_id=exported_id)
+        arrival = _Arrival(place, prepared, self._items(place, record))
         if self._id_field and not own_id:
             self._without_id.append(arrival)
             return

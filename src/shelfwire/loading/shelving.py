@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from itertools import count, groupby
+from itertools import groupby
 from typing import Any, Literal, NamedTuple
 
 from shelfwire.loading.preparing import Prepared, digest_of
@@ -55,6 +55,8 @@ def _meant_by(db: Connection, deletion: Prepared, match: str | None) -> list[int
     twins = [digest_of(packed[:5] + bytes([status]) + packed[6:]) for status in b" acdnposx"]
     if same := [row.id for row in rows.having(db, table.c.digest, twins, "id")]:
         return same[:1]
+    if deletion.exported_id and not match:
+        return []
     found = sharing(match or "001")
     return sorted(found & sharing("title") if deletion.values["title"] and not match else found)
 
@@ -88,7 +90,7 @@ class _Shelf:
         with_own_ids = rows.having(db, table.c.id, own_ids, "id", "deleted_at")
         self._taken = {row.id for row in with_own_ids}
         self._vacant = {row.id for row in with_own_ids if row.deleted_at}
-        self._free = count(max(rows.next_id(db, table), max(own_ids, default=0) + 1))
+        self._free = max(rows.next_id(db, table), max(own_ids, default=0) + 1)
         keys = [key for one in batch for key in self._match_keys(one)]
         self._by_key: dict[str, list[int]] = {}
         self._deleted_by_key: dict[str, list[int]] = {}
@@ -127,7 +129,8 @@ class _Shelf:
             return Shelved(
                 "refused", 0, f"another record has the id {one.own_id}; --match says when to replace"
             )
-        id = matches[0] if matches else one.own_id or next(self._free)
+        id = matches[0] if matches else one.own_id or max(self._free, one.exported_id)
+        self._free = max(self._free, id + 1)
         (self._replacing if matches and id not in self._new else self._new)[id] = one
         self._taken.add(id)
         self._by_digest.pop(self._digests.get(id), None)

@@ -1,34 +1,49 @@
 """How often someone may ask."""
 
+import fcntl
+import mmap
+import os
 import threading
 import time
-from collections.abc import Hashable
-
-_MOST_REMEMBERED = 100_000
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
 
 class Allowance:
-    """Each key may take `most` turns at once, and gets them back evenly over `seconds`."""
+    """`most` turns at once, which come back evenly over `seconds`. Processes can share it in a file."""
 
-    def __init__(self, most: int, seconds: float) -> None:
+    def __init__(self, most: int, seconds: float, file: Path | None = None) -> None:
         self._step, self._seconds = seconds / most, seconds
-        self._whole_at: dict[Hashable, float] = {}  # when each has all of its turns again
-        self._lock = threading.Lock()
+        self._lock, self._file = threading.Lock(), -1
+        if file:
+            self._file = os.open(file, os.O_RDWR | os.O_CREAT, 0o600)
+            os.ftruncate(self._file, 8)
+        self._cell = memoryview(mmap.mmap(self._file, 8)).cast("d")
 
-    def take(self, key: Hashable = None) -> float:
-        """0 if there was a turn, or else the seconds until there is."""
+    @contextmanager
+    def _whole_at(self) -> Iterator[Any]:
+        """Its one cell says when all turns are back."""
         with self._lock:
+            if self._file >= 0:
+                fcntl.flock(self._file, fcntl.LOCK_EX)
+            try:
+                yield self._cell
+            finally:
+                if self._file >= 0:
+                    fcntl.flock(self._file, fcntl.LOCK_UN)
+
+    def take(self) -> float:
+        """0 if there was a turn, or else the seconds until there is."""
+        with self._whole_at() as cell:
             now = time.monotonic()
-            owed = max(0, self._whole_at.get(key, now) - now) + self._step
+            owed: float = max(0, cell[0] - now) + self._step
             if owed > self._seconds + 1e-6:
                 return owed - self._seconds
-            self._whole_at.pop(key, None)
-            if len(self._whole_at) >= _MOST_REMEMBERED:
-                del self._whole_at[next(iter(self._whole_at))]
-            self._whole_at[key] = now + owed
+            cell[0] = now + owed
             return 0
 
-    def give_back(self, key: Hashable = None) -> None:
-        with self._lock:
-            if key in self._whole_at:
-                self._whole_at[key] -= self._step
+    def give_back(self) -> None:
+        with self._whole_at() as cell:
+            cell[0] -= self._step

@@ -1,10 +1,14 @@
 """What every door does for an account's request: count it, record it, and know what it may see."""
 
+import hashlib
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Self
 
+from msgspec import Struct
+
+from shelfwire import lanes
 from shelfwire.circulation import Reason, Refused
 from shelfwire.config import Settings
 from shelfwire.lanes import WrongLane
@@ -19,17 +23,35 @@ class TooMany(Refused):
         self.headers = {"retry-after": str(math.ceil(seconds))}
 
 
-@dataclass
-class Entry:
+class Entry(Struct):
     """A door fills in what it learns. A refusal that it raises is noted anyway."""
 
+    _audit: AuditLog | None
+    _limit: Allowance | None
+    _asker: tuple[str, str, str, str]
     cards: list[str]
     outcome: str = "ok"
 
+    def __enter__(self) -> Self:
+        if self._limit and (seconds := self._limit.take()):
+            self.__exit__(TooMany, refusal := TooMany(seconds), None)
+            raise refusal
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, WrongLane):  # it will be run again
+            if self._limit:
+                self._limit.give_back()
+        elif self._audit:
+            outcome = error.reason if isinstance(error, Refused) else "refused" if error else self.outcome
+            for card in dict.fromkeys(filter(None, map(str.strip, self.cards))):
+                lanes.when_final(partial(self._audit.add, *self._asker, card, outcome))
+
 
 class Gate:
-    def __init__(self, settings: Settings) -> None:
-        self._access = settings.access
+    def __init__(self, settings: Settings, shared: Path | None = None) -> None:
+        """`shared` is a folder in which a node's processes keep one count."""
+        self._access, self._shared = settings.access, shared
         self._known: dict[str, tuple[Privacy, Allowance | None]] = {}
         is_remote, own = settings.backend.is_remote, settings.audit
         is_kept = own.keep == "always" or (own.keep == "gateway" and is_remote)
@@ -38,32 +60,17 @@ class Gate:
     def _terms(self, account: str) -> tuple[Privacy, Allowance | None]:
         if account not in self._known:
             grant = self._access.grant(account)
-            limit = Allowance(grant.requests_per_minute, 60) if grant.requests_per_minute else None
+            file = self._shared and self._shared / hashlib.sha256(account.encode()).hexdigest()
+            limit = Allowance(grant.requests_per_minute, 60, file) if grant.requests_per_minute else None
             self._known.setdefault(account, (Privacy(grant), limit))
         return self._known[account]
 
     def privacy(self, account: str) -> Privacy:
         return self._terms(account)[0]
 
-    @contextmanager
     def entered(
         self, account: str, client: str, door: str, request: str, card: str = "", *, is_counted: bool = True
-    ) -> Iterator[Entry]:
-        """Raises TooMany."""
-        entry, limit = Entry([card]), self._terms(account)[1] if is_counted else None
-        try:
-            if limit and (seconds := limit.take()):
-                raise TooMany(seconds)
-            yield entry
-        except WrongLane:  # it will be run again
-            entry.cards = []
-            if limit:
-                limit.give_back()
-            raise
-        except Exception as error:
-            entry.outcome = error.reason if isinstance(error, Refused) else "refused"
-            raise
-        finally:
-            if self.audit:
-                for one in dict.fromkeys(filter(None, map(str.strip, entry.cards))):
-                    self.audit.add(account, client, door, request, one, entry.outcome)
+    ) -> Entry:
+        """Entering it raises TooMany."""
+        limit = self._terms(account)[1] if is_counted else None
+        return Entry(self.audit, limit, (account, client, door, request), [card])

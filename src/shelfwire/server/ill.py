@@ -4,7 +4,6 @@ import asyncio
 import logging
 import socket
 import time
-from collections import Counter
 from contextlib import suppress
 from functools import partial
 
@@ -74,9 +73,8 @@ def _answer(office: Office, exchange: Exchange) -> bytes:
 class IllDoor:
     def __init__(self, office: Office, workers: Workers, traffic: Traffic) -> None:
         self._office, self._workers, self._traffic = office, workers, traffic
-        self._connections: Counter[str] = Counter()
-        self._writers: set[asyncio.StreamWriter] = set()
-        self._in_flight = 0
+        self._addresses: dict[asyncio.StreamWriter, str] = {}  # the one that was answered longest ago first
+        self._in_flight: set[asyncio.StreamWriter] = set()
 
     async def start(self, listening: socket.socket) -> None:
         self._server = await asyncio.start_server(self._serve, sock=listening)
@@ -85,29 +83,33 @@ class IllDoor:
         self._server.close()
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
-                while self._writers:
-                    for writer in self._writers if not self._in_flight else ():
+                while self._addresses:
+                    for writer in self._addresses.keys() - self._in_flight:
                         writer.close()
                     await asyncio.sleep(0.05)
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         address = (writer.get_extra_info("peername") or [""])[0]
-        self._connections[address] += 1
-        self._writers.add(writer)
+        self._addresses[writer] = address
+        self._make_room(address)
         try:
-            if (
-                self._connections[address] <= _MOST_FROM_ONE_ADDRESS
-                and len(self._writers) <= _MOST_CONNECTIONS
-            ):
-                await self._converse(reader, writer, address)
+            await self._converse(reader, writer, address)
         except OSError:  # TimeoutError is one
             writer.transport.abort()
         except Exception as error:
             log.error("ILL: a message from %s failed", address, exc_info=error)
         finally:
-            self._connections -= Counter([address])
-            self._writers.discard(writer)
+            self._addresses.pop(writer, None)
             writer.close()
+
+    def _make_room(self, address: str) -> None:
+        """A silent connection gives way. Behind a balancer, all partners have one address."""
+        alike = [writer for writer, own in self._addresses.items() if own == address]
+        if len(alike) > _MOST_FROM_ONE_ADDRESS or len(self._addresses) > _MOST_CONNECTIONS:
+            rivals = alike if len(alike) > _MOST_FROM_ONE_ADDRESS else self._addresses
+            oldest = next(writer for writer in rivals if writer not in self._in_flight)
+            del self._addresses[oldest]
+            oldest.transport.abort()
 
     async def _converse(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, address: str
@@ -117,7 +119,9 @@ class IllDoor:
         try:
             while data := await asyncio.wait_for(reader.read(64 * 1024), deadline - loop.time()):
                 for message in splitter.feed(data):
-                    writer.write(await self._reply(Exchange("iso10161", client=address, request=message)))
+                    writer.write(
+                        await self._reply(writer, Exchange("iso10161", client=address, request=message))
+                    )
                     await asyncio.wait_for(writer.drain(), seconds)
                     deadline = loop.time() + seconds
             if splitter.pending:
@@ -127,12 +131,15 @@ class IllDoor:
             writer.write(reply := await self._workers.run(partial(_unreadable, self._office, error)))
             self._traffic.add(Exchange("iso10161", client=address, outcome="unreadable", reply=reply))
 
-    async def _reply(self, exchange: Exchange) -> bytes:
-        self._in_flight, since = self._in_flight + 1, time.monotonic()
+    async def _reply(self, writer: asyncio.StreamWriter, exchange: Exchange) -> bytes:
+        since = time.monotonic()
+        self._in_flight.add(writer)
         try:
             reply = await self._workers.run(partial(_answer, self._office, exchange))
         finally:
-            self._in_flight -= 1
+            self._in_flight.discard(writer)
+            if writer in self._addresses:
+                self._addresses[writer] = self._addresses.pop(writer)
         exchange.reply, exchange.seconds = reply, time.monotonic() - since
         self._traffic.add(exchange)
         return reply

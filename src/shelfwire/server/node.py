@@ -6,8 +6,6 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
-import uvicorn
-
 from shelfwire.backends import Clock, open_backend
 from shelfwire.backends.local import LocalBackend
 from shelfwire.backends.remote import RemoteBackend
@@ -18,26 +16,23 @@ from shelfwire.interlending.courier import Courier
 from shelfwire.interlending.office import Office
 from shelfwire.server.gate import Gate
 from shelfwire.server.ill import IllDoor, note_delivery
+from shelfwire.server.live import Live, Seat
+from shelfwire.server.lobby import Lobby
 from shelfwire.server.ports import Ports
 from shelfwire.server.sip2.listener import Sip2Door
 from shelfwire.server.sip2.services import Services
-from shelfwire.server.tls import tls_context
 from shelfwire.server.traffic import Traffic
 from shelfwire.server.web.app import create_app
-from shelfwire.server.web.exchange import Live, Site
+from shelfwire.server.web.exchange import Site
+from shelfwire.server.web.http import HttpDoor
 from shelfwire.server.workers import Workers
 from shelfwire.store import Store
 from shelfwire.store.accounts import Accounts
 
 log = logging.getLogger(__name__)
 
+_ALONE = Seat()
 _SECONDS_TO_FINISH = 35  # longer than a write waits for an import
-
-
-class _Http(uvicorn.Server):
-    @contextmanager
-    def capture_signals(self) -> Iterator[None]:
-        yield  # signals stop all doors, not only this one
 
 
 class Node:
@@ -49,52 +44,46 @@ class Node:
         ports: Ports,
         *,
         clock: Clock | None = None,
+        seat: Seat = _ALONE,
         is_demo: bool = False,
     ) -> None:
         """`stack` closes what it opens."""
-        self.ports = ports
+        self.ports, self._lobby = ports, Lobby()
         backend = stack.enter_context(closing(open_backend(settings, store, clock)))
         connections = settings.backend.connections * isinstance(backend, RemoteBackend)
 
         def workers(*, inline: bool = False) -> Workers:
             """Each door has threads of its own, so that searches cannot hold up lending."""
-            return stack.enter_context(closing(Workers(inline=inline, connections=connections)))
+            return stack.enter_context(closing(Workers(store, inline=inline, connections=connections)))
 
-        accounts, gate, traffic = Accounts(store, settings.authentication), Gate(settings), Traffic()
-        for name in filter(lambda name: not accounts.find(name), settings.access.accounts):
+        accounts, gate = Accounts(store, settings.authentication), Gate(settings, seat.folder)
+        traffic = Traffic(seat.number, seat.among)
+        for name in filter(lambda name: not (seat.number or accounts.find(name)), settings.access.accounts):
             log.warning("[access.accounts.%s] limits nobody, since there is no such account", name)
         if isinstance(backend, RemoteBackend):
             backend.is_online(wait=1)  # to learn what it offers
         catalog = Catalog(settings, store, fieldmap.load(settings))
         office = Office(settings, store, backend, catalog)
         is_ours = isinstance(backend, LocalBackend | RemoteBackend)
-        self._sip2 = Sip2Door(Services(settings, backend, accounts, gate), workers(inline=is_ours), traffic)
+        self._sip2 = Sip2Door(
+            Services(settings, backend, accounts, gate), workers(inline=is_ours), traffic, self._lobby
+        )
         self._ill = IllDoor(office, workers(), traffic)
         self._courier = Courier(office, lambda trip: note_delivery(traffic, trip))
-        live = Live(traffic, ports, self._sip2.devices, is_demo)
+        live = Live(traffic, ports, self._sip2.devices, seat, is_demo)
+        live.answer_the_others()
         self.site = Site(settings, store, catalog, backend, accounts, gate, office, live)
-        is_secure = tls_context(settings.http) is not None
-        self._http = _Http(
-            uvicorn.Config(
-                create_app(self.site, workers()),
-                log_config=None,
-                access_log=False,
-                server_header=False,
-                lifespan="off",
-                ws="none",
-                ssl_certfile=settings.http.tls_certificate if is_secure else None,
-                ssl_keyfile=settings.http.tls_key or None,
-                timeout_graceful_shutdown=_SECONDS_TO_FINISH,
-            )
+        self._http = HttpDoor(
+            create_app(self.site, workers()), settings.http, self._lobby, _SECONDS_TO_FINISH
         )
 
     async def run(self, stop: asyncio.Event, on_ready: Callable[[], object]) -> None:
         """Returns after `stop`, once the requests in flight are answered."""
-        await self._sip2.start(self.ports.sip2)
-        await self._ill.start(self.ports.ill)
-        web = asyncio.create_task(
-            self._http.serve([self.ports.http])
-        )  # last, so that /health means all listen
+        entrance = self._lobby.entrance
+        await self._sip2.start(list(map(entrance, self.ports.sip2)))
+        await self._ill.start(entrance(self.ports.ill))
+        # Last, so that /health means all listen.
+        web = asyncio.create_task(self._http.serve([entrance(self.ports.http)]))
         with self._courier:
             on_ready()
             await stop.wait()

@@ -2,7 +2,10 @@
 
 import ipaddress
 import socket
+import sys
 from contextlib import ExitStack
+from copy import copy
+from typing import Self
 
 from shelfwire.addresses import parse_address, show_address
 from shelfwire.config import Settings
@@ -40,12 +43,32 @@ class Ports(ExitStack):
         bound = (one for own in self._bound.values() for one in own)
         return [show_address(*one) for one in bound if not ipaddress.ip_address(one[0]).is_loopback]
 
-    def _listen(self, address: str) -> socket.socket:
+    def shared_out(self, workers: int) -> list[Self]:
+        """These, and copies at the same addresses. Closing one leaves the others open."""
+        copies = [copy(self) for _ in range(workers - 1)]
+        for one in copies:
+            ExitStack.__init__(one)
+            one.sip2, one.http, one.ill = (
+                list(map(one._beside, self.sip2)),
+                one._beside(self.http),
+                one._beside(self.ill),
+            )
+        return [*copies, self]
+
+    def _beside(self, first: socket.socket) -> socket.socket:
+        """Linux deals connections out evenly among a port's sockets. Elsewhere the quickest takes them."""
+        if sys.platform != "linux":
+            return self.enter_context(first.dup())
+        # Only now, so that the first socket has shown that no other server has the port.
+        first.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
+        return self._listen(show_address(*first.getsockname()[:2]), is_shared=True)
+
+    def _listen(self, address: str, *, is_shared: bool = False) -> socket.socket:
         host, port = parse_address(address)
         try:
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
             made = socket.create_server(
-                (host, port), family=family, backlog=4096, dualstack_ipv6=host == "::"
+                (host, port), family=family, backlog=4096, reuse_port=is_shared, dualstack_ipv6=host == "::"
             )
         except (OSError, ValueError) as error:
             cause = str(getattr(error, "strerror", error)).partition(" (while")[0]

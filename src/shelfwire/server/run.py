@@ -2,7 +2,9 @@
 
 import asyncio
 import logging
+import resource
 import signal
+import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
@@ -10,7 +12,9 @@ from shelfwire.catalog import fieldmap
 from shelfwire.catalog.follower import Follower
 from shelfwire.config import Settings
 from shelfwire.server import logs
+from shelfwire.server.crew import STOP_SIGNALS, Crew
 from shelfwire.server.gate import Gate
+from shelfwire.server.live import Seat
 from shelfwire.server.node import Node
 from shelfwire.server.ports import Ports
 from shelfwire.startup import lasting
@@ -33,40 +37,81 @@ def serve(
         follower = stack.enter_context(Follower(settings, fieldmap.load(settings)))
         store = stack.enter_context(Store(settings))
         follower.start()
-        with lasting():
-            node = Node(
-                stack, settings, store, ports or stack.enter_context(Ports(settings)), is_demo=is_demo
-            )
+        own_ports, audit = ports or stack.enter_context(Ports(settings)), Gate(settings).audit
 
         def announce() -> None:
-            addresses = node.ports.addresses
+            addresses = own_ports.addresses
             log.info("ISO 10161 is on %s", addresses["ill"][0])
             log.info("listening: SIP2 on %s, HTTP on %s", ", ".join(addresses["sip2"]), addresses["http"][0])
             on_ready()
 
-        async def run() -> None:
-            stop = asyncio.Event()
-            for number in (signal.SIGTERM, signal.SIGINT):
-                asyncio.get_running_loop().add_signal_handler(number, stop.set)
-            await asyncio.gather(node.run(stop, announce), _keep_house(follower, node.site.gate, stop))
+        def keep_house() -> None:
+            if audit:
+                audit.prune()
+            if follower.revive():
+                log.warning("the indexing process had died, and was started again")
 
-        asyncio.run(run())
+        if settings.workers == 1:
+            with lasting():
+                node = Node(stack, settings, store, own_ports, is_demo=is_demo)
+            asyncio.run(_alone(node, announce, keep_house))
+        else:
+            store.close()
+            _with_workers(settings, own_ports, follower, announce, keep_house)
 
 
-async def _keep_house(follower: Follower, gate: Gate, stop: asyncio.Event) -> None:
-    while not stop.is_set():
-        if gate.audit:
-            gate.audit.prune()
-        if follower.revive():
-            log.warning("the indexing process had died, and was started again")
-        with suppress(TimeoutError):
-            await asyncio.wait_for(stop.wait(), 1)
-    log.info("stopping")
+async def _alone(node: Node, on_ready: Callable[[], object], keep_house: Callable[[], object]) -> None:
+    stop = asyncio.Event()
+    for number in STOP_SIGNALS:
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+
+    async def each_second() -> None:
+        while not stop.is_set():
+            keep_house()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(stop.wait(), 1)
+        log.info("stopping")
+
+    await asyncio.gather(node.run(stop, on_ready), each_second())
+
+
+def _with_workers(
+    settings: Settings,
+    ports: Ports,
+    follower: Follower,
+    on_ready: Callable[[], object],
+    keep_house: Callable[[], object],
+) -> None:
+    def work(own_ports: Ports, seat: Seat, on_serving: Callable[[], object], lifeline: int) -> None:
+        follower.disown()
+        with ExitStack() as stack:
+            with lasting():
+                node = Node(stack, settings, stack.enter_context(Store(settings)), own_ports, seat=seat)
+            asyncio.run(_while_the_parent_lives(node, on_serving, lifeline))
+
+    stop = threading.Event()
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda *_: stop.set())
+    with Crew(settings.workers, ports, work) as crew:
+        on_ready()
+        while not stop.is_set():
+            keep_house()
+            crew.tend(0.2)
+        log.info("stopping")
+
+
+async def _while_the_parent_lives(node: Node, on_ready: Callable[[], object], lifeline: int) -> None:
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+
+    def on_cut() -> None:
+        loop.remove_reader(lifeline)
+        stop.set()
+
+    loop.add_reader(lifeline, on_cut)
+    await node.run(stop, on_ready)
 
 
 def _allow_many_connections() -> None:
-    import resource
-
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

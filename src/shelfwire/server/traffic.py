@@ -2,10 +2,12 @@
 
 import threading
 import time
+from bisect import bisect_left
 from collections import deque
+from copy import deepcopy
+from itertools import count
 from typing import Any
 
-import prometheus_client as prometheus
 from msgspec import Struct
 
 MOST_EXCHANGES = 2000
@@ -15,7 +17,7 @@ SECONDS_IN_A_SLOT = 10
 SLOTS = 60
 
 OK = "ok"
-_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
+BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
 
 class Exchange(Struct):
@@ -43,43 +45,45 @@ class Slot(Struct):
     seconds: float = 0
 
 
+class Tally(Struct):
+    """Of one protocol's one message, since the start."""
+
+    buckets: list[int]  # how many took no longer than each of BUCKETS, and then the rest
+    errors: int = 0
+    seconds: float = 0
+
+
 class Traffic:
-    def __init__(self) -> None:
-        self.registry = prometheus.CollectorRegistry()
-        own: dict[str, Any] = {"labelnames": ("protocol", "message"), "registry": self.registry}
-        self._metrics = (
-            prometheus.Counter(
-                "shelfwire_requests", "Requests answered, and messages sent to partners.", **own
-            ),
-            prometheus.Counter("shelfwire_errors", "Those of them that were refused or failed.", **own),
-            prometheus.Histogram(
-                "shelfwire_request_duration_seconds", "Time to answer.", buckets=_BUCKETS, **own
-            ),
-        )
-        self._labelled: dict[tuple[str, str], list[Any]] = {}
+    def __init__(self, worker: int = 0, workers: int = 1) -> None:
+        """Each of a node's workers gives out ids of its own."""
         self._lock = threading.Lock()
+        self._tallies: dict[tuple[str, str], Tally] = {}
         self._latest: deque[Exchange] = deque()
         self._slots = deque([Slot(0)], maxlen=SLOTS)
-        self._bytes = self._last_id = 0
+        self._ids = count(worker + 1, workers)
+        self._bytes = 0
 
     def count(self, exchange: Exchange) -> None:
+        with self._lock:
+            self._count(exchange)
+
+    def _count(self, exchange: Exchange) -> None:
         key = (exchange.protocol, exchange.message)
-        if not (metrics := self._labelled.get(key)):
-            metrics = self._labelled[key] = [metric.labels(*key) for metric in self._metrics]
-        metrics[0].inc()
-        if exchange.outcome != OK:
-            metrics[1].inc()
-        metrics[2].observe(exchange.seconds)
+        if not (tally := self._tallies.get(key)):
+            tally = self._tallies[key] = Tally([0] * (len(BUCKETS) + 1))
+        tally.buckets[bisect_left(BUCKETS, exchange.seconds)] += 1
+        tally.errors += exchange.outcome != OK
+        tally.seconds += exchange.seconds
 
     def add(self, exchange: Exchange) -> None:
-        self.count(exchange)
         exchange.at = time.time()
         exchange.size = exchange.size or len(exchange.request or b"") + len(exchange.reply or b"")
         if exchange.size > LONGEST_MESSAGE:
             exchange.request = exchange.reply = None
         number = int(exchange.at // SECONDS_IN_A_SLOT)
         with self._lock:
-            self._last_id = exchange.id = self._last_id + 1
+            self._count(exchange)
+            exchange.id = next(self._ids)
             self._latest.append(exchange)
             self._bytes += _kept(exchange)
             while len(self._latest) > MOST_EXCHANGES or self._bytes > MOST_BYTES:
@@ -90,6 +94,10 @@ class Traffic:
             slot.requests += 1
             slot.failures += exchange.outcome != OK
             slot.seconds += exchange.seconds
+
+    def tallies(self) -> dict[tuple[str, str], Tally]:
+        with self._lock:
+            return deepcopy(self._tallies)
 
     def latest(self) -> list[Exchange]:
         """Newest first."""

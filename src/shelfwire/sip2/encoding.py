@@ -1,8 +1,14 @@
 """Typed messages to bytes. Errors name the field and never quote its value."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
+from functools import partial
+from itertools import product
+from operator import call, itemgetter
+from string import ascii_letters, digits
 from typing import Any
+
+from msgspec.structs import astuple
 
 from shelfwire.errors import EncodeError
 from shelfwire.sip2.dialect import DEFAULT, Dialect
@@ -15,7 +21,9 @@ from shelfwire.sip2.responses import ACSStatus
 from shelfwire.sip2.scan import LONGEST_FRAME, escaped, is_prose
 
 _REPEATING = {id for id, field in BY_ID.items() if field.repeats}
-_ID = re.compile("[A-Za-z0-9]{2}")
+_IDS = frozenset(map("".join, product(ascii_letters + digits, repeat=2)))
+_ID_OF = itemgetter(slice(2))
+_MISFITS = (ValueError, KeyError, OverflowError)
 _CONTROL = re.compile("[\x00-\x1f\x7f\x85\u2028\u2029]")
 _FRAME_END = re.compile("[\r\n\0]")
 
@@ -36,29 +44,31 @@ def encode(
     """
     if isinstance(message, UnknownMessage):
         return encode_unknown(message.message_code, message.message_data, dialect)
-    layout = LAYOUTS[message.code]
-    fixed = [field_text(layout, field, getattr(message, field.name)) for field in layout.fixed]
+    layout, values = LAYOUTS[message.code], astuple(message)
+    fixed_values, tagged_values = values[1 : 1 + len(layout.fixed)], values[1 + len(layout.fixed) :]
+    try:
+        fixed = "".join(map(call, layout.fixed_writers, fixed_values))
+    except _MISFITS:
+        fixed = "".join(map(partial(field_text, layout), layout.fixed, fixed_values))
     extensions = checked_extensions(layout, message.extensions)
     listed = []
-    for id, field, name, is_text, is_required in layout.writers:
-        value = getattr(message, name)
-        if field.repeats:
+    for (id, field, is_text, empty), value in zip(layout.writers, tagged_values):  # noqa: B905
+        if value is empty:
+            continue
+        if is_text and type(value) is str:
+            listed.append(id + value)
+        elif field.repeats:
             if not isinstance(value, (tuple, list)):
                 raise refusal(layout, field, "must be a tuple of texts")
             for line in value:
-                listed.append((id, field_text(layout, field, line)))
-        elif is_text and type(value) is str:
-            listed.append((id, value))
-        elif value is not None or (is_required and _is_demanded(id, message)):
-            listed.append((id, field_text(layout, field, value, fit=fit)))
-    tagged = merge(listed, extensions)
+                listed.append(id + field_text(layout, field, line))
+        elif value is not None or _is_demanded(id, message):
+            listed.append(id + field_text(layout, field, value, fit=fit))
+    pieces = merge(layout, listed, extensions)
     if omit:
-        tagged = [
-            (id, "" if id in omit else text) for id, text in tagged if id not in omit or id in layout.required
-        ]
-    if fit and not _are_plain(tagged, dialect, LONGEST_VALUE):
-        tagged = [(id, _fitted(text, dialect)) for id, text in tagged]
-    return assemble(layout, fixed, tagged, dialect, sequence, checksum)
+        kept = (piece for piece in pieces if piece[:2] not in omit or piece[:2] in layout.required)
+        pieces = [piece[:2] if piece[:2] in omit else piece for piece in kept]
+    return assemble(layout, fixed, pieces, dialect, sequence, checksum, fit=fit)
 
 
 def _is_demanded(id: str, message: Message) -> bool:
@@ -67,11 +77,10 @@ def _is_demanded(id: str, message: Message) -> bool:
     return message.extension(id) is None
 
 
-def _are_plain(tagged: list[tuple[str, str]], dialect: Dialect, longest: int) -> bool:
+def _are_plain(pieces: list[str], dialect: Dialect, longest: int) -> bool:
     """Nearly all are, and one look at the whole is much quicker than one at each field."""
-    texts = [text for _, text in tagged]
-    whole = "".join(texts)
-    is_short = len(whole) <= longest or max(map(len, texts)) <= longest
+    whole = "".join(pieces)
+    is_short = len(whole) <= longest or max(map(len, pieces)) <= longest + 2
     return is_short and whole.isascii() and whole.isprintable() and dialect.delimiter not in whole
 
 
@@ -85,29 +94,39 @@ def field_text(layout: Layout, field: Field, value: Any, *, fit: bool = False) -
         return ""
     try:
         return field.kind.rewrite(value) if fit else field.kind.write(value)
-    except (ValueError, KeyError, OverflowError):
+    except _MISFITS:
         raise refusal(layout, field, f"must be {field.kind.in_python}") from None
 
 
-def checked_extensions(layout: Layout, extensions: Any, name: str = "extensions") -> list[tuple[str, str]]:
-    if not isinstance(extensions, tuple | list):
+def checked_extensions(layout: Layout, extensions: Any, name: str = "extensions") -> list[str]:
+    """As pieces: each is a field's ID and then its text."""
+    if not isinstance(extensions, (tuple, list)):
         raise refusal(layout, name, "must be a tuple of (ID, text) pairs")
-    for pair in extensions:
-        match pair:
-            case (str(id), str()) if _ID.fullmatch(id):
-                continue
-        raise refusal(layout, name, "must be (ID, text) pairs, each ID two letters or digits")
-    return list(map(tuple, extensions))
+    pieces = []
+    try:
+        for pair in extensions:
+            id, text = pair
+            if id not in _IDS or not isinstance(pair, (tuple, list)):
+                raise ValueError
+            pieces.append(id + text)
+    except (TypeError, ValueError):
+        raise refusal(layout, name, "must be (ID, text) pairs, each ID two letters or digits") from None
+    return pieces
 
 
-def merge(listed: list[tuple[str, str]], extensions: list[tuple[str, str]]) -> list[tuple[str, str]]:
+def merge(layout: Layout, listed: list[str], extensions: list[str]) -> list[str]:
     """Extensions go last, except those that must not override a listed field with the same ID."""
-    if not extensions:
-        return listed
-    taken = {id for id, _ in listed} - _REPEATING
-    if listed and is_prose(listed[-1][0]):  # a lower-case ID would be read as more of that prose
-        taken.update(id for id, _ in extensions if id != id.upper())
-    early = max((n + 1 for n, (id, _) in enumerate(extensions) if id in taken), default=0)
+    if not (extensions and listed):
+        return listed or extensions
+    for piece in extensions:
+        if piece[:2] in layout.tagged or not piece[:2].isupper():
+            break
+    else:
+        return listed + extensions
+    taken = set(map(_ID_OF, listed)) - _REPEATING
+    if is_prose(listed[-1][:2]):  # a lower-case ID would be read as more of that prose
+        taken.update(id for id in map(_ID_OF, extensions) if id != id.upper())
+    early = max((n + 1 for n, piece in enumerate(extensions) if piece[:2] in taken), default=0)
     return [*extensions[:early], *listed, *extensions[early:]]
 
 
@@ -119,25 +138,28 @@ def _fitted(text: str, dialect: Dialect) -> str:
 
 def assemble(
     layout: Layout,
-    fixed: list[str],
-    tagged: Iterable[tuple[str, str]],
+    fixed: str,
+    pieces: list[str],
     dialect: Dialect,
     sequence: int | None,
     checksum: bool,
     *,
     longest: int = LONGEST_VALUE,
+    fit: bool = False,
 ) -> bytes:
-    delimiter = dialect.delimiter
-    parts = [layout.code, *fixed]
-    tagged = list(tagged)
-    if not _are_plain(tagged, dialect, longest):
-        tagged = [(id, _carried(layout, id, text, dialect, longest)) for id, text in tagged]
-    parts += [f"{id}{text}{delimiter}" for id, text in tagged]
+    if not _are_plain(pieces, dialect, longest):
+        for at, piece in enumerate(pieces):
+            if (
+                not (piece.isascii() and piece.isprintable() and len(piece) < longest)
+                or dialect.delimiter in piece
+            ):
+                id, text = piece[:2], _fitted(piece[2:], dialect) if fit else piece[2:]
+                pieces[at] = id + _carried(layout, id, text, dialect, longest)
+    whole = layout.code + fixed + dialect.delimiter.join([*pieces, ""])
     if sequence is not None:
         if type(sequence) is not int or not 0 <= sequence <= 9:
             raise refusal(layout, "sequence_number", "must be a whole number from 0 to 9")
-        parts.append(f"AY{sequence}")
-    whole = "".join(parts)
+        whole += f"AY{sequence}"
     if checksum or sequence is not None:
         whole += "AZ" + dialect.checksum(whole + "AZ")
     data = whole.encode(dialect.encoding)
@@ -171,7 +193,7 @@ def _unencodable(text: str, dialect: Dialect) -> str | None:
 
 
 def encode_unknown(code: Any, data: Any, dialect: Dialect) -> bytes:
-    if not isinstance(code, str) or not _ID.fullmatch(code) or code in LAYOUTS:
+    if not isinstance(code, str) or code not in _IDS or code in LAYOUTS:
         raise EncodeError(
             "message_code must be two letters or digits that SIP2 does not define", field="message_code"
         )

@@ -1,7 +1,10 @@
 """The nearest text that a device's character set can show."""
 
+import re
 import unicodedata
+from functools import lru_cache
 
+_NOT_ASCII = re.compile("[^\0-\x7f]")
 # Letters and marks that Unicode does not decompose.
 _PLAIN = dict(
     zip(
@@ -20,6 +23,7 @@ def _fits(text: str, encoding: str) -> bool:
     return True
 
 
+@lru_cache(4096)
 def _nearest(character: str, encoding: str) -> str:
     if _fits(character, encoding):
         return character
@@ -34,4 +38,4 @@ def fold(text: str, encoding: str) -> str:
     if text.isascii():
         return text
     text = unicodedata.normalize("NFC", text)
-    return text if _fits(text, encoding) else "".join(_nearest(character, encoding) for character in text)
+    return text if _fits(text, encoding) else _NOT_ASCII.sub(lambda one: _nearest(one[0], encoding), text)

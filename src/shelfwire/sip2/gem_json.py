@@ -152,19 +152,19 @@ def from_json(
     }:
         raise encoding.refusal(layout, "items", "must be an object of item lists")
     lists = dict(lists)
-    fixed = [_fixed_text(layout, field, rest, zones) for field in layout.fixed]
+    fixed = "".join(_fixed_text(layout, field, rest, zones) for field in layout.fixed)
     listed = []
     for id, field in sorted(layout.tagged.items()):
         source = lists if id in _ITEM_LISTS else rest
         if field.name in source:
-            listed += [(id, text) for text in _tagged_texts(layout, field, source.pop(field.name), zones)]
+            listed += [id + text for text in _tagged_texts(layout, field, source.pop(field.name), zones)]
         elif strict and id in layout.required:
             raise encoding.refusal(layout, field, "is required")
     unexpected = _unexpected(layout, rest.pop("unexpected_fields", []))
     sequence, checksum = _trailer(layout, rest)
     if rest:
         raise encoding.refusal(layout, str(next(iter(rest)))[:60], "is not a key of this message")
-    tagged = encoding.merge(listed, unexpected if extras else [])
+    tagged = encoding.merge(layout, listed, unexpected if extras else [])
     trailer = trailer and checksum
     return encoding.assemble(
         layout, fixed, tagged, dialect, sequence if trailer else None, trailer, longest=LONGEST_FRAME
@@ -224,7 +224,7 @@ def _moment(layout: Layout, field: Field, value: Any, zone_name: Any) -> datetim
     return moment.replace(tzinfo=zone) if zone and _offset_text(zone.utcoffset(None)) == offset else moment
 
 
-def _unexpected(layout: Layout, given: Any) -> list[tuple[str, str]]:
+def _unexpected(layout: Layout, given: Any) -> list[str]:
     if not isinstance(given, list) or not all(
         isinstance(one, dict) and set(one) == {"code", "value"} for one in given
     ):

@@ -57,7 +57,7 @@ def choice(written: Mapping[str, bool | None], also_read: Mapping[str, bool] | N
         accepted=f"[{''.join(readable)}]",
         width=1,
         read=readable.__getitem__,
-        write=lambda value: letter_of[_checked(value, bool, type(None))],
+        write=lambda value: letter_of[value if type(value) is bool else _checked(value, bool, type(None))],
     )
 
 
@@ -68,12 +68,14 @@ def _read_number(text: str) -> int:
 
 
 def number(width: int, *, standard: str = "", blank: bool = False) -> Kind:
+    limit, pattern = 10**width, f"%0{width}d"
+
     def write(value: Any) -> str:
         if value is None and blank:
             return " " * width
-        if not 0 <= _checked(value, int) < 10**width:
+        if not 0 <= (value if type(value) is int else int(_checked(value, int))) < limit:
             raise ValueError
-        return f"{value:0{width}d}"
+        return pattern % (value,)
 
     def read_or_blank(text: str) -> int | None:
         return None if text.isspace() else int(text)
@@ -97,9 +99,9 @@ def code(width: int, words: str, standard: str, accepted: str = "") -> Kind:
     fits = re.compile(accepted or standard).fullmatch
 
     def check(value: Any) -> str:
-        if not fits(_text(value)):
+        if not fits(text := _text(value)):
             raise ValueError
-        return _text(value)
+        return text
 
     return Kind(
         on_wire=words,
@@ -158,7 +160,7 @@ def _read_amount(text: str) -> Decimal:
 
 
 def _write_amount(value: Any) -> str:
-    amount = Decimal(_checked(value, Decimal, int))
+    amount = value if type(value) is Decimal else Decimal(_checked(value, Decimal, int))
     if not amount.is_finite() or abs(amount.adjusted()) > LONGEST_VALUE:
         raise ValueError
     return f"{amount:f}"
@@ -171,7 +173,7 @@ def _write_count(value: Any) -> str:
 
 
 def _write_timestamp(value: Any) -> str:
-    return timestamps.write(_checked(value, datetime))
+    return timestamps.write(value if type(value) is datetime else _checked(value, datetime))
 
 
 _ANY_TEXT = f"(?s:.{{0,{LONGEST_VALUE}}})"

@@ -29,9 +29,15 @@ class Layout:
             id: (intern(field.name), None if field.kind is TEXT else field.kind.read, field.repeats)
             for id, field in self.tagged.items()
         }
-        # And for the encoder's.
+        # And for the encoder's. The last is the value that is left out, if there is one.
+        self.fixed_writers = [field.kind.write for field in self.fixed]
         self.writers = [
-            (id, field, field.name, field.kind is TEXT, id in self.required)
+            (
+                id,
+                field,
+                field.kind is TEXT and not field.repeats,
+                () if field.repeats else ... if id in self.required else None,
+            )
             for id, field in self.tagged.items()
         ]
 

@@ -64,15 +64,13 @@ def _copy(source: Store, old: sa.Connection, target: Store, new: sa.Connection, 
 
 def back_up(settings: Settings, path: Path, report: Report) -> dict[str, int]:
     """The store at one moment, and at its own revision. An earlier file stays until this one is whole."""
-    if not (settings.database or (settings.folder / FILE_NAME).exists()):
-        raise StoreError(f"there is no store in {settings.folder}; name the data folder with --data")
     if path.resolve().parent == settings.folder.resolve() and path.name.startswith(FILE_NAME):
         raise StoreError(f"{path} would be taken for the store itself; choose another name")
     if not path.parent.is_dir():
         raise StoreError(f"there is no folder {path.parent}")
     if path.exists() and not path.is_file():
         raise StoreError(f"{path} is not a plain file")
-    with Store(settings, revision=None) as store, _scratch(path.parent) as draft:
+    with Store.existing(settings, revision=None) as store, _scratch(path.parent) as draft:
         with store.reading() as db:
             if not migrate.revision(db):
                 raise StoreError(f"{store.name} holds no store")

@@ -29,8 +29,8 @@ class Database(ABC):
     faults: type[Exception]  # what its driver raises
 
     @abstractmethod
-    def turn(self, *, is_patient: bool) -> AbstractContextManager[object]:
-        """Wait to write, before a connection is taken. Raises Busy."""
+    def turn(self, deadline: float) -> AbstractContextManager[object]:
+        """Wait to write, before a connection is taken. Raises Busy at this `time.monotonic`."""
 
     @abstractmethod
     def beginning(self, *, bulk: bool, is_patient: bool) -> str:

@@ -3,7 +3,8 @@
 import hashlib
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,6 +19,7 @@ from shelfwire.store.postgres import Postgres
 from shelfwire.store.sqlite import FILE_NAME, Sqlite
 
 _MOST_IDLE = 8
+_PATIENT_SECONDS = 24 * 3600
 
 
 class CommitInDoubt(StoreError, OutcomeUnknownError):
@@ -49,16 +51,60 @@ class _Borrowed:
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         db, faults = self._db, (sa.exc.DBAPIError, self._database.faults)
-        has_failed = isinstance(error, (*faults, CommitInDoubt, KeyboardInterrupt))
-        if not has_failed and not db.invalidated and len(self._idle) < _MOST_IDLE:
-            with suppress(*faults):
+        has_failed = error and isinstance(error, (*faults, KeyboardInterrupt))
+        if not (has_failed or db.invalidated) and len(self._idle) < _MOST_IDLE:
+            try:
                 if db.in_transaction():
                     db.rollback()
+            except faults:
+                pass
+            else:
                 self._idle.append(db)
                 return
         db.invalidate()  # closing it rolls back
         if isinstance(error, faults):
             raise StoreError(f"{self._database.name}: {cause(error)}") from None
+
+
+class _Group:
+    """Each block is a savepoint in one transaction, which begins with the first."""
+
+    def __init__(self, store: "Store", stack: ExitStack) -> None:
+        self.store, self._stack = store, stack
+        self.fault: StoreError | None = None
+        self._db: sa.Connection | None = None
+
+    def __enter__(self) -> sa.Connection:
+        if self.fault:
+            raise self.fault
+        try:
+            self._db = self._db or self._stack.enter_context(self.store.transaction())
+        except StoreError as error:
+            self.fault = error
+            raise
+        self._run("SAVEPOINT one")
+        return self._db
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, (sa.exc.DBAPIError, self.store.database.faults)):
+            self._fail(error)  # SQLite may have rolled back the whole
+        if error:
+            self._run("ROLLBACK TO one")
+        self._run("RELEASE one")
+
+    def _run(self, sql: str) -> None:
+        driver: Any = self._db and self._db.connection.dbapi_connection
+        try:
+            driver.execute(sql)
+        except self.store.database.faults as error:
+            self._fail(error)
+
+    def _fail(self, error: BaseException) -> None:
+        self.fault = StoreError(f"{self.store.name}: {cause(error)}")
+        raise self.fault from None
+
+
+_group: ContextVar[_Group | None] = ContextVar("group", default=None)
 
 
 class Store:
@@ -89,6 +135,13 @@ class Store:
             self.close()
             raise
 
+    @classmethod
+    def existing(cls, settings: Settings, *, revision: str | None = "head") -> Self:
+        """For a copy or an export, which a mistyped folder would leave empty."""
+        if not (settings.database or (settings.folder / FILE_NAME).exists()):
+            raise StoreError(f"there is no store in {settings.folder}; name the data folder with --data")
+        return cls(settings, revision=revision)
+
     def reading(self) -> AbstractContextManager[sa.Connection]:
         """Each statement sees what is committed by then."""
         if not self.is_sqlite:
@@ -104,12 +157,22 @@ class Store:
             )
             yield db
 
-    @contextmanager
-    def writing(self, *, bulk: bool = False, is_patient: bool = False) -> Iterator[sa.Connection]:
+    def writing(
+        self, *, bulk: bool = False, is_patient: bool = False
+    ) -> AbstractContextManager[sa.Connection]:
         """One transaction, on disk when the block ends. A bulk writer is alone on PostgreSQL too."""
-        lanes.needs(lanes.Lane.WAITING)
+        lanes.needs(lanes.Lane.WRITING)
+        group = _group.get()
+        return group if group and group.store is self else self.transaction(bulk=bulk, is_patient=is_patient)
+
+    @contextmanager
+    def transaction(self, *, bulk: bool = False, is_patient: bool = False) -> Iterator[sa.Connection]:
+        """`writing`, even inside `together`."""
         database = self.database
-        with database.turn(is_patient=is_patient), _Borrowed(database, self._writers) as db:
+        deadline = max(
+            lanes.deadline(_PATIENT_SECONDS if is_patient else WAIT_SECONDS), time.monotonic() + 0.1
+        )
+        with database.turn(deadline), _Borrowed(database, self._writers) as db:
             driver: Any = db.connection.dbapi_connection
             with db.begin():  # so that SQLAlchemy knows, and rolls back
                 driver.execute(database.beginning(bulk=bulk, is_patient=is_patient))
@@ -123,6 +186,18 @@ class Store:
                     raise
 
     @contextmanager
+    def together(self) -> Iterator[None]:
+        """This thread's writes share one commit, at the block's end. If that raises, none of them counts.
+
+        For SQLite, where writers take turns anyway. On PostgreSQL their locks would add up to deadlocks.
+        """
+        with ExitStack() as stack:
+            stack.callback(_group.reset, _group.set(group := _Group(self, stack)))
+            yield
+            if group.fault:
+                raise group.fault
+
+    @contextmanager
     def alone(self, name: str, seconds: float = WAIT_SECONDS) -> Iterator[None]:
         """A lock among threads, processes and nodes, for work that spans transactions. Raises Busy."""
         key, deadline = hashlib.blake2b(name.encode(), digest_size=8).digest(), time.monotonic() + seconds
@@ -134,6 +209,12 @@ class Store:
             if time.monotonic() >= deadline:
                 raise Busy(f"{name} is busy; please try again")
             time.sleep(0.01)
+
+    def tidy(self) -> None:
+        """Work that would otherwise fall to some writer, and hold up its device."""
+        if self.is_sqlite:
+            with self.reading() as db:
+                db.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").all()
 
     def is_reachable(self) -> bool:
         try:

@@ -49,16 +49,17 @@ def _accepts(hold: Any) -> sa.ColumnElement[bool]:
     )
 
 
+_NEVER_READ = ("part", "note", "price", "created_at", "location_id")  # each column costs time
 _other = holds.alias("other")
 _ITEMS = (
     select(
-        items,
+        *[column for column in items.c if column.name not in _NEVER_READ],
         records.c.title,
         records.c.author,
         locations.c.name.label("location"),
         loans.c.id.label("loan_id"),
         loans.c.library_id.label("lender_id"),
-        *[loans.c[name] for name in ("patron_id", "lent_at", "due", "renewals", "recalled_at")],
+        *[loans.c[name] for name in ("patron_id", "due", "renewals", "recalled_at")],
         *[loans.c[name] for name in ("changed_at", "previous_due")],
         select(func.count())
         .where(_accepts(_other), is_active(_other), _other.c.status == HoldStatus.WAITING.value)
@@ -75,7 +76,15 @@ _ITEMS = (
 )
 _ITEM = Prepared(_ITEMS.where(items.c.barcode == bindparam("barcode")))
 _COPIES = Prepared(_ITEMS.where(items.c.record_id == _ID).order_by(items.c.library_id, items.c.id))
-_LOANS = Prepared(_ITEMS.where(loans.c.patron_id == _ID).order_by(loans.c.due, loans.c.id))
+_LENT = Prepared(_ITEMS.where(loans.c.patron_id == _ID).order_by(loans.c.due, loans.c.id))
+_LOANS = Prepared(
+    select(items.c.barcode, items.c.type, records.c.title, loans.c.library_id.label("lender_id"))
+    .add_columns(loans.c.due, loans.c.renewals, loans.c.recalled_at)
+    .join_from(loans, items)
+    .join(records)
+    .where(loans.c.patron_id == _ID, _IS_OPEN)
+    .order_by(loans.c.due, loans.c.id)
+)
 
 _copy = items.alias("copy")
 _HOLDS = (
@@ -123,9 +132,18 @@ _FEES = Prepared(
     .where(fees.c.patron_id == _ID, fees.c.owed > 0)
     .order_by(fees.c.id)
 )
-_PATRON = Prepared(patrons.select().where(patrons.c.barcode == bindparam("barcode")))
-_PATRON_BY_ID = Prepared(patrons.select().where(patrons.c.id == _ID))
-_LOCKED_PATRON = Prepared(patrons.select().where(patrons.c.id == _ID).with_for_update(key_share=True))
+# Most patrons lack most lists, and asking that here is much cheaper than asking for each list.
+_PATRONS = select(
+    patrons,
+    sa.exists().where(loans.c.patron_id == patrons.c.id).label("may_have_loans"),
+    sa.exists().where(holds.c.patron_id == patrons.c.id).label("may_have_holds"),
+    sa.exists().where(fees.c.patron_id == patrons.c.id).label("may_have_fees"),
+)
+_PATRON = Prepared(_PATRONS.where(patrons.c.barcode == bindparam("barcode")))
+_PATRON_BY_ID = Prepared(_PATRONS.where(patrons.c.id == _ID))
+_LOCKED_PATRON = Prepared(
+    select(patrons.c.id).where(patrons.c.barcode == bindparam("barcode")).with_for_update(key_share=True)
+)
 _RECORD_OF = select(items.c.record_id).where(items.c.barcode == bindparam("barcode")).scalar_subquery()
 _LOCKED_RECORD = Prepared(
     select(records.c.id).where(records.c.id == _RECORD_OF).with_for_update(key_share=True)
@@ -152,13 +170,13 @@ def patron(db: sa.Connection, barcode: str) -> Row | None:
     return _PATRON.first(db, barcode=barcode)
 
 
+def lock_patron(db: sa.Connection, barcode: str) -> None:
+    if rows.is_shared(db):
+        _LOCKED_PATRON.run(db, barcode=barcode)
+
+
 def patron_by_id(db: sa.Connection, id: int) -> Row:
     return _PATRON_BY_ID.run(db, id=id)[0]
-
-
-def locked_patron(db: sa.Connection, id: int) -> Row:
-    """As `rows.lock` would leave it."""
-    return _LOCKED_PATRON.run(db, id=id)[0]
 
 
 def item(db: sa.Connection, barcode: str, now: datetime) -> Row | None:
@@ -176,7 +194,12 @@ def copies(db: sa.Connection, record_id: int, now: datetime) -> list[Row]:
 
 
 def items_lent_to(db: sa.Connection, patron_id: int, now: datetime) -> list[Row]:
-    return _LOANS.run(db, id=patron_id, now=now)
+    return _LENT.run(db, id=patron_id, now=now)
+
+
+def loans_of(db: sa.Connection, patron_id: int) -> list[Row]:
+    """Only as much of each item as a list of loans shows."""
+    return _LOANS.run(db, id=patron_id)
 
 
 def last_returned_loan(db: sa.Connection, item_id: int) -> Row | None:

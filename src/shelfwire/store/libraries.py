@@ -1,6 +1,6 @@
 """The tree of libraries, and the shelving locations in them."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from datetime import date, datetime, time
 from zoneinfo import ZoneInfo
 
@@ -21,6 +21,12 @@ class Libraries:
         self._ids = {row.code.casefold(): row.id for row in self.by_id.values()}
         self._default_zone = default_zone
         self._fresh = fresh
+        self._lineages: dict[int | None, tuple[int, ...]] = {}
+        self._zones: dict[int | None, ZoneInfo | None] = {}
+
+    def are(self, found: list[rows.Row]) -> bool:
+        """Whether it is still right, so that what it has worked out can be kept."""
+        return found == list(self.by_id.values())
 
     def _row(self, id: int) -> rows.Row:
         if id not in self.by_id:
@@ -32,13 +38,17 @@ class Libraries:
         return self._ids.get(code.strip().casefold())
 
     def code(self, id: int | None) -> str:
-        return "" if id is None else str(self._row(id).code)
+        return "" if id is None else (self.by_id.get(id) or self._row(id)).code
 
-    def lineage(self, id: int | None) -> Iterator[int]:
+    def lineage(self, id: int | None) -> tuple[int, ...]:
         """The library, its parent, and so on up."""
-        while id is not None:
-            yield id
-            id = self._row(id).parent_id
+        if id not in self._lineages:
+            found, above = [], id
+            while above is not None:
+                found.append(above)
+                above = self._row(above).parent_id
+            self._lineages[id] = tuple(found)
+        return self._lineages[id]
 
     def covers(self, id: int | None, other: int | None) -> bool:
         """Whether `other` is the library, or below it."""
@@ -49,8 +59,10 @@ class Libraries:
         return frozenset(one for one in self.by_id if id in self.lineage(one))
 
     def zone(self, id: int | None) -> ZoneInfo | None:
-        names = (self._row(one).timezone for one in self.lineage(id))
-        return time_zone(next(filter(None, names), self._default_zone))
+        if id not in self._zones:
+            names = (self._row(one).timezone for one in self.lineage(id))
+            self._zones[id] = time_zone(next(filter(None, names), self._default_zone))
+        return self._zones[id]
 
     def local(self, id: int | None, moment: datetime) -> datetime:
         """The moment on this library's clock. One with no zone is taken to be on that clock already."""

@@ -2,6 +2,7 @@
 
 import select
 import threading
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -55,8 +56,8 @@ class Postgres(Database):
         self._writers = threading.Semaphore(_MOST_WRITERS)
 
     @contextmanager
-    def turn(self, *, is_patient: bool) -> Iterator[None]:
-        if not self._writers.acquire(timeout=None if is_patient else WAIT_SECONDS):
+    def turn(self, deadline: float) -> Iterator[None]:
+        if not self._writers.acquire(timeout=max(0, deadline - time.monotonic())):
             raise Busy(f"{self.name}: other writers have kept it for over {WAIT_SECONDS} seconds")
         try:
             yield

@@ -25,6 +25,7 @@ FILE_NAME = "shelfwire.sqlite3"
 _SETTINGS = (
     "synchronous = FULL",
     "foreign_keys = ON",
+    "cache_size = -8192",  # in KiB: room for the upper levels of a large store's tables
     "temp_store = MEMORY",  # each row that fires a trigger needs a little journal of its own
     "wal_autocheckpoint = 8000",  # a load rewrites the same pages batch after batch, so copy them less often
 )
@@ -84,13 +85,12 @@ class Sqlite(Database):
                 return
 
     @contextmanager
-    def turn(self, *, is_patient: bool) -> Iterator[None]:
+    def turn(self, deadline: float) -> Iterator[None]:
         """SQLite's own wait sleeps for up to 100 ms at a time, and a busy writer never lets it in.
 
         So a process first becomes the next in line. The writer has to do that too before it writes again.
         """
-        deadline = time.monotonic() + (threading.TIMEOUT_MAX if is_patient else WAIT_SECONDS)
-        if not self._one_thread.acquire(timeout=-1 if is_patient else WAIT_SECONDS):
+        if not self._one_thread.acquire(timeout=max(0, deadline - time.monotonic())):
             raise self._busy()
         try:
             with _opened(self._writer) as writer:

@@ -1,7 +1,9 @@
 """The tables as they are now. A change here needs a migration; a test compares the two."""
 
+from collections.abc import Callable
 from datetime import UTC, datetime
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import sqlalchemy as sa
@@ -9,16 +11,31 @@ from sqlalchemy import Column, ForeignKey, Index, Table, Text
 
 
 class Moment(sa.TypeDecorator[datetime]):
-    """Stored in UTC."""
+    """Stored in UTC, as SQLAlchemy's DateTime would. It converts in one step, to be quick."""
 
     impl = sa.DateTime
     cache_ok = True
 
-    def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
-        return value and value.astimezone(UTC).replace(tzinfo=None)
+    def bind_processor(self, dialect: sa.Dialect) -> Callable[[Any], Any]:
+        return _moment_as_text if dialect.name == "sqlite" else _moment_without_zone
 
-    def process_result_value(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
-        return value and value.replace(tzinfo=UTC)
+    def result_processor(self, dialect: sa.Dialect, coltype: object) -> Callable[[Any], Any]:
+        if dialect.name == "sqlite":
+            return lambda text: text and datetime.fromisoformat(text + "Z")
+        return lambda moment: moment and moment.replace(tzinfo=UTC)
+
+
+def _moment_without_zone(moment: datetime | None) -> datetime | None:
+    return moment and moment.astimezone(UTC).replace(tzinfo=None)
+
+
+def _moment_as_text(moment: datetime | None) -> str | None:
+    return None if moment is None else _utc_as_text(moment.astimezone(UTC))
+
+
+@lru_cache(16)  # a request binds its own time again and again
+def _utc_as_text(moment: datetime) -> str:
+    return moment.isoformat(" ", "microseconds")[:-6]
 
 
 class Money(sa.TypeDecorator[Decimal]):

@@ -8,8 +8,6 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any, Literal
 
-from msgspec.structs import replace
-
 from shelfwire import lanes, passwords
 from shelfwire.backends.local import arrivals, fees, holds, loans, patrons, returns, stock
 from shelfwire.backends.local.standing import as_patron, standing
@@ -68,33 +66,36 @@ class LocalBackend(Backend):
 
     def _tree(self) -> Libraries:
         if self._libraries is None or time.monotonic() - self._libraries_read_at > _LIBRARIES_FRESH_FOR:
-            self._libraries = Libraries(self._library_rows(), self._rules.timezone, self._library_rows)
+            found = self._library_rows()
+            if not (self._libraries and self._libraries.are(found)):
+                self._libraries = Libraries(found, self._rules.timezone, self._library_rows)
             self._libraries_read_at = time.monotonic()
         return self._libraries
 
-    @contextmanager
-    def _visit(self, desk: Desk, *, writing: bool, alone: bool = False) -> Iterator[Visit]:
+    def _visit(self, desk: Desk, *, writing: bool, alone: bool = False) -> Visit:
         """`alone` is for adding and removing, where there is no row yet to lock."""
         libraries = self._tree()
         place = desk_library(desk, libraries) if desk.role != "device" else None
         if place is not None and not reaches(desk, libraries, place):
             raise Refused(Reason.NOT_PERMITTED)
-        with self._store.writing(bulk=alone) if writing else self._store.reading() as db:
-            yield Visit(db, self._clock(), desk, libraries, self._rules)
+        access = self._store.writing(bulk=alone) if writing else self._store.reading()
+        return Visit(access, self._clock, desk, libraries, self._rules)
 
-    def _identify(self, desk: Desk, card: Card, *, offline: bool = False) -> tuple[Row, Reason | None]:
+    def _identify(self, desk: Desk, card: Card) -> tuple[Row, Reason | None]:
         """The patron, and why the card does not open the account. No transaction is open while hashing."""
         with self._store.reading() as db:
             patron = lending.patron(db, card.barcode.strip())
         if patron is None or not reaches(desk, self._tree(), patron.library_id):
             raise Refused(Reason.UNKNOWN_PATRON)
-        now = self._clock()
-        if self._lockouts.is_locked(patron, now) and (card.pin or not offline):
-            return patron, Reason.LOCKED_OUT
+        return patron, self._denial(desk, card, patron)
+
+    def _denial(self, desk: Desk, card: Card, patron: Row, *, offline: bool = False) -> Reason | None:
+        if patron.failures and self._lockouts.is_locked(patron, self._clock()) and (card.pin or not offline):
+            return Reason.LOCKED_OUT
         if not card.pin:
-            return patron, None if desk.allow_empty_pin else Reason.PIN_REQUIRED
-        is_right = self._lockouts.attempt(patron, now, lambda: self._check_pin(patron, card.pin))
-        return patron, None if is_right else Reason.WRONG_PIN
+            return None if desk.allow_empty_pin else Reason.PIN_REQUIRED
+        is_right = self._lockouts.attempt(patron, self._clock(), lambda: self._check_pin(patron, card.pin))
+        return None if is_right else Reason.WRONG_PIN
 
     def _check_pin(self, patron: Row, pin: str) -> bool:
         if self._authenticator is None:
@@ -110,11 +111,14 @@ class LocalBackend(Backend):
 
     @contextmanager
     def _acting_for(self, desk: Desk, card: Card, *, offline: bool = False) -> Iterator[tuple[Visit, Row]]:
-        patron, denied = self._identify(desk, card, offline=offline)
-        if denied:
+        if card.pin and (denied := self._identify(desk, card)[1]):
             raise Refused(denied)
         with self._visit(desk, writing=True) as visit:
-            yield visit, lending.locked_patron(visit.db, patron.id)
+            lending.lock_patron(visit.db, card.barcode.strip())
+            patron = visit.patron(card.barcode)
+            if not card.pin and (denied := self._denial(desk, card, patron, offline=offline)):
+                raise Refused(denied)
+            yield visit, patron
 
     def now(self, desk: Desk) -> datetime:
         libraries = self._tree()
@@ -123,8 +127,8 @@ class LocalBackend(Backend):
     def patron(self, desk: Desk, card: Card) -> Standing:
         patron, denied = self._identify(desk, card)
         with self._visit(desk, writing=False) as visit:
-            account = standing(visit, patron)
-        return closed(account, denied) if denied else replace(account, pin_valid=bool(card.pin))
+            account = standing(visit, patron, pin_valid=bool(card.pin) and not denied)
+        return closed(account, denied) if denied else account
 
     def block_patron(self, desk: Desk, barcode: str, *, message: str, card_retained: bool) -> Standing:
         with self._visit(desk, writing=True) as visit:
@@ -138,9 +142,7 @@ class LocalBackend(Backend):
             if denied:
                 return closed(standing(visit, patron), denied)
             rows.change(visit.db, tables.patrons, patron.id, block=None, card_retained=False)
-            return replace(
-                standing(visit, lending.patron_by_id(visit.db, patron.id)), pin_valid=bool(card.pin)
-            )
+            return standing(visit, lending.patron_by_id(visit.db, patron.id), pin_valid=bool(card.pin))
 
     def item(self, desk: Desk, barcode: str) -> Item:
         with self._visit(desk, writing=False) as visit:

@@ -20,11 +20,12 @@ def checkout(visit: Visit, patron: Row, barcode: str, *, may_renew: bool, undo_c
         if not may_renew:
             raise Refused(Reason.ALREADY_LENT, title=item.title)
         return _renew(visit, patron, item, standing(visit, patron))
-    if not (undo_checkin and returns.undo(visit, patron, item)):
-        _check_patron(visit, patron, item)
-        _check_item(visit, patron, item)
-        _lend(visit, patron, item, visit.now, _due(visit, patron, item, visit.now))
-    return visit.as_loan(visit.item(barcode))
+    if undo_checkin and returns.undo(visit, patron, item):
+        return visit.as_loan(visit.item(barcode))
+    _check_patron(visit, patron, item)
+    _check_item(visit, patron, item)
+    _lend(visit, patron, item, visit.now, due := _due(visit, patron, item, visit.now))
+    return Loan(item=item.barcode, title=item.title, item_type=item.type, due=due, overdue=due < visit.now)
 
 
 def record_offline(
@@ -139,7 +140,8 @@ def _lend(visit: Visit, patron: Row, item: Row, at: datetime, due: datetime) -> 
     db, here = visit.db, visit.place_for(item)
     if item.loan_id:
         returns.end_loan(visit, item, at)
-    own = [hold for hold in lending.holds_of(db, patron.id, visit.now) if _fills(item, hold)]
+    holds = lending.holds_of(db, patron.id, visit.now) if patron.may_have_holds else []
+    own = [hold for hold in holds if _fills(item, hold)]
     lending.release(db, item.id, visit.now)
     if own:
         hold = next((hold for hold in own if hold.captured_id == item.id), own[0])

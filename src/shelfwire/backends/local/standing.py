@@ -1,12 +1,15 @@
 """A patron's account, and what it blocks."""
 
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
 from shelfwire.backends.local.visit import Visit
-from shelfwire.circulation import Fee, FeeType, Patron, Reason, Standing
+from shelfwire.circulation import Fee, FeeType, Loan, Patron, Reason, Standing
+from shelfwire.config.lending import Policy
 from shelfwire.store import Row, lending
 from shelfwire.store.libraries import Libraries
 
+_NOTHING = Decimal("0.00")
 # In the order in which they are given as the reason.
 _BLOCKS_ALL = (Reason.CARD_BLOCKED, Reason.CARD_EXPIRED, Reason.OWES_TOO_MUCH)
 BLOCKS_RENEWAL = _BLOCKS_ALL  # renewing is how a patron clears overdue items
@@ -43,23 +46,36 @@ def _as_fee(visit: Visit, patron: Row, fee: Row) -> Fee:
     )
 
 
-def standing(visit: Visit, patron: Row) -> Standing:
-    loans = tuple(map(visit.as_loan, lending.items_lent_to(visit.db, patron.id, visit.now)))
-    holds = tuple(map(visit.as_hold, lending.holds_of(visit.db, patron.id, visit.now)))
-    fees = tuple(_as_fee(visit, patron, fee) for fee in lending.fees_of(visit.db, patron.id))
-    owed = sum((fee.owed for fee in fees), Decimal("0.00"))
-    policy = visit.policy(patron)
-    applies = {
-        Reason.CARD_BLOCKED: patron.block is not None,
-        Reason.CARD_EXPIRED: patron.expires and patron.expires < visit.today(patron.library_id),
-        Reason.OWES_TOO_MUCH: owed > policy.max_owed,
-        Reason.TOO_MANY_OVERDUE: sum(loan.overdue for loan in loans) > policy.max_overdue,
-        Reason.TOO_MANY_LOANS: len(loans) >= policy.max_loans,
-        Reason.TOO_MANY_HOLDS: len(holds) >= policy.max_holds,
-    }
-    blocks = frozenset(reason for reason, holds_true in applies.items() if holds_true)
+def _blocks(
+    visit: Visit, patron: Row, policy: Policy, loans: Sequence[Loan], holds: int, owed: Decimal
+) -> Iterator[Reason]:
+    if patron.block is not None:
+        yield Reason.CARD_BLOCKED
+    if patron.expires and patron.expires < visit.today(patron.library_id):
+        yield Reason.CARD_EXPIRED
+    if owed > policy.max_owed:
+        yield Reason.OWES_TOO_MUCH
+    if len(loans) > policy.max_overdue and sum(loan.overdue for loan in loans) > policy.max_overdue:
+        yield Reason.TOO_MANY_OVERDUE
+    if len(loans) >= policy.max_loans:
+        yield Reason.TOO_MANY_LOANS
+    if holds >= policy.max_holds:
+        yield Reason.TOO_MANY_HOLDS
+
+
+def standing(visit: Visit, patron: Row, *, pin_valid: bool = False) -> Standing:
+    """`patron` must have been read since the last change to its lists."""
+    db, id, policy = visit.db, patron.id, visit.policy(patron)
+    loans = tuple(map(visit.as_loan, lending.loans_of(db, id))) if patron.may_have_loans else ()
+    holds = tuple(map(visit.as_hold, lending.holds_of(db, id, visit.now))) if patron.may_have_holds else ()
+    fees = (
+        tuple(_as_fee(visit, patron, fee) for fee in lending.fees_of(db, id)) if patron.may_have_fees else ()
+    )
+    owed = sum((fee.owed for fee in fees), _NOTHING) if fees else _NOTHING
+    blocks = frozenset(_blocks(visit, patron, policy, loans, len(holds), owed))
     return Standing(
         patron=as_patron(patron, visit.libraries),
+        pin_valid=pin_valid,
         blocks=blocks,
         may_borrow=blocks.isdisjoint(BLOCKS_LOAN),
         may_renew=blocks.isdisjoint(BLOCKS_RENEWAL),

@@ -1,7 +1,9 @@
 """One request's view of the store: a connection, a moment and a desk."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from datetime import date, datetime
-from functools import cached_property
+from typing import Any, Self
 
 from shelfwire import identifiers
 from shelfwire.circulation import Desk, Hold, HoldStatus, Item, ItemStatus, Loan, Reason, Reference, Refused
@@ -12,15 +14,27 @@ from shelfwire.store.libraries import Libraries
 
 class Visit:
     def __init__(
-        self, db: Connection, now: datetime, desk: Desk, libraries: Libraries, rules: Lending
+        self,
+        access: AbstractContextManager[Connection],
+        clock: Callable[[], datetime],
+        desk: Desk,
+        libraries: Libraries,
+        rules: Lending,
     ) -> None:
-        self.db = db
-        self.now = now
+        self._access, self._clock = access, clock
         self.desk = desk
         self.libraries = libraries
         self.rules = rules
 
-    @cached_property
+    def __enter__(self) -> Self:
+        self.db = self._access.__enter__()
+        self.now = self._clock()
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._access.__exit__(*exception)
+
+    @property
     def here(self) -> int | None:
         return desk_library(self.desk, self.libraries)
 
@@ -33,7 +47,7 @@ class Visit:
         return int(item.library_id) if self.here is None or is_above else self.here
 
     def reaches(self, *libraries: int | None) -> bool:
-        return any(reaches(self.desk, self.libraries, one) for one in libraries)
+        return self.desk.role == "device" or any(reaches(self.desk, self.libraries, one) for one in libraries)
 
     def reaches_item(self, item: Row) -> bool:
         return self.reaches(item.library_id, item.seen_at_id, item.destination_id) or bool(
@@ -182,10 +196,8 @@ def reaches(desk: Desk, libraries: Libraries, library: int | None) -> bool:
 def desk_library(desk: Desk, libraries: Libraries) -> int | None:
     """Devices often name the whole consortium, which says less than the account's own library does."""
     own = libraries.id(desk.library)
-    named = (libraries.id(place) for place in desk.named_places)
-    broader = list(libraries.lineage(own))[1:]
-    for id in named:
-        if id is not None and id not in broader:
+    for place in desk.named_places:
+        if place and (id := libraries.id(place)) is not None and id not in libraries.lineage(own)[1:]:
             return id
     # An account that several branches share is placed by the institution in its requests.
     institution = libraries.id(desk.institution)

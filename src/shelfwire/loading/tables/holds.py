@@ -14,6 +14,10 @@ COLUMNS = {
     "pickup": Column(cells.identifier, "pickuplibrary pickuplocation"),
     "record": Column(cells.whole_number, "recordid"),
     "item": Column(cells.identifier, "itembarcode"),
+    "only_from": Column(cells.identifier),
+    "wanted_until": Column("date"),
+    "set_aside": Column(cells.identifier),
+    "ready_until": Column("date"),
 }
 
 
@@ -24,12 +28,23 @@ def load(job: Job, entries: list[Entry]) -> None:
     records = {row.id for row in rows.having(job.db, tables.records.c.id, named, "id")}
     active = lending.active_holds(job.db, [patron.id for patron in patrons.values()], job.now)
     stored = {(row.patron_id, row.record_id, row.item_id): row for row in active}
+    copies = job.by_barcode(tables.items, entries, "set_aside")
+    ids = [copy.id for copy in copies.values()]
+    taken = {row.item_id for row in rows.having(job.db, tables.loans.c.item_id, ids) if not row.returned_at}
+    taken |= {
+        row.captured_id
+        for row in rows.having(job.db, tables.holds.c.captured_id, ids)
+        if row.status != lending.FILLED
+    }
     first: dict[object, Entry] = {}
     wanted: list[tuple[Row | None, dict[str, Any]]] = []
     for entry in entries:
         job.require(entry, *KEYS)
         item, patron = job.linked(entry, "item", items), job.linked(entry, "patron", patrons)
         pickup, record = job.library_id(entry, "pickup"), entry.values.get("record")
+        branch, copy = job.library_id(entry, "only_from"), job.linked(entry, "set_aside", copies)
+        if copy and copy.record_id != (item.record_id if item else record):
+            job.reject(entry, "set_aside", f"{copy.barcode} is not a copy of the hold's record")
         if record and record not in records:
             job.reject(entry, "record", f"there is no record {record}; import records first")
         elif record and item and item.record_id != record:
@@ -47,10 +62,21 @@ def load(job: Job, entries: list[Entry]) -> None:
             wanted.append((row, {} if row.captured_id else {"pickup_id": pickup}))
         else:
             values = dict(zip(("patron_id", "record_id", "item_id"), key, strict=True))
-            wanted.append(
-                (
-                    None,
-                    values | {"pickup_id": pickup, "status": HoldStatus.WAITING.value, "placed_at": job.now},
-                )
-            )
+            values |= {"pickup_id": pickup, "branch_id": branch, "placed_at": job.now}
+            values["expires_at"] = job.end_of(pickup, entry.values.get("wanted_until"))
+            # A copy that has since gone to somebody else leaves the hold waiting.
+            copy_id = copy.id if copy and copy.id not in taken else None
+            taken.add(copy_id)
+            wanted.append((None, values | _progress(job, entry, pickup, copy_id)))
     job.store(tables.holds, wanted)
+
+
+def _progress(job: Job, entry: Entry, pickup: int | None, copy_id: int | None) -> dict[str, Any]:
+    until = job.end_of(pickup, entry.values.get("ready_until")) if copy_id else None
+    status = HoldStatus.READY if until else HoldStatus.IN_TRANSIT if copy_id else HoldStatus.WAITING
+    return {
+        "status": status.value,
+        "captured_id": copy_id,
+        "shelf_until": until,
+        "ready_at": until and job.now,
+    }

@@ -27,6 +27,7 @@ COLUMNS = {
     "price": Column(cells.money),
     "part": Column(),
     "note": Column(cells.lines, "notes"),
+    "in_transit_to": Column(cells.identifier),
     STAT: Column(),
 }
 _AS_THEY_ARE = "barcode call_number call_number_prefix call_number_suffix type price part note"
@@ -44,6 +45,9 @@ def load(job: Job, entries: list[Entry]) -> None:
         values["library_id"] = job.library_id(entry, "library") or (row and row.library_id)
         values["record_id"] = finder.find(entry, row)
         values["status"] = _status(entry.values.get("status"), row)
+        destination = job.library_id(entry, "in_transit_to")
+        if row is None:
+            values["destination_id"] = destination if values["status"] == ItemStatus.IN_TRANSIT else None
         if job.is_good(entry):
             good.append((entry, row, values if row else values | {"created_at": job.now}))
 
@@ -134,7 +138,8 @@ class _RecordFinder:
             if ids:
                 return ids[0]
         if cell("title"):
-            return row.record_id if row and self._sources[row.record_id] != brief.SOURCE else None
+            is_kept = row and (row.record_id < 0 or self._sources[row.record_id] != brief.SOURCE)
+            return row.record_id if row and is_kept else None
         if column := next(filter(cell, self._by), ""):
             reject(entry, column, f"no record has {cell(column)}; import it, or give a title")
         elif row is None:

@@ -1,7 +1,7 @@
 """What the loaders of all tables share."""
 
 from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
 from shelfwire.loading.table import Entry, Fault
@@ -68,14 +68,22 @@ class Job:
             self.reject(entry, column, f"there is no library {code}; import libraries first")
         return id
 
+    def end_of(
+        self, library: int | None, day: date | None, stored: datetime | None = None
+    ) -> datetime | None:
+        """A table holds only the day, so a stored moment on that day is kept."""
+        if stored and self.libraries.local(library, stored).date() == day:
+            return stored
+        return self.libraries.end_of(library, day) if day else None
+
     def by_barcode(self, table: Any, entries: Iterable[Entry], column: str) -> dict[str, Row]:
         barcodes = (entry.values.get(column, "") for entry in entries)
         return {row.barcode: row for row in rows.having(self.db, table.c.barcode, barcodes)}
 
     def linked(self, entry: Entry, column: str, found: dict[str, Row]) -> Row | None:
-        barcode = entry.values.get(column)
+        barcode, noun = entry.values.get(column), "patron" if column == "patron" else "item"
         if barcode and barcode not in found:
-            self.reject(entry, column, f"there is no {column} {barcode}; import {column}s first")
+            self.reject(entry, column, f"there is no {noun} {barcode}; import {noun}s first")
         return found.get(barcode or "")
 
     def store(self, table: Any, wanted: Iterable[tuple[Row | None, dict[str, Any]]]) -> None:

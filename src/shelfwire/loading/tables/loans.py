@@ -1,5 +1,7 @@
 """The loans table: what is out now."""
 
+from typing import Any
+
 from shelfwire.circulation import ItemStatus
 from shelfwire.loading import cells
 from shelfwire.loading.table import Column, Entry
@@ -13,6 +15,7 @@ COLUMNS = {
     "due": Column("date", "duedate datedue"),
     "library": Column(cells.identifier, "branch branchcode"),
     "recalled": Column("date"),
+    "times_renewed": Column(cells.count),
 }
 _KEPT_ON_LOAN = (ItemStatus.LOST, ItemStatus.LONG_OVERDUE, ItemStatus.LOST_AND_PAID)
 
@@ -38,10 +41,16 @@ def load(job: Job, entries: list[Entry]) -> None:
         if not job.is_good(entry):
             continue
         library = library or (row or item).library_id
-        values = {"library_id": library, "due": job.libraries.end_of(library, entry.values["due"])}
+        values: dict[str, Any] = {
+            "library_id": library,
+            "due": job.end_of(library, entry.values["due"], row.due if row else None),
+        }
         if "recalled" in entry.values:
-            recalled = entry.values["recalled"]
-            values["recalled_at"] = recalled and job.libraries.end_of(library, recalled)
+            values["recalled_at"] = job.end_of(
+                library, entry.values["recalled"], row.recalled_at if row else None
+            )
+        if "times_renewed" in entry.values:
+            values["renewals"] = entry.values["times_renewed"] or 0
         if row is None:
             values |= {"item_id": item.id, "patron_id": patron.id, "lent_at": min(job.now, values["due"])}
             status = item.status if item.status in _KEPT_ON_LOAN else ItemStatus.CHECKED_OUT.value

@@ -20,6 +20,8 @@ COLUMNS = {
     "expires": Column("date", "expiry expirydate expirationdate dateexpiry"),
     "internet_access": Column(),
     "notify": Column(cells.notify),
+    "block_reason": Column(),
+    "pin_argon2": Column(cells.pin_hash),
 }
 _AS_THEY_ARE = "barcode last_name first_name email phone address birth_date expires internet_access notify"
 
@@ -38,6 +40,11 @@ def load(job: Job, entries: list[Entry]) -> None:
             values["patron_group"] = entry.values["group"]
         if pin_hash := entry.values.get("pin_hash"):
             values |= {"pin_hash": pin_hash, "failures": 0}
+        elif pin_hash := entry.values.get("pin_argon2"):
+            values["pin_hash"] = pin_hash
+        if "block_reason" in entry.values:
+            values["block"] = entry.values["block_reason"] or None
+            values["card_retained"] = bool(values["block"] and row and row.card_retained)
         if job.is_good(entry):
             wanted.append((row, values))
     job.store(tables.patrons, wanted)

@@ -11,7 +11,9 @@ from shelfwire import sip2
 from shelfwire.backends.remote import RemoteBackend
 from shelfwire.backends.sip2 import Sip2Backend
 from shelfwire.circulation import Backend, Desk, Reason, Refused
+from shelfwire.config.sip2 import Device
 from shelfwire.errors import OutcomeUnknownError, ShelfwireError
+from shelfwire.server.privacy import Privacy
 from shelfwire.server.sip2 import items, loans, patrons, relay, screening
 from shelfwire.server.sip2.context import Context, Terminal, on_the_wall
 from shelfwire.server.sip2.refusals import refusal
@@ -56,13 +58,20 @@ def can_answer(backend: Backend, code: str) -> bool:
     return not route.operation or backend.supports(route.operation)
 
 
+def allowed(device: Device, privacy: Privacy, backend: Backend) -> frozenset[str]:
+    """The codes that a device may send. A remote system has its own say, each time."""
+    return frozenset(
+        code
+        for code in ROUTES
+        if code in device.allowed_messages
+        and (device.renewal or code not in ("29", "65"))
+        and (code in _FOR_AUTHENTICATING or not privacy.only_authenticates)
+        and (isinstance(backend, RemoteBackend) or can_answer(backend, code))
+    )
+
+
 def _is_offered(terminal: Terminal, code: str) -> bool:
-    device = terminal.device
-    if code not in device.allowed_messages or (code in ("29", "65") and not device.renewal):
-        return False
-    if terminal.privacy.only_authenticates and code not in _FOR_AUTHENTICATING:
-        return False
-    return can_answer(terminal.backend, code)
+    return code in terminal.allowed and (not terminal.is_remote or can_answer(terminal.backend, code))
 
 
 def answer(terminal: Terminal, request: sip2.Message, *, is_version_1: bool) -> Answer | tuple[None, None]:
@@ -100,7 +109,7 @@ def answer(terminal: Terminal, request: sip2.Message, *, is_version_1: bool) -> 
 
 def _asked(context: Context, request: sip2.Message) -> Answer:
     backend, route = context.backend, ROUTES[request.code]
-    if isinstance(backend, Sip2Backend) and backend.offers(route.flag):
+    if context.terminal.is_remote and isinstance(backend, Sip2Backend) and backend.offers(route.flag):
         return relay.answer(context, backend, request)
     try:
         reply = route.answer(context, request)
@@ -144,7 +153,7 @@ def _desk(terminal: Terminal, request: sip2.Message) -> Desk:
         named_places=(getattr(request, "current_location", ""), terminal.location),
         institution=getattr(request, "institution_id", ""),
         allow_empty_pin=device.allow_empty_pin and not needs_a_pin,
-        overrides=frozenset(map(Reason, device.checkout_override)),
+        overrides=terminal.overrides,
         holds_as_transits=device.checkin_hold_as_transit,
     )
 

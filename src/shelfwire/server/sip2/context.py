@@ -4,7 +4,7 @@ from datetime import date, datetime
 
 from msgspec import Struct
 
-from shelfwire.circulation import Backend, Desk, in_sip2
+from shelfwire.circulation import Backend, Desk, Reason, in_sip2
 from shelfwire.config.sip2 import SORT_BINS, Device
 from shelfwire.server.gate import Gate
 from shelfwire.server.privacy import Privacy
@@ -23,6 +23,9 @@ class Terminal(Struct, frozen=True, kw_only=True):
     privacy: Privacy
     client: str  # its network address
     refuses_blank_pins: bool
+    overrides: frozenset[Reason]
+    allowed: frozenset[str]  # requests' codes
+    is_remote: bool
 
 
 class Context(Struct, frozen=True, kw_only=True):
@@ -50,11 +53,15 @@ class Context(Struct, frozen=True, kw_only=True):
 
 def on_the_wall(moment: datetime) -> datetime:
     """Devices expect a blank zone and the library's own clock."""
-    return moment.replace(tzinfo=None)
+    return datetime.combine(moment, moment.time())  # several times as quick as `replace`
 
 
 def present(**fields: str | date | None) -> tuple[tuple[str, str], ...]:
     """Extension fields, less the empty ones."""
     return tuple(
-        (id, value if isinstance(value, str) else f"{value:%Y%m%d}") for id, value in fields.items() if value
+        [
+            (id, value if isinstance(value, str) else value.isoformat().replace("-", ""))
+            for id, value in fields.items()
+            if value
+        ]
     )

@@ -4,14 +4,14 @@ import asyncio
 import logging
 import socket
 import time
-from collections import deque
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, cast
 
 from shelfwire.config.sip2 import Listener
 from shelfwire.errors import DecodeError
-from shelfwire.lanes import Lane, WrongLane
+from shelfwire.lanes import WrongLane
+from shelfwire.server.lobby import Lobby
 from shelfwire.server.sip2.services import Services
 from shelfwire.server.sip2.session import Reply, Session
 from shelfwire.server.tls import tls_context
@@ -23,6 +23,7 @@ from shelfwire.sip2.layout import LAYOUTS
 log = logging.getLogger(__name__)
 
 
+_MOST_IN_A_ROW = 8
 _NAMES = {code.encode(): layout.name for code, layout in LAYOUTS.items()}
 
 
@@ -34,18 +35,35 @@ class Device(NamedTuple):
 
 
 class Sip2Door:
-    def __init__(self, services: Services, workers: Workers, traffic: Traffic) -> None:
+    def __init__(self, services: Services, workers: Workers, traffic: Traffic, lobby: Lobby) -> None:
         self.traffic = traffic
+        self.lobby = lobby
         self.services = services
         self.workers = workers
         self.listeners = services.settings.sip2.all_listeners()
         self.connections: set[_Connection] = set()
+        # All read into it, one at a time. asyncio's own way allocates 256 KiB for each read.
+        self.buffer = memoryview(bytearray(16 * 1024))
+        self._lined_up: list[_Connection] = []
         self._contexts = list(map(tls_context, self.listeners))
         self._servers: list[asyncio.Server] = []
 
     def devices(self) -> list[Device]:
         """Safe in any thread."""
         return [connection.device() for connection in list(self.connections)]
+
+    def line_up(self, connection: "_Connection") -> None:
+        """All that have a request read first, then answer, then send: each step is quicker among its like."""
+        if not self._lined_up:
+            asyncio.get_running_loop().call_soon(self._serve)
+        self._lined_up.append(connection)
+
+    def _serve(self) -> None:
+        lined_up, self._lined_up = self._lined_up, []
+        for at in range(0, len(lined_up), _MOST_IN_A_ROW):
+            some = lined_up[at : at + _MOST_IN_A_ROW]
+            for connection, reply in [(connection, connection.take_up()) for connection in some]:
+                connection.go_on(reply)
 
     async def start(self, sockets: list[socket.socket]) -> None:
         for listener, context, listening in zip(self.listeners, self._contexts, sockets, strict=True):
@@ -71,7 +89,7 @@ class Sip2Door:
                     await asyncio.sleep(0.05)
 
 
-class _Connection(asyncio.Protocol):
+class _Connection(asyncio.BufferedProtocol):
     """Answers one request at a time, in order, and reads no more while it is behind."""
 
     def __init__(self, door: Sip2Door, listener: Listener) -> None:
@@ -79,10 +97,11 @@ class _Connection(asyncio.Protocol):
         self._listener = listener
         self._loop = asyncio.get_running_loop()
         self._splitter = Splitter()
-        self._frames: deque[bytes] = deque()
+        self._frames: list[bytes] = []  # not a deque, which takes 600 bytes when empty
         self._working = False
         self._can_write = True
         self._finishing = False
+        self._is_a_stranger = True
         self._since, self._requests = time.time(), 0
         self._asked = (b"", 0.0)  # the request in hand, and when it was taken up
         self._timer: asyncio.TimerHandle | None = None
@@ -114,15 +133,18 @@ class _Connection(asyncio.Protocol):
         if self._timer:
             self._timer.cancel()
 
-    def data_received(self, data: bytes) -> None:
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._door.buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
         if self._finishing or self._transport.is_closing():
             return
         try:
-            self._frames.extend(self._splitter.feed(data))
+            self._frames.extend(self._splitter.feed(bytes(self._door.buffer[:nbytes])))
         except DecodeError:
             log.warning("%s: closed, since a message was longer than 64 KiB", self._session.label)
             self.finish()
-        self._advance()
+        self._door.line_up(self)
 
     def eof_received(self) -> bool:
         self.finish()
@@ -133,12 +155,12 @@ class _Connection(asyncio.Protocol):
 
     def resume_writing(self) -> None:
         self._can_write = True
-        self._advance()
+        self._door.line_up(self)
 
     def finish(self) -> None:
         """Answer what has arrived, then close."""
         self._finishing = True
-        self._advance()
+        self._door.line_up(self)
 
     def _watch(self) -> None:
         if self._timer:
@@ -149,19 +171,24 @@ class _Connection(asyncio.Protocol):
             log.info("%s: closed after silence", self._session.label)
             self._transport.abort()
 
-    def _advance(self) -> None:
-        if self._frames and self._can_write and not self._working and not self._transport.is_closing():
-            self._asked = (self._frames.popleft(), time.monotonic())
-            work = partial(self._session.handle, self._asked[0])
-            reply = WrongLane(Lane.WAITING) if self._session.will_wait else self._door.workers.attempt(work)
-            if isinstance(reply, WrongLane):
-                self._working = True
-                self._door.workers.start(work, reply.lane, self._finish_waiting)
-            else:
-                self._send(reply)
-                if self._frames:  # let other connections have their turn
-                    self._working = True
-                    self._loop.call_soon(self._resume)
+    def take_up(self) -> Reply | None:
+        """Start on the next request, if it is time to. Gives the reply if that needed no thread."""
+        if self._working or not (self._frames and self._can_write) or self._transport.is_closing():
+            return None
+        self._working, self._asked = True, (self._frames.pop(0), time.monotonic())
+        work = partial(self._session.handle, self._asked[0])
+        reply = self._door.workers.attempt(work, self._session.first_lane(self._asked[0]))
+        if isinstance(reply, WrongLane):
+            self._door.workers.start(work, reply.lane, self.go_on)
+            return None
+        return reply
+
+    def go_on(self, reply: Reply | None) -> None:
+        if reply:
+            self._working = False
+            self._send(reply)
+            if self._frames:  # after other connections have had their turn
+                self._door.line_up(self)
         if self._transport.is_closing():
             return
         if self._frames:
@@ -170,14 +197,6 @@ class _Connection(asyncio.Protocol):
             self._transport.resume_reading()
         elif not self._working:
             self._transport.close()
-
-    def _resume(self) -> None:
-        self._working = False
-        self._advance()
-
-    def _finish_waiting(self, reply: Reply) -> None:
-        self._send(reply)
-        self._resume()
 
     def _note(self, reply: Reply) -> None:
         (request, since), self._asked, session = self._asked, (b"", 0.0), self._session
@@ -198,6 +217,9 @@ class _Connection(asyncio.Protocol):
         if reply.close:
             self._transport.close()
         elif self._session.is_logged_in:
+            if self._is_a_stranger:
+                self._is_a_stranger = False
+                self._door.lobby.leave(self._transport.get_extra_info("socket").fileno())
             self._deadline = self._loop.time() + self._session.device.idle_timeout
             if self._timer and self._deadline < self._timer.when():
                 self._watch()

@@ -1,19 +1,33 @@
 """Answers about a patron: status, information, blocking, payment."""
 
+from collections.abc import Sequence
 from decimal import Decimal
-from itertools import accumulate
+from itertools import accumulate, compress
 from typing import Any
 
 from msgspec.structs import astuple
 
 from shelfwire import sip2
-from shelfwire.circulation import Card, Hold, HoldStatus, Loan, Reason, Standing, in_sip2
+from shelfwire.circulation import Card, HoldStatus, Reason, Standing, in_sip2
 from shelfwire.circulation.messages import SCREEN_MESSAGES
+from shelfwire.config.sip2 import Device
 from shelfwire.server.sip2.context import Context, present
 from shelfwire.server.sip2.refusals import COUNTS
 from shelfwire.sip2.codes import PAYMENT_TYPE
 from shelfwire.sip2.scan import escaped
 
+# In the order of the summary's flags.
+_LISTS = (
+    "hold_items",
+    "overdue_items",
+    "charged_items",
+    "fine_items",
+    "recall_items",
+    "unavailable_hold_items",
+)
+_LONGEST_LINE = 4 * 255 + 3  # in bytes
+_REASONS = list(Reason)
+_CENT = Decimal("0.01")
 _LIST_BYTES = 48 * 1024  # of a reply's 64 KiB; a device asks for the rest with BP and BQ
 
 
@@ -25,7 +39,7 @@ def _flags(context: Context, account: Standing, *, just_enabled: bool) -> sip2.P
     blocks, device = account.blocks, context.device
     # Version 1 has no field for the PIN, so the flags have to say it.
     is_shut_out = context.is_version_1 and account.denied is not None
-    is_void = is_shut_out or bool(blocks & {Reason.CARD_BLOCKED, Reason.CARD_EXPIRED})
+    is_void = is_shut_out or Reason.CARD_BLOCKED in blocks or Reason.CARD_EXPIRED in blocks
     is_told = not device.patron_status_always_permit_loans
     return sip2.PatronStatus(
         charge_privileges_denied=is_shut_out or (is_told and not account.may_borrow),
@@ -45,9 +59,7 @@ def _common(context: Context, request: Any, account: Standing) -> dict[str, Any]
     # A device that uses no PINs would take CQN for a refusal.
     is_unasked = getattr(request, "patron_password", None) is None and not account.denied
     reasons = (
-        [account.denied]
-        if account.denied and not is_block
-        else [one for one in Reason if one in account.blocks]
+        [account.denied] if account.denied and not is_block else sorted(account.blocks, key=_REASONS.index)
     )
     messages = [account.message] if account.message else [SCREEN_MESSAGES[reason] for reason in reasons]
     return {
@@ -70,7 +82,7 @@ def _money(account: Standing) -> dict[str, Any]:
 
 
 def _cents(amount: Decimal) -> Decimal:
-    return amount.quantize(Decimal("0.01"))
+    return amount.quantize(_CENT)
 
 
 def status(context: Context, request: sip2.PatronStatusRequest) -> sip2.Message:
@@ -100,22 +112,16 @@ def enable(context: Context, request: sip2.PatronEnable) -> sip2.Message:
 
 def information(context: Context, request: sip2.PatronInformation) -> sip2.Message:
     account = context.backend.patron(context.desk, card_of(request))
-    patron, lists = account.patron, _lists(context, account)
-    counts: dict[str, Any] = {
-        name: min(len(lines), 9999) for name, lines in zip(COUNTS, lists.values(), strict=True)
-    }
-    asked = {
-        name: lines
-        for (name, lines), wanted in zip(lists.items(), astuple(request.summary), strict=False)
-        if wanted
-    }
-    first, last = max(1, request.start_item or 1), request.end_item or None
-    shown: dict[str, Any] = {
-        name: _fitting(lines[first - 1 : last], _LIST_BYTES // len(asked), context.device.delimiter)
-        for name, lines in asked.items()
-    }
+    patron, lists, fields = account.patron, _lists(context, account), _common(context, request, account)
+    for name, things in zip(COUNTS, lists, strict=True):
+        fields[name] = min(len(things), 9999)
+    asked = list(compress(zip(_LISTS, lists, strict=True), astuple(request.summary)))
+    for name, things in asked:
+        if shown := things[max(1, request.start_item or 1) - 1 : request.end_item or None]:
+            lines = _lines(context.device, name, shown)
+            fields[name] = _fitting(lines, _LIST_BYTES // len(asked), context.device.delimiter)
     return sip2.PatronInformationResponse(
-        **_common(context, request, account) | _money(account) | counts | shown,
+        **fields | _money(account),
         hold_items_limit=account.max_holds,
         overdue_items_limit=account.max_overdue,
         charged_items_limit=account.max_loans,
@@ -133,32 +139,31 @@ def information(context: Context, request: sip2.PatronInformation) -> sip2.Messa
     )
 
 
-def _lists(context: Context, account: Standing) -> dict[str, list[str]]:
-    """The six lists, in the order of the summary's flags."""
-    device = context.device
+def _lists(context: Context, account: Standing) -> list[Sequence[Any]]:
+    """What each of `_LISTS` is about."""
+    loans, holds = account.loans, account.holds
+    ready = holds and [hold for hold in holds if hold.status is HoldStatus.READY]
+    return [
+        ready if context.device.msg64_hold_items_available else holds,
+        loans and [loan for loan in loans if loan.overdue],
+        loans,
+        account.fees,
+        loans and [loan for loan in loans if loan.recalled],
+        holds and [hold for hold in holds if hold.status is not HoldStatus.READY],
+    ]
 
-    def names(things: list[Loan] | list[Hold], datatype: str) -> list[str]:
-        return [
-            (one.item or one.title) if datatype == "barcode" else (one.title or one.item) for one in things
-        ]
 
-    loans, holds = list(account.loans), list(account.holds)
-    ready = [hold for hold in holds if hold.status is HoldStatus.READY]
-    return {
-        "hold_items": names(
-            ready if device.msg64_hold_items_available else holds, device.msg64_hold_datatype
-        ),
-        "overdue_items": names([loan for loan in loans if loan.overdue], device.msg64_summary_datatype),
-        "charged_items": names(loans, device.msg64_summary_datatype),
-        "fine_items": [in_sip2.fee_line(fee, device.av_format) for fee in account.fees],
-        "recall_items": names([loan for loan in loans if loan.recalled], device.msg64_summary_datatype),
-        "unavailable_hold_items": names(
-            [hold for hold in holds if hold not in ready], device.msg64_hold_datatype
-        ),
-    }
+def _lines(device: Device, name: str, things: Sequence[Any]) -> list[str]:
+    if name == "fine_items":
+        return [in_sip2.fee_line(fee, device.av_format) for fee in things]
+    if (device.msg64_hold_datatype if "hold" in name else device.msg64_summary_datatype) == "barcode":
+        return [one.item or one.title for one in things]
+    return [one.title or one.item for one in things]
 
 
 def _fitting(lines: list[str], room: int, delimiter: str) -> tuple[str, ...]:
+    if len(lines) * _LONGEST_LINE <= room:
+        return tuple(lines)
     sizes = accumulate(len(line.replace(delimiter, escaped(delimiter))[:255].encode()) + 3 for line in lines)
     return tuple(line for line, size in zip(lines, sizes, strict=True) if size <= room)
 

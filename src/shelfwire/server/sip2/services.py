@@ -3,10 +3,13 @@
 from functools import cached_property
 
 from shelfwire import sip2
-from shelfwire.circulation import Backend
+from shelfwire.backends.remote import RemoteBackend
+from shelfwire.circulation import Backend, Reason
 from shelfwire.config import Settings
 from shelfwire.config.sip2 import Device, Listener
 from shelfwire.server.gate import Gate
+from shelfwire.server.sip2 import answers
+from shelfwire.server.sip2.context import Terminal
 from shelfwire.store.accounts import Account, Accounts
 
 
@@ -16,13 +19,33 @@ class Services:
         self.settings = settings
         self.backend = backend
         self.accounts = accounts
-        self._devices: dict[tuple[int, str, str], Device] = {}
+        self._terminals: dict[tuple[int, str, str], Terminal] = {}
 
     def device(self, listener: Listener, account: Account) -> Device:
+        return self.terminal(listener, account).device
+
+    def terminal(self, listener: Listener, account: Account) -> Terminal:
+        """What the account's connections have in common."""
         key = (id(listener), account.name, account.library)
-        if key not in self._devices:
-            self._devices[key] = self.settings.sip2.device(listener, account.name, account.library)
-        return self._devices[key]
+        if key not in self._terminals:
+            device = self.settings.sip2.device(listener, account.name, account.library)
+            privacy, own = self.gate.privacy(account.name), self.settings.backend
+            self._terminals[key] = Terminal(
+                backend=self.backend,
+                device=device,
+                account=account.name,
+                library=account.library,
+                location=device.location_code,
+                currency=self.settings.lending.currency,
+                gate=self.gate,
+                privacy=privacy,
+                client="",
+                refuses_blank_pins=own.is_remote and not own.allow_blank_pin,
+                overrides=frozenset(map(Reason, device.checkout_override)),
+                allowed=answers.allowed(device, privacy, self.backend),
+                is_remote=isinstance(self.backend, RemoteBackend),
+            )
+        return self._terminals[key]
 
     @cached_property
     def dialects(self) -> list[sip2.Dialect]:

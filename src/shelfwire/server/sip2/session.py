@@ -7,25 +7,30 @@ import hashlib
 import logging
 import re
 import time
+from collections.abc import Collection
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from shelfwire import sip2
+from shelfwire import lanes, sip2
 from shelfwire.circulation.refusals import PASSING
 from shelfwire.config.sip2 import Device, Listener
 from shelfwire.errors import DecodeError, LoginError, StoreError
+from shelfwire.lanes import Lane
 from shelfwire.server.sip2 import answers
 from shelfwire.server.sip2.context import Terminal
 from shelfwire.server.sip2.services import Services
 from shelfwire.server.traffic import OK
+from shelfwire.sip2.conversation import CHANGES_NOTHING
 from shelfwire.sip2.dialect import for_reading
 from shelfwire.sip2.fields import BY_ID, COMMON_EXTENSIONS
 from shelfwire.store.accounts import Account
 
 log = logging.getLogger(__name__)
 
+_CHANGING = {code.encode() for code in answers.ROUTES if code not in CHANGES_NOTHING}
 _LOGIN_TRIES = 3
 _RECHECK_SECONDS = 2.0  # how soon a removed or expired account loses its open connections
 _TELNET_NOISE = re.compile(rb"\xff[\xfb-\xfe].|\xff\xfa.*?\xff\xf0|\xff[\xf0-\xf9]|\0", re.DOTALL)
@@ -41,6 +46,9 @@ class Reply(NamedTuple):
     outcome: str = OK  # empty for a line of a telnet login, which is no message
 
 
+_NO_REPEAT = (b"", Reply())
+
+
 class Session:
     def __init__(self, services: Services, listener: Listener, host: str) -> None:
         self._services = services
@@ -52,7 +60,7 @@ class Session:
         self._telnet_name: bytes | None = None
         self._is_version_1 = False
         self._last_reply = b""
-        self._repeat = (b"", Reply())  # the digest of the last checksummed request, and its reply
+        self._repeat = _NO_REPEAT  # the digest of the last checksummed request, and its reply
         self._use(listener)
 
     def _use(self, device: Device) -> None:
@@ -63,10 +71,14 @@ class Session:
     def is_logged_in(self) -> bool:
         return self._terminal is not None
 
-    @property
-    def will_wait(self) -> bool:
-        """Whether trying its requests on the event loop first would be in vain."""
-        return self._terminal is not None and self._services.settings.backend.is_remote
+    def first_lane(self, data: bytes) -> Lane:
+        """Trying a quicker one would most likely be in vain."""
+        settings = self._services.settings
+        if self._terminal and settings.backend.is_remote:
+            return Lane.WAITING
+        if self._terminal and data[:2] in _CHANGING:
+            return Lane.WRITING
+        return Lane.READING if settings.database else Lane.EVENT_LOOP
 
     @property
     def account(self) -> str:
@@ -121,7 +133,7 @@ class Session:
                 and not reply.is_passing
                 and not (isinstance(frame.message, sip2.Login) and not self._terminal)
             )
-            self._repeat = (digest, reply) if is_final else (b"", Reply())
+            lanes.when_final(partial(setattr, self, "_repeat", (digest, reply) if is_final else _NO_REPEAT))
         return reply
 
     def _answer(self, frame: sip2.Frame, device: Device) -> Reply:
@@ -155,9 +167,9 @@ class Session:
         return Reply(self._write(response, frame, self.dialect), is_passing=is_passing, outcome=reason or OK)
 
     def _write(self, response: sip2.Message, request: sip2.Frame, dialect: sip2.Dialect) -> bytes:
-        omit = set(self.device.withhold)
+        omit: Collection[str] = self.device.withhold
         if self._is_version_1 and response.code in _VERSION_1_REPLIES:
-            omit |= _NOT_IN_VERSION_1
+            omit = _NOT_IN_VERSION_1.union(omit)
         self._last_reply = sip2.encode(
             response, dialect, sequence=request.sequence, checksum=bool(request.checksum), fit=True, omit=omit
         )
@@ -223,19 +235,9 @@ class Session:
             log.info("%s: logged in", self.label)
 
     def _new_terminal(self, account: Account, location: str) -> Terminal:
-        device, backend = self._services.device(self._listener, account), self._services.settings.backend
-        return Terminal(
-            backend=self._services.backend,
-            device=device,
-            account=account.name,
-            library=account.library,
-            location=(location if device.client_location_code else "") or device.location_code,
-            currency=self._services.settings.lending.currency,
-            gate=self._services.gate,
-            privacy=self._services.gate.privacy(account.name),
-            client=self._host,
-            refuses_blank_pins=backend.is_remote and not backend.allow_blank_pin,
-        )
+        terminal = self._services.terminal(self._listener, account)
+        location = (location if terminal.device.client_location_code else "") or terminal.location
+        return replace(terminal, client=self._host, location=location)
 
     def _is_still_welcome(self, terminal: Terminal) -> bool:
         if time.monotonic() - self._checked_at > _RECHECK_SECONDS:

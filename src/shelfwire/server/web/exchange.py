@@ -18,25 +18,14 @@ from shelfwire.config import Settings
 from shelfwire.errors import ShelfwireError
 from shelfwire.interlending.office import Office
 from shelfwire.server.gate import Gate
-from shelfwire.server.ports import Ports
-from shelfwire.server.sip2.listener import Device
-from shelfwire.server.traffic import Exchange, Traffic
+from shelfwire.server.live import Live
+from shelfwire.server.traffic import Exchange
 from shelfwire.store import Store
 from shelfwire.store.accounts import Accounts
 
 EXTRAS = "/opac/extras"
 CHALLENGE = {"www-authenticate": 'Basic realm="shelfwire", charset="UTF-8"'}
 NOT_STORED = {"cache-control": "no-cache, no-store"}
-
-
-@dataclass
-class Live:
-    """What only this running server knows."""
-
-    traffic: Traffic
-    ports: Ports
-    devices: Callable[[], list[Device]]
-    is_demo: bool
 
 
 class Site(NamedTuple):

@@ -2,14 +2,37 @@
 
 import hmac
 from collections.abc import Iterator
+from itertools import accumulate
 
 import prometheus_client as prometheus
-from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from shelfwire.server.live import Live
+from shelfwire.server.traffic import BUCKETS
 from shelfwire.server.web.exchange import NOT_STORED, Refusal, Reply, Request, Route, Site
 from shelfwire.server.web.ncip import callers
 from shelfwire.server.web.vitals import vitals
+
+
+def _counted(live: Live) -> list[Metric]:
+    """Each worker has series of its own, since a sum would fall when one is replaced."""
+    names = ["protocol", "message", "worker"][: 2 + (live.seat.among > 1)]
+    requests = CounterMetricFamily(
+        "shelfwire_requests", "Requests answered, and messages sent to partners.", labels=names
+    )
+    errors = CounterMetricFamily(
+        "shelfwire_errors", "Those of them that were refused or failed.", labels=names
+    )
+    times = HistogramMetricFamily("shelfwire_request_duration_seconds", "Time to answer.", labels=names)
+    bounds = [*(str(float(bound)) for bound in BUCKETS), "+Inf"]
+    for worker, tallies in sorted(live.tallies().items()):
+        for key, tally in tallies.items():
+            labels = [*key, str(worker + 1)][: len(names)]
+            requests.add_metric(labels, sum(tally.buckets))
+            errors.add_metric(labels, tally.errors)
+            times.add_metric(labels, list(zip(bounds, accumulate(tally.buckets), strict=True)), tally.seconds)
+    return [requests, errors, times]
 
 
 class _Now(Collector):
@@ -17,7 +40,7 @@ class _Now(Collector):
         self._site = site
 
     def collect(self) -> Iterator[Metric]:
-        yield from self._site.live.traffic.registry.collect()
+        yield from _counted(self._site.live)
         now = vitals(self._site)
         for name, words, value in (
             ("sip2_connections", "Open SIP2 connections.", len(now.devices)),

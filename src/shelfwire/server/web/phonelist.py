@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from shelfwire.catalog.scope import Scope
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.errors import LoginError
+from shelfwire.loading import cells
 from shelfwire.server.gate import TooMany
 from shelfwire.server.web.exchange import (
     CHALLENGE,
@@ -28,8 +29,6 @@ from shelfwire.store.accounts import Account
 log = logging.getLogger(__name__)
 
 _DEFAULT_DAYS, _MOST_DAYS = 14, 36_500
-_FORMULA_STARTS = tuple("=+-@＝＋－＠")
-_DIALABLE = re.compile(r"\+[0-9 ().-]+(?:(?:x|ext\.?) ?[0-9]+)?", re.IGNORECASE)
 _NEEDS_QUOTES = re.compile(r'[\s,";]')  # as Perl's Text::CSV has it, and a spreadsheet's other delimiter
 
 
@@ -55,10 +54,8 @@ def _scope(site: Site, account: Account, given: Parameters) -> Scope:
     return whole.at(asked)
 
 
-def _text(cell: str) -> str:
-    """A spreadsheet takes a leading apostrophe to mean that the rest is no formula."""
-    cell = " ".join(cell.split())
-    return f"'{cell}" if cell.startswith(_FORMULA_STARTS) else cell
+def _text(cell: str, *, is_a_phone: bool = False) -> str:
+    return cells.guarded(" ".join(cell.split()), is_a_phone=is_a_phone)
 
 
 def _csv(lines: list[list[str]]) -> str:
@@ -78,7 +75,7 @@ def _by_patron(found: list[Row]) -> list[list[Row]]:
 
 def _patron(row: Row, phone: str) -> list[str]:
     name = row.last_name if row.first_name == "N/A" else f"{row.first_name} {row.last_name}"
-    return [_text(name), phone if _DIALABLE.fullmatch(phone) else _text(phone), _text(row.barcode)]
+    return [_text(name), _text(phone, is_a_phone=True), _text(row.barcode)]
 
 
 def _holds(

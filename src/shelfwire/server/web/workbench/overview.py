@@ -13,7 +13,7 @@ _MOST_DEVICES = 100
 def page(bench: Bench) -> Reply:
     if bench.request.rest:
         raise Refusal(404, "The workbench has no such page.")
-    now, slots = vitals(bench.site), bench.site.live.traffic.slots()
+    now, slots = vitals(bench.site), bench.site.live.slots()
     means = [1000 * slot.seconds / slot.requests if slot.requests else None for slot in slots]
     requests = sum(slot.requests for slot in slots)
     return bench.show(

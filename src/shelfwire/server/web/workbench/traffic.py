@@ -36,7 +36,7 @@ def explained(exchange: Exchange, data: Any, *, hides_people: bool) -> Explained
 
 
 def page(bench: Bench) -> Reply:
-    given, latest = bench.request.parameters, bench.site.live.traffic.latest()
+    given, latest = bench.request.parameters, bench.site.live.latest()
     only, wants_failures = {name: given.get(name) for name in _FILTERS}, bool(given.get("failed"))
     shown = [
         one

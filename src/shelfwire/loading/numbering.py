@@ -1,0 +1,42 @@
+"""Keep records' ids through an export and an import, since the tables name records by them.
+
+An import numbers records in file order. So only a record that follows a gap has to carry its id.
+"""
+
+from collections.abc import Callable, Iterator
+
+from shelfwire import marc
+from shelfwire.errors import EncodeError
+from shelfwire.marc import storage
+from shelfwire.store import Connection, exports, records
+
+_TAG, _OWNER = "997", "shelfwire"
+
+
+def exported(db: Connection, encode: Callable[[marc.Record], bytes]) -> Iterator[bytes | str]:
+    """Each record's bytes, or else why it is left out. The three kinds follow one another."""
+    for kind, table in records.TABLES.items():
+        last_id = 0
+        for row in exports.marc(db, table):
+            record = storage.unpack(row.marc)
+            if row.deleted_at:
+                record.leader = f"{record.leader[:5]}d{record.leader[6:]}"
+            if row.deleted_at or row.id != last_id + 1:
+                record.fields.append(marc.Field(_TAG, "  ", [("c", str(row.id)), ("2", _OWNER)]))
+            try:
+                yield encode(record)
+                last_id = row.id
+            except EncodeError as error:
+                yield f"{kind} record {row.id} is left out: {error}"
+
+
+def taken_from(record: marc.Record) -> int:
+    """Removes the id that an export has added, and gives it. 0 if there is none."""
+    if _TAG not in record:
+        return 0
+    for field in record.find(_TAG):
+        id = field.get("c")
+        if field.get("2") == _OWNER and id.isascii() and id.isdigit() and len(id) < 19:
+            record.fields = [other for other in record.fields if other is not field]
+            return int(id)
+    return 0

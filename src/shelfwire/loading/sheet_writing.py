@@ -1,0 +1,52 @@
+"""Rows of text as CSV, TSV or xlsx. A spreadsheet takes none of them for a formula."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO
+
+from shelfwire import xmltext
+from shelfwire.errors import EncodeError
+from shelfwire.loading import cells
+
+FORMS = ("csv", "tsv", "xlsx")
+
+_MOST_IN_A_SHEET = 1_048_576
+
+
+def write(lines: Iterator[list[str]], form: str, name: str, file: BinaryIO) -> None:
+    if form == "xlsx":
+        return _workbook(lines, name, file)
+    text = io.TextIOWrapper(file, "utf-8", newline="")
+    writer = csv.writer(text, delimiter="," if form == "csv" else "\t", lineterminator="\n")
+    try:
+        writer.writerow(header := next(lines))
+        writer.writerows(map(_as_a_cell, header, line) for line in lines)
+    finally:
+        text.detach()
+    return None
+
+
+def _as_a_cell(column: str, text: str) -> str:
+    """The writer would not quote a lone CR."""
+    return cells.guarded(text.replace("\r\n", "\n").replace("\r", "\n"), is_a_phone=column == "phone")
+
+
+def _workbook(lines: Iterable[list[str]], name: str, file: BinaryIO) -> None:
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+
+    def as_text(value: str) -> object:
+        cell = WriteOnlyCell(
+            sheet, xmltext.ILLEGAL.sub("", cells.guarded(value) if value.startswith("'") else value)
+        )
+        cell.data_type, cell.number_format = "s", "@"
+        return cell
+
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet(name)
+    for number, line in enumerate(lines, 1):
+        if number > _MOST_IN_A_SHEET:
+            raise EncodeError(f"a sheet holds at most {_MOST_IN_A_SHEET:,} rows; export {name} as CSV")
+        sheet.append([as_text(value) if value else None for value in line])
+    book.save(file)

@@ -1,0 +1,103 @@
+"""The store's tables as an import reads them: a header, and then rows of text."""
+
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+from itertools import groupby
+from typing import Any
+
+from shelfwire.circulation import FeeType, ItemStatus
+from shelfwire.loading import cells
+from shelfwire.loading.table import STAT
+from shelfwire.loading.tables import TABLES
+from shelfwire.store import Connection, Row, exports, rows, tables
+from shelfwire.store.libraries import Libraries
+
+# A column that is not named here has the value that the row has under the same name.
+_Rows = Iterator[tuple[Row, dict[str, Any]]]
+_NEVER_WRITTEN = {"pin", "isbn", "control_number", STAT}
+
+
+def _day(libraries: Libraries, library: int, moment: datetime | None) -> object:
+    return moment and libraries.local(library, moment).date()
+
+
+def _libraries(db: Connection, libraries: Libraries) -> _Rows:
+    return ((row, {"parent": libraries.code(row.parent_id)}) for row in libraries.by_id.values())
+
+
+def _items(db: Connection, libraries: Libraries) -> _Rows:
+    for _, alike in groupby(exports.items_and_stats(db), key=lambda row: row.id):
+        row, *others = alike
+        is_temporary = row.record_id < 0  # its record is in no export
+        values = {
+            "library": libraries.code(row.library_id),
+            "record": None if is_temporary else row.record_id,
+            "title": row.title * is_temporary,
+            "author": row.author * is_temporary,
+            "status": cells.status_name(ItemStatus(row.status)),
+            "in_transit_to": libraries.code(row.destination_id),
+        }
+        yield row, values | {STAT + one.stat: one.value for one in (row, *others) if one.stat}
+
+
+def _patrons(db: Connection, libraries: Libraries) -> _Rows:
+    for row in exports.whole(db, "patrons"):
+        block = None if row.block is None else row.block.strip() or "Blocked"
+        own = {"group": row.patron_group, "pin_argon2": row.pin_hash, "block_reason": block}
+        yield row, own | {"library": libraries.code(row.library_id)}
+
+
+def _loans(db: Connection, libraries: Libraries) -> _Rows:
+    for row in exports.open_loans(db):
+        values = {
+            "item": row.barcode,
+            "patron": row.card,
+            "due": _day(libraries, row.library_id, row.due),
+            "library": libraries.code(row.library_id),
+            "recalled": _day(libraries, row.library_id, row.recalled_at),
+            "times_renewed": row.renewals,
+        }
+        yield row, values
+
+
+def _holds(db: Connection, libraries: Libraries) -> _Rows:
+    for row in exports.active_holds(db, datetime.now(UTC)):
+        values = {
+            "patron": row.card,
+            "pickup": libraries.code(row.pickup_id),
+            "record": row.record_id if row.record_id > 0 else None,
+            "item": row.barcode or (row.set_aside if row.record_id < 0 else None),
+            "only_from": libraries.code(row.branch_id),
+            "wanted_until": _day(libraries, row.pickup_id, row.expires_at),
+            "ready_until": _day(libraries, row.pickup_id, row.shelf_until),
+        }
+        yield row, values
+
+
+def _fees(db: Connection, libraries: Libraries) -> _Rows:
+    for row in exports.unpaid_fees(db):
+        name = FeeType(row.type).replace("_", " ").capitalize()
+        words = row.note if cells.fee_type(row.note) == row.type else f"{name}: {row.note}".removesuffix(": ")
+        own = {"type": words, "charged_utc": row.charged_at.replace(tzinfo=None).isoformat()}
+        yield row, own | {"patron": row.card, "amount": row.owed, "item": row.barcode}
+
+
+def _journals(db: Connection, libraries: Libraries) -> _Rows:
+    return ((row, {"id": row.code}) for row in exports.whole(db, "journals"))
+
+
+_READERS: dict[str, Callable[[Connection, Libraries], _Rows]] = {
+    reader.__name__.removeprefix("_"): reader
+    for reader in (_libraries, _items, _patrons, _loans, _holds, _fees, _journals)
+}
+
+
+def lines(db: Connection, name: str, default_zone: str, left_out: set[str]) -> Iterator[list[str]]:
+    """`db` is a snapshot."""
+    header = [column for column in TABLES[name].COLUMNS if column not in _NEVER_WRITTEN | left_out]
+    if STAT in TABLES[name].COLUMNS:
+        header += [STAT + stat for stat in exports.stat_names(db)]
+    yield header
+    for row, own in _READERS[name](db, Libraries(rows.everything(db, tables.libraries), default_zone)):
+        values = (own.get(one) if one in own or one.startswith(STAT) else getattr(row, one) for one in header)
+        yield ["" if value is None else str(value) for value in values]
