@@ -1,13 +1,10 @@
-import os
-import uuid
-
-import psycopg
 import pytest
 import stock
+from databases import new_database
 from hypothesis import HealthCheck, settings
 from playwright.sync_api import sync_playwright
 from sites import Site
-from support import missing, program, shared
+from support import program, shared
 
 # The same examples on every run, and no timing, so that a busy machine fails nothing.
 settings.register_profile(
@@ -22,12 +19,8 @@ def database(request):
     if request.param == "sqlite":
         yield ""
         return
-    url = os.environ.get("SHELFWIRE_TEST_POSTGRES") or missing("a PostgreSQL URL in SHELFWIRE_TEST_POSTGRES")
-    name = f"shelfwire_test_{uuid.uuid4().hex}"
-    with psycopg.connect(url, autocommit=True) as admin:
-        admin.execute(f"CREATE DATABASE {name}")
-        yield f"{url.rpartition('/')[0]}/{name}"
-        admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+    with new_database() as url:
+        yield url
 
 
 @pytest.fixture

@@ -74,6 +74,11 @@ def eventually(condition, seconds=60):
         time.sleep(0.05)
 
 
+def children(process_id):
+    """From Linux's /proc."""
+    return list(map(int, Path(f"/proc/{process_id}/task/{process_id}/children").read_text().split()))
+
+
 def script(name):
     """The path of one of this project's installed commands."""
     return str(Path(sys.executable).parent / name)

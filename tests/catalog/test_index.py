@@ -5,14 +5,13 @@ import shutil
 import signal
 import threading
 from functools import partial
-from pathlib import Path
 
 import pytest
 import stock
 from desks import ADA, BR1
 from sites import Site, book
 from stock import found
-from support import eventually
+from support import children, eventually
 
 from shelfwire import marc
 from shelfwire.backends.local import LocalBackend
@@ -60,7 +59,7 @@ def test_the_index_can_be_deleted_rebuilt_or_lose_its_process_while_serving(bran
     assert branch.run("reindex").stdout == b"5 records indexed\n"
     eventually(lambda: len(list(index.iterdir())) == 2)
     pid = server.process.pid
-    os.kill(int(Path(f"/proc/{pid}/task/{pid}/children").read_text()), signal.SIGKILL)
+    os.kill(children(pid)[0], signal.SIGKILL)
     branch.shelve([book("Dawn")])
     eventually(lambda: hits(web, "dawn") == [6])
     assert "started again" in server.log

@@ -11,7 +11,7 @@ log = logging.getLogger(__name__)
 
 MOST_CONNECTIONS = 50_000
 _FILES_KEPT_FREE = 400  # for the database, the index and the logs
-_MOST_EVICTED_AT_ONCE = 16
+_MOST_LEAVING = 16
 
 
 class Lobby:
@@ -21,25 +21,16 @@ class Lobby:
         files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
         files = MOST_CONNECTIONS + _FILES_KEPT_FREE if files < 0 else files
         self._most = min(MOST_CONNECTIONS, max(files // 2, files - _FILES_KEPT_FREE))
-        self._waiting: dict[int, socket.socket] = {}  # by file number, oldest first
+        self._open: set[int] = set()  # by file number, as the next two are
+        self._waiting: dict[int, socket.socket] = {}  # oldest first
+        self._turned_out: dict[int, float] = {}  # and when
         self._warned_at = -float("inf")
 
-    def admit(self, connection: socket.socket) -> bool:
-        """Whether there was room. A new file gets the lowest free number, so that tells how many are open."""
-        self._waiting.pop(number := connection.fileno(), None)
-        self._waiting[number] = connection
-        if number < self._most:
-            return True
-        if time.monotonic() - self._warned_at > 60:
-            self._warned_at = time.monotonic()
-            log.warning(
-                "over %d connections are open, so those that wait longest for a login are closed", self._most
-            )
-        while (oldest := self._waiting.pop(next(iter(self._waiting)))).fileno() < 0:
-            pass  # it has gone by itself
-        with suppress(OSError):
-            oldest.shutdown(socket.SHUT_RDWR)  # its own door then closes it
-        return False
+    def entrance(self, listening: socket.socket) -> socket.socket:
+        """The socket to serve on, which takes this one's place."""
+        entrance = _Entrance(fileno=listening.detach())
+        entrance.lobby = self
+        return entrance
 
     def renew(self, number: int) -> None:
         if connection := self._waiting.pop(number, None):
@@ -48,21 +39,49 @@ class Lobby:
     def leave(self, number: int) -> None:
         self._waiting.pop(number, None)
 
-    def entrance(self, listening: socket.socket) -> socket.socket:
-        """The socket to serve on, which takes this one's place."""
-        entrance = _Entrance(fileno=listening.detach())
-        entrance.lobby = self
-        return entrance
+    def is_clearing(self) -> bool:
+        """Whether many that were turned out are still to be closed. One that lingers is not waited for."""
+        since = time.monotonic() - 1
+        return sum(at > since for at in self._turned_out.values()) >= _MOST_LEAVING
+
+    def admit(self, connection: socket.socket) -> None:
+        self._open.add(connection.fileno())
+        self._waiting[connection.fileno()] = connection
+        if len(self._open) - len(self._turned_out) <= self._most:
+            return
+        if time.monotonic() - self._warned_at > 60:
+            self._warned_at = time.monotonic()
+            log.warning(
+                "%d connections are open, so the oldest that have not logged in are closed", self._most
+            )
+        oldest = next(iter(self._waiting))
+        self._turned_out[oldest] = time.monotonic()
+        with suppress(OSError):
+            self._waiting.pop(oldest).shutdown(socket.SHUT_RDWR)  # its own door then closes it
+
+    def forget(self, number: int) -> None:
+        self.leave(number)
+        self._open.discard(number)
+        self._turned_out.pop(number, None)
+
+
+class _Guest(socket.socket):
+    __slots__ = ("lobby",)
+    lobby: Lobby
+
+    def close(self) -> None:
+        self.lobby.forget(self.fileno())
+        super().close()
 
 
 class _Entrance(socket.socket):
     lobby: Lobby
-    _evicted = 0
 
     def accept(self) -> tuple[socket.socket, Any]:
-        if self._evicted >= _MOST_EVICTED_AT_ONCE:
-            self._evicted = 0
-            raise BlockingIOError  # so that the event loop first closes those
-        connection, address = super().accept()
-        self._evicted += not self.lobby.admit(connection)
-        return connection, address
+        if self.lobby.is_clearing():
+            raise BlockingIOError
+        plain, address = super().accept()
+        guest = _Guest(plain.family, plain.type, plain.proto, plain.detach())
+        guest.lobby = self.lobby
+        self.lobby.admit(guest)
+        return guest, address
