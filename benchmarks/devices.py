@@ -1,5 +1,6 @@
 """Many SIP2 devices in one thread, on loopback. Every reply is checked, and every run ends by the clock."""
 
+import gc
 import random
 import select
 import socket
@@ -86,8 +87,9 @@ class Devices(ExitStack):
         Then requests fall due by the clock, and their time counts from there, even if no device is free.
         """
         times: dict[str, list[float]] = {}
-        failures, due, start = 0, 0, time.perf_counter()
         idle = deque(random.Random(1).sample(list(self._devices), len(self._devices)))
+        gc.disable()  # a pause of ours is not the server's
+        failures, due, start = 0, 0, time.perf_counter()
         while (now := time.perf_counter()) < start + seconds or self._asked:
             if until():
                 seconds = min(seconds, now - start)
@@ -107,4 +109,5 @@ class Devices(ExitStack):
                     idle.append(device)
                     times.setdefault(step.name, []).append(1000 * (time.perf_counter() - since))
                     failures += step.good not in reply
+        gc.enable()
         return Run(time.perf_counter() - start, times, failures)

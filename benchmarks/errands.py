@@ -1,6 +1,7 @@
 """What devices ask of the consortium. Items and patrons are drawn from the whole of it."""
 
 import random
+from itertools import islice
 
 from consortium import BRANCHES, PIN, WITH_A_PIN, Size, is_lent
 from devices import STAMP, Script, Step
@@ -34,10 +35,11 @@ def lookups(size: Size, device: int) -> Script:
 def _visits(size: Size, device: int, devices: int) -> Script:
     """Each device has records and patrons of its own, so none is refused for another's doing."""
     chance = random.Random(device)
+    share = size.records // devices
+    own = range(2 * share * device, 2 * share * (device + 1), 2)
+    on_the_shelf = [item for item in own if not (is_lent(item) or is_lent(item + 1))]
     while True:
-        item = 2 * chance.randrange(device, size.records, devices)
-        if is_lent(item) or is_lent(item + 1):
-            continue
+        item = chance.choice(on_the_shelf)
         card = f"AOB{item % BRANCHES}|AAp{chance.randrange(device, size.patrons, devices)}|ABi{item}|AC|"
         yield Step("checkout", f"11NN{STAMP}{' ' * 18}{card}", b"121", is_midway=True)
         yield Step("renewal", f"29NN{STAMP}{' ' * 18}{card}", b"301", is_midway=True)
@@ -51,7 +53,8 @@ def lending(size: Size, device: int, devices: int) -> Script:
 
 
 def everything(size: Size, device: int, devices: int) -> Script:
-    """Half are lookups, and half change something."""
+    """Half are lookups, and half change something. Every other device is a step behind."""
+    yield from islice(lookups(size, device + devices), device % 2)
     for step, lookup in zip(_visits(size, device, devices), lookups(size, device), strict=True):
         pair = step, lookup._replace(is_midway=step.is_midway)
         yield from pair

@@ -7,7 +7,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 from contextlib import closing, suppress
 from datetime import UTC, datetime
 from typing import Self
@@ -19,7 +18,6 @@ from shelfwire.errors import ShelfwireError
 from shelfwire.store import Store
 
 _SECONDS_BETWEEN_LOOKS = 0.1
-_SECONDS_BETWEEN_TIDYINGS = 0.25
 _SECONDS_AFTER_A_FAULT = 2
 _PROGRAM = f"from shelfwire.startup import lasting\nwith lasting(): from {__name__} import main\nmain()"
 
@@ -70,15 +68,12 @@ def _worded(text: str, settings: Settings) -> str:
 def follow(
     settings: Settings, fields: FieldMap, stop: threading.Event, merge_at_the_end: bool = False
 ) -> None:
-    last_fault, tidy_at = "", 0.0
+    last_fault = ""
     while not stop.is_set():
         try:
             with Store(settings) as store, closing(Indexer(store, fields, settings.folder)) as indexer:
                 while not stop.wait(0 if indexer.step() else _SECONDS_BETWEEN_LOOKS):
                     last_fault = ""
-                    if not merge_at_the_end and time.monotonic() > tidy_at:
-                        store.tidy()
-                        tidy_at = time.monotonic() + _SECONDS_BETWEEN_TIDYINGS
                 indexer.close(merge=merge_at_the_end)
         except (ShelfwireError, OSError) as error:
             if str(error) != last_fault:
@@ -95,6 +90,8 @@ def main() -> None:
     if sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         own_settings, own_fields, merge = pickle.load(sys.stdin.buffer)
         stop = threading.Event()
+        if not merge:  # beside a server, whose devices come first
+            os.nice(5)
 
         def watch_the_parent() -> None:
             os.read(sys.stdin.fileno(), 1)  # unbuffered, so that this thread holds no lock at exit

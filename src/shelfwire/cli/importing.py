@@ -79,13 +79,19 @@ def _table_command(table: str) -> None:
     @click.argument("file", type=_FILE)
     @click.option("--skip-bad", is_flag=True, help="Load the good rows even if some are bad.")
     @click.option("--dry-run", is_flag=True, help="Check the file and change nothing.")
+    @click.option("--at-once", is_flag=True, help="Write it in one transaction, even if a server must wait.")
     @click.option(
         "--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read a date such as 03/04/2027."
     )
     @click.option("--encoding", help="The encoding, if it is not UTF-8, UTF-16 or Windows-1252.")
     @options.settings_options
     def command(
-        file: str, skip_bad: bool, dry_run: bool, date_order: dates.Order | None, encoding: str | None
+        file: str,
+        skip_bad: bool,
+        dry_run: bool,
+        at_once: bool,
+        date_order: dates.Order | None,
+        encoding: str | None,
     ) -> None:
         settings, name = options.settings(), inputs.label(file)
         with (
@@ -103,6 +109,7 @@ def _table_command(table: str) -> None:
                     date_order=date_order,
                     skip_bad=skip_bad,
                     dry_run=dry_run,
+                    at_once=at_once,
                     progress=report,
                 )
             except (LoadError, DecodeError) as error:
@@ -110,16 +117,15 @@ def _table_command(table: str) -> None:
         for line in [*outcome.remarks, *outcome.faults]:
             remark(f"{name}: {line}")
         bad = counted(len({fault.row for fault in outcome.faults}), "bad row")
-        if outcome.faults and not skip_bad:
+        if outcome.faults and not (skip_bad or outcome.stored):
             raise LoadError(f"{name}: {bad}, so nothing was loaded; --skip-bad loads the rest")
         summary = ", ".join(f"{number} {what}" for what, number in outcome.counts._asdict().items())
         summary += f", {bad} skipped" * bool(outcome.faults) + " (dry run: nothing stored)" * dry_run
         click.echo(f"{table}: {summary}")
         sys.exit(1 if outcome.faults else 0)
 
-    command.help = (
-        f"Load a table of {table}, whole or not at all.\n\nColumns: {', '.join(TABLES[table].COLUMNS)}"
-    )
+    columns = ", ".join(TABLES[table].COLUMNS)
+    command.help = f"Load a table of {table}. If a row is bad, nothing is loaded.\n\nColumns: {columns}"
 
 
 for _table in TABLES:

@@ -40,7 +40,8 @@ def indexed_store(settings: Settings, *, alongside: bool = False) -> Iterator[St
     ):
         if follower:
             follower.start()
-            if hasattr(os, "nice"):  # indexing is the slower half, so it gets the cores first
+            # Indexing is the slower half, so it gets the cores first. But devices would wait for our locks.
+            if hasattr(os, "nice") and not store.is_served():
                 os.nice(5)
         gc.freeze()  # so that collections pass over the imported modules
         yield store

@@ -13,7 +13,7 @@ from shelfwire.loading.tables.job import Job
 from shelfwire.marc import spec
 from shelfwire.store import Connection, Store, rows, tables
 
-_BATCH_RECORDS = 1000
+_BATCH_RECORDS, _WHILE_SERVED = 1000, 50
 _BATCH_BYTES = 8 * 1024 * 1024
 
 
@@ -42,7 +42,7 @@ class RecordLoader:
         self._store, self._remark = store, remark
         self._match, self._id_field, self._system, self._source = match, id_field, system, source
         self._batch: list[_Arrival] = []
-        self._batch_bytes = 0
+        self._batch_bytes, self._batch_records = 0, _WHILE_SERVED if store.is_served() else _BATCH_RECORDS
         self._without_id: list[_Arrival] = []
         self._barcodes: set[str] = set()
 
@@ -71,8 +71,8 @@ class RecordLoader:
             self._remark(
                 f"{len(self._without_id):,} records have no number in {self._id_field}, and get new ids"
             )
-        for chunk in rows.chunks(self._without_id):
-            self._batch = list(chunk)
+        for at in range(0, len(self._without_id), self._batch_records):
+            self._batch = self._without_id[at : at + self._batch_records]
             self._flush()
 
     def _take(self, place: str, record: marc.Record) -> None:
@@ -86,7 +86,7 @@ class RecordLoader:
             return
         self._batch.append(arrival)
         self._batch_bytes += len(arrival.prepared.values["marc"])
-        if len(self._batch) >= _BATCH_RECORDS or self._batch_bytes >= _BATCH_BYTES:
+        if len(self._batch) >= self._batch_records or self._batch_bytes >= _BATCH_BYTES:
             self._flush()
 
     def _items(self, place: str, record: marc.Record) -> list[embedded.Item]:

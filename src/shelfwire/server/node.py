@@ -49,6 +49,7 @@ class Node:
     ) -> None:
         """`stack` closes what it opens."""
         self.ports, self._lobby = ports, Lobby()
+        store.announce_serving()
         backend = stack.enter_context(closing(open_backend(settings, store, clock)))
         connections = settings.backend.connections * isinstance(backend, RemoteBackend)
 

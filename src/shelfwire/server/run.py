@@ -4,6 +4,7 @@ import asyncio
 import logging
 import resource
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -33,6 +34,9 @@ def serve(
     """Returns after SIGTERM or SIGINT, once the requests in flight are answered."""
     logs.start(settings.log)
     _allow_many_connections()
+    # A thread that comes back from the database waits this long for one that is busy with a page, and a
+    # checkout comes back dozens of times.
+    sys.setswitchinterval(0.0003)
     with ExitStack() as stack:
         follower = stack.enter_context(Follower(settings, fieldmap.load(settings)))
         store = stack.enter_context(Store(settings))

@@ -49,6 +49,17 @@ class Database(ABC):
         """Whether it was had. It ends with its holder, so a crash leaves none behind."""
 
     @abstractmethod
+    def announce_serving(self) -> None:
+        """For as long as this process lives, or until `close`."""
+
+    @abstractmethod
+    def is_served(self, db: sa.Connection) -> bool:
+        """Whether some process has announced that."""
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @abstractmethod
     def emptied(self, db: sa.Connection, tables: Sequence[sa.Table]) -> AbstractContextManager[None]:
         """Remove every row, and fire no trigger until the block ends. Parents come before their children."""
 

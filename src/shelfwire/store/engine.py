@@ -210,11 +210,14 @@ class Store:
                 raise Busy(f"{name} is busy; please try again")
             time.sleep(0.01)
 
-    def tidy(self) -> None:
-        """Work that would otherwise fall to some writer, and hold up its device."""
-        if self.is_sqlite:
-            with self.reading() as db:
-                db.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").all()
+    def announce_serving(self) -> None:
+        """So that imports take their turns in small steps. Call it before other threads use the store."""
+        self.close()
+        self.database.announce_serving()
+
+    def is_served(self) -> bool:
+        with self.reading() as db:
+            return self.database.is_served(db)
 
     def is_reachable(self) -> bool:
         try:
@@ -227,6 +230,7 @@ class Store:
         for idle in (self._readers, self._writers):
             while idle:
                 idle.pop().invalidate()
+        self.database.close()
 
     def __enter__(self) -> Self:
         return self

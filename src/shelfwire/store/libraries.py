@@ -73,13 +73,17 @@ class Libraries:
         return self.local(id, datetime.combine(day, time(23, 59, 59)))
 
 
-def location_ids(db: sa.Connection, wanted: Iterable[tuple[int, str]]) -> dict[tuple[int, str], int]:
-    """The id for each (library id, name), made if it is new. Names match in any case."""
-    known = {(row.library_id, row.name.casefold()): row.id for row in db.execute(locations.select())}
+def location_ids(
+    db: sa.Connection, wanted: Iterable[tuple[int, str]], *, make: bool = True
+) -> dict[tuple[int, str], int]:
+    """The id for each (library id, name), made if it is new, or else 0. Names match in any case."""
+    wanted = list(wanted)
+    stored = rows.having(db, locations.c.library_id, (library for library, _ in wanted))
+    known = {(row.library_id, row.name.casefold()): row.id for row in stored}
     found = {}
     for library, name in dict.fromkeys(wanted):
         key = (library, name.casefold())
         if key not in known:
-            known[key] = rows.add(db, locations, library_id=library, name=name)
+            known[key] = rows.add(db, locations, library_id=library, name=name) if make else 0
         found[library, name] = known[key]
     return found

@@ -13,6 +13,7 @@ from shelfwire.errors import StoreError
 from shelfwire.store.database import WAIT_SECONDS, Busy, Database, cause
 
 _BULK_LOCK = 0x5348_454C  # any number that other programs on the same database do not use
+_SERVED_LOCK = _BULK_LOCK + 2  # the one between is the change log's
 _MOST_WRITERS = 4  # in one process, where more would only vie for the interpreter
 
 # A server that has vanished is given up within 20 seconds. The URL may say otherwise.
@@ -85,6 +86,14 @@ class Postgres(Database):
         db.exec_driver_sql("BEGIN")  # the lock lasts as long
         number = sa.literal(int.from_bytes(key, signed=True), sa.BigInteger)
         yield bool(db.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(number))))
+
+    def announce_serving(self) -> None:
+        """Each connection from now on does."""
+        sql = f"SELECT pg_advisory_lock_shared({_SERVED_LOCK})"
+        sa.event.listen(self.engine, "connect", lambda driver, _: driver.execute(sql))
+
+    def is_served(self, db: sa.Connection) -> bool:
+        return not db.exec_driver_sql(f"SELECT pg_try_advisory_xact_lock({_SERVED_LOCK})").scalar()
 
     @contextmanager
     def emptied(self, db: sa.Connection, tables: Sequence[sa.Table]) -> Iterator[None]:

@@ -5,7 +5,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -27,8 +27,10 @@ _SETTINGS = (
     "foreign_keys = ON",
     "cache_size = -8192",  # in KiB: room for the upper levels of a large store's tables
     "temp_store = MEMORY",  # each row that fires a trigger needs a little journal of its own
-    "wal_autocheckpoint = 8000",  # a load rewrites the same pages batch after batch, so copy them less often
 )
+# How many pages the log takes before they are copied back. Writers wait for that, and a load
+# rewrites the same ones batch after batch.
+_LOG_WHILE_SERVED, _LOG_OTHERWISE = 2000, 8000
 
 
 def _took(file: int) -> bool:
@@ -61,14 +63,16 @@ class Sqlite(Database):
         self.engine = sa.create_engine(
             "sqlite://", creator=self._connect, poolclass=sa.NullPool, hide_parameters=True
         )
-        self._one_thread = threading.Lock()
+        self._one_thread, self._held = threading.Lock(), ExitStack()
+        self._served = path.with_name(".lock-served")
         self._next_in_line, self._writer = (str(path.with_name(f".lock-{one}")) for one in ("next", "writer"))
 
     def _connect(self) -> sqlite3.Connection:
         connection = sqlite3.connect(
             self._path, timeout=WAIT_SECONDS, isolation_level=None, check_same_thread=False
         )
-        for setting in _SETTINGS:
+        pages = _LOG_WHILE_SERVED if self.is_served(None) else _LOG_OTHERWISE
+        for setting in (*_SETTINGS, f"wal_autocheckpoint = {pages}"):
             connection.execute(f"PRAGMA {setting}")
         return connection
 
@@ -121,6 +125,17 @@ class Sqlite(Database):
     def try_lock(self, db: sa.Connection, key: bytes) -> Iterator[bool]:
         with _opened(self._path.with_name(f".lock-{key.hex()}")) as file:
             yield _took(file)
+
+    def announce_serving(self) -> None:
+        fcntl.flock(self._held.enter_context(_opened(self._served)), fcntl.LOCK_SH)
+
+    def is_served(self, db: object) -> bool:
+        with _opened(self._served) as file:
+            return not _took(file)
+
+    def close(self) -> None:
+        self._held.close()
+        super().close()
 
     @contextmanager
     def emptied(self, db: sa.Connection, tables: Sequence[sa.Table]) -> Iterator[None]:

@@ -22,6 +22,7 @@ def _moment(cell: Cell) -> datetime | None:
     return datetime.fromisoformat(text).replace(tzinfo=UTC)
 
 
+KEPT_TOGETHER = "patron"  # since like fees are counted
 KEYS = ["patron", "amount"]
 COLUMNS = {
     "patron": Column(cells.identifier, "patronbarcode card cardnumber"),

@@ -52,26 +52,39 @@ def load(job: Job, entries: list[Entry]) -> None:
             good.append((entry, row, values if row else values | {"created_at": job.now}))
 
     briefs = [(values, _brief_record(entry)) for entry, _, values in good if values["record_id"] is None]
-    shelved = shelving.shelve(
-        job.db, [preparing.prepare(record) for _, record in briefs], source=brief.SOURCE
-    )
-    for (values, _), outcome in zip(briefs, shelved, strict=True):
-        values["record_id"] = outcome.id
+    ids = _record_ids(job, [preparing.prepare(record) for _, record in briefs])
+    for (values, _), id in zip(briefs, ids, strict=True):
+        values["record_id"] = id
 
     places = [(values["library_id"], entry.values.get("location", "")) for entry, _, values in good]
-    location_ids = libraries.location_ids(job.db, (place for place in places if place[1]))
+    location_ids = libraries.location_ids(
+        job.db, (place for place in places if place[1]), make=not job.is_a_trial
+    )
     for place, (entry, row, values) in zip(places, good, strict=True):
         if "location" in entry.values:
             values["location_id"] = location_ids.get(place)
         if (
             row
+            and not job.is_a_trial
             and row.status in _FROM_LENDING
             and (row.status, row.record_id) != (values["status"], values["record_id"])
         ):
             lending.release(job.db, row.id, job.now)
             values["destination_id"] = None
     job.store(tables.items, ((row, values) for _, row, values in good))
-    _store_stats(job, [entry for entry, _, _ in good])
+    if not job.is_a_trial:
+        _store_stats(job, [entry for entry, _, _ in good])
+
+
+def _record_ids(job: Job, briefs: list[preparing.Prepared]) -> list[int]:
+    """In a trial, 0 for a record that is new."""
+    if not job.is_a_trial:
+        return [outcome.id for outcome in shelving.shelve(job.db, briefs, source=brief.SOURCE)]
+    digests = [one.values["digest"] for one in briefs]
+    known = {
+        row.digest: row.id for row in rows.having(job.db, tables.records.c.digest, digests, "id", "digest")
+    }
+    return [known.get(digest, 0) for digest in digests]
 
 
 def _status(wanted: ItemStatus | None, row: Row | None) -> int:

@@ -18,8 +18,11 @@ class Counts(NamedTuple):
 class Job:
     """A loader checks every row, also one already known to be bad, and stores those that stay good."""
 
-    def __init__(self, db: Connection, default_zone: str, faults: Iterable[Fault] = ()) -> None:
-        self.db = db
+    def __init__(
+        self, db: Connection, default_zone: str, faults: Iterable[Fault] = (), *, is_a_trial: bool = False
+    ) -> None:
+        """A trial finds the same faults and counts, and writes nothing."""
+        self.db, self.is_a_trial = db, is_a_trial
         self.now = datetime.now(UTC)
         self.libraries = Libraries(rows.everything(db, tables.libraries), default_zone)
         self.faults = list(faults)
@@ -96,8 +99,9 @@ class Job:
                 changes.append((row.id, values))
             else:
                 self._unchanged += 1
-        rows.add_many(self.db, table, new)
-        rows.change_many(self.db, table, changes)
+        if not self.is_a_trial:
+            rows.add_many(self.db, table, new)
+            rows.change_many(self.db, table, changes)
         self._added += len(new)
         self._updated += len(changes)
 

@@ -217,9 +217,9 @@ class _Connection(asyncio.BufferedProtocol):
         if reply.close:
             self._transport.close()
         elif self._session.is_logged_in:
-            if self._is_a_stranger:
-                self._is_a_stranger = False
-                self._door.lobby.leave(self._transport.get_extra_info("socket").fileno())
             self._deadline = self._loop.time() + self._session.device.idle_timeout
-            if self._timer and self._deadline < self._timer.when():
+            if self._is_a_stranger:
+                self._door.lobby.leave(self._transport.get_extra_info("socket").fileno())
+            if self._is_a_stranger or (self._timer and self._deadline < self._timer.when()):
+                self._is_a_stranger = False
                 self._watch()
