@@ -19,7 +19,7 @@ def database(request):
     if request.param == "sqlite":
         yield ""
         return
-    with new_database() as url:
+    with new_database(migrated="site" in request.fixturenames) as url:
         yield url
 
 

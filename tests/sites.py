@@ -10,6 +10,7 @@ from contextlib import ExitStack
 import httpx
 import msgspec
 import trustme
+from databases import provide_sqlite
 from support import clean_environment, run, script
 
 from shelfwire import marc, sip2
@@ -53,8 +54,10 @@ class Site(ExitStack):
     def __init__(self, folder, database=""):
         super().__init__()
         self.folder = folder
-        folder.mkdir(0o700)
+        folder.mkdir(0o700, exist_ok=True)
         self.env = {"SHELFWIRE_DATA": str(folder), "SHELFWIRE_DATABASE": database}
+        if not database:
+            provide_sqlite(folder)
         self.store = self.enter_context(Store(self.settings()))
         self.accounts = Accounts(self.store, self.settings().authentication)
 

@@ -147,6 +147,7 @@ def test_changes_are_numbered_in_the_order_of_their_commits(library):
 def test_a_store_from_before_search_is_found_after_its_upgrade(tmp_path, database, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("sites.Store", partial(Store, revision="0001"))
+        patch.setattr("sites.provide_sqlite", lambda folder: None)
         site = Site(tmp_path / "data", database)
     with site:
         packed = {

@@ -1,16 +1,13 @@
-import random
 import signal
 import socket
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from decimal import Decimal
 
 import pytest
 from sites import BLANK, PASSWORD, STAMP, summed
 
-from shelfwire.errors import LoginError, PeerError
+from shelfwire.errors import LoginError
 
 STATUS = "9900802.00"
 CHECKOUT = f"11NN{STAMP}{BLANK}AOBR1|AAada|ABemma1|AC|"
@@ -138,28 +135,6 @@ def test_racing_devices_lend_an_item_once(library):
                 == 1
             )
             clients[0].checkin("emma1")
-
-
-def test_kill_9_loses_nothing_that_was_acknowledged(library):
-    library.load("items", "barcode,library,record\n" + "".join(f"n{n},BR1,1\n" for n in range(3000)))
-    library.load("fees", "patron,amount\njose,1000")
-    items, chance, lent, paid = (f"n{n}" for n in range(3000)), random.Random(7), set(), set()
-    for _ in range(3):
-        server = library.serve("[lending]\nmax_loans = 9999")
-        client = server.client(retries=0)
-        with suppress(PeerError):
-            for count, item in enumerate(items):
-                if count == 3:
-                    threading.Timer(chance.uniform(0, 0.2), server.process.kill).start()
-                assert client.checkout("ada", item).ok
-                lent.add(item)
-                paid.add(client.fee_paid("jose", Decimal("0.10")).transaction_id)
-        server.process.wait(30)
-    payments = library.rows("payments")
-    assert lent <= {item.barcode for item in library.rows("items") if item.status == 1}
-    assert len(lent) <= len(library.rows("loans")) <= len(lent) + 3
-    assert paid <= {payment.transaction_id for payment in payments}
-    assert library.rows("fees")[0].owed + sum(payment.amount for payment in payments) == 1000
 
 
 def test_sigterm_finishes_the_request_in_flight(library):

@@ -1,6 +1,5 @@
 """The operations of a backend, as NCIP services."""
 
-import time
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
@@ -9,10 +8,8 @@ from typing import Any, Literal, TypeVar
 
 from msgspec.structs import asdict, replace
 
-from shelfwire.backends.ncip import reading, writing
-from shelfwire.backends.ncip.line import NcipLine
-from shelfwire.backends.remote import RemoteBackend
-from shelfwire.backends.remote.pool import Pool
+from shelfwire.backends.ncip import writing
+from shelfwire.backends.ncip.peer import NcipPeer
 from shelfwire.circulation import (
     Arrival,
     Card,
@@ -34,10 +31,7 @@ from shelfwire.circulation import (
     in_ncip,
 )
 from shelfwire.circulation.model import closed
-from shelfwire.config import Settings
-from shelfwire.errors import ConfigError, EncodeError
-from shelfwire.httppeer import trust
-from shelfwire.ncip import Message, grammar, people, results
+from shelfwire.ncip import Message, people, results
 from shelfwire.ncip.message import Fields
 
 T = TypeVar("T", Loan, Hold)
@@ -83,78 +77,12 @@ _OF_AN_ITEM = {
 _TITLE = {"ItemElementType": ["Bibliographic Description"]}
 _NEEDS_A_PIN = (Reason.WRONG_PIN, Reason.PIN_REQUIRED)
 _MAY_BE_ITS_OWN = (Reason.ALREADY_LENT, Reason.NOT_AVAILABLE, Reason.DECLINED)
-_UNSUPPORTED_FOR = 600  # seconds; then the service is tried again
 _MOST_PAGES = 100
 
 
-class NcipBackend(RemoteBackend):
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
-        own = self.settings
-        tls = trust(own.tls_authority) if own.url.lower().startswith("https") else None
-        try:
-            lines = [NcipLine(own, self.profile, tls) for _ in range(own.connections)]
-        except ConfigError:
-            raise ConfigError(
-                'backend.url is needed with kind = "ncip", such as "https://ils.example.org/ncip"'
-            ) from None
-        self._version, self._pool, self._read = (
-            lines[0].version,
-            Pool(lines, own.timeout),
-            reading.Reader(self.local),
-        )
-        self._listed_until = 0.0
-        self._unsupported_until: dict[str, float] = {}
-
-    def offers(self, service: str) -> bool:
-        """As far as is known: by the version, the system's own list, and its last answers."""
-        exists = service in grammar.elements("2" if self._version == 2 else "1.01")
-        return exists and self._unsupported_until.get(service, 0) < time.monotonic()
-
+class NcipBackend(NcipPeer):
     def supports(self, operation: str) -> bool:
         return super().supports(operation) and self.offers(_SERVICES[operation])
-
-    def close(self) -> None:
-        self._pool.close()
-
-    def _probe(self) -> bool:
-        """By the one service that every system has. Whatever it says of this card will do."""
-        try:
-            self._ask("LookupUser", writing.barcode("User", "shelfwire-status"))
-        except Refused as refused:
-            if refused.reason is Reason.UNAVAILABLE:
-                return False
-        if self._listed_until < time.monotonic():
-            self._listed_until = time.monotonic() + _UNSUPPORTED_FOR
-            with suppress(Refused):
-                listed = self._ask("LookupVersion").texts("ServiceSupported")
-                if "LookupUser" in listed:  # or else it is no list of services by their usual names
-                    self._unsupported_until |= dict.fromkeys(
-                        grammar.services().keys() - listed, self._listed_until
-                    )
-        return True
-
-    def _ask(self, service: str, *parts: Fields, **fields: object) -> Message:
-        if service != "LookupVersion" and not self.offers(service):
-            raise Refused(Reason.UNSUPPORTED)
-        content = {name: value for part in (*parts, fields) for name, value in part.items()}
-        request = Message(service, content, version=self._version)
-        try:
-            reply = self._pool.use(
-                lambda line, deadline: line.ask(request, deadline),
-                is_a_lookup=grammar.services()[service] == "lookups",
-            )
-        except EncodeError as error:
-            raise Refused(Reason.DECLINED, message=f"{error}.") from None
-        if refused := reading.refusal(reply, self.profile):
-            if refused.reason is Reason.UNSUPPORTED and service != "LookupUser":
-                self._unsupported_until[service] = time.monotonic() + _UNSUPPORTED_FOR
-            raise refused
-        return reply
-
-    def tell(self, news: Message) -> None:
-        """Pass a notification on. What it means for an item is the system's to decide."""
-        self._ask(news.name, {name: own for name, own in news.fields.items() if name != "InitiationHeader"})
 
     def _look_up(self, desk: Desk, card: Card, **asked: object) -> Message:
         self.check_pin_given(desk, card)

@@ -13,7 +13,7 @@ _NCIP = """<NCIPMessage xmlns="http://www.niso.org/2008/ncip"><LookupItem>
   <ItemId><ItemIdentifierValue>31007</ItemIdentifierValue></ItemId>
   <ItemElementType>Circulation Status</ItemElementType>
 </LookupItem></NCIPMessage>"""
-_ISO_18626 = """<ISO18626Message xmlns="http://illtransactions.org/2013/iso18626"><request><header>
+ISO_18626 = """<ISO18626Message xmlns="http://illtransactions.org/2013/iso18626"><request><header>
   <requestingAgencyId><agencyIdType>ISIL</agencyIdType><agencyIdValue>WEB</agencyIdValue></requestingAgencyId>
   <timestamp>{day}T12:00:00Z</timestamp><requestingAgencyRequestId>1</requestingAgencyRequestId>
 </header><bibliographicInfo><title>Middlemarch</title></bibliographicInfo></request></ISO18626Message>"""
@@ -51,7 +51,7 @@ def _examples(site: Site, origin: str) -> list[tuple[str, str, str]]:
         (
             "ISO 18626",
             "Ask this library for a loan",
-            f"curl {origin}/iso18626 {xml} '{_ISO_18626.format(day=date.today())}'",
+            f"curl {origin}/iso18626 {xml} '{ISO_18626.format(day=date.today())}'",
         ),
         ("ISO 10161", "The same, with YAZ's client", f"yaz-illclient{defined} tcp:{ill}"),
         (
