@@ -11,3 +11,9 @@ def test_an_unknown_command_is_wrong_usage():
     done = run("shelfwire", "lend")
     assert done.returncode == 2
     assert b"No such command 'lend'" in done.stderr
+
+
+def test_a_terminal_that_lacks_a_letter_is_shown_its_number():
+    record = "=LDR  00000nam a2200000   4500\n=245  10$aDvořák\n".encode()
+    done = run("shelfwire", "inspect", stdin=record, env={"PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, b"Dvo\\u0159" in done.stdout) == (0, True)

@@ -1,5 +1,6 @@
 """The `shelfwire` command: finds a subcommand, and turns errors into one line and a status."""
 
+import io
 import sys
 from importlib import import_module
 from typing import Any
@@ -45,6 +46,8 @@ class _Root(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+            sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that lacks some letters
         try:
             try:
                 return super().invoke(ctx)

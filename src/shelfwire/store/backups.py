@@ -18,6 +18,7 @@ from shelfwire import streams
 from shelfwire.config import Settings
 from shelfwire.errors import StoreError
 from shelfwire.store import migrate, rows, tables
+from shelfwire.store.database import cause
 from shelfwire.store.engine import Store
 from shelfwire.store.sqlite import FILE_NAME
 
@@ -75,7 +76,10 @@ def back_up(settings: Settings, path: Path, report: Report) -> dict[str, int]:
             if not migrate.revision(db):
                 raise StoreError(f"{store.name} holds no store")
             if store.is_sqlite:
-                db.exec_driver_sql("VACUUM INTO ?", (str(draft),))
+                try:
+                    db.exec_driver_sql("VACUUM INTO ?", (str(draft),))
+                except sa.exc.DBAPIError as error:
+                    raise StoreError(f"{store.name} cannot be copied to {path}: {cause(error)}") from None
         if not store.is_sqlite:
             with (
                 store.snapshot() as old,
