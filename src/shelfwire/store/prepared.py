@@ -55,8 +55,14 @@ class Prepared:
         values.update(constants)
         for name, convert in writers:
             values[name] = convert(values[name])
-        driver: Any = db.connection.dbapi_connection
-        cursor = driver.execute(sql, values if order is None else [values[name] for name in order])
+        connection: Any = db.connection
+        if order is None:
+            # psycopg's cursor keeps what it has worked out about its last statement.
+            if not (cursor := connection.info.get(self)):
+                cursor = connection.info[self] = connection.dbapi_connection.cursor()
+            cursor.execute(sql, values, prepare=True)
+        else:
+            cursor = connection.dbapi_connection.execute(sql, [values[name] for name in order])
         if not row._fields:
             return []
         found = []
