@@ -1,5 +1,6 @@
 """Load one table. A bad row stops all of it. Beside a server, a long one is then written in short steps."""
 
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -63,7 +64,9 @@ def load_table(
         good, done = list(filter(trial.is_good, found.entries)), 0
         for step in _steps(good, getattr(kind, "KEPT_TOGETHER", "")):
             with store.writing(bulk=True) as db:
+                since = time.monotonic()
                 kind.load(job := Job(db, default_zone), step)
+            time.sleep(time.monotonic() - since)  # half of the time is the server's, or its queue would grow
             trial.faults += job.faults  # rows that lending has made bad meanwhile
             progress(done := done + len(step), len(good))
         return outcome(trial, stored=True)
