@@ -200,7 +200,12 @@ def test_nothing_that_was_acknowledged_is_lost(site, tmp_path, database):
     servers = [one.serve(RULES) for one in sites]
 
     def acknowledged():
-        return sum(one.acknowledged.total() for one in borrowers)
+        return sum(sum(list(one.acknowledged.values())) for one in borrowers)
+
+    def has_done(enough):
+        """And each of the six actions has got through at each of the three doors."""
+        tried = {(one.door, action) for one in borrowers for action in list(one.acknowledged)}
+        return acknowledged() >= enough and len(tried) == 6 * 3
 
     for _ in range(KILLS):
         victim, stop, enough = chance.randrange(len(sites)), threading.Event(), acknowledged() + 60
@@ -210,7 +215,7 @@ def test_nothing_that_was_acknowledged_is_lost(site, tmp_path, database):
                 pool.submit(one.borrow, door, stop) for one, door in zip(borrowers, doors, strict=True)
             ]
             try:
-                eventually(lambda: acknowledged() >= enough or any(one.done() for one in running))  # noqa: B023
+                eventually(lambda: has_done(enough) or any(one.done() for one in running))  # noqa: B023
                 time.sleep(chance.uniform(0, 0.4))
                 process = servers[victim].process
                 for id in [process.pid, *children(process.pid)][
@@ -222,12 +227,10 @@ def test_nothing_that_was_acknowledged_is_lost(site, tmp_path, database):
                 stop.set()
             for one in running:
                 one.result()
-        assert acknowledged() >= enough
+        assert has_done(enough)
         servers[victim].close()
         check_the_store(site, borrowers, holders)
         servers[victim] = sites[victim].serve()
         for one in sites:
             check_the_index(one)
     print(f"{KILLS} kills; acknowledged: {dict(sum((one.acknowledged for one in borrowers), Counter()))}")
-    for door in set(DOORS):
-        assert len(set().union(*(one.acknowledged for one in borrowers if one.door is door))) == 6
