@@ -1,8 +1,29 @@
+from contextlib import ExitStack
+
+import httpx
 import pytest
 from lxml import html
 from support import eventually
 
+from shelfwire.testing import Server
+
 ACCOUNT = "/eg/opac/myopac/main"
+
+
+@pytest.fixture
+def start():
+    """Gives the test kit's server with two patrons and a book, and two browsers of it."""
+    with ExitStack() as stack:
+
+        def started(**settings):
+            ils = stack.enter_context(Server(settings, libraries=["BR1"]))
+            ils.add_patron("ada", pin="0042")
+            ils.add_patron("kid")
+            ils.add_item("emma1", "Emma")
+            own = {"base_url": ils.url, "timeout": 60, "trust_env": False}
+            return ils, *(stack.enter_context(httpx.Client(**own)) for _ in range(2))
+
+        yield started
 
 
 def csrf(web, path):
@@ -41,9 +62,8 @@ def test_a_patron_holds_renews_and_cancels(library):
     assert not any(secret in server.log for secret in ("0042", "ada", "hold_target"))
 
 
-def test_forms_need_their_token(branch):
-    server = branch.serve()
-    web, stranger = server.web(), server.web()
+def test_forms_need_their_token(start):
+    ils, web, stranger = start()
     assert stranger.post("/eg/opac/login", data={"username": "ada", "password": "0042"}).status_code == 403
     sign_in(web)
     for path in ("/eg/opac/place_hold?hold_target=1", ACCOUNT, "/eg/opac/logout"):
@@ -52,7 +72,7 @@ def test_forms_need_their_token(branch):
         from_elsewhere = {"sec-fetch-site": "cross-site"}
         assert web.post(path, data={"csrf": csrf(web, ACCOUNT)}, headers=from_elsewhere).status_code == 403
     assert web.get("/eg/opac/place_hold?hold_target=1&pickup=BR1").status_code == 200
-    assert branch.rows("holds") == []
+    assert ils.sip2_client().patron_information("ada").hold_items_count == 0
 
 
 def test_a_session_lives_on_the_server_and_tells_nothing(library):
@@ -75,14 +95,14 @@ def test_a_session_lives_on_the_server_and_tells_nothing(library):
     assert (web.get(ACCOUNT).status_code, library.rows("sessions")) == (303, [])
 
 
-def test_a_session_lapses(branch):
-    web = branch.serve("[catalog]\nsession_minutes = 0.0001").web()
+def test_a_session_lapses(start):
+    _, web, _ = start(catalog={"session_minutes": 0.0001})
     assert sign_in(web).status_code == 303
     eventually(lambda: web.get(ACCOUNT).status_code == 303)
 
 
-def test_a_failed_sign_in_does_not_tell_which_cards_exist(branch):
-    web = branch.serve("[authentication]\nlockout_attempts = 2").web()
+def test_a_failed_sign_in_does_not_tell_which_cards_exist(start):
+    _, web, _ = start(authentication={"lockout_attempts": 2})
     tries = [
         ("nobody", "1"),
         ("kid", ""),
