@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from shelfwire.backends import Clock, open_backend
-from shelfwire.backends.local import LocalBackend
 from shelfwire.backends.remote import RemoteBackend
 from shelfwire.catalog import fieldmap, follower
 from shelfwire.catalog.catalog import Catalog
@@ -19,6 +18,7 @@ from shelfwire.server.ill import IllDoor, note_delivery
 from shelfwire.server.live import Live, Seat
 from shelfwire.server.lobby import Lobby
 from shelfwire.server.ports import Ports
+from shelfwire.server.sip2.batches import Batches
 from shelfwire.server.sip2.listener import Sip2Door
 from shelfwire.server.sip2.services import Services
 from shelfwire.server.traffic import Traffic
@@ -53,9 +53,9 @@ class Node:
         backend = stack.enter_context(closing(open_backend(settings, store, clock)))
         connections = settings.backend.connections * isinstance(backend, RemoteBackend)
 
-        def workers(*, inline: bool = False) -> Workers:
+        def workers() -> Workers:
             """Each door has threads of its own, so that searches cannot hold up lending."""
-            return stack.enter_context(closing(Workers(store, inline=inline, connections=connections)))
+            return stack.enter_context(closing(Workers(store, connections=connections)))
 
         accounts, gate = Accounts(store, settings.authentication), Gate(settings, seat.folder)
         traffic = Traffic(seat.number, seat.among)
@@ -65,9 +65,11 @@ class Node:
             backend.is_online(wait=1)  # to learn what it offers
         catalog = Catalog(settings, store, fieldmap.load(settings))
         office = Office(settings, store, backend, catalog)
-        is_ours = isinstance(backend, LocalBackend | RemoteBackend)
         self._sip2 = Sip2Door(
-            Services(settings, backend, accounts, gate), workers(inline=is_ours), traffic, self._lobby
+            Services(settings, backend, accounts, gate),
+            Batches(store, backend, workers()),
+            traffic,
+            self._lobby,
         )
         self._ill = IllDoor(office, workers(), traffic)
         self._courier = Courier(office, lambda trip: note_delivery(traffic, trip))

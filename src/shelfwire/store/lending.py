@@ -1,14 +1,15 @@
 """The queries that lending needs."""
 
+from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy import bindparam, func, select
 
 from shelfwire.circulation import HoldStatus, ItemStatus
 from shelfwire.store import rows
-from shelfwire.store.prepared import Prepared
+from shelfwire.store.prepared import Among, Prepared
 from shelfwire.store.rows import Row, chunks
 from shelfwire.store.tables import (
     Moment,
@@ -69,21 +70,24 @@ _ITEMS = (
         .where(_other.c.captured_id == items.c.id, is_active(_other))
         .scalar_subquery()
         .label("held_until"),
+        sa.exists().where(_other.c.captured_id == items.c.id).label("may_be_captured"),
     )
     .join_from(items, records)
     .outerjoin(locations, locations.c.id == items.c.location_id)
     .outerjoin(loans, (loans.c.item_id == items.c.id) & _IS_OPEN)
 )
 _ITEM = Prepared(_ITEMS.where(items.c.barcode == bindparam("barcode")))
+_SOME_ITEMS = Among(_ITEMS, items.c.barcode)
 _COPIES = Prepared(_ITEMS.where(items.c.record_id == _ID).order_by(items.c.library_id, items.c.id))
 _LENT = Prepared(_ITEMS.where(loans.c.patron_id == _ID).order_by(loans.c.due, loans.c.id))
-_LOANS = Prepared(
+_LOANS_OF = Among(
     select(items.c.barcode, items.c.type, records.c.title, loans.c.library_id.label("lender_id"))
-    .add_columns(loans.c.due, loans.c.renewals, loans.c.recalled_at)
+    .add_columns(loans.c.patron_id, loans.c.due, loans.c.renewals, loans.c.recalled_at)
     .join_from(loans, items)
     .join(records)
-    .where(loans.c.patron_id == _ID, _IS_OPEN)
-    .order_by(loans.c.due, loans.c.id)
+    .where(_IS_OPEN)
+    .order_by(loans.c.due, loans.c.id),
+    loans.c.patron_id,
 )
 
 _copy = items.alias("copy")
@@ -113,7 +117,7 @@ _HOLDS = (
     .order_by(holds.c.id)
 )
 _HOLD = Prepared(_HOLDS.where(holds.c.id == _ID))
-_HOLDS_OF = Prepared(_HOLDS.where(holds.c.patron_id == _ID))
+_HOLDS_OF = Among(_HOLDS, holds.c.patron_id)
 _HOLD_FOR = Prepared(_HOLDS.where(holds.c.request_id == _ID))
 _CLAIMS = Prepared(
     select(holds)
@@ -125,12 +129,13 @@ _CLAIMS = Prepared(
     )
     .order_by(holds.c.captured_id.is_(None), holds.c.id)
 )
-_FEES = Prepared(
+_FEES_OF = Among(
     select(fees, items.c.barcode, records.c.title, records.c.author)
     .outerjoin_from(fees, items)
     .outerjoin(records)
-    .where(fees.c.patron_id == _ID, fees.c.owed > 0)
-    .order_by(fees.c.id)
+    .where(fees.c.owed > 0)
+    .order_by(fees.c.id),
+    fees.c.patron_id,
 )
 # Most patrons lack most lists, and asking that here is much cheaper than asking for each list.
 _PATRONS = select(
@@ -140,6 +145,7 @@ _PATRONS = select(
     sa.exists().where(fees.c.patron_id == patrons.c.id).label("may_have_fees"),
 )
 _PATRON = Prepared(_PATRONS.where(patrons.c.barcode == bindparam("barcode")))
+_SOME_PATRONS = Among(_PATRONS, patrons.c.barcode)
 _PATRON_BY_ID = Prepared(_PATRONS.where(patrons.c.id == _ID))
 _LOCKED_PATRON = Prepared(
     select(patrons.c.id).where(patrons.c.barcode == bindparam("barcode")).with_for_update(key_share=True)
@@ -166,6 +172,31 @@ _FORGET_HOLDS = Prepared(holds.delete().where(_WAS_FILLED))
 _SET_ASIDE = Prepared(select(holds.c.id, is_active(holds).label("is_active")).where(_IS_SET_ASIDE))
 
 
+class Lists(NamedTuple):
+    loans: list[Row]  # with only as much of each item as a list shows
+    holds: list[Row]
+    fees: list[Row]
+
+
+def lists_of(db: sa.Connection, some: Sequence[Row], now: datetime) -> dict[int, Lists]:
+    """By the patrons' ids."""
+    lists = {one.id: Lists([], [], []) for one in some}
+    if ids := [one.id for one in some if one.may_have_loans]:
+        for loan in _LOANS_OF.run(db, ids):
+            lists[loan.patron_id].loans.append(loan)
+    if ids := [one.id for one in some if one.may_have_holds]:
+        for hold in _HOLDS_OF.run(db, ids, now=now):
+            lists[hold.patron_id].holds.append(hold)
+    if ids := [one.id for one in some if one.may_have_fees]:
+        for fee in _FEES_OF.run(db, ids):
+            lists[fee.patron_id].fees.append(fee)
+    return lists
+
+
+def some_patrons(db: sa.Connection, barcodes: list[str]) -> list[Row]:
+    return _SOME_PATRONS.run(db, barcodes)
+
+
 def patron(db: sa.Connection, barcode: str) -> Row | None:
     return _PATRON.first(db, barcode=barcode)
 
@@ -184,6 +215,10 @@ def item(db: sa.Connection, barcode: str, now: datetime) -> Row | None:
     return _ITEM.first(db, barcode=barcode, now=now)
 
 
+def some_items(db: sa.Connection, barcodes: list[str], now: datetime) -> list[Row]:
+    return _SOME_ITEMS.run(db, barcodes, now=now)
+
+
 def lock_record_of(db: sa.Connection, barcode: str) -> None:
     if rows.is_shared(db):
         _LOCKED_RECORD.run(db, barcode=barcode)
@@ -197,19 +232,15 @@ def items_lent_to(db: sa.Connection, patron_id: int, now: datetime) -> list[Row]
     return _LENT.run(db, id=patron_id, now=now)
 
 
-def loans_of(db: sa.Connection, patron_id: int) -> list[Row]:
-    """Only as much of each item as a list of loans shows."""
-    return _LOANS.run(db, id=patron_id)
-
-
 def last_returned_loan(db: sa.Connection, item_id: int) -> Row | None:
     return _ENDED_LOANS.first(db, item=item_id)
 
 
-def forget_history(db: sa.Connection, item_id: int) -> None:
+def forget_history(db: sa.Connection, item: Row) -> None:
     """Who borrowed an item is kept only until its next return."""
-    _FORGET_LOANS.run(db, item=item_id)
-    _FORGET_HOLDS.run(db, item=item_id)
+    _FORGET_LOANS.run(db, item=item.id)
+    if item.may_be_captured:
+        _FORGET_HOLDS.run(db, item=item.id)
 
 
 def hold(db: sa.Connection, id: int, now: datetime) -> Row:
@@ -225,7 +256,7 @@ def hold_for_request(db: sa.Connection, request_id: int, now: datetime) -> Row |
 
 
 def holds_of(db: sa.Connection, patron_id: int, now: datetime) -> list[Row]:
-    return _HOLDS_OF.run(db, id=patron_id, now=now)
+    return _HOLDS_OF.run(db, [patron_id], now=now)
 
 
 def claims(db: sa.Connection, item_id: int, now: datetime) -> list[Row]:
@@ -253,7 +284,7 @@ def holdable_copies(db: sa.Connection, record_id: int) -> list[Row]:
 
 def fees_of(db: sa.Connection, patron_id: int) -> list[Row]:
     """Those not yet paid, oldest first."""
-    return _FEES.run(db, id=patron_id)
+    return _FEES_OF.run(db, [patron_id])
 
 
 def void_fine(db: sa.Connection, patron_id: int, item_id: int, charged_at: datetime) -> None:

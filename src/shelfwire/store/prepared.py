@@ -42,7 +42,7 @@ def _form(statement: Any, dialect: sa.Dialect, columns: tuple[str, ...] | None) 
 
 class Prepared:
     def __init__(self, statement: Any, columns: tuple[str, ...] | None = None) -> None:
-        """`columns` are those that an insert or an update sets. An IN of a list that varies will not do."""
+        """`columns` are those that an insert or an update sets. For an IN of a list, see `Among`."""
         self._statement, self._columns = statement, columns
         self._forms: dict[str, _Form] = {}
 
@@ -76,3 +76,26 @@ class Prepared:
     def first(self, db: sa.Connection, **values: Any) -> Row | None:
         found = self.run(db, **values)
         return found[0] if found else None
+
+
+class Among:
+    """A query for the rows whose `column` is one of a few keys."""
+
+    _MOST = 32
+
+    def __init__(self, query: sa.Select[Any], column: sa.Column[Any]) -> None:
+        self._names = [f"key{n}" for n in range(self._MOST)]
+        marks = [sa.bindparam(name, type_=column.type) for name in self._names]
+        # A statement for each power of two, so that few have to be prepared.
+        self._statements = [
+            Prepared(query.where(column.in_(marks[: 2**n]))) for n in range(self._MOST.bit_length())
+        ]
+
+    def run(self, db: sa.Connection, keys: list[Any], **values: Any) -> list[Row]:
+        found = []
+        for at in range(0, len(keys), self._MOST):
+            some = keys[at : at + self._MOST]
+            power = (len(some) - 1).bit_length()
+            some += [None] * (2**power - len(some))
+            found += self._statements[power].run(db, **values, **dict(zip(self._names, some, strict=False)))
+        return found

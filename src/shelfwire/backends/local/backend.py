@@ -9,7 +9,7 @@ from decimal import Decimal
 from typing import Any, Literal
 
 from shelfwire import lanes, passwords
-from shelfwire.backends.local import arrivals, fees, holds, loans, patrons, returns, stock
+from shelfwire.backends.local import ahead, arrivals, fees, holds, loans, patrons, returns, stock
 from shelfwire.backends.local.standing import as_patron, standing
 from shelfwire.backends.local.visit import Visit, desk_library, reaches
 from shelfwire.circulation import (
@@ -83,8 +83,9 @@ class LocalBackend(Backend):
 
     def _identify(self, desk: Desk, card: Card) -> tuple[Row, Reason | None]:
         """The patron, and why the card does not open the account. No transaction is open while hashing."""
-        with self._store.reading() as db:
-            patron = lending.patron(db, card.barcode.strip())
+        if not (patron := ahead.current.get().patrons.get(card.barcode.strip())):
+            with self._store.reading() as db:
+                patron = lending.patron(db, card.barcode.strip())
         if patron is None or not reaches(desk, self._tree(), patron.library_id):
             raise Refused(Reason.UNKNOWN_PATRON)
         return patron, self._denial(desk, card, patron)
@@ -119,6 +120,20 @@ class LocalBackend(Backend):
             if not card.pin and (denied := self._denial(desk, card, patron, offline=offline)):
                 raise Refused(denied)
             yield visit, patron
+
+    @contextmanager
+    def reading_ahead(self, barcodes: list[str], cards: list[str]) -> Iterator[None]:
+        """For a block that looks up these items and patrons, in a lane where nothing can be changed."""
+        try:
+            with self._store.reading() as db:
+                found = ahead.read(db, barcodes, cards, self._clock())
+        except Exception:  # the lookup that is to blame will meet it again, and the others need not
+            found = ahead.NOTHING
+        token = ahead.current.set(found)
+        try:
+            yield
+        finally:
+            ahead.current.reset(token)
 
     def now(self, desk: Desk) -> datetime:
         libraries = self._tree()

@@ -139,10 +139,10 @@ def _due(visit: Visit, patron: Row, item: Row, start: datetime, library: int | N
 def _lend(visit: Visit, patron: Row, item: Row, at: datetime, due: datetime) -> None:
     db, here = visit.db, visit.place_for(item)
     if item.loan_id:
-        returns.end_loan(visit, item, at)
+        returns.end_loan(visit, lending.patron_by_id(db, item.patron_id), item, at)
     holds = lending.holds_of(db, patron.id, visit.now) if patron.may_have_holds else []
     own = [hold for hold in holds if _fills(item, hold)]
-    lending.release(db, item.id, visit.now)
+    visit.release(item)
     if own:
         hold = next((hold for hold in own if hold.captured_id == item.id), own[0])
         rows.change(db, tables.holds, hold.id, status=lending.FILLED, captured_id=item.id)

@@ -32,7 +32,7 @@ def checkin(
             return Checkin(item=visit.as_item(visit.item(barcode)), borrower=borrower.barcode)
         _undo_loan(visit, before)
     elif borrower:
-        fine = end_loan(visit, before, at)
+        fine = end_loan(visit, borrower, before, at)
     hold = _route(visit, before)
     after = visit.item(barcode)
     served = lending.hold(visit.db, hold.id, visit.now) if hold else None
@@ -49,11 +49,11 @@ def checkin(
     )
 
 
-def end_loan(visit: Visit, item: Row, at: datetime) -> Decimal:
+def end_loan(visit: Visit, borrower: Row, item: Row, at: datetime) -> Decimal:
     """Returns the fine."""
-    lending.forget_history(visit.db, item.id)
+    lending.forget_history(visit.db, item)
     rows.change(visit.db, tables.loans, item.loan_id, returned_at=at, changed_at=visit.now, previous_due=None)
-    return charge_fine(visit, lending.patron_by_id(visit.db, item.patron_id), item, at)
+    return charge_fine(visit, borrower, item, at)
 
 
 def undo(visit: Visit, patron: Row, item: Row) -> bool:
@@ -62,7 +62,7 @@ def undo(visit: Visit, patron: Row, item: Row) -> bool:
     if not loan or loan.patron_id != patron.id or visit.now - loan.changed_at >= _UNDO_WITHIN:
         return False
     lending.void_fine(visit.db, patron.id, item.id, loan.changed_at)
-    lending.release(visit.db, item.id, visit.now)
+    visit.release(item)
     rows.change(visit.db, tables.loans, loan.id, returned_at=None, changed_at=None)
     rows.change(visit.db, tables.items, item.id, status=ItemStatus.CHECKED_OUT.value, destination_id=None)
     return True
@@ -88,6 +88,8 @@ def _undo_loan(visit: Visit, item: Row) -> None:
 
 def first_claim(visit: Visit, item: Row) -> Row | None:
     """The hold that this copy is set aside for, or else the oldest that it could fill."""
+    if not (item.holds_waiting or item.may_be_captured):
+        return None
     for hold in lending.claims(visit.db, item.id, visit.now):
         if visit.policy(lending.patron_by_id(visit.db, hold.patron_id), item).lendable:
             return hold
@@ -99,7 +101,7 @@ def _route(visit: Visit, item: Row) -> Row | None:
     db, here = visit.db, visit.place_for(item)
     hold = None if item.status in _KEPT_STATUSES else first_claim(visit, item)
     if not hold or hold.captured_id is None:
-        lending.release(db, item.id, visit.now)
+        visit.release(item)
     bound_for = hold.pickup_id if hold else item.library_id
     if item.status in _KEPT_STATUSES:
         status = ItemStatus(item.status)

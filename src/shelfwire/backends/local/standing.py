@@ -6,7 +6,7 @@ from decimal import Decimal
 from shelfwire.backends.local.visit import Visit
 from shelfwire.circulation import Fee, FeeType, Loan, Patron, Reason, Standing
 from shelfwire.config.lending import Policy
-from shelfwire.store import Row, lending
+from shelfwire.store import Row
 from shelfwire.store.libraries import Libraries
 
 _NOTHING = Decimal("0.00")
@@ -65,12 +65,9 @@ def _blocks(
 
 def standing(visit: Visit, patron: Row, *, pin_valid: bool = False) -> Standing:
     """`patron` must have been read since the last change to its lists."""
-    db, id, policy = visit.db, patron.id, visit.policy(patron)
-    loans = tuple(map(visit.as_loan, lending.loans_of(db, id))) if patron.may_have_loans else ()
-    holds = tuple(map(visit.as_hold, lending.holds_of(db, id, visit.now))) if patron.may_have_holds else ()
-    fees = (
-        tuple(_as_fee(visit, patron, fee) for fee in lending.fees_of(db, id)) if patron.may_have_fees else ()
-    )
+    lists, policy = visit.lists(patron), visit.policy(patron)
+    loans, holds = tuple(map(visit.as_loan, lists.loans)), tuple(map(visit.as_hold, lists.holds))
+    fees = tuple([_as_fee(visit, patron, fee) for fee in lists.fees])
     owed = sum((fee.owed for fee in fees), _NOTHING) if fees else _NOTHING
     blocks = frozenset(_blocks(visit, patron, policy, loans, len(holds), owed))
     return Standing(

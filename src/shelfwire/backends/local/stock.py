@@ -88,7 +88,7 @@ def delete(visit: Visit, item: Row) -> None:
         raise Refused(Reason.NOT_PERMITTED, title=item.title)
     if item.loan_id:
         raise Refused(Reason.LENT_TO_ANOTHER, title=item.title)
-    lending.release(db, item.id, visit.now)
+    visit.release(item)
     removal.remove_item(db, item)
     if is_temporary(item):
         removal.remove_record(db, item.record_id)

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from typing import Any, Self
 
 from shelfwire import identifiers
+from shelfwire.backends.local import ahead
 from shelfwire.circulation import Desk, Hold, HoldStatus, Item, ItemStatus, Loan, Reason, Reference, Refused
 from shelfwire.config.lending import Lending, Policy
 from shelfwire.store import Connection, Row, lending, records, rows, tables
@@ -100,10 +101,19 @@ class Visit:
             raise Refused(reason, title=item.title)
 
     def item(self, barcode: str) -> Row:
-        item = lending.item(self.db, barcode.strip(), self.now)
+        barcode = barcode.strip()
+        item = ahead.current.get().items.get(barcode) or lending.item(self.db, barcode, self.now)
         if item is None:
             raise Refused(Reason.UNKNOWN_ITEM)
         return item
+
+    def lists(self, patron: Row) -> lending.Lists:
+        known = ahead.current.get().lists
+        return (known if patron.id in known else lending.lists_of(self.db, [patron], self.now))[patron.id]
+
+    def release(self, item: Row) -> None:
+        if item.may_be_captured:
+            lending.release(self.db, item.id, self.now)
 
     def locked_item(self, barcode: str) -> Row:
         """The lock is on the record, so that it covers the queue of holds as well."""

@@ -10,20 +10,17 @@ from typing import NamedTuple, cast
 
 from shelfwire.config.sip2 import Listener
 from shelfwire.errors import DecodeError
-from shelfwire.lanes import WrongLane
 from shelfwire.server.lobby import Lobby
+from shelfwire.server.sip2.batches import MOST_IN_A_BATCH, Batches, Job
 from shelfwire.server.sip2.services import Services
 from shelfwire.server.sip2.session import Reply, Session
 from shelfwire.server.tls import tls_context
 from shelfwire.server.traffic import Exchange, Traffic
-from shelfwire.server.workers import Workers
 from shelfwire.sip2 import Splitter
 from shelfwire.sip2.layout import LAYOUTS
 
 log = logging.getLogger(__name__)
 
-
-_MOST_IN_A_ROW = 8
 _NAMES = {code.encode(): layout.name for code, layout in LAYOUTS.items()}
 
 
@@ -35,11 +32,11 @@ class Device(NamedTuple):
 
 
 class Sip2Door:
-    def __init__(self, services: Services, workers: Workers, traffic: Traffic, lobby: Lobby) -> None:
+    def __init__(self, services: Services, batches: Batches, traffic: Traffic, lobby: Lobby) -> None:
         self.traffic = traffic
         self.lobby = lobby
         self.services = services
-        self.workers = workers
+        self._batches = batches
         self.listeners = services.settings.sip2.all_listeners()
         self.connections: set[_Connection] = set()
         # All read into it, one at a time. asyncio's own way allocates 256 KiB for each read.
@@ -53,17 +50,16 @@ class Sip2Door:
         return [connection.device() for connection in list(self.connections)]
 
     def line_up(self, connection: "_Connection") -> None:
-        """All that have a request read first, then answer, then send: each step is quicker among its like."""
+        """Its turn comes once the loop has read from all that have something to say."""
         if not self._lined_up:
             asyncio.get_running_loop().call_soon(self._serve)
         self._lined_up.append(connection)
 
     def _serve(self) -> None:
         lined_up, self._lined_up = self._lined_up, []
-        for at in range(0, len(lined_up), _MOST_IN_A_ROW):
-            some = lined_up[at : at + _MOST_IN_A_ROW]
-            for connection, reply in [(connection, connection.take_up()) for connection in some]:
-                connection.go_on(reply)
+        for at in range(0, len(lined_up), MOST_IN_A_BATCH):
+            jobs = map(_Connection.take_up, lined_up[at : at + MOST_IN_A_BATCH])
+            self._batches.start(list(filter(None, jobs)))
 
     async def start(self, sockets: list[socket.socket]) -> None:
         for listener, context, listening in zip(self.listeners, self._contexts, sockets, strict=True):
@@ -98,12 +94,11 @@ class _Connection(asyncio.BufferedProtocol):
         self._loop = asyncio.get_running_loop()
         self._splitter = Splitter()
         self._frames: list[bytes] = []  # not a deque, which takes 600 bytes when empty
-        self._working = False
+        self._job: Job | None = None  # the request in hand
         self._can_write = True
         self._finishing = False
         self._is_a_stranger = True
         self._since, self._requests = time.time(), 0
-        self._asked = (b"", 0.0)  # the request in hand, and when it was taken up
         self._timer: asyncio.TimerHandle | None = None
         self._deadline = self._loop.time() + listener.login_timeout
 
@@ -165,41 +160,42 @@ class _Connection(asyncio.BufferedProtocol):
     def _watch(self) -> None:
         if self._timer:
             self._timer.cancel()
-        if self._loop.time() < self._deadline or self._working:
+        if self._loop.time() < self._deadline or self._job:
             self._timer = self._loop.call_at(max(self._deadline, self._loop.time() + 0.05), self._watch)
         else:
             log.info("%s: closed after silence", self._session.label)
             self._transport.abort()
 
-    def take_up(self) -> Reply | None:
-        """Start on the next request, if it is time to. Gives the reply if that needed no thread."""
-        if self._working or not (self._frames and self._can_write) or self._transport.is_closing():
-            return None
-        self._working, self._asked = True, (self._frames.pop(0), time.monotonic())
-        work = partial(self._session.handle, self._asked[0])
-        reply = self._door.workers.attempt(work, self._session.first_lane(self._asked[0]))
-        if isinstance(reply, WrongLane):
-            self._door.workers.start(work, reply.lane, self.go_on)
-            return None
-        return reply
+    def take_up(self) -> Job | None:
+        """The next request, if it is time for it."""
+        job = None
+        if self._frames and self._can_write and not (self._job or self._transport.is_closing()):
+            job = self._job = Job(self._session, self._frames.pop(0), time.monotonic(), self._go_on)
+        if self._frames or not job:
+            self._pace()
+        return job
 
-    def go_on(self, reply: Reply | None) -> None:
-        if reply:
-            self._working = False
-            self._send(reply)
-            if self._frames:  # after other connections have had their turn
-                self._door.line_up(self)
+    def _go_on(self, reply: Reply) -> None:
+        job, self._job = self._job, None
+        assert job
+        self._send(reply)
+        self._note(job, reply)
+        if self._frames:  # after other connections have had their turn
+            self._door.line_up(self)
+        self._pace()
+
+    def _pace(self) -> None:
         if self._transport.is_closing():
             return
         if self._frames:
             self._transport.pause_reading()
         elif not self._finishing:
             self._transport.resume_reading()
-        elif not self._working:
+        elif not self._job:
             self._transport.close()
 
-    def _note(self, reply: Reply) -> None:
-        (request, since), self._asked, session = self._asked, (b"", 0.0), self._session
+    def _note(self, job: Job, reply: Reply) -> None:
+        session, request, since, _ = job
         if reply.outcome:
             self._requests += 1
             name = _NAMES.get(request.lstrip(b" \t\0")[:2], "unknown")
@@ -208,12 +204,9 @@ class _Connection(asyncio.BufferedProtocol):
             self._door.traffic.add(exchange)
 
     def _send(self, reply: Reply) -> None:
-        is_open = not self._transport.is_closing()
-        if is_open:
-            self._transport.write(reply.data)
-        self._note(reply)
-        if not is_open:
+        if self._transport.is_closing():
             return
+        self._transport.write(reply.data)
         if reply.close:
             self._transport.close()
         elif self._session.is_logged_in:

@@ -1,5 +1,6 @@
 """What all SIP2 connections share."""
 
+import time
 from functools import cached_property
 
 from shelfwire import sip2
@@ -7,10 +8,13 @@ from shelfwire.backends.remote import RemoteBackend
 from shelfwire.circulation import Backend, Reason
 from shelfwire.config import Settings
 from shelfwire.config.sip2 import Device, Listener
+from shelfwire.errors import StoreError
 from shelfwire.server.gate import Gate
 from shelfwire.server.sip2 import answers
 from shelfwire.server.sip2.context import Terminal
 from shelfwire.store.accounts import Account, Accounts
+
+_RECHECK_SECONDS = 2.0  # how soon a removed or expired account loses its open connections
 
 
 class Services:
@@ -20,6 +24,18 @@ class Services:
         self.backend = backend
         self.accounts = accounts
         self._terminals: dict[tuple[int, str, str], Terminal] = {}
+        self._in_force_until: dict[str, float] = {}
+
+    def is_in_force(self, name: str) -> bool:
+        if (now := time.monotonic()) > self._in_force_until.get(name, 0):
+            try:
+                account = self.accounts.find(name)
+            except StoreError:
+                return True  # the request itself will say that the store is down
+            if account is None or account.has_expired:
+                return False
+            self._in_force_until[name] = now + _RECHECK_SECONDS
+        return True
 
     def device(self, listener: Listener, account: Account) -> Device:
         return self.terminal(listener, account).device

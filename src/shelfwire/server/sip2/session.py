@@ -6,8 +6,7 @@
 import hashlib
 import logging
 import re
-import time
-from collections.abc import Collection
+from collections.abc import Collection, Generator
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
@@ -32,7 +31,6 @@ log = logging.getLogger(__name__)
 
 _CHANGING = {code.encode() for code in answers.ROUTES if code not in CHANGES_NOTHING}
 _LOGIN_TRIES = 3
-_RECHECK_SECONDS = 2.0  # how soon a removed or expired account loses its open connections
 _TELNET_NOISE = re.compile(rb"\xff[\xfb-\xfe].|\xff\xfa.*?\xff\xf0|\xff[\xf0-\xf9]|\0", re.DOTALL)
 _VERSION_1_FIELDS = {"AA", "AB", "AE", "AF", "AG", "AH", "AJ", "AM", "AN", "AO", "AQ"}
 _NOT_IN_VERSION_1 = {*BY_ID, *COMMON_EXTENSIONS} - _VERSION_1_FIELDS
@@ -46,6 +44,9 @@ class Reply(NamedTuple):
     outcome: str = OK  # empty for a line of a telnet login, which is no message
 
 
+# It pauses with the request once that is read, and with the response before that is written.
+Steps = Generator[sip2.Message, None, Reply]
+
 _NO_REPEAT = (b"", Reply())
 
 
@@ -55,7 +56,6 @@ class Session:
         self._listener = listener
         self._host = host
         self._terminal: Terminal | None = None
-        self._checked_at = 0.0
         self._failed_logins = 0
         self._telnet_name: bytes | None = None
         self._is_version_1 = False
@@ -91,9 +91,9 @@ class Session:
     def greeting(self) -> bytes:
         return b"login: " if self._listener.login == "telnet" else b""
 
-    def handle(self, data: bytes) -> Reply:
+    def handle(self, data: bytes) -> Steps:
         try:
-            return self._handle(data)
+            return (yield from self._handle(data))
         except StoreError as error:
             log.error("%s: closed: %s", self.label, error)
         except Exception:
@@ -101,13 +101,13 @@ class Session:
         is_a_password = self._listener.login == "telnet" and not self._terminal
         return Reply(close=True, outcome="" if is_a_password else "fault")
 
-    def _handle(self, data: bytes) -> Reply:
+    def _handle(self, data: bytes) -> Steps:
         if self._terminal is None:
             if self._listener.login == "telnet":
                 return self._telnet(_TELNET_NOISE.sub(b"", data))._replace(outcome="")
             if self._listener.account:
                 self._adopt(self._services.accounts.find(self._listener.account), "")
-        elif not self._is_still_welcome(self._terminal):
+        elif not self._services.is_in_force(self._terminal.account):
             log.warning("%s: closed, since the account is gone or has expired", self.label)
             return Reply(close=True, outcome="account_gone")
         digest = hashlib.blake2b(data, digest_size=16).digest()
@@ -126,7 +126,8 @@ class Session:
         if not _passes_checksum_rule(frame, device):
             log.warning("%s: asked to resend: the checksum is wrong or missing", self.label)
             return self._ask_again(device, "bad_checksum")
-        reply = self._answer(frame, device)
+        yield frame.message
+        reply = yield from self._answer(frame, device)
         if reply.data and not isinstance(frame.message, sip2.RequestACSResend):
             is_final = (
                 frame.checksum
@@ -136,7 +137,7 @@ class Session:
             lanes.when_final(partial(setattr, self, "_repeat", (digest, reply) if is_final else _NO_REPEAT))
         return reply
 
-    def _answer(self, frame: sip2.Frame, device: Device) -> Reply:
+    def _answer(self, frame: sip2.Frame, device: Device) -> Steps:
         request = frame.message
         if isinstance(request, sip2.RequestACSResend):
             return (
@@ -162,6 +163,7 @@ class Session:
         if response is None:
             log.info("%s: ignored a message that is no SIP2 request", self.label)
             return Reply(outcome="ignored")
+        yield response
         log.debug("%s: answered %s", self.label, request.name)
         is_passing = reason in PASSING or isinstance(request, sip2.SCStatus)
         return Reply(self._write(response, frame, self.dialect), is_passing=is_passing, outcome=reason or OK)
@@ -230,7 +232,7 @@ class Session:
         with suppress(LoginError):
             self._check_welcome(account)
             self._terminal = self._new_terminal(account, location)
-            self._checked_at, self._failed_logins = time.monotonic(), 0
+            self._failed_logins = 0
             self._use(self._terminal.device)
             log.info("%s: logged in", self.label)
 
@@ -238,17 +240,6 @@ class Session:
         terminal = self._services.terminal(self._listener, account)
         location = (location if terminal.device.client_location_code else "") or terminal.location
         return replace(terminal, client=self._host, location=location)
-
-    def _is_still_welcome(self, terminal: Terminal) -> bool:
-        if time.monotonic() - self._checked_at > _RECHECK_SECONDS:
-            try:
-                account = self._services.accounts.find(terminal.account)
-            except StoreError:
-                return True  # the request itself will say that the store is down
-            if account is None or account.has_expired:
-                return False
-            self._checked_at = time.monotonic()
-        return True
 
     def _telnet(self, line: bytes) -> Reply:
         if not line:
