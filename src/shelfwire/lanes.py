@@ -5,7 +5,8 @@ request back to be run again in a slower lane. So call it before changing anythi
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from enum import IntEnum
 
@@ -27,7 +28,7 @@ class WrongLane(BaseException):
 
 # The request's lane, and when it came.
 current: ContextVar[tuple[Lane, float | None]] = ContextVar("lane", default=(Lane.HASHING, None))
-deferred: ContextVar[list[Callable[[], object]] | None] = ContextVar("deferred", default=None)
+_deferred: ContextVar[list[Callable[[], object]] | None] = ContextVar("deferred", default=None)
 
 
 def deadline(seconds: float) -> float:
@@ -37,10 +38,23 @@ def deadline(seconds: float) -> float:
 
 def when_final(action: Callable[[], object]) -> None:
     """Do it now, or after the commit that this request shares. If that fails, the request is run again."""
-    if (later := deferred.get()) is None:
+    if (later := _deferred.get()) is None:
         action()
     else:
         later.append(action)
+
+
+@contextmanager
+def until_final() -> Iterator[None]:
+    """Keeps back what `when_final` is given until the block ends, and drops it if the block fails."""
+    actions: list[Callable[[], object]] = []
+    token = _deferred.set(actions)
+    try:
+        yield
+    finally:
+        _deferred.reset(token)
+    for action in actions:
+        action()
 
 
 def needs(lane: Lane) -> None:

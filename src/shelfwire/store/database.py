@@ -45,6 +45,14 @@ class Database(ABC):
         """After a commit that failed."""
 
     @abstractmethod
+    def mark(self, driver: Any) -> object:
+        """A place in the open transaction."""
+
+    @abstractmethod
+    def went_back(self, driver: Any, mark: object) -> bool:
+        """Whether the transaction could be put as it was at the latest mark."""
+
+    @abstractmethod
     def try_lock(self, db: sa.Connection, key: bytes) -> AbstractContextManager[bool]:
         """Whether it was had. It ends with its holder, so a crash leaves none behind."""
 

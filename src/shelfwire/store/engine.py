@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import sqlalchemy as sa
 
@@ -67,40 +67,40 @@ class _Borrowed:
 
 
 class _Group:
-    """Each block is a savepoint in one transaction, which begins with the first."""
+    """Blocks in one transaction, which begins with the first."""
 
-    def __init__(self, store: "Store", stack: ExitStack) -> None:
-        self.store, self._stack = store, stack
-        self.fault: StoreError | None = None
+    def __init__(self, store: "Store", stack: ExitStack, fault: StoreError | None) -> None:
+        self.store, self._stack, self.fault = store, stack, fault
+        self.is_spoilt = False  # a block has failed, and what it had changed is still there
         self._db: sa.Connection | None = None
 
     def __enter__(self) -> sa.Connection:
         if self.fault:
             raise self.fault
         try:
-            self._db = self._db or self._stack.enter_context(self.store.transaction())
-        except StoreError as error:
-            self.fault = error
-            raise
-        self._run("SAVEPOINT one")
+            if not self._db:
+                self._db = self._stack.enter_context(self.store.transaction())
+                self._driver = self._db.connection.dbapi_connection
+            self._mark = self.store.database.mark(self._driver)
+        except (StoreError, self.store.database.faults) as error:
+            self._fail(error)
         return self._db
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if isinstance(error, (sa.exc.DBAPIError, self.store.database.faults)):
-            self._fail(error)  # SQLite may have rolled back the whole
-        if error:
-            self._run("ROLLBACK TO one")
-        self._run("RELEASE one")
-
-    def _run(self, sql: str) -> None:
-        driver: Any = self._db and self._db.connection.dbapi_connection
+        if error is None:
+            return
+        database = self.store.database
+        if isinstance(error, (sa.exc.DBAPIError, database.faults)):
+            self._fail(error)  # the database may have rolled back the whole
         try:
-            driver.execute(sql)
-        except self.store.database.faults as error:
-            self._fail(error)
+            self.is_spoilt |= not database.went_back(self._driver, self._mark)
+        except database.faults as fault:
+            self._fail(fault)
 
-    def _fail(self, error: BaseException) -> None:
-        self.fault = StoreError(f"{self.store.name}: {cause(error)}")
+    def _fail(self, error: BaseException) -> NoReturn:
+        self.fault = (
+            error if isinstance(error, StoreError) else StoreError(f"{self.store.name}: {cause(error)}")
+        )
         raise self.fault from None
 
 
@@ -186,16 +186,17 @@ class Store:
                     raise
 
     @contextmanager
-    def together(self) -> Iterator[None]:
+    def together(self, fault: StoreError | None = None) -> Iterator[None]:
         """This thread's writes share one commit, at the block's end. If that raises, none of them counts.
 
-        For SQLite, where writers take turns anyway. On PostgreSQL their locks would add up to deadlocks.
+        On PostgreSQL their locks could add up to a deadlock, so take all of them first. With a `fault`, each
+        write raises that, and the block does not.
         """
         with ExitStack() as stack:
-            stack.callback(_group.reset, _group.set(group := _Group(self, stack)))
+            stack.callback(_group.reset, _group.set(group := _Group(self, stack, fault)))
             yield
-            if group.fault:
-                raise group.fault
+            if (group.fault or group.is_spoilt) and not fault:
+                raise group.fault or StoreError(f"{self.name}: one of several changes failed midway")
 
     @contextmanager
     def alone(self, name: str, seconds: float = WAIT_SECONDS) -> Iterator[None]:

@@ -32,6 +32,14 @@ SET lock_timeout = '{WAIT_SECONDS}s'; SET jit = off;
 SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'"""
 
 
+def _set_up(driver: Any, record: object) -> None:
+    from psycopg.types.numeric import Int8Dumper
+
+    # Or else a number's size picks its type, and a statement is planned anew for each mix of sizes.
+    driver.adapters.register_dumper(int, Int8Dumper)
+    driver.execute(_SETTINGS)
+
+
 class Postgres(Database):
     def __init__(self, text: str) -> None:
         try:
@@ -52,7 +60,7 @@ class Postgres(Database):
             )
         except ImportError:
             raise StoreError("PostgreSQL needs its driver: pip install 'shelfwire[postgres]'") from None
-        sa.event.listen(self.engine, "connect", lambda driver, _: driver.execute(_SETTINGS))
+        sa.event.listen(self.engine, "connect", _set_up)
         self.name, self.faults = f"PostgreSQL database {url.database}", self.engine.dialect.loaded_dbapi.Error
         self._writers = threading.Semaphore(_MOST_WRITERS)
 
@@ -80,6 +88,13 @@ class Postgres(Database):
 
     def may_have_committed(self, driver: Any, error: Exception) -> bool:
         return bool(driver.closed)
+
+    def mark(self, driver: Any) -> object:
+        return driver.execute("SAVEPOINT mark")
+
+    def went_back(self, driver: Any, mark: object) -> bool:
+        driver.execute("ROLLBACK TO mark")
+        return True
 
     @contextmanager
     def try_lock(self, db: sa.Connection, key: bytes) -> Iterator[bool]:

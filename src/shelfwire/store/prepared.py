@@ -96,6 +96,6 @@ class Among:
         for at in range(0, len(keys), self._MOST):
             some = keys[at : at + self._MOST]
             power = (len(some) - 1).bit_length()
-            some += [None] * (2**power - len(some))
+            some += some[-1:] * (2**power - len(some))
             found += self._statements[power].run(db, **values, **dict(zip(self._names, some, strict=False)))
         return found

@@ -115,20 +115,19 @@ class LocalBackend(Backend):
         if card.pin and (denied := self._identify(desk, card)[1]):
             raise Refused(denied)
         with self._visit(desk, writing=True) as visit:
-            lending.lock_patron(visit.db, card.barcode.strip())
-            patron = visit.patron(card.barcode)
+            patron = visit.locked_patron(card.barcode)
             if not card.pin and (denied := self._denial(desk, card, patron, offline=offline)):
                 raise Refused(denied)
             yield visit, patron
 
     @contextmanager
-    def reading_ahead(self, barcodes: list[str], cards: list[str]) -> Iterator[None]:
-        """For a block that looks up these items and patrons, in a lane where nothing can be changed."""
-        try:
-            with self._store.reading() as db:
-                found = ahead.read(db, barcodes, cards, self._clock())
-        except Exception:  # the lookup that is to blame will meet it again, and the others need not
-            found = ahead.NOTHING
+    def reading_ahead(self, barcodes: list[str], cards: list[str], *, to_lend: bool) -> Iterator[None]:
+        """For a block that only looks these up, or only checks them out and in. The latter shares a commit."""
+        read, access = (
+            (ahead.for_lending, self._store.writing) if to_lend else (ahead.for_lookups, self._store.reading)
+        )
+        with access() as db:
+            found = read(db, list(map(str.strip, barcodes)), list(map(str.strip, cards)), self._clock())
         token = ahead.current.set(found)
         try:
             yield

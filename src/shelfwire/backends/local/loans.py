@@ -138,8 +138,8 @@ def _due(visit: Visit, patron: Row, item: Row, start: datetime, library: int | N
 
 def _lend(visit: Visit, patron: Row, item: Row, at: datetime, due: datetime) -> None:
     db, here = visit.db, visit.place_for(item)
-    if item.loan_id:
-        returns.end_loan(visit, lending.patron_by_id(db, item.patron_id), item, at)
+    if borrower := visit.borrower(item):
+        returns.end_loan(visit, borrower, item, at)
     holds = lending.holds_of(db, patron.id, visit.now) if patron.may_have_holds else []
     own = [hold for hold in holds if _fills(item, hold)]
     visit.release(item)

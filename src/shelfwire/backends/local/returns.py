@@ -24,7 +24,7 @@ def checkin(
     at = visit.past(returned)
     if not offline and visit.now - at > _BACKDATE_WITHIN:
         at = visit.now
-    borrower = lending.patron_by_id(visit.db, before.patron_id) if before.loan_id else None
+    borrower = visit.borrower(before)
     fine = Decimal("0.00")
     if borrower and undo_checkout and before.changed_at and visit.now - before.changed_at < _UNDO_WITHIN:
         if before.previous_due:
@@ -33,8 +33,10 @@ def checkin(
         _undo_loan(visit, before)
     elif borrower:
         fine = end_loan(visit, borrower, before, at)
-    hold = _route(visit, before)
-    after = visit.item(barcode)
+    hold, place = _route(visit, before)
+    after = (
+        visit.item(barcode) if _is_claimed(before) else before._replace(**place, due=None, recalled_at=None)
+    )
     served = lending.hold(visit.db, hold.id, visit.now) if hold else None
     shown = served if served and visit.reaches(served.home_id) else None
     return Checkin(
@@ -86,18 +88,20 @@ def _undo_loan(visit: Visit, item: Row) -> None:
         rows.change(visit.db, tables.holds, hold.id, status=status.value, captured_id=copy)
 
 
+def _is_claimed(item: Row) -> bool:
+    return bool(item.holds_waiting or item.may_be_captured)
+
+
 def first_claim(visit: Visit, item: Row) -> Row | None:
     """The hold that this copy is set aside for, or else the oldest that it could fill."""
-    if not (item.holds_waiting or item.may_be_captured):
-        return None
-    for hold in lending.claims(visit.db, item.id, visit.now):
+    for hold in lending.claims(visit.db, item.id, visit.now) if _is_claimed(item) else ():
         if visit.policy(lending.patron_by_id(visit.db, hold.patron_id), item).lendable:
             return hold
     return None
 
 
-def _route(visit: Visit, item: Row) -> Row | None:
-    """Returns the hold that the item now serves."""
+def _route(visit: Visit, item: Row) -> tuple[Row | None, dict[str, int | None]]:
+    """Returns the hold that the item now serves, and the item's new columns."""
     db, here = visit.db, visit.place_for(item)
     hold = None if item.status in _KEPT_STATUSES else first_claim(visit, item)
     if not hold or hold.captured_id is None:
@@ -113,15 +117,10 @@ def _route(visit: Visit, item: Row) -> Row | None:
         status = ItemStatus.ON_HOLDS_SHELF if hold else ItemStatus.AVAILABLE
     if hold:
         set_aside(visit, hold, item, is_ready=status is ItemStatus.ON_HOLDS_SHELF)
-    rows.change(
-        db,
-        tables.items,
-        item.id,
-        status=status.value,
-        seen_at_id=here,
-        destination_id=bound_for if status is ItemStatus.IN_TRANSIT else None,
-    )
-    return hold
+    destination = bound_for if status is ItemStatus.IN_TRANSIT else None
+    place = {"status": status.value, "seen_at_id": here, "destination_id": destination}
+    rows.change(db, tables.items, item.id, **place)
+    return hold, place
 
 
 def set_aside(visit: Visit, hold: Row, item: Row, *, is_ready: bool) -> None:

@@ -32,7 +32,7 @@ def copies(visit: Visit, title: str) -> tuple[Item, ...]:
 
 def claims(visit: Visit, barcode: str) -> Claims:
     db, item = visit.db, _seen(visit, barcode)
-    borrower = lending.patron_by_id(db, item.patron_id) if item.loan_id else None
+    borrower = visit.borrower(item)
     holds = (lending.active_hold(db, claim.id, visit.now) for claim in lending.claims(db, item.id, visit.now))
     return Claims(
         borrower=borrower.barcode if borrower and visit.reaches(borrower.library_id) else "",

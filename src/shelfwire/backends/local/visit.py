@@ -22,7 +22,7 @@ class Visit:
         libraries: Libraries,
         rules: Lending,
     ) -> None:
-        self._access, self._clock = access, clock
+        self._access, self._clock, self._ahead = access, clock, ahead.current.get()
         self.desk = desk
         self.libraries = libraries
         self.rules = rules
@@ -44,15 +44,16 @@ class Visit:
 
         So is a broker that speaks for a whole system, and so stands at none of its branches.
         """
-        is_above = self.desk.role != "device" and self.libraries.covers(self.here, item.library_id)
-        return int(item.library_id) if self.here is None or is_above else self.here
+        here = self.here
+        is_above = self.desk.role != "device" and self.libraries.covers(here, item.library_id)
+        return int(item.library_id) if here is None or is_above else here
 
     def reaches(self, *libraries: int | None) -> bool:
         return self.desk.role == "device" or any(reaches(self.desk, self.libraries, one) for one in libraries)
 
     def reaches_item(self, item: Row) -> bool:
         return self.reaches(item.library_id, item.seen_at_id, item.destination_id) or bool(
-            item.loan_id and self.reaches(lending.patron_by_id(self.db, item.patron_id).library_id)
+            (borrower := self.borrower(item)) and self.reaches(borrower.library_id)
         )
 
     def owns(self, item: Row) -> bool:
@@ -71,10 +72,23 @@ class Visit:
 
     def patron(self, barcode: str) -> Row:
         """One who is out of reach is unknown, so that cards cannot be probed."""
-        patron = lending.patron(self.db, barcode.strip())
+        barcode = barcode.strip()
+        patron = self._ahead.patrons.pop(barcode, None) or lending.patron(self.db, barcode)
         if patron is None or not self.reaches(patron.library_id):
             raise Refused(Reason.UNKNOWN_PATRON)
         return patron
+
+    def locked_patron(self, barcode: str) -> Row:
+        if barcode.strip() not in self._ahead.patrons:
+            lending.lock_patron(self.db, barcode.strip())
+        return self.patron(barcode)
+
+    def borrower(self, item: Row) -> Row | None:
+        if not item.loan_id:
+            return None
+        return self._ahead.borrowers.pop(item.patron_id, None) or lending.patron_by_id(
+            self.db, item.patron_id
+        )
 
     def ahead(self, moment: datetime | None, library: int | None) -> datetime | None:
         """A wish for a date. One that has passed, or lies decades off, is no wish."""
@@ -102,14 +116,15 @@ class Visit:
 
     def item(self, barcode: str) -> Row:
         barcode = barcode.strip()
-        item = ahead.current.get().items.get(barcode) or lending.item(self.db, barcode, self.now)
+        item = self._ahead.items.pop(barcode, None) or lending.item(self.db, barcode, self.now)
         if item is None:
             raise Refused(Reason.UNKNOWN_ITEM)
         return item
 
     def lists(self, patron: Row) -> lending.Lists:
-        known = ahead.current.get().lists
-        return (known if patron.id in known else lending.lists_of(self.db, [patron], self.now))[patron.id]
+        return (
+            self._ahead.lists.pop(patron.id, None) or lending.lists_of(self.db, [patron], self.now)[patron.id]
+        )
 
     def release(self, item: Row) -> None:
         if item.may_be_captured:
@@ -117,7 +132,8 @@ class Visit:
 
     def locked_item(self, barcode: str) -> Row:
         """The lock is on the record, so that it covers the queue of holds as well."""
-        lending.lock_record_of(self.db, barcode.strip())
+        if barcode.strip() not in self._ahead.items:
+            lending.lock_record_of(self.db, barcode.strip())
         item = self.item(barcode)
         if not self.reaches_item(item):
             raise Refused(Reason.NOT_PERMITTED)

@@ -1,26 +1,32 @@
 """Answer the requests that arrive together, together.
 
-Lookups share their queries, and on SQLite changes share a commit. All take each step side by side, since
-code that has just run is in the processor's caches, and runs in about half the time.
+Lookups share their queries, and changes share a commit. All take each step side by side, since code that has
+just run is in the processor's caches, and runs much faster.
 """
 
 import asyncio
-from collections import deque
+import logging
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 from shelfwire import lanes, sip2
 from shelfwire.backends.local import LocalBackend
 from shelfwire.backends.remote import RemoteBackend
 from shelfwire.circulation import Backend
-from shelfwire.errors import StoreError
 from shelfwire.lanes import Lane, WrongLane
 from shelfwire.server.sip2.session import Reply, Session, Steps
 from shelfwire.server.workers import Workers
-from shelfwire.store import Store
+from shelfwire.store.engine import CommitInDoubt, Store
+
+log = logging.getLogger(__name__)
 
 MOST_IN_A_BATCH = 32
+
+_LENDING = (sip2.Checkout.code.encode(), sip2.Checkin.code.encode())
+_ABOUT_AN_ITEM = (sip2.ItemInformation, sip2.Checkout, sip2.Checkin)
+_ABOUT_A_PATRON = (sip2.PatronInformation, sip2.PatronStatusRequest, sip2.Checkout)
 
 
 class Job(NamedTuple):
@@ -29,8 +35,49 @@ class Job(NamedTuple):
     arrival: float
     then: Callable[[Reply], object]  # is called on the event loop
 
+    @property
+    def is_lending(self) -> bool:
+        return self.data.startswith(_LENDING)
+
 
 Outcome = Reply | Lane  # the lane in which to try again
+
+
+class _Line:
+    """Jobs wait here while a thread works on the last batch, so batches grow with the load."""
+
+    def __init__(
+        self,
+        pool: Executor,
+        work: Callable[[list[Job]], list[Outcome]],
+        finish: Callable[[list[Job], list[Outcome]], object],
+    ) -> None:
+        self._pool, self._work, self._finish = pool, work, finish
+        self._waiting: list[Job] = []
+        self._is_busy = False
+
+    def join(self, jobs: list[Job]) -> None:
+        self._waiting += jobs
+        self._start()
+
+    def _start(self) -> None:
+        if self._waiting and not self._is_busy:
+            jobs, self._waiting = self._waiting[:MOST_IN_A_BATCH], self._waiting[MOST_IN_A_BATCH:]
+            self._is_busy = True
+            self._pool.submit(self._run, jobs, asyncio.get_running_loop())
+
+    def _run(self, jobs: list[Job], loop: asyncio.AbstractEventLoop) -> None:
+        loop.call_soon_threadsafe(self._end, jobs, self._work(jobs))
+
+    def _end(self, jobs: list[Job], outcomes: list[Outcome]) -> None:
+        # The loop takes two turns to read and line up what has come meanwhile.
+        later = asyncio.get_running_loop().call_soon
+        later(later, later, self._go_on)
+        self._finish(jobs, outcomes)
+
+    def _go_on(self) -> None:
+        self._is_busy = False
+        self._start()
 
 
 class Batches:
@@ -38,11 +85,11 @@ class Batches:
         self._store, self._backend, self._pools = store, backend, workers.pools
         # A plug-in does not call `lanes.needs` before it waits.
         self._is_a_plug_in = not isinstance(backend, LocalBackend | RemoteBackend)
-        self._writes: deque[Job] = deque()
+        self._reads = _Line(self._pools[Lane.READING], self._looked_up, self._finish)
+        self._writes = _Line(self._pools[Lane.WRITING], self._written, self._finish)
 
     def start(self, jobs: list[Job]) -> None:
         """On the event loop, with one job at most for each session."""
-        self._loop = asyncio.get_running_loop()
         by_lane: dict[Lane, list[Job]] = {}
         for job in jobs:
             lane = Lane.WAITING if self._is_a_plug_in else job.session.first_lane(job.data)
@@ -52,78 +99,84 @@ class Batches:
 
     def _queue(self, jobs: list[Job], lane: Lane) -> None:
         if lane is Lane.EVENT_LOOP:
-            _deliver(self._answered(jobs, self._outcomes(jobs, lane)))
-        elif lane is Lane.READING:
-            self._pools[lane].submit(self._work, jobs, lane)
-        elif lane is Lane.WRITING and self._store.is_sqlite:
-            self._writes.extend(jobs)
-            self._pools[lane].submit(self._write)
-        else:
-            for job in jobs:
-                self._pools[lane].submit(self._work, [job], lane)
+            self._finish(jobs, self._looked_up(jobs, lane))
+            return
+        sharing = []
+        for job in jobs:
+            if self._can_share(job, lane):
+                sharing.append(job)
+            else:
+                self._pools[lane].submit(self._alone, job, lane, asyncio.get_running_loop())
+        (self._reads if lane is Lane.READING else self._writes).join(sharing)
 
-    def _work(self, jobs: list[Job], lane: Lane) -> None:
-        self._hand_back(jobs, self._outcomes(jobs, lane))
+    def _can_share(self, job: Job, lane: Lane) -> bool:
+        if lane is Lane.READING:
+            return job.session.is_logged_in
+        # On PostgreSQL a commit is shared only by those whose locks are known beforehand.
+        return lane is Lane.WRITING and (self._store.is_sqlite or job.is_lending)
 
-    def _write(self) -> None:
-        """Requests that came during the last commit share the next. None is answered before it."""
-        jobs = [self._writes.popleft() for _ in range(min(len(self._writes), MOST_IN_A_BATCH))]
-        if len(jobs) > 1:
-            with suppress(StoreError):
-                return self._hand_back(jobs, self._in_one_commit(jobs))
-        for job in jobs:  # so that each has its own outcome
-            self._work([job], Lane.WRITING)
-        return None
+    def _finish(self, jobs: list[Job], outcomes: list[Outcome]) -> None:
+        for job, outcome in zip(jobs, outcomes, strict=True):
+            if isinstance(outcome, Reply):
+                job.then(outcome)
+            else:
+                self._queue([job], outcome)
+
+    def _alone(self, job: Job, lane: Lane, loop: asyncio.AbstractEventLoop) -> None:
+        loop.call_soon_threadsafe(self._finish, [job], self._in_step([job], lane))
+
+    def _looked_up(self, jobs: list[Job], lane: Lane = Lane.READING) -> list[Outcome]:
+        try:
+            return self._in_step(jobs, lane, read_ahead=True)
+        except Exception as error:
+            return _parted(jobs, error)
+
+    def _written(self, jobs: list[Job]) -> list[Outcome]:
+        if len(jobs) == 1:
+            return self._in_step(jobs, Lane.WRITING)
+        try:
+            return self._in_one_commit(jobs)
+        except CommitInDoubt as doubt:
+            with self._store.together(doubt):  # so that each says so, and none is done twice
+                return self._in_step(jobs, Lane.WRITING)
+        except Exception as error:
+            return _parted(jobs, error)
 
     def _in_one_commit(self, jobs: list[Job]) -> list[Outcome]:
-        actions: list[Callable[[], object]] = []
-        token = lanes.deferred.set(actions)
-        try:
-            with self._store.together():
-                outcomes = self._outcomes(jobs, Lane.WRITING)
-        finally:
-            lanes.deferred.reset(token)
-        for action in actions:
-            action()
-        return outcomes
+        jobs.sort(key=lambda job: not job.is_lending)  # they rely on what is read ahead
+        count = sum(job.is_lending for job in jobs)
+        with lanes.until_final(), self._store.together():
+            outcomes = self._in_step(jobs[:count], Lane.WRITING, read_ahead=True)
+            return outcomes + self._in_step(jobs[count:], Lane.WRITING)
 
-    def _outcomes(self, jobs: list[Job], lane: Lane) -> list[Outcome]:
+    def _in_step(self, jobs: list[Job], lane: Lane, *, read_ahead: bool = False) -> list[Outcome]:
+        """Only reading ahead can raise."""
+        if not jobs:
+            return []
         outcomes: list[Outcome] = [lane] * len(jobs)
         running = {at: job.session.handle(job.data) for at, job in enumerate(jobs)}
         token = lanes.current.set((lane, jobs[0].arrival))
         try:
             requests = _step(running, outcomes)
-            with self._reading_ahead(requests) if len(requests) > 1 and lane <= Lane.READING else _NOTHING:
+            with self._reading_ahead(requests, lane) if read_ahead and len(jobs) > 1 else nullcontext():
                 while running:
                     _step(running, outcomes)
         finally:
             lanes.current.reset(token)
         return outcomes
 
-    def _reading_ahead(self, requests: list[sip2.Message]) -> AbstractContextManager[None]:
+    def _reading_ahead(self, requests: list[sip2.Message], lane: Lane) -> AbstractContextManager[None]:
         if not isinstance(self._backend, LocalBackend):
-            return _NOTHING
-        items = [one.item_identifier for one in requests if isinstance(one, sip2.ItemInformation)]
+            return nullcontext()
+        items = [one.item_identifier for one in requests if isinstance(one, _ABOUT_AN_ITEM)]
         cards = [one.patron_identifier for one in requests if isinstance(one, _ABOUT_A_PATRON)]
-        return self._backend.reading_ahead(items, cards)
-
-    def _answered(self, jobs: list[Job], outcomes: list[Outcome]) -> list[tuple[Job, Reply]]:
-        """The others are queued again."""
-        answered = []
-        for job, outcome in zip(jobs, outcomes, strict=True):
-            if isinstance(outcome, Reply):
-                answered.append((job, outcome))
-            else:
-                self._queue([job], outcome)
-        return answered
-
-    def _hand_back(self, jobs: list[Job], outcomes: list[Outcome]) -> None:
-        if answered := self._answered(jobs, outcomes):
-            self._loop.call_soon_threadsafe(_deliver, answered)
+        return self._backend.reading_ahead(items, cards, to_lend=lane is Lane.WRITING)
 
 
-_NOTHING = nullcontext()
-_ABOUT_A_PATRON = (sip2.PatronInformation, sip2.PatronStatusRequest)
+def _parted(jobs: list[Job], error: Exception) -> list[Outcome]:
+    """Each is then run alone, where the one that is to blame meets the fault again and reports it."""
+    log.debug("a batch of requests was parted after %s", type(error).__name__)
+    return [Lane.WAITING] * len(jobs)
 
 
 def _step(running: dict[int, Steps], outcomes: list[Outcome]) -> list[sip2.Message]:
@@ -139,8 +192,3 @@ def _step(running: dict[int, Steps], outcomes: list[Outcome]) -> list[sip2.Messa
             outcomes[at] = wrong.lane
             del running[at]
     return messages
-
-
-def _deliver(answered: list[tuple[Job, Reply]]) -> None:
-    for job, reply in answered:
-        job.then(reply)

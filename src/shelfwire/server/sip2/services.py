@@ -25,12 +25,14 @@ class Services:
         self.accounts = accounts
         self._terminals: dict[tuple[int, str, str], Terminal] = {}
         self._in_force_until: dict[str, float] = {}
+        self._is_down_until = 0.0
 
     def is_in_force(self, name: str) -> bool:
-        if (now := time.monotonic()) > self._in_force_until.get(name, 0):
+        if (now := time.monotonic()) > max(self._in_force_until.get(name, 0), self._is_down_until):
             try:
                 account = self.accounts.find(name)
             except StoreError:
+                self._is_down_until = time.monotonic() + _RECHECK_SECONDS  # asking may have taken long
                 return True  # the request itself will say that the store is down
             if account is None or account.has_expired:
                 return False
