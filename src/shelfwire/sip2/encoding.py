@@ -23,7 +23,7 @@ from shelfwire.sip2.scan import LONGEST_FRAME, escaped, is_prose
 _REPEATING = {id for id, field in BY_ID.items() if field.repeats}
 _IDS = frozenset(map("".join, product(ascii_letters + digits, repeat=2)))
 _ID_OF = itemgetter(slice(2))
-_MISFITS = (ValueError, KeyError, OverflowError)
+_MISFITS = (ValueError, KeyError, OverflowError, TypeError)
 _CONTROL = re.compile("[\x00-\x1f\x7f\x85\u2028\u2029]")
 _FRAME_END = re.compile("[\r\n\0]")
 
@@ -61,9 +61,12 @@ def encode(
             if not isinstance(value, (tuple, list)):
                 raise refusal(layout, field, "must be a tuple of texts")
             for line in value:
-                listed.append(id + field_text(layout, field, line))
+                listed.append(id + (line if type(line) is str else field_text(layout, field, line)))
         elif value is not None or _is_demanded(id, message):
-            listed.append(id + field_text(layout, field, value, fit=fit))
+            try:
+                listed.append(id + field.kind.write(value))
+            except _MISFITS:
+                listed.append(id + field_text(layout, field, value, fit=fit))
     pieces = merge(layout, listed, extensions)
     if omit:
         kept = (piece for piece in pieces if piece[:2] not in omit or piece[:2] in layout.required)

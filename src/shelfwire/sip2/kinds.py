@@ -14,9 +14,12 @@ from shelfwire.sip2 import timestamps
 
 LONGEST_VALUE = 255
 
+# For writers whose equal values give equal text. A few values make up most of what is sent.
+_remembered = lru_cache(256, typed=True)
+
 
 class Kind(Struct, frozen=True, kw_only=True):
-    """`read` and `write` raise ValueError or KeyError for a value that does not fit."""
+    """`read` and `write` raise ValueError, KeyError or TypeError for a value that does not fit."""
 
     on_wire: str  # in words, for errors and the reference
     in_python: str
@@ -57,7 +60,7 @@ def choice(written: Mapping[str, bool | None], also_read: Mapping[str, bool] | N
         accepted=f"[{''.join(readable)}]",
         width=1,
         read=readable.__getitem__,
-        write=lambda value: letter_of[value if type(value) is bool else _checked(value, bool, type(None))],
+        write=_remembered(lambda value: letter_of[_checked(value, bool, type(None))]),
     )
 
 
@@ -70,10 +73,11 @@ def _read_number(text: str) -> int:
 def number(width: int, *, standard: str = "", blank: bool = False) -> Kind:
     limit, pattern = 10**width, f"%0{width}d"
 
+    @_remembered
     def write(value: Any) -> str:
         if value is None and blank:
             return " " * width
-        if not 0 <= (value if type(value) is int else int(_checked(value, int))) < limit:
+        if not 0 <= int(_checked(value, int)) < limit:
             raise ValueError
         return pattern % (value,)
 
@@ -111,7 +115,7 @@ def code(width: int, words: str, standard: str, accepted: str = "") -> Kind:
         width=width,
         read=check,
         convert=str,
-        write=check,
+        write=_remembered(check),
     )
 
 
@@ -124,15 +128,9 @@ def flags(row: type[Struct], off: str) -> Kind:
             raise ValueError
         return row(**{name: flag == "Y" for name, flag in zip(names, text, strict=False)})
 
-    @lru_cache(256, typed=True)
+    @_remembered
     def letters(*values: Any) -> str:
         return "".join(["Y" if _checked(flag, bool) else off for flag in values])
-
-    def write(value: Any) -> str:
-        try:
-            return letters(*astuple(_checked(value, row)))
-        except TypeError:  # a value with no hash
-            raise ValueError from None
 
     return Kind(
         on_wire=f"{len(names)} flags, each Y or {'blank' if off == ' ' else off}",
@@ -141,7 +139,7 @@ def flags(row: type[Struct], off: str) -> Kind:
         accepted=f"[YN ]{{{len(names)}}}",
         width=len(names),
         read=read,
-        write=write,
+        write=lambda value: letters(*astuple(_checked(value, row))),
     )
 
 
@@ -166,6 +164,7 @@ def _write_amount(value: Any) -> str:
     return f"{amount:f}"
 
 
+@_remembered
 def _write_count(value: Any) -> str:
     if _checked(value, int) < 0:
         raise ValueError

@@ -24,7 +24,7 @@ class Splitter:
             frames[0] = bytes(self._pending) + frames[0]
             self._pending.clear()
         self._pending += rest
-        if len(self._pending) > LONGEST_FRAME or any(len(frame) > LONGEST_FRAME for frame in frames):
+        if max(len(self._pending), *map(len, frames), 0) > LONGEST_FRAME:
             self._pending.clear()
             raise DecodeError(f"a message is at most {LONGEST_FRAME} bytes long", offset=LONGEST_FRAME)
         return [frame for frame in frames if frame.strip(b" \t\0")]

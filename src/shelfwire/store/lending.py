@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 import sqlalchemy as sa
+from msgspec import Struct
 from sqlalchemy import bindparam, func, select
 
 from shelfwire.circulation import HoldStatus, ItemStatus
@@ -177,7 +178,7 @@ _FORGET_HOLDS = Prepared(holds.delete().where(_WAS_FILLED))
 _SET_ASIDE = Prepared(select(holds.c.id, is_active(holds).label("is_active")).where(_IS_SET_ASIDE))
 
 
-class Lists(NamedTuple):
+class Lists(Struct, frozen=True):
     loans: list[Row]  # with only as much of each item as a list shows
     holds: list[Row]
     fees: list[Row]

@@ -25,7 +25,7 @@ FILE_NAME = "shelfwire.sqlite3"
 _SETTINGS = (
     "synchronous = FULL",
     "foreign_keys = ON",
-    "cache_size = -8192",  # in KiB: room for the upper levels of a large store's tables
+    "cache_size = -16384",  # in KiB: room for the upper levels of a large store's tables
     "temp_store = MEMORY",  # each row that fires a trigger needs a little journal of its own
 )
 # How many pages the log takes before they are copied back. Writers wait for that, and a load

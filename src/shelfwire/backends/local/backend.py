@@ -122,7 +122,7 @@ class LocalBackend(Backend):
 
     @contextmanager
     def reading_ahead(self, barcodes: list[str], cards: list[str], *, to_lend: bool) -> Iterator[None]:
-        """For a block that only looks these up, or only checks them out and in. The latter shares a commit."""
+        """For a block that only looks these up or, inside `Store.together`, only checks them out and in."""
         read, access = (
             (ahead.for_lending, self._store.writing) if to_lend else (ahead.for_lookups, self._store.reading)
         )

@@ -9,7 +9,8 @@ import logging
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from shelfwire import lanes, sip2
 from shelfwire.backends.local import LocalBackend
@@ -29,7 +30,7 @@ _ABOUT_AN_ITEM = (sip2.ItemInformation, sip2.Checkout, sip2.Checkin)
 _ABOUT_A_PATRON = (sip2.PatronInformation, sip2.PatronStatusRequest, sip2.Checkout)
 
 
-class Job(NamedTuple):
+class Job(Struct, frozen=True):
     session: Session
     data: bytes
     arrival: float

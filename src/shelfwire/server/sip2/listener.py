@@ -195,12 +195,12 @@ class _Connection(asyncio.BufferedProtocol):
             self._transport.close()
 
     def _note(self, job: Job, reply: Reply) -> None:
-        session, request, since, _ = job
+        session, request = self._session, job.data
         if reply.outcome:
             self._requests += 1
             name = _NAMES.get(request.lstrip(b" \t\0")[:2], "unknown")
             exchange = Exchange("sip2", name, session.account, self._host, reply.outcome, request, reply.data)
-            exchange.dialect, exchange.seconds = session.dialect, time.monotonic() - since
+            exchange.dialect, exchange.seconds = session.dialect, time.monotonic() - job.arrival
             self._door.traffic.add(exchange)
 
     def _send(self, reply: Reply) -> None:

@@ -114,7 +114,7 @@ def information(context: Context, request: sip2.PatronInformation) -> sip2.Messa
     account = context.backend.patron(context.desk, card_of(request))
     patron, lists, fields = account.patron, _lists(context, account), _common(context, request, account)
     for name, things in zip(COUNTS, lists, strict=True):
-        fields[name] = min(len(things), 9999)
+        fields[name] = min(len(things), 9999) if things else 0
     asked = list(compress(zip(_LISTS, lists, strict=True), astuple(request.summary)))
     for name, things in asked:
         if shown := things[max(1, request.start_item or 1) - 1 : request.end_item or None]:

@@ -9,8 +9,8 @@ import re
 from collections.abc import Collection, Generator
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from shelfwire import lanes, sip2
@@ -37,7 +37,7 @@ _NOT_IN_VERSION_1 = {*BY_ID, *COMMON_EXTENSIONS} - _VERSION_1_FIELDS
 _VERSION_1_REPLIES = ("10", "12", "24", "98")
 
 
-class Reply(NamedTuple):
+class Reply(Struct, frozen=True):
     data: bytes = b""
     close: bool = False
     is_passing: bool = False  # the same request may get another answer next time
@@ -104,7 +104,7 @@ class Session:
     def _handle(self, data: bytes) -> Steps:
         if self._terminal is None:
             if self._listener.login == "telnet":
-                return self._telnet(_TELNET_NOISE.sub(b"", data))._replace(outcome="")
+                return replace(self._telnet(_TELNET_NOISE.sub(b"", data)), outcome="")
             if self._listener.account:
                 self._adopt(self._services.accounts.find(self._listener.account), "")
         elif not self._services.is_in_force(self._terminal.account):
