@@ -1,4 +1,4 @@
-"""Run synchronous work in the cheapest lane that will take it. See lanes.py."""
+"""The threads of each lane, for one door. See lanes.py."""
 
 import asyncio
 import time
@@ -35,8 +35,8 @@ class Workers:
             Lane.HASHING: ThreadPoolExecutor(max(2, CORES), "hashing"),
         }
 
-    async def run(self, work: Callable[[], T], lane: Lane = Lane.WAITING) -> T:
-        loop, arrival = asyncio.get_running_loop(), time.monotonic()
+    async def run(self, work: Callable[[], T]) -> T:
+        loop, arrival, lane = asyncio.get_running_loop(), time.monotonic(), Lane.WAITING
         while True:
             result = await loop.run_in_executor(self.pools[lane], _in_lane, lane, work, arrival)
             if not isinstance(result, WrongLane):

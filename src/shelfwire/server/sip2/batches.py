@@ -41,17 +41,14 @@ class Job(Struct, frozen=True):
         return self.data.startswith(_LENDING)
 
 
-Outcome = Reply | Lane  # the lane in which to try again
+Done = list[tuple[Job, Reply | Lane]]  # a lane is where to try again
 
 
 class _Line:
     """Jobs wait here while a thread works on the last batch, so batches grow with the load."""
 
     def __init__(
-        self,
-        pool: Executor,
-        work: Callable[[list[Job]], list[Outcome]],
-        finish: Callable[[list[Job], list[Outcome]], object],
+        self, pool: Executor, work: Callable[[list[Job]], Done], finish: Callable[[Done], object]
     ) -> None:
         self._pool, self._work, self._finish = pool, work, finish
         self._waiting: list[Job] = []
@@ -68,13 +65,13 @@ class _Line:
             self._pool.submit(self._run, jobs, asyncio.get_running_loop())
 
     def _run(self, jobs: list[Job], loop: asyncio.AbstractEventLoop) -> None:
-        loop.call_soon_threadsafe(self._end, jobs, self._work(jobs))
+        loop.call_soon_threadsafe(self._end, self._work(jobs))
 
-    def _end(self, jobs: list[Job], outcomes: list[Outcome]) -> None:
+    def _end(self, done: Done) -> None:
         # The loop takes two turns to read and line up what has come meanwhile.
         later = asyncio.get_running_loop().call_soon
         later(later, later, self._go_on)
-        self._finish(jobs, outcomes)
+        self._finish(done)
 
     def _go_on(self) -> None:
         self._is_busy = False
@@ -100,7 +97,7 @@ class Batches:
 
     def _queue(self, jobs: list[Job], lane: Lane) -> None:
         if lane is Lane.EVENT_LOOP:
-            self._finish(jobs, self._looked_up(jobs, lane))
+            self._finish(self._looked_up(jobs, lane))
             return
         sharing = []
         for job in jobs:
@@ -116,55 +113,49 @@ class Batches:
         # On PostgreSQL a commit is shared only by those whose locks are known beforehand.
         return lane is Lane.WRITING and (self._store.is_sqlite or job.is_lending)
 
-    def _finish(self, jobs: list[Job], outcomes: list[Outcome]) -> None:
-        for job, outcome in zip(jobs, outcomes, strict=True):
+    def _finish(self, done: Done) -> None:
+        for job, outcome in done:
             if isinstance(outcome, Reply):
                 job.then(outcome)
             else:
                 self._queue([job], outcome)
 
     def _alone(self, job: Job, lane: Lane, loop: asyncio.AbstractEventLoop) -> None:
-        loop.call_soon_threadsafe(self._finish, [job], self._in_step([job], lane))
+        loop.call_soon_threadsafe(self._finish, self._in_step([job], lane))
 
-    def _looked_up(self, jobs: list[Job], lane: Lane = Lane.READING) -> list[Outcome]:
+    def _looked_up(self, jobs: list[Job], lane: Lane = Lane.READING) -> Done:
         try:
-            return self._in_step(jobs, lane, read_ahead=True)
+            return self._in_step(jobs, lane, read_ahead=len(jobs) > 1)
         except Exception as error:
             return _parted(jobs, error)
 
-    def _written(self, jobs: list[Job]) -> list[Outcome]:
-        if len(jobs) == 1:
-            return self._in_step(jobs, Lane.WRITING)
+    def _written(self, jobs: list[Job]) -> Done:
+        lending, others = [job for job in jobs if job.is_lending], [job for job in jobs if not job.is_lending]
         try:
-            return self._in_one_commit(jobs)
+            with lanes.until_final(), self._store.together():
+                done = self._in_step(lending, Lane.WRITING, read_ahead=True)
+                return done + self._in_step(others, Lane.WRITING)
         except CommitInDoubt as doubt:
             with self._store.together(doubt):  # so that each says so, and none is done twice
                 return self._in_step(jobs, Lane.WRITING)
         except Exception as error:
             return _parted(jobs, error)
 
-    def _in_one_commit(self, jobs: list[Job]) -> list[Outcome]:
-        jobs.sort(key=lambda job: not job.is_lending)  # they rely on what is read ahead
-        count = sum(job.is_lending for job in jobs)
-        with lanes.until_final(), self._store.together():
-            outcomes = self._in_step(jobs[:count], Lane.WRITING, read_ahead=True)
-            return outcomes + self._in_step(jobs[count:], Lane.WRITING)
-
-    def _in_step(self, jobs: list[Job], lane: Lane, *, read_ahead: bool = False) -> list[Outcome]:
+    def _in_step(self, jobs: list[Job], lane: Lane, *, read_ahead: bool = False) -> Done:
         """Only reading ahead can raise."""
         if not jobs:
             return []
-        outcomes: list[Outcome] = [lane] * len(jobs)
-        running = {at: job.session.handle(job.data) for at, job in enumerate(jobs)}
+        done: Done = []
+        running = [(job, job.session.handle(job.data)) for job in jobs]
         token = lanes.current.set((lane, jobs[0].arrival))
         try:
-            requests = _step(running, outcomes)
-            with self._reading_ahead(requests, lane) if read_ahead and len(jobs) > 1 else nullcontext():
+            requests = _step(running, done)
+            with self._reading_ahead(requests, lane) if read_ahead else nullcontext():
                 while running:
-                    _step(running, outcomes)
+                    _step(running, done)
         finally:
             lanes.current.reset(token)
-        return outcomes
+        return done
 
     def _reading_ahead(self, requests: list[sip2.Message], lane: Lane) -> AbstractContextManager[None]:
         if not isinstance(self._backend, LocalBackend):
@@ -174,22 +165,22 @@ class Batches:
         return self._backend.reading_ahead(items, cards, to_lend=lane is Lane.WRITING)
 
 
-def _parted(jobs: list[Job], error: Exception) -> list[Outcome]:
+def _parted(jobs: list[Job], error: Exception) -> Done:
     """Each is then run alone, where the one that is to blame meets the fault again and reports it."""
     log.debug("a batch of requests was parted after %s", type(error).__name__)
-    return [Lane.WAITING] * len(jobs)
+    return [(job, Lane.WAITING) for job in jobs]
 
 
-def _step(running: dict[int, Steps], outcomes: list[Outcome]) -> list[sip2.Message]:
-    """Take each one step further. Those that end leave `running`, and the others say what they have."""
-    messages = []
-    for at, steps in list(running.items()):
+def _step(running: list[tuple[Job, Steps]], done: Done) -> list[sip2.Message]:
+    """Take each one step further. Those that end move to `done`, and the others say what they have."""
+    messages, going_on = [], []
+    for job, steps in running:
         try:
             messages.append(next(steps))
+            going_on.append((job, steps))
         except StopIteration as end:
-            outcomes[at] = end.value
-            del running[at]
+            done.append((job, end.value))
         except WrongLane as wrong:
-            outcomes[at] = wrong.lane
-            del running[at]
+            done.append((job, wrong.lane))
+    running[:] = going_on
     return messages

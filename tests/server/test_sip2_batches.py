@@ -1,0 +1,162 @@
+"""Requests that arrive together get the answers that they would get one by one."""
+
+import asyncio
+import random
+import time
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+
+import psycopg
+import pytest
+from sites import BLANK, PASSWORD, STAMP, Site, book
+
+from shelfwire import sip2
+from shelfwire.backends.local import LocalBackend
+from shelfwire.circulation import Reason, Refused
+from shelfwire.circulation.messages import SCREEN_MESSAGES
+from shelfwire.errors import StoreError
+from shelfwire.server.gate import Gate
+from shelfwire.server.sip2.batches import Batches, Job
+from shelfwire.server.sip2.services import Services
+from shelfwire.server.sip2.session import Session
+from shelfwire.server.workers import Workers
+from shelfwire.store import rows, tables
+
+DEVICES = 12
+RULES = {"max_loans": 2, "loan_days": 5, "fine_per_day": "1.00", "max_owed": "6.00", "hold_shelf_days": 3}
+
+
+class Door:
+    """The SIP2 door without its sockets, so that a test decides what arrives together."""
+
+    def __init__(self, site):
+        settings, self.now = site.settings(lending=RULES), datetime(2027, 1, 4, 15, tzinfo=UTC)
+        backend = LocalBackend(site.store, settings, clock=lambda: self.now)
+        services = Services(settings, backend, site.accounts, Gate(settings))
+        self._batches = Batches(site.store, backend, site.enter_context(closing(Workers(site.store))))
+        self._sessions = [Session(services, settings.sip2, "127.0.0.1") for _ in range(DEVICES)]
+        self.run = site.enter_context(asyncio.Runner()).run
+        assert self.ask([f"9300CNkiosk|CO{PASSWORD}|"] * DEVICES) == [b"941\r"] * DEVICES
+
+    def start(self, requests):
+        replies = [asyncio.get_running_loop().create_future() for _ in requests]
+        each = zip(self._sessions, requests, replies, strict=False)
+        self._batches.start(
+            [Job(own, text.encode(), time.monotonic(), reply.set_result) for own, text, reply in each]
+        )
+        return replies
+
+    def ask(self, requests):
+        async def answered():
+            return await asyncio.wait_for(asyncio.gather(*self.start(requests)), 40)
+
+        return [reply.data for reply in self.run(answered())]
+
+
+def checkout(card, item, cancel="N"):
+    return f"11YN{STAMP}{BLANK}AOBR1|AA{card}|AB{item}|AC|BI{cancel}|"
+
+
+def checkin(item, place="BR1", cancel="N"):
+    return f"09N{STAMP}{BLANK}AP{place}|AOBR1|AB{item}|AC|BI{cancel}|"
+
+
+def enlarged(site):
+    site.shelve(book(f"Title {n}") for n in range(12))
+    site.load(
+        "items", "barcode,record,library\n" + "".join(f"i{n},{5 + n // 2},BR{1 + n % 2}\n" for n in range(24))
+    )
+    site.load("patrons", "barcode,last_name,library\n" + "".join(f"p{n},Name {n},BR1\n" for n in range(14)))
+    return site
+
+
+def rounds(chance):
+    def card():
+        return chance.choice([f"p{chance.randrange(15)}", f" p{chance.randrange(3)} "])
+
+    def item():
+        return f"i{chance.randrange(25)}"
+
+    def lending():
+        cancel = chance.choice("NNNNNY")
+        out, back = checkout(card(), item(), cancel), checkin(item(), chance.choice(["BR1", "BR2"]), cancel)
+        return chance.choice([out, back])
+
+    def lookup():
+        summary = (" " * chance.randrange(6) + "Y").ljust(10)
+        return chance.choice([f"17{STAMP}AOBR1|AB{item()}|", f"63000{STAMP}{summary}AOBR1|AA{card()}|"])
+
+    for _ in range(40):
+        yield [f"15{chance.choice('+++-')}{STAMP}AOBR1|AA{card()}|AB{item()}|"]
+        yield [lending() for _ in range(chance.randint(2, DEVICES))]
+        yield [lookup() for _ in range(chance.randint(2, DEVICES))]
+
+
+def test_together_is_the_same_as_one_by_one(library, tmp_path):
+    with Site(tmp_path / "other") as other:
+        together, apart = Door(enlarged(library)), Door(enlarged(other.fill()))
+        for requests in rounds(random.Random(1)):
+            assert together.ask(requests) == [apart.ask([one])[0] for one in requests], requests
+            together.now = apart.now = together.now + timedelta(hours=5)
+        for table in ("loans", "holds", "fees"):
+            assert [row[1:] for row in library.rows(table)] == [row[1:] for row in other.rows(table)] != []
+
+
+def test_a_damaged_row_fails_no_other_lookup(branch):
+    with branch.store.writing() as db:
+        db.exec_driver_sql("UPDATE items SET return_by = 'soon' WHERE barcode = 'bar'")
+    replies = Door(branch).ask([f"17{STAMP}AOBR1|AB{item}|" for item in ("film", "bar", "tape")])
+    assert [reply[:4] for reply in replies] == [b"1803", b"", b"1803"]
+
+
+def test_what_fails_midway_leaves_nothing_in_a_shared_commit(library):
+    def block(card, *, fails=False):
+        with library.store.writing() as db:
+            rows.change(db, tables.patrons, library.row("patrons", card).id, block="stolen")
+            if fails:
+                raise Refused(Reason.DECLINED)
+
+    is_stored = True
+    try:
+        with library.store.together():
+            block("ada")
+            with pytest.raises(Refused):
+                block("jose", fails=True)
+    except StoreError:
+        is_stored = False
+    assert [row.barcode for row in library.rows("patrons") if row.block] == ["ada"] * is_stored
+
+
+@pytest.mark.parametrize("database", ["postgresql"], indirect=True)
+def test_a_checkout_that_waits_for_a_lock_holds_up_no_other(library, database):
+    door = Door(library)
+
+    async def race(rival):
+        waiting, free = door.start([checkout("ada", "film"), checkout("jose", "dvorak")])
+        assert (await asyncio.wait_for(free, 20)).outcome == "ok" and not waiting.done()
+        rival.commit()
+        assert (await asyncio.wait_for(waiting, 20)).outcome == "ok"
+
+    with psycopg.connect(database) as rival:
+        rival.execute("SELECT FROM patrons WHERE barcode = 'ada' FOR NO KEY UPDATE")
+        door.run(race(rival))
+    assert len(library.rows("loans")) == 2
+
+
+@pytest.mark.parametrize("database", ["postgresql"], indirect=True)
+def test_a_shared_commit_that_is_cut_off_is_not_tried_again(library, database):
+    door = Door(library)
+    with psycopg.connect(database, autocommit=True) as db:
+        db.execute(
+            """CREATE SEQUENCE commits;
+            CREATE FUNCTION hang_up() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN
+                IF nextval('commits') = 1 THEN PERFORM pg_terminate_backend(pg_backend_pid()); END IF;
+                RETURN NULL;
+            END$$;
+            CREATE CONSTRAINT TRIGGER cut AFTER INSERT ON loans INITIALLY DEFERRED
+            FOR EACH ROW EXECUTE FUNCTION hang_up()"""
+        )
+    requests = [checkout("ada", "film"), checkout("jose", "dvorak")]
+    said = [sip2.parse(reply).screen_message for reply in door.ask(requests)]
+    assert said == [(SCREEN_MESSAGES[Reason.OUTCOME_UNKNOWN],)] * 2 and not library.rows("loans")
+    assert all(sip2.parse(reply).ok for reply in door.ask(requests))
