@@ -102,6 +102,14 @@ def test_together_is_the_same_as_one_by_one(library, tmp_path):
             assert [row[1:] for row in library.rows(table)] == [row[1:] for row in other.rows(table)] != []
 
 
+def test_a_hold_that_one_request_frees_is_captured_by_the_next(library):
+    door = Door(library)
+    for request in (checkout("ada", "emma1"), f"15+{STAMP}AOBR1|AAkid|ABemma1|", checkin("emma1")):
+        door.ask([request])
+    door.ask([checkout("ada", "emma1", cancel="Y"), checkin("emma2")])
+    assert [hold.captured_id for hold in library.rows("holds")] == [library.row("items", "emma2").id]
+
+
 def test_a_damaged_row_fails_no_other_lookup(branch):
     with branch.store.writing() as db:
         db.exec_driver_sql("UPDATE items SET return_by = 'soon' WHERE barcode = 'bar'")
