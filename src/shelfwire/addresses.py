@@ -19,6 +19,14 @@ def parse_address(text: str, default_port: int | None = None) -> tuple[str, int]
     return host.strip("[]") or "127.0.0.1", int(port)
 
 
+def check_address(text: str, default_port: int | None = None, *, key: str = "") -> None:
+    """For a setting, so it raises ValueError, which msgspec gives a place."""
+    try:
+        parse_address(text, default_port)
+    except ConfigError as error:
+        raise ValueError(f"{key}: {error}" if key else str(error)) from None
+
+
 def is_within(host: str, networks: Iterable[str]) -> bool:
     """False for what is no IP address."""
     try:

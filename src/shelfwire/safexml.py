@@ -28,6 +28,11 @@ _MARKUP = re.compile(
 )
 
 
+def local_name(tag: object) -> str:
+    """Without its namespace."""
+    return str(tag).rpartition("}")[2]
+
+
 def too_large(largest: int = LARGEST) -> DecodeError:
     return DecodeError(f"the message is larger than {largest / LARGEST:g} MB")
 

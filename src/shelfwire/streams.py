@@ -105,6 +105,12 @@ def lenient_text(data: bytes) -> str:
     return text if text.isascii() else text.translate(_STRAY_BYTES)
 
 
+def saved_text(data: bytes) -> str:
+    """A whole file's, whichever way an editor has saved it."""
+    wide = wide_encoding(data)
+    return data.decode(wide, "replace") if wide else lenient_text(data).removeprefix("\ufeff")
+
+
 class Line(NamedTuple):
     number: int
     offset: int

@@ -1,6 +1,5 @@
 """The field map: fields.toml beside this file, and a site's own over it."""
 
-import difflib
 import hashlib
 import re
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta, Struct
 
+from shelfwire import hints
 from shelfwire.catalog import media
 from shelfwire.catalog.normalisers import NORMALISERS
 from shelfwire.config import Settings, layers
@@ -104,11 +104,8 @@ def _add(entries: dict[tuple[str, str], dict[str, Any]], table: dict[str, Any]) 
             raise ValueError(f"{kind} must hold only tables, such as [{kind}.name]")
         for name, entry in named.items():
             if (kind, name) not in entries and not (entry.get("marc") or entry.get("derive")):
-                close = difflib.get_close_matches(name, [own for one, own in entries if one == kind], 1)
-                raise ValueError(
-                    f"{kind}.{name} is new, so it needs `marc`"
-                    + f"; did you mean {''.join(close)}?" * len(close)
-                )
+                guess = hints.guess(name, [own for one, own in entries if one == kind], 0.6)
+                raise ValueError(f"{kind}.{name} is new, so it needs `marc`{guess}")
             entries[kind, name] = (
                 entries.get((kind, name), {}) | ({"derive": ""} if "marc" in entry else {}) | entry
             )
@@ -138,6 +135,4 @@ def _field(kind: str, name: str, entry: dict[str, Any]) -> MapField:
 
 def _check_choice(what: str, given: str, known: list[str]) -> None:
     if given not in known:
-        close = difflib.get_close_matches(given.lower(), known, 1, 0.7)
-        hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
-        raise ValueError(f"{what} is unknown; {hint}")
+        raise ValueError(f"{what} is unknown{hints.advice(given.lower(), known)}")

@@ -62,9 +62,7 @@ class Copy:
         self.library = scope.libraries.by_id[row.library_id]
         self.is_in_scope = row.library_id in scope.members
         self.due: datetime | None = row.due and scope.libraries.local(row.lender_id, row.due)
-        self.call_number = " ".join(
-            filter(None, [row.call_number_prefix, row.call_number, row.call_number_suffix])
-        )
+        self.call_number = copies.call_number_of(row)
 
 
 def copies_by_record(

@@ -7,6 +7,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from shelfwire import numerals
 from shelfwire.errors import ShelfwireError
 
 LONGEST_QUERY = 2000
@@ -126,9 +127,9 @@ def check_offset(offset: int) -> None:
 
 
 def whole_number(text: str, name: str) -> int:
-    if not (text.isascii() and text.isdigit() and len(text) < 19):
+    if (number := numerals.whole_number(text)) is None:
         raise QueryError(f"{name} takes a whole number, not “{text[:100]}”.")
-    return int(text)
+    return number
 
 
 Options = dict[str, list[str]]

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 from shelfwire.catalog.query import QueryError
+from shelfwire.numerals import whole_number
 from shelfwire.store.libraries import Libraries
 
 
@@ -51,7 +52,7 @@ class Scope:
 
     def library_id(self, name: str, *, by_id_first: bool = False) -> int:
         """By its code in any case, or its id."""
-        number = int(name) if name.isascii() and name.isdigit() and len(name) < 19 else None
+        number = whole_number(name)
         by_id, by_code = number if number in self.libraries.by_id else None, self.libraries.id(name)
         found = (by_id or by_code) if by_id_first else (by_code or by_id)
         if found is None:

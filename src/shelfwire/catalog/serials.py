@@ -10,6 +10,7 @@ from typing import NamedTuple
 from shelfwire.catalog.entries import MOST_PARTS, Entry, part_id
 from shelfwire.catalog.scope import Scope
 from shelfwire.marc import Field, storage
+from shelfwire.numerals import whole_number
 from shelfwire.store import Connection, Row, records, tables
 
 # For each kind of issue: the tags of its captions, its numbers and its summary in words.
@@ -160,4 +161,4 @@ def record_of(db: Connection, holdings: Row) -> int:
     for scheme in ("001", "901c"):
         if found := records.ids_by_key(db, tables.records, scheme, [number]):
             return found[number][0]
-    return int(number) if number.isascii() and number.isdigit() and len(number) < 19 else 0
+    return whole_number(number) or 0

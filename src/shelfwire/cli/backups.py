@@ -28,7 +28,7 @@ def backup(file: Path) -> None:
 
 
 @click.command()
-@click.argument("file", type=click.Path(exists=True, dir_okay=False, allow_dash=True))
+@click.argument("file", type=inputs.FILE)
 @click.option("--replace", is_flag=True, help="Discard what the store holds now.")
 @options.settings_options
 def restore(file: str, replace: bool) -> None:

@@ -13,7 +13,7 @@ from shelfwire.cli import inputs
 from shelfwire.cli.options import remark
 from shelfwire.errors import DecodeError, EncodeError
 
-files = click.argument("files", nargs=-1, type=click.Path(exists=True, dir_okay=False, allow_dash=True))
+files = click.argument("files", nargs=-1, type=inputs.FILE)
 pretty = click.option(
     "--pretty", "-p", is_flag=True, help="Indent the JSON. This is the default on a terminal."
 )

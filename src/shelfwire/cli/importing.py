@@ -15,7 +15,6 @@ from shelfwire.loading.records import RecordLoader
 from shelfwire.loading.tables import TABLES, load_table
 from shelfwire.store import Store
 
-_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True)
 _LARGE = 1_000_000  # bytes
 _SEARCHED_TABLES = ("items", "loans")
 
@@ -27,7 +26,7 @@ def import_() -> None:
 
 
 @import_.command()
-@click.argument("files", nargs=-1, required=True, type=_FILE)
+@click.argument("files", nargs=-1, required=True, type=inputs.FILE)
 @click.option(
     "--match", type=click.Choice(shelving.MATCH_SCHEMES), help="Replace the record that shares this."
 )
@@ -76,7 +75,7 @@ def records(
 
 def _table_command(table: str) -> None:
     @import_.command(table, short_help=f"Load a table of {table}.")
-    @click.argument("file", type=_FILE)
+    @click.argument("file", type=inputs.FILE)
     @click.option("--skip-bad", is_flag=True, help="Load the good rows even if some are bad.")
     @click.option("--dry-run", is_flag=True, help="Check the file and change nothing.")
     @click.option("--at-once", is_flag=True, help="Write it in one transaction, even if a server must wait.")

@@ -7,8 +7,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import BinaryIO
 
+import click
+
 from shelfwire import streams
 from shelfwire.cli.progress import progress
+
+FILE = click.Path(exists=True, dir_okay=False, allow_dash=True)
 
 
 def names(files: Sequence[str]) -> Sequence[str]:

@@ -3,8 +3,6 @@
 import sys
 
 import click
-from rich import box
-from rich.table import Table
 from rich.text import Text
 
 from shelfwire.cli import inputs, sip2_view
@@ -13,7 +11,7 @@ from shelfwire.inspection import detection
 
 
 @click.command()
-@click.argument("file", default="-", type=click.Path(exists=True, dir_okay=False, allow_dash=True))
+@click.argument("file", default="-", type=inputs.FILE)
 @click.option(
     "--to", metavar="FORM", help="Convert it, and do not explain it. A wrong form lists the right ones."
 )
@@ -30,9 +28,7 @@ def inspect(file: str, to: str | None) -> None:
     found, out = detection.inspect(data), sip2_view.console()
     for message in found.messages:
         out.print(Text(printable(f"{found.form.NAME}: {message.title}"), "bold"))
-        table = Table(box=box.SIMPLE, show_header=False, show_edge=False)
-        for style in ("cyan", "blue", "bold", "green"):
-            table.add_column(style=style, overflow="fold")
+        table = sip2_view.field_table()
         for row in message.rows:
             last = Text(printable(f"! {row.fault}"), "red") if row.fault else Text(row.meaning)
             table.add_row(

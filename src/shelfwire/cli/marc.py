@@ -18,7 +18,7 @@ def marc() -> None:
 
 
 @marc.command()
-@click.argument("files", nargs=-1, type=click.Path(exists=True, dir_okay=False, allow_dash=True))
+@click.argument("files", nargs=-1, type=inputs.FILE)
 @click.option("--to", "form", type=click.Choice(list(FORMS)), required=True, help="The form to write.")
 @click.option("--encoding", help="The input's encoding, if it is neither UTF-8 nor MARC-8.")
 @click.option("--strict", is_flag=True, help="Refuse a record that needs repair.")

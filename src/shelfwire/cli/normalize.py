@@ -38,7 +38,7 @@ def _range(text: str, *, compat: bool) -> str | None:
 
 @click.command()
 @click.argument("kind", type=click.Choice(list(_KINDS)))
-@click.argument("files", nargs=-1, type=click.Path(exists=True, dir_okay=False, allow_dash=True))
+@click.argument("files", nargs=-1, type=inputs.FILE)
 @click.option("--compat", is_flag=True, help="callnumber: the key of Perl's Library::CallNumber::LC.")
 @click.option(
     "--range", "as_range", is_flag=True, help="callnumber: the range's start and end, with a tab between."

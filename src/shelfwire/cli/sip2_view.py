@@ -19,6 +19,14 @@ def console() -> Console:
     return Console(width=None if sys.stdout.isatty() else 1000, highlight=False)
 
 
+def field_table() -> Table:
+    """With columns for an ID, a name, a value and a meaning."""
+    table = Table(box=box.SIMPLE, show_header=False, show_edge=False)
+    for style in ("cyan", "blue", "bold", "green"):
+        table.add_column(style=style, overflow="fold")
+    return table
+
+
 def show(
     out: Console, found: Scan, dialect: Dialect, *, place: str = "", show_passwords: bool = False
 ) -> None:
@@ -29,9 +37,7 @@ def show(
             f"  {'device → server' if layout.is_request else 'server → device'}", "not bold magenta"
         )
     out.print(heading.append(f"  {printable(place)}".rstrip(), "not bold dim"))
-    table = Table(box=box.SIMPLE, show_header=False, show_edge=False)
-    for style in ("cyan", "blue", "bold", "green"):
-        table.add_column(style=style, overflow="fold")
+    table = field_table()
     for row in explain(found, dialect, show_passwords=show_passwords):
         meaning = Text(row.meaning, "red" if row.is_fault else "")
         table.add_row(row.id, row.name, Text(printable(row.text)), meaning)

@@ -6,19 +6,12 @@ from urllib.parse import urlsplit
 
 from msgspec import Meta, Struct
 
-from shelfwire.addresses import parse_address
+from shelfwire.addresses import check_address, parse_address
 from shelfwire.errors import ConfigError
 
 PORT = 1611
 
 _Line = Annotated[str, Meta(max_length=200, pattern=r"\A(?:\S(?:[^\x00-\x1f]*\S)?)?\Z")]
-
-
-def _check_address(address: str) -> None:
-    try:
-        parse_address(address or ":0", PORT)
-    except ConfigError as error:
-        raise ValueError(f"address: {error}") from None
 
 
 class Partner(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -41,7 +34,7 @@ class Partner(Struct, frozen=True, kw_only=True, omit_defaults=True):
     def __post_init__(self) -> None:
         if self.protocol not in ("", "iso10161", "iso18626"):
             raise ValueError("protocol must be one of iso10161, iso18626")
-        _check_address(self.address)
+        check_address(self.address or ":0", PORT, key="address")
         if self.url and not (self.url.lower().startswith(("http://", "https://")) and self.host):
             raise ValueError("url must be such as https://ill.example.org/iso18626")
         for network in self.allow or ():
@@ -96,7 +89,7 @@ class Ill(Struct, frozen=True, kw_only=True):
     partners: dict[str, Partner] = {}
 
     def __post_init__(self) -> None:
-        _check_address(self.address)
+        check_address(self.address or ":0", PORT, key="address")
 
     def check(self) -> None:
         if self.partners and not self.symbol:

@@ -1,6 +1,5 @@
 """Later over earlier: defaults, shelfwire.toml in the data folder, each --config file, environment, flags."""
 
-import difflib
 import os
 import re
 import tomllib
@@ -11,7 +10,7 @@ from typing import Any
 
 import msgspec
 
-from shelfwire import streams
+from shelfwire import hints, streams
 from shelfwire.config.access import Grant
 from shelfwire.config.ill import Partner
 from shelfwire.config.lending import Rule
@@ -68,10 +67,7 @@ def finished(merged: Table, folder: str) -> Settings:
 
 
 def read_text(path: Path) -> str:
-    data = path.read_bytes()
-    wide = streams.wide_encoding(data)
-    text = data.decode(wide, "replace") if wide else streams.lenient_text(data).removeprefix("\ufeff")
-    return re.sub("\r+\n?", "\n", text).rstrip("\x1a")
+    return re.sub("\r+\n?", "\n", streams.saved_text(path.read_bytes())).rstrip("\x1a")
 
 
 def read_toml(path: Path) -> Table:
@@ -163,12 +159,12 @@ def _check_table(table: Any, shape: type[msgspec.Struct], place: str) -> None:
 
 
 def _nearest(key: str, known: list[str]) -> str:
-    if close := difflib.get_close_matches(key.lower(), known, 1, 0.7):
-        return f"did you mean {close[0]}?"
+    if near := hints.nearest(key.lower(), known):
+        return f"did you mean {near}?"
     for section in msgspec.structs.fields(Settings):
         if key in getattr(section.type, "__struct_fields__", ()):
             return f"it belongs directly under [{section.name}]"
-    return f"the nearest is {difflib.get_close_matches(key.lower(), known, 1, 0)[0]}"
+    return f"the nearest is {hints.nearest(key.lower(), known, 0)}"
 
 
 def masked(value: Any, key: str = "") -> Any:

@@ -7,20 +7,12 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
 
-from shelfwire.addresses import parse_address
+from shelfwire.addresses import check_address
 from shelfwire.config.access import Access, Audit
 from shelfwire.config.ill import Ill
 from shelfwire.config.lending import Lending
 from shelfwire.config.sip2 import Sip2
-from shelfwire.errors import ConfigError
 from shelfwire.ncip import grammar
-
-
-def _check_address(address: str, default_port: int | None = None) -> None:
-    try:
-        parse_address(address, default_port)
-    except ConfigError as error:
-        raise ValueError(str(error)) from None
 
 
 class Http(Struct, frozen=True, kw_only=True):
@@ -31,7 +23,7 @@ class Http(Struct, frozen=True, kw_only=True):
     timeout: Annotated[float, Meta(gt=0, le=3600)] = 60  # for a client to send a request, or to read a reply
 
     def __post_init__(self) -> None:
-        _check_address(self.address)
+        check_address(self.address)
         if self.public_url and not re.fullmatch(r"https?://[^/?#@\s]+/?", self.public_url):
             raise ValueError("public_url must be a scheme and a host, such as https://catalog.example.org")
 
@@ -62,7 +54,7 @@ class Log(Struct, frozen=True, kw_only=True):
         if self.facility.lower() not in SysLogHandler.facility_names:
             raise ValueError(f"facility must be a syslog facility such as local6, not {self.facility!r}")
         if self.syslog and not self.syslog.startswith("/"):
-            _check_address(self.syslog, 514)
+            check_address(self.syslog, 514)
 
 
 class Metrics(Struct, frozen=True, kw_only=True):
@@ -107,7 +99,7 @@ class Backend(Struct, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if self.address:
-            _check_address(self.address, 6001)
+            check_address(self.address, 6001)
 
     @property
     def is_remote(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from shelfwire.addresses import is_within, parse_address
+from shelfwire.addresses import check_address, is_within
 from shelfwire.circulation.refusals import OVERRIDABLE
 from shelfwire.errors import ConfigError
 from shelfwire.sip2 import Dialect
@@ -125,10 +125,7 @@ class Listener(Device, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        try:
-            parse_address(self.address)
-        except ConfigError as error:
-            raise ValueError(f"address: {error}") from None
+        check_address(self.address, key="address")
 
 
 # A further listener takes the rest of its defaults from [sip2], and never these.

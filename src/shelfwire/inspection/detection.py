@@ -49,8 +49,7 @@ def _unpacked(data: bytes) -> bytes:
 
 
 def _form(data: bytes) -> Form:
-    wide = streams.wide_encoding(data)
-    text = (data.decode(wide, "replace") if wide else streams.lenient_text(data)).strip("\ufeff \t\r\n\x1a")
+    text = streams.saved_text(data).strip("\ufeff \t\r\n\x1a")
     if not text:
         raise DecodeError("there is nothing to inspect")
     if text.startswith("<") and not re.match(r"<\d+>", text):  # which is how syslog starts a line

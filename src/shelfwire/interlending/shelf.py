@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from msgspec.structs import replace
 
+from shelfwire import days
 from shelfwire.catalog.catalog import Catalog
 from shelfwire.circulation import (
     Arrival,
@@ -51,7 +52,7 @@ def _unless(*reasons: Reason) -> Iterator[None]:
 
 
 def _end_of(day: datetime.date | None) -> datetime.datetime | None:
-    return datetime.datetime.combine(day, datetime.time(23, 59, 59)) if day else None
+    return days.end_of(day) if day else None
 
 
 def _day(moment: datetime.datetime | None) -> datetime.date | None:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from decimal import Decimal
 
-from shelfwire import passwords
+from shelfwire import numerals, passwords
 from shelfwire.circulation import FeeType, ItemStatus
 from shelfwire.loading.sheets import Cell
 
@@ -98,7 +98,7 @@ def count(cell: Cell) -> int | None:
 
 def whole_number(cell: Cell) -> int | None:
     value = identifier(cell)
-    if value and not (value.isascii() and value.isdigit() and len(value) < 19 and int(value)):
+    if value and not numerals.whole_number(value):
         raise ValueError(f"{value!r} is not a whole number above 0")
     return int(value) if value else None
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from shelfwire import marc
 from shelfwire.errors import EncodeError
 from shelfwire.marc import storage
+from shelfwire.numerals import whole_number
 from shelfwire.store import Connection, exports, records
 
 _TAG, _OWNER = "997", "shelfwire"
@@ -35,8 +36,7 @@ def taken_from(record: marc.Record) -> int:
     if _TAG not in record:
         return 0
     for field in record.find(_TAG):
-        id = field.get("c")
-        if field.get("2") == _OWNER and id.isascii() and id.isdigit() and len(id) < 19:
+        if field.get("2") == _OWNER and (id := whole_number(field.get("c"))) is not None:
             record.fields = [other for other in record.fields if other is not field]
-            return int(id)
+            return id
     return 0

@@ -11,6 +11,7 @@ from shelfwire.loading.table import Entry
 from shelfwire.loading.tables import items
 from shelfwire.loading.tables.job import Job
 from shelfwire.marc import spec
+from shelfwire.numerals import whole_number
 from shelfwire.store import Connection, Store, rows, tables
 
 _BATCH_RECORDS, _WHILE_SERVED = 1000, 50
@@ -77,7 +78,7 @@ class RecordLoader:
 
     def _take(self, place: str, record: marc.Record) -> None:
         stated = record.value(self._id_field).strip() if self._id_field else ""
-        own_id = int(stated) if stated.isascii() and stated.isdigit() and len(stated) < 19 else None
+        own_id = whole_number(stated)
         exported_id = numbering.taken_from(record)
         prepared = preparing.prepare(record, own_id or None)._replace(exported_id=exported_id)
         arrival = _Arrival(place, prepared, self._items(place, record))

@@ -1,11 +1,11 @@
 """Find a table's header, and read the rows under it into values."""
 
-import difflib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any, Literal, NamedTuple
 
+from shelfwire import hints
 from shelfwire.errors import LoadError
 from shelfwire.loading import cells, dates
 from shelfwire.loading.sheets import Cell, Line, Sheet
@@ -159,8 +159,7 @@ def _check_header(header: _Header, columns: Mapping[str, Column], keys: list[str
                 f"row {header.line.number}: {first!r} and {written[n]!r} both name the column {name}"
             )
         if not name and written[n]:
-            close = difflib.get_close_matches(written[n].lower(), columns, 1, 0.75)
-            hint = f"; did you mean {close[0]}?" if close else ""
+            hint = hints.guess(written[n].lower(), columns, 0.75)
             table.remarks.append(f"the column {written[n]!r} is not one that is loaded{hint}")
     if missing := [key for key in keys if key not in header.names]:
         raise LoadError(

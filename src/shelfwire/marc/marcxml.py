@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 from lxml import etree
 
-from shelfwire import streams, xmltext
+from shelfwire import safexml, streams, xmltext
 from shelfwire.errors import ConfigError, DecodeError
 from shelfwire.marc import charset
 from shelfwire.marc.builder import LARGEST_RECORD, TOO_LARGE, Builder, Reading
@@ -182,7 +182,7 @@ def _record(span: bytes, offset: int, encoding: str, parser: etree.XMLParser) ->
 
 
 def _name(element: Any) -> str:
-    return str(element.tag).rpartition("}")[2]
+    return safexml.local_name(element.tag)
 
 
 def _content(element: Any) -> str:

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import BinaryIO
 
 from shelfwire.marc import charset, marc8, textlines
-from shelfwire.marc.builder import TOO_LARGE, Builder, Reading
+from shelfwire.marc.builder import Builder, Reading
 from shelfwire.marc.record import Record
 
 # The Library of Congress's names for MARC-8 bytes, each row starting at the given byte. A dash is a gap.
@@ -33,29 +34,28 @@ _NEEDS_ESCAPE = re.compile("[${}\x00-\x1e]")
 
 
 def read(stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
-    for offset, lines, preamble in textlines.groups(stream, leader=_LEADER, field=_FIELD):
-        if lines is None:
-            yield Reading(None, offset, [TOO_LARGE])
-            continue
-        builder, leader = Builder(), None
-        builder.repairs += ["text before it was skipped"] * preamble
-        used = encoding or _encoding(b"\x1e".join(lines))
-        for line in lines:
-            faults: list[str] = []
-            tag, content = line[1:4].decode(), re.sub(b"\\A(?:  ?|\t)", b"", line[4:])
-            text = (
-                _high_bytes_named(content)
-                if used == charset.MARC8
-                else charset.decode_field(content, used, faults)
-            )
-            if tag in ("LDR", "000"):
-                leader = _expanded(text.replace("\\", " "), faults)
-                leader = leader[:24] if not leader[24:].strip() else leader
-            else:
-                builder.delimited(tag, _body(tag, text, faults))
-            for fault in faults:
-                builder.mend(tag, fault)
-        yield builder.finish(leader, offset)
+    return textlines.read(stream, _LEADER, _FIELD, partial(_build, encoding))
+
+
+def _build(encoding: str | None, builder: Builder, lines: list[bytes]) -> str | None:
+    leader = None
+    used = encoding or _encoding(b"\x1e".join(lines))
+    for line in lines:
+        faults: list[str] = []
+        tag, content = line[1:4].decode(), re.sub(b"\\A(?:  ?|\t)", b"", line[4:])
+        text = (
+            _high_bytes_named(content)
+            if used == charset.MARC8
+            else charset.decode_field(content, used, faults)
+        )
+        if tag in ("LDR", "000"):
+            leader = _expanded(text.replace("\\", " "), faults)
+            leader = leader[:24] if not leader[24:].strip() else leader
+        else:
+            builder.delimited(tag, _body(tag, text, faults))
+        for fault in faults:
+            builder.mend(tag, fault)
+    return leader
 
 
 def _encoding(data: bytes) -> str:

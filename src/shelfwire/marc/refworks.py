@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import BinaryIO
 
 from shelfwire import streams
 from shelfwire.marc import charset, textlines
-from shelfwire.marc.builder import TOO_LARGE, Builder, Reading
+from shelfwire.marc.builder import Builder, Reading
 from shelfwire.marc.record import Record
 
 _LEADER = re.compile(rb" *LEADER ")
@@ -16,28 +17,27 @@ _LINE_BREAKS = re.compile("[\r\n]+")
 
 
 def read(stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
-    for offset, lines, preamble in textlines.groups(stream, leader=_LEADER, field=_FIELD):
-        if lines is None:
-            yield Reading(None, offset, [TOO_LARGE])
-            continue
-        builder, leader = Builder(), None
-        builder.repairs += ["text before it was skipped"] * preamble
-        for line in lines:
-            text = (
-                line.decode(encoding, "replace")
-                if encoding and encoding != charset.MARC8
-                else streams.lenient_text(line)
-            )
-            tag = text[:3]
-            if text.startswith("LEADER "):
-                leader = text[7:] if text[31:].strip() else text[7:31]
-            elif tag.startswith("00"):
-                builder.control(tag, text[7:] if text[3:7].isspace() else text[3:].lstrip())
-            else:
-                first, *rest = _SUBFIELD.split(text[7:])
-                subfields = [("a", first)] * bool(first) + list(zip(rest[::2], rest[1::2], strict=True))
-                builder.data(tag, text[4:5] or " ", text[5:6] or " ", subfields)
-        yield builder.finish(leader, offset)
+    return textlines.read(stream, _LEADER, _FIELD, partial(_build, encoding))
+
+
+def _build(encoding: str | None, builder: Builder, lines: list[bytes]) -> str | None:
+    leader = None
+    for line in lines:
+        text = (
+            line.decode(encoding, "replace")
+            if encoding and encoding != charset.MARC8
+            else streams.lenient_text(line)
+        )
+        tag = text[:3]
+        if text.startswith("LEADER "):
+            leader = text[7:] if text[31:].strip() else text[7:31]
+        elif tag.startswith("00"):
+            builder.control(tag, text[7:] if text[3:7].isspace() else text[3:].lstrip())
+        else:
+            first, *rest = _SUBFIELD.split(text[7:])
+            subfields = [("a", first)] * bool(first) + list(zip(rest[::2], rest[1::2], strict=True))
+            builder.data(tag, text[4:5] or " ", text[5:6] or " ", subfields)
+    return leader
 
 
 def write(record: Record, between: str = " ") -> bytes:

@@ -1,22 +1,38 @@
 """What the two forms with one field to a line share: grouping lines into records."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import BinaryIO, NamedTuple
 
 from shelfwire import streams
-from shelfwire.marc.builder import LARGEST_RECORD
+from shelfwire.marc.builder import LARGEST_RECORD, TOO_LARGE, Builder, Reading
 
 _NO_BREAK_SPACE = "\xa0".encode()
 
 
-class Group(NamedTuple):
+class _Group(NamedTuple):
     offset: int
     lines: list[bytes] | None  # None for a record that is too large
     preamble: bool = False  # whether text that is no field stood before it
 
 
-def groups(stream: BinaryIO, *, leader: re.Pattern[bytes], field: re.Pattern[bytes]) -> Iterator[Group]:
+def read(
+    stream: BinaryIO,
+    leader: re.Pattern[bytes],
+    field: re.Pattern[bytes],
+    build: Callable[[Builder, list[bytes]], str | None],
+) -> Iterator[Reading]:
+    """`build` adds the fields of one record's lines, and gives its leader."""
+    for offset, lines, preamble in _groups(stream, leader, field):
+        if lines is None:
+            yield Reading(None, offset, [TOO_LARGE])
+        else:
+            builder = Builder()
+            builder.repairs += ["text before it was skipped"] * preamble
+            yield builder.finish(build(builder, lines), offset)
+
+
+def _groups(stream: BinaryIO, leader: re.Pattern[bytes], field: re.Pattern[bytes]) -> Iterator[_Group]:
     """A record starts at its leader; or, in a file without leaders, after an empty line.
 
     A line that is no field continues the one before it.
@@ -38,7 +54,7 @@ def groups(stream: BinaryIO, *, leader: re.Pattern[bytes], field: re.Pattern[byt
             and (not has_leader or (data.lstrip(b"= ")[:3] == b"001" and len(lines) > 1))
         )
         if size and ((is_leader and (has_leader or after_gap)) or restarts):
-            yield Group(offset, list(map(bytes, lines)) if size <= LARGEST_RECORD else None, preamble)
+            yield _Group(offset, list(map(bytes, lines)) if size <= LARGEST_RECORD else None, preamble)
             lines, size, has_leader, preamble = [], 0, False, False
         if not size and not (is_leader or is_field):
             preamble = True
@@ -55,4 +71,4 @@ def groups(stream: BinaryIO, *, leader: re.Pattern[bytes], field: re.Pattern[byt
             )
         has_leader, after_gap = has_leader or is_leader, False
     if size:
-        yield Group(offset, list(map(bytes, lines)) if size <= LARGEST_RECORD else None, preamble)
+        yield _Group(offset, list(map(bytes, lines)) if size <= LARGEST_RECORD else None, preamble)

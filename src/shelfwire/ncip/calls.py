@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 
 from shelfwire.errors import PeerError
-from shelfwire.ncip import money, people, results
+from shelfwire.ncip import ids, money, people, results
 from shelfwire.ncip.message import Fields, Message, ProblemError
 from shelfwire.ncip.results import Agency, Item, Loan, Request, User
 
@@ -31,19 +31,14 @@ def _user(user: str, pin: str | None) -> Fields:
     return {"AuthenticationInput": list(map(people.authentication_input, ("Barcode Id", "PIN"), (user, pin)))}
 
 
-def _isbn(isbn: str) -> Fields:
-    own = {"BibliographicItemIdentifier": isbn, "BibliographicItemIdentifierCode": "ISBN"}
-    return {"BibliographicItemId": own} if isbn else {}
-
-
 def _record(record: str, isbn: str) -> Fields:
-    own = {"BibliographicRecordId": {"BibliographicRecordIdentifier": record}} if record else _isbn(isbn)
+    own = ids.record(record) or ids.isbn(isbn)
     return {"BibliographicId": own} if own else {}
 
 
 def _described(title: str, author: str, isbn: str, call_number: str) -> Fields:
     return {
-        "BibliographicDescription": {"Author": author or None, **_isbn(isbn), "Title": title or None},
+        "BibliographicDescription": {"Author": author or None, **ids.isbn(isbn), "Title": title or None},
         "ItemDescription": {"CallNumber": call_number} if call_number else None,
     }
 
@@ -117,8 +112,8 @@ class Calls(ABC):
     def check_out_item(
         self, user: str, item: str, *, pin: str | None = None, due: date | None = None, request: str = ""
     ) -> Loan:
-        ids = _id("Item", item) | _id("Request", request)
-        return results.loan(self._ask("CheckOutItem", _user(user, pin), ids, _TITLE, DesiredDateDue=due))
+        named = _id("Item", item) | _id("Request", request)
+        return results.loan(self._ask("CheckOutItem", _user(user, pin), named, _TITLE, DesiredDateDue=due))
 
     def check_in_item(self, item: str) -> Item:
         return results.item(self._ask("CheckInItem", _id("Item", item), ItemElementType=list(_OF_AN_ITEM)))
@@ -160,8 +155,8 @@ class Calls(ABC):
     def cancel_request_item(
         self, user: str, *, request: str = "", item: str = "", pin: str | None = None
     ) -> None:
-        ids = _id("Request", request) | _id("Item", item)
-        self._ask("CancelRequestItem", _user(user, pin), ids, RequestType="Hold")
+        named = _id("Request", request) | _id("Item", item)
+        self._ask("CancelRequestItem", _user(user, pin), named, RequestType="Hold")
 
     def update_request_item(self, request: str, *, pickup: str = "", need_before: date | None = None) -> None:
         added = {"NeedBeforeDate": need_before, "PickupLocation": pickup or None}

@@ -139,3 +139,7 @@ def services() -> dict[str, str]:
 
 def is_message(name: str) -> bool:
     return name.removesuffix("Response") in services()
+
+
+def is_in_version(name: str, version: int) -> bool:
+    return name in elements("2" if version == 2 else "1.01")

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from shelfwire import xmltimes
 from shelfwire.errors import PeerError
+from shelfwire.numerals import whole_number
 
 Fields = dict[str, Any]
 
@@ -72,7 +73,7 @@ class Part:
     def number(self, *paths: str) -> int | None:
         text = self.text(*paths)
         digits = text[1:] if text[:1] in "+-" else text
-        return int(text) if digits.isascii() and digits.isdigit() and len(digits) < 19 else None
+        return None if whole_number(digits) is None else int(text)
 
 
 class Inner(Part):

@@ -7,7 +7,7 @@ from shelfwire import safexml
 from shelfwire.errors import DecodeError
 from shelfwire.ncip import grammar, version1
 from shelfwire.ncip.message import Code, Fields, Message, each
-from shelfwire.safexml import Element
+from shelfwire.safexml import Element, local_name
 
 DECLARED = {
     1: "http://www.niso.org/ncip/v1_0/imp1/dtd/ncip_v1_0.dtd",
@@ -32,7 +32,7 @@ def parse(data: bytes | str, *, largest: int = safexml.LARGEST) -> Message:
         fields = _fields(root, name)
     else:
         raise DecodeError(
-            f"the root is <{_local(root.tag)[:100]}>, not <NCIPMessage> or one of NCIP's services"
+            f"the root is <{local_name(root.tag)[:100]}>, not <NCIPMessage> or one of NCIP's services"
         )
     is_usual = declared in (*DECLARED.values(), DECLARED_IN_DISCOVERY)
     return Message(
@@ -67,13 +67,9 @@ def _content(root: Element) -> tuple[str, Fields]:
     return name, own | fields | clashes | ({name: others} if others else {})
 
 
-def _local(tag: str) -> str:
-    return tag.rpartition("}")[2]
-
-
 def _name(element: Element) -> str:
     """A private element keeps its namespace."""
-    local = version1.NAMES.get(_local(element.tag), _local(element.tag))
+    local = version1.NAMES.get(local_name(element.tag), local_name(element.tag))
     is_standard = grammar.kind(local) or local in _ROOTS or element.tag.startswith(f"{{{grammar.NAMESPACE}}}")
     return local if is_standard else element.tag
 
@@ -82,7 +78,7 @@ def _attributes(element: Element) -> dict[str, str]:
     """Less those that only repeat the schema."""
     given = ((str(name), str(value)) for name, value in element.attrib.items())
     return {
-        f"@{_local(name)}": value
+        f"@{local_name(name)}": value
         for name, value in given
         if name != "datatype" and not name.startswith(_SCHEMA_HINT)
     }
@@ -104,7 +100,7 @@ def _value(element: Element, name: str) -> Any:
     if kind == "code" and attributes.keys() <= {"@Scheme"} and not len(element):
         return Code(text, attributes.get("@Scheme"))
     if kind == "code" and not (attributes or text.strip()):
-        pair = {_local(child.tag): child.text or "" for child in element if not len(child)}
+        pair = {local_name(child.tag): child.text or "" for child in element if not len(child)}
         if len(pair) == len(element) and pair.keys() <= {"Scheme", "Value"}:
             return Code(pair.get("Value", ""), pair.get("Scheme"))
     if len(element) or attributes or kind in ("structure", "any"):

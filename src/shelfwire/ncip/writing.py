@@ -1,11 +1,10 @@
 """A Message to XML that its version's schema allows. What does not fit is reported, never written."""
 
-import difflib
 import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from shelfwire import xmltext, xmltimes
+from shelfwire import hints, xmltext, xmltimes
 from shelfwire.errors import EncodeError
 from shelfwire.ncip import grammar, schemes, version1
 from shelfwire.ncip.grammar import Choice, Edition, Model, Slot
@@ -80,10 +79,6 @@ def _best(choice: Choice, counts: dict[str, int], stand_ins: Fields) -> _Plan | 
     begun = [any(counts.get(slot.name) for slot in grammar.slots(option)) for option in choice.options]
     needs = [one for one, is_begun in zip(tried, begun, strict=True) if is_begun or not any(begun)]
     return list(dict.fromkeys(name for one in needs if isinstance(one, list) for name in one))
-
-
-def _hint(name: str, known: Any) -> str:
-    return "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name, list(known), 1, 0.8))
 
 
 class _Writer:
@@ -172,7 +167,7 @@ class _Writer:
         for child, occurrences in value.items():
             for one in each(occurrences):
                 if child not in allowed:
-                    hint = "" if grammar.kind(child) else _hint(child, allowed)
+                    hint = "" if grammar.kind(child) else hints.guess(child, allowed, 0.8)
                     self._lose(f"{path}/{child}", f"version {self._version} has no place for it{hint}")
                     break
                 try:
@@ -200,7 +195,7 @@ class _Writer:
 
 def _needs(names: list[str], given: Fields) -> str:
     strange = [name for name in given if not grammar.kind(name)]
-    near = [one for name in names for one in difflib.get_close_matches(name, strange, 1, 0.8)]
+    near = [one for name in names if (one := hints.nearest(name, strange, 0.8))]
     return f"it needs {' or '.join(names)}" + "".join(f", not {one}" for one in near[:1])
 
 
@@ -248,7 +243,9 @@ def encode(
     is_bare = name in ("Problem", "Ext") and edition == "2"
     if not (is_bare or (grammar.is_message(name) and name in grammar.elements(edition))):
         cause = f"version {version} has no such message" if grammar.kind(name) else "NCIP has no such message"
-        raise EncodeError(f"{name}: {cause}{'' if grammar.kind(name) else _hint(name, grammar.services())}")
+        raise EncodeError(
+            f"{name}: {cause}{'' if grammar.kind(name) else hints.guess(name, grammar.services(), 0.8)}"
+        )
     try:
         parts = each(message.fields.get(name)) if name == "Problem" else [message.fields]
         content = "".join(writer.element(name, part, name, 1) for part in parts or [{}])

@@ -11,7 +11,7 @@ from typing import Any, Self
 from shelfwire.addresses import show_address
 from shelfwire.errors import DecodeError, EncodeError
 from shelfwire.sip2.calls import Calls
-from shelfwire.sip2.conversation import Conversation, Step, Steps
+from shelfwire.sip2.conversation import Conversation, Step, Steps, seconds_left
 from shelfwire.sip2.dialect import DEFAULT, Dialect
 from shelfwire.sip2.message import Message
 from shelfwire.sip2.requests import Login
@@ -73,12 +73,6 @@ class _Base(Calls):
         if not data:
             raise ConnectionResetError(_CLOSED)
         self._frames.extend(self._splitter.feed(data))
-
-    def _seconds_left(self) -> float:
-        left = self._deadline - time.monotonic()
-        if left <= 0:
-            raise TimeoutError
-        return left
 
     def _forget(self) -> None:
         self._splitter = Splitter()
@@ -151,9 +145,9 @@ class Client(_Base):
             self._socket.settimeout(self._timeout)
             self._socket.sendall(step)
         else:
-            self._seconds_left()  # a stream of frames that are not ours must end too
+            seconds_left(self._deadline)  # a stream of frames that are not ours must end too
             while not self._frames:
-                self._socket.settimeout(self._seconds_left())
+                self._socket.settimeout(seconds_left(self._deadline))
                 self._take(self._socket.recv(65536))
             return self._frames.popleft()
         return None
@@ -223,7 +217,7 @@ class AsyncClient(_Base):
             self._deadline = time.monotonic() + self._timeout
             self._streams[1].write(step)
         else:
-            async with asyncio.timeout(self._seconds_left()):
+            async with asyncio.timeout(seconds_left(self._deadline)):
                 while not self._frames:
                     self._take(await self._streams[0].read(65536))
             return self._frames.popleft()

@@ -3,6 +3,7 @@
 A generator yields steps. A client carries each out, and sends back its result or throws in its OSError.
 """
 
+import time
 from collections.abc import Generator
 from typing import Any, Literal
 
@@ -26,6 +27,12 @@ CHANGES_NOTHING = ("17", "23", "35", "63", "93", "99")
 
 class _NoAnswerError(Exception):
     pass
+
+
+def seconds_left(deadline: float) -> float:
+    if (seconds := deadline - time.monotonic()) <= 0:
+        raise TimeoutError
+    return seconds
 
 
 def cause(error: Exception) -> str:

@@ -10,10 +10,10 @@ from typing import Any
 
 from msgspec.structs import astuple
 
+from shelfwire import charsets
 from shelfwire.errors import EncodeError
 from shelfwire.sip2.dialect import DEFAULT, Dialect
 from shelfwire.sip2.fields import BY_ID, Field
-from shelfwire.sip2.folding import fold
 from shelfwire.sip2.kinds import LONGEST_VALUE
 from shelfwire.sip2.layout import LAYOUTS, Layout
 from shelfwire.sip2.message import Message, UnknownMessage
@@ -135,7 +135,7 @@ def merge(layout: Layout, listed: list[str], extensions: list[str]) -> list[str]
 
 def _fitted(text: str, dialect: Dialect) -> str:
     if not (text.isascii() and text.isprintable()):
-        text = fold(_CONTROL.sub(" ", text), dialect.encoding)
+        text = charsets.fitted(_CONTROL.sub(" ", text), dialect.encoding)
     return text.replace(dialect.delimiter, escaped(dialect.delimiter))[:LONGEST_VALUE]
 
 

@@ -52,3 +52,10 @@ class SupportedMessages(Struct, frozen=True, kw_only=True, repr_omit_defaults=Tr
     hold: bool = False
     renew: bool = False
     renew_all: bool = False
+
+
+BY_FIELD: dict[str, type[Struct]] = {
+    "patron_status": PatronStatus,
+    "summary": Summary,
+    "supported_messages": SupportedMessages,
+}

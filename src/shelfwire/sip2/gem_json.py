@@ -13,11 +13,10 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from shelfwire.errors import EncodeError
-from shelfwire.sip2 import encoding, kinds, timestamps
+from shelfwire.sip2 import encoding, flags, kinds, timestamps
 from shelfwire.sip2.decoding import fixed_values
 from shelfwire.sip2.dialect import Dialect
 from shelfwire.sip2.fields import Field
-from shelfwire.sip2.flags import PatronStatus, Summary, SupportedMessages
 from shelfwire.sip2.layout import LAYOUTS, Layout
 from shelfwire.sip2.message import UnknownMessage
 from shelfwire.sip2.scan import LONGEST_FRAME, Scan, fault, offsets
@@ -28,11 +27,6 @@ _ITEM_LISTS = ("AS", "AT", "AU", "AV", "BU", "CD")
 _ONE_OR_MORE = ("BM", "BN")  # text if there is one, as in sip2-ruby; a list if there are more
 _TEXT_KINDS = (kinds.TEXT, kinds.AMOUNT, kinds.DUE_DATE)
 _TIMESTAMP_KINDS = (kinds.TIMESTAMP, kinds.TIMESTAMP_OR_BLANK, kinds.TAGGED_TIMESTAMP)
-_FLAGS: dict[str, type[Struct]] = {
-    "patron_status": PatronStatus,
-    "summary": Summary,
-    "supported_messages": SupportedMessages,
-}
 _TIMESTAMP = re.compile(
     r"(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d(?::\d\d)?)(?:\.\d+)?)? ?(Z|UTC|[-+]\d\d:?(?:\d\d)?)?", re.ASCII
 )
@@ -197,8 +191,8 @@ def _text(layout: Layout, field: Field, value: Any, zones: Json) -> str:
         return value
     if field.kind in _TIMESTAMP_KINDS and value is not None:
         value = _moment(layout, field, value, zones.get(field.name))
-    elif field.name in _FLAGS:
-        row = _FLAGS[field.name]
+    elif field.name in flags.BY_FIELD:
+        row = flags.BY_FIELD[field.name]
         if not isinstance(value, dict) or not set(value) <= set(row.__struct_fields__):
             raise encoding.refusal(layout, field, f"must be an object of {', '.join(row.__struct_fields__)}")
         value = row(**value)

@@ -9,11 +9,9 @@ from typing import Any
 
 import msgspec
 
+from shelfwire.sip2 import flags
 from shelfwire.sip2.fields import BY_ID, COMMON_EXTENSIONS, FIXED, Field
-from shelfwire.sip2.flags import PatronStatus, Summary, SupportedMessages
 from shelfwire.sip2.layout import LAYOUTS
-
-_FLAGS = {"patron_status": PatronStatus, "summary": Summary, "supported_messages": SupportedMessages}
 
 
 def _field(field: Field) -> dict[str, Any]:
@@ -25,7 +23,7 @@ def _field(field: Field) -> dict[str, Any]:
         "python": field.kind.in_python,
         "repeats": field.repeats,
         "values": {str(value): words for value, words in field.meanings.items()},
-        "flags": _FLAGS[field.name].__struct_fields__ if field.name in _FLAGS else (),
+        "flags": flags.BY_FIELD[field.name].__struct_fields__ if field.name in flags.BY_FIELD else (),
     }
     return {key: fact for key, fact in facts.items() if fact}
 

@@ -36,6 +36,10 @@ _VISIBLE = (
 _STATS = sa.select(item_stats).join(items).where(_OF_RECORDS, IS_VISIBLE).order_by(item_stats.c.name)
 
 
+def call_number_of(item: Row) -> str:
+    return " ".join(filter(None, [item.call_number_prefix, item.call_number, item.call_number_suffix]))
+
+
 def stats(db: sa.Connection, record_ids: Collection[int]) -> list[Row]:
     return list(db.execute(_STATS, {"ids": list(record_ids)}))
 

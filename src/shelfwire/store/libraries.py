@@ -1,11 +1,12 @@
 """The tree of libraries, and the shelving locations in them."""
 
 from collections.abc import Callable, Iterable
-from datetime import date, datetime, time
+from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
 
+from shelfwire import days
 from shelfwire.config.lending import time_zone
 from shelfwire.store import rows
 from shelfwire.store.tables import locations
@@ -58,6 +59,10 @@ class Libraries:
         """The library and all below it."""
         return frozenset(one for one in self.by_id if id in self.lineage(one))
 
+    def branches(self) -> frozenset[int]:
+        """Those with none below them."""
+        return frozenset(self.by_id.keys() - {row.parent_id for row in self.by_id.values()})
+
     def zone(self, id: int | None) -> ZoneInfo | None:
         if id not in self._zones:
             names = (self._row(one).timezone for one in self.lineage(id))
@@ -70,7 +75,7 @@ class Libraries:
         return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).astimezone(zone)
 
     def end_of(self, id: int | None, day: date) -> datetime:
-        return self.local(id, datetime.combine(day, time(23, 59, 59)))
+        return self.local(id, days.end_of(day))
 
 
 def location_ids(

@@ -3,10 +3,11 @@
 import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Self
 
+from shelfwire import days
 from shelfwire.errors import ConfigError
 from shelfwire.testing.faults import Faults
 
@@ -97,7 +98,7 @@ class Server:
         """No rule or block stops it, and `due` may have passed."""
         from shelfwire.circulation import Card, Offline
 
-        end = due if due is None or isinstance(due, datetime) else datetime.combine(due, time(23, 59, 59))
+        end = due if due is None or isinstance(due, datetime) else days.end_of(due)
         offline = Offline(at=self.now, due=end)
         return self._site.backend.checkout(self._desk(), Card(patron), item, offline=offline)
 

@@ -5,6 +5,7 @@ from datetime import datetime
 from shelfwire.backends.local.standing import BLOCKS_HOLD, standing
 from shelfwire.backends.local.visit import Visit, is_temporary
 from shelfwire.circulation import Hold, HoldStatus, ItemStatus, Reason, Refused, Wanted
+from shelfwire.numerals import whole_number
 from shelfwire.store import Row, lending, requests, rows, tables
 
 
@@ -95,8 +96,8 @@ def named(visit: Visit, wanted: Wanted, patron: Row | None = None) -> Row:
     db, now = visit.db, visit.now
     known = requests.named(db, visit.desk.account, wanted.request) if wanted.request else []
     found = [lending.hold_for_request(db, request.id, now) for request in known]
-    if not known and wanted.hold.isascii() and wanted.hold.isdigit() and len(wanted.hold) < 19:
-        found = [lending.active_hold(db, int(wanted.hold), now)]
+    if not known and (id := whole_number(wanted.hold)):
+        found = [lending.active_hold(db, id, now)]
     for hold in filter(None, found):
         if visit.reaches(hold.home_id) and (patron is None or hold.patron_id == patron.id):
             return hold

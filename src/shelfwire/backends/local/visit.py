@@ -9,7 +9,9 @@ from shelfwire import identifiers
 from shelfwire.backends.local import ahead
 from shelfwire.circulation import Desk, Hold, HoldStatus, Item, ItemStatus, Loan, Reason, Reference, Refused
 from shelfwire.config.lending import Lending, Policy
+from shelfwire.numerals import whole_number
 from shelfwire.store import Connection, Row, lending, records, rows, tables
+from shelfwire.store.copies import call_number_of
 from shelfwire.store.libraries import Libraries
 
 
@@ -142,10 +144,10 @@ class Visit:
     def record_ids(self, title: str) -> list[int]:
         """The records that a record id, an ISBN, an (OCoLC) number or an exact title names."""
         title = title.strip()
-        is_number = title.isascii() and title.isdigit() and len(title) < 19
-        named = rows.having(self.db, tables.records.c.id, [int(title)], "deleted_at") if is_number else []
-        if named and not named[0].deleted_at:
-            return [int(title)]
+        id = whole_number(title)
+        named = rows.having(self.db, tables.records.c.id, [id], "deleted_at") if id else []
+        if id and named and not named[0].deleted_at:
+            return [id]
         oclc = title.lower().startswith("(ocolc)") and identifiers.oclc(title)
         keys = [("oclc", oclc)] if oclc else [("isbn", identifiers.isbn(title))]
         for scheme, key in (*keys, ("title", records.title_key(title))):
@@ -164,9 +166,7 @@ class Visit:
             current_library=code(item.seen_at_id) or code(item.library_id),
             destination=code(item.destination_id),
             location=item.location or "",
-            call_number=" ".join(
-                filter(None, [item.call_number_prefix, item.call_number, item.call_number_suffix])
-            ),
+            call_number=call_number_of(item),
             type=item.type,
             status=ItemStatus(item.status),
             properties=item.properties,

@@ -7,10 +7,7 @@ from shelfwire.backends.ncip import reading, writing
 from shelfwire.backends.ncip.line import NcipLine
 from shelfwire.backends.remote import RemoteBackend
 from shelfwire.backends.remote.pool import Pool
-from shelfwire.circulation import (
-    Reason,
-    Refused,
-)
+from shelfwire.circulation import Reason, Refused
 from shelfwire.config import Settings
 from shelfwire.errors import ConfigError, EncodeError
 from shelfwire.httppeer import trust
@@ -38,7 +35,7 @@ class NcipPeer(RemoteBackend):
 
     def offers(self, service: str) -> bool:
         """As far as is known: by the version, the system's own list, and its last answers."""
-        exists = service in grammar.elements("2" if self._version == 2 else "1.01")
+        exists = grammar.is_in_version(service, self._version)
         return exists and self._unsupported_until.get(service, 0) < time.monotonic()
 
     def close(self) -> None:

@@ -5,7 +5,7 @@ from datetime import date, datetime, time
 
 from msgspec.structs import replace
 
-from shelfwire import ncip
+from shelfwire import days, ncip
 from shelfwire.backends.remote.profiles import Profile
 from shelfwire.circulation import (
     Checkin,
@@ -75,7 +75,7 @@ class Reader:
     def _until(self, moment: datetime | None) -> datetime | None:
         """Midnight is how systems write a day, whatever zone they add."""
         if moment and moment.time() == time():
-            moment = datetime.combine(moment.date(), time(23, 59, 59))
+            moment = days.end_of(moment)
         return self._local(moment)
 
     def item(self, barcode: str, part: Part, *around: Part) -> Item:

@@ -7,16 +7,14 @@ from typing import Any
 
 from shelfwire import identifiers
 from shelfwire.circulation import Card, Item, Reason, Refused, Wanted
-from shelfwire.ncip import Message, money, people
+from shelfwire.ncip import Message, ids, money, people
 from shelfwire.ncip.message import Fields
 
 _CONTACTS = ("email", "phone", "address")
 
 
 def barcode(noun: str, value: str) -> Fields:
-    return (
-        {f"{noun}Id": {f"{noun}IdentifierType": "Barcode", f"{noun}IdentifierValue": value}} if value else {}
-    )
+    return {f"{noun}Id": ids.barcode(noun, value)} if value else {}
 
 
 def needed(noun: str, value: str) -> Fields:
@@ -38,14 +36,9 @@ def request(wanted: Wanted) -> Fields:
 def title(text: str) -> Fields:
     """As `Wanted.title` gives it."""
     if identifiers.isbn(text) and len(text) > 9:
-        own = {"BibliographicItemIdentifier": text, "BibliographicItemIdentifierCode": "ISBN"}
-        return {"BibliographicId": {"BibliographicItemId": own}}
+        return {"BibliographicId": ids.isbn(text)}
     number = text.removeprefix("(OCoLC)")
-    record = {
-        "BibliographicRecordIdentifier": number,
-        "BibliographicRecordIdentifierCode": "OCLC" if number != text else None,
-    }
-    return {"BibliographicId": {"BibliographicRecordId": record}}
+    return {"BibliographicId": ids.record(number, "OCLC" * (number != text))}
 
 
 def mandate(moment: datetime | None) -> Fields:
@@ -64,12 +57,11 @@ def amount(value: Decimal, currency: str) -> Fields:
 
 
 def described(item: Item, isbn: str = "") -> Fields:
-    number = {"BibliographicItemIdentifier": isbn, "BibliographicItemIdentifierCode": "ISBN"}
     return {
         "BibliographicDescription": {
             "Author": item.author or None,
-            "BibliographicItemId": number if isbn else None,
-            "BibliographicRecordId": {"BibliographicRecordIdentifier": item.record} if item.record else None,
+            **ids.isbn(isbn),
+            **ids.record(item.record),
             "Title": item.title or None,
             "MediumType": item.type.title() or None,
         },

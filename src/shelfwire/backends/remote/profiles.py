@@ -1,7 +1,7 @@
 """A vendor's habits, as data. The built-in ones are in profiles.toml."""
 
 import re
-from datetime import datetime, time
+from datetime import datetime
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal
@@ -9,6 +9,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
+from shelfwire import days
 from shelfwire.circulation import Reason
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.config import layers
@@ -47,7 +48,7 @@ class Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
             except ValueError:
                 continue
             has_a_time = re.search("%[HI]", pattern)
-            return moment if has_a_time else datetime.combine(moment, time(23, 59, 59))
+            return moment if has_a_time else days.end_of(moment)
         found = timestamps.read_due_date(text)
         return found if isinstance(found, datetime) else None
 

@@ -19,7 +19,7 @@ from shelfwire.addresses import parse_address, show_address
 from shelfwire.config.settings import Backend
 from shelfwire.config.sip2 import TERMINATORS
 from shelfwire.errors import DecodeError, LoginError, OutcomeUnknownError, PeerError
-from shelfwire.sip2.conversation import CHANGES_NOTHING, cause
+from shelfwire.sip2.conversation import CHANGES_NOTHING, cause, seconds_left
 from shelfwire.sip2.dialect import for_reading
 from shelfwire.sip2.layout import LAYOUTS
 
@@ -116,12 +116,12 @@ class Sip2Line:
 
     def _open(self, deadline: float) -> None:
         self.close()
-        self._socket = socket.create_connection(self._address, _left(deadline))
+        self._socket = socket.create_connection(self._address, seconds_left(deadline))
         self._poll = select.poll()
         self._poll.register(self._socket, select.POLLIN)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if self._tls:
-            self._socket.settimeout(_left(deadline))
+            self._socket.settimeout(seconds_left(deadline))
             self._socket = self._tls.wrap_socket(self._socket, server_hostname=self._address[0])
         if self._settings.username and not getattr(self._exchange(self._login, deadline), "ok", False):
             raise LoginError(f"{show_address(*self._address)} refused backend.username and backend.password")
@@ -136,7 +136,7 @@ class Sip2Line:
         assert self._socket
         sequence = self._sequence if self._settings.checksums else None
         data = sip2.encode(request, self._dialect, sequence=sequence)
-        self._socket.settimeout(_left(deadline))
+        self._socket.settimeout(seconds_left(deadline))
         self._socket.sendall(data)
         frame = self._receive(self._socket, deadline, is_first=not self._answered)
         reply = frame.message
@@ -160,7 +160,7 @@ class Sip2Line:
     def _receive(self, connection: socket.socket, deadline: float, *, is_first: bool) -> sip2.Frame:
         while True:
             while not self._frames:
-                connection.settimeout(_left(deadline))
+                connection.settimeout(seconds_left(deadline))
                 self._take(connection)
             data = self._frames.popleft()
             if not is_first:
@@ -169,9 +169,3 @@ class Sip2Line:
                 frame = sip2.parse_frame(data, for_reading(data, self._reading))
                 if not isinstance(frame.message, sip2.UnknownMessage):
                     return frame
-
-
-def _left(deadline: float) -> float:
-    if (seconds := deadline - time.monotonic()) <= 0:
-        raise TimeoutError
-    return seconds

@@ -15,10 +15,11 @@ from typing import (
     get_origin,
 )
 
+from shelfwire import hints
 from shelfwire.errors import EncodeError
 from shelfwire.ill.iso10161 import ber, values
 from shelfwire.ill.iso10161.ber import Node
-from shelfwire.ill.iso10161.values import STANDARD, Fault, Kind, Reading, Writing, nearest, wrong
+from shelfwire.ill.iso10161.values import STANDARD, Fault, Kind, Reading, Writing, wrong
 
 _EXTERNAL = 0x28
 
@@ -225,7 +226,7 @@ class Layout(Kind):
 
     def _from_keywords(self, given: Mapping[str, Any]) -> list[tuple[Slot, Any]]:
         for name in given.keys() - self.slots.keys():
-            raise Fault(f"is not a field; {nearest(name, list(self.slots))}", name)
+            raise Fault(f"is not a field{hints.advice(name, self.slots, 0.6)}", name)
         return [(self.slots[name], value) for name, value in given.items()]
 
     def _from_json(self, given: Mapping[str, Any], choice: Choice | None = None) -> list[tuple[Slot, Any]]:
@@ -240,7 +241,7 @@ class Layout(Kind):
             elif not (inner := choices.get(key(str(name)))):
                 names = [*(slot.label for slot in slots), *choices]
                 raise Fault(
-                    f"is not a field; {nearest(str(name), names)}",
+                    f"is not a field{hints.advice(str(name), names, 0.6)}",
                     *[choice.name] if choice else [],
                     str(name)[:100],
                 )

@@ -1,6 +1,5 @@
 """The plain values of a message: how each is checked, read, written, and shown in JSON."""
 
-import difflib
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -83,11 +82,6 @@ def shown(value: object) -> str:
 
 def wrong(value: object, wanted: str) -> Fault:
     return Fault(f"must be {wanted}, not {shown(value)}")
-
-
-def nearest(name: str, known: list[str]) -> str:
-    close = difflib.get_close_matches(name[:100], known, 1)
-    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
 
 
 class Kind(ABC):

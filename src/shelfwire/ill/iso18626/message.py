@@ -41,7 +41,7 @@ def listed(value: Any) -> list[Any]:
 
 
 def _name(element: safexml.Element) -> str:
-    return element.tag.rpartition("}")[2]
+    return safexml.local_name(element.tag)
 
 
 def _attribute(element: safexml.Element, name: str) -> str:

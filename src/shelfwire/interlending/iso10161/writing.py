@@ -1,10 +1,9 @@
 """Our ISO 10161 messages: those of the outbox, and the reports that answer a partner's."""
 
 import datetime
-import unicodedata
 from typing import Any
 
-from shelfwire import identifiers, ill
+from shelfwire import charsets, identifiers, ill
 from shelfwire.config.ill import Ill, Partner
 from shelfwire.errors import EncodeError
 from shelfwire.ill.iso10161 import login
@@ -233,18 +232,14 @@ def _report(heard: ill.Apdu | None, now: datetime.datetime, **fields: Any) -> il
 
 
 def _folded(value: Any, encoding: str) -> Any:
-    """With what the encoding lacks replaced: a letter by its base, and anything else by a question mark."""
+    """With what the encoding lacks replaced by the nearest that it has."""
     if isinstance(value, Part):
         return type(value)(**{name: _folded(own, encoding) for name, own in vars(value).items()})
     if isinstance(value, tuple):
         return [_folded(one, encoding) for one in value]
     if type(value) is not str:
         return value
-    letters = unicodedata.normalize("NFC", value)
-    near = (
-        one if one.encode(encoding, "ignore") else unicodedata.normalize("NFD", one)[0] for one in letters
-    )
-    return "".join(near).encode(encoding, "replace").decode(encoding).strip(" ") or "?"
+    return charsets.fitted(value, encoding).strip(" ") or "?"
 
 
 def wire(apdu: ill.Apdu, dialect: str, partner: Partner | None, *, logs_in: bool = False) -> bytes:

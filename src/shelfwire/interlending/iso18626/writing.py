@@ -3,6 +3,7 @@
 import datetime
 from typing import Any
 
+from shelfwire import days
 from shelfwire.config.ill import Ill, Partner
 from shelfwire.ill import Iso18626
 from shelfwire.ill.iso18626 import grammar
@@ -40,9 +41,7 @@ def _utc(moment: datetime.datetime) -> str:
 
 def _end_of(day: datetime.date | None, transaction: Transaction) -> datetime.datetime | None:
     """With our offset, so that the day reads the same anywhere."""
-    return (
-        datetime.datetime.combine(day, datetime.time(23, 59, 59), transaction.changed.tzinfo) if day else None
-    )
+    return days.end_of(day, transaction.changed.tzinfo) if day else None
 
 
 def _address(own: Ill) -> Fields:

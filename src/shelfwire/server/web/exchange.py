@@ -14,10 +14,11 @@ import multipart
 from shelfwire import streams, xmltext
 from shelfwire.catalog.catalog import Catalog
 from shelfwire.circulation import Backend
+from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.config import Settings
 from shelfwire.errors import ShelfwireError
 from shelfwire.interlending.office import Office
-from shelfwire.server.gate import Gate
+from shelfwire.server.gate import Gate, TooMany
 from shelfwire.server.live import Live
 from shelfwire.server.traffic import Exchange
 from shelfwire.store import Store
@@ -45,6 +46,14 @@ class Refusal(ShelfwireError):
     def __init__(self, status: int, message: str, headers: Mapping[str, str] | None = None) -> None:
         super().__init__(message)
         self.status, self.headers = status, dict(headers or {})
+
+
+def too_many(refused: TooMany) -> Refusal:
+    return Refusal(429, SCREEN_MESSAGES[refused.reason], refused.headers)
+
+
+def sentence(fault: object) -> str:
+    return f"{str(fault)[:1].upper()}{str(fault)[1:].rstrip('.')}."
 
 
 def decoded(raw: bytes) -> str:

@@ -7,7 +7,6 @@ from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 
 from shelfwire.catalog.scope import Scope
-from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.errors import LoginError
 from shelfwire.loading import cells
 from shelfwire.server.gate import TooMany
@@ -22,6 +21,7 @@ from shelfwire.server.web.exchange import (
     Site,
     attachment,
     number,
+    too_many,
 )
 from shelfwire.store import Connection, Row, calls
 from shelfwire.store.accounts import Account
@@ -131,7 +131,7 @@ def _answer(site: Site, request: Request) -> Reply:
             text = _list(site, scope, given)
             entry.cards = [line[2].removeprefix("'") for line in csv.reader(text.split("\n")[1:-1])]
     except TooMany as refused:
-        raise Refusal(429, SCREEN_MESSAGES[refused.reason], refused.headers) from None
+        raise too_many(refused) from None
     if not text:
         return Reply("", status=204, headers=NOT_STORED)
     return Reply(text, headers=NOT_STORED | attachment("phone.csv"))

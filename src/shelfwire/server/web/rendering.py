@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 
 from shelfwire import xmltext
-from shelfwire.server.web.exchange import Refusal, Reply, Request, Route, Site
+from shelfwire.server.web.exchange import Refusal, Reply, Request, Route, Site, sentence
 
 _TYPES = {
     "catalog.css": "text/css",
@@ -36,7 +36,7 @@ _templates.filters["day"] = lambda moment: f"{moment.day} {moment:%b %Y}"
 _templates.filters["clock"] = lambda seconds, zone: f"{datetime.fromtimestamp(seconds, zone):%H:%M:%S}"
 _templates.filters["milliseconds"] = lambda count: f"{count:,.{int(count < 10)}f} ms"
 _templates.filters["spaced"] = lambda word: word.replace("_", " ").replace("-", " ")
-_templates.filters["sentence"] = lambda fault: f"{str(fault)[:1].upper()}{str(fault)[1:].rstrip('.')}."
+_templates.filters["sentence"] = sentence
 # Control characters as their pictures, such as ␍.
 _templates.filters["visible"] = lambda text: text.translate({code: 0x2400 + code for code in range(32)})
 

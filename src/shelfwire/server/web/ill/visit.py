@@ -5,12 +5,11 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from shelfwire.circulation import Desk
-from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.interlending import views
 from shelfwire.interlending.actions import NewRequest
 from shelfwire.interlending.model import Mistake, Transaction
 from shelfwire.server.gate import Entry, TooMany
-from shelfwire.server.web.exchange import Refusal, Request, Site
+from shelfwire.server.web.exchange import Refusal, Request, Site, too_many
 from shelfwire.store.accounts import Account
 
 S = TypeVar("S", bound=views.Summary)
@@ -74,6 +73,6 @@ def visiting(site: Site, request: Request, account: Account, *, hides_cards: boo
         ) as entry:
             yield Visit(site, account, None if hides_cards else entry)
     except TooMany as refused:
-        raise Refusal(429, SCREEN_MESSAGES[refused.reason], refused.headers) from None
+        raise too_many(refused) from None
     except Mistake as mistake:
         raise Refusal(mistake.status, str(mistake)) from None

@@ -5,7 +5,7 @@ import re
 from shelfwire import ncip, safexml
 from shelfwire.errors import DecodeError
 from shelfwire.ncip import Message, grammar
-from shelfwire.server.web.exchange import NOT_STORED, Refusal, Reply, Request, Route, Site
+from shelfwire.server.web.exchange import NOT_STORED, Refusal, Reply, Request, Route, Site, sentence
 from shelfwire.server.web.ncip import callers, services
 from shelfwire.server.web.ncip.problems import SYNTAX, Failure
 
@@ -34,7 +34,7 @@ def problem_reply(request: Message, failure: Failure) -> Message:
 
 def exists(request: Message) -> bool:
     """Whether its version has the service."""
-    return request.name in grammar.elements("2" if request.version == 2 else "1.01")
+    return grammar.is_in_version(request.name, request.version)
 
 
 def _answer(site: Site, request: Request) -> Reply:
@@ -42,7 +42,7 @@ def _answer(site: Site, request: Request) -> Reply:
     try:
         message = ncip.parse(request.body)
     except DecodeError as error:
-        raise Failure(400, SYNTAX, f"{str(error)[0].upper()}{str(error)[1:]}.", "NCIPMessage") from None
+        raise Failure(400, SYNTAX, sentence(error), "NCIPMessage") from None
     if message.name in grammar.services():
         request.noted.message = message.name
     if message.name == "LookupVersion":

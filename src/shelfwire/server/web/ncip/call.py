@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
+from shelfwire import days
 from shelfwire.circulation import Backend, Card, Desk, Offline, Reason, Reference, Refused, Wanted, in_ncip
 from shelfwire.config.settings import Caller
 from shelfwire.ncip import Message, people
@@ -135,7 +136,7 @@ class Call:
             return None
         if moment.tzinfo and moment.time() != time():
             moment = moment.astimezone(self.backend.now(self.desk).tzinfo)
-        return datetime.combine(moment.date(), time(23, 59, 59))
+        return days.end_of(moment)
 
     def wishing(self, *paths: str) -> Desk:
         """The desk, with the due date that is asked for. A device takes the policy's."""

@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 from shelfwire.backends.ncip import NcipBackend
 from shelfwire.circulation import Backend, Card, Reason, Refused
-from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.config.settings import Caller
 from shelfwire.errors import OutcomeUnknownError, PeerError
 from shelfwire.ncip import Message, grammar
 from shelfwire.ncip.message import Fields, Inner
 from shelfwire.ncip.reading import DECLARED
 from shelfwire.server.gate import TooMany
-from shelfwire.server.web.exchange import Refusal, Site
+from shelfwire.server.web.exchange import Site, too_many
 from shelfwire.server.web.ncip import agencies, items, loans, notifications, problems, requests, users
 from shelfwire.server.web.ncip.call import Call
 from shelfwire.server.web.ncip.problems import Failure
@@ -150,7 +149,7 @@ def answer(site: Site, account: Account, request: Message, door: str, client: st
             if not call.user:  # it asked by an item or a request, and may have learnt a card
                 entry.cards = Inner(content).texts(f"**/{problems.USER}")
     except TooMany as refused:
-        raise Refusal(429, SCREEN_MESSAGES[refused.reason], refused.headers) from None
+        raise too_many(refused) from None
     except Refused as refused:
         is_foreign = site.settings.backend.kind != "local" and "messages" not in privacy
         raise _placed(problems.failure(refused, name, in_own_words=is_foreign), request) from None

@@ -53,11 +53,10 @@ def _loaned(loan: Loan, currency: str) -> Fields:
 
 
 def _requested(hold: Hold, now: datetime) -> Fields:
-    record = wording.record_id(hold.record)
     return {
         "RequestId": wording.request_id(hold),
         "ItemId": wording.item_id(wording.held_item(hold)),
-        "BibliographicId": record and {"BibliographicRecordId": record},
+        "BibliographicId": wording.record_id(hold.record) or None,
         "RequestType": "Hold",
         "RequestStatusType": wording.request_status(hold),
         "DatePlaced": hold.placed or now,

@@ -3,18 +3,17 @@
 from contextlib import suppress
 
 from shelfwire.circulation import Card, Hold, HoldStatus, Item, Loan, Refused, Standing, in_ncip
-from shelfwire.ncip import people
+from shelfwire.ncip import ids, people
 from shelfwire.ncip.message import Fields
 from shelfwire.server.web.ncip.call import OWN_REQUEST, Call
 
 
 def user_id(barcode: str, library: str = "") -> Fields:
-    return {"AgencyId": library or None, "UserIdentifierType": "Barcode", "UserIdentifierValue": barcode}
+    return {"AgencyId": library or None, **ids.barcode("User", barcode)}
 
 
 def item_id(barcode: str, library: str = "") -> Fields | None:
-    own = {"AgencyId": library or None, "ItemIdentifierType": "Barcode", "ItemIdentifierValue": barcode}
-    return own if barcode else None
+    return {"AgencyId": library or None, **ids.barcode("Item", barcode)} if barcode else None
 
 
 def named_user(call: Call, barcode: str) -> Fields:
@@ -29,9 +28,8 @@ def request_id(hold: Hold) -> Fields | None:
     return {"RequestIdentifierValue": OWN_REQUEST + hold.id} if hold.id else None
 
 
-def record_id(record: str) -> Fields | None:
-    own = {"BibliographicRecordIdentifier": record, "BibliographicRecordIdentifierCode": "Accession Number"}
-    return own if record else None
+def record_id(record: str) -> Fields:
+    return ids.record(record, "Accession Number")
 
 
 def held_item(hold: Hold) -> str:
@@ -52,7 +50,7 @@ def term(loan: Loan) -> Fields:
 
 
 def description(title: str, author: str = "", record: str = "") -> Fields:
-    return {"Author": author or None, "BibliographicRecordId": record_id(record), "Title": title or None}
+    return {"Author": author or None, **record_id(record), "Title": title or None}
 
 
 def _asked(call: Call, list_name: str, options: dict[str, Fields]) -> Fields | None:

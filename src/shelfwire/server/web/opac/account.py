@@ -155,11 +155,11 @@ def place_hold(page: Page, card: Card, standing: Standing) -> Reply:
     if page.site.settings.backend.is_remote:  # this catalogue's ids may be other records' there
         raise Refusal(501, _MESSAGES[Reason.UNSUPPORTED])
     # A library that has branches is a system, with no shelf of its own, unless patrons belong to it.
-    parents = {row.parent_id for row in libraries.values()}
+    with_shelves = page.scope.libraries.branches()
     branches = [
         libraries[id]
         for id in page.scope.tree()
-        if id not in parents or libraries[id].code == standing.patron.library
+        if id in with_shelves or libraries[id].code == standing.patron.library
     ]
 
     def act() -> str:

@@ -1,13 +1,12 @@
 """Flat names and plain values, as a query or a form has them, expanded into NCIP's elements."""
 
-import difflib
 from collections import deque
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from shelfwire import xmltext
-from shelfwire.ncip import grammar, people
+from shelfwire import hints, xmltext
+from shelfwire.ncip import grammar, ids, people
 from shelfwire.ncip.message import Fields, each
 from shelfwire.server.web.ncip.problems import Failure
 from shelfwire.server.web.ncip.services import SERVICES
@@ -103,19 +102,8 @@ def squashed(name: str) -> str:
 
 def _record(value: Any, kind: str = "Id") -> Fields:
     if kind == "ISBN":
-        return {
-            "BibliographicItemId": {
-                "BibliographicItemIdentifier": value,
-                "BibliographicItemIdentifierCode": kind,
-            }
-        }
-    source = "Accession Number" if kind == "Id" else kind
-    return {
-        "BibliographicRecordId": {
-            "BibliographicRecordIdentifier": value,
-            "BibliographicRecordIdentifierCode": source,
-        }
-    }
+        return ids.isbn(value)
+    return ids.record(value, "Accession Number" if kind == "Id" else kind)
 
 
 def _contact(name: str) -> Callable[[Any], Fields]:
@@ -240,8 +228,8 @@ def expanded(service: str, subject: str, id: str, given: list[tuple[str, Any]]) 
             elif name:
                 _put(fields, known[name], _cleaned(known[name].path[-1], known[name].build(value)))
             else:
-                near = difflib.get_close_matches(spelt[:100], [*known, "Show", "By"], 1)
-                hint = "".join(f" Did you mean {one}?" for one in near)
+                near = hints.nearest(spelt, [*known, "Show", "By"], 0.6)
+                hint = near and f" Did you mean {near}?"
                 raise Failure(
                     400, "Unknown Element", f"{service} has no such parameter.{hint}", service, spelt
                 )

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from shelfwire.errors import DecodeError
 from shelfwire.inspection import detection
-from shelfwire.server.web.exchange import NOT_STORED, Reply, attachment
+from shelfwire.server.web.exchange import NOT_STORED, Reply, attachment, sentence
 from shelfwire.server.web.workbench.bench import Bench
 
 _LONGEST_SHOWN = 200_000
@@ -43,7 +43,7 @@ def page(bench: Bench) -> Reply:
         found = detection.inspect(data) if data or bench.request.method == "POST" else None
         converted = detection.convert(data, to, losses.append) if to else None
     except DecodeError as error:
-        problem = f"{str(error)[0].upper()}{str(error)[1:]}."
+        problem = sentence(error)
     if converted is not None and "download" in parts:
         is_ber = found and found.form.NAME == "ISO 10161"
         ending = _ENDINGS.get(to) or ("ber" if is_ber else "xml" if converted.startswith(b"<") else "txt")

@@ -33,8 +33,8 @@ class _Tapped(sip2.Client):
 def _places(bench: Bench) -> list[tuple[str, str]]:
     """The branches at or below the account's library."""
     tree = bench.site.catalog.whole().libraries
-    own, parents = tree.id(bench.account.library), {row.parent_id for row in tree.by_id.values()}
-    found = [row for row in tree.by_id.values() if tree.covers(own, row.id) and row.id not in parents]
+    own, branches = tree.id(bench.account.library), tree.branches()
+    found = [row for row in tree.by_id.values() if tree.covers(own, row.id) and row.id in branches]
     return [(row.code, row.name) for row in found] or [(bench.account.library,) * 2]
 
 

@@ -1,4 +1,4 @@
-"""The nearest text that a device's character set can show."""
+"""The nearest text that a peer's character set can show."""
 
 import re
 import unicodedata
@@ -34,7 +34,7 @@ def _nearest(character: str, encoding: str) -> str:
     return plain if _fits(plain, encoding) else "?"
 
 
-def fold(text: str, encoding: str) -> str:
+def fitted(text: str, encoding: str) -> str:
     if text.isascii():
         return text
     text = unicodedata.normalize("NFC", text)
