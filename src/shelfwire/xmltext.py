@@ -5,6 +5,17 @@ from collections.abc import Iterable
 
 ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
+# XML Schema's anyURI, less its rarely used corners. Validators let blanks and non-ASCII letters pass.
+_IN_A_URI = r"(?:[^\x00-\x1f%#\[\]{}]|%[0-9A-Fa-f]{{2}})*"
+_URI = (
+    rf"(?:[A-Za-z][A-Za-z0-9+.-]*:|(?![^/?#]*:))"
+    rf"(?://{_IN_A_URI.format('/?:@')}(?::[0-9]{{1,5}})?(?=[/?#]|\Z)|(?!//))"
+    rf"{_IN_A_URI.format('')}(?:#{_IN_A_URI.format('')})?"
+)
+
+
+def is_uri(text: str) -> bool:
+    return bool(re.fullmatch(_URI, text))
 
 
 def escape_markup(text: str) -> str:

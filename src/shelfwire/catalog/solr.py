@@ -14,7 +14,7 @@ from shelfwire.catalog.holdings import tallies_by_record
 from shelfwire.catalog.normalisers import NORMALISERS
 from shelfwire.catalog.scope import Scope
 from shelfwire.circulation import ItemStatus
-from shelfwire.marc import exact
+from shelfwire.marc import as_xml
 from shelfwire.marc.record import article_of
 from shelfwire.store import Row, Store, rows, tables
 from shelfwire.xmltext import DECLARATION, element
@@ -184,5 +184,5 @@ class Exporter:
                 )
             if field.sort and (key := documents.sort_key(field, values, article)):
                 document[documents.sort_column(field)] = int(key) if field.is_number else key
-        document["marc"] = exact.xml(entry.record).decode()
+        document["marc"] = as_xml.write(entry.record).decode()
         return {name: value for name, value in document.items() if value}

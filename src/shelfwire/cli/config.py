@@ -11,7 +11,7 @@ from shelfwire import backends
 from shelfwire.catalog import fieldmap
 from shelfwire.cli import options
 from shelfwire.cli.options import counted, remark
-from shelfwire.config import layers, masked
+from shelfwire.config import checking, layers, masked
 from shelfwire.errors import ConfigError, LoadError
 from shelfwire.interlending import delivery
 from shelfwire.loading import oils_sip
@@ -66,7 +66,7 @@ def import_evergreen(file: Path) -> None:
     _merge(
         document, {"sip2": found.sip2} | ({"lending": {"currency": found.currency}} if found.currency else {})
     )
-    layers.check(document.unwrap(), str(file))
+    checking.check(document.unwrap(), str(file))
 
     with Store(settings) as store:
         accounts, made = Accounts(store, settings.authentication), 0

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from shelfwire.cli import filters, ill_desk, options
-from shelfwire.ill import forms
+from shelfwire.ill import forms, splitting
 
 _LARGEST_JSON = 16 * 1024 * 1024  # names and hex make it longer than the message
 
@@ -25,12 +25,7 @@ for _command in ill_desk.COMMANDS:
 @filters.pretty
 def decode(files: tuple[str, ...], pretty: bool) -> None:
     """Read BER (also as hex) or XML, and write each message as one line of JSON."""
-
-    def convert(data: bytes) -> dict[str, Any]:
-        message, dialect = forms.read(data)
-        return {"dialect": dialect} | forms.to_json(message)
-
-    filters.to_json(files, forms.split, convert, pretty=pretty)
+    filters.to_json(files, splitting.split, forms.with_dialect, pretty=pretty)
 
 
 @ill.command()

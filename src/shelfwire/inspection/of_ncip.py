@@ -1,7 +1,6 @@
 """NCIP."""
 
 import io
-import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -87,7 +86,7 @@ def convert(data: bytes, to: str, on_loss: OnLoss) -> Iterator[bytes]:
         try:
             message = ncip.parse(one)
             if to == "json":
-                yield json.dumps(ncip.to_json(message), ensure_ascii=False, indent=2).encode() + b"\n"
+                yield rows.indented(ncip.to_json(message))
             else:
                 yield ncip.encode(message, int(to), on_loss=on_loss)
         except (DecodeError, EncodeError) as error:

@@ -1,5 +1,6 @@
 """What an explanation is made of."""
 
+import json
 import re
 import tomllib
 from collections.abc import Callable
@@ -73,6 +74,10 @@ def in_words(name: str) -> str:
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|-", " ", name).lower()
     words = re.sub(r"\b(?:sc|acs|nb|id|url|isbn|issn|ill|apdu)\b", lambda short: short[0].upper(), words)
     return words[:1].upper() + words[1:]
+
+
+def indented(value: object) -> bytes:
+    return json.dumps(value, ensure_ascii=False, indent=2).encode() + b"\n"
 
 
 def excerpt(text: str, at: int) -> tuple[str, str, str]:

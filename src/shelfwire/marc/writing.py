@@ -33,9 +33,9 @@ class Form(NamedTuple):
 
 FORMS = {
     "marc": Form("iso2709.write"),
-    "xml": Form("exact.xml", "collection", "http://www.loc.gov/MARC21/slim"),
-    "json": Form("exact.json"),
-    "hash": Form("exact.marc_hash"),
+    "xml": Form("as_xml.write", "collection", "http://www.loc.gov/MARC21/slim"),
+    "json": Form("as_json.write"),
+    "hash": Form("as_json.marc_hash"),
     "mrk": Form("mrk.write"),
     "refworks": Form("refworks.write"),
     "mods": Form("mods.write", "modsCollection", "http://www.loc.gov/mods/v3"),

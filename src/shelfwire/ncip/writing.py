@@ -14,13 +14,6 @@ from shelfwire.ncip.reading import DECLARED, DECLARED_IN_DISCOVERY
 _DECLARED_1_01 = "http://www.niso.org/ncip/v1_01/imp1/dtd/ncip_v1_01.dtd"
 _PLAIN_ADDRESS = re.compile(r"https?://[\w./~:-]+", re.ASCII)
 _LEAST = {"integer": None, "count": 0, "ordinal": 1}
-# XML Schema's anyURI, less its rarely used corners. Validators let blanks and non-ASCII letters pass.
-_IN_A_URI = r"(?:[^\x00-\x1f%#\[\]{}]|%[0-9A-Fa-f]{{2}})*"
-_URI = re.compile(
-    rf"(?:[A-Za-z][A-Za-z0-9+.-]*:|(?![^/?#]*:))"
-    rf"(?://{_IN_A_URI.format('/?:@')}(?::[0-9]{{1,5}})?(?=[/?#]|\Z)|(?!//))"
-    rf"{_IN_A_URI.format('')}(?:#{_IN_A_URI.format('')})?"
-)
 # For a required element that a message lacks. Each says as little as it can.
 _STAND_INS: dict[str, Any] = {
     "InitiationHeader": {},
@@ -149,7 +142,7 @@ class _Writer:
         if self._version == 1:
             pair = (("Scheme", xmltext.escape(scheme or "")), ("Value", text))
             return "".join(f"\n{margin}  <{tag}>{own}</{tag}>" for tag, own in pair) + f"\n{margin}", ""
-        if scheme and not _URI.fullmatch(scheme.strip()):
+        if scheme and not xmltext.is_uri(scheme.strip()):
             self._lose(f"{path}/Scheme", "it is not a URI")
             scheme = None
         return text, "" if scheme is None else f' ncip:Scheme="{xmltext.attribute(scheme)}"'

@@ -14,56 +14,16 @@ from shelfwire import lanes
 from shelfwire.config import Settings
 from shelfwire.errors import OutcomeUnknownError, StoreError
 from shelfwire.store import migrate
-from shelfwire.store.database import WAIT_SECONDS, Busy, Database, cause
+from shelfwire.store.borrowing import Borrowed
+from shelfwire.store.database import WAIT_SECONDS, Busy, cause
 from shelfwire.store.postgres import Postgres
 from shelfwire.store.sqlite import FILE_NAME, Sqlite
 
-_MOST_IDLE = 8
 _PATIENT_SECONDS = 24 * 3600
 
 
 class CommitInDoubt(StoreError, OutcomeUnknownError):
     pass
-
-
-class _Borrowed:
-    """A connection for one block. SQLAlchemy's pool would cost more than a lookup does."""
-
-    __slots__ = ("_database", "_db", "_idle")
-
-    def __init__(self, database: Database, idle: list[sa.Connection]) -> None:
-        self._database, self._idle = database, idle
-
-    def __enter__(self) -> sa.Connection:
-        while self._idle:
-            try:
-                self._db = self._idle.pop()
-            except IndexError:  # another thread was quicker
-                break
-            if self._database.is_alive(self._db.connection.dbapi_connection):
-                return self._db
-            self._db.invalidate()
-        try:
-            self._db = self._database.engine.connect()
-        except (sa.exc.DBAPIError, self._database.faults) as error:
-            raise StoreError(f"{self._database.name}: {cause(error)}") from None
-        return self._db
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        db, faults = self._db, (sa.exc.DBAPIError, self._database.faults)
-        has_failed = error and isinstance(error, (*faults, KeyboardInterrupt))
-        if not (has_failed or db.invalidated) and len(self._idle) < _MOST_IDLE:
-            try:
-                if db.in_transaction():
-                    db.rollback()
-            except faults:
-                pass
-            else:
-                self._idle.append(db)
-                return
-        db.invalidate()  # closing it rolls back
-        if isinstance(error, faults):
-            raise StoreError(f"{self._database.name}: {cause(error)}") from None
 
 
 class _Group:
@@ -146,7 +106,7 @@ class Store:
         """Each statement sees what is committed by then."""
         if not self.is_sqlite:
             lanes.needs(lanes.Lane.READING)
-        return _Borrowed(self.database, self._readers)
+        return Borrowed(self.database, self._readers)
 
     @contextmanager
     def snapshot(self) -> Iterator[sa.Connection]:
@@ -172,7 +132,7 @@ class Store:
         deadline = max(
             lanes.deadline(_PATIENT_SECONDS if is_patient else WAIT_SECONDS), time.monotonic() + 0.1
         )
-        with database.turn(deadline), _Borrowed(database, self._writers) as db:
+        with database.turn(deadline), Borrowed(database, self._writers) as db:
             driver: Any = db.connection.dbapi_connection
             with db.begin():  # so that SQLAlchemy knows, and rolls back
                 driver.execute(database.beginning(bulk=bulk, is_patient=is_patient))

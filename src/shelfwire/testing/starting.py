@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from shelfwire.backends import Clock
-from shelfwire.config import layers
+from shelfwire.config import checking, layers
 from shelfwire.server.node import Node, in_threads
 from shelfwire.server.ports import Ports
 from shelfwire.server.web.exchange import Site
@@ -32,7 +32,7 @@ def start(
     clock: Clock,
 ) -> tuple[Site, dict[str, int]]:
     """Gives the port of each door."""
-    layers.check(given, "the settings")
+    checking.check(given, "the settings")
     settings = layers.finished(layers.merge(_DEFAULTS, given), folder)
     store = stack.enter_context(Store(settings))
     with store.writing(bulk=True) as db:

@@ -7,10 +7,8 @@ from typing import Any, Literal
 from msgspec.structs import replace
 
 from shelfwire import sip2
-from shelfwire.backends.remote import RemoteBackend
-from shelfwire.backends.remote.pool import Pool
 from shelfwire.backends.sip2 import reading
-from shelfwire.backends.sip2.line import Sip2Line
+from shelfwire.backends.sip2.peer import Sip2Peer
 from shelfwire.circulation import (
     Card,
     Checkin,
@@ -30,11 +28,7 @@ from shelfwire.circulation import (
     in_ncip,
 )
 from shelfwire.circulation.model import closed
-from shelfwire.config import Settings
-from shelfwire.errors import ConfigError, EncodeError
-from shelfwire.httppeer import trust
 from shelfwire.ncip.people import split_name
-from shelfwire.sip2.conversation import CHANGES_NOTHING
 
 # The flag in BX by which the system offers each operation.
 _FLAGS = {
@@ -51,13 +45,6 @@ _FLAGS = {
     "cancel_hold": "hold",
     "pay": "fee_paid",
 }
-# An id that SIP2 cannot carry is not one that the system has.
-_UNFIT = {
-    "patron_identifier": Reason.UNKNOWN_PATRON,
-    "patron_password": Reason.WRONG_PIN,
-    "item_identifier": Reason.UNKNOWN_ITEM,
-    "title_identifier": Reason.UNKNOWN_ITEM,
-}
 # A list's flag in the summary, its count, and its lines.
 _LOANS = ("charged_items", "charged_items_count", "charged_items")
 _OVERDUE = ("overdue_items", "overdue_items_count", "overdue_items")
@@ -69,56 +56,9 @@ _CASH, _VISA, _CARD = range(3)
 _IDENTIFYING = (Reason.WRONG_PIN, Reason.PIN_REQUIRED, Reason.LOCKED_OUT)
 
 
-class Sip2Backend(RemoteBackend):
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
-        own = self.settings
-        if not own.address:
-            raise ConfigError('backend.address is needed with kind = "sip2", such as "ils.example.org:6001"')
-        tls = trust(own.tls_authority) if own.tls or own.tls_authority else None
-        try:
-            lines = [Sip2Line(own, tls, self._note) for _ in range(own.connections)]
-        except (ConfigError, EncodeError) as error:
-            raise ConfigError(f"backend: {error}") from None
-        self._pool = Pool(lines, own.timeout)
-        self._offered: sip2.SupportedMessages | None = None
-
-    def _note(self, status: sip2.ACSStatus) -> None:
-        if status.online_status:
-            self._offered = status.supported_messages
-
-    def offers(self, flag: str) -> bool:
-        """By the system's last status. Until there is one, everything is tried."""
-        return getattr(self._offered, flag, True)
-
+class Sip2Backend(Sip2Peer):
     def supports(self, operation: str) -> bool:
         return super().supports(operation) and (operation not in _FLAGS or self.offers(_FLAGS[operation]))
-
-    def close(self) -> None:
-        self._pool.close()
-
-    def _probe(self) -> bool:
-        return bool(self.ask(Desk(account="", library=""), sip2.SCStatus()).online_status)
-
-    def ask(self, desk: Desk, request: sip2.Message) -> Any:
-        """The system's reply, whatever it says."""
-        own: dict[str, Any] = {
-            "institution_id": self.settings.institution or desk.institution or desk.library,
-            "terminal_password": self.settings.terminal_password,
-        }
-        # Strict systems refuse blanks for a date, even where it means nothing.
-        for name in ("nb_due_date", "return_date", "transaction_date"):
-            is_meant = name == "nb_due_date" and getattr(request, "no_block", False)
-            if getattr(request, name, True) is None and not is_meant:
-                own[name] = self._wall(self.now(desk))
-        signed = replace(request, **{name: text for name, text in own.items() if hasattr(request, name)})
-        try:
-            return self._pool.use(
-                lambda line, deadline: line.ask(signed, deadline), is_a_lookup=request.code in CHANGES_NOTHING
-            )
-        except EncodeError as error:
-            reason = _UNFIT.get(error.field or "")
-            raise Refused(reason or Reason.DECLINED, message="" if reason else f"{error}.") from None
 
     def _do(self, desk: Desk, request: sip2.Message) -> Any:
         reply = self.ask(desk, request)
@@ -139,10 +79,6 @@ class Sip2Backend(RemoteBackend):
         if card.pin and (standing := self.patron(replace(desk, lists=frozenset()), card)).denied:
             raise Refused(standing.denied, message=standing.message)
         return self._naming(desk, card)
-
-    def _wall(self, moment: datetime | None) -> Any:
-        moment = moment.astimezone(self.zone) if moment and moment.tzinfo else moment
-        return moment and moment.replace(tzinfo=None, microsecond=0)
 
     def _standing(self, desk: Desk, card: Card, reply: sip2.Message) -> Standing:
         denied = reading.denial(reply, card.pin, self.profile)

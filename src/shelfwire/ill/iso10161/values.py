@@ -12,7 +12,7 @@ from shelfwire.ill.iso10161 import ber
 from shelfwire.ill.iso10161.ber import Node
 
 DIALECTS = ("standard", "biblio", "biblio-2003")
-STANDARD, BIBLIO, BIBLIO_2003 = range(3)
+STANDARD = DIALECTS.index("standard")
 ANY_DIALECT, ONLY_BIBLIO = 0b111, 0b110  # sets of dialects, a bit for each
 
 _GENERAL, _EDIFACT = 0x1B, 0x1A

@@ -15,10 +15,6 @@ _FORMS = {
     "integer": (re.compile(r"\+?[0-9]{1,18}"), "a whole number from 0"),
     "boolean": (re.compile("true|false|0|1"), "true or false"),
 }
-_IN_URI = r"(?:[\w.~!$&'()*+,;=:@/? -]|%[0-9A-Fa-f]{2})*"
-_URI = re.compile(
-    rf"(?:[A-Za-z][A-Za-z0-9+.-]*:(?://[A-Za-z0-9.-]+(?::[0-9]{{1,5}})?(?![^/?#])|(?!//))|(?![^/?#]*:|//)){_IN_URI}(?:#{_IN_URI})?"
-)
 _MOST = {("2017", "requestSubType"): 3}
 
 
@@ -94,7 +90,7 @@ class _Writer:
         if scheme and type != "code":
             self._lose(path + SCHEME)
             scheme = ""
-        if scheme and not (isinstance(scheme, str) and _URI.fullmatch(scheme)):
+        if scheme and not (isinstance(scheme, str) and xmltext.is_uri(scheme)):
             raise _wrong(path + SCHEME, f"must be a URI, not {scheme!r:.60}")
         text = xmltext.escape(self._text(name, type, value, path))
         return xmltext.element(name, text, **{"ill:scheme": scheme or None})

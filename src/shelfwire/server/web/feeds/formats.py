@@ -8,8 +8,19 @@ from typing import NamedTuple, cast
 
 from shelfwire.catalog.entries import Entry
 from shelfwire.errors import EncodeError
-from shelfwire.marc import Record, citations, dublin_core, exact, fgdc, iso2709, mods, mods_versions, refworks
+from shelfwire.marc import (
+    Record,
+    as_xml,
+    citations,
+    dublin_core,
+    fgdc,
+    iso2709,
+    mods,
+    mods_versions,
+    refworks,
+)
 from shelfwire.marc.conforming import conforming
+from shelfwire.marc.writing import FORMS
 from shelfwire.server.web.exchange import Refusal, Reply, Site, attachment, xml
 from shelfwire.server.web.feeds import holdings_xml, json_feed, syndication
 from shelfwire.server.web.feeds.feed import AUTHORITY, XHTML, Detail, Feed
@@ -17,8 +28,8 @@ from shelfwire.server.web.feeds.syndication import DC
 from shelfwire.server.web.rendering import render
 from shelfwire.xmltext import element, extended
 
-MARCXML = "http://www.loc.gov/MARC21/slim"
-_MODS_3 = "http://www.loc.gov/mods/v3"
+MARCXML = FORMS["xml"].namespace
+_MODS_3 = FORMS["mods"].namespace
 _MODS_DOCS = "http://www.loc.gov/standards/mods/"
 _RIS_TAGS = {"AU": "A1", "TI": "T1", "ED": "A2", "AB": "N2", "T2": "JO"}  # the older ones, as Evergreen has
 
@@ -57,7 +68,7 @@ def _in_namespace(write: Callable[[Record], str], namespace: str) -> Callable[[R
 
 
 def _marcxml(record: Record) -> str:
-    return exact.xml(conforming(record)).decode()
+    return as_xml.write(conforming(record)).decode()
 
 
 def _mods(write: Callable[[Record], str], version: str, namespace: str, schema: str) -> Format:

@@ -10,7 +10,6 @@ from shelfwire.interlending.actions import ACTIONS, Details, NewRequest
 Json = dict[str, Any]
 
 _ID = {"name": "id", "in": "path", "required": True, "schema": {"type": "integer", "minimum": 1}}
-_XML = {"application/xml": {"schema": {"type": "string"}}}
 
 
 def _with_prefix(schema: Any) -> Any:
@@ -69,20 +68,6 @@ def paths_and_schemas(failures: Json) -> tuple[Json, Json]:
         },
         "/ill/partners": {
             "get": operation("ListIllPartners", "The partners, and their outboxes", queues, [])
-        },
-        "/iso18626": {
-            "post": {
-                "operationId": "post_iso18626",
-                "summary": "A partner's ISO 18626 message, of 2017 or 2021",
-                "requestBody": {"required": True, "content": _XML},
-                "responses": {
-                    "200": {"description": "Its confirmation, OK or ERROR", "content": _XML},
-                    "default": {
-                        "description": "An ERROR about the sender (401), the size (413) or the server",
-                        "content": _XML,
-                    },
-                },
-            }
         },
     }
     return paths, _with_prefix(schemas)

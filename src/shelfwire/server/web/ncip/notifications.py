@@ -9,7 +9,7 @@ from functools import partial
 from msgspec.structs import replace
 
 from shelfwire.circulation import Item, ItemStatus, Offline, Reason, Refused, Wanted
-from shelfwire.server.web.ncip import items, requests
+from shelfwire.server.web.ncip import requests, stock
 from shelfwire.server.web.ncip.call import Call, missing
 from shelfwire.server.web.ncip.problems import ITEM
 
@@ -36,7 +36,7 @@ def _item(call: Call) -> Item:
 
 
 def _expect(call: Call, status: ItemStatus, barcode: str = "") -> None:
-    arrival = items.arrival(call, status)
+    arrival = stock.arrival(call, status)
     if not (arrival.patron or barcode):
         raise Refused(Reason.UNKNOWN_ITEM)
     call.backend.accept_item(

@@ -13,7 +13,7 @@ from shelfwire.ncip.message import Fields, Inner
 from shelfwire.ncip.reading import DECLARED
 from shelfwire.server.gate import TooMany
 from shelfwire.server.web.exchange import Site, too_many
-from shelfwire.server.web.ncip import agencies, items, loans, notifications, problems, requests, users
+from shelfwire.server.web.ncip import agencies, items, loans, notifications, problems, requests, stock, users
 from shelfwire.server.web.ncip.call import Call
 from shelfwire.server.web.ncip.problems import Failure
 from shelfwire.store.accounts import Account
@@ -46,11 +46,11 @@ SERVICES = {
     "LookupItemSet": Service(
         "A record's items, in pages", items.lookup_set, "copies", "BibliographicId", "record", True
     ),
-    "CreateItem": Service("Add an item", items.create, "create_item", "ItemId", "item"),
+    "CreateItem": Service("Add an item", stock.create, "create_item", "ItemId", "item"),
     "DeleteItem": Service(
-        "Remove an item that the caller added", items.delete, "delete_item", "ItemId", "item"
+        "Remove an item that the caller added", stock.delete, "delete_item", "ItemId", "item"
     ),
-    "AcceptItem": Service("Hold another library's item for a patron", items.accept, "accept_item", "ItemId"),
+    "AcceptItem": Service("Hold another library's item for a patron", stock.accept, "accept_item", "ItemId"),
     "CheckOutItem": Service("Lend an item", loans.check_out, "checkout", "ItemId", "", True),
     "CheckInItem": Service("Take an item back", loans.check_in, "checkin", "ItemId", "", True),
     "RenewItem": Service("Renew a loan", loans.renew, "renew", "ItemId", "", True),

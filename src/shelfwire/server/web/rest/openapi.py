@@ -157,29 +157,37 @@ def _operation(door: Door, schemas: _Schemas, *, with_id: bool) -> Json:
     )
 
 
-def _other_paths() -> Json:
+def _xml_door(name: str, summary: str, reply: str, failure: str) -> Json:
     xml = {"application/xml": {"schema": _TEXT}}
+    responses = {
+        "200": {"description": reply, "content": xml},
+        "default": {"description": f"{failure} (401), the size (413) or the server", "content": xml},
+    }
+    own = {"operationId": f"post_{name}", "summary": summary, "responses": responses}
+    return {f"/{name}": {"post": own | {"requestBody": {"required": True, "content": xml}}}}
+
+
+def _other_paths() -> Json:
     health = {
         "application/json": {"schema": {"type": "object", "properties": {"status": _TEXT, "version": _TEXT}}}
-    }
-    ncip = {
-        "operationId": "post_ncip",
-        "summary": "An NCIP message of version 1 or 2, answered in the same version",
-        "requestBody": {"required": True, "content": xml},
-        "responses": {
-            "200": {"description": "The response, or a Problem", "content": xml},
-            "default": {
-                "description": "A Problem with the account (401), the size (413) or the server",
-                "content": xml,
-            },
-        },
     }
     up = {
         "200": {"description": "All is up", "content": health},
         "503": {"description": "The database is not", "content": health},
     }
     return {
-        "/ncip": {"post": ncip},
+        **_xml_door(
+            "iso18626",
+            "A partner's ISO 18626 message, of 2017 or 2021",
+            "Its confirmation, OK or ERROR",
+            "An ERROR about the sender",
+        ),
+        **_xml_door(
+            "ncip",
+            "An NCIP message of version 1 or 2, answered in the same version",
+            "The response, or a Problem",
+            "A Problem with the account",
+        ),
         "/health": {
             "get": {
                 "operationId": "get_health",

@@ -1,0 +1,81 @@
+"""The system at the other end: connections to it, and which messages it takes."""
+
+from datetime import datetime
+from typing import Any
+
+from msgspec.structs import replace
+
+from shelfwire import sip2
+from shelfwire.backends.remote import RemoteBackend
+from shelfwire.backends.remote.pool import Pool
+from shelfwire.backends.sip2.line import Sip2Line
+from shelfwire.circulation import (
+    Desk,
+    Reason,
+    Refused,
+)
+from shelfwire.config import Settings
+from shelfwire.errors import ConfigError, EncodeError
+from shelfwire.httppeer import trust
+from shelfwire.sip2.conversation import CHANGES_NOTHING
+
+# An id that SIP2 cannot carry is not one that the system has.
+_UNFIT = {
+    "patron_identifier": Reason.UNKNOWN_PATRON,
+    "patron_password": Reason.WRONG_PIN,
+    "item_identifier": Reason.UNKNOWN_ITEM,
+    "title_identifier": Reason.UNKNOWN_ITEM,
+}
+
+
+class Sip2Peer(RemoteBackend):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        own = self.settings
+        if not own.address:
+            raise ConfigError('backend.address is needed with kind = "sip2", such as "ils.example.org:6001"')
+        tls = trust(own.tls_authority) if own.tls or own.tls_authority else None
+        try:
+            lines = [Sip2Line(own, tls, self._note) for _ in range(own.connections)]
+        except (ConfigError, EncodeError) as error:
+            raise ConfigError(f"backend: {error}") from None
+        self._pool = Pool(lines, own.timeout)
+        self._offered: sip2.SupportedMessages | None = None
+
+    def _note(self, status: sip2.ACSStatus) -> None:
+        if status.online_status:
+            self._offered = status.supported_messages
+
+    def offers(self, flag: str) -> bool:
+        """By the system's last status. Until there is one, everything is tried."""
+        return getattr(self._offered, flag, True)
+
+    def close(self) -> None:
+        self._pool.close()
+
+    def _probe(self) -> bool:
+        return bool(self.ask(Desk(account="", library=""), sip2.SCStatus()).online_status)
+
+    def ask(self, desk: Desk, request: sip2.Message) -> Any:
+        """The system's reply, whatever it says."""
+        own: dict[str, Any] = {
+            "institution_id": self.settings.institution or desk.institution or desk.library,
+            "terminal_password": self.settings.terminal_password,
+        }
+        # Strict systems refuse blanks for a date, even where it means nothing.
+        for name in ("nb_due_date", "return_date", "transaction_date"):
+            is_meant = name == "nb_due_date" and getattr(request, "no_block", False)
+            if getattr(request, name, True) is None and not is_meant:
+                own[name] = self._wall(self.now(desk))
+        signed = replace(request, **{name: text for name, text in own.items() if hasattr(request, name)})
+        try:
+            return self._pool.use(
+                lambda line, deadline: line.ask(signed, deadline), is_a_lookup=request.code in CHANGES_NOTHING
+            )
+        except EncodeError as error:
+            reason = _UNFIT.get(error.field or "")
+            raise Refused(reason or Reason.DECLINED, message="" if reason else f"{error}.") from None
+
+    def _wall(self, moment: datetime | None) -> Any:
+        moment = moment.astimezone(self.zone) if moment and moment.tzinfo else moment
+        return moment and moment.replace(tzinfo=None, microsecond=0)

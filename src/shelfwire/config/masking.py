@@ -1,0 +1,28 @@
+"""Settings without their secrets."""
+
+import re
+from typing import Any
+
+import msgspec
+
+MASK = "********"
+
+_SECRET_KEY = re.compile("pass|pwd|secret|token|credential|key$", re.IGNORECASE)
+_SECRET_IN_URL = re.compile(r"(://[^:/@]*:).*(@)|((?:password|secret|token|key)=)[^&\s]*", re.IGNORECASE)
+_TOKEN_IN_PATH = re.compile(r"(?<=/ncip/)[^?]+|(?<=\w/)[\w=%:-]{20,}(?=\?|\Z)", re.IGNORECASE)
+
+
+def masked(value: Any, key: str = "") -> Any:
+    """Settings as plain data, safe to show."""
+    if isinstance(value, msgspec.Struct):
+        value = msgspec.to_builtins(value)
+    if isinstance(value, dict):
+        return {inner: masked(one, inner) for inner, one in value.items()}
+    if value and key != "tls_key" and _SECRET_KEY.search(key):
+        return MASK
+    if isinstance(value, list | tuple):
+        return [masked(one) for one in value]
+    if isinstance(value, str):
+        value = _TOKEN_IN_PATH.sub(MASK, value) if key == "url" else value
+        return _SECRET_IN_URL.sub(lambda found: f"{found[1] or found[3]}{MASK}{found[2] or ''}", value)
+    return value
