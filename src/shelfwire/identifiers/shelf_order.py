@@ -30,10 +30,10 @@ def callnumber(text: str, *, compat: bool = False) -> str | None:
         return None
     if compat:
         return perl_key(text)
-    plain = "".join(
-        one for one in unicodedata.normalize("NFKD", text) if unicodedata.category(one) not in ("Mn", "Cf")
-    )
-    plain = " ".join(plain.split())
+    if not text.isascii():
+        parts = unicodedata.normalize("NFKD", text)
+        text = "".join(one for one in parts if unicodedata.category(one) not in ("Mn", "Cf"))
+    plain = " ".join(text.split())
     if dewey := _DEWEY_CLASS.match(plain):
         head, rest = (
             _class_number(dewey[1].zfill(3), re.sub("[/']", "", dewey[2] or "")),

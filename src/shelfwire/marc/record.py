@@ -152,7 +152,7 @@ class Record:
         return field
 
     def __contains__(self, tag: str) -> bool:
-        return bool(self.find(tag))
+        return bool(self.find(tag)) if "*" in tag else tag in self._parts()[0]
 
     def __iter__(self) -> Iterator[Field]:
         return iter(self.fields)
