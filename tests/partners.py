@@ -1,22 +1,12 @@
 """Libraries that lend to each other, each a real server."""
 
-import socket
-from contextlib import ExitStack
-
 import stock
 import tomlkit
 from sites import PASSWORD, Site
-from support import eventually
+from support import eventually, reserve_port
 
 PROTOCOLS = ["iso10161", "iso18626"]
 TITLES = 30  # each test takes its own, so that they can share servers
-
-
-def free_ports(count):
-    with ExitStack() as stack:
-        return [
-            stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)
-        ]
 
 
 class Library(Site):
@@ -24,7 +14,7 @@ class Library(Site):
 
     def __init__(self, folder, symbol, database=""):
         super().__init__(folder / symbol, database)
-        self.symbol, (self.http_port, self.ill_port) = symbol, free_ports(2)
+        self.symbol, self.http_port, self.ill_port = symbol, reserve_port(self), reserve_port(self)
         self.fill()
         self.add_account("desk", "CONS", "staff")
         books = "".join(f"\n{symbol}{number},BR1,Book {number}" for number in range(TITLES))

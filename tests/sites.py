@@ -11,7 +11,7 @@ import httpx
 import msgspec
 import trustme
 from databases import provide_sqlite
-from support import clean_environment, run, script
+from support import clean_environment, reserve_port, run, script
 
 from shelfwire import marc, sip2
 from shelfwire.config import Settings
@@ -113,9 +113,11 @@ class Server(ExitStack):
     def __init__(self, command, folder, env, *flags):
         super().__init__()
         self._log = folder / f"server-{time.monotonic_ns()}.log"
+        # So that no other test's server answers in its place once it is killed.
+        doors = [f"--{door}=:{reserve_port(self)}" for door in ("http", "sip2", "ill")]
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
-                [*command, "--http", ":0", "--sip2", ":0", "--ill", ":0", *flags],
+                [*command, *doors, *flags],
                 stdout=log,
                 stderr=log,
                 env=clean_environment(**env),

@@ -3,6 +3,7 @@
 import functools
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -72,6 +73,21 @@ def eventually(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)
+
+
+def reserve_port(stack):
+    """A port that refuses connections until a server asks for it by number, and again once that is gone.
+
+    A port that was only seen to be free could go to anyone who asks for port 0. Linux gives out none that
+    is bound, and lets a server bind it too while this socket does not listen. Other systems do not let it.
+    """
+    holder = stack.enter_context(socket.socket())
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    port = holder.getsockname()[1]
+    if sys.platform != "linux":
+        holder.close()
+    return port
 
 
 def children(process_id):

@@ -4,9 +4,10 @@ import re
 import socket
 import socketserver
 import threading
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 from sites import PASSWORD, STAMP
+from support import reserve_port
 
 STATUS = f"98YYYYYY600003{STAMP}2.00AOILS|AMTown Library|BX{'Y' * 16}|"
 HANG_UP = object()
@@ -55,14 +56,16 @@ class _Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
 
 
-class Upstream:
+class Upstream(ExitStack):
     """`script(request, connection)` gives the reply: text, raw bytes, HANG_UP, or None for the usual one."""
 
     def __init__(self, kind="sip2", tls=None):
-        self.kind, self.port, self._tls = kind, 0, tls
+        super().__init__()
+        self.kind, self.port, self._tls = kind, reserve_port(self), tls
         self._open, self._server = set(), None
         self.reset()
         self.start()
+        self.callback(self.stop)
 
     def reset(self):
         self.script = lambda request, connection: None
@@ -101,7 +104,6 @@ class Upstream:
 
     def start(self):
         self._server = _Server(("127.0.0.1", self.port), lambda connection, *_: self._serve(connection))
-        self.port = self._server.server_address[1]
         threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
 
     def stop(self):

@@ -1,4 +1,5 @@
 import itertools
+from contextlib import ExitStack
 
 import pytest
 from sites import Site, book
@@ -52,7 +53,5 @@ def shelf(ils_site):
 @pytest.fixture
 def upstream_of():
     """Makes scripted library systems, and stops them afterwards."""
-    made = []
-    yield lambda *args, **named: made.append(Upstream(*args, **named)) or made[-1]
-    for one in made:
-        one.stop()
+    with ExitStack() as stack:
+        yield lambda *args, **named: stack.enter_context(Upstream(*args, **named))

@@ -37,10 +37,8 @@ GARBAGE = {
 
 @pytest.fixture(scope="module", params=["sip2", "ncip"])
 def pair(request, tmp_path_factory):
-    upstream = Upstream(request.param)
-    with Gateway(tmp_path_factory.mktemp("faults")) as site:
+    with Upstream(request.param) as upstream, Gateway(tmp_path_factory.mktemp("faults")) as site:
         yield upstream, site.start(upstream.table(timeout=TIMEOUT))
-    upstream.stop()
 
 
 @pytest.fixture

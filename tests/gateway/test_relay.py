@@ -25,10 +25,8 @@ SETTINGS = {
 
 @pytest.fixture(scope="module")
 def pair(tmp_path_factory):
-    upstream = Upstream()
-    with Gateway(tmp_path_factory.mktemp("relay"), "shy", "narrow") as site:
+    with Upstream() as upstream, Gateway(tmp_path_factory.mktemp("relay"), "shy", "narrow") as site:
         yield upstream, site.start(upstream.table(terminal_password="tp"), **SETTINGS)
-    upstream.stop()
 
 
 @pytest.fixture
