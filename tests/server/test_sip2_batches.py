@@ -5,6 +5,7 @@ import random
 import time
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import psycopg
 import pytest
@@ -61,6 +62,15 @@ def checkin(item, place="BR1", cancel="N"):
     return f"09N{STAMP}{BLANK}AP{place}|AOBR1|AB{item}|AC|BI{cancel}|"
 
 
+def renew(card, item):
+    return f"29NN{STAMP}{BLANK}AOBR1|AA{card}|AB{item}|AC|"
+
+
+def open_loans(site):
+    cards, items = ({row.id: row.barcode for row in site.rows(table)} for table in ("patrons", "items"))
+    return [(cards[row.patron_id], items[row.item_id]) for row in site.rows("loans") if not row.returned_at]
+
+
 def enlarged(site):
     site.shelve(book(f"Title {n}") for n in range(12))
     site.load(
@@ -70,7 +80,7 @@ def enlarged(site):
     return site
 
 
-def rounds(chance):
+def rounds(chance, lent):
     def card():
         return chance.choice([f"p{chance.randrange(15)}", f" p{chance.randrange(3)} "])
 
@@ -80,14 +90,20 @@ def rounds(chance):
     def lending():
         cancel = chance.choice("NNNNNY")
         out, back = checkout(card(), item(), cancel), checkin(item(), chance.choice(["BR1", "BR2"]), cancel)
-        return chance.choice([out, back])
+        held = (
+            f"15{chance.choice('+++*-')}{STAMP}AOBR1|BS{chance.choice(['BR1', 'BR2'])}|AA{card()}|AB{item()}|"
+        )
+        return chance.choice([out, out, out, back, back, held, renewal()])
+
+    def renewal():
+        loan = chance.choice(lent() or [("p0", "i0")])
+        return chance.choice([renew(*loan), renew(*loan), checkout(*loan), renew(card(), item())])
 
     def lookup():
         summary = (" " * chance.randrange(6) + "Y").ljust(10)
         return chance.choice([f"17{STAMP}AOBR1|AB{item()}|", f"63000{STAMP}{summary}AOBR1|AA{card()}|"])
 
-    for _ in range(40):
-        yield [f"15{chance.choice('+++-')}{STAMP}AOBR1|AA{card()}|AB{item()}|"]
+    for _ in range(60):
         yield [lending() for _ in range(chance.randint(2, DEVICES))]
         yield [lookup() for _ in range(chance.randint(2, DEVICES))]
 
@@ -95,7 +111,7 @@ def rounds(chance):
 def test_together_is_the_same_as_one_by_one(library, tmp_path):
     with Site(tmp_path / "other") as other:
         together, apart = Door(enlarged(library)), Door(enlarged(other.fill()))
-        for requests in rounds(random.Random(1)):
+        for requests in rounds(random.Random(1), partial(open_loans, other)):
             assert together.ask(requests) == [apart.ask([one])[0] for one in requests], requests
             together.now = apart.now = together.now + timedelta(hours=5)
         for table in ("loans", "holds", "fees"):
@@ -110,6 +126,18 @@ def test_a_hold_that_one_request_frees_is_captured_by_the_next(library):
     assert [hold.captured_id for hold in library.rows("holds")] == [library.row("items", "emma2").id]
 
 
+def test_a_request_by_title_leaves_nobody_with_stale_rows(library):
+    door = Door(library)
+    door.ask([checkout("ada", "dvorak"), checkout("jose", "film")])
+    by_title = [f"15+{STAMP}AOBR1|AAkid|AJ2|", f"29NN{STAMP}{BLANK}AOBR1|AAjose|AJ3|"]
+    held, first, back, second = map(
+        sip2.parse, door.ask([*by_title, checkin("dvorak"), renew("jose", "film")])
+    )
+    assert all(one.ok for one in (held, first, back, second)) and first.due_date != second.due_date
+    assert [row.renewals for row in library.rows("loans")] == [0, 2]
+    assert [row.status for row in library.rows("holds")] == ["ready" if back.alert else "waiting"]
+
+
 def test_a_damaged_row_fails_no_other_lookup(branch):
     with branch.store.writing() as db:
         db.exec_driver_sql("UPDATE items SET return_by = 'soon' WHERE barcode = 'bar'")
@@ -117,22 +145,34 @@ def test_a_damaged_row_fails_no_other_lookup(branch):
     assert [reply[:4] for reply in replies] == [b"1803", b"", b"1803"]
 
 
-def test_what_fails_midway_leaves_nothing_in_a_shared_commit(library):
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda db, id: rows.change(db, tables.patrons, id, block="stolen"),
+        lambda db, id: rows.change_many(db, tables.patrons, [(id, {"block": "stolen"})] * 2),
+        lambda db, id: db.execute(tables.patrons.update().filter_by(id=id).values(block="stolen")),
+    ],
+    ids=["prepared", "many", "sqlalchemy"],
+)
+def test_what_fails_midway_leaves_nothing_in_a_shared_commit(library, change):
     def block(card, *, fails=False):
         with library.store.writing() as db:
-            rows.change(db, tables.patrons, library.row("patrons", card).id, block="stolen")
+            change(db, library.row("patrons", card).id)
             if fails:
                 raise Refused(Reason.DECLINED)
 
-    is_stored = True
-    try:
-        with library.store.together():
-            block("ada")
-            with pytest.raises(Refused):
-                block("jose", fails=True)
-    except StoreError:
-        is_stored = False
-    assert [row.barcode for row in library.rows("patrons") if row.block] == ["ada"] * is_stored
+    with pytest.raises(StoreError, match="failed midway"), library.store.together():
+        block("ada")
+        with pytest.raises(Refused):
+            block("jose", fails=True)
+    assert not any(row.block for row in library.rows("patrons"))
+
+    with library.store.together():
+        block("ada")
+        with pytest.raises(Refused), library.store.writing() as db:
+            rows.lock(db, tables.patrons, rows.next_id(db, tables.patrons) - 1)
+            raise Refused(Reason.DECLINED)
+    assert [row.barcode for row in library.rows("patrons") if row.block] == ["ada"]
 
 
 @pytest.mark.parametrize("database", ["postgresql"], indirect=True)

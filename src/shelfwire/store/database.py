@@ -45,12 +45,8 @@ class Database(ABC):
         """After a commit that failed."""
 
     @abstractmethod
-    def mark(self, driver: Any) -> object:
-        """A place in the open transaction."""
-
-    @abstractmethod
-    def went_back(self, driver: Any, mark: object) -> bool:
-        """Whether the transaction could be put as it was at the latest mark."""
+    def writes(self, driver: Any) -> int:
+        """A count that rises whenever this connection changes a row. It must cost next to nothing."""
 
     @abstractmethod
     def try_lock(self, db: sa.Connection, key: bytes) -> AbstractContextManager[bool]:

@@ -27,7 +27,11 @@ class CommitInDoubt(StoreError, OutcomeUnknownError):
 
 
 class _Group:
-    """Blocks in one transaction, which begins with the first."""
+    """Blocks in one transaction, which begins with the first.
+
+    A block that fails after a write spoils the whole. Nearly every refusal comes before any write, and a
+    savepoint for each block would cost SQLite a copy of each page, and PostgreSQL a round trip.
+    """
 
     def __init__(self, store: "Store", stack: ExitStack, fault: StoreError | None) -> None:
         self.store, self._stack, self.fault = store, stack, fault
@@ -41,9 +45,9 @@ class _Group:
             if not self._db:
                 self._db = self._stack.enter_context(self.store.transaction())
                 self._driver = self._db.connection.dbapi_connection
-            self._mark = self.store.database.mark(self._driver)
         except (StoreError, self.store.database.faults) as error:
             self._fail(error)
+        self._writes = self.store.database.writes(self._driver)
         return self._db
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
@@ -52,10 +56,7 @@ class _Group:
         database = self.store.database
         if isinstance(error, (sa.exc.DBAPIError, database.faults)):
             self._fail(error)  # the database may have rolled back the whole
-        try:
-            self.is_spoilt |= not database.went_back(self._driver, self._mark)
-        except database.faults as fault:
-            self._fail(fault)
+        self.is_spoilt |= database.writes(self._driver) != self._writes
 
     def _fail(self, error: BaseException) -> NoReturn:
         self.fault = (

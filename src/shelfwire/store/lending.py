@@ -58,7 +58,11 @@ _ITEMS = (
         *[column for column in items.c if column.name not in _NEVER_READ],
         records.c.title,
         records.c.author,
-        locations.c.name.label("location"),
+        # Not a join, for which PostgreSQL would hash every location each time.
+        select(locations.c.name)
+        .where(locations.c.id == items.c.location_id)
+        .scalar_subquery()
+        .label("location"),
         loans.c.id.label("loan_id"),
         loans.c.library_id.label("lender_id"),
         *[loans.c[name] for name in ("patron_id", "due", "renewals", "recalled_at")],
@@ -74,7 +78,6 @@ _ITEMS = (
         sa.exists().where(_other.c.captured_id == items.c.id).label("may_be_captured"),
     )
     .join_from(items, records)
-    .outerjoin(locations, locations.c.id == items.c.location_id)
     .outerjoin(loans, (loans.c.item_id == items.c.id) & _IS_OPEN)
 )
 _ITEM = Prepared(_ITEMS.where(items.c.barcode == bindparam("barcode")))
@@ -84,6 +87,7 @@ _LENT = Prepared(_ITEMS.where(loans.c.patron_id == _ID).order_by(loans.c.due, lo
 _LOANS_OF = Among(
     select(items.c.barcode, items.c.type, records.c.title, loans.c.library_id.label("lender_id"))
     .add_columns(loans.c.patron_id, loans.c.due, loans.c.renewals, loans.c.recalled_at)
+    .add_columns(loans.c.item_id, items.c.record_id)
     .join_from(loans, items)
     .join(records)
     .where(_IS_OPEN)

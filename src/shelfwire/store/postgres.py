@@ -25,19 +25,6 @@ _DEFAULTS = {
     "tcp_user_timeout": "20000",
     "application_name": "shelfwire",
 }
-# A node that has vanished loses its locks as soon. And a yes must mean that the commit is on disk.
-_SETTINGS = f"""
-SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 3; SET tcp_keepalives_count = 3;
-SET lock_timeout = '{WAIT_SECONDS}s'; SET jit = off;
-SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'"""
-
-
-def _set_up(driver: Any, record: object) -> None:
-    from psycopg.types.numeric import Int8Dumper
-
-    # Or else a number's size picks its type, and a statement is planned anew for each mix of sizes.
-    driver.adapters.register_dumper(int, Int8Dumper)
-    driver.execute(_SETTINGS)
 
 
 class Postgres(Database):
@@ -60,7 +47,9 @@ class Postgres(Database):
             )
         except ImportError:
             raise StoreError("PostgreSQL needs its driver: pip install 'shelfwire[postgres]'") from None
-        sa.event.listen(self.engine, "connect", _set_up)
+        from shelfwire.store.postgres_driver import set_up
+
+        sa.event.listen(self.engine, "connect", set_up)
         self.name, self.faults = f"PostgreSQL database {url.database}", self.engine.dialect.loaded_dbapi.Error
         self._writers = threading.Semaphore(_MOST_WRITERS)
 
@@ -89,12 +78,8 @@ class Postgres(Database):
     def may_have_committed(self, driver: Any, error: Exception) -> bool:
         return bool(driver.closed)
 
-    def mark(self, driver: Any) -> object:
-        return driver.execute("SAVEPOINT mark")
-
-    def went_back(self, driver: Any, mark: object) -> bool:
-        driver.execute("ROLLBACK TO mark")
-        return True
+    def writes(self, driver: Any) -> int:
+        return int(driver.writes)
 
     @contextmanager
     def try_lock(self, db: sa.Connection, key: bytes) -> Iterator[bool]:

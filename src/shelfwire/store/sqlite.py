@@ -121,12 +121,8 @@ class Sqlite(Database):
         """What was written and not synced may yet turn up after a crash."""
         return getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_IOERR_FSYNC
 
-    def mark(self, driver: Any) -> object:
-        return driver.total_changes
-
-    def went_back(self, driver: Any, mark: object) -> bool:
-        """Only if nothing has changed, as after nearly every refusal. A savepoint would copy each page."""
-        return bool(driver.total_changes == mark)
+    def writes(self, driver: Any) -> int:
+        return int(driver.total_changes)
 
     @contextmanager
     def try_lock(self, db: sa.Connection, key: bytes) -> Iterator[bool]:

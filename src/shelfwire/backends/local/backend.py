@@ -121,13 +121,13 @@ class LocalBackend(Backend):
             yield visit, patron
 
     @contextmanager
-    def reading_ahead(self, barcodes: list[str], cards: list[str], *, to_lend: bool) -> Iterator[None]:
-        """For a block that only looks these up or, inside `Store.together`, only checks them out and in."""
+    def reading_ahead(self, named: list[ahead.Named], *, to_lend: bool) -> Iterator[None]:
+        """For a block that only looks these up or, inside `Store.together`, only lends and holds."""
         read, access = (
             (ahead.for_lending, self._store.writing) if to_lend else (ahead.for_lookups, self._store.reading)
         )
         with access() as db:
-            found = read(db, list(map(str.strip, barcodes)), list(map(str.strip, cards)), self._clock())
+            found = read(db, named, self._clock())
         token = ahead.current.set(found)
         try:
             yield

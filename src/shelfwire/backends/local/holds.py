@@ -25,21 +25,24 @@ def place(
     item_id = item.id if item and scope == "copy" else None
     branch_id = (item.library_id if item else pickup_id) if scope == "branch" else None
 
-    account = standing(visit, patron)
+    lists = visit.lists(patron)
+    account = standing(visit, patron, lists)
     for reason in BLOCKS_HOLD:
         if reason in account.blocks - visit.desk.hold_overrides:
             raise Refused(reason, title=title)
-    for hold in lending.holds_of(db, patron.id, visit.now):
+    for hold in lists.holds:
         if hold.record_id == record_id and (None in (item_id, hold.item_id) or hold.item_id == item_id):
             raise Refused(Reason.ALREADY_HELD, title=title)
-    for lent in lending.items_lent_to(db, patron.id, visit.now):
-        if lent.record_id == record_id and item_id in (None, lent.id):
+    for loan in lists.loans:
+        if loan.record_id == record_id and item_id in (None, loan.item_id):
             raise Refused(Reason.ALREADY_LENT, title=title)
-    if (item and is_temporary(item)) or not any(
-        item_id in (None, copy.id)
-        and branch_id in (None, copy.library_id)
-        and visit.policy(patron, copy).lendable
-        for copy in lending.holdable_copies(db, record_id)
+
+    def would_do(copy: Row) -> bool:
+        is_meant = item_id in (None, copy.id) and branch_id in (None, copy.library_id)
+        return is_meant and ItemStatus(copy.status).is_holdable and visit.policy(patron, copy).lendable
+
+    if (item and is_temporary(item)) or not (
+        (item and would_do(item)) or any(map(would_do, lending.holdable_copies(db, record_id)))
     ):
         raise Refused(Reason.NOT_HOLDABLE, title=title)
 

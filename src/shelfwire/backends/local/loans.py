@@ -170,10 +170,9 @@ def _renew(visit: Visit, patron: Row, item: Row, account: Standing) -> Loan:
     if item.holds_waiting:
         visit.refuse(Reason.HELD_FOR_ANOTHER, item)
     # The new period starts where the old one ends, so renewing early costs the patron nothing.
-    _extend(
-        visit, patron, item, visit.now, _due(visit, patron, item, max(visit.now, item.due), item.lender_id)
-    )
-    return visit.as_loan(visit.item(item.barcode))
+    due = _due(visit, patron, item, max(visit.now, item.due), item.lender_id)
+    _extend(visit, patron, item, visit.now, due)
+    return visit.as_loan(item._replace(due=due, renewals=item.renewals + 1))
 
 
 def _is_extended(visit: Visit, item: Row) -> bool:

@@ -7,6 +7,7 @@ from shelfwire.backends.local.visit import Visit
 from shelfwire.circulation import Fee, FeeType, Loan, Patron, Reason, Standing
 from shelfwire.config.lending import Policy
 from shelfwire.store import Row
+from shelfwire.store.lending import Lists
 from shelfwire.store.libraries import Libraries
 
 _NOTHING = Decimal("0.00")
@@ -63,9 +64,9 @@ def _blocks(
         yield Reason.TOO_MANY_HOLDS
 
 
-def standing(visit: Visit, patron: Row, *, pin_valid: bool = False) -> Standing:
+def standing(visit: Visit, patron: Row, lists: Lists | None = None, *, pin_valid: bool = False) -> Standing:
     """`patron` must have been read since the last change to its lists."""
-    lists, policy = visit.lists(patron), visit.policy(patron)
+    lists, policy = lists or visit.lists(patron), visit.policy(patron)
     loans, holds = tuple(map(visit.as_loan, lists.loans)), tuple(map(visit.as_hold, lists.holds))
     fees = tuple([_as_fee(visit, patron, fee) for fee in lists.fees])
     owed = sum((fee.owed for fee in fees), _NOTHING) if fees else _NOTHING

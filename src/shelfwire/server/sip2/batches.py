@@ -14,6 +14,7 @@ from msgspec import Struct
 
 from shelfwire import lanes, sip2
 from shelfwire.backends.local import LocalBackend
+from shelfwire.backends.local.ahead import Named
 from shelfwire.backends.remote import RemoteBackend
 from shelfwire.circulation import Backend
 from shelfwire.lanes import Lane, WrongLane
@@ -25,9 +26,9 @@ log = logging.getLogger(__name__)
 
 MOST_IN_A_BATCH = 32
 
-_LENDING = (sip2.Checkout.code.encode(), sip2.Checkin.code.encode())
-_ABOUT_AN_ITEM = (sip2.ItemInformation, sip2.Checkout, sip2.Checkin)
-_ABOUT_A_PATRON = (sip2.PatronInformation, sip2.PatronStatusRequest, sip2.Checkout)
+_LENDING = tuple(one.code.encode() for one in (sip2.Checkout, sip2.Checkin, sip2.Renew, sip2.Hold))
+_ABOUT_AN_ITEM = (sip2.ItemInformation, sip2.Checkout, sip2.Checkin, sip2.Renew, sip2.Hold)
+_ABOUT_A_PATRON = (sip2.PatronInformation, sip2.PatronStatusRequest, sip2.Checkout, sip2.Renew, sip2.Hold)
 
 
 class Job(Struct, frozen=True):
@@ -149,20 +150,34 @@ class Batches:
         running = [(job, job.session.handle(job.data)) for job in jobs]
         token = lanes.current.set((lane, jobs[0].arrival))
         try:
-            requests = _step(running, done)
-            with self._reading_ahead(requests, lane) if read_ahead else nullcontext():
+            named = list(map(_named_by, _step(running, done)))
+            if read_ahead and lane is Lane.WRITING:
+                named = _leave_out_titles(named, running, done)
+            with self._reading_ahead(named, lane) if read_ahead and running else nullcontext():
                 while running:
                     _step(running, done)
         finally:
             lanes.current.reset(token)
         return done
 
-    def _reading_ahead(self, requests: list[sip2.Message], lane: Lane) -> AbstractContextManager[None]:
+    def _reading_ahead(self, named: list[Named], lane: Lane) -> AbstractContextManager[None]:
         if not isinstance(self._backend, LocalBackend):
             return nullcontext()
-        items = [one.item_identifier for one in requests if isinstance(one, _ABOUT_AN_ITEM)]
-        cards = [one.patron_identifier for one in requests if isinstance(one, _ABOUT_A_PATRON)]
-        return self._backend.reading_ahead(items, cards, to_lend=lane is Lane.WRITING)
+        return self._backend.reading_ahead(named, to_lend=lane is Lane.WRITING)
+
+
+def _named_by(request: sip2.Message) -> Named:
+    item = request.item_identifier if isinstance(request, _ABOUT_AN_ITEM) else ""
+    card = request.patron_identifier if isinstance(request, _ABOUT_A_PATRON) else ""
+    return (item or "").strip(), card.strip()
+
+
+def _leave_out_titles(named: list[Named], running: list[tuple[Job, Steps]], done: Done) -> list[Named]:
+    """A request that names no item is run alone, since it is not yet known what it will change."""
+    each = list(zip(running, named, strict=True))
+    done += [(job, Lane.WAITING) for (job, _), (item, _) in each if not item]
+    running[:] = [one for one, (item, _) in each if item]
+    return [one for one in named if one[0]]
 
 
 def _parted(jobs: list[Job], error: Exception) -> Done:
