@@ -33,8 +33,8 @@ class Database(ABC):
         """Wait to write, before a connection is taken. Raises Busy at this `time.monotonic`."""
 
     @abstractmethod
-    def beginning(self, *, bulk: bool, is_patient: bool) -> str:
-        """The SQL that opens a transaction for writing."""
+    def begin(self, driver: Any, *, bulk: bool, is_patient: bool) -> None:
+        """Open a transaction for writing."""
 
     @abstractmethod
     def is_alive(self, driver: Any) -> bool:

@@ -136,7 +136,7 @@ class Store:
         with database.turn(deadline), Borrowed(database, self._writers) as db:
             driver: Any = db.connection.dbapi_connection
             with db.begin():  # so that SQLAlchemy knows, and rolls back
-                driver.execute(database.beginning(bulk=bulk, is_patient=is_patient))
+                database.begin(driver, bulk=bulk, is_patient=is_patient)
                 yield db
                 try:
                     driver.commit()

@@ -10,6 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from shelfwire.errors import StoreError
+from shelfwire.store import rows
 from shelfwire.store.database import WAIT_SECONDS, Busy, Database, cause
 
 _BULK_LOCK = 0x5348_454C  # any number that other programs on the same database do not use
@@ -47,9 +48,9 @@ class Postgres(Database):
             )
         except ImportError:
             raise StoreError("PostgreSQL needs its driver: pip install 'shelfwire[postgres]'") from None
-        from shelfwire.store.postgres_driver import set_up
+        from shelfwire.store.postgres_driver import Driver
 
-        sa.event.listen(self.engine, "connect", set_up)
+        sa.event.listen(self.engine, "do_connect", lambda _, __, given, named: Driver.opened(*given, **named))
         self.name, self.faults = f"PostgreSQL database {url.database}", self.engine.dialect.loaded_dbapi.Error
         self._writers = threading.Semaphore(_MOST_WRITERS)
 
@@ -62,10 +63,10 @@ class Postgres(Database):
         finally:
             self._writers.release()
 
-    def beginning(self, *, bulk: bool, is_patient: bool) -> str:
+    def begin(self, driver: Any, *, bulk: bool, is_patient: bool) -> None:
         patience = "SET LOCAL lock_timeout = 0; " * is_patient
         lock = f"pg_advisory_xact_lock{'' if bulk else '_shared'}({_BULK_LOCK})"
-        return f"BEGIN ISOLATION LEVEL READ COMMITTED; {patience}SELECT {lock}"
+        driver.begin(f"BEGIN ISOLATION LEVEL READ COMMITTED; {patience}SELECT {lock}")
 
     def is_alive(self, driver: Any) -> bool:
         """A server that stops says so, and an idle connection hears nothing else."""
@@ -106,12 +107,9 @@ class Postgres(Database):
         )
 
     def fill(self, db: sa.Connection, table: sa.Table, batches: Iterable[Iterable[Sequence[Any]]]) -> None:
-        driver: Any = db.connection.dbapi_connection
         try:
-            with driver.cursor().copy(f"COPY {table.name} ({', '.join(table.c.keys())}) FROM STDIN") as copy:
-                for batch in batches:
-                    for cells in batch:
-                        copy.write_row(tuple(cells))
+            # In one statement, since a library may stand before its parent.
+            rows.add_plain(db, table, (tuple(cells) for batch in batches for cells in batch))
         except self.faults as error:
             raise StoreError(f"{self.name}: the table {table.name}: {cause(error)}") from None
 

@@ -1,4 +1,4 @@
-"""Statements that run on the driver's own cursor, for the paths that devices wait on.
+"""Statements that go straight to the driver, for the paths that devices wait on.
 
 SQLAlchemy writes the SQL and names the conversions, once. Its own way of running a statement takes several
 times as long as an indexed lookup does.
@@ -24,10 +24,15 @@ class _Form(NamedTuple):
     row: Any
 
 
+def writer_of(type: sa.types.TypeEngine[Any], dialect: sa.Dialect) -> Convert | None:
+    """What turns a value into the driver's own, if anything has to."""
+    return type.dialect_impl(dialect).bind_processor(dialect)
+
+
 def _form(statement: Any, dialect: sa.Dialect, columns: tuple[str, ...] | None) -> _Form:
     compiled: SQLCompiler = statement.compile(dialect=dialect, column_keys=columns)
     binds = {name: bind for bind, name in compiled.bind_names.items()}
-    writers = {name: bind.type.dialect_impl(dialect).bind_processor(dialect) for name, bind in binds.items()}
+    writers = {name: writer_of(bind.type, dialect) for name, bind in binds.items()}
     given = statement.exported_columns
     readers = [column.type.dialect_impl(dialect).result_processor(dialect, None) for column in given]
     return _Form(
@@ -55,18 +60,16 @@ class Prepared:
         values.update(constants)
         for name, convert in writers:
             values[name] = convert(values[name])
-        connection: Any = db.connection
-        if order is None:
-            # psycopg's cursor keeps what it has worked out about its last statement.
-            if not (cursor := connection.info.get(self)):
-                cursor = connection.info[self] = connection.dbapi_connection.cursor()
-            cursor.execute(sql, values, prepare=True)
+        driver: Any = db.connection.dbapi_connection
+        if order is not None:
+            given = driver.execute(sql, [values[name] for name in order]).fetchall()
+        elif row._fields:
+            given = driver.fetch(sql, values)  # see postgres_driver.py
         else:
-            cursor = connection.dbapi_connection.execute(sql, [values[name] for name in order])
-        if not row._fields:
+            driver.change(sql, values)
             return []
         found = []
-        for cells in map(list, cursor.fetchall()):
+        for cells in map(list, given):
             for at, convert in readers:
                 if cells[at] is not None:
                     cells[at] = convert(cells[at])

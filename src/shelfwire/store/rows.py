@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
-from shelfwire.store.prepared import Prepared
+from shelfwire.store.prepared import Prepared, writer_of
 from shelfwire.store.prepared import Row as Row
 
 Values = Mapping[str, Any]
@@ -20,6 +20,11 @@ _ROW_ID = sa.bindparam("row_id", type_=sa.BigInteger)
 @cache
 def _adding(table: sa.Table, *columns: str) -> Prepared:
     return Prepared(table.insert().returning(table.c.id), columns)
+
+
+@cache
+def _appending(table: sa.Table, *columns: str) -> Prepared:
+    return Prepared(table.insert().inline(), columns)
 
 
 @cache
@@ -41,6 +46,11 @@ def add(db: sa.Connection, table: sa.Table, **values: Any) -> int:
     return int(_adding(table, *values).run(db, **values)[0].id)
 
 
+def append(db: sa.Connection, table: sa.Table, **values: Any) -> None:
+    """`add`, without waiting for the id."""
+    _appending(table, *values).run(db, **values)
+
+
 def change(db: sa.Connection, table: sa.Table, id: int, **values: Any) -> None:
     if values:
         _changing(table, *values).run(db, row_id=id, **values)
@@ -51,15 +61,28 @@ def remove(db: sa.Connection, table: sa.Table, id: int) -> None:
 
 
 def add_many(db: sa.Connection, table: sa.Table, rows: Iterable[Values]) -> None:
-    for _, alike in groupby(rows, key=tuple):
-        db.execute(table.insert(), list(alike))
+    for names, alike in groupby(rows, key=tuple):
+        writers = [writer_of(table.c[name].type, db.dialect) for name in names]
+        plain = (
+            tuple([write(cell) if write else cell for write, cell in zip(writers, row.values(), strict=True)])
+            for row in alike
+        )
+        add_plain(db, table, list(plain), names)
 
 
-def add_plain(db: sa.Connection, table: sa.Table, rows: Sequence[tuple[Any, ...]]) -> None:
-    """Whole rows of the driver's own values, in the columns' order. Much quicker than `add_many`."""
-    if rows:
-        marks = ", ".join(["?" if db.dialect.paramstyle == "qmark" else "%s"] * len(table.c))
-        db.exec_driver_sql(f"INSERT INTO {table.name} ({', '.join(table.c.keys())}) VALUES ({marks})", rows)
+def add_plain(
+    db: sa.Connection, table: sa.Table, rows: Iterable[tuple[Any, ...]], columns: Sequence[str] = ()
+) -> None:
+    """Of the driver's own values, for `columns` or else for all in the table's order."""
+    columns = columns or table.c.keys()
+    into = f"{table.name} ({', '.join(columns)})"
+    if db.dialect.name != "sqlite":
+        driver: Any = db.connection.dbapi_connection
+        with driver.cursor().copy(f"COPY {into} FROM STDIN") as copy:
+            for cells in rows:
+                copy.write_row(cells)
+    elif rows := list(rows):
+        db.exec_driver_sql(f"INSERT INTO {into} VALUES ({', '.join('?' * len(columns))})", rows)
 
 
 def change_many(db: sa.Connection, table: sa.Table, changes: Iterable[tuple[int, Values]]) -> None:

@@ -111,8 +111,8 @@ class Sqlite(Database):
     def _busy(self) -> Busy:
         return Busy(f"{self.name}: another writer has kept it for over {WAIT_SECONDS} seconds")
 
-    def beginning(self, *, bulk: bool, is_patient: bool) -> str:
-        return "BEGIN IMMEDIATE"
+    def begin(self, driver: Any, *, bulk: bool, is_patient: bool) -> None:
+        driver.execute("BEGIN IMMEDIATE")
 
     def is_alive(self, driver: Any) -> bool:
         return True

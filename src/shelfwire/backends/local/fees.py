@@ -16,7 +16,7 @@ def charge_fine(visit: Visit, patron: Row, item: Row, ended: datetime) -> Decima
     days = (local(item.lender_id, ended).date() - local(item.lender_id, item.due).date()).days
     fine = min(policy.max_fine, policy.fine_per_day * days) if days > policy.grace_days else Decimal(0)
     if fine:
-        rows.add(
+        rows.append(
             visit.db,
             tables.fees,
             patron_id=patron.id,

@@ -147,7 +147,7 @@ def _lend(visit: Visit, patron: Row, item: Row, at: datetime, due: datetime) -> 
         hold = next((hold for hold in own if hold.captured_id == item.id), own[0])
         rows.change(db, tables.holds, hold.id, status=lending.FILLED, captured_id=item.id)
     loan = {"lent_at": at, "due": due, "changed_at": visit.now}
-    rows.add(db, tables.loans, item_id=item.id, patron_id=patron.id, library_id=here, **loan)
+    rows.append(db, tables.loans, item_id=item.id, patron_id=patron.id, library_id=here, **loan)
     rows.change(
         db, tables.items, item.id, status=ItemStatus.CHECKED_OUT.value, seen_at_id=here, destination_id=None
     )
