@@ -1,3 +1,4 @@
+import argon2
 import pytest
 import stock
 from databases import new_database
@@ -6,11 +7,17 @@ from playwright.sync_api import sync_playwright
 from sites import Site
 from support import program, shared
 
+from shelfwire import passwords
+
 # The same examples on every run, and no timing, so that a busy machine fails nothing.
 settings.register_profile(
     "repeatable", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("repeatable")
+
+# The cheapest Argon2id. A hash carries its cost, so a server that a test starts checks these quickly too.
+# The product has no setting for this, so that nobody can switch it on by accident.
+passwords._HASHER = argon2.PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
