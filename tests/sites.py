@@ -3,7 +3,6 @@
 import re
 import socket
 import ssl
-import subprocess
 import time
 from contextlib import ExitStack
 
@@ -11,7 +10,7 @@ import httpx
 import msgspec
 import trustme
 from databases import provide_sqlite
-from support import clean_environment, reserve_port, run, script
+from support import reserve_port, run, script, start
 
 from shelfwire import marc, sip2
 from shelfwire.config import Settings
@@ -116,13 +115,7 @@ class Server(ExitStack):
         # So that no other test's server answers in its place once it is killed.
         doors = [f"--{door}=:{reserve_port(self)}" for door in ("http", "sip2", "ill")]
         with self._log.open("wb") as log:
-            self.process = subprocess.Popen(
-                [*command, *doors, *flags],
-                stdout=log,
-                stderr=log,
-                env=clean_environment(**env),
-                cwd=folder,
-            )
+            self.process = start([*command, *doors, *flags], log, env, folder)
         self.callback(self.process.wait)
         self.callback(self.process.kill)
         try:

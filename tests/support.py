@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
 
+import launcher
 import pytest
 from lxml import etree
 from sqlalchemy import event
@@ -105,15 +106,21 @@ def clean_environment(**extra):
     return {key: value for key, value in os.environ.items() if not key.startswith("SHELFWIRE_")} | extra
 
 
+def start(command, log, env, cwd):
+    """Start a command that writes to the open file `log`, and return its process."""
+    env = clean_environment(**env)
+    if not launcher.can_fork(command, env):
+        return subprocess.Popen(command, stdout=log, stderr=log, env=env, cwd=cwd)
+    with Path(os.devnull).open("rb") as nothing:
+        return launcher.ForkedCommand(command, [nothing, log, log], env, cwd)
+
+
 def run(name, *args, stdin=b"", env=None, cwd=None, timeout=120):
     """Run an installed command as a user would. Output is bytes, and a traceback fails the test."""
-    done = subprocess.run(
-        [script(name), *map(str, args)],
-        input=stdin,
-        capture_output=True,
-        env=clean_environment(**(env or {})),
-        cwd=cwd,
-        timeout=timeout,
-    )
+    command, env = [script(name), *map(str, args)], clean_environment(**(env or {}))
+    if launcher.can_fork(command, env):
+        done = launcher.run_forked(command, stdin, env, cwd, timeout)
+    else:
+        done = subprocess.run(command, input=stdin, capture_output=True, env=env, cwd=cwd, timeout=timeout)
     assert b"Traceback" not in done.stderr, done.stderr.decode(errors="replace")
     return done
