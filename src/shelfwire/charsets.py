@@ -1,10 +1,13 @@
-"""The nearest text that a peer's character set can show."""
+"""Normalise Unicode, and find the nearest text that a peer's character set can show."""
 
+import codecs
 import re
 import unicodedata
 from functools import lru_cache
+from typing import Literal
 
 _NOT_ASCII = re.compile("[^\0-\x7f]")
+_RUN_OF_MARKS = re.compile(r"((?:[^\w\0-\x7f]|[\uff9e\uff9f]){100})")  # and of symbols, which does no harm
 # Letters and marks that Unicode does not decompose.
 _PLAIN = dict(
     zip(
@@ -13,6 +16,27 @@ _PLAIN = dict(
         strict=True,
     )
 )
+
+
+def normalized(form: Literal["NFC", "NFKC", "NFKD"], text: str) -> str:
+    """Return the text in a normal form of Unicode, in linear time.
+
+    Python sorts a letter's marks in quadratic time, so they are sorted a hundred at a time.
+    """
+    if len(text) < 500 or text.isascii():
+        return unicodedata.normalize(form, text)
+    return "".join(unicodedata.normalize(form, piece) for piece in _RUN_OF_MARKS.split(text))
+
+
+def codec_name(label: str) -> str:
+    """Return Python's name for a character set, or raise LookupError.
+
+    The codecs for host names are no character sets, and take quadratic time.
+    """
+    name = codecs.lookup(label).name
+    if name in ("idna", "punycode"):
+        raise LookupError(label)
+    return name
 
 
 def _fits(text: str, encoding: str) -> bool:
@@ -37,5 +61,5 @@ def _nearest(character: str, encoding: str) -> str:
 def fitted(text: str, encoding: str) -> str:
     if text.isascii():
         return text
-    text = unicodedata.normalize("NFC", text)
+    text = normalized("NFC", text)
     return text if _fits(text, encoding) else _NOT_ASCII.sub(lambda one: _nearest(one[0], encoding), text)

@@ -9,6 +9,7 @@ from typing import Any, BinaryIO, NamedTuple
 from shelfwire import streams
 
 _CHUNK = 256 * 1024
+_SMALLEST_WINDOW = 1024
 _BETWEEN = re.compile("[\\s,\ufeff\x1a\x1e\0]*")
 _DECODER = json.JSONDecoder(strict=False)  # some writers leave tabs and other controls unescaped
 
@@ -22,6 +23,8 @@ class Found(NamedTuple):
 class _Buffer:
     def __init__(self, stream: BinaryIO, encoding: str, on_wait: Callable[[], object]) -> None:
         self.text, self.at, self.offset, self.is_last = "", 0, 0, False
+        self.window = _SMALLEST_WINDOW  # how much text the parser is shown, which bounds the cost of a fault
+        self.wasted = 0  # how much it has read in values that then proved faulty
         self._read, self._encoding, self._on_wait = streams.available(stream), encoding, on_wait
         self._decode = codecs.getincrementaldecoder(encoding)("surrogateescape").decode
 
@@ -84,24 +87,36 @@ def objects(
 
 
 def _next_value(buffer: _Buffer, largest: int) -> Found | None:
-    """None if more text had to be read first."""
-    text, at, offset = buffer.text, buffer.at, buffer.offset
+    """Return the next value or fault, or None if more text had to be read first."""
+    at, offset, sound = buffer.at, buffer.offset, 0
     too_large = f"it is larger than {largest // 2**20} MB"
-    try:
-        value, end = _DECODER.raw_decode(text, at)
-    except RecursionError:
-        fault = "it is nested too deeply"
-    except json.JSONDecodeError as error:
-        is_cut = error.msg.startswith("Unterminated") or error.pos >= len(text) - 12
-        if is_cut and not buffer.is_last and len(text) - at <= largest:
-            buffer.fill()
-            return None
-        fault = too_large if len(text) - at > largest and is_cut else f"it is not valid JSON: {error.msg}"
-    except ValueError:
-        fault = "it holds a number that is too long"
-    else:
-        buffer.move_to(end)
-        if end - at <= largest:
-            return Found(offset, value)
-        buffer.at, buffer.offset, fault = buffer.at - 1, buffer.offset - 1, too_large
-    return Found(offset, text[at : at + 200].partition("\n")[0], fault)
+    while True:
+        text = buffer.text[at : at + buffer.window]
+        try:
+            value, size = _DECODER.raw_decode(text)
+        except RecursionError:
+            fault = "it is nested too deeply"
+        except json.JSONDecodeError as error:
+            is_cut = error.msg.startswith("Unterminated") or error.pos >= len(text) - 12
+            if is_cut and len(text) <= largest and at + len(text) < len(buffer.text):
+                sound, buffer.window = len(text), 2 * buffer.window
+                continue
+            if is_cut and len(text) <= largest and not buffer.is_last:
+                buffer.fill()
+                return None
+            sound = max(sound, error.pos)
+            fault = too_large if is_cut and len(text) > largest else f"it is not valid JSON: {error.msg}"
+        except ValueError:
+            fault = "it holds a number that is too long"
+        else:
+            buffer.window = max(_SMALLEST_WINDOW, 8 * size)
+            buffer.move_to(at + size - (size > largest))
+            if size <= largest:
+                return Found(offset, value)
+            fault, sound = too_large, 0
+        break
+    # Whole values are looked for inside a faulty one, but not over and over in the same text.
+    buffer.window, buffer.wasted = _SMALLEST_WINDOW, buffer.wasted + sound
+    if sound and buffer.wasted > 4 * (offset + sound) + _CHUNK:
+        buffer.move_to(at + sound - 1)
+    return Found(offset, text[:200].partition("\n")[0], fault)

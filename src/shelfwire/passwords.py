@@ -4,14 +4,13 @@ import hmac
 import re
 import secrets
 import threading
-import unicodedata
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import argon2
 
-from shelfwire import lanes
+from shelfwire import charsets, lanes
 from shelfwire.forks import CORES
 
 # OWASP's first choice of cost. A hash carries its own, so these can rise without a migration.
@@ -28,7 +27,7 @@ _remembering = threading.Lock()
 
 
 def _bytes(secret: str) -> bytes:
-    return unicodedata.normalize("NFC", secret).encode(errors="surrogatepass")
+    return charsets.normalized("NFC", secret).encode(errors="surrogatepass")
 
 
 def hashed(secret: str) -> str:

@@ -7,17 +7,19 @@ from typing import Any, BinaryIO, NamedTuple
 
 from lxml import etree
 
-from shelfwire import streams
+from shelfwire import charsets, streams
 from shelfwire.errors import DecodeError
 
 LARGEST = 1024 * 1024
 DEEPEST = 64
 TOO_DEEP = f"the message is nested more than {DEEPEST} deep"
+MOST_ATTRIBUTES = 100
+LONGEST_NAME = 255
 
 Element = etree._Element
 
 _PADDING = b"\xef\xbb\xbf \t\r\n\0\x1a"
-_DECLARATION = re.compile(rb"""<\?xml\s(?:[^>]*?encoding\s*=\s*["']([\w.-]+))?[^>]*>""")
+_DECLARATION = re.compile(rb"""<\?xml\s(?>[^>]*?encoding\s*=\s*["']([\w.-]+))?+[^>]*+>""")
 _TOO_DEEP = etree.XPath("boolean(" + "/*" * (DEEPEST + 1) + ")")
 # Each kind of markup, whole. One that is cut short matches to the end of the text, with no last group.
 _MARKUP = re.compile(
@@ -26,6 +28,29 @@ _MARKUP = re.compile(
     | <(?:[^<>"']++|"[^"<]*+"?|'[^'<]*+'?)*+(?:(?P<tag>>)|\Z)""",
     re.DOTALL | re.VERBOSE,
 )
+
+_OWN_DTD = re.compile(rb"""<!DOCTYPE(?:[^<>\["']++|"[^"<]*+"|'[^'<]*+')*+(?!>)""")
+_COMMENT_OR_DATA = re.compile(rb"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:\]\]>|\Z)|<\?.*?(?:\?>|\Z)", re.DOTALL)
+# lxml searches an element's attributes for each one that is read, and copies the namespace into every name.
+_EXCESSES = {
+    f"an element has more than {MOST_ATTRIBUTES} attributes": re.compile(
+        rb"""<[^\s<>/!?]++(?:\s++[^\s<>=]++\s*+=\s*+(?:"[^"<]*+"|'[^'<]*+')){%d}""" % (MOST_ATTRIBUTES + 1)
+    ),
+    f"an element's name is longer than {LONGEST_NAME} bytes": re.compile(
+        rb"<[^\s<>/!?]{%d}" % (LONGEST_NAME + 1)
+    ),
+    f"a namespace is longer than {LONGEST_NAME} bytes": re.compile(
+        rb"""xmlns(?<=\sxmlns)[^\s<>=]*+\s*+=\s*+(?:"[^"<]{%d}|'[^'<]{%d})""" % ((LONGEST_NAME + 1,) * 2)
+    ),
+    "a document type declares attributes": re.compile(rb"<!ATTLIST\s"),  # each element would get a copy
+}
+
+
+def excess(data: bytes) -> str:
+    """Return the limit on names and attributes that XML in UTF-8 breaks, or an empty string."""
+    if b"<!" in data and not _OWN_DTD.search(data):  # in a DTD's quotes, a comment's start is not one
+        data = _COMMENT_OR_DATA.sub(b"", data)
+    return next((limit for limit, pattern in _EXCESSES.items() if pattern.search(data)), "")
 
 
 def local_name(tag: object) -> str:
@@ -54,7 +79,7 @@ def _in_utf8(data: bytes | str) -> bytes:
     if is_unicode or label.startswith(("utf", "us-ascii", "ascii")):
         return streams.lenient_text(data).encode()
     try:
-        return data.decode(label).encode()
+        return data.decode(charsets.codec_name(label)).encode()
     except (LookupError, ValueError):
         raise DecodeError(f"the message is not in {label[:40]}, the encoding that it declares") from None
 
@@ -65,8 +90,15 @@ def parse(data: bytes | str, largest: int = LARGEST) -> Element:
     data = _in_utf8(data)
     if not data.strip():
         raise DecodeError("the message is empty")
+    if limit := excess(data):
+        raise DecodeError(limit)
     parser = etree.XMLParser(
-        resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True, remove_pis=True
+        encoding="utf-8",  # so that the parser reads the same text as `excess` did
+        resolve_entities=False,
+        no_network=True,
+        load_dtd=False,
+        remove_comments=True,
+        remove_pis=True,
     )
     try:
         root = etree.fromstring(data, parser)

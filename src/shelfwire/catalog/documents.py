@@ -1,6 +1,5 @@
 """The index's schema, and each record as a document in it. Both come from the field map."""
 
-import unicodedata
 from collections.abc import Sequence
 from datetime import datetime
 from functools import lru_cache
@@ -9,6 +8,7 @@ from typing import Any
 
 import tantivy
 
+from shelfwire import charsets
 from shelfwire.catalog import media, works
 from shelfwire.catalog.fieldmap import FieldMap, MapField
 from shelfwire.catalog.folding import fold, words
@@ -100,7 +100,7 @@ def copy_term(library: int, status: int, location: int | None) -> str:
 @lru_cache(16384)
 def _heading(value: str) -> str:
     text = trim(value)[:_LONGEST_FACET].strip()
-    return facet_term(text if text.isascii() else unicodedata.normalize("NFC", text))
+    return facet_term(text if text.isascii() else charsets.normalized("NFC", text))
 
 
 def facet_term(text: str) -> str:

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from shelfwire import charsets
+
 # Separators of values pass through, so that a whole record can be folded at once.
 _KEPT = "\x1d\x1e"
 _ASCII = bytes(
@@ -44,8 +46,8 @@ def _character(one: str) -> str:
 
 @lru_cache(16384)
 def _run(text: str) -> str:
-    parts = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold())
-    plain = unicodedata.normalize("NFC", "".join(map(_character, parts)))
+    parts = charsets.normalized("NFKD", charsets.normalized("NFKD", text).casefold())
+    plain = charsets.normalized("NFC", "".join(map(_character, parts)))
     return plain if plain.isascii() else _UNSPACED.sub(r" \g<0> ", _ARABIC_ARTICLE.sub("", plain))
 
 

@@ -1,12 +1,12 @@
 """A Solr schema and documents from the field map, for sites that run VuFind or Blacklight."""
 
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from stdnum import isbn
 
+from shelfwire import charsets
 from shelfwire.catalog import documents, works
 from shelfwire.catalog.entries import Entry
 from shelfwire.catalog.fieldmap import FieldMap, MapField
@@ -130,7 +130,7 @@ def query_fields(fields: FieldMap, where: str) -> str:
 def _values(field: MapField, values: list[str]) -> Sequence[str | int]:
     """Text is left to Solr's analysers. Numbers are cleaned here, since a query may have either ISBN."""
     if _type(field) == "words":
-        return [unicodedata.normalize("NFC", value) for value in values]
+        return [charsets.normalized("NFC", value) for value in values]
     terms = list(dict.fromkeys(term for value in values for term in NORMALISERS[field.normalise](value)))
     if field.normalise == "isbn":
         terms += [

@@ -1,19 +1,20 @@
 """Standard numbers in one form each, from what catalogues and people write. None means invalid."""
 
 import re
-import unicodedata
+
+from shelfwire import charsets
 
 _DASHES = dict.fromkeys(map(ord, "‐‑‒–—−"), "-") | dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\ufeff"))
 _ISBN_LABEL = re.compile(r"ISBN[- ]?(?:1[03](?=[:\s]))?")
 _ISBN_RUN = re.compile(r"(?<![0-9])[0-9](?:[-. ]{0,3}[0-9]){7,}(?:[-. ]?X(?![A-Z]))?")
 _ISSN = re.compile(r"(?<![0-9])(?<![0-9]-)([0-9]{4}) ?-? ?([0-9]{3}[0-9X])(?!-?[0-9])")
-_OCLC = re.compile(r"(?:\(?OCOLC\)?|OCLC)?[\s:#]*(?:OCM|OCN|OCL7|ON)?\s*0*([1-9][0-9]{0,14})[\s\\.]*")
+_OCLC = re.compile(r"(?:\(?OCOLC\)?|OCLC)?[\s:#]*+(?:OCM|OCN|OCL7|ON)?\s*0*([1-9][0-9]{0,14})[\s\\.]*")
 _LCCN = re.compile(r"(?:[a-z]{0,3}|[a-z]{0,2}[0-9]{2})[0-9]{8}")
 _STDNUM = re.compile(r"\s*0*([0-9.-]+x?)")
 
 
 def _plain(text: str) -> str:
-    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_DASHES)
+    return text if text.isascii() else charsets.normalized("NFKC", text).translate(_DASHES)
 
 
 def isbn(text: str) -> str | None:

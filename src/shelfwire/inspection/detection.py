@@ -8,11 +8,10 @@ from typing import NamedTuple, Protocol
 from shelfwire import streams
 from shelfwire.errors import DecodeError
 from shelfwire.inspection import of_iso10161, of_iso18626, of_marc, of_ncip, of_sip2
-from shelfwire.inspection.rows import Explained, OnLoss
+from shelfwire.inspection.rows import MOST_ROWS, Explained, OnLoss
 
 LARGEST = 1024 * 1024
 MOST_EXPLAINED = 50
-MOST_ROWS = 5000
 
 _ISO_18626 = re.compile(
     r"<(?:[\w.-]+:)?(?:ISO18626Message|requestingAgencyId|bibliographicInfo|confirmationHeader)"

@@ -79,7 +79,7 @@ def explain_one(data: bytes, *, hides_people: bool = False, is_traffic: bool = F
         )
         return Explained("Unreadable", faults=[str(error)], excerpt=around)
     name = NAMES[type(message)]
-    found = list(_rows(message, name, 0, hides_people=hides_people))
+    found = rows.first_rows(_rows(message, name, 0, hides_people=hides_people))
     which = "any dialect" if dialects[2:] else f"the dialect {' or '.join(dialects)}"
     whole = Explained(f"{name}, in {which}", found)
     try:

@@ -16,6 +16,7 @@ _NAMES_NOBODY = ("agencyIdValue", "requestingAgencyRequestId", "supplyingAgencyR
 
 
 def _rows(fields: Fields, path: str, edition: str, depth: int, *, hides_people: bool) -> Iterator[Row]:
+    is_in_a_secret = rows.is_secret(path)
     for name, given in fields.items():
         if name.endswith(SCHEME):
             continue
@@ -31,7 +32,7 @@ def _rows(fields: Fields, path: str, edition: str, depth: int, *, hides_people: 
             if isinstance(value, dict):
                 yield from _rows(value, own, edition, depth + 1, hides_people=hides_people)
             elif value.strip():
-                is_secret = rows.is_secret(path + " " + name) and name != "accountId"
+                is_secret = (is_in_a_secret or rows.is_secret(name)) and name != "accountId"
                 row.value = MASK if is_secret else HIDDEN if hides_people and is_personal else value
 
 
@@ -40,7 +41,9 @@ def explain_one(data: bytes, *, hides_people: bool = False, is_traffic: bool = F
         message = read(data)
     except DecodeError as error:
         return rows.unreadable_xml(data, error, is_traffic=is_traffic)
-    found = list(_rows(message.fields, message.name, message.edition, 0, hides_people=hides_people))
+    found = rows.first_rows(
+        _rows(message.fields, message.name, message.edition, 0, hides_people=hides_people)
+    )
     whole = Explained(f"{message.name}, {message.edition} edition", found)
     try:
         if not is_traffic:

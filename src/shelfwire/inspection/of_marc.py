@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from shelfwire import marc, streams
 from shelfwire.errors import EncodeError
-from shelfwire.inspection.rows import Explained, OnLoss, Row, meaning
+from shelfwire.inspection.rows import Explained, OnLoss, Row, first_rows, meaning
 from shelfwire.marc.reading import detect, readings
 from shelfwire.marc.writing import FORMS
 
@@ -50,7 +50,7 @@ def explain(data: bytes) -> Iterator[Explained]:
             title = f"Record {number}, at byte {reading.offset}" + (
                 f": {record.title}" if record and record.title else ""
             )
-            whole = Explained(title, [] if record is None else list(_rows(record)))
+            whole = Explained(title, [] if record is None else first_rows(_rows(record)))
             for note in reading.notes:
                 place = re.search(r"(?<=field )\w{3}|leader", note)
                 whole.mark_path(place[0] if place else "", note, "/")

@@ -30,6 +30,7 @@ _KINDS = {
 def _rows(
     fields: dict[str, Any], path: str, depth: int, *, hides_people: bool, is_masked: bool = False
 ) -> Iterator[Row]:
+    is_about_a_secret = rows.is_secret(str(fields.get("ProblemElement")))
     for name, values in fields.items():
         kind, own = grammar.kind(name), f"{path}/{name}"
         is_secret = is_masked or rows.is_secret(name)
@@ -44,7 +45,7 @@ def _rows(
             yield row
             if isinstance(value, dict):
                 yield from _rows(value, own, depth + 1, hides_people=hides_people, is_masked=is_secret)
-            elif is_secret or (name == "ProblemValue" and rows.is_secret(str(fields.get("ProblemElement")))):
+            elif is_secret or (name == "ProblemValue" and is_about_a_secret):
                 row.value = MASK
             elif hides_people and (is_personal or kind in ("", "text", "any")) and name != "ProblemElement":
                 row.value = HIDDEN
@@ -57,7 +58,7 @@ def _rows(
 def explain_message(
     message: ncip.Message, *, hides_people: bool = False, is_traffic: bool = False
 ) -> Explained:
-    found = list(_rows(message.fields, message.name, 0, hides_people=hides_people))
+    found = rows.first_rows(_rows(message.fields, message.name, 0, hides_people=hides_people))
     whole, faults = Explained(f"{message.name}, version {message.version}", found), list[str]()
     if not is_traffic:  # where the reply says what was wrong, and a fault's words could quote a value
         try:

@@ -3,7 +3,9 @@
 import dataclasses
 import re
 import secrets
+from bisect import bisect_right
 from collections.abc import Iterator
+from operator import itemgetter
 
 import msgspec
 
@@ -31,14 +33,14 @@ class _Masker(Redactor):
         super().__init__(_KEY)
         self._hides_people = hides_people
 
-    def _is_spill(self, found: Scan, at: int) -> bool:
+    def _spills(self, found: Scan) -> Iterator[bool]:
         """A password that holds the delimiter runs on into what looks like further fields."""
         assert found.layout
-        known = [one[:2] for one in found.pieces[: at + 1] if one[:2] in found.layout.tagged]
-        is_unknown = found.pieces[at][:2] not in found.layout.tagged
-        return (is_unknown and bool(known) and known[-1] in PASSWORD_IDS) or (
-            self._hides_people and super()._is_spill(found, at)
-        )
+        last_known = ""
+        for piece, is_spill in zip(found.pieces, super()._spills(found), strict=True):
+            is_known = piece[:2] in found.layout.tagged
+            last_known = piece[:2] if is_known else last_known
+            yield (not is_known and last_known in PASSWORD_IDS) or (self._hides_people and is_spill)
 
     def _value(self, found: Scan, id: str, text: str) -> str | None:
         if text and (id in PASSWORD_IDS or _SWALLOWED_SECRET.search(text)):
@@ -69,18 +71,14 @@ def explain_scan(found: Scan, dialect: Dialect) -> Explained:
             *offsets(found, dialect),
             found.end,
         ]
+    placed = [(start, row) for start, row in zip(starts, whole.rows, strict=False) if start >= 0]
+    named = {row.path: row for row in whole.rows if row.path}
     for fault in departures(found, dialect):
         if place := re.search(r"at offset (\d+)", fault):
-            placed = [
-                row for row, start in zip(whole.rows, starts, strict=False) if 0 <= start <= int(place[1])
-            ]
+            after = bisect_right(placed, int(place[1]), key=itemgetter(0))
+            whole.mark(placed[after - 1][1] if after else None, fault)
         else:
-            placed = [
-                row
-                for row in whole.rows
-                if row.path and fault.removeprefix("the ").startswith(f"{row.path} ")
-            ]
-        whole.mark(placed[-1] if placed else None, fault)
+            whole.mark(named.get(fault.removeprefix("the ").partition(" ")[0]), fault)
     return whole
 
 

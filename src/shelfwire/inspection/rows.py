@@ -3,15 +3,18 @@
 import json
 import re
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from importlib.resources import files
+from itertools import islice
 
 from shelfwire.errors import DecodeError
 
 MASK = "********"
 HIDDEN = "(hidden)"
+MOST_ROWS = 5000
+MOST_FAULTS = 500
 
 OnLoss = Callable[[str], object]
 
@@ -39,22 +42,37 @@ class Explained:
     faults: list[str] = field(default_factory=list)  # those that belong to no row
     wire: str = ""  # the message itself, masked, where it is one line of text
     excerpt: tuple[str, str, str] | None = None  # what stands before a fault, at it, and after it
+    _marked: int = field(default=0, init=False, repr=False, compare=False)
 
     @property
     def is_sound(self) -> bool:
         return not (self.faults or any(row.fault for row in self.rows))
 
     def mark(self, row: Row | None, fault: str) -> None:
-        if row is None:
+        """Note a fault at a row, or at the whole message."""
+        self._marked += 1
+        if self._marked > MOST_FAULTS:
+            if self._marked == MOST_FAULTS + 1:
+                self.faults.append(f"only its first {MOST_FAULTS} faults are shown")
+        elif row is None:
             self.faults.append(fault)
         elif fault not in row.fault:
             row.fault = "; ".join(filter(None, [row.fault, fault]))
 
     def mark_path(self, path: str, fault: str, separator: str) -> None:
         """At the element, or else at the nearest one above it that is there."""
-        while path and not any(row.path == path for row in self.rows):
+        while path and path not in self._by_path:
             path = path.rpartition(separator)[0]
-        self.mark(next((row for row in self.rows if path and row.path == path), None), fault)
+        self.mark(self._by_path[path] if path else None, fault)
+
+    @cached_property
+    def _by_path(self) -> dict[str, Row]:
+        return {row.path: row for row in reversed(self.rows)}
+
+
+def first_rows(rows: Iterable[Row]) -> list[Row]:
+    """Return as many rows as are shown, and one more if there are more."""
+    return list(islice(rows, MOST_ROWS + 1))
 
 
 def is_secret(name: str) -> bool:

@@ -1,9 +1,9 @@
 """Decide from a record's bytes what it is written in. The leader's flag is often wrong."""
 
-import codecs
 import re
 from typing import NamedTuple
 
+from shelfwire import charsets
 from shelfwire.errors import ConfigError
 from shelfwire.marc import marc8
 
@@ -24,7 +24,7 @@ def checked_name(encoding: str | None) -> str | None:
         return MARC8
     try:
         b"a".decode(encoding, "replace")
-        return codecs.lookup(encoding).name
+        return charsets.codec_name(encoding)
     except (LookupError, ValueError):
         raise ConfigError(f"unknown encoding {encoding!r}; try utf-8, marc-8, cp1252 or cp1251") from None
 

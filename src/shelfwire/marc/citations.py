@@ -1,9 +1,9 @@
 """RIS and BibTeX."""
 
 import re
-import unicodedata
 import zlib
 
+from shelfwire import charsets
 from shelfwire.marc.description import Description, Genre, Name
 from shelfwire.marc.punctuation import trim
 from shelfwire.marc.record import Record
@@ -37,7 +37,7 @@ _NOT_IN_A_URL = {ord(character): f"%{ord(character):02X}" for character in "{}\\
 
 
 def _one_line(text: str) -> str:
-    return unicodedata.normalize("NFC", " ".join(re.sub("[\x00-\x1f]", " ", text).split()))
+    return charsets.normalized("NFC", " ".join(re.sub("[\x00-\x1f]", " ", text).split()))
 
 
 def _place_in_host(work: Description) -> dict[str, str]:
@@ -110,7 +110,7 @@ def _key(work: Description) -> str:
     """Name, year and a digest of the record: the same in every run, and different between editions."""
     names = work.credits["author"] or work.credits["editor"]
     words = names[0].text.partition(",")[0] if names else "".join(work.titles[:1])
-    stem = re.sub("[^a-z]", "", unicodedata.normalize("NFKD", words).lower())[:16] or "record"
+    stem = re.sub("[^a-z]", "", charsets.normalized("NFKD", words).lower())[:16] or "record"
     return f"{stem}{work.year}-{zlib.crc32(pack(work.record)):08x}"
 
 

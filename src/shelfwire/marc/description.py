@@ -17,6 +17,7 @@ Genre = Literal[
 
 SUBJECT_TAGS = ("600", "610", "611", "630", "648", "650", "651")
 
+_LONGEST_STATEMENT = 2000
 _NAME_CODES = {"00": "abcq", "10": "ab", "11": "acdenq"}
 _YEAR = re.compile(r"(?<![0-9])(?:1[0-9]|20)[0-9]{2}(?![0-9])")
 _EDITED_BY = re.compile(
@@ -108,6 +109,7 @@ class Description:
         is_edited = bool(_EDITED_BY.match(statement)) and not any(
             name.tag in ("100", "110") for name in names
         )
+        statement = statement[:_LONGEST_STATEMENT]  # which is searched for each name
         credits: dict[str, dict[str, Name]] = {"author": {}, "editor": {}, "translator": {}}
         for name in names:
             roles = set(name.roles)

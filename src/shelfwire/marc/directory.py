@@ -12,6 +12,7 @@ FIELD_END = b"\x1e"
 _ENTRY = re.compile(rb"(...)([0-9 ]{3}[0-9])([0-9 ]{4}[0-9])", re.DOTALL)
 
 _MOST_STEPS = 200_000
+_MOST_STEPS_A_BYTE = 10
 
 Fields = list[tuple[bytes, bytes]]
 
@@ -78,7 +79,7 @@ def _by_separators(directory: bytes, bodies: list[bytes]) -> Fields:
     listed = [(tag, int(size)) for tag, size, _ in _ENTRY.findall(directory) if size.isdigit()]
     extra = len(bodies) - len(listed)
     if listed and len(listed) * 12 == len(directory):
-        if extra > 0 and len(listed) * extra**2 <= _MOST_STEPS:
+        if extra > 0 and len(listed) * extra**2 <= min(_MOST_STEPS, _MOST_STEPS_A_BYTE * starts[-1]):
             return _regrouped(listed, bodies)
         if extra < 0 and sum(size for _, size in listed) == starts[-1]:
             data = FIELD_END.join(bodies)
@@ -94,17 +95,23 @@ def _regrouped(listed: list[tuple[bytes, int]], bodies: list[bytes]) -> Fields:
     most = list(accumulate((len(body) + 1 for body in bodies), initial=0))
     least = list(accumulate((len(body.decode("ascii", "ignore")) + 1 for body in bodies), initial=0))
     extra = len(bodies) - len(listed)
-    best: dict[int, tuple[int, tuple[int, ...]]] = {0: (0, (0,))}  # pieces used: misfit, borders
+    # For each count of fields, and of the pieces that they use: the least misfit, and where the last starts.
+    best: list[dict[int, tuple[int, int]]] = [{0: (0, 0)}]
     for n, (_, size) in enumerate(listed, 1):
-        best = {
-            end: min(
-                (misfit + max(0, least[end] - least[at] - size, size - most[end] + most[at]), (*borders, end))
-                for at, (misfit, borders) in best.items()
-                if at < end
-            )
-            for end in range(n, n + extra + 1)
-        }
-    groups = [bodies[start:end] for start, end in pairwise(best[len(bodies)][1])]
+        best.append(
+            {
+                end: min(
+                    (misfit + max(0, least[end] - least[at] - size, size - most[end] + most[at]), at)
+                    for at, (misfit, _) in best[-1].items()
+                    if at < end
+                )
+                for end in range(n, n + extra + 1)
+            }
+        )
+    borders = [len(bodies)]
+    for choices in reversed(best[1:]):
+        borders.append(choices[borders[-1]][1])
+    groups = [bodies[start:end] for start, end in pairwise(reversed(borders))]
     return [
         (tag, first + b"".join(piece[2:] if piece[2:3] == b"\x1f" else b" " + piece for piece in rest))
         for (tag, _), (first, *rest) in zip(listed, groups, strict=True)

@@ -13,6 +13,7 @@ from shelfwire.marc.record import Record
 
 RECORD_END = b"\x1d"
 BLOCK = 512 * 1024
+_MOST_STRAY_TERMINATORS = 100
 _FILLER = b"\0\t\n\r \x1a\xef\xbb\xbf\xff"
 _LEADER = re.compile(rb"[0-9]{5}[a-z ][a-z][ -~]{5}([0-9]{5})[ -~]{7}[0-9A-Za-z]{3}[0-9]{9}")
 _NOT_A_DATA_FIELD = re.compile("\x1e(?![ -~][ -~]\x1f)")
@@ -82,7 +83,7 @@ def _sound_fields(raw: bytes) -> tuple[tuple[bytes, ...], list[bytes]] | None:
     """The tags and contents, if the leader and the directory say exactly what the separators do."""
     head, *bodies = raw.split(b"\x1e")
     count = len(bodies) - 1
-    if count < 1 or bodies.pop() or len(head) != 24 + 12 * count:
+    if count < 1 or len(raw) > 99_999 or bodies.pop() or len(head) != 24 + 12 * count:
         return None
     entries = _entries(count).unpack_from(head, 24)
     end = 0
@@ -128,10 +129,12 @@ def _past_stray_terminators(block: bytes, at: int, raw: bytes) -> bytes:
     """Believe a leader whose length ends a record further on, if no other record starts on the way."""
     if raw.endswith(b"\x1e") or not raw[:5].isdigit():
         return raw
-    whole = block[at : at + int(raw[:5])]
-    if len(whole) > len(raw) and whole.endswith(b"\x1e\x1d") and len(_starts(whole)) <= 1:
-        return whole[:-1]
-    return raw
+    end = at + int(raw[:5])
+    if end <= at + len(raw) or not block.endswith(b"\x1e\x1d", at, end):
+        return raw
+    whole = block[at:end]
+    is_one_record = whole.count(RECORD_END) <= _MOST_STRAY_TERMINATORS + 1 and len(_starts(whole)) <= 1
+    return whole[:-1] if is_one_record else raw
 
 
 def _starts(raw: bytes) -> list[int]:

@@ -1,8 +1,9 @@
 """MARC-8 to Unicode, in all its scripts. The tables are pymarc's; the decoder survives broken escapes."""
 
 import re
-import unicodedata
 from functools import cache
+
+from shelfwire import charsets
 
 _ASCII, _ANSEL, _EACC = 0x42, 0x45, 0x31
 _MOST_MARKS = 30  # the limit of Unicode's stream-safe text; composing more takes quadratic time
@@ -57,7 +58,7 @@ class Decoder:
             text = self._decode(data)
             if "\ufe20" in text or "\ufe22" in text:
                 text = _SECOND_HALF.sub(r"\1\2", text).replace("\ufe20", "\u0361").replace("\ufe22", "\u0360")
-        return unicodedata.normalize("NFC", expand_references(text))
+        return charsets.normalized("NFC", expand_references(text))
 
     def _decode(self, data: bytes) -> str:
         out: list[str] = []

@@ -18,11 +18,16 @@ from shelfwire.marc.builder import LARGEST_RECORD, TOO_LARGE, Builder, Reading
 
 _CHUNK = 1024 * 1024
 _DEEPEST = 200
+_MOST_ESCAPES = 3
 _LONGEST_TAG = 300  # as much of a record's tag as must be seen at once
+_CHECKED_FROM = 16 * 1024  # a smaller record costs little whatever it holds, and the check takes time
 _PREFIX = rb"(?:[\w.-]{1,99}:)?"
 _BORDER = re.compile(rb"<(?:(/?)" + _PREFIX + rb"record(?=[\s>/])|(!--)|(!\[CDATA\[))")
 _MARC_CONTENT = re.compile(rb"(<|&lt;)" + _PREFIX + rb"(?:leader|controlfield|datafield)\b")
-_ROOT = re.compile(rb"<(" + _PREFIX + rb"([A-Za-z][\w.-]*))[^>]*?(/?)>")
+_ROOT = re.compile(rb"<(" + _PREFIX + rb"([A-Za-z][\w.-]*+))[^<>]*?(/?)>")
+_COMMENT_OR_DOCTYPE = re.compile(
+    rb"<!--.*?(?:-->|\Z)|<!DOCTYPE[^\[>]*+(?:\[.*?(?:\]\s*+>|\Z)|>|\Z)", re.DOTALL
+)
 _DECLARED = re.compile(rb"""\A(?:\xef\xbb\xbf)?\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _MAY_BE_EMPTY = (b"collection", b"OAI-PMH", b"searchRetrieveResponse", b"records")
 _TAG_PREFIX = re.compile(r"(</?)[\w.-]+:")
@@ -32,7 +37,8 @@ _BARE_AMPERSAND = re.compile(r"&(?!#[0-9]+;|#x[0-9A-Fa-f]+;|\w+;)")
 _CONTROL_REFERENCE = re.compile(r"&#(?:0*(?:[0-8]|1[124-9]|2[0-9]|3[01])|x0*(?:[0-8BCEFbcef]|1[0-9A-Fa-f]));")
 
 
-def read(stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
+def read(stream: BinaryIO, encoding: str | None, escapes: int = 0) -> Iterator[Reading]:
+    """Yield each record of the stream. `escapes` counts the wrappers that held this XML as text."""
     head, stream = streams.peek(stream, 16 * 1024)
     declared = _DECLARED.match(head)
     try:
@@ -44,7 +50,7 @@ def read(stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
     encoding = (
         "utf-8" if encoding.startswith(("utf-", "ascii")) else encoding
     )  # a re-saved file's label is stale
-    root = _ROOT.search(re.sub(rb"(?s)<!--.*?-->|<!DOCTYPE[^\[>]*(?:\[.*?\]\s*)?>", b"", head))
+    root = _ROOT.search(_COMMENT_OR_DOCTYPE.sub(b"", head))
     parser = etree.XMLParser(
         resolve_entities=False, no_network=True, huge_tree=True, remove_comments=True, remove_pis=True
     )
@@ -53,9 +59,13 @@ def read(stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
         content = span and _MARC_CONTENT.search(span)
         if span is None:
             yield Reading(None, offset, [TOO_LARGE])
+        elif content and content[1] == b"&lt;" and escapes == _MOST_ESCAPES:
+            yield Reading(None, offset, [f"it is escaped more than {_MOST_ESCAPES} times over"])
         elif content and content[1] == b"&lt;":  # SRU's recordPacking=string
             inner = streams.joined(_unescaped(span[span.index(b"&lt;") :]), io.BytesIO().read)
-            yield from (Reading(record, offset, notes) for record, _, notes in read(inner, encoding))
+            yield from (
+                Reading(record, offset, notes) for record, _, notes in read(inner, encoding, escapes + 1)
+            )
         elif content and is_opened:
             yield _record(span, offset, encoding, parser)
         elif content and not re.search(rb"<!--|<!\[CDATA\[|<!ENTITY", span[: content.start()]):
@@ -150,6 +160,8 @@ def _record(span: bytes, offset: int, encoding: str, parser: etree.XMLParser) ->
     text = "<record>" + text.partition(">")[2]
     if not text.endswith("</record>"):
         text = _TAG_PREFIX.sub(r"\1", text)
+    if len(span) > _CHECKED_FROM and (limit := safexml.excess(text.encode(errors="replace"))):
+        return Reading(None, offset, [limit])
     try:
         try:
             element = etree.fromstring(text, parser)

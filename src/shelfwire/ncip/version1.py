@@ -92,7 +92,7 @@ def lifted(name: str, fields: Fields) -> Fields:
                 for kind in _KINDS
                 for one in each(own.pop(f"{kind}Error", None))
             ]
-            problems += [own | error for error in errors] or [own]
+            problems += [own | errors[0], *errors[1:]] if errors else [own]
         if problems:
             fields["Problem"] = problems
     return fields

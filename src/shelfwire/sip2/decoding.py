@@ -52,6 +52,7 @@ def to_message(found: Scan, dialect: Dialect) -> Message:
     values = fixed_values(found)
     readers = layout.readers
     extensions = []
+    repeated: dict[str, list[Any]] = {}
     for piece in found.pieces:
         id = piece[:2]
         value: Any = piece[2:]
@@ -69,10 +70,13 @@ def to_message(found: Scan, dialect: Dialect) -> Message:
                 extensions.append((id, value))
                 continue
         elif repeats:
-            value = (*values.pop(name, ()), value)
+            repeated.setdefault(name, []).append(value)
+            continue
         if name in values:
             extensions.append((id, layout.tagged[id].kind.rewrite(values[name])))
         values[name] = value
+    for name, texts in repeated.items():
+        values[name] = tuple(texts)
     if extensions:
         values["extensions"] = tuple(extensions)
     return layout.type(**values)

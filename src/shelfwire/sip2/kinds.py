@@ -143,7 +143,7 @@ def flags(row: type[Struct], off: str) -> Kind:
     )
 
 
-_AMOUNT = re.compile(r"\s*(-?)[$€£]?(-?(?:\d+\.?\d*|\.\d+|\d+,\d\d?|\d{1,3}(?:,\d{3})+\.\d*))\s*", re.ASCII)
+_AMOUNT = re.compile(r"\s*(-?)[$€£]?(-?(?:\d++\.?\d*|\.\d+|\d+,\d\d?|\d{1,3}(?:,\d{3})+\.\d*))\s*", re.ASCII)
 
 
 def _read_amount(text: str) -> Decimal:

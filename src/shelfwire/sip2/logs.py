@@ -67,27 +67,22 @@ def find(line: str, dialect: Dialect) -> Sighting | None:
         sighting = _read(line, marked.end(), dialect)
         if dialect.delimiter not in sighting.before or not _CANDIDATE.match(line, first):
             return sighting if sighting.text else None
-    broken = None
     for candidate in _CANDIDATE.finditer(line, first, first + _WITHIN):
         start = candidate.start()
         fixed = LAYOUTS[candidate[0]].fixed_part.match(line, start + 2)
         if not fixed:
             continue
-        sighting = _read(line, start, dialect)
-        rest = sighting.text[fixed.end() - start :]
+        before, text, _ = _cut(line, start)
+        rest = text[fixed.end() - start :]
         # "941" or "97" alone could be any number, so it needs the look of a logged message.
-        is_set_apart = start == first or sighting.before.rstrip(" ").endswith((":", "'", '"', ">", "<", "\t"))
+        is_set_apart = start == first or before.rstrip(" ").endswith((":", "'", '"', ">", "<", "\t"))
         has_date = len(fixed[0]) >= 16
         if has_date or (_AFTER_FIXED_PART.match(rest) and (rest or is_set_apart)):
-            if sighting.scan:
-                return broken or sighting
-            broken = broken or sighting
-    if broken is None and (
-        (_CANDIDATE.match(line, first) and _LOOKS_LIKE_A_MESSAGE.match(line, first, first + _WITHIN))
-        or re.fullmatch(
-            r"[A-Z0-9]{2}\S*\|(?:AY.)?(?:AZ....)?", line[first : first + _WITHIN].replace(" ", "")
-        )
-        is not None
-    ):
+            return _read(line, start, dialect)
+    if (
+        _CANDIDATE.match(line, first) and _LOOKS_LIKE_A_MESSAGE.match(line, first, first + _WITHIN)
+    ) or re.fullmatch(
+        r"[A-Z0-9]{2}\S*\|(?:AY.)?(?:AZ....)?", line[first : first + _WITHIN].replace(" ", "")
+    ) is not None:
         return _read(line, first, dialect)
-    return broken
+    return None

@@ -2,6 +2,7 @@
 
 import hmac
 import re
+from collections.abc import Iterator
 
 from msgspec.structs import replace
 
@@ -59,11 +60,10 @@ class Redactor:
             return found.text[:2] + REDACTED + dialect.delimiter
         text, starts = found.text, offsets(found, dialect)
         parts = [text[: starts[0] if starts else found.end]]
-        for at, (piece, start, end) in enumerate(
-            zip(found.pieces, starts, [*starts[1:], found.end], strict=False)
-        ):
+        ends = [*starts[1:], found.end]
+        for piece, start, end, is_spill in zip(found.pieces, starts, ends, self._spills(found), strict=False):
             raw, safe = text[start:end], self._value(found, piece[:2], piece[2:])
-            if self._is_spill(found, at):
+            if is_spill:
                 continue
             punctuation = raw[len(raw.rstrip(dialect.delimiter)) :]
             parts.append(raw if safe is None else piece[:2] + safe + punctuation)
@@ -78,9 +78,9 @@ class Redactor:
             return summed + replace(dialect, checksum_encoder=rules[0]).checksum(summed)
         return summed + Dialect(encoding=rules[0].split()[-1]).checksum(summed)
 
-    def _is_spill(self, found: Scan, at: int) -> bool:
-        """Whether a piece is more likely the rest of a password or an address than a field."""
-        return found.pieces[at][:2] != found.pieces[at][:2].upper()
+    def _spills(self, found: Scan) -> Iterator[bool]:
+        """Yield, for each piece, whether it is more likely the rest of a password or address than a field."""
+        return (piece[:2] != piece[:2].upper() for piece in found.pieces)
 
     def _value(self, found: Scan, id: str, text: str) -> str | None:
         """None keeps the value. An empty one is kept, since its emptiness is often the fault."""

@@ -157,26 +157,22 @@ def locate(layout: Layout, text: str, start: int, end: int, delimiter: str) -> l
             other.start(),
             f"{delimiter!r}; if the peer uses {other[1]!r}, name it as such",
         )
-    found: list[tuple[int, str]] = []
-    offset, joint = start, ""
+    spans: list[tuple[int, int]] = []
+    offset, before = start, ""
     for piece in text[start:end].split(delimiter):
-        before = found[-1][1][:2] if found else None
-        joint += delimiter
+        stop = offset + len(piece)
+        may_run_on = before and is_prose(before) and (before in BY_ID or not _CODE.match(piece))
         if not piece.strip():
-            joint += piece
-        elif _STANDARD_ID.match(piece):
-            found.append((offset, piece))
-            joint = ""
-        elif before and is_prose(before) and (before in BY_ID or not _CODE.match(piece)):
-            found[-1] = (found[-1][0], found[-1][1] + joint + piece)  # a delimiter inside a value
-            joint = ""
+            pass
+        elif may_run_on and not _STANDARD_ID.match(piece):
+            spans[-1] = (spans[-1][0], stop)  # a delimiter inside a value
         elif _CODE.match(piece):
-            found.append((offset, piece))
-            joint = ""
+            spans.append((offset, stop))
+            before = piece[:2]
         else:
             raise fault(layout, "field ID", offset, "two letters or digits")
-        offset += len(piece) + 1
-    escape = escaped(delimiter)
+        offset = stop + 1
+    escape, found = escaped(delimiter), ((at, text[at:stop]) for at, stop in spans)
     return [(at, piece.replace(escape, delimiter) if is_prose(piece[:2]) else piece) for at, piece in found]
 
 

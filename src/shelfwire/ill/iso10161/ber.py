@@ -152,8 +152,8 @@ class Splitter:
     def _end(self) -> int:
         pending = self.pending
         if not self._at:
-            if pending[:1] in PADDING:
-                pending[:] = pending.lstrip(PADDING)
+            while pending and pending[0] in PADDING:
+                del pending[0]  # which, unlike lstrip, does not copy the rest
             if pending and not 0x60 < pending[0] < 0x7F:
                 raise _refusal(f"an ISO 10161 message does not start with {pending[0]:#04x}", 0)
         while self._open or not self._at:

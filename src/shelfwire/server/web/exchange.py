@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from typing import Any, NamedTuple, Self
 from urllib.parse import quote, unquote_to_bytes, urlencode
 
@@ -27,6 +28,7 @@ from shelfwire.store.accounts import Accounts
 EXTRAS = "/opac/extras"
 CHALLENGE = {"www-authenticate": 'Basic realm="shelfwire", charset="UTF-8"'}
 NOT_STORED = {"cache-control": "no-cache, no-store"}
+MOST_PARAMETERS = 1000
 
 
 class Site(NamedTuple):
@@ -77,7 +79,11 @@ class Parameters:
 
     @classmethod
     def parse(cls, raw: bytes) -> Self:
-        split = (part.replace(b"+", b" ").partition(b"=") for part in re.split(b"[&;]", raw) if part)
+        """Read a query string or a form. Raises a Refusal if it has too many parameters."""
+        parts = [part[0] for part in islice(re.finditer(b"[^&;]+", raw), MOST_PARAMETERS + 1)]
+        if len(parts) > MOST_PARAMETERS:
+            raise Refusal(400, f"A query or a form has at most {MOST_PARAMETERS:,} parameters.")
+        split = (part.replace(b"+", b" ").partition(b"=") for part in parts)
         return cls((decoded(name), decoded(value)) for name, _, value in split)
 
     def __contains__(self, name: str) -> bool:
@@ -125,7 +131,7 @@ class Request:
     def host(self) -> str:
         return re.sub(r"\A\w+://|:\d+\Z", "", self.origin)
 
-    @property
+    @cached_property
     def form(self) -> Parameters:
         return Parameters.parse(self.body)
 

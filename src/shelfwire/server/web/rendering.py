@@ -1,6 +1,5 @@
 """HTML from the templates, and the files that it links to."""
 
-import unicodedata
 import zlib
 from datetime import datetime
 from importlib.resources import files
@@ -8,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from shelfwire import xmltext
+from shelfwire import charsets, xmltext
 from shelfwire.server.web.exchange import Refusal, Reply, Request, Route, Site, sentence
 
 _TYPES = {
@@ -30,7 +29,7 @@ _templates = jinja2.Environment(
 # The address changes with the content, so a browser may keep each for good.
 _templates.globals["static"] = {name: f"/static/{name}?{zlib.crc32(data):x}" for name, data in _FILES.items()}
 # MARC keeps accents apart from their letters, which many fonts draw badly.
-_templates.filters["composed"] = lambda text: unicodedata.normalize("NFC", text)
+_templates.filters["composed"] = lambda text: charsets.normalized("NFC", text)
 _templates.filters["grouped"] = "{:,}".format
 _templates.filters["day"] = lambda moment: f"{moment.day} {moment:%b %Y}"
 _templates.filters["clock"] = lambda seconds, zone: f"{datetime.fromtimestamp(seconds, zone):%H:%M:%S}"

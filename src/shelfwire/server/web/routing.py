@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import litestar
+from litestar._parsers import parse_cookie_string
 from litestar.exceptions.http_exceptions import RequestEntityTooLarge
 from litestar.handlers import HTTPRouteHandler
 from litestar.response.base import ASGIResponse
@@ -32,6 +33,7 @@ from shelfwire.server.workers import Workers
 
 log = logging.getLogger(__name__)
 
+LARGEST_HEAD = 64 * 1024
 _MOST_AT_ONCE = 256
 _SECONDS_FOR_THE_INDEX = 20
 _HOST = re.compile(r"(?:[A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])(?::[0-9]{1,5})?")
@@ -57,13 +59,13 @@ class Router:
         paths = [own, f"{own}/{{rest:path}}"] if own != route.path else [own]
 
         async def handle(request: litestar.Request[Any, Any, Any]) -> ASGIResponse:
+            asked, refusal = self._request(request, own.count("/")), None
             try:
-                body = await request.body()
-            except RequestEntityTooLarge:
-                body = None
-            asked = self._request(request, own.count("/"), body or b"")
+                await _read(request, route, asked)
+            except Refusal as error:
+                refusal = error
             since = time.monotonic()
-            reply = await self._reply(route if body is not None else _too_large(route), asked)
+            reply = await self._reply(_refusing(route, refusal) if refusal else route, asked)
             if route.protocol:
                 self._note(route, asked, reply, time.monotonic() - since)
             log.debug("HTTP %s %s: %d", asked.method, route.path, reply.status)
@@ -94,7 +96,8 @@ class Router:
             exchange.request, exchange.reply = request.body, reply.body
         return traffic.add(exchange)
 
-    def _request(self, request: litestar.Request[Any, Any, Any], own_segments: int, body: bytes) -> Request:
+    def _request(self, request: litestar.Request[Any, Any, Any], own_segments: int) -> Request:
+        """Return the request without its parameters and body, which may be refused."""
         scope = request.scope
         host = request.headers.get("host", "")
         if not _HOST.fullmatch(host):
@@ -103,17 +106,16 @@ class Router:
         origin = self._site.settings.http.public_url.rstrip("/") or f"{scope['scheme']}://{host}"
         # From the raw path, where an escaped slash is still part of its segment.
         segments = list(map(decoded, scope["raw_path"].strip(b"/").split(b"/")))
-        parameters = Parameters.parse(scope["query_string"])
         return Request(
             request.method,
             origin,
             segments,
             segments[own_segments:],
-            parameters,
+            Parameters(),
             request.headers,
-            request.cookies,
-            body,
-            scope["client"][0] if scope["client"] else "",
+            # Python takes quadratic time over escapes in a cookie, and ours have none.
+            parse_cookie_string(request.headers.get("cookie", "").replace("\\", " ")),
+            client=scope["client"][0] if scope["client"] else "",
         )
 
     async def _reply(self, route: Route, request: Request) -> Reply:
@@ -127,7 +129,7 @@ class Router:
                 refusal = _refusal(error, route)
             try:
                 return await self._workers.run(partial(route.refuse, self._site, request, refusal))
-            except StoreError:
+            except (StoreError, Refusal):
                 return plain_refusal(self._site, request, refusal)
         finally:
             self._in_flight -= 1
@@ -147,14 +149,29 @@ class Router:
         try:
             return route.answer(self._site, request)
         except Refusal as refusal:
-            with suppress(StoreError):
+            with suppress(StoreError, Refusal):  # the page for a refusal may read the form again
                 return route.refuse(self._site, request, refusal)
             return plain_refusal(self._site, request, refusal)
 
 
-def _too_large(route: Route) -> Route:
+async def _read(request: litestar.Request[Any, Any, Any], route: Route, asked: Request) -> None:
+    """Fill in the parameters and the body of `asked`, or raise a Refusal at a limit."""
+    scope = request.scope
+    head = [scope["raw_path"], scope["query_string"], *(name + value for name, value in scope["headers"])]
+    if sum(map(len, head)) > LARGEST_HEAD:
+        raise Refusal(431, f"The address and the headers are larger than {LARGEST_HEAD // 1024} KB.")
+    asked.parameters = Parameters.parse(scope["query_string"])
+    try:
+        asked.body = await request.body()
+    except RequestEntityTooLarge:
+        raise Refusal(413, f"The body is larger than {route.largest_body // 1024:,} KB.") from None
+
+
+def _refusing(route: Route, refusal: Refusal) -> Route:
+    """Return the route with the refusal as its only answer."""
+
     def refuse(site: Site, request: Request) -> Reply:
-        raise Refusal(413, f"The body is larger than {route.largest_body // 1024:,} KB.")
+        raise refusal
 
     return route._replace(answer=refuse)
 

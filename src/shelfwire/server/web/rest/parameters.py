@@ -204,12 +204,17 @@ def _cleaned(name: str, value: Any) -> Any:
 
 
 def _put(fields: Fields, parameter: Parameter, value: Any) -> None:
+    """Add an occurrence of the parameter's element, inside the first occurrence of each element above it."""
     _, *parents, name = parameter.path
     for parent in parents:
-        if not isinstance(first := next(iter(each(fields.get(parent))), None), dict):
+        held = fields.get(parent)
+        first = held[0] if isinstance(held, list) and held else held
+        if not isinstance(first, dict):
             first = fields[parent] = {}
         fields = first
-    fields[name] = [*each(fields.get(name)), value]
+    if not isinstance(fields.get(name), list):
+        fields[name] = each(fields.get(name))
+    fields[name].append(value)
 
 
 def expanded(service: str, subject: str, id: str, given: list[tuple[str, Any]]) -> Fields:

@@ -19,7 +19,7 @@ from shelfwire.server.web.rest import parameters
 
 PIN_HEADER = "X-Patron-PIN"
 _AN_ADDRESS, _A_URI = "http://tools.ietf.org/html/rfc791", "http://tools.ietf.org/html/rfc3986"
-_MEDIA_RANGE = re.compile(r"([\w*]+/[\w*.+-]+)([^,]*)")
+_MEDIA_RANGE = re.compile(r"(?<![\w*])([\w*]+/[\w*.+-]+)([^,]*)")
 _HEADERS = NOT_STORED | {"vary": "accept"}
 
 

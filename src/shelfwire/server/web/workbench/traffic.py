@@ -4,8 +4,7 @@ from typing import Any
 
 from shelfwire import ncip
 from shelfwire.inspection import of_iso10161, of_iso18626, of_ncip, of_sip2
-from shelfwire.inspection.detection import MOST_ROWS
-from shelfwire.inspection.rows import Explained
+from shelfwire.inspection.rows import MOST_ROWS, Explained
 from shelfwire.server.traffic import LONGEST_MESSAGE, OK, Exchange
 from shelfwire.server.web.exchange import Refusal, Reply, number
 from shelfwire.server.web.workbench.bench import Bench
