@@ -8,7 +8,7 @@ from sites import book
 from stock import AUTHORITIES, HOLDINGS, record
 
 from shelfwire.backends.local import LocalBackend
-from shelfwire.circulation import Arrival, Card, Desk, FeeType, Item, Reference, Wanted
+from shelfwire.circulation import Arrival, Card, Desk, FeeType, Item, Offline, Reference, Wanted
 from shelfwire.store import tables
 
 STAFF = Desk(account="desk", library="CONS", role="staff")
@@ -47,6 +47,7 @@ def fill(site):
     backend.place_hold(BR1, KID, Wanted(item="emma1"), scope="branch")
     backend.place_hold(STAFF, JOSE, Wanted(item="film", request=Reference("r1")), pickup="BR2")
     backend.checkin(BR1, "emma1")
+    backend.checkout(BR1, ADA, "emma1", offline=Offline(at=now - timedelta(days=1)))  # too late
     backend.checkin(BR1, "film")
     backend.accept_item(
         STAFF, Arrival(item=Item(barcode="guest", title="On a visit"), patron="ada", pickup="BR1")

@@ -4,7 +4,9 @@ import random
 from contextlib import suppress
 from datetime import timedelta
 from decimal import Decimal
+from functools import partial
 
+import pytest
 from desks import ADA, BR1, BR2, JOSE, KID
 from msgspec.structs import replace
 
@@ -46,7 +48,9 @@ def test_random_lending(library, with_rules, clock):
     for _ in range(1200):
         random_step(backend, clock, chance)
         items = {item.id: item for item in library.rows("items")}
-        lent = [loan.item_id for loan in library.rows("loans") if not loan.returned_at]
+        loans = library.rows("loans")
+        assert all(loan.lent_at <= loan.returned_at for loan in loans if loan.returned_at)
+        lent = [loan.item_id for loan in loans if not loan.returned_at]
         assert sorted(lent) == [id for id, item in items.items() if item.status == ItemStatus.CHECKED_OUT]
         assert all(
             (item.status == ItemStatus.IN_TRANSIT) == bool(item.destination_id) for item in items.values()
@@ -62,3 +66,51 @@ def test_random_lending(library, with_rules, clock):
             }[hold.status]
     paid = sum(payment.amount for payment in library.rows("payments"))
     assert sum(fee.amount - fee.owed for fee in library.rows("fees")) == paid > 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_offline_events_arrive_late_twice_and_out_of_order(library, with_rules, clock, seed):
+    """The store must always show the newest event that has reached it, and credit what it acknowledged."""
+    backend, chance = with_rules(max_owed=10_000, renewals=1000), random.Random(seed)
+    library.load("fees", "patron,amount\nada,900\njose,900\nkid,900")
+    devices = [replace(desk, account=f"kiosk{n}") for n, desk in enumerate([BR1, BR1, BR2])]
+    newest = dict.fromkeys(["emma1", "dvorak"], (clock.now, ""))  # when, and who has had it since
+    queued, acknowledged, payments = [], {}, dict.fromkeys(devices, 0)
+
+    def lend(desk, card, item, at, is_offline):
+        offline = Offline(at=at, due=at + timedelta(days=5)) if is_offline else None
+        due = backend.item(desk, item).due
+        backend.checkout(desk, card, item, may_renew=True, offline=offline)
+        assert at > newest[item][0] or backend.item(desk, item).due == due
+        newest[item] = max(newest[item], (at, card.barcode))
+
+    def take_back(desk, card, item, at, is_offline):
+        backend.checkin(desk, item, returned=at, offline=is_offline)
+        newest[item] = max(newest[item], (at, ""))
+
+    def pay(desk, card, amount, number, at):
+        if clock.now - at < timedelta(hours=24):
+            backend.pay(desk, card, amount, currency="USD", transaction=f"{number:04}")
+            acknowledged[desk, number] = amount
+
+    for _ in range(300):
+        clock.advance(seconds=chance.choice([1, 60, 3600]))
+        desk, card = chance.choice(devices), chance.choice([ADA, JOSE, KID])
+        is_offline, action = chance.random() < 0.6, chance.choice([lend, lend, take_back, pay])
+        if action is pay:
+            payments[desk] += 1
+            event = partial(pay, desk, card, Decimal(chance.choice("12")), payments[desk], clock.now)
+        else:
+            event = partial(action, desk, card, chance.choice(list(newest)), clock.now, is_offline)
+        if is_offline:
+            queued += [event] * chance.choice([1, 2, 3])
+        else:
+            with suppress(Refused):
+                event()
+        while queued and chance.random() < 0.5:
+            queued.pop(chance.randrange(len(queued)))()
+            for item, (_, borrower) in newest.items():
+                assert backend.claims(BR1, item).borrower == borrower
+        assert all(loan.lent_at <= loan.returned_at for loan in library.rows("loans") if loan.returned_at)
+    assert sum(fee.amount - fee.owed for fee in library.rows("fees")) == sum(acknowledged.values()) > 0
+    assert library.rows("offline_conflicts")

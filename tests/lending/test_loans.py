@@ -136,8 +136,10 @@ def test_a_checkin_finds_a_missing_item_and_leaves_a_damaged_one(backend, librar
     ]
 
 
-def test_offline_loans_keep_the_devices_dates_and_ignore_policy(backend, library):
+def test_offline_loans_keep_the_devices_dates_and_ignore_policy(backend, clock):
+    clock.advance(days=-40)
     backend.checkout(BR1, ADA, "emma1")
+    clock.advance(days=40)
     offline = Offline(at=datetime(2027, 2, 1, 9), due=datetime(2027, 2, 8, 18))
     for _ in range(2):
         loan = backend.checkout(BR1, OLD, "emma1", offline=offline)

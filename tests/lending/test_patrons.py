@@ -1,7 +1,7 @@
 from decimal import Decimal
 
 import pytest
-from desks import ADA, BR1, JOSE, reason
+from desks import ADA, BR1, BR2, JOSE, reason
 from msgspec.structs import replace
 
 from shelfwire import lanes
@@ -92,12 +92,21 @@ def test_payments_clear_the_oldest_fee_first_and_lift_the_block(backend, pay):
     assert backend.checkout(BR1, ADA, "emma1").item == "emma1"
 
 
-def test_a_transaction_id_is_taken_once_for_a_patron(backend, pay):
-    assert [pay("1", transaction="T1"), pay("1", transaction="T1"), pay("1", JOSE, transaction="T1")] == [
-        "T1"
-    ] * 3
-    assert reason(pay, "2", transaction="T1") == Reason.PAYMENT_ID_REUSED
-    assert [backend.patron(BR1, card).owed for card in (ADA, JOSE)] == [Decimal("11.50"), 0]
+def test_only_the_same_payment_within_a_day_is_a_repeat(backend, pay, clock):
+    def credited(amount="1", desk=BR1, card=ADA, **more):
+        before = backend.patron(BR1, card).owed
+        assert backend.pay(desk, card, Decimal(amount), currency="USD", transaction="0001", **more) == "0001"
+        return before - backend.patron(BR1, card).owed
+
+    assert [credited(), credited()] == [1, 0]
+    assert [credited(card=JOSE), credited(card=JOSE)] == [1, 0]
+    assert [credited(desk=BR2), credited(desk=BR2)] == [1, 0]
+    assert [credited("2"), credited("2"), credited()] == [2, 0, 0]
+    assert [credited(fee=fee) for fee in ("1", "2", "1", "2")] == [1, 1, 0, 0]
+    clock.advance(hours=23, minutes=59)
+    assert credited() == 0
+    clock.advance(minutes=2)
+    assert [credited(), credited()] == [1, 0]
 
 
 def test_payments_that_are_refused_take_nothing(backend, pay):

@@ -66,7 +66,7 @@ _ITEMS = (
         loans.c.id.label("loan_id"),
         loans.c.library_id.label("lender_id"),
         *[loans.c[name] for name in ("patron_id", "due", "renewals", "recalled_at")],
-        *[loans.c[name] for name in ("changed_at", "previous_due")],
+        *[loans.c[name] for name in ("lent_at", "renewed_at", "changed_at", "previous_due")],
         select(func.count())
         .where(_accepts(_other), is_active(_other), _other.c.status == HoldStatus.WAITING.value)
         .scalar_subquery()
@@ -165,9 +165,11 @@ _FREE_RECORDS = Among(
     items.c.barcode,
 )
 _HOLDABLE = Prepared(items.select().where(items.c.record_id == _ID, _IS_HOLDABLE))
-_PAYMENT = Prepared(
+_PAYMENTS = Prepared(
     payments.select().where(
-        payments.c.patron_id == _ID, payments.c.transaction_id == bindparam("transaction")
+        payments.c.patron_id == _ID,
+        payments.c.transaction_id == bindparam("transaction"),
+        payments.c.paid_at > bindparam("since", type_=Moment),
     )
 )
 
@@ -316,8 +318,9 @@ def void_fine(db: sa.Connection, patron_id: int, item_id: int, charged_at: datet
     db.execute(fees.update().where(fine).values(amount=fees.c.amount - fees.c.owed, owed=0))
 
 
-def payment(db: sa.Connection, patron_id: int, transaction_id: str) -> Row | None:
-    return _PAYMENT.first(db, id=patron_id, transaction=transaction_id)
+def payments_since(db: sa.Connection, patron_id: int, transaction_id: str, since: datetime) -> list[Row]:
+    """Return the patron's payments with this id, from any account."""
+    return _PAYMENTS.run(db, id=patron_id, transaction=transaction_id, since=since)
 
 
 def active_holds(db: sa.Connection, patron_ids: list[int], now: datetime) -> list[Row]:

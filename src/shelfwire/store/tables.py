@@ -146,6 +146,7 @@ items = _table(
     # The lender's terms for a temporary item, whose record is a deleted one with an id below zero.
     Column("return_by", Moment),
     Column("renewable", sa.Boolean, nullable=False, server_default=sa.true()),
+    Column("handled_at", Moment),  # when it was last checked in, shipped or received
 )
 
 item_stats = Table(
@@ -183,6 +184,7 @@ loans = _table(
     # For a device that cancels its last step.
     Column("changed_at", Moment),
     Column("previous_due", Moment),
+    Column("renewed_at", Moment),  # when a renewal, or its cancellation, last set the due date
 )
 _open = loans.c.returned_at.is_(None)
 Index("loans_one_open_per_item", loans.c.item_id, unique=True, sqlite_where=_open, postgresql_where=_open)
@@ -225,12 +227,21 @@ fees = _table(
 
 payments = _table(
     "payments",
-    _link("patron_id", "patrons"),
-    Column("transaction_id", Text, nullable=False),
+    _link("patron_id", "patrons", index=True),
+    Column("transaction_id", Text, nullable=False),  # the device's own, so it need not be unique
     Column("amount", Money, nullable=False),
     *_texts("method account"),
     Column("paid_at", Moment, nullable=False),
-    sa.UniqueConstraint("patron_id", "transaction_id"),
+    *_texts("fee"),  # the id of the one fee that it was for, if it named one
+)
+
+# Off-line events that came after newer ones, and so were not applied. Staff list and clear them.
+offline_conflicts = _table(
+    "offline_conflicts",
+    Column("item", Text, nullable=False, index=True),  # barcodes and codes, which outlast what they name
+    *_texts("card event account library reason"),
+    Column("happened_at", Moment, nullable=False),  # by the device's clock
+    Column("received_at", Moment, nullable=False),
 )
 
 accounts = _table(

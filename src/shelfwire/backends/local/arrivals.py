@@ -63,7 +63,7 @@ def set_return_date(visit: Visit, barcode: str, due: datetime) -> Item:
         raise Refused(Reason.DATE_PASSED, title=item.title)
     rows.change(visit.db, tables.items, item.id, return_by=ahead)
     if item.loan_id:
-        rows.change(visit.db, tables.loans, item.loan_id, due=ahead, previous_due=None)
+        rows.change(visit.db, tables.loans, item.loan_id, due=ahead, previous_due=None, renewed_at=visit.now)
     return visit.as_item(visit.item(barcode))
 
 
@@ -92,7 +92,7 @@ def _send(visit: Visit, item: Row, hold: Row | None) -> None:
     if hold:
         returns.set_aside(visit, hold, item, is_ready=False)
     on_its_way = {"status": ItemStatus.IN_TRANSIT.value, "destination_id": hold and hold.pickup_id}
-    rows.change(visit.db, tables.items, item.id, **on_its_way)
+    rows.change(visit.db, tables.items, item.id, **on_its_way, handled_at=visit.now)
 
 
 def _move_on(visit: Visit, arrival: Arrival, item: Row, hold: Row | None) -> None:
@@ -108,6 +108,5 @@ def _move_on(visit: Visit, arrival: Arrival, item: Row, hold: Row | None) -> Non
         )
     status = ItemStatus.ON_HOLDS_SHELF if hold else ItemStatus.AVAILABLE
     terms = {"return_by": visit.ahead(arrival.return_by, place), "renewable": arrival.renewable}
-    return rows.change(
-        db, tables.items, item.id, status=status.value, seen_at_id=place, destination_id=None, **terms
-    )
+    arrived = {"status": status.value, "seen_at_id": place, "destination_id": None, "handled_at": visit.now}
+    return rows.change(db, tables.items, item.id, **arrived, **terms)

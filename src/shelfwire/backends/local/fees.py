@@ -2,12 +2,15 @@
 
 import json
 import secrets
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 
 from shelfwire.backends.local.visit import Visit
 from shelfwire.circulation import FeeType, Reason, Refused
 from shelfwire.store import Row, lending, rows, tables
+
+# Devices count their own ids and start again, so an id marks a repeat for only this long.
+_REPEAT_WITHIN = timedelta(hours=24)
 
 
 def charge_fine(visit: Visit, patron: Row, item: Row, ended: datetime) -> Decimal:
@@ -63,11 +66,9 @@ def charge(
 def pay(
     visit: Visit, patron: Row, amount: Decimal, currency: str, method: str, fee: str, transaction: str
 ) -> str:
+    """Credit a payment, oldest fee first, and return its transaction id. A repeat credits nothing."""
     _check_money(visit, amount, currency)
-    # Devices count their own ids, so the same id from two patrons is two payments.
-    if transaction and (earlier := lending.payment(visit.db, patron.id, transaction)):
-        if earlier.amount != amount:
-            raise Refused(Reason.PAYMENT_ID_REUSED)
+    if transaction and _is_repeat(visit, patron, transaction, amount, fee):
         return transaction
     unpaid = lending.fees_of(visit.db, patron.id)
     # A cancelled renewal takes its fine back, and holds no lock on the patron.
@@ -94,5 +95,14 @@ def pay(
         method=method,
         account=visit.desk.account,
         paid_at=visit.now,
+        fee=fee,
     )
     return transaction
+
+
+def _is_repeat(visit: Visit, patron: Row, transaction: str, amount: Decimal, fee: str) -> bool:
+    """Say whether this very payment has been credited. A kiosk may pay several fees under one id."""
+    return any(
+        (payment.account, payment.amount, payment.fee) == (visit.desk.account, amount, fee)
+        for payment in lending.payments_since(visit.db, patron.id, transaction, visit.now - _REPEAT_WITHIN)
+    )

@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 
 from shelfwire.backends.local import returns
 from shelfwire.backends.local.fees import charge_fine
+from shelfwire.backends.local.offline import overtakes_checkout
 from shelfwire.backends.local.standing import BLOCKS_LOAN, BLOCKS_RENEWAL, standing
 from shelfwire.backends.local.visit import Visit, is_temporary
 from shelfwire.circulation import ItemStatus, Loan, Offline, Reason, Refused, Renewals, Standing, Wanted
@@ -20,7 +21,7 @@ def checkout(visit: Visit, patron: Row, barcode: str, *, may_renew: bool, undo_c
         if not may_renew:
             raise Refused(Reason.ALREADY_LENT, title=item.title)
         return _renew(visit, patron, item, standing(visit, patron))
-    if undo_checkin and returns.undo(visit, patron, item):
+    if undo_checkin and returns.undo(visit, patron, item, visit.now):
         return visit.as_loan(visit.item(barcode))
     _check_patron(visit, patron, item)
     _check_item(visit, patron, item)
@@ -31,24 +32,33 @@ def checkout(visit: Visit, patron: Row, barcode: str, *, may_renew: bool, undo_c
 def record_offline(
     visit: Visit, patron: Row, barcode: str, offline: Offline, undo_checkin: bool = False
 ) -> Loan:
-    """The item has left the building, so no policy is asked. Replaying a loan twice changes nothing."""
+    """Record a loan or a renewal that a device has made already, whatever the policy says."""
     item = visit.locked_item(barcode)
     at = visit.past(offline.at)
-    if offline.due and 1970 < offline.due.year < 9999:
-        due = visit.libraries.local(visit.place_for(item), offline.due)
-    else:
-        due = _due(visit, patron, item, at)
-    last = lending.last_returned_loan(visit.db, item.id)
-    if item.patron_id == patron.id:
-        if due != item.due and (offline.due or due > item.due):
-            _extend(visit, patron, item, at, due)
-    elif undo_checkin and returns.undo(visit, patron, item):
-        pass
-    elif last and (last.patron_id, last.lent_at) == (patron.id, at) and last.returned_at > at:
-        return Loan(item=item.barcode, title=item.title, item_type=item.type, due=due)
-    else:
+    promised = offline.due if offline.due and 1970 < offline.due.year < 9999 else None
+    due = (
+        visit.libraries.local(visit.place_for(item), promised) if promised else _due(visit, patron, item, at)
+    )
+    is_borrower = item.patron_id == patron.id
+    if overtakes_checkout(visit, patron, item, at):
+        if not is_borrower:
+            return Loan(item=item.barcode, title=item.title, item_type=item.type, due=due)
+    elif is_borrower:
+        _renew_offline(visit, patron, item, at, due, may_shorten=bool(promised))
+    elif not (undo_checkin and returns.undo(visit, patron, item, at)):
         _lend(visit, patron, item, at, due)
     return visit.as_loan(visit.item(barcode))
+
+
+def _renew_offline(
+    visit: Visit, patron: Row, item: Row, at: datetime, due: datetime, *, may_shorten: bool
+) -> None:
+    """Give a loan the due date of an off-line event that is no older than the loan's last."""
+    is_newer = at > (item.renewed_at or item.lent_at)
+    if due > item.due or (due < item.due and may_shorten and is_newer):
+        _extend(visit, patron, item, at, due)
+    elif is_newer:  # the patron had it then, so an older return must not end the loan
+        rows.change(visit.db, tables.loans, item.loan_id, renewed_at=at)
 
 
 def renew(visit: Visit, patron: Row, wanted: Wanted, offline: Offline | None) -> Loan:
@@ -185,4 +195,4 @@ def _is_extended(visit: Visit, item: Row) -> bool:
 def _extend(visit: Visit, patron: Row, item: Row, at: datetime, due: datetime) -> None:
     charge_fine(visit, patron, item, at)
     renewal = {"due": due, "renewals": item.renewals + 1, "previous_due": item.due, "changed_at": visit.now}
-    rows.change(visit.db, tables.loans, item.loan_id, **renewal)
+    rows.change(visit.db, tables.loans, item.loan_id, **renewal, renewed_at=max(at, item.renewed_at or at))

@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 
 from shelfwire.backends.local.fees import charge_fine
+from shelfwire.backends.local.offline import overtakes_checkin
 from shelfwire.backends.local.standing import as_patron
 from shelfwire.backends.local.visit import Visit, is_temporary
 from shelfwire.circulation import Checkin, HoldStatus, ItemStatus
@@ -24,16 +25,19 @@ def checkin(
     at = visit.past(returned)
     if not offline and visit.now - at > _BACKDATE_WITHIN:
         at = visit.now
+    if offline and overtakes_checkin(visit, before, at):
+        return Checkin(item=visit.as_item(before), changed=False)
+    handled_at = at if offline else visit.now
     borrower = visit.borrower(before)
     fine = Decimal("0.00")
     if borrower and undo_checkout and before.changed_at and visit.now - before.changed_at < _UNDO_WITHIN:
         if before.previous_due:
-            _undo_renewal(visit, before)
+            _undo_renewal(visit, before, handled_at)
             return Checkin(item=visit.as_item(visit.item(barcode)), borrower=borrower.barcode)
         _undo_loan(visit, before)
     elif borrower:
         fine = end_loan(visit, borrower, before, at)
-    hold, place = _route(visit, before)
+    hold, place = _route(visit, before, handled_at)
     after = (
         visit.item(barcode) if _is_claimed(before) else before._replace(**place, due=None, recalled_at=None)
     )
@@ -52,33 +56,36 @@ def checkin(
 
 
 def end_loan(visit: Visit, borrower: Row, item: Row, at: datetime) -> Decimal:
-    """Returns the fine."""
+    """End the item's loan, though never before it began, and return the fine."""
+    at = max(at, item.lent_at)
     lending.forget_history(visit.db, item)
     rows.change(visit.db, tables.loans, item.loan_id, returned_at=at, changed_at=visit.now, previous_due=None)
     return charge_fine(visit, borrower, item, at)
 
 
-def undo(visit: Visit, patron: Row, item: Row) -> bool:
+def undo(visit: Visit, patron: Row, item: Row, at: datetime) -> bool:
     """Reopen the loan that a checkin has just ended, if there is one."""
     loan = None if item.loan_id else lending.last_returned_loan(visit.db, item.id)
     if not loan or loan.patron_id != patron.id or visit.now - loan.changed_at >= _UNDO_WITHIN:
         return False
     lending.void_fine(visit.db, patron.id, item.id, loan.changed_at)
     visit.release(item)
-    rows.change(visit.db, tables.loans, loan.id, returned_at=None, changed_at=None)
+    rows.change(visit.db, tables.loans, loan.id, returned_at=None, changed_at=None, renewed_at=at)
     rows.change(visit.db, tables.items, item.id, status=ItemStatus.CHECKED_OUT.value, destination_id=None)
     return True
 
 
-def _undo_renewal(visit: Visit, item: Row) -> None:
+def _undo_renewal(visit: Visit, item: Row, at: datetime) -> None:
     lending.void_fine(visit.db, item.patron_id, item.id, item.changed_at)
     earlier = {
         "due": item.previous_due,
         "renewals": item.renewals - 1,
         "previous_due": None,
         "changed_at": None,
+        "renewed_at": at,
     }
     rows.change(visit.db, tables.loans, item.loan_id, **earlier)
+    rows.change(visit.db, tables.items, item.id, handled_at=at)
 
 
 def _undo_loan(visit: Visit, item: Row) -> None:
@@ -100,7 +107,7 @@ def first_claim(visit: Visit, item: Row) -> Row | None:
     return None
 
 
-def _route(visit: Visit, item: Row) -> tuple[Row | None, dict[str, int | None]]:
+def _route(visit: Visit, item: Row, at: datetime) -> tuple[Row | None, dict[str, int | None]]:
     """Returns the hold that the item now serves, and the item's new columns."""
     db, here = visit.db, visit.place_for(item)
     hold = None if item.status in _KEPT_STATUSES else first_claim(visit, item)
@@ -119,7 +126,7 @@ def _route(visit: Visit, item: Row) -> tuple[Row | None, dict[str, int | None]]:
         set_aside(visit, hold, item, is_ready=status is ItemStatus.ON_HOLDS_SHELF)
     destination = bound_for if status is ItemStatus.IN_TRANSIT else None
     place = {"status": status.value, "seen_at_id": here, "destination_id": destination}
-    rows.change(db, tables.items, item.id, **place)
+    rows.change(db, tables.items, item.id, **place, handled_at=at)
     return hold, place
 
 

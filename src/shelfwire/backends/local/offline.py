@@ -1,0 +1,82 @@
+"""Put a device's off-line events in order with what the store knows.
+
+Such events arrive late, twice and out of order. One that is older than the last thing that happened to its
+item changes nothing. The device is still told yes, so that it stops trying, and the event is kept for staff
+unless it is plainly a repeat.
+"""
+
+import logging
+from datetime import datetime
+from typing import Literal
+
+from shelfwire.backends.local.visit import Visit
+from shelfwire.store import Row, lending, rows, tables
+
+log = logging.getLogger(__name__)
+
+
+def overtakes_checkout(visit: Visit, patron: Row, item: Row, at: datetime) -> bool:
+    """Say whether a newer event rules out this checkout or renewal, and if so keep the conflict."""
+    last = lending.last_returned_loan(visit.db, item.id)
+    is_borrower = item.patron_id == patron.id
+    has_ended = last and last.patron_id == patron.id and at in (last.lent_at, last.renewed_at)
+    if has_ended and not is_borrower:
+        return True
+    newer = _newer_event(item, last, at)
+    if not newer and is_borrower and item.recalled_at and item.recalled_at > at:
+        newer = "recalled", item.recalled_at
+    is_repeat = has_ended or (is_borrower and at in (item.lent_at, item.renewed_at))
+    if newer and not is_repeat:
+        _keep_conflict(visit, "checkout", item, patron.barcode, at, newer)
+    return bool(newer)
+
+
+def overtakes_checkin(visit: Visit, item: Row, at: datetime) -> bool:
+    """Say whether a newer event rules out this return, and if so keep the conflict."""
+    last = lending.last_returned_loan(visit.db, item.id)
+    newer = _newer_event(item, last, at)
+    is_repeat = at in (item.handled_at, last and last.returned_at)
+    if is_repeat and item.loan_id and not newer:  # returned and lent in one second, so nobody can tell
+        is_repeat, newer = False, ("lent", item.lent_at)
+    if newer and not is_repeat:
+        _keep_conflict(visit, "checkin", item, "", at, newer)
+    return bool(newer)
+
+
+def _newer_event(item: Row, last_loan: Row | None, at: datetime) -> tuple[str, datetime] | None:
+    """Return what last happened to the item and when, if that was after `at`."""
+    events = [
+        ("lent", item.lent_at),
+        ("renewed", item.renewed_at),
+        ("checked in", item.handled_at or (last_loan and last_loan.returned_at)),
+    ]
+    # Devices give whole seconds, so within one second the order of arrival decides.
+    newer = [(name, moment) for name, moment in events if moment and moment.replace(microsecond=0) > at]
+    return max(newer, key=lambda event: event[1], default=None)
+
+
+def _keep_conflict(
+    visit: Visit,
+    event: Literal["checkout", "checkin"],
+    item: Row,
+    card: str,
+    at: datetime,
+    newer: tuple[str, datetime],
+) -> None:
+    kept = rows.having(visit.db, tables.offline_conflicts.c.item, [item.barcode])
+    if any((conflict.event, conflict.card, conflict.happened_at) == (event, card, at) for conflict in kept):
+        return
+    place, (what, when) = visit.place_for(item), newer
+    rows.append(
+        visit.db,
+        tables.offline_conflicts,
+        item=item.barcode,
+        card=card,
+        event=event,
+        account=visit.desk.account,
+        library=visit.libraries.code(place),
+        reason=f"{what} later, at {visit.libraries.local(place, when):%Y-%m-%d %H:%M:%S}",
+        happened_at=at,
+        received_at=visit.now,
+    )
+    log.warning("%s: an off-line %s came too late; see `shelfwire conflicts list`", visit.desk.account, event)
