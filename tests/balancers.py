@@ -11,6 +11,8 @@ class Balancer(ExitStack):
     def __init__(self, *ports):
         super().__init__()
         self.is_down = False
+        self.is_paused = False  # it takes connections and bytes, and passes nothing on
+        self.stalled = []  # connections on which it does that anyway
         self.cut_at = None  # bytes which, once passed on to the server, end their connection
         self._turns, self._open = cycle(ports), []
         self._listening = self.enter_context(socket.create_server(("127.0.0.1", 0)))
@@ -22,6 +24,9 @@ class Balancer(ExitStack):
         while self._open:
             with suppress(OSError):
                 self._open.pop().shutdown(socket.SHUT_RDWR)
+
+    def stall(self):
+        self.stalled = list(self._open)
 
     def _accept(self):
         with suppress(OSError):
@@ -38,6 +43,8 @@ class Balancer(ExitStack):
                 source = select.select([client, server], [], [])[0][0]
                 if not (data := source.recv(65536)):
                     return
+                if self.is_paused or client in self.stalled:
+                    continue
                 (server if source is client else client).sendall(data)
                 if self.cut_at and source is client and self.cut_at in data:
                     server.recv(65536)

@@ -37,6 +37,10 @@ class Catalog:
         with self._store.reading() as db:
             return changes.count_after(db, progress.mark if progress else changes.Mark())
 
+    def is_damaged(self) -> bool:
+        """Say whether the index is damaged, and its replacement is not yet whole."""
+        return self._reader.is_damaged()
+
     def snapshot(self) -> Snapshot:
         return Snapshot(self._reader.index(), self.fields)
 

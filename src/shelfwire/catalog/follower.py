@@ -9,6 +9,7 @@ import sys
 import threading
 from contextlib import closing, suppress
 from datetime import UTC, datetime
+from functools import partial
 from typing import Self
 
 from shelfwire.catalog.fieldmap import FieldMap
@@ -59,27 +60,25 @@ class Follower:
         self._process.communicate()
 
 
-def _worded(text: str, settings: Settings) -> str:
-    """This process shares the server's stderr, and so its format."""
+def _log(settings: Settings, text: str) -> None:
+    """Write a line to the stderr that this process shares with the server, in the server's format."""
     entry = {"time": datetime.now(UTC).isoformat(), "level": "error", "logger": __name__, "message": text}
-    return json.dumps(entry) if settings.log.format == "json" else text
+    print(json.dumps(entry) if settings.log.format == "json" else text, file=sys.stderr, flush=True)
 
 
 def follow(
     settings: Settings, fields: FieldMap, stop: threading.Event, merge_at_the_end: bool = False
 ) -> None:
-    last_fault = ""
+    last_fault, log = "", partial(_log, settings)
     while not stop.is_set():
         try:
-            with Store(settings) as store, closing(Indexer(store, fields, settings.folder)) as indexer:
+            with Store(settings) as store, closing(Indexer(store, fields, settings.folder, log)) as indexer:
                 while not stop.wait(0 if indexer.step() else _SECONDS_BETWEEN_LOOKS):
                     last_fault = ""
                 indexer.close(merge=merge_at_the_end)
         except (ShelfwireError, OSError) as error:
             if str(error) != last_fault:
-                print(
-                    _worded(f"indexing will be tried again: {error}", settings), file=sys.stderr, flush=True
-                )
+                log(f"indexing will be tried again: {error}")
             last_fault = str(error)
             stop.wait(_SECONDS_AFTER_A_FAULT)
 

@@ -16,12 +16,16 @@ import tantivy
 
 from shelfwire.catalog import documents
 from shelfwire.catalog.fieldmap import FieldMap
+from shelfwire.catalog.integrity import IntegrityCheck
 from shelfwire.errors import ShelfwireError
 from shelfwire.store.changes import Mark
 
 FOLDER_NAME = "index"
 
 _PROGRESS = "progress.json"
+_CHECKED_BY_READERS = (
+    16_000_000  # bytes; a search would wait too long for more, so the indexer reads the rest
+)
 
 
 class NotIndexed(ShelfwireError):
@@ -33,6 +37,7 @@ class Progress(msgspec.Struct, frozen=True):
     mark: Mark = Mark()
     is_whole: bool = False  # it has reached the end of the log at least once
     restore: str = ""  # the store's latest, when the build began
+    replaces_damaged: bool = False
 
 
 def _replace(path: Path, data: bytes) -> None:
@@ -102,19 +107,34 @@ class Reader:
         self._lock = threading.Lock()
         self._seen: tuple[Path, Progress] | None = None
         self._index: tantivy.Index | None = None
+        self._check: IntegrityCheck | None = None
 
     def index(self) -> tantivy.Index:
-        """While an index is rebuilt, the one that was open goes on answering."""
+        """Return the index to search. During a rebuild the old one answers, unless it is damaged."""
+        with self._lock:
+            if self._follow() and self._index:
+                return self._index
+            raise NotIndexed
+
+    def is_damaged(self) -> bool:
+        """Say whether the index is damaged, and its replacement is not yet whole."""
+        with self._lock:
+            return not self._follow()
+
+    def _follow(self) -> bool:
+        """Open the newest whole build, and return False if there is only a damaged one."""
         build = self._builds.current()
         progress = build and self._builds.progress(build)
-        with self._lock:
-            if build and progress and progress.is_whole and (build, progress) != self._seen:
+        if build and progress and progress.is_whole:
+            if not (self._check and self._check.build == build):
+                self._check = IntegrityCheck(build, interval=0.1, trust_over=_CHECKED_BY_READERS)
+            if (build, progress) != self._seen and not self._check.is_damaged():
                 with suppress(ValueError):  # it was removed just now
                     self._open(build)
                     self._seen = build, progress
-            if self._index is None:
-                raise NotIndexed
-            return self._index
+        elif progress and progress.replaces_damaged:
+            return False
+        return not (self._check and self._check.is_damaged())
 
     def _open(self, build: Path) -> None:
         if self._index and self._seen and self._seen[0] == build:

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import msgspec
 import tantivy
+from msgspec.structs import replace
 
 from shelfwire.catalog import documents
 from shelfwire.catalog.fieldmap import FieldMap
 from shelfwire.catalog.holdings import tallies_by_record
 from shelfwire.catalog.index import Builds, Progress, free_writer
+from shelfwire.catalog.integrity import IntegrityCheck
 from shelfwire.errors import StoreError
 from shelfwire.store import Row, Store, changes
 
@@ -24,12 +26,15 @@ Report = Callable[[int, int | None], object]
 
 
 class Indexer:
-    def __init__(self, store: Store, fields: FieldMap, data: Path) -> None:
-        self._store = store
+    def __init__(
+        self, store: Store, fields: FieldMap, data: Path, warn: Callable[[str], object] = lambda text: None
+    ) -> None:
+        self._store, self._warn = store, warn
         self._builds = Builds(data, fields)
         self._extractor = documents.Extractor(fields)
         self._build: Path | None = None
         self._writer: tantivy.IndexWriter | None = None
+        self._check: IntegrityCheck | None = None
         self._committed = self._added = Progress()
         self._committed_at = 0.0
         self._ids_from = 0  # no document has this id or a higher one
@@ -39,6 +44,8 @@ class Indexer:
         try:
             if self._build != self._builds.current() or not self._writer:
                 self._take_over()
+            if self._writer and self._build and self._is_damaged(self._build):
+                self._replace_damaged()
             return bool(self._writer) and self._advance()
         except (ValueError, OSError) as error:
             was_removed = self._build and not self._builds.progress(self._build)
@@ -90,9 +97,20 @@ class Indexer:
                     self._writer.wait_merging_threads()
         self._writer = None
 
-    def _start(self) -> Path:
+    def _is_damaged(self, build: Path) -> bool:
+        if not (self._check and self._check.build == build):
+            self._check = IntegrityCheck(build, interval=0.5)
+        return self._check.is_damaged()
+
+    def _replace_damaged(self) -> None:
+        self._warn("the search index is damaged, and is being built again")
+        self._builds.publish(self._start(replaces_damaged=True))
+        self._builds.sweep()
+
+    def _start(self, *, replaces_damaged: bool = False) -> Path:
         with self._store.reading() as db:
-            self._committed = self._added = Progress(restore=changes.last_restore(db))
+            restore = changes.last_restore(db)
+        self._committed = self._added = Progress(restore=restore, replaces_damaged=replaces_damaged)
         self._build, index = self._builds.start(self._added)
         self._writer = free_writer(index, _WRITER_MEMORY)
         self._committed_at, self._ids_from = time.monotonic(), 0
@@ -100,7 +118,9 @@ class Indexer:
 
     def _take_over(self) -> None:
         self._writer, self._build = None, self._builds.current()
-        if not (self._build and self._resume(self._build)):
+        if self._build and self._is_damaged(self._build):
+            self._replace_damaged()
+        elif not (self._build and self._resume(self._build)):
             self._builds.publish(self._start())
         if self._writer:
             self._builds.sweep()
@@ -139,7 +159,7 @@ class Indexer:
             self._index(change, tallies.get(change.record_id, []))
         is_behind = len(batch) == _BATCH
         mark = changes.mark_of(batch[-1]) if batch else self._added.mark
-        self._added = Progress(mark, self._added.is_whole or not is_behind, self._added.restore)
+        self._added = replace(self._added, mark=mark, is_whole=self._added.is_whole or not is_behind)
         if time.monotonic() - self._committed_at > _SECONDS_BETWEEN_COMMITS[is_behind]:
             self._commit()
         return is_behind

@@ -12,7 +12,7 @@ from shelfwire.config.settings import Authentication
 from shelfwire.errors import ConfigError, LoginError
 from shelfwire.store import rows
 from shelfwire.store.engine import Store
-from shelfwire.store.lockouts import Lockouts
+from shelfwire.store.lockouts import Lockouts, Verdict
 from shelfwire.store.prepared import Prepared
 from shelfwire.store.tables import accounts
 
@@ -100,10 +100,11 @@ class Accounts:
         if row is None:
             passwords.matches(password, None)
             raise LoginError("no such account")
-        if self._lockouts.is_locked(row, now):
+        verdict = self._lockouts.attempt(row.id, now, lambda: passwords.matches(password, row.password_hash))
+        if verdict is Verdict.LOCKED_OUT:
             passwords.matches(password, None)
             raise LoginError(f"the account {name} is locked after repeated wrong passwords")
-        if not self._lockouts.attempt(row, now, lambda: passwords.matches(password, row.password_hash)):
+        if verdict is Verdict.WRONG:
             raise LoginError(f"wrong password for the account {name}")
         if _account(row).has_expired:
             raise LoginError(f"the account {name} has expired")

@@ -3,6 +3,7 @@
 So the migrations that open old stores open old backups too.
 """
 
+import errno
 import os
 import shutil
 import tempfile
@@ -90,18 +91,26 @@ def back_up(settings: Settings, path: Path, report: Report) -> dict[str, int]:
         with Store(settings, draft, revision=None) as copy, copy.reading() as db:
             counts = _counts(db)
         draft.chmod(0o600)
-        _sync(draft)
+        with draft.open("r+b") as file:  # Windows syncs only what is open for writing
+            os.fsync(file.fileno())
         draft.replace(path)
-        _sync(path.parent)
+        _sync_folder(path.parent)
     return counts
 
 
-def _sync(path: Path) -> None:
-    file = os.open(path, os.O_RDONLY)
+def _sync_folder(folder: Path) -> None:
+    """Make a rename in the folder durable. Windows and some network disks have no way to ask for that."""
     try:
-        os.fsync(file)
+        handle = os.open(folder, os.O_RDONLY)
+    except PermissionError:
+        return
+    try:
+        os.fsync(handle)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EBADF):
+            raise
     finally:
-        os.close(file)
+        os.close(handle)
 
 
 @contextmanager

@@ -29,6 +29,18 @@ class Database(ABC):
     faults: type[Exception]  # what its driver raises
 
     @abstractmethod
+    def check_usable(self, db: sa.Connection) -> None:
+        """Raise StoreError, with the cause, if this database would fail on some of a library's data."""
+
+    @abstractmethod
+    def write_obstacle(self, db: sa.Connection) -> str:
+        """Return what can be seen to prevent changes just now, or an empty string."""
+
+    @abstractmethod
+    def stops_all_writes(self, error: BaseException) -> bool:
+        """Say whether the driver's error is the database's own trouble, and not one statement's."""
+
+    @abstractmethod
     def turn(self, deadline: float) -> AbstractContextManager[object]:
         """Wait to write, before a connection is taken. Raises Busy at this `time.monotonic`."""
 

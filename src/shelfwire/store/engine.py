@@ -20,6 +20,7 @@ from shelfwire.store.postgres import Postgres
 from shelfwire.store.sqlite import FILE_NAME, Sqlite
 
 _PATIENT_SECONDS = 24 * 3600
+_SECONDS_TO_REPORT_A_FAILURE = 300  # unless a write succeeds sooner
 
 
 class CommitInDoubt(StoreError, OutcomeUnknownError):
@@ -59,6 +60,7 @@ class _Group:
         self.is_spoilt |= database.writes(self._driver) != self._writes
 
     def _fail(self, error: BaseException) -> NoReturn:
+        self.store.note_failed_write(error)
         self.fault = (
             error if isinstance(error, StoreError) else StoreError(f"{self.store.name}: {cause(error)}")
         )
@@ -81,11 +83,14 @@ class Store:
             Sqlite(file or settings.folder / FILE_NAME) if self.is_sqlite else Postgres(settings.database)
         )
         self.name = database.name
+        self._write_failure = ("", 0.0)  # the last one's cause, and until when it is reported
         self._readers: list[sa.Connection] = []
         # SQLite empties a connection's cache when another has written, so the writer keeps its own.
         self._writers = [] if self.is_sqlite else self._readers
         try:
             with self.reading() as db:
+                if revision:  # a backup must still get the data out
+                    database.check_usable(db)
                 is_current = migrate.is_current(db, self.name)
                 if isinstance(database, Sqlite):
                     database.write_ahead(db)
@@ -135,16 +140,40 @@ class Store:
         )
         with database.turn(deadline), Borrowed(database, self._writers) as db:
             driver: Any = db.connection.dbapi_connection
-            with db.begin():  # so that SQLAlchemy knows, and rolls back
-                database.begin(driver, bulk=bulk, is_patient=is_patient)
-                yield db
-                try:
-                    driver.commit()
-                except database.faults as error:
-                    if database.may_have_committed(driver, error):
-                        db.invalidate()
-                        raise CommitInDoubt(f"{self.name}: a commit was cut off: {cause(error)}") from None
-                    raise
+            try:
+                with db.begin():  # so that SQLAlchemy knows, and rolls back
+                    database.begin(driver, bulk=bulk, is_patient=is_patient)
+                    writes = database.writes(driver)
+                    yield db
+                    self._commit(db)
+            except (sa.exc.DBAPIError, database.faults) as error:
+                self.note_failed_write(error)
+                raise
+            if database.writes(driver) > writes:
+                self._write_failure = ("", 0.0)
+
+    def _commit(self, db: sa.Connection) -> None:
+        driver: Any = db.connection.dbapi_connection
+        try:
+            driver.commit()
+        except self.database.faults as error:
+            if self.database.may_have_committed(driver, error):
+                self.note_failed_write(error)
+                db.invalidate()
+                raise CommitInDoubt(f"{self.name}: a commit was cut off: {cause(error)}") from None
+            raise
+
+    def note_failed_write(self, error: BaseException) -> None:
+        """Keep the error for `write_fault`, if it means that other writes will fail too."""
+        if self.database.stops_all_writes(getattr(error, "orig", error)):
+            self._write_failure = (cause(error), time.monotonic() + _SECONDS_TO_REPORT_A_FAILURE)
+
+    def write_fault(self) -> str:
+        """Return why changes cannot be stored now, or an empty string. Raise StoreError if it is down."""
+        with self.reading() as db:
+            obstacle = self.database.write_obstacle(db)
+        failure, until = self._write_failure
+        return obstacle or failure * (time.monotonic() < until)
 
     @contextmanager
     def together(self, fault: StoreError | None = None) -> Iterator[None]:

@@ -12,47 +12,51 @@ import sqlalchemy as sa
 from shelfwire.errors import StoreError
 from shelfwire.store import rows
 from shelfwire.store.database import WAIT_SECONDS, Busy, Database, cause
+from shelfwire.store.postgres_url import connection_parameters
 
 _BULK_LOCK = 0x5348_454C  # any number that other programs on the same database do not use
 _SERVED_LOCK = _BULK_LOCK + 2  # the one between is the change log's
 _MOST_WRITERS = 4  # in one process, where more would only vie for the interpreter
-
-# A server that has vanished is given up within 20 seconds. The URL may say otherwise.
-_DEFAULTS = {
-    "connect_timeout": "5",
-    "keepalives_idle": "10",
-    "keepalives_interval": "3",
-    "keepalives_count": "3",
-    "tcp_user_timeout": "20000",
-    "application_name": "shelfwire",
-}
+_CAN_HOLD_UNICODE = ("UTF8", "SQL_ASCII")  # the second stores bytes as they come
 
 
 class Postgres(Database):
-    def __init__(self, text: str) -> None:
+    def __init__(self, url: str) -> None:
+        parameters = connection_parameters(url)
         try:
-            url = sa.make_url(text)
-        except (sa.exc.ArgumentError, ValueError):
-            url = None
-        if url is None or url.get_backend_name() not in ("postgresql", "postgres"):
-            raise StoreError(
-                "the database setting must be a URL such as postgresql://user@host/name, or empty"
-            )
-        try:
-            self.engine = sa.create_engine(
-                url.set(drivername="postgresql+psycopg", query=_DEFAULTS | dict(url.query)),
-                poolclass=sa.NullPool,
-                hide_parameters=True,
-                use_native_hstore=False,
-                connect_args={"client_encoding": "utf8", "autocommit": True},
-            )
+            from shelfwire.store.postgres_connection import Connector
         except ImportError:
             raise StoreError("PostgreSQL needs its driver: pip install 'shelfwire[postgres]'") from None
-        from shelfwire.store.postgres_driver import Driver
-
-        sa.event.listen(self.engine, "do_connect", lambda _, __, given, named: Driver.opened(*given, **named))
-        self.name, self.faults = f"PostgreSQL database {url.database}", self.engine.dialect.loaded_dbapi.Error
+        self.engine = sa.create_engine(
+            "postgresql+psycopg://",
+            creator=Connector(parameters).connect,
+            poolclass=sa.NullPool,
+            hide_parameters=True,
+            use_native_hstore=False,
+        )
+        self.name = f"PostgreSQL database {parameters.get('dbname', '')}".strip()
+        self.faults = self.engine.dialect.loaded_dbapi.Error
         self._writers = threading.Semaphore(_MOST_WRITERS)
+
+    def check_usable(self, db: sa.Connection) -> None:
+        if (encoding := db.exec_driver_sql("SHOW server_encoding").scalar()) not in _CAN_HOLD_UNICODE:
+            raise StoreError(
+                f"{self.name} has the encoding {encoding}, which cannot hold every name and title. Make one "
+                "with `createdb --encoding UTF8 --template template0`; backup and restore move a store to it"
+            )
+
+    def write_obstacle(self, db: sa.Connection) -> str:
+        query = "SELECT pg_is_in_recovery(), current_setting('transaction_read_only')::boolean"
+        is_standby, is_read_only = db.exec_driver_sql(query).one()
+        return (
+            "the database is a read-only standby"
+            if is_standby
+            else "the database is read-only" * is_read_only
+        )
+
+    def stops_all_writes(self, error: BaseException) -> bool:
+        # Out of disk or memory, an I/O error, or corruption.
+        return (getattr(error, "sqlstate", None) or "").startswith(("53", "58", "XX"))
 
     @contextmanager
     def turn(self, deadline: float) -> Iterator[None]:
@@ -66,7 +70,7 @@ class Postgres(Database):
     def begin(self, driver: Any, *, bulk: bool, is_patient: bool) -> None:
         patience = "SET LOCAL lock_timeout = 0; " * is_patient
         lock = f"pg_advisory_xact_lock{'' if bulk else '_shared'}({_BULK_LOCK})"
-        driver.begin(f"BEGIN ISOLATION LEVEL READ COMMITTED; {patience}SELECT {lock}")
+        driver.execute(f"BEGIN ISOLATION LEVEL READ COMMITTED; {patience}SELECT {lock}")
 
     def is_alive(self, driver: Any) -> bool:
         """A server that stops says so, and an idle connection hears nothing else."""

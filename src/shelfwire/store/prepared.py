@@ -63,11 +63,9 @@ class Prepared:
         driver: Any = db.connection.dbapi_connection
         if order is not None:
             given = driver.execute(sql, [values[name] for name in order]).fetchall()
-        elif row._fields:
-            given = driver.fetch(sql, values)  # see postgres_driver.py
         else:
-            driver.change(sql, values)
-            return []
+            cursor = driver.execute(sql, values, prepare=True)
+            given = cursor.fetchall() if row._fields else []
         found = []
         for cells in map(list, given):
             for at, convert in readers:

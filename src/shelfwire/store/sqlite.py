@@ -1,6 +1,7 @@
 """SQLite, in one file that any number of this machine's processes share."""
 
 import os
+import shutil
 import sqlite3
 import threading
 import time
@@ -12,6 +13,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from shelfwire.errors import StoreError
 from shelfwire.store import rows
 from shelfwire.store.database import WAIT_SECONDS, Busy, Database
 
@@ -22,6 +24,9 @@ except ImportError:  # on Windows, where SQLite's own locks have to do
 
 FILE_NAME = "shelfwire.sqlite3"
 
+_OLDEST_VERSION = (3, 35)  # for RETURNING
+_LEAST_FREE_BYTES = 1024 * 1024
+_TROUBLES = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CORRUPT", "SQLITE_CANTOPEN")
 _SETTINGS = (
     "synchronous = FULL",
     "foreign_keys = ON",
@@ -55,6 +60,11 @@ class Sqlite(Database):
     faults = sqlite3.Error
 
     def __init__(self, path: Path) -> None:
+        if sqlite3.sqlite_version_info < _OLDEST_VERSION:
+            raise StoreError(
+                f"this Python has SQLite {'.'.join(map(str, sqlite3.sqlite_version_info))}, and shelfwire "
+                "needs 3.35 or later. Use a newer Python or system, or PostgreSQL"
+            )
         # Patrons' data is for the owner alone. SQLite gives its side files the same mode.
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         if not path.exists():
@@ -75,6 +85,18 @@ class Sqlite(Database):
         for setting in (*_SETTINGS, f"wal_autocheckpoint = {pages}"):
             connection.execute(f"PRAGMA {setting}")
         return connection
+
+    def check_usable(self, db: sa.Connection) -> None:
+        """Do nothing, since SQLite's version was checked before the file was made."""
+
+    def write_obstacle(self, db: sa.Connection) -> str:
+        try:
+            return "the disk is full" * (shutil.disk_usage(self._path).free < _LEAST_FREE_BYTES)
+        except OSError as error:
+            return f"its file cannot be reached: {error.strerror}"
+
+    def stops_all_writes(self, error: BaseException) -> bool:
+        return getattr(error, "sqlite_errorname", "").startswith(_TROUBLES)
 
     def write_ahead(self, db: sa.Connection) -> None:
         """Lets readers go on during a write. The switch never waits, so two new processes can clash."""
@@ -130,7 +152,8 @@ class Sqlite(Database):
             yield _took(file)
 
     def announce_serving(self) -> None:
-        fcntl.flock(self._held.enter_context(_opened(self._served)), fcntl.LOCK_SH)
+        if fcntl:
+            fcntl.flock(self._held.enter_context(_opened(self._served)), fcntl.LOCK_SH)
 
     def is_served(self, db: object) -> bool:
         with _opened(self._served) as file:

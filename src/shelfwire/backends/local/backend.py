@@ -37,7 +37,7 @@ from shelfwire.circulation.model import closed
 from shelfwire.config import Settings
 from shelfwire.store import Row, Store, lending, rows, tables
 from shelfwire.store.libraries import Libraries
-from shelfwire.store.lockouts import Lockouts
+from shelfwire.store.lockouts import Lockouts, Verdict
 
 log = logging.getLogger(__name__)
 
@@ -91,12 +91,12 @@ class LocalBackend(Backend):
         return patron, self._denial(desk, card, patron)
 
     def _denial(self, desk: Desk, card: Card, patron: Row, *, offline: bool = False) -> Reason | None:
-        if patron.failures and self._lockouts.is_locked(patron, self._clock()) and (card.pin or not offline):
-            return Reason.LOCKED_OUT
         if not card.pin:
+            if patron.failures and not offline and self._lockouts.is_locked(patron.id, self._clock()):
+                return Reason.LOCKED_OUT
             return None if desk.allow_empty_pin else Reason.PIN_REQUIRED
-        is_right = self._lockouts.attempt(patron, self._clock(), lambda: self._check_pin(patron, card.pin))
-        return None if is_right else Reason.WRONG_PIN
+        verdict = self._lockouts.attempt(patron.id, self._clock(), lambda: self._check_pin(patron, card.pin))
+        return {Verdict.WRONG: Reason.WRONG_PIN, Verdict.LOCKED_OUT: Reason.LOCKED_OUT}.get(verdict)
 
     def _check_pin(self, patron: Row, pin: str) -> bool:
         if self._authenticator is None:

@@ -9,6 +9,8 @@ from shelfwire.interlending import views
 from shelfwire.server.sip2.listener import Device
 from shelfwire.server.web.exchange import Site
 
+UNREACHABLE = "cannot be reached"
+
 
 class Vitals(NamedTuple):
     devices: list[Device]
@@ -18,11 +20,11 @@ class Vitals(NamedTuple):
 
     @property
     def is_up(self) -> bool:
-        return not self.faults.keys() & {"store", "backend"}
+        return self.index_lag is not None and "backend" not in self.faults
 
     @property
     def outbox(self) -> int | None:
-        return None if "store" in self.faults else sum(queue.waiting for queue in self.queues)
+        return None if self.index_lag is None else sum(queue.waiting for queue in self.queues)
 
 
 def faults(site: Site) -> dict[str, str]:
@@ -32,7 +34,12 @@ def faults(site: Site) -> dict[str, str]:
     found = {
         "backend": "off-line" * is_offline,
         "audit": "cannot be written" * bool(audit and audit.is_failing),
+        "index": "is damaged, and is being rebuilt" * site.catalog.is_damaged(),
     }
+    try:
+        found["store"] = (cause := site.store.write_fault()) and f"cannot be written: {cause}"
+    except StoreError:
+        found["store"] = UNREACHABLE
     return {part: fault for part, fault in found.items() if fault}
 
 
@@ -40,4 +47,4 @@ def vitals(site: Site) -> Vitals:
     devices, found = site.live.devices(), faults(site)
     with suppress(StoreError):
         return Vitals(devices, found, site.catalog.lag(), views.queues(site.office))
-    return Vitals(devices, found | {"store": "cannot be reached"}, None, [])
+    return Vitals(devices, found | {"store": UNREACHABLE}, None, [])
