@@ -1,17 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt $(PIP_FLAGS)
+PYTEST := $(BIN)/pytest -n auto --dist worksteal
 
-.PHONY: demo test lint bench
+# Tests start hundreds of commands, and each would compile its modules anew where bytecode is not written.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test quick lint bench tools
 
 demo: $(VENV)/.product
 	$(BIN)/shelfwire demo $(ARGS)
 
-# Tests start hundreds of commands, and each would compile the source anew where bytecode is not written.
 test: $(VENV)/.tools
-	$(BIN)/python -m compileall -q src
-	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+	$(PYTEST) $(ARGS)
+
+quick: $(VENV)/.tools
+	$(PYTEST) --quick $(ARGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
@@ -22,6 +27,8 @@ lint: $(VENV)/.tools
 bench: $(VENV)/.tools
 	$(INSTALL) -e '.[bench]'
 	for file in benchmarks/bench_*.py; do $(BIN)/python $$file || exit 1; done
+
+tools: $(VENV)/.tools
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -4,7 +4,7 @@ import stock
 from databases import new_database
 from hypothesis import HealthCheck, settings
 from playwright.sync_api import sync_playwright
-from sites import Site
+from sites import InProcessServer, Site
 from support import program, shared
 
 from shelfwire import passwords
@@ -57,9 +57,10 @@ def stocked(tmp_path_factory):
         yield stock.fill(made)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")  # so that its threads do not run beside other files' tests
 def stocked_server(stocked):
-    return stocked.serve()
+    with InProcessServer(stocked) as server:
+        yield server
 
 
 @pytest.fixture
@@ -87,9 +88,10 @@ def real_web(real_catalogue):
 
 @pytest.fixture(scope="module")
 def browser():
+    chromium = program("chromium")
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        yield playwright.chromium.launch(executable_path=program("chromium"), args=quiet)
+        yield playwright.chromium.launch(executable_path=chromium, args=quiet)
 
 
 def pytest_make_parametrize_id(val, argname):

@@ -4,6 +4,7 @@ import atexit
 import functools
 import os
 import shutil
+import sys
 import tempfile
 import uuid
 from contextlib import ExitStack, contextmanager
@@ -24,6 +25,7 @@ atexit.register(_until_the_end.close)
 def new_database(*, migrated=False):
     """Yields its URL, on PostgreSQL."""
     url = os.environ.get("SHELFWIRE_TEST_POSTGRES") or missing("a PostgreSQL URL in SHELFWIRE_TEST_POSTGRES")
+    sys.audit("databases.new_database")  # for the guard in selection.py
     name = f"shelfwire_test_{uuid.uuid4().hex}"
     with psycopg.connect(url, autocommit=True) as admin:
         admin.execute(f"CREATE DATABASE {name}" + (f" TEMPLATE {_postgres_model()}" if migrated else ""))

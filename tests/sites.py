@@ -16,6 +16,8 @@ from shelfwire import marc, sip2
 from shelfwire.config import Settings
 from shelfwire.loading import preparing, shelving
 from shelfwire.loading.tables import load_table
+from shelfwire.server.node import Node, in_threads
+from shelfwire.server.ports import Ports
 from shelfwire.store import Store, rows, tables
 from shelfwire.store.accounts import Account, Accounts
 
@@ -108,7 +110,32 @@ class Site(ExitStack):
         )
 
 
-class Server(ExitStack):
+class _Clients(ExitStack):
+    """Makes clients of the server at `port` and `http_port`, and closes them with it."""
+
+    def client(self, username="kiosk", **options):
+        options = {"password": PASSWORD, "timeout": 40} | options
+        return self.enter_context(sip2.Client("127.0.0.1", self.port, username=username, **options))
+
+    def web(self, **options):
+        return self.enter_context(
+            httpx.Client(base_url=self.origin, timeout=60, trust_env=False, verify=_NO_TLS, **options)
+        )
+
+    @property
+    def origin(self):
+        return f"http://127.0.0.1:{self.http_port}"
+
+    def wire(self, login="kiosk", port=None):
+        wire = Wire(self.enter_context(socket.create_connection(("127.0.0.1", port or self.port), 40)))
+        if login:
+            assert wire.ask(f"9300CN{login}|CO{PASSWORD}|").rstrip() == "941"
+        return wire
+
+
+class Server(_Clients):
+    """A server that is a process of its own."""
+
     def __init__(self, command, folder, env, *flags):
         super().__init__()
         self._log = folder / f"server-{time.monotonic_ns()}.log"
@@ -138,24 +165,16 @@ class Server(ExitStack):
             time.sleep(0.02)
         return found[0]
 
-    def client(self, username="kiosk", **options):
-        options = {"password": PASSWORD, "timeout": 40} | options
-        return self.enter_context(sip2.Client("127.0.0.1", self.port, username=username, **options))
 
-    def web(self, **options):
-        return self.enter_context(
-            httpx.Client(base_url=self.origin, timeout=60, trust_env=False, verify=_NO_TLS, **options)
-        )
+class InProcessServer(_Clients):
+    """A server in threads of the test's own process. It has no log, and cannot be signalled."""
 
-    @property
-    def origin(self):
-        return f"http://127.0.0.1:{self.http_port}"
-
-    def wire(self, login="kiosk", port=None):
-        wire = Wire(self.enter_context(socket.create_connection(("127.0.0.1", port or self.port), 40)))
-        if login:
-            assert wire.ask(f"9300CN{login}|CO{PASSWORD}|").rstrip() == "941"
-        return wire
+    def __init__(self, site):
+        super().__init__()
+        settings = site.settings(**{protocol: {"address": ":0"} for protocol in ("http", "sip2", "ill")})
+        store, ports = self.enter_context(Store(settings)), self.enter_context(Ports(settings))
+        self.enter_context(in_threads(Node(self, settings, store, ports)))
+        self.port, self.http_port = ports.from_here("sip2")[1], ports.from_here("http")[1]
 
 
 class Wire:

@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,18 +20,27 @@ from sqlalchemy import event
 from shelfwire.store.prepared import Prepared
 
 ROOT = Path(__file__).resolve().parent.parent
-SHARED = ROOT.parent / "shared"
+SHARED = Path(os.environ.get("SHELFWIRE_TEST_SHARED") or ROOT.parent / "shared")
 
 
 def missing(what):
-    """Skip the test. CI has everything, so there an absence is a failure."""
+    """Skip the test. CI installs everything, so there an absence is a failure."""
     if os.environ.get("SHELFWIRE_TEST_NO_SKIPS"):
         pytest.fail(f"{what} is missing")
     pytest.skip(f"needs {what}")
 
 
+def _check_that_a_skip_would_work(what):
+    """Fail even where the thing is present, so that the mistake shows on its author's machine."""
+    if "PYTEST_CURRENT_TEST" not in os.environ or threading.current_thread() is not threading.main_thread():
+        raise RuntimeError(f"ask for {what} in a test or fixture, on its own thread: only there can it skip")
+
+
 def shared(relative):
-    """A file or folder of outside samples. Call it inside a test or fixture."""
+    """Return the path of a file or folder of outside samples, or skip the test if there are none."""
+    _check_that_a_skip_would_work(relative)
+    if not SHARED.exists():
+        pytest.skip("needs the samples in ../shared")  # in CI too, which cannot install them
     path = SHARED / relative
     if not path.exists():
         missing(f"../shared/{relative}")
@@ -38,7 +48,8 @@ def shared(relative):
 
 
 def program(name):
-    """The path of an outside program."""
+    """Return the path of an outside program, or skip the test."""
+    _check_that_a_skip_would_work(name)
     return shutil.which(name) or missing(f"the program {name}")
 
 

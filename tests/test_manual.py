@@ -175,7 +175,8 @@ def test_the_test_kits_examples_pass_in_a_project_of_their_own(tmp_path):
     assert len(found[0].splitlines()) <= 10
     for number, example in enumerate(found):
         (tmp_path / f"test_{number}.py").write_text(example)
-    done = run("pytest", "-q", "-W", "error", cwd=tmp_path)
+    slow_to_load = ["-pno:faker", "-pno:schemathesis", "-pno:hypothesispytest"]
+    done = run("pytest", "-q", "-W", "error", *slow_to_load, cwd=tmp_path)
     assert (done.returncode, f"{len(found)} passed".encode() in done.stdout) == (0, True), (
         done.stdout.decode()
     )

@@ -196,7 +196,8 @@ def replay(upstream_of):
     with backend_for(upstream.table(), lending={"timezone": "Europe/Prague"}) as backend:
 
         def after(name):
-            upstream.script = lambda *_: http(shared(f"ncip/messages/{name}.xml").read_bytes())
+            reply = http(shared(f"ncip/messages/{name}.xml").read_bytes())
+            upstream.script = lambda *_: reply
             return backend
 
         yield after
