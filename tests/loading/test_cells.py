@@ -7,7 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from shelfwire.errors import ShelfwireError
-from shelfwire.loading import cells, dates, sheets, table
+from shelfwire.loading import cells, dates, sheets
+from shelfwire.loading.entries import Faults
+from shelfwire.loading.headers import Layout
+from shelfwire.loading.table import TableReader
 from shelfwire.loading.tables import patrons
 
 
@@ -56,8 +59,6 @@ def test_what_settles_a_date():
     assert [dates.read("03/04/2027", order).month for order in ("dmy", "mdy")] == [4, 3]
     assert dates.read("03.04.2027", None).month == dates.read("04/04/2027", None).month == 4
     assert dates.read("25/12/64", None, past=True).year == 1964
-    assert dates.evident_order(["03/04/2027", "25/12/2027"]) == "dmy"
-    assert dates.evident_order(["12/25/2027", "25/12/2027"]) is None
 
 
 @pytest.mark.parametrize(
@@ -102,8 +103,7 @@ def test_any_cell_gives_a_value_or_a_reason(text):
 
 @given(st.binary(max_size=60) | st.text('",;\t\r\n\0aé1', max_size=40).map(str.encode))
 def test_any_rows_give_a_table_or_an_error(rows):
-    with suppress(ShelfwireError):
-        found = table.read(
-            sheets.readings(b"barcode,expires\n" + rows, None), "patrons", patrons.COLUMNS, ["barcode"], None
-        )
-        assert all(one.row > 1 for one in [*found.entries, *found.faults])
+    layout, faults = Layout("patrons", patrons.COLUMNS, patrons.KEYS), Faults()
+    with suppress(ShelfwireError), sheets.opened(b"barcode,expires\n" + rows, None, layout.is_header) as file:
+        entries = list(TableReader(layout, [], None, faults).entries(file))
+        assert all(found.row > 1 for found in [*entries, *faults])

@@ -133,7 +133,7 @@ def test_a_record_too_long_for_iso_2709_is_reported_and_the_rest_keep_their_ids(
         ),
         ("loans", "item,patron,due,times_renewed\nfilm,ada,2099-01-01,twice", "not a whole number"),
         ("holds", "patron,pickup,record,set_aside\nada,BR1,1,film", "not a copy"),
-        ("fees", "patron,amount,charged_utc\nada,1,1/4/2027", "not a time as an export writes it"),
+        ("fees", "patron,amount,charged_utc\nada,1,1/4/2027", "1/4/2027 is ambiguous"),
     ],
 )
 def test_bad_cells_in_an_exports_own_columns_are_named(used, name, text, said):

@@ -11,6 +11,7 @@ from shelfwire.cli.options import counted, remark
 from shelfwire.cli.progress import progress
 from shelfwire.errors import DecodeError, LoadError
 from shelfwire.loading import dates, embedded, shelving
+from shelfwire.loading.entries import TooManyBadRowsError
 from shelfwire.loading.records import RecordLoader
 from shelfwire.loading.tables import TABLES, load_table
 from shelfwire.store import Store
@@ -52,7 +53,7 @@ def records(
         loader = RecordLoader(store, remark, match=match, id_field=id_field, system=items, source=source)
         for name in files:
             try:
-                with inputs.reading(name) as file:
+                with inputs.reading(name, refuse_empty=True) as file:
                     loader.load(inputs.label(name), file, encoding=encoding, strict=strict)
             except DecodeError as error:
                 remark(f"{inputs.label(name)}: {error}")
@@ -82,7 +83,9 @@ def _table_command(table: str) -> None:
     @click.option(
         "--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read a date such as 03/04/2027."
     )
-    @click.option("--encoding", help="The encoding, if it is not UTF-8, UTF-16 or Windows-1252.")
+    @click.option(
+        "--encoding", help="The encoding, if it is not UTF-8 or UTF-16. Without this it is guessed."
+    )
     @options.settings_options
     def command(
         file: str,
@@ -112,10 +115,13 @@ def _table_command(table: str) -> None:
                     progress=report,
                 )
             except (LoadError, DecodeError) as error:
+                if isinstance(error, TooManyBadRowsError):
+                    for line in [*error.remarks, *error.faults]:
+                        remark(f"{name}: {line}")
                 raise LoadError(f"{name}: {options.printable(str(error))}") from None
         for line in [*outcome.remarks, *outcome.faults]:
             remark(f"{name}: {line}")
-        bad = counted(len({fault.row for fault in outcome.faults}), "bad row")
+        bad = counted(len({(fault.sheet, fault.row) for fault in outcome.faults}), "bad row")
         if outcome.faults and not (skip_bad or outcome.stored):
             raise LoadError(f"{name}: {bad}, so nothing was loaded; --skip-bad loads the rest")
         summary = ", ".join(f"{number} {what}" for what, number in outcome.counts._asdict().items())

@@ -11,8 +11,11 @@ import click
 
 from shelfwire import streams
 from shelfwire.cli.progress import progress
+from shelfwire.errors import DecodeError
 
 FILE = click.Path(exists=True, dir_okay=False, allow_dash=True)
+
+_FILLER = b" \t\r\n\0\x1a\x1d\xef\xbb\xbf\xfe\xff"  # with the bytes of byte-order marks
 
 
 def names(files: Sequence[str]) -> Sequence[str]:
@@ -24,9 +27,15 @@ def label(name: str) -> str:
 
 
 @contextmanager
-def reading(name: str, *, show_progress: bool = True) -> Iterator[BinaryIO]:
+def reading(name: str, *, show_progress: bool = True, refuse_empty: bool = False) -> Iterator[BinaryIO]:
+    """Yield the named file, or stdin for `-`.
+
+    With `refuse_empty`, an empty file raises DecodeError, as a failed export leaves one. A pipe does not.
+    """
     with nullcontext(sys.stdin.buffer) if name == "-" else open(name, "rb") as file:  # noqa: PTH123
         facts = os.fstat(file.fileno())
+        if refuse_empty and stat.S_ISREG(facts.st_mode) and _is_empty(file):
+            raise DecodeError("the file is empty")
         if not (
             show_progress
             and sys.stderr.isatty()
@@ -42,3 +51,14 @@ def reading(name: str, *, show_progress: bool = True) -> Iterator[BinaryIO]:
                 return file.read(size)
 
             yield streams.joined(b"", more)
+
+
+def _is_empty(file: BinaryIO) -> bool:
+    """Return whether the file, once unpacked, holds nothing but filler. Its position is kept."""
+    start = file.tell()
+    try:
+        with streams.opened(file) as stream:
+            more = streams.available(stream)
+            return not any(chunk.translate(None, _FILLER) for chunk in iter(lambda: more(64 * 1024), b""))
+    finally:
+        file.seek(start)

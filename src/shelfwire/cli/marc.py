@@ -30,7 +30,7 @@ def convert(files: tuple[str, ...], form: str, encoding: str | None, strict: boo
     out.write(FORMS[form].opening)
     for name in inputs.names(files):
         try:
-            with inputs.reading(name, show_progress=not out.isatty()) as file:
+            with inputs.reading(name, show_progress=not out.isatty(), refuse_empty=True) as file:
                 for problem in converting.convert(file, encode, out, encoding=encoding, strict=strict):
                     remark(f"{inputs.label(name)}: {problem}")
                     refused |= problem.lost

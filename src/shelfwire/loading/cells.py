@@ -6,9 +6,9 @@ from decimal import Decimal
 
 from shelfwire import numerals, passwords
 from shelfwire.circulation import FeeType, ItemStatus
-from shelfwire.loading.sheets import Cell
+from shelfwire.loading.lines import LONGEST_CELL, Cell
 
-LONGEST_CELL = 4000
+UNCALCULATED = "#UNCALCULATED!"  # stands for a workbook's formula that was saved without its result
 
 _INVISIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\u200b\u2060\ufeff]")
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|###+)")
@@ -26,7 +26,7 @@ def squeezed(name: str) -> str:
 
 
 def is_empty(cell: Cell) -> bool:
-    return isinstance(cell, str) and not _INVISIBLE.sub("", cell).strip()
+    return isinstance(cell, str) and not cell[:1].isalnum() and not _INVISIBLE.sub("", cell).strip()
 
 
 def lines(cell: Cell) -> str:
@@ -38,7 +38,11 @@ def lines(cell: Cell) -> str:
         cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell.replace("\x0b", "\n"))).replace(
             "\xa0", " "
         )
-    if _SPREADSHEET_ERROR.fullmatch(cell := cell.strip()):
+    if (cell := cell.strip())[:1] not in "#'":
+        return cell
+    if cell == UNCALCULATED:
+        raise ValueError("its formula has no saved result; open the workbook in a spreadsheet and save it")
+    if _SPREADSHEET_ERROR.fullmatch(cell):
         raise ValueError(f"{cell} is a spreadsheet's error, not a value")
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
@@ -49,7 +53,10 @@ def guarded(text: str, *, is_a_phone: bool = False) -> str:
 
 
 def text(cell: Cell) -> str:
-    return re.sub(r"\s*[\r\n\t]\s*", " ", lines(cell))
+    """Return the cell's text on one line."""
+    if (value := lines(cell)).isprintable():
+        return value
+    return re.sub(r"\s+", lambda gap: " " if re.search("[\r\n\t]", gap[0]) else gap[0], value)
 
 
 def digits(cell: Cell) -> str:
@@ -115,7 +122,7 @@ def money(cell: Cell) -> Decimal | None:
     value = text(cell)
     if not value:
         return None
-    found = _MONEY.fullmatch(value)
+    found = _MONEY.fullmatch(value) if len(value) < 100 else None
     if not found or not re.search(r"\d", value) or (found["group"] and found["group"] == found["point"]):
         raise ValueError(f"{value!r} is not an amount such as 12.50 or 12,50")
     if found["group"] in (".", ",") and not found["point"] and value.count(found["group"]) == 1:
@@ -164,6 +171,6 @@ def fee_type(words: str) -> FeeType:
 
 def notify(cell: Cell) -> str:
     ways = {"": "", "none": "", "email": "email", "phone": "phone", "telephone": "phone"}
-    if squeezed(text(cell)) not in ways:
+    if (way := squeezed(text(cell))) not in ways:
         raise ValueError(f"{text(cell)!r} is neither email nor phone")
-    return ways[squeezed(text(cell))]
+    return ways[way]

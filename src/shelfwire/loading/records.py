@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from shelfwire import marc, streams
 from shelfwire.loading import embedded, numbering, preparing, shelving
-from shelfwire.loading.table import Entry
+from shelfwire.loading.entries import Entry
 from shelfwire.loading.tables import items
 from shelfwire.loading.tables.job import Job
 from shelfwire.marc import spec

@@ -1,167 +1,188 @@
-"""Find a table's header, and read the rows under it into values."""
+"""Read the rows under a table's headers into values."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
-from itertools import chain, islice
-from typing import Any, Literal, NamedTuple
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 from shelfwire import hints
 from shelfwire.errors import LoadError
-from shelfwire.loading import cells, dates
-from shelfwire.loading.sheets import Cell, Line, Sheet
+from shelfwire.loading import cells, dates, headers
+from shelfwire.loading.entries import Entry, Faults
+from shelfwire.loading.headers import Column, Layout, Start
+from shelfwire.loading.lines import Cell, Line
+from shelfwire.loading.sheets import TableFile
 
-STAT = "stat:"
-_HEADER_WITHIN = 200  # rows
-
-
-class Column(NamedTuple):
-    read: Callable[[Cell], Any] | Literal["date", "past date"] = cells.text
-    also: str = ""  # other names that it goes by
-
-
-class Entry(NamedTuple):
-    """One row. A column that the file lacks has no key, and an empty cell is None or ''."""
-
-    row: int
-    values: dict[str, Any]
-
-
-class Fault(NamedTuple):
-    row: int
-    column: str
-    message: str
-
-    def __str__(self) -> str:
-        return f"row {self.row}{f', column {self.column}' if self.column else ''}: {self.message}"
-
-
-@dataclass
-class Table:
-    entries: list[Entry] = field(default_factory=list)  # bad rows too, less their bad cells
-    faults: list[Fault] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
+_MOST_REMARKS = 1200
+_MOST_HEADERS = 1000
+# What psql, mysql and Excel put around the rows.
+_DECORATION = re.compile(r"(?=.*[-=]{3})[-+=|: ]+|\(\d+ rows?\)|\d+ rows? (?:in set|selected).*|sep=.?")
+_NULLS = ("\\N", "NULL")
+_MAY_BE_CALLED_NULL = ("last_name", "title")
+_SECRET = ("pin", "pin_argon2")
+_NUMBERED = re.compile("[0-9]{3}")
+_LIKE_A_BARCODE = re.compile(r"[A-Za-z]*-?[0-9]+[A-Za-z]?")
 
 
 class _Header(NamedTuple):
-    sheet: Sheet
     line: Line
-    names: list[str | None]
-    below: Iterator[Line]
+    readers: list[tuple[int, str, Callable[[Cell], Any]]]  # each loaded column's position, name and reader
+    unnamed: list[int]
+    key_position: int
 
 
-def read(
-    sheets: list[Sheet], name: str, columns: Mapping[str, Column], keys: list[str], order: dates.Order | None
-) -> Table:
-    header = _header(sheets, name, columns)
-    table = Table()
-    _check_header(header, columns, keys, table)
-    lines = [line for line in header.below if _holds_data(line, header.line)]
-    dated = [
-        n
-        for n, one in enumerate(header.names)
-        if one and one in columns and isinstance(columns[one].read, str)
-    ]
-    if order is None:
-        order = dates.evident_order(line.cells[n] for line in lines for n in dated if n < len(line.cells))
-        if order:
-            table.remarks.append(
-                f"dates are read {'day' if order == 'dmy' else 'month'} first, as some must be"
-            )
-    readers = [_reader(columns.get(one or "", Column()), order) for one in header.names]
-    for line in lines:
-        if line.fault or not all(map(cells.is_empty, line.cells[len(readers) :])):
-            too_many = (
-                "it has more cells than the header; put quotation marks around text that holds the delimiter"
-            )
-            table.faults.append(Fault(line.number, "", line.fault or too_many))
-            continue
-        values = {}
-        for column, reader, cell in zip(header.names, readers, line.cells, strict=False):
-            try:
-                if column:
-                    values[column] = reader(cell)
-            except ValueError as error:
-                table.faults.append(Fault(line.number, column or "", str(error)))
-        table.entries.append(Entry(line.number, values))
-    return table
+class TableReader:
+    """Reads one file. Iterate `entries`, and then pass each through `with_settled_dates` if it is needed."""
 
+    def __init__(
+        self, layout: Layout, others: Sequence[Layout], date_order: dates.Order | None, faults: Faults
+    ) -> None:
+        self._layout, self._others, self._faults = layout, others, faults
+        self._dates = dates.DateColumns(date_order)
+        self._remarks: dict[str, None] = {}
+        self._header_count = 0
+        self._is_workbook = False
+        self._guessed_encoding, self._telling_words, self._example = "", list[str](), ""
 
-def _holds_data(line: Line, header: Line) -> bool:
-    """A header comes again where files were pasted together."""
-    return bool(line.fault) or not (line.cells == header.cells or all(map(cells.is_empty, line.cells)))
-
-
-def _reader(column: Column, order: dates.Order | None) -> Callable[[Cell], Any]:
-    if isinstance(column.read, str):
-        return lambda cell: dates.read(cell, order, past=column.read == "past date")
-    return column.read
-
-
-def _known_names(columns: Mapping[str, Column]) -> dict[str, str]:
-    known = {other: name for name, column in columns.items() for other in column.also.split()}
-    return known | {cells.squeezed(name): name for name in columns}
-
-
-def with_header(sheets: list[Sheet], columns: Mapping[str, Column]) -> list[Sheet]:
-    """For a list whose columns have a set order. If it has no header, the reading that fits best gets one."""
-    known = _known_names(columns)
-    tops = [list(islice(sheet.lines, _HEADER_WITHIN)) for sheet in sheets]
-    whole = [Sheet(sheet.name, chain(top, sheet.lines)) for sheet, top in zip(sheets, tops, strict=True)]
-    named = ({known.get(cells.squeezed(str(cell)[:200])) for cell in line.cells} for line in chain(*tops))
-    if any(len(names - {None}) > 1 for names in named):
-        return whole
-    rows = [
-        [line for line in top if sum(not cells.is_empty(cell) for cell in line.cells) > 1] for top in tops
-    ]
-    fits = [sum(min(len(line.cells), len(columns)) ** 2 for line in some) for some in rows]
-    if not any(fits):
-        return whole
-    best, filled = max(zip(whole, rows, fits, strict=True), key=lambda one: one[2])[:2]
-    names: list[Cell] = list(columns)
-    for at in range(len(columns) // 2 + 1):  # the later columns may well be empty
-        if all(cells.is_empty(line.cells[at]) for line in filled if at < len(line.cells)):
-            names.insert(at, "")
-    below_any_title = (line for line in best.lines if line.number >= filled[0].number or line.fault)
-    return [Sheet(best.name, chain([Line(0, names)], below_any_title))]
-
-
-def _header(sheets: list[Sheet], table: str, columns: Mapping[str, Column]) -> _Header:
-    """The row that names the most columns, since a title may stand above it."""
-    known = _known_names(columns)
-
-    def column_name(cell: Cell) -> str | None:
-        prefix, colon, stat = str(cell).partition(":")
-        if colon and STAT in columns and cells.squeezed(prefix) == "stat" and stat.strip():
-            return STAT + stat.strip()
-        name = known.get(cells.squeezed(str(cell)[:200]))
-        return None if name == STAT else name
-
-    best, best_score = None, (False, 0)
-    for sheet in sheets:
-        top = list(islice(sheet.lines, _HEADER_WITHIN))
-        for n, line in enumerate(top):
-            names = list(map(column_name, line.cells))
-            count = len(set(names) - {None})
-            score = (count > 1 and cells.squeezed(sheet.name) == table, count)
-            if score > best_score:
-                best, best_score = _Header(sheet, line, names, chain(top[n + 1 :], sheet.lines)), score
-    if best is None:
-        raise LoadError(f"no header row was found; the columns of {table} are {', '.join(columns)}")
-    return best
-
-
-def _check_header(header: _Header, columns: Mapping[str, Column], keys: list[str], table: Table) -> None:
-    written = [str(cell).strip() for cell in header.line.cells]
-    for n, name in enumerate(header.names):
-        if name and header.names.index(name) < n:
-            first = written[header.names.index(name)]
-            raise LoadError(
-                f"row {header.line.number}: {first!r} and {written[n]!r} both name the column {name}"
-            )
-        if not name and written[n]:
-            hint = hints.guess(written[n].lower(), columns, 0.75)
-            table.remarks.append(f"the column {written[n]!r} is not one that is loaded{hint}")
-    if missing := [key for key in keys if key not in header.names]:
-        raise LoadError(
-            f"row {header.line.number}: the header has no column {' and no column '.join(missing)}"
+    @property
+    def remarks(self) -> list[str]:
+        """What was assumed or left out, so far."""
+        assumed = (
+            f"the file is not UTF-8, so {self._guessed_encoding} was assumed{self._example}; "
+            "if that is wrong, give --encoding, such as cp1252, cp1250, cp1254, mac-roman or cp850"
         )
+        return [assumed] * bool(self._guessed_encoding) + [*self._remarks, *self._dates.remarks]
+
+    @property
+    def has_unsettled_dates(self) -> bool:
+        return self._dates.has_unsettled
+
+    def entries(self, file: TableFile) -> Iterator[Entry]:
+        """Yield each row, a bad one too, less its bad cells."""
+        self._is_workbook = file.is_workbook
+        if file.guess:
+            self._guessed_encoding, self._telling_words = file.guess.name, file.guess.words
+        starts, remarks = headers.find(file, self._layout, self._others)
+        self._remarks |= dict.fromkeys(remarks)
+        for start in starts:
+            yield from self._sheet_entries(start, start.sheet.name if len(starts) > 1 else "")
+
+    def with_settled_dates(self, entry: Entry) -> Entry:
+        """Return the entry with each date read in its column's order, which only the whole file can tell."""
+        for column, value in list(entry.values.items()):
+            if isinstance(value, dates.Unsettled):
+                try:
+                    entry.values[column] = self._dates.settle(value)
+                except ValueError as error:
+                    del entry.values[column]
+                    self._faults.add(entry, column, str(error))
+        return entry
+
+    def _remark(self, text: str) -> None:
+        if len(self._remarks) < _MOST_REMARKS:
+            self._remarks[text] = None
+
+    def _sheet_entries(self, start: Start, sheet: str) -> Iterator[Entry]:
+        header = self._header(start.header, sheet)
+        titles = []
+        for line in start.sheet.lines():
+            row = line.cells
+            key = row[header.key_position] if header.key_position < len(row) else ""
+            if line.number <= start.header.number:
+                if line.number < start.header.number and not _is_decoration(line):
+                    titles.append(row)
+                    self._report_title(line, header, sheet)
+                continue
+            if line.fault:
+                self._faults.add(Entry(line.number, {}, sheet), "", line.fault)
+                continue
+            if len(row) < 2 or (isinstance(key, str) and not _NUMBERED.search(key)):  # else surely data
+                # A title and a header come again where files were pasted together.
+                if row == header.line.cells or _is_decoration(line):
+                    continue
+                if self._layout.is_header(row):
+                    header = self._header(line, sheet)
+                    continue
+            if row not in titles and (entry := self._entry(line, header, sheet)):
+                yield entry
+
+    def _report_title(self, line: Line, header: _Header, sheet: str) -> None:
+        """Report a row above the header: in a remark if it is a title, and as a fault if it is data."""
+        entry = Entry(line.number, {}, sheet)
+        filled = sum(not cells.is_empty(cell) for cell in line.cells)
+        is_wide = filled >= max(2, len(header.readers) // 2 + 1) and header.key_position < len(line.cells)
+        if is_wide and _LIKE_A_BARCODE.fullmatch(str(line.cells[header.key_position]).strip()):
+            self._faults.add(entry, "", f"it stands above the header, which is row {header.line.number}")
+        else:
+            self._remark(f"{entry.place} is above the header, and is not loaded")
+
+    def _header(self, line: Line, sheet: str) -> _Header:
+        layout, place = self._layout, Entry(line.number, {}, sheet).place
+        self._header_count += 1
+        if self._header_count > _MOST_HEADERS:
+            raise LoadError(f"{place}: the header changes more than {_MOST_HEADERS:,} times")
+        if missing := layout.missing_keys(line.cells):
+            raise LoadError(f"{place}: the header has no column {' and no column '.join(missing)}")
+        written = [str(cell).strip()[:200] for cell in line.cells]
+        positions: dict[str, int] = {}
+        for at, name in enumerate(layout.names(line.cells)):
+            if name and positions.setdefault(name, at) != at:
+                raise LoadError(
+                    f"{place}: {written[positions[name]]!r} and {written[at]!r} both name the column {name}"
+                )
+            if not name and written[at] and len(self._remarks) < _MOST_REMARKS:
+                hint = hints.guess(written[at].lower(), layout.columns, 0.75)
+                self._remark(f"the column {written[at]!r} is not one that is loaded{hint}")
+        readers = []
+        for name, at in positions.items():
+            read = layout.columns.get(name, Column()).read
+            readers.append(
+                (at, name, self._dates.reader(sheet, name, read) if isinstance(read, str) else read)
+            )
+        unnamed = [at for at, text in enumerate(written) if not text]
+        return _Header(line, readers, unnamed, positions[layout.keys[0]])
+
+    def _entry(self, line: Line, header: _Header, sheet: str) -> Entry | None:
+        entry, row, width = Entry(line.number, {}, sheet), line.cells, len(header.line.cells)
+        if len(row) > width and not all(map(cells.is_empty, row[width:])):
+            advice = (
+                "name its column"
+                if self._is_workbook
+                else "put quotation marks around text that holds the delimiter"
+            )
+            self._faults.add(entry, "", f"it has more cells than the header; {advice}")
+            return None
+        if self._is_workbook:  # which stores nothing for the empty cells at a row's end
+            row = row + [""] * (width - len(row))
+        for at in [at for at in header.unnamed if at < len(row) and row[at]]:
+            if not cells.is_empty(row[at]):
+                header.unnamed.remove(at)
+                self._remark(f"column {at + 1} has no name in the header, and is not loaded")
+        for at, column, read in header.readers:
+            if at >= len(row):
+                break
+            if (cell := row[at]) in _NULLS and (cell != "NULL" or column not in _MAY_BE_CALLED_NULL):
+                self._remark(f"{cell} is read as an empty cell")
+                cell = ""
+            try:
+                entry.values[column] = read(cell)
+            except ValueError as error:
+                self._faults.add(entry, column, str(error))
+        if self._telling_words:
+            self._look_for_example(entry)
+        return entry
+
+    def _look_for_example(self, entry: Entry) -> None:
+        """Keep the value that best shows the effect of the guessed encoding. It is never a PIN."""
+        for column, value in entry.values.items():
+            if not isinstance(value, str) or value.isascii() or column in _SECRET:
+                continue
+            rank = next((at for at, word in enumerate(self._telling_words) if word in value), None)
+            if rank is not None or not self._example:
+                self._example = f", in which {entry.place}, column {column} is {value[:80]!r}"
+                self._telling_words = self._telling_words[:rank]
+
+
+def _is_decoration(line: Line) -> bool:
+    """Return whether the row is empty, a ruled line, or a count of rows."""
+    filled = [str(cell).strip() for cell in line.cells if not cells.is_empty(cell)]
+    return not line.fault and all(_DECORATION.fullmatch(text) for text in filled)

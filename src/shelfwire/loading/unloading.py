@@ -7,7 +7,7 @@ from typing import Any
 
 from shelfwire.circulation import FeeType, ItemStatus
 from shelfwire.loading import cells
-from shelfwire.loading.table import STAT
+from shelfwire.loading.headers import STAT
 from shelfwire.loading.tables import TABLES
 from shelfwire.store import Connection, Row, exports, rows, tables
 from shelfwire.store.libraries import Libraries

@@ -13,7 +13,7 @@ from lxml import etree
 
 from shelfwire import safexml, streams, xmltext
 from shelfwire.errors import ConfigError, DecodeError
-from shelfwire.marc import charset
+from shelfwire.marc import charset, server_errors
 from shelfwire.marc.builder import LARGEST_RECORD, TOO_LARGE, Builder, Reading
 
 _CHUNK = 1024 * 1024
@@ -54,7 +54,7 @@ def read(stream: BinaryIO, encoding: str | None, escapes: int = 0) -> Iterator[R
     parser = etree.XMLParser(
         resolve_entities=False, no_network=True, huge_tree=True, remove_comments=True, remove_pis=True
     )
-    depth, found_any, last = 0, False, b""
+    depth, found_any, last, failure = 0, False, b"", ""
     for offset, span, is_opened in _spans(stream):
         content = span and _MARC_CONTENT.search(span)
         if span is None:
@@ -70,7 +70,10 @@ def read(stream: BinaryIO, encoding: str | None, escapes: int = 0) -> Iterator[R
             yield _record(span, offset, encoding, parser)
         elif content and not re.search(rb"<!--|<!\[CDATA\[|<!ENTITY", span[: content.start()]):
             yield Reading(None, offset + content.start(), ["its fields stand outside any record element"])
+        elif is_opened and span.endswith(b"record>") and (other := server_errors.in_place_of_marc(span)):
+            yield Reading(None, offset, [other])
         else:
+            failure = failure or server_errors.failure(span)
             depth += (
                 span.count(b"<")
                 - 2 * span.count(b"</")
@@ -83,6 +86,8 @@ def read(stream: BinaryIO, encoding: str | None, escapes: int = 0) -> Iterator[R
             last = span if span.strip() else last
             continue
         found_any, last, depth = True, span or b"", 0
+    if failure:
+        raise DecodeError(f"the server answered with {failure}")
     if not found_any and not (root and root[2] in _MAY_BE_EMPTY):
         raise DecodeError("the XML holds no MARC record")
     if root and not root[3] and root[2] != b"record" and b"</" + root[1] not in last and _is_whole(last):

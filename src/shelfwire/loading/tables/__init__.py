@@ -1,27 +1,43 @@
-"""Load one table. A bad row stops all of it. Beside a server, a long one is then written in short steps."""
+"""Load one table. A bad row stops all of it. Beside a server, a long one is then written in short steps.
+
+The file is read once, into compressed entries. Each later pass takes them a batch at a time, so memory grows
+little with the table's length.
+"""
 
 import time
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC, datetime
+from types import ModuleType
+from typing import NamedTuple
 
 from shelfwire import passwords, streams
-from shelfwire.loading import dates, sheets, table
+from shelfwire.errors import LoadError
+from shelfwire.loading import dates, entries, sheets
+from shelfwire.loading.entries import Entry, Fault, Faults, PackedEntries, TooManyBadRowsError
+from shelfwire.loading.headers import Layout
+from shelfwire.loading.table import TableReader
 from shelfwire.loading.tables import fees, holds, items, journals, libraries, loans, patrons
 from shelfwire.loading.tables.job import Counts, Job
 from shelfwire.store import Store
 
 _IN_A_STEP = 200  # rows
+_SAMPLE_EVERY = 10  # batches
 TABLES = {
     module.__name__.rpartition(".")[2]: module
     for module in (libraries, items, patrons, loans, holds, fees, journals)
 }
+_LAYOUTS = {
+    name: Layout(name, kind.COLUMNS, kind.KEYS, header_is_optional=getattr(kind, "HEADER_IS_OPTIONAL", False))
+    for name, kind in TABLES.items()
+}
+
+_Progress = Callable[[int, int], object]
 
 
 class Outcome(NamedTuple):
     stored: bool
     counts: Counts  # of the good rows, stored or not
-    faults: list[table.Fault]
+    faults: list[Fault]
     remarks: list[str]
 
 
@@ -36,67 +52,125 @@ def load_table(
     skip_bad: bool = False,
     dry_run: bool = False,
     at_once: bool = False,
-    progress: Callable[[int, int], object] = lambda done, total: None,
+    progress: _Progress = lambda done, total: None,
 ) -> Outcome:
-    kind = TABLES[name]
-    readings = sheets.readings(source, encoding)
-    if getattr(kind, "HEADER_IS_OPTIONAL", False):
-        readings = table.with_header(readings, kind.COLUMNS)
-    found = table.read(readings, name, kind.COLUMNS, kind.KEYS, date_order)
-
-    def outcome(job: Job, *, stored: bool) -> Outcome:
-        return Outcome(stored, job.counts, sorted(job.faults, key=lambda fault: fault.row), found.remarks)
-
-    with_pins = [entry.values for entry in found.entries if entry.values.get("pin")]
-    for values in with_pins:
-        values["pin_hash"] = "to come"
-    is_in_steps = (
-        not at_once and name != "libraries" and len(found.entries) > _IN_A_STEP and store.is_served()
+    """Load the table of this name from a CSV, TSV or xlsx file, and return what came of it."""
+    faults = Faults(entries.MOST_SKIPPED_ROWS if skip_bad else entries.MOST_BAD_ROWS)
+    layout = _LAYOUTS[name]
+    reader = TableReader(
+        layout, [other for other in _LAYOUTS.values() if other is not layout], date_order, faults
     )
-    if dry_run or with_pins or is_in_steps:
-        # Hashing can take minutes, and steps cannot be taken back. So find the bad rows first, with no lock.
-        with store.snapshot() as db:
-            kind.load(trial := Job(db, default_zone, found.faults, is_a_trial=True), found.entries)
-        if dry_run or (trial.faults and not skip_bad):
-            return outcome(trial, stored=False)
-    _hash_pins(with_pins, progress)
-    if is_in_steps:
-        good, done = list(filter(trial.is_good, found.entries)), 0
-        for step in _steps(good, getattr(kind, "KEPT_TOGETHER", "")):
-            with store.writing(bulk=True) as db:
+    load = _Load(store, TABLES[name], default_zone, faults, progress)
+    try:
+        with sheets.opened(source, encoding, layout.is_header) as file:
+            load.read(reader.entries(file))
+        if reader.has_unsettled_dates:
+            load.entries = PackedEntries(map(reader.with_settled_dates, load.entries))
+        job, is_stored = load.run(skip_bad=skip_bad, dry_run=dry_run, at_once=at_once)
+    except TooManyBadRowsError as error:
+        error.remarks = reader.remarks
+        raise
+    return Outcome(is_stored, job.counts, list(job.faults), reader.remarks)
+
+
+class _Load:
+    """The passes over one table's entries."""
+
+    def __init__(
+        self, store: Store, kind: ModuleType, default_zone: str, faults: Faults, progress: _Progress
+    ) -> None:
+        self._store, self._kind, self._zone = store, kind, default_zone
+        self._faults, self._progress = faults, progress
+        self._has_pins = False
+        self.entries = PackedEntries()
+
+    def read(self, found: Iterable[Entry]) -> None:
+        """Keep the entries. Some are tried against the store, so that a long bad file stops early."""
+        sampled, was_bad = Faults(self._faults.most_rows), False
+        for number, batch in enumerate(entries.batched(found)):
+            self.entries.extend(batch)
+            self._has_pins = self._has_pins or any(entry.values.get("pin") for entry in batch)
+            if self._kind is libraries:
+                if len(self.entries) > libraries.MOST_ROWS:
+                    raise LoadError(f"a table of libraries has at most {libraries.MOST_ROWS:,} rows")
+            elif len(batch) == entries.BATCH and (was_bad or number % _SAMPLE_EVERY == 0):
+                was_bad = self._has_bad_rows(batch, sampled)
+
+    def _has_bad_rows(self, batch: list[Entry], sampled: Faults) -> bool:
+        before = len(sampled)
+        for entry in batch:
+            for column, value in entry.values.items():
+                if isinstance(value, dates.Unsettled):
+                    entry.values[column] = datetime.now(UTC)  # any will do here
+            for column, message in self._faults.of(entry).items():
+                sampled.add(entry, column, message)
+        with self._store.snapshot() as db:
+            self._kind.load(Job(db, self._zone, sampled, is_a_trial=True), batch)
+        return len(sampled) > before
+
+    def run(self, *, skip_bad: bool, dry_run: bool, at_once: bool) -> tuple[Job, bool]:
+        """Check and write the entries. Return the job that did so, and whether they are stored."""
+        store, kind, faults = self._store, self._kind, self._faults
+        if key := getattr(kind, "KNOWN_BY", ""):
+            self.entries = entries.without_repeats(self.entries, key, faults)
+        is_in_steps = (
+            not at_once and kind is not libraries and len(self.entries) > _IN_A_STEP and store.is_served()
+        )
+        if dry_run or self._has_pins or is_in_steps or (faults and not skip_bad):
+            # Hashing can take minutes, and steps cannot be taken back. So check first, with no lock.
+            with store.snapshot() as db:
+                trial = Job(db, self._zone, faults, is_a_trial=True)
+                for batch in self._batches(entries.BATCH):
+                    for entry in batch:
+                        if entry.values.get("pin"):
+                            entry.values["pin_hash"] = "to come"
+                    kind.load(trial, batch)
+            if dry_run or (faults and not skip_bad):
+                return trial, False
+            if faults or self._has_pins:
+                self.entries = PackedEntries(self._good_entries_with_hashes())
+        if is_in_steps:
+            return self._write_in_steps(), True
+        with store.writing(bulk=True) as db:
+            job = Job(db, self._zone, faults)
+            for batch in self._batches(entries.BATCH):
+                kind.load(job, batch)
+            if not (is_kept := skip_bad or not faults):
+                db.rollback()
+        return job, is_kept
+
+    def _batches(self, size: int) -> Iterator[list[Entry]]:
+        """Yield the entries in the file's order, except for rows that their loader must see together."""
+        if self._kind is libraries or len(self.entries) <= size:
+            batches: Iterable[list[Entry]] = [list(self.entries)]
+        elif column := getattr(self._kind, "KEPT_TOGETHER", ""):
+            batches = entries.grouped(self.entries, column, size)
+        else:
+            batches = entries.batched(self.entries, size)
+        done = 0
+        for batch in batches:
+            yield batch
+            self._progress(done := done + len(batch), len(self.entries))
+
+    def _good_entries_with_hashes(self) -> Iterator[Entry]:
+        done = 0
+        for batch in entries.batched((entry for entry in self.entries if entry not in self._faults), 200):
+            with_pins = [entry.values for entry in batch if entry.values.get("pin")]
+            hashes = passwords.all_hashed([values.pop("pin") for values in with_pins])
+            for values, pin_hash in zip(with_pins, hashes, strict=True):
+                values["pin_hash"] = pin_hash
+            yield from batch
+            self._progress(done := done + len(batch), len(self.entries))
+
+    def _write_in_steps(self) -> Job:
+        # Lending may make rows bad meanwhile. It is too late to stop for those.
+        self._faults.most_rows += len(self.entries)
+        with self._store.snapshot() as db:
+            job = Job(db, self._zone, self._faults)
+        for step in self._batches(_IN_A_STEP):
+            with self._store.writing(bulk=True) as db:
                 since = time.monotonic()
-                kind.load(job := Job(db, default_zone), step)
+                job.db, job.now = db, datetime.now(UTC)
+                self._kind.load(job, step)
             time.sleep(time.monotonic() - since)  # half of the time is the server's, or its queue would grow
-            trial.faults += job.faults  # rows that lending has made bad meanwhile
-            progress(done := done + len(step), len(good))
-        return outcome(trial, stored=True)
-    with store.writing(bulk=True) as db:
-        kind.load(job := Job(db, default_zone, found.faults), found.entries)
-        if not (is_kept := skip_bad or not job.faults):
-            db.rollback()
-    return outcome(job, stored=is_kept)
-
-
-def _hash_pins(with_pins: list[dict[str, Any]], progress: Callable[[int, int], object]) -> None:
-    pins = list(dict.fromkeys((values.get("barcode"), values["pin"]) for values in with_pins))
-    hashes = {}
-    for key, pin_hash in zip(pins, passwords.all_hashed(pin for _, pin in pins), strict=True):
-        hashes[key] = pin_hash
-        progress(len(hashes), len(pins))
-    for values in with_pins:
-        values["pin_hash"] = hashes[values.get("barcode"), values["pin"]]
-
-
-def _steps(entries: list[table.Entry], kept_together: str) -> Iterator[list[table.Entry]]:
-    """In the file's order, except that rows with the same value in that column share a step."""
-    groups = defaultdict(list)
-    for entry in entries:
-        groups[entry.values.get(kept_together, entry.row)].append(entry)
-    step: list[table.Entry] = []
-    for group in groups.values():
-        step += group
-        if len(step) >= _IN_A_STEP:
-            yield step
-            step = []
-    if step:
-        yield step
+        return job

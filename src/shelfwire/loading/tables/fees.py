@@ -1,26 +1,15 @@
 """The fees table: what patrons owe."""
 
 import hashlib
-import re
 from collections import Counter, defaultdict
-from datetime import UTC, datetime
+from datetime import time
+from typing import Any
 
 from shelfwire.loading import cells
-from shelfwire.loading.sheets import Cell
-from shelfwire.loading.table import Column, Entry
+from shelfwire.loading.entries import Entry
+from shelfwire.loading.headers import Column
 from shelfwire.loading.tables.job import Job
-from shelfwire.store import rows, tables
-
-_MOMENT = re.compile(r"[0-9-]{10}T[0-9:]{8}(?:\.[0-9]{6})?")
-
-
-def _moment(cell: Cell) -> datetime | None:
-    if not (text := cells.text(cell)):
-        return None
-    if not _MOMENT.fullmatch(text):
-        raise ValueError(f"{text!r} is not a time as an export writes it, such as 2027-01-04T15:15:00.120000")
-    return datetime.fromisoformat(text).replace(tzinfo=UTC)
-
+from shelfwire.store import Row, rows, tables
 
 KEPT_TOGETHER = "patron"  # since like fees are counted
 KEYS = ["patron", "amount"]
@@ -29,7 +18,7 @@ COLUMNS = {
     "amount": Column(cells.money),
     "type": Column(also="feetype"),
     "item": Column(cells.identifier, "itembarcode"),
-    "charged_utc": Column(_moment),
+    "charged_utc": Column("time"),
 }
 
 
@@ -41,11 +30,7 @@ def load(job: Job, entries: list[Entry]) -> None:
     items = job.by_barcode(tables.items, entries, "item")
     patrons = job.by_barcode(tables.patrons, entries, "patron")
     alike: Counter[str] = Counter()
-    fees, exported = {}, []
-    charged = defaultdict(list)
-    if any(entry.values.get("charged_utc") for entry in entries):
-        for row in rows.having(job.db, tables.fees.c.patron_id, (patron.id for patron in patrons.values())):
-            charged[row.patron_id, row.charged_at].append(row)
+    fees = {}
     for entry in entries:
         job.require(entry, *KEYS)
         item, patron = job.linked(entry, "item", items), job.linked(entry, "patron", patrons)
@@ -57,9 +42,6 @@ def load(job: Job, entries: list[Entry]) -> None:
             item.id if item else None,
         )
         moment = entry.values.get("charged_utc")
-        if same := charged[patron.id, moment]:
-            exported.append(same.pop())
-            continue
         facts = f"{patron.id} {item_id} {amount} {cells.squeezed(words)}" + (f" {moment}" if moment else "")
         alike[facts] += 1
         key = hashlib.sha256(f"{facts} {alike[facts]}".encode()).hexdigest()[:32]
@@ -74,5 +56,32 @@ def load(job: Job, entries: list[Entry]) -> None:
             "import_key": key,
         }
     stored = {row.import_key: row for row in rows.having(job.db, tables.fees.c.import_key, fees)}
-    job.store(tables.fees, ((row, {}) for row in exported))
+    stored |= _charged_before(job, fees, stored)
     job.store(tables.fees, ((stored[key], {}) if key in stored else (None, fee) for key, fee in fees.items()))
+
+
+def _charged_before(job: Job, fees: dict[str, dict[str, Any]], known: dict[str, Row]) -> dict[str, Row]:
+    """Return the stored fees that were charged at the same time as those of `fees` that are not yet known.
+
+    Many fees share a plain date, so there the item, the type and the amount must fit too.
+    """
+    unknown = {key: fee for key, fee in fees.items() if key not in known and fee["charged_at"] is not job.now}
+    taken = {row.id for row in known.values()}
+    charged = defaultdict(list)
+    for row in rows.having(job.db, tables.fees.c.patron_id, (fee["patron_id"] for fee in unknown.values())):
+        if row.id not in taken:
+            charged[row.patron_id, row.charged_at].append(row)
+    found = {}
+    for key, fee in unknown.items():
+        candidates = charged[fee["patron_id"], fee["charged_at"]]
+        for at, row in enumerate(candidates):
+            if (row.item_id, row.type) == (fee["item_id"], fee["type"]) and row.owed <= fee[
+                "amount"
+            ] <= row.amount:
+                found[key] = candidates.pop(at)
+                break
+    for key, fee in unknown.items():
+        candidates = charged[fee["patron_id"], fee["charged_at"]]
+        if key not in found and candidates and fee["charged_at"].time() != time():
+            found[key] = candidates.pop()
+    return found

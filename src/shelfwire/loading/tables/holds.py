@@ -4,7 +4,8 @@ from typing import Any
 
 from shelfwire.circulation import HoldStatus
 from shelfwire.loading import cells
-from shelfwire.loading.table import Column, Entry
+from shelfwire.loading.entries import Entry
+from shelfwire.loading.headers import Column
 from shelfwire.loading.tables.job import Job
 from shelfwire.store import Row, lending, rows, tables
 
@@ -36,7 +37,6 @@ def load(job: Job, entries: list[Entry]) -> None:
         for row in rows.having(job.db, tables.holds.c.captured_id, ids)
         if row.status != lending.FILLED
     }
-    first: dict[object, Entry] = {}
     wanted: list[tuple[Row | None, dict[str, Any]]] = []
     for entry in entries:
         job.require(entry, *KEYS)
@@ -54,11 +54,11 @@ def load(job: Job, entries: list[Entry]) -> None:
         if patron is None or not job.is_good(entry):
             continue
         key = (patron.id, item.record_id if item else record, item.id if item else None)
-        earlier, row = first.setdefault(key, entry), stored.get(key)
-        if earlier is not entry:
-            if job.library_id(earlier, "pickup") != pickup:
-                job.reject(entry, "pickup", f"row {earlier.row} has the same hold, with another pickup")
-        elif row:
+        first_place, first_pickup = job.holds_seen.setdefault(key, (entry.place, pickup))
+        if first_place != entry.place:
+            if first_pickup != pickup:
+                job.reject(entry, "pickup", f"{first_place} has the same hold, with another pickup")
+        elif row := stored.get(key):
             wanted.append((row, {} if row.captured_id else {"pickup_id": pickup}))
         else:
             values = dict(zip(("patron_id", "record_id", "item_id"), key, strict=True))

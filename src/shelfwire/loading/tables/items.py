@@ -5,11 +5,13 @@ from typing import Any
 from shelfwire import identifiers, marc
 from shelfwire.circulation import ItemStatus
 from shelfwire.loading import brief, cells, preparing, shelving
-from shelfwire.loading.table import STAT, Column, Entry
+from shelfwire.loading.entries import Entry
+from shelfwire.loading.headers import STAT, Column
 from shelfwire.loading.tables.job import Job, picked
 from shelfwire.store import Row, lending, libraries, records, rows, tables
 
 KEYS = ["barcode"]
+KNOWN_BY = "barcode"
 COLUMNS = {
     "barcode": Column(cells.identifier, "itembarcode"),
     "library": Column(cells.identifier, "homelibrary branch branchcode"),
@@ -140,7 +142,10 @@ class _RecordFinder:
                 reject(entry, "record", f"there is no record {id}; import records first")
             return int(id)
         for column, known in self._by.items():
-            ids = known.get(self._key(entry, column) or "", [])
+            # A brief record that an earlier batch made must not count, or the batches' size would matter.
+            ids = [
+                id for id in known.get(self._key(entry, column) or "", []) if id < self._job.first_new_record
+            ]
             if row and row.record_id in ids:
                 return int(row.record_id)
             if len(ids) > 1:

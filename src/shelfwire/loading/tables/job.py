@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
-from shelfwire.loading.table import Entry, Fault
+from shelfwire.loading.entries import Entry, Faults
 from shelfwire.store import Connection, Row, rows, tables
 from shelfwire.store.libraries import Libraries
 
@@ -19,15 +19,15 @@ class Job:
     """A loader checks every row, also one already known to be bad, and stores those that stay good."""
 
     def __init__(
-        self, db: Connection, default_zone: str, faults: Iterable[Fault] = (), *, is_a_trial: bool = False
+        self, db: Connection, default_zone: str, faults: Faults | None = None, *, is_a_trial: bool = False
     ) -> None:
-        """A trial finds the same faults and counts, and writes nothing."""
+        """One job takes all the batches of a table. A trial finds the same faults, and writes nothing."""
         self.db, self.is_a_trial = db, is_a_trial
         self.now = datetime.now(UTC)
         self.libraries = Libraries(rows.everything(db, tables.libraries), default_zone)
-        self.faults = list(faults)
-        self._bad_cells = {(fault.row, fault.column) for fault in self.faults}
-        self.bad_rows = {fault.row for fault in self.faults}
+        self.faults = Faults() if faults is None else faults
+        self.first_new_record = rows.next_id(db, tables.records)
+        self.holds_seen: dict[object, tuple[str, int | None]] = {}  # each hold's first row, and its pickup
         self._added = self._updated = self._unchanged = 0
 
     @property
@@ -35,13 +35,10 @@ class Job:
         return Counts(self._added, self._updated, self._unchanged)
 
     def reject(self, entry: Entry, column: str, message: str) -> None:
-        if (entry.row, column) not in self._bad_cells:
-            self._bad_cells.add((entry.row, column))
-            self.bad_rows.add(entry.row)
-            self.faults.append(Fault(entry.row, column, message))
+        self.faults.add(entry, column, message)
 
     def is_good(self, entry: Entry) -> bool:
-        return entry.row not in self.bad_rows
+        return entry not in self.faults
 
     def require(self, entry: Entry, *columns: str, is_new: bool = True) -> None:
         """A row that exists already may leave these columns out, but not empty them."""
@@ -62,7 +59,9 @@ class Job:
             if first is entry or not value:
                 yield entry
             elif first.values != entry.values:
-                self.reject(entry, key, f"{value} is also in row {first.row}, with other values")
+                self.reject(entry, key, f"{value} is also in {first.place}, with other values")
+            elif not self.is_good(first) and self.is_good(entry):
+                self.reject(entry, key, f"it repeats {first.place}, which is bad")
 
     def library_id(self, entry: Entry, column: str) -> int | None:
         code = entry.values.get(column)

@@ -5,8 +5,9 @@ import re
 from shelfwire import identifiers
 from shelfwire.catalog.entries import is_web_address
 from shelfwire.loading import cells
-from shelfwire.loading.sheets import Cell
-from shelfwire.loading.table import Column, Entry
+from shelfwire.loading.entries import Entry
+from shelfwire.loading.headers import Column
+from shelfwire.loading.lines import Cell
 from shelfwire.loading.tables.job import Job, picked
 from shelfwire.store import rows, tables
 
@@ -30,6 +31,7 @@ def _issn(cell: Cell) -> str:
 
 
 KEYS = ["id"]
+KNOWN_BY = "id"
 COLUMNS = {
     "id": Column(cells.identifier, "tictocid tictocsid journalid"),
     "title": Column(also="journal journaltitle"),
@@ -41,7 +43,8 @@ HEADER_IS_OPTIONAL = True
 
 
 def load(job: Job, entries: list[Entry]) -> None:
-    stored = {row.code: row for row in rows.everything(job.db, tables.journals)}
+    codes = (entry.values.get("id", "") for entry in entries)
+    stored = {row.code: row for row in rows.having(job.db, tables.journals.c.code, codes)}
     good = []
     for entry in job.distinct(entries, "id"):
         row = stored.get(entry.values.get("id", ""))

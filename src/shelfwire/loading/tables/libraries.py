@@ -5,8 +5,9 @@ from itertools import count
 
 from shelfwire.config.lending import time_zone
 from shelfwire.loading import cells
-from shelfwire.loading.sheets import Cell
-from shelfwire.loading.table import Column, Entry
+from shelfwire.loading.entries import Entry
+from shelfwire.loading.headers import Column
+from shelfwire.loading.lines import Cell
 from shelfwire.loading.tables.job import Job, picked
 from shelfwire.store import rows, tables
 
@@ -17,6 +18,8 @@ def _zone(cell: Cell) -> str:
 
 
 KEYS = ["code"]
+KNOWN_BY = "code"
+MOST_ROWS = 20_000  # they are loaded all at once, since a parent may stand anywhere
 COLUMNS = {
     "code": Column(cells.identifier, "shortname librarycode branchcode"),
     "name": Column(also="libraryname branchname"),
@@ -84,15 +87,24 @@ def _ids(job: Job, entries: list[Entry]) -> dict[str, int]:
 
 
 def _faults(ids: Iterable[int], parents: dict[int, int | None], present: set[int]) -> dict[int, str]:
-    return {id: fault for id in ids if (fault := _fault(id, parents, present))}
+    circular = _in_circles(parents)
+    return {
+        id: "it would be its own ancestor" if id in circular else "the parent's own row is bad"
+        for id in ids
+        if id in circular or (parents.get(id) and parents[id] not in present)
+    }
 
 
-def _fault(id: int, parents: dict[int, int | None], present: set[int]) -> str:
-    if parents.get(id) and parents[id] not in present:
-        return "the parent's own row is bad"
-    above = parents.get(id)
-    for _ in parents:
-        if above is None or above == id:
-            break
-        above = parents.get(above)
-    return "it would be its own ancestor" if above == id else ""
+def _in_circles(parents: dict[int, int | None]) -> set[int]:
+    """Return the libraries that are their own ancestors, visiting each once."""
+    reached_from: dict[int, int] = {}
+    circular: set[int] = set()
+    for start in parents:
+        id: int | None = start
+        while id is not None and id not in reached_from:
+            reached_from[id] = start
+            id = parents.get(id)
+        while id is not None and reached_from[id] == start and id not in circular:
+            circular.add(id)
+            id = parents[id]
+    return circular

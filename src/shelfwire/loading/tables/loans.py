@@ -4,11 +4,13 @@ from typing import Any
 
 from shelfwire.circulation import ItemStatus
 from shelfwire.loading import cells
-from shelfwire.loading.table import Column, Entry
+from shelfwire.loading.entries import Entry
+from shelfwire.loading.headers import Column
 from shelfwire.loading.tables.job import Job
 from shelfwire.store import lending, rows, tables
 
 KEYS = ["item", "patron", "due"]
+KNOWN_BY = "item"
 COLUMNS = {
     "item": Column(cells.identifier, "itembarcode barcode"),
     "patron": Column(cells.identifier, "patronbarcode card cardnumber"),

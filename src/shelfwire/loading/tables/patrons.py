@@ -1,11 +1,13 @@
 """The patrons table."""
 
 from shelfwire.loading import cells
-from shelfwire.loading.table import Column, Entry
+from shelfwire.loading.entries import Entry
+from shelfwire.loading.headers import Column
 from shelfwire.loading.tables.job import Job, picked
 from shelfwire.store import tables
 
 KEYS = ["barcode"]
+KNOWN_BY = "barcode"
 COLUMNS = {
     "barcode": Column(cells.identifier, "card cardnumber patronbarcode"),
     "last_name": Column(also="surname familyname"),

@@ -1,0 +1,183 @@
+"""Stream the rows of a CSV or TSV file, in whichever encoding it was saved."""
+
+import codecs
+import csv
+import re
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import IO, NamedTuple
+
+from shelfwire import streams
+from shelfwire.errors import LoadError
+from shelfwire.loading import code_pages
+from shelfwire.loading.lines import MOST_COLUMNS, TOO_WIDE, Cell, Line
+
+DELIMITERS = ",;\t|"
+
+_CHUNK = 256 * 1024
+_LONGEST_LINE = 256 * 1024  # characters
+_MOST_LINES_IN_A_ROW = 100
+_WORDS_FOR_A_GUESS = 2000
+_WORD = re.compile(rb"(?<![A-Za-z\x80-\xff])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*+")
+# Western words have an accent here and there. Whole runs of high bytes that are not UTF-8 are another script.
+_FOREIGN_RUN = re.compile(rb"[\x80-\xff]{4,}+|(?:[\x81-\x83][\x40-\x7e]){3}")  # the second is Shift JIS kana
+# Two bytes of a code page can be valid UTF-8 by chance. They then put another script into a Latin word.
+_REAL_UTF8 = re.compile("[\0-\u017f\u0218-\u021b\u0300-\u036f\u1e00-\u21ff\ufeff]+|.*[^\0-\x7f]{2}.*")
+
+
+class Encoding(NamedTuple):
+    name: str
+    guess: code_pages.Guess | None = None  # for the bytes that are not UTF-8
+
+
+def _chunks(file: IO[bytes]) -> Iterator[bytes]:
+    """Yield the file from its start, and then an empty chunk. Several readers may share the file."""
+    offset = 0
+    while True:
+        file.seek(offset)
+        yield (chunk := file.read(_CHUNK))
+        if not chunk:
+            return
+        offset += len(chunk)
+
+
+def _texts(file: IO[bytes], encoding: str, errors: str = "strict") -> Iterator[str]:
+    decoder, offset = codecs.getincrementaldecoder(encoding)(errors), 0
+    for chunk in _chunks(file):
+        offset += len(chunk)
+        try:
+            yield decoder.decode(chunk, not chunk)
+        except UnicodeDecodeError as error:
+            raise LoadError(f"byte {offset - len(error.object) + error.start} is not {encoding}") from None
+        except UnicodeError:
+            raise LoadError(f"the file is not {encoding}") from None
+
+
+def find_encoding(file: IO[bytes], stated: str | None) -> Encoding:
+    """Return the encoding that the file's first bytes or the user state, or else UTF-8, or else a guess."""
+    if name := streams.wide_encoding(next(_chunks(file))) or stated:
+        try:
+            "a".encode(name)
+        except (LookupError, ValueError):
+            raise LoadError(f"unknown encoding {name!r}") from None
+        return Encoding(name)
+    try:
+        deque(_texts(file, "utf-8"), 0)
+    except LoadError:
+        return _guessed_encoding(file)
+    return Encoding("utf-8")
+
+
+def _guessed_encoding(file: IO[bytes]) -> Encoding:
+    words: dict[bytes, None] = {}
+    has_utf8, foreign_line, line = False, 0, 1
+    for text in _texts(file, "utf-8", "surrogateescape"):
+        chunk = text.encode(errors="surrogateescape")  # cut between characters
+        for word in () if chunk.isascii() else dict.fromkeys(_WORD.findall(chunk)):
+            if not _is_utf8(word):
+                if len(words) < _WORDS_FOR_A_GUESS:
+                    words[word[:100]] = None
+            elif not has_utf8:
+                has_utf8 = bool(_REAL_UTF8.fullmatch(word.decode()[:100]))
+        runs = () if foreign_line else _FOREIGN_RUN.finditer(chunk)
+        if run := next((run for run in runs if not _is_utf8(run[0])), None):
+            foreign_line = line + chunk.count(b"\n", 0, run.start())
+        line += chunk.count(b"\n")
+    guess = code_pages.guess(words)
+    is_latin = (  # as Żółć and Işığı are
+        guess.is_convincing
+        and guess.name != code_pages.WINDOWS_1252.name
+        and 3 * sum(bool(_FOREIGN_RUN.search(word)) for word in words) <= len(words)
+    )
+    if foreign_line and not is_latin:
+        raise LoadError(
+            f"line {foreign_line} is neither UTF-8 nor Windows-1252; give --encoding, such as cp1251 or gbk"
+        )
+    return Encoding("utf-8" if has_utf8 else guess.name, guess)
+
+
+def _is_utf8(data: bytes) -> bool:
+    return data.decode(errors="ignore").encode() == data
+
+
+def _decoded(file: IO[bytes], encoding: Encoding) -> Iterator[str]:
+    if encoding.guess is None:
+        return _texts(file, encoding.name)
+    if encoding.name != "utf-8":
+        return _texts(file, encoding.name, "replace")
+    strays = {0xDC00 + byte: bytes([byte]).decode(encoding.guess.name, "replace") for byte in range(128, 256)}
+    return (text.translate(strays) for text in _texts(file, "utf-8", "surrogateescape"))
+
+
+def _text_lines(file: IO[bytes], encoding: Encoding) -> Iterator[str]:
+    """Yield each line without its ending. One that is too long is cut just past the limit."""
+    rest, returns = "", 0
+    for chunk in _decoded(file, encoding):
+        text = "\r" * returns + chunk.replace("\ufeff", "")
+        returns = min(len(text) - len(text.rstrip("\r")), 2)  # the next chunk may start with their LF
+        text = text[: len(text) - returns]
+        if "\r" in text:
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        *whole, rest = (rest + text).split("\n")
+        rest = rest[: _LONGEST_LINE + 1]
+        yield from whole
+    yield rest.rstrip("\x1a\0")
+
+
+def read(
+    file: IO[bytes], encoding: Encoding, delimiter: str, is_header: Callable[[Sequence[Cell]], bool]
+) -> Iterator[Line]:
+    """Yield the rows that hold anything. A header that has another delimiter changes it from there on."""
+    source = _text_lines(file, encoding)
+    returned: deque[str] = deque()  # lines that were read in search of a closing quotation mark
+    number = 0
+    while (text := returned.popleft() if returned else next(source, None)) is not None:
+        number += 1
+        if not text or not text.strip(delimiter + " "):
+            continue
+        if len(text) > _LONGEST_LINE:
+            yield Line(number, [], f"it is longer than {_LONGEST_LINE:,} characters")
+            continue
+        if delimiter not in text:
+            others = (other for other in DELIMITERS if other in text)
+            delimiter = next(
+                (other for other in others if is_header(text.split(other)[:MOST_COLUMNS])), delimiter
+            )
+        if '"' in text:
+            cells, fault = _quoted(text, returned, source, delimiter)
+        else:
+            cells, fault = text.split(delimiter), ""
+        if len(cells) > MOST_COLUMNS:
+            cells, fault = ([], TOO_WIDE) if any(cells[MOST_COLUMNS:]) else (cells[:MOST_COLUMNS], fault)
+        yield Line(number, list(cells), fault)
+
+
+def _quoted(first: str, returned: deque[str], source: Iterator[str], delimiter: str) -> tuple[list[str], str]:
+    """Return one row's cells, and what is wrong with it. Lines that it does not use go to `returned`."""
+    taken: list[str] = []
+
+    def texts() -> Iterator[str]:
+        yield f"{first}\n"
+        size = len(first)
+        while len(taken) < _MOST_LINES_IN_A_ROW - 1 and size <= _LONGEST_LINE:
+            if (text := returned.popleft() if returned else next(source, None)) is None:
+                return
+            taken.append(text)
+            size += len(text)
+            if size <= _LONGEST_LINE:
+                yield f"{text}\n"
+
+    try:
+        return next(csv.reader(texts(), delimiter=delimiter, strict=True, skipinitialspace=True)), ""
+    except csv.Error as error:
+        returned.extendleft(reversed(taken))
+        if "limit" in str(error):
+            return [], "a cell is too long"
+    if delimiter == "\t":  # programs that write tabs seldom quote, so the marks are text
+        return first.split(delimiter), ""
+    if not taken and first.count('"') % 2 == 0:  # such as a blank after the closing mark
+        try:
+            return next(csv.reader([first], delimiter=delimiter, skipinitialspace=True)), ""
+        except csv.Error:
+            return [], "a cell is too long"
+    return [], 'a quotation mark (") is not closed'
