@@ -12,6 +12,7 @@ from shelfwire.loading import entries
 from shelfwire.loading.entries import TooManyBadRowsError
 
 HEADER = "barcode,last_name,library\n"
+XMLNS = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'
 
 
 def row(number, *texts, columns="ABC"):
@@ -28,7 +29,9 @@ def workbook(rows, shared=None, prologue=""):
     with zipfile.ZipFile(plain) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
     body = row(1, *HEADER.strip().split(",")) + rows
-    parts["xl/worksheets/sheet1.xml"] = f"{prologue}<worksheet><sheetData>{body}</sheetData></worksheet>"
+    parts["xl/worksheets/sheet1.xml"] = (
+        f"{prologue}<worksheet {XMLNS}><sheetData>{body}</sheetData></worksheet>"
+    )
     if shared:
         parts["xl/shared.xml"] = f"<sst>{shared}</sst>"
         link = b'<Relationship Id="s" Type="x/sharedStrings" Target="shared.xml"/></Relationships>'
@@ -91,7 +94,7 @@ def test_rows_in_different_batches_are_still_compared(library):
         (HEADER + "\r" * 200_000 + ",,\n" * 1000 + "1,A,BR1", []),
         (HEADER + "1,A,BR1" + "," * 20_000, []),
         (HEADER + "2,A,BR1" + ",x" * 2000 + "\n1,A,BR1", ["row 2: it has more than 1,000 columns"]),
-        (HEADER + "x" * 1_000_000 + "\n1,A,BR1", ["row 2: it is longer than 262,144 characters"]),
+        (HEADER + "," * 1_000_000 + "x\n1,A,BR1", ["row 2: it is longer than 262,144 characters"]),
         (workbook(row(2_000_000_000, "1", "A", "BR1")), []),
         (
             workbook(row(2, "x", columns=["ZZZZZZZZ"]) + row(3, "1", "A", "BR1")),

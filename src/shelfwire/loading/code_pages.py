@@ -22,7 +22,10 @@ _CENTRAL = "ąćęłńóśźż áčďéěíňóřšťúůýžöü áäčďéíĺ
 WINDOWS_1252 = CodePage(
     "windows-1252",
     f"{_WESTERN} áðéíóúýþæö äöõüšž áéíóúýšž",
-    r"ñ[b-df-hj-np-tv-xz]|œ[cnw]|[cv]iæ$|^[^áéíóúæ]*(?:[a-zçüö]ý[a-zçþð]|[a-zçüöý]þ|oðlu|[oa]ðan$)[^áéíóúæ]*$",
+    "ñ[cs]k|ñcz|œ(?:ci|[nw])"  # Polish: Kamiński, Wiśniewska
+    "|è[aeiouáíé]|[oy]è[kn]|[áí].*è|è.*[áí]|[mnptv]ì[a-z]|ø[ei][a-z]*[áí]"  # Czech: Kučera, Němec
+    "|[cv]iæ$"  # Croatian: Petrović
+    "|^[^áéíóúæ]*(?:[a-zçüö]ý[a-zçþð]|[a-zçüöý]þ|oðlu|[oa]ðan$)[^áéíóúæ]*$",  # Turkish, but not Icelandic
 )
 _OTHERS = [
     CodePage("windows-1250", _CENTRAL),
@@ -38,7 +41,9 @@ _BEFORE_A_WORD = "‘’‚“„«»‹¿¡©§•·–—…€´°µ\xa0"
 _AFTER_A_WORD = "‘’“”«»›®™©°ºª²†•·–—…€´\xa0"
 # Marks that join two words, as in O’Brien, l’été and 1914–18.
 _JOINING = re.compile("[’‘´·–—…\xa0\xad]")
-_SWALLOWED_LETTER = re.compile("[a-z]{3}’[ao]$|[a-z]–(?:[aeo]|[aeo][sz])$")  # García and Muñoz from a Mac
+# But here they stand for a letter: García, Muñoz and León from a Mac, and Hernández from DOS.
+_SWALLOWED_LETTER = re.compile("(?:[a-z]{3}’[ao]|[a-z]–[aeo][sz]?|[a-z][—\\xa0](?:n|n?[dlz]ez))$")
+_UNIT = re.compile("[A-Za-z]?[¡-¿×÷‰†‡ƒ]+[A-Za-z]?|[cdm]m³")  # a sign with no word, as in £5 or m³
 
 
 class Guess(NamedTuple):
@@ -56,7 +61,7 @@ def guess(words: Collection[bytes]) -> Guess:
         return sum(_is_odd(word, page) for word in read), rare
 
     best, odd = WINDOWS_1252, cost(WINDOWS_1252)[0]
-    if 5 * odd >= len(words):
+    if 5 * odd >= len(words) or (odd > 2 and 10 * odd >= len(words)):
         other = min(_OTHERS, key=cost)
         if 3 * (other_odd := cost(other)[0]) < odd:
             best, odd = other, other_odd
@@ -73,13 +78,10 @@ def _is_odd(word: str, page: CodePage) -> bool:
     if "\ufffd" in word or _SWALLOWED_LETTER.search(word):
         return True
     for part in _JOINING.split(word.lstrip(_BEFORE_A_WORD).rstrip(_AFTER_A_WORD)):
-        # A sign beside a letter or two is a unit or a price, such as m³.
-        if part.isascii() or (sum(map(str.isalpha, part)) < 2 and page is WINDOWS_1252):
+        if part.isascii() or (page is WINDOWS_1252 and _UNIT.fullmatch(part)):
             continue
         lower = part.replace("İ", "i").lower()
         letters = {letter for letter in lower if not letter.isascii()}
-        if part in ("cm³", "mm³", "dm³"):
-            continue
         if (
             not any(letters <= set(alphabet) for alphabet in page.alphabets.split())
             or re.search(page.misspelt, lower)

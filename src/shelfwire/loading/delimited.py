@@ -5,6 +5,8 @@ import csv
 import re
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
+from operator import itemgetter
 from typing import IO, NamedTuple
 
 from shelfwire import streams
@@ -23,6 +25,8 @@ _WORD = re.compile(rb"(?<![A-Za-z\x80-\xff])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xf
 _FOREIGN_RUN = re.compile(rb"[\x80-\xff]{4,}+|(?:[\x81-\x83][\x40-\x7e]){3}")  # the second is Shift JIS kana
 # Two bytes of a code page can be valid UTF-8 by chance. They then put another script into a Latin word.
 _REAL_UTF8 = re.compile("[\0-\u017f\u0218-\u021b\u0300-\u036f\u1e00-\u21ff\ufeff]+|.*[^\0-\x7f]{2}.*")
+
+_Numbered = tuple[int, str]
 
 
 class Encoding(NamedTuple):
@@ -109,8 +113,8 @@ def _decoded(file: IO[bytes], encoding: Encoding) -> Iterator[str]:
     return (text.translate(strays) for text in _texts(file, "utf-8", "surrogateescape"))
 
 
-def _text_lines(file: IO[bytes], encoding: Encoding) -> Iterator[str]:
-    """Yield each line without its ending. One that is too long is cut just past the limit."""
+def _text_lines(file: IO[bytes], encoding: Encoding) -> Iterator[list[str]]:
+    """Yield each chunk's lines, without endings. One that is too long is cut just past the limit."""
     rest, returns = "", 0
     for chunk in _decoded(file, encoding):
         text = "\r" * returns + chunk.replace("\ufeff", "")
@@ -120,23 +124,24 @@ def _text_lines(file: IO[bytes], encoding: Encoding) -> Iterator[str]:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         *whole, rest = (rest + text).split("\n")
         rest = rest[: _LONGEST_LINE + 1]
-        yield from whole
-    yield rest.rstrip("\x1a\0")
+        yield whole
+    yield [rest.rstrip("\x1a\0") if len(rest) <= _LONGEST_LINE else rest]
 
 
 def read(
     file: IO[bytes], encoding: Encoding, delimiter: str, is_header: Callable[[Sequence[Cell]], bool]
 ) -> Iterator[Line]:
     """Yield the rows that hold anything. A header that has another delimiter changes it from there on."""
-    source = _text_lines(file, encoding)
-    returned: deque[str] = deque()  # lines that were read in search of a closing quotation mark
-    number = 0
-    while (text := returned.popleft() if returned else next(source, None)) is not None:
-        number += 1
-        if not text or not text.strip(delimiter + " "):
-            continue
+    source = enumerate(chain.from_iterable(_text_lines(file, encoding)), 1)
+    filled = filter(itemgetter(1), source)  # which passes blank lines far quicker than a loop
+    returned: deque[_Numbered] = deque()  # lines that were read in search of a closing quotation mark
+    continuations = 0  # lines that are part of a cell, and so no row of their own
+    while line := returned.popleft() if returned else next(filled, None):
+        number, text = line[0] - continuations, line[1]
         if len(text) > _LONGEST_LINE:
             yield Line(number, [], f"it is longer than {_LONGEST_LINE:,} characters")
+            continue
+        if not text.replace('""', "", MOST_COLUMNS).strip(delimiter + " "):
             continue
         if delimiter not in text:
             others = (other for other in DELIMITERS if other in text)
@@ -144,7 +149,8 @@ def read(
                 (other for other in others if is_header(text.split(other)[:MOST_COLUMNS])), delimiter
             )
         if '"' in text:
-            cells, fault = _quoted(text, returned, source, delimiter)
+            cells, fault, more_lines = _quoted(text, returned, source, delimiter)
+            continuations += more_lines
         else:
             cells, fault = text.split(delimiter), ""
         if len(cells) > MOST_COLUMNS:
@@ -152,32 +158,38 @@ def read(
         yield Line(number, list(cells), fault)
 
 
-def _quoted(first: str, returned: deque[str], source: Iterator[str], delimiter: str) -> tuple[list[str], str]:
-    """Return one row's cells, and what is wrong with it. Lines that it does not use go to `returned`."""
-    taken: list[str] = []
+def _quoted(
+    first: str, returned: deque[_Numbered], source: Iterator[_Numbered], delimiter: str
+) -> tuple[list[str], str, int]:
+    """Return a row's cells, its fault, and how many more lines it took. Unused lines go to `returned`."""
+    taken: list[_Numbered] = []
 
     def texts() -> Iterator[str]:
         yield f"{first}\n"
         size = len(first)
         while len(taken) < _MOST_LINES_IN_A_ROW - 1 and size <= _LONGEST_LINE:
-            if (text := returned.popleft() if returned else next(source, None)) is None:
+            if not (line := returned.popleft() if returned else next(source, None)):
                 return
-            taken.append(text)
-            size += len(text)
+            taken.append(line)
+            size += len(line[1])
             if size <= _LONGEST_LINE:
-                yield f"{text}\n"
+                yield f"{line[1]}\n"
 
     try:
-        return next(csv.reader(texts(), delimiter=delimiter, strict=True, skipinitialspace=True)), ""
+        return (
+            next(csv.reader(texts(), delimiter=delimiter, strict=True, skipinitialspace=True)),
+            "",
+            len(taken),
+        )
     except csv.Error as error:
         returned.extendleft(reversed(taken))
         if "limit" in str(error):
-            return [], "a cell is too long"
+            return [], "a cell is too long", 0
     if delimiter == "\t":  # programs that write tabs seldom quote, so the marks are text
-        return first.split(delimiter), ""
+        return first.split(delimiter), "", 0
     if not taken and first.count('"') % 2 == 0:  # such as a blank after the closing mark
         try:
-            return next(csv.reader([first], delimiter=delimiter, skipinitialspace=True)), ""
+            return next(csv.reader([first], delimiter=delimiter, skipinitialspace=True)), "", 0
         except csv.Error:
-            return [], "a cell is too long"
-    return [], 'a quotation mark (") is not closed'
+            return [], "a cell is too long", 0
+    return [], 'a quotation mark (") is not closed', 0

@@ -68,6 +68,8 @@ class Start(NamedTuple):
 
     sheet: Sheet
     header: Line
+    named: int = 0  # how many columns the header names
+    is_sure: bool = False
 
 
 def find(file: TableFile, layout: Layout, others: Sequence[Layout]) -> tuple[list[Start], list[str]]:
@@ -75,25 +77,25 @@ def find(file: TableFile, layout: Layout, others: Sequence[Layout]) -> tuple[lis
 
     `others` are the other kinds of table, since one workbook may hold patrons and items.
     """
-    found = [(sheet, *_first_header(sheet, layout)) for sheet in file.sheets]
+    headed = [start for sheet in file.sheets if (start := _first_header(sheet, layout))]
     starts = []
-    if layout.header_is_optional and all(score[0] < 2 for _, _, score in found):
+    if layout.header_is_optional and all(start.named < 2 for start in headed):
         starts = _without_header(file, layout)
-    headed = [(Start(sheet, header), score) for sheet, header, score in found if header]
     if not starts and not headed:
         raise LoadError(
             f"no header row was found; the columns of {layout.name} are {', '.join(layout.columns)}"
         )
     if not file.is_workbook:
-        return starts or [max(headed, key=lambda pair: pair[1])[0]], []
+        earliest = min((start.header.number for start in headed if start.is_sure), default=None)
+        return starts or [max(headed, key=lambda start: (start.header.number == earliest, start.named))], []
 
-    reasons = {start.sheet: _objection(start, layout, others) for start, _ in headed}
+    reasons = {start.sheet: _objection(start, layout, others) for start in headed}
     if not starts:
-        best = max(headed, key=lambda pair: (not reasons[pair[0].sheet], pair[1]))[0]
+        best = max(headed, key=lambda start: (not reasons[start.sheet], start.named))
         names = set(layout.names(best.header.cells))
         starts = [
             start
-            for start, _ in headed
+            for start in headed
             if start is best
             or not reasons[start.sheet]
             or (set(layout.names(start.header.cells)) == names and not _named_for(start.sheet, others))
@@ -110,19 +112,16 @@ def find(file: TableFile, layout: Layout, others: Sequence[Layout]) -> tuple[lis
     return starts, remarks
 
 
-def _first_header(sheet: Sheet, layout: Layout) -> tuple[Line | None, tuple[int, int]]:
-    """Return the sheet's first header, and a score of how well the sheet reads as this table.
-
-    A title may name a column or two, so failing a sure header it is the row that names the most.
-    """
-    first, best, score, cells_above = None, None, (0, 0), 0
+def _first_header(sheet: Sheet, layout: Layout) -> Start | None:
+    """Return the sheet's first sure header. Failing one, it is the row that names the most columns."""
+    best = None
     for line in islice(sheet.lines(), _HEADER_WITHIN):
-        if (count := layout.count(line.cells)) > score[0]:
-            best, score = line, (count, cells_above)
-        if not first and count > 1 and layout.is_header(line.cells) and not layout.missing_keys(line.cells):
-            first = line
-        cells_above += len(line.cells)
-    return first or best, score
+        count = layout.count(line.cells)
+        if count > 1 and layout.is_header(line.cells) and not layout.missing_keys(line.cells):
+            return Start(sheet, line, count, is_sure=True)
+        if count > (best.named if best else 0):
+            best = Start(sheet, line, count)
+    return best
 
 
 def _named_for(sheet: Sheet, layouts: Sequence[Layout]) -> str:

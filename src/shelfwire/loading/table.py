@@ -160,8 +160,9 @@ class TableReader:
         for at, column, read in header.readers:
             if at >= len(row):
                 break
-            if (cell := row[at]) in _NULLS and (cell != "NULL" or column not in _MAY_BE_CALLED_NULL):
-                self._remark(f"{cell} is read as an empty cell")
+            word = cell.strip() if isinstance(cell := row[at], str) else ""
+            if word in _NULLS and (word != "NULL" or column not in _MAY_BE_CALLED_NULL):
+                self._remark(f"{word} is read as an empty cell")
                 cell = ""
             try:
                 entry.values[column] = read(cell)
