@@ -15,7 +15,7 @@ from sites import PASSWORD, Site
 
 from shelfwire.backends.local import LocalBackend
 from shelfwire.circulation import Card, HoldStatus, Reason, Reference, Wanted
-from shelfwire.interlending.office import Office
+from shelfwire.interlending.service import IllService
 from shelfwire.store import backups, migrate
 
 STORES = sorted(Path(__file__).parent.glob("store-*.sqlite3.gz"))
@@ -70,7 +70,7 @@ def test_a_released_store_opens_whole(packed, tmp_path, database):
             [],
         ]
         if counts.get("ill_transactions"):
-            asked = Office(site.settings(), site.store, backend, catalog).find(1)
+            asked = IllService(site.settings(), site.store, backend, catalog).find(1)
             assert (asked.terms.citation.title, asked.partner, asked.state) == (
                 "Persuasion",
                 "REQ",

@@ -13,7 +13,7 @@ from shelfwire.cli.options import F, printable
 from shelfwire.interlending.actions import ACTIONS, Details, NewRequest, converted
 
 if TYPE_CHECKING:
-    from shelfwire.interlending.office import Office
+    from shelfwire.interlending.service import IllService
     from shelfwire.interlending.views import Step, Whole
 
 _DAY = click.DateTime(["%Y-%m-%d"])
@@ -26,14 +26,14 @@ def _common(command: F) -> F:
 
 
 @contextmanager
-def _office() -> Iterator["Office"]:
+def _open_service() -> Iterator["IllService"]:
     from shelfwire.backends import open_backend
-    from shelfwire.interlending.office import Office
+    from shelfwire.interlending.service import IllService
     from shelfwire.store import Store
 
     settings = options.settings()
     with Store(settings) as store, closing(open_backend(settings, store)) as backend:
-        yield Office(settings, store, backend)
+        yield IllService(settings, store, backend)
 
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:
@@ -109,8 +109,8 @@ def list_(as_json: bool, **only: Any) -> None:
     lines: list[list[object]] = [
         ["ID", "ROLE", "PARTNER", "STATE", "DUE", "WAITING", "TITLE"]
     ] * sys.stdout.isatty()
-    with _office() as office:
-        while page := views.newest(office, converted(_given(only) | {"limit": 1000}, views.Filter)):
+    with _open_service() as service:
+        while page := views.newest(service, converted(_given(only) | {"limit": 1000}, views.Filter)):
             only["before"] = page[-1].id
             for one in page:
                 if as_json:
@@ -127,8 +127,8 @@ def show(id: int, as_json: bool) -> None:
     """Show a transaction, its history, and the actions that its state allows."""
     from shelfwire.interlending import views
 
-    with _office() as office:
-        _show(views.whole(office, office.find(id)), as_json)
+    with _open_service() as service:
+        _show(views.with_history(service, service.find(id)), as_json)
 
 
 def _citation_options(command: F) -> F:
@@ -159,11 +159,11 @@ def request(as_json: bool, **given: Any) -> None:
     from shelfwire.circulation import Desk
     from shelfwire.interlending import views
 
-    with _office() as office:
-        made = office.request(
+    with _open_service() as service:
+        made = service.request(
             converted(_given(given), NewRequest), Desk(account="(command line)", library="")
         )
-        _show(views.whole(office, made), as_json)
+        _show(views.with_history(service, made), as_json)
 
 
 _ACTIONS_HELP = "\b\nActions:\n" + "\n".join(
@@ -189,8 +189,10 @@ def act(id: int, action: str, as_json: bool, **given: Any) -> None:
     """Take an action, and queue its message for the partner."""
     from shelfwire.interlending import views
 
-    with _office() as office:
-        _show(views.whole(office, office.act(id, action, converted(_given(given), Details))), as_json)
+    with _open_service() as service:
+        _show(
+            views.with_history(service, service.act(id, action, converted(_given(given), Details))), as_json
+        )
 
 
 COMMANDS = (list_, show, request, act)

@@ -33,7 +33,7 @@ _BOOKS = {
 _WANTED = ("Treasure Island", "Great expectations")
 _LOOPBACK = ("127.0.0.1", "::1")
 # What it does in a state, and how many seconds after the last change.
-_HABITS = {
+_AUTOMATIC_ACTIONS = {
     ("responder", "in-process"): ("ship", 3),
     ("responder", "cancel-pending"): ("accept-cancel", 1),
     ("responder", "renew-pending"): ("accept-renewal", 2),
@@ -46,7 +46,7 @@ _HABITS = {
 }
 
 
-def _stock(site: Site) -> None:
+def _load_sample_data(site: Site) -> None:
     with site.store.reading() as db:
         if rows.count(db, tables.patrons):
             return
@@ -56,20 +56,20 @@ def _stock(site: Site) -> None:
             _DESK, Item(barcode=f"L{number:04}", title=title, author=author, library=SYMBOL)
         )
     for title in _WANTED:
-        site.office.request(NewRequest(lenders=[_OURS], title=title, patron="1"), _DESK)
+        site.ill.request(NewRequest(lenders=[_OURS], title=title, patron="1"), _DESK)
 
 
-def _work(site: Site, stop: threading.Event) -> None:
-    office = site.office
-    _stock(site)
+def _act_as_staff(site: Site, stop: threading.Event) -> None:
+    service = site.ill
+    _load_sample_data(site)
     while not stop.wait(0.5):
-        for one in views.newest(office, views.Filter(open=True)):
-            action, seconds = _HABITS.get((one.role, one.state), ("", 0))
-            if one.role == "responder" and "return" in office.find(one.id).done:
+        for summary in views.newest(service, views.Filter(open=True)):
+            action, seconds = _AUTOMATIC_ACTIONS.get((summary.role, summary.state), ("", 0))
+            if summary.role == "responder" and "return" in service.find(summary.id).done:
                 action, seconds = "check-in", 3
-            if action and office.now() - one.changed > timedelta(seconds=seconds):
+            if action and service.now() - summary.changed > timedelta(seconds=seconds):
                 with suppress(ShelfwireError):  # a message came meanwhile
-                    office.act(one.id, action, Details())
+                    service.act(summary.id, action, Details())
 
 
 @contextmanager
@@ -88,19 +88,19 @@ def beside(settings: Settings, ports: Ports) -> Iterator[tuple[Settings, Callabl
         "partners": {_OURS: toward_us},
     }
     table = {"http": {"address": ":0"}, "sip2": {"address": ":0"}, "ill": ill}
-    own = layers.finished(table, str(settings.folder / "partner"))
+    partner_settings = layers.finished(table, str(settings.folder / "partner"))
     with ExitStack() as stack:
-        its_ports, stop = stack.enter_context(Ports(own)), threading.Event()
+        its_ports, stop = stack.enter_context(Ports(partner_settings)), threading.Event()
 
-        def live() -> None:
+        def serve() -> None:
             with ExitStack() as inner:
-                store = inner.enter_context(Store(own))
+                store = inner.enter_context(Store(partner_settings))
                 load_table(store, "libraries", f"code,name\n{SYMBOL},{NAME}".encode())
-                node = Node(inner, own, store, its_ports)
+                node = Node(inner, partner_settings, store, its_ports)
                 inner.enter_context(in_threads(node))
-                _work(node.site, stop)
+                _act_as_staff(node.site, stop)
 
-        thread = threading.Thread(target=live, daemon=True)
+        thread = threading.Thread(target=serve, daemon=True)
         stack.callback(lambda: thread.join() if thread.is_alive() else None)
         stack.callback(stop.set)
         partners = {

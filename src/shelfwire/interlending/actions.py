@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 
 from shelfwire.ill.iso10161 import codes
 from shelfwire.interlending import states
-from shelfwire.interlending.model import Mistake, Transaction
+from shelfwire.interlending.model import InvalidAction, Transaction
 
 S = TypeVar("S", bound=Struct)
 
@@ -97,28 +97,32 @@ def converted(given: Any, shape: type[S], *, strict: bool = True) -> S:
         return msgspec.convert(given, shape, strict=strict)
     except (msgspec.ValidationError, UnicodeError) as error:
         cause, _, place = str(error).partition(" - at `$.")
-        raise Mistake(400, f"{place.rstrip('`')}: {cause}" if place else cause) from None
+        raise InvalidAction(400, f"{place.rstrip('`')}: {cause}" if place else cause) from None
 
 
 def check(transaction: Transaction, name: str, details: Details, today: datetime.date) -> None:
     if name not in ACTIONS:
-        raise Mistake(404, f"there is no action {name!r:.60}; choose from {', '.join(allowed(transaction))}")
+        raise InvalidAction(
+            404, f"there is no action {name!r:.60}; choose from {', '.join(allowed(transaction))}"
+        )
     if name not in allowed(transaction):
         choices = ", ".join(allowed(transaction))
-        raise Mistake(409, f"{name} is not allowed while it is {transaction.state}; choose from {choices}")
+        raise InvalidAction(
+            409, f"{name} is not allowed while it is {transaction.state}; choose from {choices}"
+        )
     action = ACTIONS[name]
     takes = ["note", *action.takes.split(), *["reason"] * bool(action.reasons)]
     for given, value in msgspec.structs.asdict(details).items():
         if given not in takes and value != getattr(Details(), given):
-            raise Mistake(400, f"{name} takes no {given}; it takes {', '.join(takes)}")
+            raise InvalidAction(400, f"{name} takes no {given}; it takes {', '.join(takes)}")
         if isinstance(value, datetime.date):
             check_day(given, value, today)
     if details.reason and details.reason not in action.reasons:
-        raise Mistake(400, f"the reason for {name} is one of {', '.join(action.reasons)}")
+        raise InvalidAction(400, f"the reason for {name} is one of {', '.join(action.reasons)}")
     if name == "message" and not details.note.strip():
-        raise Mistake(400, "a message needs a note")
+        raise InvalidAction(400, "a message needs a note")
 
 
 def check_day(name: str, day: datetime.date, today: datetime.date) -> None:
     if day < today or day.year >= today.year + 10:
-        raise Mistake(422, f"{name} must be from today to nine years on, not {day}")
+        raise InvalidAction(422, f"{name} must be from today to nine years on, not {day}")

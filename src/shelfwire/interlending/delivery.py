@@ -19,12 +19,12 @@ from shelfwire.interlending.iso10161 import reading as reading_ber
 from shelfwire.interlending.iso10161 import writing as writing_ber
 from shelfwire.interlending.iso18626 import reading as reading_xml
 from shelfwire.interlending.iso18626 import writing as writing_xml
-from shelfwire.interlending.model import Letter, Rejection, Stumble
-from shelfwire.interlending.office import Office
+from shelfwire.interlending.model import OutboundMessage, Rejection, TransientPeerError
+from shelfwire.interlending.service import IllService
 
 
 @dataclass
-class Trip:
+class DeliveryAttempt:
     """One try, for those who watch."""
 
     partner: str
@@ -42,34 +42,40 @@ def tls_for(symbol: str, partner: Partner) -> ssl.SSLContext | None:
     return trust(partner.tls_authority, f"ill.partners.{symbol}") if is_secure else None
 
 
-def deliver(office: Office, letter: Letter, trip: Trip) -> dict[str, Any]:
+def deliver(service: IllService, outbound: OutboundMessage, attempt: DeliveryAttempt) -> dict[str, Any]:
     """Gives the message in JSON, or raises PeerError, Stumble or Objection. The settings alone say where."""
-    partner = office.partners.get(letter.to)
+    partner = service.partners.get(outbound.to)
     if not (partner and partner.host):
-        raise PeerError(f"the settings give no address or url for {letter.to}")
-    return ill.to_json((_post if partner.speaks == "iso18626" else _exchange)(office, letter, partner, trip))
+        raise PeerError(f"the settings give no address or url for {outbound.to}")
+    return ill.to_json(
+        (_post if partner.speaks == "iso18626" else _exchange)(service, outbound, partner, attempt)
+    )
 
 
-def _post(office: Office, letter: Letter, partner: Partner, trip: Trip) -> ill.Iso18626:
-    message = writing_xml.message(letter, office.settings, partner)
+def _post(
+    service: IllService, outbound: OutboundMessage, partner: Partner, attempt: DeliveryAttempt
+) -> ill.Iso18626:
+    message = writing_xml.message(outbound, service.settings, partner)
     data = ill.encode(writing_xml.with_login(message, partner))
-    trip.message, trip.request = message.name, data
-    tls, timeout = tls_for(letter.to, partner), office.settings.timeout
+    attempt.message, attempt.request = message.name, data
+    tls, timeout = tls_for(outbound.to, partner), service.settings.timeout
     with client.Poster(partner.url, partner.username, partner.password, tls, timeout) as peer:
         status, body = peer.post(data)
-    trip.reply, reply = body, None
+    attempt.reply, reply = body, None
     with suppress(DecodeError):
         reply = xml.read(body)
     reading_xml.check_reply(status, reply)
     return xml.read(ill.encode(message))
 
 
-def _exchange(office: Office, letter: Letter, partner: Partner, trip: Trip) -> ill.Apdu:
-    message, own = writing_ber.message(letter, office.settings), office.settings
-    data = writing_ber.wire(message, partner.form, partner, logs_in=True)
-    trip.message, trip.request = NAMES[type(message)], data
+def _exchange(
+    service: IllService, outbound: OutboundMessage, partner: Partner, attempt: DeliveryAttempt
+) -> ill.Apdu:
+    message, own = writing_ber.message(outbound, service.settings), service.settings
+    data = writing_ber.encode(message, partner.form, partner, logs_in=True)
+    attempt.message, attempt.request = NAMES[type(message)], data
     expects_reply = partner.acknowledges and not isinstance(message, ill.StatusOrErrorReport)
-    trip.reply = answer = client.exchange(
+    attempt.reply = answer = client.exchange(
         *parse_address(partner.address, PORT), data, own.timeout, expects_reply=expects_reply
     )
     if answer is None:
@@ -77,13 +83,15 @@ def _exchange(office: Office, letter: Letter, partner: Partner, trip: Trip) -> i
     try:
         reply = codec.read(answer)[0]
     except DecodeError as error:
-        raise Stumble(f"the reply cannot be read: {error}") from None
-    reading_ber.check_reply(reply, letter.transaction.reference)
+        raise TransientPeerError(f"the reply cannot be read: {error}") from None
+    reading_ber.check_reply(reply, outbound.transaction.reference)
     # Some lenders answer a request at once, on the same connection.
     if not isinstance(reply, ill.StatusOrErrorReport) or isinstance(message, ill.StatusQuery):
-        heard = reading_ber.heard(reply, own.symbol)._replace(partner=letter.to, role=letter.transaction.role)
+        inbound = reading_ber.inbound_message(reply, own.symbol)._replace(
+            partner=outbound.to, role=outbound.transaction.role
+        )
         try:
-            office.hear(heard, None)
+            service.receive(inbound, None)
         except Rejection as rejection:
             if rejection.kind == "busy":
                 raise PeerError(str(rejection)) from None

@@ -110,12 +110,12 @@ class Transaction(Struct, kw_only=True, omit_defaults=True):
     item: str = ""  # our own copy, or the temporary item
     lenders_item: str = ""
     lenders_reference: str = ""  # its own id for the request, in ISO 18626
-    # What the library system has been told so far. See chores.py.
+    # What the library system has been told so far. See pending_tasks.py.
     is_matched: bool = False
     held: str = ""
     is_out: bool = False  # the partner has our item, or the temporary one exists
-    told_due: datetime.date | None = None
-    told_recall: bool = False
+    ils_due: datetime.date | None = field(default=None, name="told_due")
+    is_recall_passed_on: bool = field(default=False, name="told_recall")
     wait_until: datetime.datetime | None = None
     remark: str = ""  # for staff
     is_forgotten: bool = False
@@ -124,7 +124,7 @@ class Transaction(Struct, kw_only=True, omit_defaults=True):
         return next((one for one in reversed(self.done) if one in actions), "")
 
 
-class Heard(NamedTuple):
+class InboundMessage(NamedTuple):
     """A partner's message, before it is known who sent it and what it is about."""
 
     protocol: str
@@ -140,7 +140,7 @@ class Heard(NamedTuple):
     forwarder: str = ""
 
 
-class Letter(NamedTuple):
+class OutboundMessage(NamedTuple):
     """All that an outgoing message is made from. The same letter always gives the same bytes."""
 
     transaction: Transaction
@@ -172,15 +172,15 @@ class Rejection(ShelfwireError):
         self.kind, self.state = kind, state
 
 
-class Objection(ShelfwireError):
+class PeerRejected(ShelfwireError):
     """A partner turned our message down, and would again."""
 
 
-class Stumble(ShelfwireError):
+class TransientPeerError(ShelfwireError):
     """A partner is there, and failed on this message."""
 
 
-class Mistake(ShelfwireError):
+class InvalidAction(ShelfwireError):
     """What staff asked for cannot be done. `status` is HTTP's."""
 
     def __init__(self, status: int, message: str) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from shelfwire.addresses import is_within
 from shelfwire.config.ill import Ill, Partner
 from shelfwire.errors import LoginError
-from shelfwire.interlending.model import Heard, Mistake, Rejection
+from shelfwire.interlending.model import InboundMessage, InvalidAction, Rejection
 from shelfwire.store.accounts import Account, Accounts
 
 log = logging.getLogger(__name__)
@@ -36,43 +36,45 @@ class Partners:
     def get(self, symbol: str) -> Partner | None:
         return self._settings.partners.get(self.symbol(symbol))
 
-    def speaks(self, symbol: str) -> str:
+    def protocol_of(self, symbol: str) -> str:
         return partner.speaks if (partner := self.get(symbol)) else ""
 
-    def chosen(self, given: str) -> str:
+    def required_symbol(self, given: str) -> str:
         """One that staff name."""
         if not self.symbol(given):
             known = ", ".join(self._settings.partners) or "none; see [ill.partners] in the settings"
-            raise Mistake(422, f"{given!r:.60} is not a partner; the partners are {known}")
+            raise InvalidAction(422, f"{given!r:.60} is not a partner; the partners are {known}")
         return self.symbol(given)
 
-    def admit(self, heard: Heard, caller: Caller) -> None:
+    def authenticate(self, message: InboundMessage, caller: Caller) -> None:
         """Raises Rejection, in the same words whatever is wrong, so that symbols cannot be probed."""
         senders = [
-            self.symbol(one) for one in (heard.partner, heard.forwarder) if self.speaks(one) == heard.protocol
+            self.symbol(one)
+            for one in (message.partner, message.forwarder)
+            if self.protocol_of(one) == message.protocol
         ]
-        if not self.symbol(heard.partner) or not (
+        if not self.symbol(message.partner) or not (
             any(self._is_at(sender, caller.address) for sender in senders)
-            or any(self._has_logged_in(sender, caller, heard.credentials) for sender in senders)
+            or any(self._has_logged_in(sender, caller, message.credentials) for sender in senders)
         ):
             log.warning(
                 "ILL: refused a message from %s, since %s",
                 caller.address or "behind a proxy",
                 f"neither that address nor its login is {senders[0]}'s"
                 if senders
-                else f"it names no {heard.protocol} partner",
+                else f"it names no {message.protocol} partner",
             )
             raise Rejection(
                 "stranger", "The sender is not known here, or not from this address or with this password."
             )
-        if heard.recipient and heard.recipient.casefold() != self._settings.symbol.casefold():
+        if message.recipient and message.recipient.casefold() != self._settings.symbol.casefold():
             raise Rejection(
-                "value", f"The message is for {heard.recipient:.60}, and this is {self._settings.symbol}."
+                "value", f"The message is for {message.recipient:.60}, and this is {self._settings.symbol}."
             )
 
-    def may_be_one(self, caller: Caller, protocol: str) -> bool:
+    def may_be_partner(self, caller: Caller, protocol: str) -> bool:
         """For a message that cannot be read, and so names nobody."""
-        own = [symbol for symbol in self._settings.partners if self.speaks(symbol) == protocol]
+        own = [symbol for symbol in self._settings.partners if self.protocol_of(symbol) == protocol]
         return any(self._is_at(one, caller.address) or self._has_logged_in(one, caller) for one in own)
 
     def _is_at(self, symbol: str, address: str) -> bool:

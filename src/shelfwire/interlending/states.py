@@ -8,7 +8,7 @@ and a recall. Without them the two sides would end in different states.
 from shelfwire.interlending.model import Transaction
 
 _STAYS = ""
-_TALK = ">message <message >status-query <status-query >status-report <status-report <damaged"
+_INFORMATIONAL = ">message <message >status-query <status-query >status-report <status-report <damaged"
 _NO = "<unfilled <retry <expire"
 _PROMISE = "<will-supply <hold-placed"
 _RENEWAL_ANSWER = "<accept-renewal <refuse-renewal"
@@ -89,7 +89,11 @@ _RESPONDER = {
 
 TABLES = {
     role: {
-        state: {move: to or state for moves, to in (own | {_TALK: _STAYS}).items() for move in moves.split()}
+        state: {
+            move: to or state
+            for moves, to in (own | {_INFORMATIONAL: _STAYS}).items()
+            for move in moves.split()
+        }
         for state, own in table.items()
     }
     for role, table in (("requester", _REQUESTER), ("responder", _RESPONDER))

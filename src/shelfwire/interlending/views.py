@@ -9,9 +9,9 @@ import msgspec
 from msgspec import Meta, Struct
 from msgspec.structs import asdict
 
-from shelfwire.interlending import actions, course, states
-from shelfwire.interlending.model import Citation, Event, Mistake, Role, Service, Transaction
-from shelfwire.interlending.office import Office
+from shelfwire.interlending import actions, states, transitions
+from shelfwire.interlending.model import Citation, Event, InvalidAction, Role, Service, Transaction
+from shelfwire.interlending.service import IllService
 from shelfwire.store import Row, interlending, rows, tables
 
 
@@ -103,8 +103,8 @@ def _step(row: Row, zone: datetime.tzinfo | None) -> Step:
     )
 
 
-def whole(office: Office, transaction: Transaction) -> Whole:
-    with office.store.reading() as db:
+def with_history(service: IllService, transaction: Transaction) -> Whole:
+    with service.store.reading() as db:
         found = rows.having(db, tables.ill_messages.c.transaction_id, [transaction.id])
     history = [_step(row, transaction.changed.tzinfo) for row in found]
     return Whole(
@@ -112,30 +112,30 @@ def whole(office: Office, transaction: Transaction) -> Whole:
     )
 
 
-def newest(office: Office, only: Filter, libraries: Collection[str] | None = None) -> list[Summary]:
+def newest(service: IllService, only: Filter, libraries: Collection[str] | None = None) -> list[Summary]:
     if only.state and only.state not in states.STATES:
-        raise Mistake(400, f"the state is one of {', '.join(states.STATES)}")
-    partner = only.partner and (office.partners.symbol(only.partner) or only.partner.replace("\0", ""))
+        raise InvalidAction(400, f"the state is one of {', '.join(states.STATES)}")
+    partner = only.partner and (service.partners.symbol(only.partner) or only.partner.replace("\0", ""))
     given = {"role": only.role, "state": only.state, "partner": partner, "is_open": only.open}
     having = {name: value for name, value in given.items() if value is not None}
-    with office.store.reading() as db:
+    with service.store.reading() as db:
         found = interlending.newest(db, having, libraries, only.before, only.limit)
         waiting = Counter(interlending.waiting_in(db, [row.id for row in found]))
-    return [Summary(**_summary(course.of_row(row), waiting[row.id])) for row in found]
+    return [Summary(**_summary(transitions.from_row(row), waiting[row.id])) for row in found]
 
 
-def queues(office: Office) -> list[Queue]:
+def queues(service: IllService) -> list[Queue]:
     """With any partner that has left the settings while messages wait for it."""
-    with office.store.reading() as db:
+    with service.store.reading() as db:
         waiting = interlending.queues(db)
         errors = {symbol: row.error for symbol in waiting for row in interlending.queue(db, symbol)[:1]}
     return [
         Queue(
             symbol=symbol,
-            name=getattr(office.partners.get(symbol), "name", ""),
-            protocol=office.partners.speaks(symbol),
+            name=getattr(service.partners.get(symbol), "name", ""),
+            protocol=service.partners.protocol_of(symbol),
             waiting=waiting.get(symbol, 0),
             error=errors.get(symbol, ""),
         )
-        for symbol in dict.fromkeys([*office.settings.partners, *waiting])
+        for symbol in dict.fromkeys([*service.settings.partners, *waiting])
     ]

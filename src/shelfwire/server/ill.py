@@ -12,11 +12,11 @@ from shelfwire.errors import DecodeError
 from shelfwire.ill.iso10161 import codec
 from shelfwire.ill.iso10161.apdus import NAMES
 from shelfwire.ill.iso10161.ber import Splitter
-from shelfwire.interlending.delivery import Trip
+from shelfwire.interlending.delivery import DeliveryAttempt
 from shelfwire.interlending.iso10161 import reading, writing
 from shelfwire.interlending.model import Rejection
-from shelfwire.interlending.office import Office
 from shelfwire.interlending.partners import Caller
+from shelfwire.interlending.service import IllService
 from shelfwire.server.traffic import OK, Exchange, Traffic
 from shelfwire.server.workers import Workers
 
@@ -26,21 +26,27 @@ _MOST_FROM_ONE_ADDRESS = 32
 _MOST_CONNECTIONS = 256  # each may hold a megabyte
 
 
-def _unreadable(office: Office, error: DecodeError, dialect: str = "standard") -> bytes:
-    return writing.wire(
-        writing.refusal(None, Rejection("unreadable", str(error)), office.now()), dialect, None
+def _unreadable(service: IllService, error: DecodeError, dialect: str = "standard") -> bytes:
+    return writing.encode(
+        writing.refusal(None, Rejection("unreadable", str(error)), service.now()), dialect, None
     )
 
 
-def note_delivery(traffic: Traffic, trip: Trip) -> None:
+def record_delivery(traffic: Traffic, attempt: DeliveryAttempt) -> None:
     own = Exchange(
-        trip.protocol, trip.message, trip.partner, "", trip.outcome or OK, trip.request, trip.reply
+        attempt.protocol,
+        attempt.message,
+        attempt.partner,
+        "",
+        attempt.outcome or OK,
+        attempt.request,
+        attempt.reply,
     )
-    own.is_outgoing, own.seconds = True, trip.seconds
+    own.is_outgoing, own.seconds = True, attempt.seconds
     traffic.add(own)
 
 
-def _answer(office: Office, exchange: Exchange) -> bytes:
+def _answer(service: IllService, exchange: Exchange) -> bytes:
     address = exchange.client
     try:
         message, dialects = codec.read(exchange.request)
@@ -49,30 +55,30 @@ def _answer(office: Office, exchange: Exchange) -> bytes:
         log.warning(
             "ILL: a message from %s cannot be read, at %s", address, error.field or f"byte {error.offset}"
         )
-        return _unreadable(office, error)
+        return _unreadable(service, error)
     is_a_report = isinstance(message, ill.StatusOrErrorReport)
-    heard = reading.heard(message, office.settings.symbol)
-    partner = office.partners.get(heard.partner)
-    exchange.message, exchange.account = NAMES[type(message)], office.partners.symbol(heard.partner)
+    inbound = reading.inbound_message(message, service.settings.symbol)
+    partner = service.partners.get(inbound.partner)
+    exchange.message, exchange.account = NAMES[type(message)], service.partners.symbol(inbound.partner)
     try:
-        transaction = office.hear(heard, Caller(address))
+        transaction = service.receive(inbound, Caller(address))
     except Rejection as rejection:
         exchange.outcome = rejection.kind
         if rejection.kind == "stranger":
             partner, exchange.account = None, ""
-        reply = writing.refusal(message, rejection, office.now())
+        reply = writing.refusal(message, rejection, service.now())
     else:
         if partner and not partner.acknowledges:
             return b""
-        reply = writing.acknowledgement(message, transaction, office.settings, office.now())
+        reply = writing.acknowledgement(message, transaction, service.settings, service.now())
     dialect = partner.form if partner and partner.form in dialects else dialects[0]
     # Two systems that each answered a report would never stop.
-    return b"" if is_a_report else writing.wire(reply, dialect, partner)
+    return b"" if is_a_report else writing.encode(reply, dialect, partner)
 
 
 class IllDoor:
-    def __init__(self, office: Office, workers: Workers, traffic: Traffic) -> None:
-        self._office, self._workers, self._traffic = office, workers, traffic
+    def __init__(self, service: IllService, workers: Workers, traffic: Traffic) -> None:
+        self._service, self._workers, self._traffic = service, workers, traffic
         self._addresses: dict[asyncio.StreamWriter, str] = {}  # the one that was answered longest ago first
         self._in_flight: set[asyncio.StreamWriter] = set()
 
@@ -114,7 +120,7 @@ class IllDoor:
     async def _converse(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, address: str
     ) -> None:
-        splitter, loop, seconds = Splitter(), asyncio.get_running_loop(), self._office.settings.timeout
+        splitter, loop, seconds = Splitter(), asyncio.get_running_loop(), self._service.settings.timeout
         deadline = loop.time() + seconds  # for a whole message, so that a trickle cannot keep its place
         try:
             while data := await asyncio.wait_for(reader.read(64 * 1024), deadline - loop.time()):
@@ -128,14 +134,14 @@ class IllDoor:
                 raise DecodeError("the message is cut short")
         except DecodeError as error:
             log.warning("ILL: closed the connection of %s: %s", address, error)
-            writer.write(reply := await self._workers.run(partial(_unreadable, self._office, error)))
+            writer.write(reply := await self._workers.run(partial(_unreadable, self._service, error)))
             self._traffic.add(Exchange("iso10161", client=address, outcome="unreadable", reply=reply))
 
     async def _reply(self, writer: asyncio.StreamWriter, exchange: Exchange) -> bytes:
         since = time.monotonic()
         self._in_flight.add(writer)
         try:
-            reply = await self._workers.run(partial(_answer, self._office, exchange))
+            reply = await self._workers.run(partial(_answer, self._service, exchange))
         finally:
             self._in_flight.discard(writer)
             if writer in self._addresses:

@@ -11,10 +11,10 @@ from shelfwire.backends.remote import RemoteBackend
 from shelfwire.catalog import fieldmap, follower
 from shelfwire.catalog.catalog import Catalog
 from shelfwire.config import Settings
-from shelfwire.interlending.courier import Courier
-from shelfwire.interlending.office import Office
+from shelfwire.interlending.outbox import OutboxSender
+from shelfwire.interlending.service import IllService
 from shelfwire.server.gate import Gate
-from shelfwire.server.ill import IllDoor, note_delivery
+from shelfwire.server.ill import IllDoor, record_delivery
 from shelfwire.server.live import Live, Seat
 from shelfwire.server.lobby import Lobby
 from shelfwire.server.ports import Ports
@@ -64,18 +64,18 @@ class Node:
         if isinstance(backend, RemoteBackend):
             backend.is_online(wait=1)  # to learn what it offers
         catalog = Catalog(settings, store, fieldmap.load(settings))
-        office = Office(settings, store, backend, catalog)
+        ill_service = IllService(settings, store, backend, catalog)
         self._sip2 = Sip2Door(
             Services(settings, backend, accounts, gate),
             Batches(store, backend, workers()),
             traffic,
             self._lobby,
         )
-        self._ill = IllDoor(office, workers(), traffic)
-        self._courier = Courier(office, lambda trip: note_delivery(traffic, trip))
+        self._ill = IllDoor(ill_service, workers(), traffic)
+        self._outbox_sender = OutboxSender(ill_service, lambda attempt: record_delivery(traffic, attempt))
         live = Live(traffic, ports, self._sip2.devices, seat, is_demo)
         live.answer_the_others()
-        self.site = Site(settings, store, catalog, backend, accounts, gate, office, live)
+        self.site = Site(settings, store, catalog, backend, accounts, gate, ill_service, live)
         self._http = HttpDoor(
             create_app(self.site, workers()), settings.http, self._lobby, _SECONDS_TO_FINISH
         )
@@ -87,7 +87,7 @@ class Node:
         await self._ill.start(entrance(self.ports.ill))
         # Last, so that /health means all listen.
         web = asyncio.create_task(self._http.serve([entrance(self.ports.http)]))
-        with self._courier:
+        with self._outbox_sender:
             on_ready()
             await stop.wait()
             self._http.should_exit = True

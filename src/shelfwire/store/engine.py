@@ -189,7 +189,7 @@ class Store:
                 raise group.fault or StoreError(f"{self.name}: one of several changes failed midway")
 
     @contextmanager
-    def alone(self, name: str, seconds: float = WAIT_SECONDS) -> Iterator[None]:
+    def named_lock(self, name: str, seconds: float = WAIT_SECONDS) -> Iterator[None]:
         """A lock among threads, processes and nodes, for work that spans transactions. Raises Busy."""
         key, deadline = hashlib.blake2b(name.encode(), digest_size=8).digest(), time.monotonic() + seconds
         while True:

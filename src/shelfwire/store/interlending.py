@@ -47,7 +47,7 @@ def newest(
     return list(db.execute(query if before is None else query.where(transactions.c.id < before)))
 
 
-def awake(db: sa.Connection, now: datetime) -> list[int]:
+def due_transactions(db: sa.Connection, now: datetime) -> list[int]:
     query = sa.select(transactions.c.id).where(transactions.c.wake_at <= now)
     return list(db.scalars(query.order_by(transactions.c.wake_at).limit(100)))
 
@@ -74,7 +74,7 @@ def waiting_in(db: sa.Connection, ids: Collection[int]) -> list[int]:
     )
 
 
-def hurry(db: sa.Connection, now: datetime, partner: str | None = None) -> None:
+def retry_now(db: sa.Connection, now: datetime, partner: str | None = None) -> None:
     """End the back-off."""
     whose = [] if partner is None else [messages.c.partner == partner]
     db.execute(messages.update().where(_IS_WAITING, messages.c.next_at > now, *whose).values(next_at=now))

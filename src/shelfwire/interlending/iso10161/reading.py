@@ -7,12 +7,12 @@ from shelfwire import ill
 from shelfwire.errors import PeerError
 from shelfwire.ill.iso10161 import login
 from shelfwire.ill.iso10161.structure import layout
-from shelfwire.interlending.iso10161 import words
+from shelfwire.interlending.iso10161 import vocabulary
 from shelfwire.interlending.model import (
     Citation,
     Event,
-    Heard,
-    Objection,
+    InboundMessage,
+    PeerRejected,
     Rejection,
     Role,
     Service,
@@ -49,13 +49,14 @@ def _address(*parts: ill.PostalAddress | ill.SystemAddress | None) -> str:
     return line(", ".join(text for part in parts if part for text in vars(part).values() if text))
 
 
-def heard(message: ill.Apdu, own_symbol: str) -> Heard:
+def inbound_message(message: ill.Apdu, own_symbol: str) -> InboundMessage:
     requester = _symbol(message.requester_id) or _symbol(message.transaction_id.initial_requester_id)
     requester, responder = requester or _name(message.requester_id), _name(message.responder_id)
     if isinstance(message, ill.ForwardNotification):
         responder = _name(message.intermediary_id)  # the other is the new lender
-    is_to_responder = isinstance(message, words.FROM_REQUESTER) or (
-        isinstance(message, words.FROM_EITHER) and requester.casefold() not in ("", own_symbol.casefold())
+    is_to_responder = isinstance(message, vocabulary.FROM_REQUESTER) or (
+        isinstance(message, vocabulary.FROM_EITHER)
+        and requester.casefold() not in ("", own_symbol.casefold())
     )
     role: Role = "responder" if is_to_responder else "requester"
     logins = [one for one in message.extensions or () if login.is_login(one)]
@@ -63,12 +64,12 @@ def heard(message: ill.Apdu, own_symbol: str) -> Heard:
     body = ill.to_json(dataclasses.replace(message, extensions=others or None))
     times = message.service_date_time
     is_forwarded = isinstance(message, ill.Request) and message.forward_flag
-    return Heard(
-        protocol=words.PROTOCOL,
+    return InboundMessage(
+        protocol=vocabulary.PROTOCOL,
         role=role,
         partner=requester if is_to_responder else responder,
         recipient=_symbol(message.responder_id if is_to_responder else message.requester_id),
-        reference=words.reference(message.transaction_id),
+        reference=vocabulary.reference(message.transaction_id),
         event=lambda transaction: _event(message, others),
         body=body,
         content={name: own | {"service-date-time": None} for name, own in body.items() if name != "encoding"},
@@ -90,7 +91,7 @@ def _event(message: ill.Apdu, extensions: list[ill.Extension]) -> Event:
         raise Rejection("unsupported", "An extension is marked as critical, and is not known here.")
     notes = [getattr(message, name, None) for name in _NOTES]
     kind = (type(message), getattr(message, "answer", getattr(message, "transaction_results", None)))
-    fields: dict[str, Any] = {"action": words.ACTIONS.get(kind, "unfilled")}
+    fields: dict[str, Any] = {"action": vocabulary.ACTIONS.get(kind, "unfilled")}
     due = getattr(getattr(message, "supply_details", message), "date_due", None)
     if due:
         fields |= {"due": due.date_due_field, "renewable": due.renewable}
@@ -129,7 +130,7 @@ def _request(message: ill.Request) -> dict[str, Any]:
         message.search_type or ill.SearchType(),
         message.third_party_info_type,
     )
-    cited = {ours: line(getattr(about, theirs)) for ours, theirs in words.CITATION.items()}
+    cited = {ours: line(getattr(about, theirs)) for ours, theirs in vocabulary.CITATION.items()}
     cited["title"] = line(": ".join(filter(None, [cited["title"], line(about.sub_title)])))
     wants = [one in message.ill_service_type for one in ("loan", "copy-non-returnable")]
     service: Service = (
@@ -179,6 +180,6 @@ def check_reply(reply: ill.Apdu, reference: str) -> None:
             "not-available",
             "resource-limitation",
         )
-        raise (PeerError if may_pass else Objection)(cause)
-    if words.reference(reply.transaction_id) != reference:
+        raise (PeerError if may_pass else PeerRejected)(cause)
+    if vocabulary.reference(reply.transaction_id) != reference:
         raise PeerError("the reply is about another transaction")

@@ -9,8 +9,8 @@ from shelfwire.errors import EncodeError
 from shelfwire.ill.iso10161 import login
 from shelfwire.ill.iso10161.apdus import NAMES
 from shelfwire.ill.iso10161.structure import Part, layout
-from shelfwire.interlending.iso10161 import words
-from shelfwire.interlending.model import Citation, Event, Letter, Rejection, Transaction
+from shelfwire.interlending.iso10161 import vocabulary
+from shelfwire.interlending.model import Citation, Event, OutboundMessage, Rejection, Transaction
 
 _ERRORS: dict[str, dict[str, Any]] = {
     "stranger": {"security_problem": "not known"},
@@ -45,7 +45,7 @@ def _postal_address(own: Ill) -> ill.PostalAddress | None:
 def _item(citation: Citation) -> ill.ItemId:
     """The standard has room for ten digits of an ISBN and eight of an ISSN. A 979 number must go whole."""
     fields: dict[str, Any] = {
-        theirs: getattr(citation, ours) or None for ours, theirs in words.CITATION.items()
+        theirs: getattr(citation, ours) or None for ours, theirs in vocabulary.CITATION.items()
     }
     if (isbn := identifiers.isbn(citation.isbn)) and isbn.startswith("978"):
         from stdnum.isbn import to_isbn10
@@ -68,7 +68,7 @@ def _request(transaction: Transaction, event: Event, own: Ill) -> dict[str, Any]
     is_apart = terms.expires not in (None, terms.need_before)
     return {
         "delivery_address": address and ill.DeliveryAddress(postal_address=address),
-        "ill_service_type": words.SERVICES[terms.service],
+        "ill_service_type": vocabulary.SERVICES[terms.service],
         "requester_optional_messages": ill.RequesterOptionalMessages(
             can_send_received=True,
             can_send_returned=True,
@@ -124,11 +124,11 @@ def _status(transaction: Transaction, own: Ill) -> ill.StatusReport:
     latest = transaction.latest(*transaction.done)
     # The module's list of services lacks two, and strict readers refuse them.
     latest = "ship" if latest in ("overdue", "renew", "change-due") else latest
-    type = words.MESSAGES.get(latest, words.MESSAGES["request"])[0]
-    is_requesters = type in words.FROM_REQUESTER
+    type = vocabulary.MESSAGES.get(latest, vocabulary.MESSAGES["request"])[0]
+    is_requesters = type in vocabulary.FROM_REQUESTER
     initiator = own.symbol if is_requesters == (transaction.role == "requester") else transaction.partner
     service: Any = NAMES[type]
-    results: Any = transaction.latest(*words.ANSWERS) or None
+    results: Any = transaction.latest(*vocabulary.ANSWERS) or None
     state: Any = transaction.state
     history = ill.HistoryReport(
         date_requested=transaction.created,
@@ -138,14 +138,16 @@ def _status(transaction: Transaction, own: Ill) -> ill.StatusReport:
         most_recent_service=service,
         date_of_most_recent_service=transaction.changed,
         initiator_of_most_recent_service=_system(initiator),
-        shipped_service_type=words.SERVICES[transaction.service][0] if "ship" in transaction.done else None,
+        shipped_service_type=vocabulary.SERVICES[transaction.service][0]
+        if "ship" in transaction.done
+        else None,
         transaction_results=results,
     )
     return ill.StatusReport(user_status_report=history, provider_status_report=state)
 
 
 def _fields(type: type[ill.Apdu], transaction: Transaction, event: Event, own: Ill) -> dict[str, Any]:
-    today, service = transaction.stamp, words.SERVICES[event.service or "loan"][0]
+    today, service = transaction.stamp, vocabulary.SERVICES[event.service or "loan"][0]
     due = ill.DateDue(date_due_field=event.due, renewable=event.renewable) if event.due else None
     condition: Any = event.reason or None
     match type:
@@ -177,17 +179,17 @@ def _fields(type: type[ill.Apdu], transaction: Transaction, event: Event, own: I
     return others.get(type, {})
 
 
-def message(letter: Letter, own: Ill) -> ill.Apdu:
-    transaction, event, _ = letter
+def message(outbound: OutboundMessage, own: Ill) -> ill.Apdu:
+    transaction, event, _ = outbound
     is_referral = event.action == "forward" and not event.is_forwarded
-    type, verdict = (ill.Answer, None) if is_referral else words.MESSAGES[event.action]
-    requester, responder = own.symbol, letter.to
+    type, verdict = (ill.Answer, None) if is_referral else vocabulary.MESSAGES[event.action]
+    requester, responder = own.symbol, outbound.to
     if transaction.role == "responder":
-        requester, responder = transaction.partner, letter.to if type is ill.Request else own.symbol
+        requester, responder = transaction.partner, outbound.to if type is ill.Request else own.symbol
     initial = _system(own.symbol) if transaction.role == "requester" else transaction.terms.initial_requester
     slots = layout(type).slots
     fields: dict[str, Any] = {
-        "transaction_id": {"initial_requester_id": initial, **words.qualifiers(transaction.reference)},
+        "transaction_id": {"initial_requester_id": initial, **vocabulary.qualifiers(transaction.reference)},
         "service_date_time": ill.ServiceDateTime(this_service=transaction.stamp or transaction.changed),
         "requester_id": _system(requester),
         "responder_id": _system(responder),
@@ -197,36 +199,44 @@ def message(letter: Letter, own: Ill) -> ill.Apdu:
     return type(**fields | _fields(type, transaction, event, own))
 
 
-def acknowledgement(heard: ill.Apdu, transaction: Transaction, own: Ill, now: datetime.datetime) -> ill.Apdu:
-    if getattr(heard, "forward_flag", False):
-        return _report(heard, now, reason_no_report="permanent")  # the transaction is no longer the sender's
-    return _report(heard, now, status_report=_status(transaction, own))
+def acknowledgement(
+    received: ill.Apdu, transaction: Transaction, own: Ill, now: datetime.datetime
+) -> ill.Apdu:
+    if getattr(received, "forward_flag", False):
+        return _report(
+            received, now, reason_no_report="permanent"
+        )  # the transaction is no longer the sender's
+    return _report(received, now, status_report=_status(transaction, own))
 
 
-def refusal(heard: ill.Apdu | None, rejection: Rejection, now: datetime.datetime) -> ill.Apdu:
+def refusal(received: ill.Apdu | None, rejection: Rejection, now: datetime.datetime) -> ill.Apdu:
     cause = _ERRORS.get(rejection.kind, {})
-    if heard and rejection.kind == "prohibited":
+    if received and rejection.kind == "prohibited":
         cause = {
-            "state_transition_prohibited": {"apdu_type": NAMES[type(heard)], "current_state": rejection.state}
+            "state_transition_prohibited": {
+                "apdu_type": NAMES[type(received)],
+                "current_state": rejection.state,
+            }
         }
     report = ill.ErrorReport(
-        correlation_information=(heard and words.reference(heard.transaction_id)[:255]) or "unknown",
+        correlation_information=(received and vocabulary.reference(received.transaction_id)[:255])
+        or "unknown",
         report_source="user" if rejection.kind in ("stranger", "busy") else "provider",
         **cause,
     )
-    return _report(heard, now, error_report=report, note=str(rejection))
+    return _report(received, now, error_report=report, note=str(rejection))
 
 
-def _report(heard: ill.Apdu | None, now: datetime.datetime, **fields: Any) -> ill.Apdu:
+def _report(received: ill.Apdu | None, now: datetime.datetime, **fields: Any) -> ill.Apdu:
     """It names the transaction and the two sides just as the partner did."""
     unknown = ill.TransactionId(transaction_group_qualifier="unknown", transaction_qualifier="unknown")
-    responder = "intermediary_id" if isinstance(heard, ill.ForwardNotification) else "responder_id"
+    responder = "intermediary_id" if isinstance(received, ill.ForwardNotification) else "responder_id"
     return ill.StatusOrErrorReport(
-        protocol_version_num=1 if heard and heard.protocol_version_num == 1 else 2,
-        transaction_id=heard.transaction_id if heard else unknown,
+        protocol_version_num=1 if received and received.protocol_version_num == 1 else 2,
+        transaction_id=received.transaction_id if received else unknown,
         service_date_time=ill.ServiceDateTime(this_service=now),
-        requester_id=getattr(heard, "requester_id", None),
-        responder_id=getattr(heard, responder, None),
+        requester_id=getattr(received, "requester_id", None),
+        responder_id=getattr(received, responder, None),
         **fields,
     )
 
@@ -242,7 +252,7 @@ def _folded(value: Any, encoding: str) -> Any:
     return charsets.fitted(value, encoding).strip(" ") or "?"
 
 
-def wire(apdu: ill.Apdu, dialect: str, partner: Partner | None, *, logs_in: bool = False) -> bytes:
+def encode(apdu: ill.Apdu, dialect: str, partner: Partner | None, *, logs_in: bool = False) -> bytes:
     encoding = partner.encoding if partner else "utf-8"
     if partner and partner.username and logs_in:
         apdu = type(apdu)(**vars(apdu), extensions=[login.write(partner.username, partner.password)])

@@ -9,16 +9,16 @@ from shelfwire import xmltimes
 from shelfwire.errors import PeerError
 from shelfwire.ill import Iso18626
 from shelfwire.ill.iso18626 import grammar
-from shelfwire.interlending.iso18626 import words
+from shelfwire.interlending.iso18626 import vocabulary
 from shelfwire.interlending.model import (
     Citation,
     Event,
-    Heard,
-    Objection,
+    InboundMessage,
+    PeerRejected,
     Rejection,
-    Stumble,
     Terms,
     Transaction,
+    TransientPeerError,
     line,
     note,
 )
@@ -27,10 +27,10 @@ _LOGIN = "requestingAgencyAuthentication"
 _NEWEST = grammar.EDITIONS[-1]
 _REASONS = {
     code: reason
-    for table in (words.UNFILLED, words.RETRY, words.CONDITIONS)
+    for table in (vocabulary.UNFILLED, vocabulary.RETRY, vocabulary.CONDITIONS)
     for reason, code in table.items()
 }
-_REASONS |= {words.TOO_DEAR: "cost-exceeds-limit", words.ON_CONDITION: ""}
+_REASONS |= {vocabulary.TOO_DEAR: "cost-exceeds-limit", vocabulary.ON_CONDITION: ""}
 _UNDECIDED = ("pending", "conditional", "cancel-pending")
 
 
@@ -38,7 +38,7 @@ def _reversed(table: dict[str, str], code: str) -> Any:
     return next((ours for ours, theirs in table.items() if theirs == code), None)
 
 
-def heard(message: Iso18626, zone: datetime.tzinfo | None) -> Heard:
+def inbound_message(message: Iso18626, zone: datetime.tzinfo | None) -> InboundMessage:
     if message.name.endswith("Confirmation"):
         raise Rejection("unreadable", "A confirmation is only ever a reply.")
     requester, supplier = (
@@ -50,13 +50,13 @@ def heard(message: Iso18626, zone: datetime.tzinfo | None) -> Heard:
         if isinstance(header, dict):
             header.pop(_LOGIN, None)
     name, password = (message.text(f"header/{_LOGIN}/{one}") for one in ("accountId", "securityCode"))
-    return Heard(
-        protocol=words.PROTOCOL,
+    return InboundMessage(
+        protocol=vocabulary.PROTOCOL,
         role="requester" if is_from_supplier else "responder",
         partner=supplier if is_from_supplier else requester,
         recipient=requester if is_from_supplier else supplier,
         reference=message.text("header/requestingAgencyRequestId"),
-        event=partial(_Meaning(message, zone).event),
+        event=partial(_EventReader(message, zone).event),
         body={"dialect": message.edition, message.name: fields},
         content=fields | {"header": message.name},
         stamp=line(message.text("header/timestamp")),
@@ -64,7 +64,7 @@ def heard(message: Iso18626, zone: datetime.tzinfo | None) -> Heard:
     )
 
 
-class _Meaning:
+class _EventReader:
     def __init__(self, message: Iso18626, zone: datetime.tzinfo | None) -> None:
         self._message, self._text, self._zone = message, message.text, zone
 
@@ -74,7 +74,7 @@ class _Meaning:
         if transaction is None:
             raise Rejection("unknown-id", "There is no such transaction.")
         said = note(self._text("note", "messageInfo/note"))
-        mark = words.MARK.match(said)
+        mark = vocabulary.MARK.match(said)
         read = self._action if self._message.name == "requestingAgencyMessage" else self._status
         fields = read(transaction)
         if transaction.role == "requester":
@@ -132,7 +132,7 @@ class _Meaning:
         return line(", ".join(filter(str.strip, texts)))
 
     def _request(self) -> Event:
-        cited = {name: line(self._text(path)) for name, path in words.CITATION.items()}
+        cited = {name: line(self._text(path)) for name, path in vocabulary.CITATION.items()}
         cited["title"] = line(
             ": ".join(filter(None, [cited["title"], self._text("bibliographicInfo/subtitle")]))
         )
@@ -143,7 +143,9 @@ class _Meaning:
                 oclc=self._identifier("bibliographicRecordId", "OCLC"),
                 record=line(self._text("bibliographicInfo/supplierUniqueRecordId")),
             ),
-            service=_reversed(words.SERVICES, self._code("serviceInfo/serviceType", "value", may_lack=True))
+            service=_reversed(
+                vocabulary.SERVICES, self._code("serviceInfo/serviceType", "value", may_lack=True)
+            )
             or "loan",
             need_before=self._day("serviceInfo/needBeforeDate"),
             note=note(self._text("serviceInfo/note")),
@@ -164,7 +166,7 @@ class _Meaning:
         code = self._code("action", "unsupported")
         if (code, transaction.state) == ("Cancel", "conditional"):
             return {"action": "refuse-conditions"}
-        action = _reversed(words.ACTIONS, code)
+        action = _reversed(vocabulary.ACTIONS, code)
         return {"action": action} if action else {"action": "message", "reason": code}
 
     def _status(self, transaction: Transaction) -> dict[str, Any]:
@@ -183,7 +185,7 @@ class _Meaning:
         # ReShare says by a notification that it cannot supply after all.
         if why == "Notification" and not (status == "Unfilled" and transaction.state in _UNDECIDED):
             return {"action": "message"}
-        action = _reversed(words.STATUSES, "Loaned" if status == "CopyCompleted" else status)
+        action = _reversed(vocabulary.STATUSES, "Loaned" if status == "CopyCompleted" else status)
         if status == "Cancelled":
             action = "accept-cancel" if transaction.state in ("cancel-pending", "cancelled") else "unfilled"
         if why == "StatusRequestResponse" or not action:
@@ -204,7 +206,9 @@ class _Meaning:
         has_price = self._text(
             "messageInfo/offeredCosts/monetaryValue", "retryInfo/offeredCosts/monetaryValue"
         )
-        if action == "retry" and (condition or has_price or code in (words.TOO_DEAR, words.ON_CONDITION)):
+        if action == "retry" and (
+            condition or has_price or code in (vocabulary.TOO_DEAR, vocabulary.ON_CONDITION)
+        ):
             reply_by = self._day("messageInfo/retryBefore", "retryInfo/retryBefore")
             fields |= {"action": "conditional", "date": reply_by}
             fields["reason"] = line(f"{fields['reason']} {has_price and f'(cost {has_price})'}")
@@ -233,6 +237,6 @@ def check_reply(status: int, reply: Iso18626 | None) -> None:
         else ""
     )
     if verdict == "ERROR" and status in (200, 400, 422):
-        raise Objection(line(said) or "no cause is given")
+        raise PeerRejected(line(said) or "no cause is given")
     cause = line(f"HTTP {status}, {said or 'with no confirmation'}")
-    raise (Stumble if status in (400, 413, 422, 500) else PeerError)(cause)
+    raise (TransientPeerError if status in (400, 413, 422, 500) else PeerError)(cause)

@@ -8,8 +8,8 @@ from shelfwire.config.ill import Ill, Partner
 from shelfwire.ill import Iso18626
 from shelfwire.ill.iso18626 import grammar
 from shelfwire.ill.iso18626.message import Fields
-from shelfwire.interlending.iso18626 import words
-from shelfwire.interlending.model import Event, Letter, Rejection, Transaction
+from shelfwire.interlending.iso18626 import vocabulary
+from shelfwire.interlending.model import Event, OutboundMessage, Rejection, Transaction
 
 _STATES = {
     "conditional": "RetryPossible",
@@ -51,13 +51,13 @@ def _address(own: Ill) -> Fields:
 
 def _note(event: Event, mark: str = "", *more: str) -> str:
     text = " ".join(filter(None, [*more, event.note]))
-    mark = mark or "Note" * bool(words.MARK.match(text))  # staff's own words must not pass for a mark
+    mark = mark or "Note" * bool(vocabulary.MARK.match(text))  # staff's own words must not pass for a mark
     return f"[{mark}] {text}".strip() if mark else text
 
 
 def _request(transaction: Transaction, event: Event, own: Ill) -> Fields:
     terms, fields = transaction.terms, dict[str, Fields]()
-    for name, path in words.CITATION.items():
+    for name, path in vocabulary.CITATION.items():
         part, element = path.split("/")
         fields.setdefault(part, {})[element] = getattr(terms.citation, name)
     fields["bibliographicInfo"]["bibliographicItemId"] = [
@@ -69,7 +69,7 @@ def _request(transaction: Transaction, event: Event, own: Ill) -> Fields:
         "serviceInfo": {
             "requestType": "Retry" if event.previous else "New",
             "requestingAgencyPreviousRequestId": event.previous,
-            "serviceType": words.SERVICES.get(terms.service, "Loan"),
+            "serviceType": vocabulary.SERVICES.get(terms.service, "Loan"),
             "needBeforeDate": _end_of(terms.need_before, transaction),
             "note": event.note or terms.note,
         },
@@ -79,14 +79,14 @@ def _request(transaction: Transaction, event: Event, own: Ill) -> Fields:
 
 
 def _action(event: Event, edition: str) -> Fields:
-    action = words.ACTIONS.get("cancel" if event.action == "refuse-conditions" else event.action)
+    action = vocabulary.ACTIONS.get("cancel" if event.action == "refuse-conditions" else event.action)
     if action in grammar.choices(edition, "action"):
         return {"action": action, "note": _note(event, "", f"Until {event.date}, please." * bool(event.date))}
     return {"action": "Notification", "note": _note(event, event.action.title())}
 
 
 def _status(transaction: Transaction) -> str:
-    answer = words.STATUSES.get(transaction.latest("will-supply", "hold-placed", "retry", "unfilled"))
+    answer = vocabulary.STATUSES.get(transaction.latest("will-supply", "hold-placed", "retry", "unfilled"))
     if transaction.state == "not-supplied":
         return "RetryPossible" if answer == "RetryPossible" else "Unfilled"
     if (transaction.state, transaction.service) == ("shipped", "copy"):
@@ -94,7 +94,7 @@ def _status(transaction: Transaction) -> str:
     return _STATES.get(transaction.state) or answer or "RequestReceived"
 
 
-def _news(transaction: Transaction, event: Event, own: Ill, edition: str) -> Fields:
+def _supplier_fields(transaction: Transaction, event: Event, own: Ill, edition: str) -> Fields:
     action, reason = event.action, event.reason
     is_first = set(transaction.done) <= {"request", "resubmit", "accept-conditions", action}
     why, answer = _ANSWERS.get(action, ("RequestResponse" if is_first else "StatusChange", None))
@@ -104,17 +104,23 @@ def _news(transaction: Transaction, event: Event, own: Ill, edition: str) -> Fie
     fields: Fields = {"messageInfo": info, "statusInfo": status}
     day, code = _end_of(event.date, transaction), None
     if action == "unfilled":
-        info["reasonUnfilled"] = (code := words.UNFILLED.get(reason)) or "NotAvailableForILL"
+        info["reasonUnfilled"] = (code := vocabulary.UNFILLED.get(reason)) or "NotAvailableForILL"
     elif action == "retry":
-        info["reasonRetry"] = (code := words.RETRY.get(reason)) or "NotCurrentAvailableForILL"
+        info["reasonRetry"] = (code := vocabulary.RETRY.get(reason)) or "NotCurrentAvailableForILL"
         info["retryAfter"] = day and day.replace(hour=0, minute=0, second=0)
     elif action == "conditional":
         is_too_dear = reason == "cost-exceeds-limit"
-        info |= {"reasonRetry": words.TOO_DEAR if is_too_dear else words.ON_CONDITION, "retryBefore": day}
-        condition = words.CONDITIONS.get(reason) if edition == "2021" else None
-        fields["retryInfo"], code = {"loanCondition": condition}, condition or words.TOO_DEAR * is_too_dear
+        info |= {
+            "reasonRetry": vocabulary.TOO_DEAR if is_too_dear else vocabulary.ON_CONDITION,
+            "retryBefore": day,
+        }
+        condition = vocabulary.CONDITIONS.get(reason) if edition == "2021" else None
+        fields["retryInfo"], code = (
+            {"loanCondition": condition},
+            condition or vocabulary.TOO_DEAR * is_too_dear,
+        )
     elif action == "ship":
-        code = words.CONDITIONS.get(reason)
+        code = vocabulary.CONDITIONS.get(reason)
         fields["deliveryInfo"] = {
             "dateSent": _utc(transaction.changed),
             "itemId": event.item,
@@ -133,11 +139,11 @@ def _news(transaction: Transaction, event: Event, own: Ill, edition: str) -> Fie
     return fields
 
 
-def message(letter: Letter, own: Ill, partner: Partner) -> Iso18626:
-    transaction, event, _ = letter
+def message(outbound: OutboundMessage, own: Ill, partner: Partner) -> Iso18626:
+    transaction, event, _ = outbound
     agencies = [
         {"agencyIdType": type, "agencyIdValue": symbol}
-        for type, symbol in ((own.agency_type, own.symbol), (partner.agency_type, letter.to))
+        for type, symbol in ((own.agency_type, own.symbol), (partner.agency_type, outbound.to))
     ]
     requester, supplier = agencies if transaction.role == "requester" else agencies[::-1]
     header = {
@@ -150,7 +156,7 @@ def message(letter: Letter, own: Ill, partner: Partner) -> Iso18626:
         else transaction.lenders_reference,
     }
     if transaction.role == "responder":
-        name, fields = "supplyingAgencyMessage", _news(transaction, event, own, partner.form)
+        name, fields = "supplyingAgencyMessage", _supplier_fields(transaction, event, own, partner.form)
     elif event.action in ("request", "accept-conditions"):
         name, fields, header["supplyingAgencyRequestId"] = "request", _request(transaction, event, own), ""
     else:
@@ -171,11 +177,13 @@ def with_login(message: Iso18626, partner: Partner) -> Iso18626:
 
 
 def confirmation(
-    heard: Iso18626 | None, edition: str, now: datetime.datetime, rejection: Rejection | None = None
+    received: Iso18626 | None, edition: str, now: datetime.datetime, rejection: Rejection | None = None
 ) -> Iso18626:
-    heard = heard if heard and not heard.name.endswith("Confirmation") else Iso18626("request", {})
+    received = (
+        received if received and not received.name.endswith("Confirmation") else Iso18626("request", {})
+    )
     header: dict[str, Any] = {
-        one: {part: heard.text(f"header/{one}/{part}") for part in ("agencyIdType", "agencyIdValue")}
+        one: {part: received.text(f"header/{one}/{part}") for part in ("agencyIdType", "agencyIdValue")}
         for one in ("supplyingAgencyId", "requestingAgencyId")
     }
     header |= {
@@ -183,17 +191,17 @@ def confirmation(
         "timestampReceived": _utc(now),
         "messageStatus": "ERROR" if rejection else "OK",
     }
-    header["requestingAgencyRequestId"] = heard.text("header/requestingAgencyRequestId")
+    header["requestingAgencyRequestId"] = received.text("header/requestingAgencyRequestId")
     fields: Fields = {"confirmationHeader": header}
-    is_suppliers = heard.name == "supplyingAgencyMessage"
+    is_suppliers = received.name == "supplyingAgencyMessage"
     path = "messageInfo/reasonForMessage" if is_suppliers else "action"
-    if heard.name != "request" and heard.text(path) in grammar.choices(
+    if received.name != "request" and received.text(path) in grammar.choices(
         edition, name := path.rpartition("/")[2]
     ):
-        fields[name] = heard.text(path)
+        fields[name] = received.text(path)
     if rejection:
         type = _ERRORS.get(rejection.kind, "UnrecognisedDataValue")
         if rejection.kind in ("prohibited", "unsupported"):
             type = "UnsupportedReasonForMessageType" if is_suppliers else "UnsupportedActionType"
         fields["errorData"] = {"errorType": type, "errorValue": str(rejection)}
-    return Iso18626(f"{heard.name}Confirmation", fields, edition)
+    return Iso18626(f"{received.name}Confirmation", fields, edition)

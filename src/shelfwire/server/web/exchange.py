@@ -18,7 +18,7 @@ from shelfwire.circulation import Backend
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.config import Settings
 from shelfwire.errors import ShelfwireError
-from shelfwire.interlending.office import Office
+from shelfwire.interlending.service import IllService
 from shelfwire.server.gate import Gate, TooMany
 from shelfwire.server.live import Live
 from shelfwire.server.traffic import Exchange
@@ -38,7 +38,7 @@ class Site(NamedTuple):
     backend: Backend
     accounts: Accounts
     gate: Gate
-    office: Office
+    ill: IllService
     live: Live
 
 

@@ -46,5 +46,5 @@ def faults(site: Site) -> dict[str, str]:
 def vitals(site: Site) -> Vitals:
     devices, found = site.live.devices(), faults(site)
     with suppress(StoreError):
-        return Vitals(devices, found, site.catalog.lag(), views.queues(site.office))
+        return Vitals(devices, found, site.catalog.lag(), views.queues(site.ill))
     return Vitals(devices, found | {"store": UNREACHABLE}, None, [])

@@ -23,7 +23,7 @@ def _caller(request: Request) -> Caller:
 def _confirmed(
     site: Site, message: ill.Iso18626 | None, edition: str, rejection: Rejection | None = None
 ) -> Reply:
-    body = ill.encode(writing.confirmation(message, edition, site.office.now(), rejection)).decode()
+    body = ill.encode(writing.confirmation(message, edition, site.ill.now(), rejection)).decode()
     status = _STATUSES.get(rejection.kind, 200) if rejection else 200
     return Reply(body, "application/xml", status, NOT_STORED | (CHALLENGE if status == 401 else {}))
 
@@ -34,20 +34,20 @@ def _answer(site: Site, request: Request) -> Reply:
         message = xml.read(request.body)
     except DecodeError as error:
         request.noted.outcome = "unreadable"
-        is_welcome = site.office.partners.may_be_one(_caller(request), "iso18626")
+        is_welcome = site.ill.partners.may_be_partner(_caller(request), "iso18626")
         return _confirmed(
             site, None, "2017", Rejection("unreadable" if is_welcome else "stranger", str(error))
         )
     noted = request.noted
     noted.message = message.name
     try:
-        heard = reading.heard(message, site.office.now().tzinfo)
-        noted.account = site.office.partners.symbol(heard.partner)
-        site.office.hear(heard, _caller(request))
+        inbound = reading.inbound_message(message, site.ill.now().tzinfo)
+        noted.account = site.ill.partners.symbol(inbound.partner)
+        site.ill.receive(inbound, _caller(request))
     except Rejection as rejection:
         noted.outcome, noted.account = rejection.kind, noted.account * (rejection.kind != "stranger")
         return _confirmed(site, message, message.edition, rejection)
-    partner = site.office.partners.get(heard.partner)
+    partner = site.ill.partners.get(inbound.partner)
     return _confirmed(site, message, partner.form if partner else message.edition)
 
 

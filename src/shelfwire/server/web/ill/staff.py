@@ -10,7 +10,7 @@ import msgspec
 from shelfwire import streams
 from shelfwire.interlending import actions, views
 from shelfwire.server.web.exchange import NOT_STORED, Refusal, Reply, Request, Route, Site, number
-from shelfwire.server.web.ill.visit import Visit, visiting
+from shelfwire.server.web.ill.access import StaffAccess, staff_access
 from shelfwire.server.web.ncip import callers
 
 
@@ -22,31 +22,33 @@ def _given(request: Request, shape: type[actions.S]) -> actions.S:
     return actions.converted(body, shape)
 
 
-def _transactions(visit: Visit, request: Request) -> tuple[int, Any]:
+def _transactions(access: StaffAccess, request: Request) -> tuple[int, Any]:
     id = number(request.part(0))
     match request.method, len(request.rest):
         case "GET", 0:
             pairs = request.parameters.without(*callers.TOKEN_PARAMETERS).pairs
             given = {name: value for name, value in pairs if value}
-            return 200, visit.newest(actions.converted(given, views.Filter, strict=False))
+            return 200, access.newest(actions.converted(given, views.Filter, strict=False))
         case "POST", 0:
-            return 201, visit.whole(visit.ask(_given(request, actions.NewRequest)))
+            return 201, access.with_history(access.request(_given(request, actions.NewRequest)))
         case "GET", 1:
-            return 200, visit.whole(visit.transaction(id))
+            return 200, access.with_history(access.transaction(id))
         case "POST", 2:
             details = _given(request, actions.Details)
-            return 200, visit.whole(visit.office.act(visit.transaction(id).id, request.part(1), details))
+            return 200, access.with_history(
+                access.service.act(access.transaction(id).id, request.part(1), details)
+            )
     raise Refusal(404, "There is no such route. /docs lists them.")
 
 
-def _partners(visit: Visit, request: Request) -> tuple[int, Any]:
-    return 200, views.queues(visit.office)
+def _partners(access: StaffAccess, request: Request) -> tuple[int, Any]:
+    return 200, views.queues(access.service)
 
 
-def _answer(work: Callable[[Visit, Request], tuple[int, Any]], site: Site, request: Request) -> Reply:
+def _answer(work: Callable[[StaffAccess, Request], tuple[int, Any]], site: Site, request: Request) -> Reply:
     request.refuse_other_sites()
-    with visiting(site, request, callers.account(site, request)) as visit:
-        status, body = work(visit, request)
+    with staff_access(site, request, callers.account(site, request)) as access:
+        status, body = work(access, request)
     place = {"location": f"/ill/transactions/{body.id}"} if status == 201 else {}
     return Reply(msgspec.json.encode(body) + b"\n", "application/json", status, NOT_STORED | place)
 

@@ -4,9 +4,9 @@ from functools import partial
 from typing import Any
 
 from shelfwire.interlending import actions, views
-from shelfwire.interlending.model import Mistake
+from shelfwire.interlending.model import InvalidAction
 from shelfwire.server.web.exchange import Refusal, Reply, number, redirect
-from shelfwire.server.web.ill.visit import Visit, visiting
+from shelfwire.server.web.ill.access import StaffAccess, staff_access
 from shelfwire.server.web.workbench.bench import HOME, Bench
 
 _PATH = f"{HOME}/ill"
@@ -22,51 +22,53 @@ def _filled(bench: Bench) -> dict[str, Any]:
     }
 
 
-def _queues(bench: Bench, visit: Visit) -> Reply:
+def _queues(bench: Bench, access: StaffAccess) -> Reply:
     given, problem = bench.request.parameters, None
     lenders = bench.request.form.all("lenders")
     if bench.request.method == "POST":
         try:
-            made = visit.ask(actions.converted(_filled(bench) | {"lenders": lenders}, actions.NewRequest))
+            made = access.request(
+                actions.converted(_filled(bench) | {"lenders": lenders}, actions.NewRequest)
+            )
             return redirect(f"{_PATH}/{made.id}", 303)
-        except Mistake as mistake:
-            problem = mistake
+        except InvalidAction as invalid:
+            problem = invalid
     is_open, before = not given.get("finished"), number(given.get("before")) or None
     listing = partial(views.Filter, open=is_open, before=before, limit=_PAGE)
-    queues = {role: visit.newest(listing(role=role)) for role in ("requester", "responder")}
+    queues = {role: access.newest(listing(role=role)) for role in ("requester", "responder")}
     return bench.show(
         "ill.html",
         problem.status if problem else 200,
         queues=queues,
         is_open=is_open,
         older=max((own[-1].id for own in queues.values() if len(own) == _PAGE), default=None),
-        partners=views.queues(visit.office),
+        partners=views.queues(access.service),
         problem=problem,
         filled=_filled(bench),
         lenders=lenders,
     )
 
 
-def _transaction(bench: Bench, visit: Visit) -> Reply:
+def _transaction(bench: Bench, access: StaffAccess) -> Reply:
     found, action, problem = (
-        visit.transaction(number(bench.request.part(0))),
+        access.transaction(number(bench.request.part(0))),
         bench.request.form.get("action"),
         None,
     )
     if bench.request.method == "POST":
         try:
-            visit.office.act(
+            access.service.act(
                 found.id, action, actions.converted(_filled(bench), actions.Details, strict=False)
             )
             return redirect(f"{_PATH}/{found.id}", 303)
-        except Mistake as mistake:
-            problem = mistake
+        except InvalidAction as invalid:
+            problem = invalid
     return bench.show(
         "transaction.html",
         problem.status if problem else 200,
-        own=visit.whole(visit.transaction(found.id)),
+        own=access.with_history(access.transaction(found.id)),
         actions=actions.ACTIONS,
-        partners=list(visit.office.settings.partners),
+        partners=list(access.service.settings.partners),
         problem=problem,
         tried=action,
         filled=_filled(bench),
@@ -78,5 +80,5 @@ def page(bench: Bench) -> Reply:
         raise Refusal(404, "The workbench has no such page.")
     # A page that watches for news is no new look at a card, and should not use up the account's allowance.
     is_watching = bench.request.method == "GET" and "x-watching" in bench.request.headers
-    with visiting(bench.site, bench.request, bench.account, hides_cards=is_watching) as visit:
-        return (_transaction if bench.request.rest else _queues)(bench, visit)
+    with staff_access(bench.site, bench.request, bench.account, hides_cards=is_watching) as access:
+        return (_transaction if bench.request.rest else _queues)(bench, access)

@@ -80,7 +80,7 @@ def _act(bench: Bench, client: _Tapped, action: str, card: Card | None) -> tuple
     form, item = bench.request.form, bench.request.form.get("item")
     reply: Any
     if action == "return":
-        reply = client.checkin(item, returned=bench.site.office.now().replace(tzinfo=None))
+        reply = client.checkin(item, returned=bench.site.ill.now().replace(tzinfo=None))
         onward = next((f" It goes to {text}." for id, text in reply.extensions if id == "CT"), "")
         return _said(
             reply,

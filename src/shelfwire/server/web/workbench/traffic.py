@@ -67,5 +67,5 @@ def page(bench: Bench) -> Reply:
         opened=opened,
         sides=sides,
         longest=LONGEST_MESSAGE,
-        zone=bench.site.office.now().tzinfo,
+        zone=bench.site.ill.now().tzinfo,
     )

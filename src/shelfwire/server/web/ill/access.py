@@ -7,7 +7,7 @@ from typing import TypeVar
 from shelfwire.circulation import Desk
 from shelfwire.interlending import views
 from shelfwire.interlending.actions import NewRequest
-from shelfwire.interlending.model import Mistake, Transaction
+from shelfwire.interlending.model import InvalidAction, Transaction
 from shelfwire.server.gate import Entry, TooMany
 from shelfwire.server.web.exchange import Refusal, Request, Site, too_many
 from shelfwire.store.accounts import Account
@@ -15,9 +15,9 @@ from shelfwire.store.accounts import Account
 S = TypeVar("S", bound=views.Summary)
 
 
-class Visit:
+class StaffAccess:
     def __init__(self, site: Site, account: Account, entry: Entry | None) -> None:
-        self.office, self._account, self._entry = site.office, account, entry
+        self.service, self._account, self._entry = site.ill, account, entry
         self._privacy = site.gate.privacy(account.name)
         self._libraries = None  # those whose patrons' requests it may see; None for all
         if site.settings.backend.kind == "local":
@@ -25,35 +25,35 @@ class Visit:
             own = tree.id(account.library)
             self._libraries = [account.library, *map(tree.code, tree.descendants(own) if own else ())]
 
-    def _reaches(self, library: str) -> bool:
+    def _may_see(self, library: str) -> bool:
         return self._libraries is None or library.casefold() in map(str.casefold, ["", *self._libraries])
 
     def transaction(self, id: int) -> Transaction:
         """One that is out of reach is unknown."""
-        found = self.office.find(id)
-        if not self._reaches(found.library):
-            raise Mistake(404, f"there is no transaction {id}")
+        found = self.service.find(id)
+        if not self._may_see(found.library):
+            raise InvalidAction(404, f"there is no transaction {id}")
         return found
 
     def newest(self, only: views.Filter) -> list[views.Summary]:
-        return list(map(self._screened, views.newest(self.office, only, self._libraries)))
+        return list(map(self._filtered, views.newest(self.service, only, self._libraries)))
 
-    def whole(self, transaction: Transaction) -> views.Whole:
-        shown = self._screened(views.whole(self.office, transaction))
+    def with_history(self, transaction: Transaction) -> views.Whole:
+        shown = self._filtered(views.with_history(self.service, transaction))
         for step in () if self._privacy.sees_all else shown.history:
             step.message = None  # it may name the partner's patron
         return shown
 
-    def ask(self, new: NewRequest) -> Transaction:
+    def request(self, new: NewRequest) -> Transaction:
         if self._entry:
             self._entry.cards.append(new.patron)
-        if not self._reaches(new.pickup.strip()):
-            raise Mistake(422, "the pickup library is not this account's, or one below it")
-        return self.office.request(
+        if not self._may_see(new.pickup.strip()):
+            raise InvalidAction(422, "the pickup library is not this account's, or one below it")
+        return self.service.request(
             new, Desk(account=self._account.name, library=self._account.library, role="staff")
         )
 
-    def _screened(self, shown: S) -> S:
+    def _filtered(self, shown: S) -> S:
         if self._entry and "barcode" in self._privacy:
             self._entry.cards.append(shown.patron)
         else:
@@ -62,7 +62,9 @@ class Visit:
 
 
 @contextmanager
-def visiting(site: Site, request: Request, account: Account, *, hides_cards: bool = False) -> Iterator[Visit]:
+def staff_access(
+    site: Site, request: Request, account: Account, *, hides_cards: bool = False
+) -> Iterator[StaffAccess]:
     """Counts the request, and records the cards that it learns. One that is shown none is not counted."""
     if account.role != "staff" or site.gate.privacy(account.name).only_authenticates:
         raise Refusal(403, "Interlibrary loan needs a staff account.")
@@ -71,8 +73,8 @@ def visiting(site: Site, request: Request, account: Account, *, hides_cards: boo
         with site.gate.entered(
             account.name, request.client, "ill", what, is_counted=not hides_cards
         ) as entry:
-            yield Visit(site, account, None if hides_cards else entry)
+            yield StaffAccess(site, account, None if hides_cards else entry)
     except TooMany as refused:
         raise too_many(refused) from None
-    except Mistake as mistake:
-        raise Refusal(mistake.status, str(mistake)) from None
+    except InvalidAction as invalid:
+        raise Refusal(invalid.status, str(invalid)) from None

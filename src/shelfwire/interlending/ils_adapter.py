@@ -43,7 +43,7 @@ _MOST_TRIED = 20
 
 
 @contextmanager
-def _unless(*reasons: Reason) -> Iterator[None]:
+def _ignoring(*reasons: Reason) -> Iterator[None]:
     try:
         yield
     except Refused as refusal:
@@ -68,7 +68,7 @@ def _described(item: Item) -> str:
     return f"{item.barcode} ({place})" if place else item.barcode
 
 
-class Shelf:
+class IlsAdapter:
     """Methods raise Refused, and note in the transaction what they have done."""
 
     def __init__(self, backend: Backend, partners: Partners, catalog: Catalog | None) -> None:
@@ -81,17 +81,17 @@ class Shelf:
     def pickup_for(self, desk: Desk, card: str, pickup: str) -> str:
         """Checks that both exist, where the library system can tell."""
         library = ""
-        with _unless(Reason.UNSUPPORTED):
+        with _ignoring(Reason.UNSUPPORTED):
             library = (
                 self._backend.patron(replace(desk, lists=frozenset()), Card(card)).patron.library
                 if card
                 else ""
             )
-        with _unless(Reason.UNSUPPORTED):
+        with _ignoring(Reason.UNSUPPORTED):
             pickup = self._backend.library(desk, pickup).code if pickup else ""
         return pickup or library
 
-    def _card(self, transaction: Transaction, item: Item | None = None) -> Card:
+    def _partner_card(self, transaction: Transaction, item: Item | None = None) -> Card:
         """The partner's. Unless the settings name one, it is made when the first `item` goes to it."""
         partner = self._partners.get(transaction.partner)
         card = Card((partner and partner.patron) or f"{GROUP}-{transaction.partner}")
@@ -103,14 +103,14 @@ class Shelf:
                     raise
                 name = (partner and partner.name) or transaction.partner
                 made = Patron(barcode=card.barcode, last_name=name, library=item.library, group=GROUP)
-                with _unless(Reason.ALREADY_EXISTS, Reason.UNSUPPORTED):
+                with _ignoring(Reason.ALREADY_EXISTS, Reason.UNSUPPORTED):
                     self._backend.create_patron(_DESK, made)
         return card
 
-    def _has(self, card: Card, barcode: str) -> bool:
+    def _has_on_loan(self, card: Card, barcode: str) -> bool:
         """Asked before a return, since a desk may have taken the item back and lent it to someone else."""
-        with _unless(Reason.UNSUPPORTED):
-            with _unless(Reason.UNKNOWN_PATRON):
+        with _ignoring(Reason.UNSUPPORTED):
+            with _ignoring(Reason.UNKNOWN_PATRON):
                 return any(loan.item == barcode for loan in self._backend.patron(_DESK, card).loans)
             return False
         return True
@@ -131,7 +131,7 @@ class Shelf:
         for item in [one for one in copies if _is_free(one) or may_wait][:_MOST_TRIED]:
             try:
                 wanted = Wanted(item=item.barcode, request=self._request(transaction))
-                card = self._card(transaction, item)
+                card = self._partner_card(transaction, item)
                 hold = self._backend.place_hold(_DESK, card, wanted, scope="copy", pickup=item.library)
             except Refused as refusal:
                 if refusal.reason in NO_VERDICT:
@@ -153,8 +153,8 @@ class Shelf:
 
     def release(self, transaction: Transaction) -> None:
         wanted = Wanted(item=transaction.held, request=self._request(transaction))
-        with _unless(Reason.UNKNOWN_HOLD, Reason.ALREADY_HANDLED, Reason.UNKNOWN_ITEM):
-            self._backend.cancel_hold(_DESK, self._card(transaction), wanted)
+        with _ignoring(Reason.UNKNOWN_HOLD, Reason.ALREADY_HANDLED, Reason.UNKNOWN_ITEM):
+            self._backend.cancel_hold(_DESK, self._partner_card(transaction), wanted)
         transaction.remark = ""
 
     def lend(self, transaction: Transaction, barcode: str, due: datetime.date | None) -> datetime.date | None:
@@ -163,7 +163,7 @@ class Shelf:
             raise Refused(Reason.NOT_LENDABLE)
         try:
             loan = self._backend.checkout(
-                replace(_DESK, due=_end_of(due)), self._card(transaction, item), barcode
+                replace(_DESK, due=_end_of(due)), self._partner_card(transaction, item), barcode
             )
             due = _day(loan.due) or due
         except Refused as refusal:
@@ -177,23 +177,23 @@ class Shelf:
 
     def renew(self, transaction: Transaction, due: datetime.date | None) -> datetime.date | None:
         desk, wanted = replace(_DESK, due=_end_of(due)), Wanted(item=transaction.item)
-        return _day(self._backend.renew(desk, self._card(transaction), wanted).due) or due
+        return _day(self._backend.renew(desk, self._partner_card(transaction), wanted).due) or due
 
     def recall(self, transaction: Transaction, due: datetime.date | None) -> datetime.date | None:
-        if not self._has(self._card(transaction), transaction.item):
+        if not self._has_on_loan(self._partner_card(transaction), transaction.item):
             raise Refused(Reason.NOT_ON_LOAN)
         return _day(self._backend.recall(_DESK, transaction.item, due=_end_of(due)).due) or due
 
     def check_in(self, transaction: Transaction) -> None:
         transaction.remark = ""
-        if self._has(self._card(transaction), transaction.item):
+        if self._has_on_loan(self._partner_card(transaction), transaction.item):
             back = self._backend.checkin(_DESK, transaction.item)
             if place := back.hold.pickup if back.hold else back.item.destination:
                 transaction.remark = f"{transaction.item} is wanted at {place}."
 
-    def shelve(self, transaction: Transaction, barcode: str) -> str:
+    def create_temporary_item(self, transaction: Transaction, barcode: str) -> str:
         """Gives the temporary item's barcode: the one given, or the lender's if it is free, or a new one."""
-        barcode = barcode or self._free(transaction.lenders_item) or f"{GROUP}-{transaction.id}"
+        barcode = barcode or self._unused_barcode(transaction.lenders_item) or f"{GROUP}-{transaction.id}"
         citation = transaction.terms.citation
         arrival = Arrival(
             item=Item(
@@ -214,12 +214,12 @@ class Shelf:
             if refusal.reason is not Reason.ALREADY_HANDLED:
                 raise
             made = self._backend.accept_item(desk, replace(arrival, item=replace(arrival.item, barcode="")))
-        transaction.is_out, transaction.told_due = True, transaction.due
+        transaction.is_out, transaction.ils_due = True, transaction.due
         transaction.remark = f"{made.barcode} is on hold for the patron."
         return made.barcode
 
-    def _free(self, barcode: str) -> str:
-        with _unless(Reason.UNKNOWN_ITEM):
+    def _unused_barcode(self, barcode: str) -> str:
+        with _ignoring(Reason.UNKNOWN_ITEM):
             if not barcode or self._backend.item(_DESK, barcode):
                 return ""
         return barcode
@@ -228,19 +228,19 @@ class Shelf:
         due = _end_of(transaction.due)
         if due and self._backend.supports("set_return_date"):
             self._backend.set_return_date(_DESK, transaction.item, due)
-        elif due and self._has(card := Card(transaction.patron), transaction.item):
+        elif due and self._has_on_loan(card := Card(transaction.patron), transaction.item):
             self._backend.renew(replace(_DESK, due=due), card, Wanted(item=transaction.item))
 
     def pass_on_recall(self, transaction: Transaction) -> None:
         transaction.remark = f"The patron does not have {transaction.item}, so it can go back now."
-        with _unless(Reason.NOT_ON_LOAN):
+        with _ignoring(Reason.NOT_ON_LOAN):
             loan = self._backend.recall(_DESK, transaction.item)
             transaction.remark = f"The patron's loan is recalled, and due on {_day(loan.due)}."
 
     def remove(self, transaction: Transaction) -> None:
         """A lost item stays on the patron's account, for staff to bill."""
         transaction.remark = ""
-        with _unless(Reason.UNKNOWN_ITEM):
+        with _ignoring(Reason.UNKNOWN_ITEM):
             if self._backend.item(_DESK, transaction.item).status is ItemStatus.CHECKED_OUT:
                 if transaction.state == "lost":
                     transaction.remark = f"{transaction.item} stays on the patron's account."

@@ -5,7 +5,7 @@ import datetime
 from shelfwire.interlending import states
 from shelfwire.interlending.model import Transaction
 
-WORDS = {
+DESCRIPTIONS = {
     "hold": "find and hold a copy",
     "release": "cancel the hold",
     "check_in": "check the item in",
@@ -17,7 +17,7 @@ WORDS = {
 _UNDECIDED = ("in-process", "conditional", "cancel-pending")
 
 
-def for_the_shelf(transaction: Transaction) -> str:
+def next_ils_task(transaction: Transaction) -> str:
     """The name of a method of `Shelf`, or nothing."""
     state, is_out = transaction.state, transaction.is_out
     if transaction.role == "responder":
@@ -31,25 +31,25 @@ def for_the_shelf(transaction: Transaction) -> str:
     else:
         needs = {
             "remove": is_out and not states.is_open(transaction),
-            "move_due_date": is_out and transaction.due != transaction.told_due,
-            "pass_on_recall": is_out and state == "recall" and not transaction.told_recall,
+            "move_due_date": is_out and transaction.due != transaction.ils_due,
+            "pass_on_recall": is_out and state == "recall" and not transaction.is_recall_passed_on,
         }
     return next((name for name, is_needed in needs.items() if is_needed), "")
 
 
-def strike_off(transaction: Transaction, chore: str) -> None:
+def mark_done(transaction: Transaction, task: str) -> None:
     field, value = {
         "hold": ("is_matched", True),
         "release": ("held", ""),
         "check_in": ("is_out", False),
         "remove": ("is_out", False),
-        "move_due_date": ("told_due", transaction.due),
-        "pass_on_recall": ("told_recall", True),
-    }[chore]
+        "move_due_date": ("ils_due", transaction.due),
+        "pass_on_recall": ("is_recall_passed_on", True),
+    }[task]
     setattr(transaction, field, value)
 
 
-def by_the_clock(transaction: Transaction, forget_days: int) -> tuple[str, datetime.datetime] | None:
+def next_timer(transaction: Transaction, forget_days: int) -> tuple[str, datetime.datetime] | None:
     """An action or "forget", and when its time comes."""
     if not states.is_open(transaction):
         return (

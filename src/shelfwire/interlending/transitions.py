@@ -8,12 +8,12 @@ import msgspec
 from msgspec.structs import replace
 
 from shelfwire.config.ill import Ill
-from shelfwire.interlending import chores, states
+from shelfwire.interlending import pending_tasks, states
 from shelfwire.interlending.model import Event, Transaction
 from shelfwire.interlending.partners import Partners
 from shelfwire.store import Connection, Row, interlending, rows, tables
 
-TALK = ("message", "status-query", "status-report", "damaged")
+INFORMATIONAL = ("message", "status-query", "status-report", "damaged")
 
 _DUE_DATE_MOVES = ("ship", "accept-renewal", "change-due", "overdue", "recall")
 
@@ -22,13 +22,13 @@ def as_json(value: Any) -> str:
     return msgspec.json.encode(value).decode()
 
 
-def of_row(row: Row) -> Transaction:
+def from_row(row: Row) -> Transaction:
     return replace(msgspec.json.decode(row.details, type=Transaction), id=row.id)
 
 
 def load(db: Connection, id: int | None) -> Transaction | None:
     found = rows.having(db, tables.ill_transactions.c.id, [id]) if id and 0 < id < 2**62 else []
-    return of_row(found[0]) if found else None
+    return from_row(found[0]) if found else None
 
 
 def new_reference() -> str:
@@ -36,7 +36,7 @@ def new_reference() -> str:
     return f"{secrets.token_hex(6)}:1"
 
 
-class Course:
+class TransactionUpdate:
     def __init__(
         self,
         db: Connection,
@@ -49,12 +49,12 @@ class Course:
         self.transaction = transaction
         if not transaction.id:
             transaction.id = rows.add(db, tables.ill_transactions, is_open=True)
-            self.known_as(transaction.reference)
+            self.set_reference(transaction.reference)
 
     def save(self) -> None:
         own = self.transaction
-        timer = chores.by_the_clock(own, self._settings.forget_days)
-        wake_at = (own.wait_until or self._now) if chores.for_the_shelf(own) else timer and timer[1]
+        timer = pending_tasks.next_timer(own, self._settings.forget_days)
+        wake_at = (own.wait_until or self._now) if pending_tasks.next_ils_task(own) else timer and timer[1]
         found_by = {name: getattr(own, name) for name in ("role", "state", "partner", "library", "item")}
         rest = {"is_open": states.is_open(own), "wake_at": wake_at, "details": as_json(own)}
         rows.change(self._db, tables.ill_transactions, own.id, **found_by, **rest)
@@ -64,7 +64,7 @@ class Course:
         self.transaction.patron, self.transaction.address, self.transaction.is_forgotten = "", "", True
         interlending.forget_messages(self._db, self.transaction.id)
 
-    def known_as(self, reference: str) -> None:
+    def set_reference(self, reference: str) -> None:
         own = self.transaction
         own.reference = reference
         interlending.add_reference(self._db, own.id, own.role, own.partner, reference)
@@ -85,26 +85,26 @@ class Course:
             "sent", event, delivery=interlending.WAITING, next_at=now, snapshot=snapshot, **more
         )
 
-    def do(self, event: Event) -> None:
+    def apply_action(self, event: Event) -> None:
         """An action of ours that the state allows."""
         own = self.transaction
         if event.action == "resubmit":
-            return self._ask(event.to or own.partner, note=event.note)
+            return self._ask_lender(event.to or own.partner, note=event.note)
         self._move(">", event)
         if event.action == "forward":
             self._forward(event)
         elif event.action == "expire" and own.role == "requester":
             self.record("noted", event)
             self.queue(Event(action="cancel", note=event.note))
-        elif event.action == "accept-conditions" and self._partners.speaks(own.partner) == "iso18626":
+        elif event.action == "accept-conditions" and self._partners.protocol_of(own.partner) == "iso18626":
             previous = own.reference  # there, it is a new request
-            self.known_as(new_reference())
+            self.set_reference(new_reference())
             self.queue(replace(event, previous=previous))
         else:
             self.queue(event)
-        return self._move_on(event)
+        return self._try_next_lender(event)
 
-    def hear(self, event: Event, direction: str = "heard", **more: Any) -> None:
+    def apply_received(self, event: Event, direction: str = "heard", **more: Any) -> None:
         """A partner's that the state allows."""
         own = self.transaction
         if event.action == "resubmit":
@@ -113,15 +113,15 @@ class Course:
         self._move("<", event)
         self.record(direction, event, **more)
         if event.action == "forward":
-            self._follow(event)
+            self._follow_forward(event)
         elif was != "not-supplied":
-            self._move_on(event)
+            self._try_next_lender(event)
 
     def _move(self, side: str, event: Event) -> None:
         own, action = self.transaction, event.action
         state = states.after(own, side + action)
         assert state
-        if action in TALK:
+        if action in INFORMATIONAL:
             return
         own.state, own.changed, own.is_forgotten, own.wait_until = state, self._now, False, None
         own.done = [*(one for one in own.done if one != action), action]
@@ -144,21 +144,23 @@ class Course:
 
     def _forward(self, event: Event) -> None:
         """ISO 18626 cannot forward, and ISO 10161 needs leave to. Then the requester is told where to ask."""
-        own, speaks = self.transaction, self._partners.speaks
-        is_possible = own.terms.may_forward and speaks(own.partner) == speaks(event.to) == "iso10161"
+        own, protocol_of = self.transaction, self._partners.protocol_of
+        is_possible = (
+            own.terms.may_forward and protocol_of(own.partner) == protocol_of(event.to) == "iso10161"
+        )
         notice = self.queue(replace(event, is_forwarded=is_possible))
         if is_possible:
             # Second, or the new lender's answer might reach a requester that does not expect it.
             request = Event(action="request", note=event.note, is_forwarded=True)
             self.queue(request, partner=event.to, after_id=notice)
 
-    def _follow(self, event: Event) -> None:
+    def _follow_forward(self, event: Event) -> None:
         own, lender = self.transaction, self._partners.symbol(event.to)
         own.tried = [*own.tried, own.partner]
         is_cancelling = own.state == "cancel-pending"
         if lender and event.is_forwarded:
             own.partner, own.lenders = lender, [one for one in own.lenders if one != lender]
-            self.known_as(own.reference)
+            self.set_reference(own.reference)
             if is_cancelling:
                 self.queue(Event(action="cancel"))
             return
@@ -167,26 +169,26 @@ class Course:
             own.lenders = [lender, *(one for one in own.lenders if one != lender)]
         elif not lender:
             own.remark = f"It was passed to {event.to or 'another library'}, which is not a partner."
-        self._move_on(event)
+        self._try_next_lender(event)
 
-    def _move_on(self, event: Event) -> None:
+    def _try_next_lender(self, event: Event) -> None:
         own = self.transaction
         if (
             (own.role, own.state) != ("requester", "not-supplied")
-            or event.action in TALK
+            or event.action in INFORMATIONAL
             or "cancel" in own.done
         ):
             return
         is_too_late = own.terms.expires and own.terms.expires < self._now.date()
         if not is_too_late and (lender := next(filter(None, map(self._partners.symbol, own.lenders)), "")):
-            self._ask(lender)
+            self._ask_lender(lender)
 
-    def _ask(self, lender: str, note: str = "") -> None:
+    def _ask_lender(self, lender: str, note: str = "") -> None:
         own = self.transaction
         is_retry, previous = lender == own.partner, own.reference
         own.tried = [one for one in dict.fromkeys([*own.tried, own.partner]) if one != lender]
         own.lenders = [one for one in own.lenders if one != lender]
         own.partner, own.state, own.round, own.done = lender, "idle", own.round + 1, []
         own.lenders_reference = ""
-        self.known_as(f"{previous.partition(':')[0]}:{own.round}")
-        self.do(Event(action="request", note=note, is_retry=is_retry, previous=previous * is_retry))
+        self.set_reference(f"{previous.partition(':')[0]}:{own.round}")
+        self.apply_action(Event(action="request", note=note, is_retry=is_retry, previous=previous * is_retry))

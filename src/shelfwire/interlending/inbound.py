@@ -7,23 +7,26 @@ import msgspec
 from msgspec.structs import replace
 
 from shelfwire.config.ill import Ill
-from shelfwire.interlending import course, states
-from shelfwire.interlending.course import TALK, Course
-from shelfwire.interlending.model import LONGEST_REFERENCE, Event, Heard, Rejection, Transaction
+from shelfwire.interlending import states, transitions
+from shelfwire.interlending.model import LONGEST_REFERENCE, Event, InboundMessage, Rejection, Transaction
 from shelfwire.interlending.partners import Partners
+from shelfwire.interlending.transitions import INFORMATIONAL, TransactionUpdate
 from shelfwire.store import Connection, Row, interlending, rows, tables
 
 
-def _find(db: Connection, heard: Heard, reference: str) -> Transaction | None:
+def _find(db: Connection, message: InboundMessage, reference: str) -> Transaction | None:
     """Only among this partner's, so another's id is as unknown as one that nobody has."""
-    return course.load(db, interlending.by_reference(db, heard.role, heard.partner, reference))
+    return transitions.load(db, interlending.by_reference(db, message.role, message.partner, reference))
 
 
-def _as_the_sender_knows_it(transaction: Transaction, heard: Heard) -> Transaction:
+def _as_the_sender_knows_it(transaction: Transaction, message: InboundMessage) -> Transaction:
     """For a lender that it has moved on from, it has ended."""
-    if (transaction.partner.casefold(), transaction.reference) == (heard.partner.casefold(), heard.reference):
+    if (transaction.partner.casefold(), transaction.reference) == (
+        message.partner.casefold(),
+        message.reference,
+    ):
         return transaction
-    former = {"partner": heard.partner, "reference": heard.reference, "state": "not-supplied"}
+    former = {"partner": message.partner, "reference": message.reference, "state": "not-supplied"}
     return replace(transaction, **former, done=[], due=None, lenders=[])
 
 
@@ -38,16 +41,18 @@ def _action(row: Row) -> str:
     return msgspec.json.decode(row.event, type=Event).action
 
 
-def _is_said_again(history: list[Row], event: Event, digest: str, *, is_allowed: bool) -> bool:
+def _is_repeat(history: list[Row], event: Event, digest: str, *, is_allowed: bool) -> bool:
     """Some partners give a repeat a new time, or even new words."""
-    steps = [row for row in history if _action(row) not in TALK]
-    heard = [row for row in steps if row.direction == "heard"]
+    steps = [row for row in history if _action(row) not in INFORMATIONAL]
+    received = [row for row in steps if row.direction == "heard"]
     if is_allowed:
-        return event.action not in TALK and bool(steps) and steps[-1].digest == digest
-    return any(row.digest == digest for row in heard) or (bool(heard) and _action(heard[-1]) == event.action)
+        return event.action not in INFORMATIONAL and bool(steps) and steps[-1].digest == digest
+    return any(row.digest == digest for row in received) or (
+        bool(received) and _action(received[-1]) == event.action
+    )
 
 
-def _request_anew(known: Transaction, event: Event) -> Event | None:
+def _repeated_request(known: Transaction, event: Event) -> Event | None:
     """A request with an id that is known. None if it is only a repeat."""
     if event.is_retry and known.state in ("conditional", "not-supplied"):
         return replace(event, action="accept-conditions" if known.state == "conditional" else "resubmit")
@@ -56,25 +61,30 @@ def _request_anew(known: Transaction, event: Event) -> Event | None:
     return None
 
 
-def take(
-    db: Connection, heard: Heard, digest: str, now: datetime.datetime, settings: Ill, partners: Partners
+def store_message(
+    db: Connection,
+    message: InboundMessage,
+    digest: str,
+    now: datetime.datetime,
+    settings: Ill,
+    partners: Partners,
 ) -> tuple[Transaction, Transaction]:
     """Store the message and its change. Gives the transaction, and that as the sender knows it."""
-    if not 0 < len(heard.reference) <= LONGEST_REFERENCE:
+    if not 0 < len(message.reference) <= LONGEST_REFERENCE:
         raise Rejection("invalid-id", f"A transaction's id has 1 to {LONGEST_REFERENCE} characters.")
-    whole = _find(db, heard, heard.reference)
-    seen = whole and _as_the_sender_knows_it(whole, heard)
-    event = heard.event(seen)
+    whole = _find(db, message, message.reference)
+    seen = whole and _as_the_sender_knows_it(whole, message)
+    event = message.event(seen)
     if whole and seen:
         history = _history(db, seen)
-        if any((row.digest, row.stamp) == (digest, heard.stamp) for row in history):
+        if any((row.digest, row.stamp) == (digest, message.stamp) for row in history):
             return whole, seen
         if event.action == "request":
-            if not (anew := _request_anew(seen, event)) or seen is not whole:
+            if not (anew := _repeated_request(seen, event)) or seen is not whole:
                 return whole, seen
             event = anew
         is_allowed = bool(states.after(seen, f"<{event.action}"))
-        if _is_said_again(history, event, digest, is_allowed=is_allowed):
+        if _is_repeat(history, event, digest, is_allowed=is_allowed):
             return whole, seen
         if not is_allowed:
             raise Rejection(
@@ -82,30 +92,30 @@ def take(
             )
     elif not (terms := event.terms):
         raise Rejection("unknown-id", "There is no such transaction.")
-    elif (whole := _find(db, heard, event.previous)) and whole.state == "conditional":
+    elif (whole := _find(db, message, event.previous)) and whole.state == "conditional":
         event = replace(event, action="accept-conditions")
     else:
         whole = Transaction(
             role="responder",
-            partner=heard.partner,
-            reference=heard.reference,
+            partner=message.partner,
+            reference=message.reference,
             terms=terms,
             created=now,
             changed=now,
         )
 
-    own = Course(db, whole, now, settings, partners)
-    proof = {"digest": digest, "stamp": heard.stamp, "body": course.as_json(heard.body)}
+    own = TransactionUpdate(db, whole, now, settings, partners)
+    proof = {"digest": digest, "stamp": message.stamp, "body": transitions.as_json(message.body)}
     if seen and seen is not whole:
         own.record("heard", event, partner=seen.partner, reference=seen.reference, **proof)
         return whole, seen
-    own.known_as(heard.reference)
-    own.hear(event, **proof)
-    partner = partners.get(heard.partner)
-    is_answered_by_post = heard.protocol == "iso18626" or not (partner and partner.acknowledges)
+    own.set_reference(message.reference)
+    own.apply_received(event, **proof)
+    partner = partners.get(message.partner)
+    is_answered_by_post = message.protocol == "iso18626" or not (partner and partner.acknowledges)
     if event.action == "status-query" and is_answered_by_post:
         own.queue(Event(action="status-report", state=whole.state))
-    elif event.action == "refuse-conditions" and heard.protocol == "iso18626":
+    elif event.action == "refuse-conditions" and message.protocol == "iso18626":
         own.queue(Event(action="accept-cancel"))  # it came as a Cancel, which wants its answer
     own.save()
-    return whole, deepcopy(_as_the_sender_knows_it(whole, heard))
+    return whole, deepcopy(_as_the_sender_knows_it(whole, message))

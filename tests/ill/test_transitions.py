@@ -1,4 +1,4 @@
-"""Offices with no sockets between them, so that messages can cross, repeat and be late at will."""
+"""ILL services with no sockets between them, so that messages can cross, repeat and be late at will."""
 
 import random
 from datetime import UTC, datetime, timedelta
@@ -10,13 +10,13 @@ from partners import PROTOCOLS, Library
 from shelfwire import ill
 from shelfwire.backends.local import LocalBackend
 from shelfwire.circulation import Desk
-from shelfwire.interlending import actions, course, states
+from shelfwire.interlending import actions, states, transitions
 from shelfwire.interlending.iso10161 import reading as ber_reading
 from shelfwire.interlending.iso10161 import writing as ber_writing
 from shelfwire.interlending.iso18626 import reading as xml_reading
 from shelfwire.interlending.iso18626 import writing as xml_writing
-from shelfwire.interlending.model import Event, Letter, Mistake, Rejection, Transaction
-from shelfwire.interlending.office import Office
+from shelfwire.interlending.model import Event, InvalidAction, OutboundMessage, Rejection, Transaction
+from shelfwire.interlending.service import IllService
 from shelfwire.store import interlending, rows, tables
 
 # The pairs of states, requester's first, that the two may rest in once nothing is in the post.
@@ -42,14 +42,14 @@ class Side:
         self.library, self.now = library, datetime.now(UTC)
         settings = library.settings(ill={"symbol": library.symbol, "partners": {other: partner}})
         self.backend = LocalBackend(library.store, settings, clock=lambda: self.now)
-        self.office = Office(settings, library.store, self.backend)
+        self.service = IllService(settings, library.store, self.backend)
 
     def act(self, id, action, **details):
-        return self.office.act(id, action, actions.Details(**details))
+        return self.service.act(id, action, actions.Details(**details))
 
     def ask(self, title):
         new = actions.NewRequest(lenders=["B"], patron="ada", title=title)
-        return self.office.request(new, Desk(account="desk", library="")).id
+        return self.service.request(new, Desk(account="desk", library="")).id
 
     def waiting(self):
         with self.library.store.reading() as db:
@@ -57,31 +57,35 @@ class Side:
 
     def deliver(self, other):
         """The oldest message, twice."""
-        row, own = self.waiting()[0], self.office.settings
-        letter = Letter(
+        row, own = self.waiting()[0], self.service.settings
+        outbound = OutboundMessage(
             msgspec.json.decode(row.snapshot, type=Transaction),
             msgspec.json.decode(row.event, type=Event),
             row.partner,
         )
         partner = own.partners[row.partner]
         if partner.speaks == "iso10161":
-            wire = ill.encode(ber_writing.message(letter, own), partner.form)
-            heard = ber_reading.heard(ill.parse(wire), row.partner)
+            wire = ill.encode(ber_writing.message(outbound, own), partner.form)
+            inbound = ber_reading.inbound_message(ill.parse(wire), row.partner)
         else:
-            heard = xml_reading.heard(ill.parse(ill.encode(xml_writing.message(letter, own, partner))), UTC)
+            inbound = xml_reading.inbound_message(
+                ill.parse(ill.encode(xml_writing.message(outbound, own, partner))), UTC
+            )
         try:
-            first = other.office.hear(heard, None)
+            first = other.service.receive(inbound, None)
         except Rejection as rejection:
-            return self.office.note_refusal(row.id, str(rejection))
+            return self.service.record_rejection(row.id, str(rejection))
         count = len(other.waiting())
-        again = other.office.hear(heard, None)
+        again = other.service.receive(inbound, None)
         assert (again.state, again.done, len(other.waiting())) == (first.state, first.done, count)
         with self.library.store.writing() as db:
             return rows.change(db, tables.ill_messages, row.id, delivery="delivered", body="{}")
 
     def answering(self, transaction):
         with self.library.store.reading() as db:
-            return course.load(db, interlending.by_reference(db, "responder", "A", transaction.reference))
+            return transitions.load(
+                db, interlending.by_reference(db, "responder", "A", transaction.reference)
+            )
 
 
 def flush(a, b):
@@ -99,8 +103,8 @@ def wander(a, b, chance, title):
     """Random actions on both sides, with messages held back. Gives the two transactions."""
     id, theirs, steps = a.ask(title), None, []
     for _ in range(chance.randrange(4, 24)):
-        ours = a.office.find(id)
-        theirs = b.answering(ours) or (theirs and b.office.find(theirs.id))
+        ours = a.service.find(id)
+        theirs = b.answering(ours) or (theirs and b.service.find(theirs.id))
         side, other, own = chance.choice([(a, b, ours), (b, a, theirs)])
         if side.waiting() and chance.random() < 0.6:
             side.deliver(other)
@@ -124,7 +128,7 @@ def wander(a, b, chance, title):
             steps.append(f"{side.library.symbol}: {chance.choices(choices, weights)[0]}")
             side.act(own.id, steps[-1][3:])
     flush(a, b)
-    ours = a.office.find(id)
+    ours = a.service.find(id)
     return ours, b.answering(ours), steps
 
 
@@ -171,15 +175,15 @@ def test_a_loan_falls_overdue_and_its_patron_is_forgotten_in_time(sides):
     a.act(id, "receive")
     for days, state in ((20, "received"), (3, "overdue")):
         a.now = b.now = b.now + timedelta(days=days)
-        b.office.tend(1)
+        b.service.run_due_work(1)
         flush(a, b)
-        assert a.office.find(id).state == state
+        assert a.service.find(id).state == state
     a.act(id, "return")
     flush(a, b)
     for days, patron in ((29, "ada"), (2, "")):
         a.now += timedelta(days=days)
-        a.office.tend(id)
-        assert a.office.find(id).patron == patron
+        a.service.run_due_work(id)
+        assert a.service.find(id).patron == patron
     stored = [tuple(row) for table in ("ill_transactions", "ill_messages") for row in a.library.rows(table)]
     assert '"ada"' not in str(stored)
     assert {row.body for row in a.library.rows("ill_messages")} == {""}
@@ -188,7 +192,7 @@ def test_a_loan_falls_overdue_and_its_patron_is_forgotten_in_time(sides):
 def test_an_action_that_was_cut_short_after_the_library_system_can_be_repeated(sides, monkeypatch):
     def cut_short(side, id, action):
         with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-            patch.setattr(course.Course, "save", lambda self: 1 / 0)
+            patch.setattr(transitions.TransactionUpdate, "save", lambda self: 1 / 0)
             side.act(id, action)
         assert not side.waiting()
         return side.act(id, action)
@@ -207,5 +211,5 @@ def test_one_copy_is_not_shipped_for_two_requests(sides):
     shipped(a, b)
     a.ask("Book 1")
     flush(a, b)
-    with pytest.raises(Mistake, match="B1 is out with transaction 1"):
+    with pytest.raises(InvalidAction, match="B1 is out with transaction 1"):
         b.act(2, "ship", item="B1")
