@@ -68,6 +68,15 @@ def test_amount_spellings(written):
     assert cells.money(written) == Decimal("1234.50")
 
 
+def test_digits_of_other_scripts_keep_their_value():
+    assert [cells.money(written) for written in ("２８", "２８．００", "٢٨.00")] == [28] * 3
+    assert [cells.count(written) for written in ("２", "2.0")] == [2, 2]
+
+
+def test_colour_codes_are_dropped():
+    assert cells.text("\x1b[32mEmma\x1b[0m") == "Emma"
+
+
 @pytest.mark.parametrize("written", ["1,234", "1.234", "-1", "1.2.3", "free", "$", "1e9", "9999999999"])
 def test_amounts_that_are_not_guessed(written):
     with pytest.raises(ValueError, match=r"amount|decimals"):

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from shelfwire.errors import LoadError
-from shelfwire.loading import delimited, entries
+from shelfwire.loading import delimited, entries, sheet_writing
 
 HEADER = ["barcode", "last_name", "library"]
 
@@ -84,6 +84,12 @@ def test_pasted_exports_load_each_under_its_own_header(branch, rows, second):
     ]
 
 
+@pytest.mark.parametrize("step", [1, -1])
+def test_pasted_exports_with_few_known_columns(library, step):
+    exports = ["barcode,email,a,b,c\nada,a@example.org,,,\n", "barcode,email,phone,a,b,c\nkid,,555,,,\n"]
+    assert library.load("patrons", "".join(exports[::step])) == (0, 2, 0)
+
+
 def test_a_second_export_may_add_columns_to_the_same_rows(branch):
     text = "barcode,last_name,library\n1,Ames,BR1\nbarcode,last_name,email\n1,Ames,a@example.org\n"
     assert branch.load("patrons", text) == (1, 0, 0)
@@ -114,6 +120,14 @@ def test_nothing_above_or_beside_the_header_is_dropped_in_silence(branch):
 def test_what_database_clients_print(branch, text):
     branch.load("patrons", text)
     assert patrons(branch, "barcode", "last_name", "email", "expires") == [("1", "NULL", "", None)]
+
+
+@pytest.mark.parametrize("form", sheet_writing.FORMS)
+def test_exported_text_is_not_taken_for_a_null_or_an_escape(branch, form):
+    rows = [[*HEADER, "group", "address"], ["1", "a_x000D_b", "BR1", "NULL", "\\N"]]
+    sheet_writing.write(iter(rows), form, "patrons", file := io.BytesIO())
+    branch.load("patrons", file.getvalue())
+    assert patrons(branch, "last_name", "patron_group", "address") == [("a_x000D_b", "NULL", "\\N")]
 
 
 NAMES = [

@@ -10,11 +10,13 @@ from shelfwire.loading.lines import LONGEST_CELL, Cell
 
 UNCALCULATED = "#UNCALCULATED!"  # stands for a workbook's formula that was saved without its result
 
-_INVISIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\u200b\u2060\ufeff]")
+# The first are a terminal's colour codes.
+_INVISIBLE = re.compile("\x1b\\[[0-9;]{0,20}m|[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\u200b\u2060\ufeff]")
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|###+)")
 _SCIENTIFIC = re.compile(r"\d(?:[.,]\d+E\+?|E\+)\d+", re.IGNORECASE)
 _TEXT_GUARD = re.compile(r"""="(.*)"|'([+0-9].*)|([0-9]+)\.0""")
-_FORMULA = re.compile(r"'*\s*[-=+@＝＋－＠]")
+NULLS = ("\\N", "NULL")  # as databases write an empty cell
+_NEEDS_GUARD = re.compile(r"'*\s*(?:[-=+@＝＋－＠]|(?:\\N|NULL)\Z)")
 _DIALABLE = re.compile(r"\+[0-9 ().-]+(?:(?:x|ext\.?) ?[0-9]+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. ])\d{3}(?:\1\d{3})+")
 _AS_TEXT = "format the column as Text and export it again from its source"
@@ -44,12 +46,12 @@ def lines(cell: Cell) -> str:
         raise ValueError("its formula has no saved result; open the workbook in a spreadsheet and save it")
     if _SPREADSHEET_ERROR.fullmatch(cell):
         raise ValueError(f"{cell} is a spreadsheet's error, not a value")
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+    return cell[1:] if cell.startswith("'") and _NEEDS_GUARD.match(cell) else cell
 
 
 def guarded(text: str, *, is_a_phone: bool = False) -> str:
     """A spreadsheet takes a leading apostrophe to mean that the rest is no formula. `lines` takes it off."""
-    return f"'{text}" if _FORMULA.match(text) and not (is_a_phone and _DIALABLE.fullmatch(text)) else text
+    return f"'{text}" if _NEEDS_GUARD.match(text) and not (is_a_phone and _DIALABLE.fullmatch(text)) else text
 
 
 def text(cell: Cell) -> str:
@@ -97,10 +99,17 @@ def pin_hash(cell: Cell) -> str:
     return value
 
 
+def _with_plain_digits(value: str) -> str:
+    """Return the text with full-width and other scripts' digits as 0 to 9."""
+    if value.isascii():
+        return value
+    return re.sub(r"\d", lambda digit: str(int(digit[0])), value).replace("．", ".").replace("，", ",")
+
+
 def count(cell: Cell) -> int | None:
-    if (value := text(cell)) and not re.fullmatch("[0-9]{1,4}", value):
+    if (value := _with_plain_digits(text(cell))) and not re.fullmatch(r"[0-9]{1,4}(?:\.00?)?", value):
         raise ValueError(f"{value!r} is not a whole number from 0 to 9999")
-    return int(value) if value else None
+    return int(float(value)) if value else None
 
 
 def whole_number(cell: Cell) -> int | None:
@@ -119,7 +128,7 @@ _MONEY = re.compile(
 
 
 def money(cell: Cell) -> Decimal | None:
-    value = text(cell)
+    value = _with_plain_digits(text(cell))
     if not value:
         return None
     found = _MONEY.fullmatch(value) if len(value) < 100 else None

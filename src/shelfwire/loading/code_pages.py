@@ -22,7 +22,7 @@ _CENTRAL = "ąćęłńóśźż áčďéěíňóřšťúůýžöü áäčďéíĺ
 WINDOWS_1252 = CodePage(
     "windows-1252",
     f"{_WESTERN} áðéíóúýþæö äöõüšž áéíóúýšž",
-    "ñ[cs]k|ñcz|œ(?:ci|[nw])"  # Polish: Kamiński, Wiśniewska
+    "ñ(?:[cs]k|st)|ñcz|œ(?:ci|[nw])"  # Polish: Kamiński, Wiśniewska
     "|è[aeiouáíé]|[oy]è[kn]|[áí].*è|è.*[áí]|[mnptv]ì[a-z]|ø[ei][a-z]*[áí]"  # Czech: Kučera, Němec
     "|[cv]iæ$"  # Croatian: Petrović
     "|^[^áéíóúæ]*(?:[a-zçüö]ý[a-zçþð]|[a-zçüöý]þ|oðlu|[oa]ðan$)[^áéíóúæ]*$",  # Turkish, but not Icelandic

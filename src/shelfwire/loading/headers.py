@@ -59,6 +59,11 @@ class Layout:
             return count > 2 and 2 * count > filled
         return count > 2 or 2 * count >= filled
 
+    def is_like_header(self, row: Sequence[Cell], header: Sequence[Cell]) -> bool:
+        """Return whether the row has the required columns, and mostly the same cells as a known header."""
+        shared = set(row).intersection(header) - {""}
+        return len(shared) > 1 and 2 * len(shared) > len(set(row) - {""}) and not self.missing_keys(row)
+
 
 _squeezed = lru_cache(4096)(cells.squeezed)
 
@@ -118,6 +123,8 @@ def _first_header(sheet: Sheet, layout: Layout) -> Start | None:
     for line in islice(sheet.lines(), _HEADER_WITHIN):
         count = layout.count(line.cells)
         if count > 1 and layout.is_header(line.cells) and not layout.missing_keys(line.cells):
+            if best and layout.is_like_header(best.header.cells, line.cells):
+                return best._replace(is_sure=True)
             return Start(sheet, line, count, is_sure=True)
         if count > (best.named if best else 0):
             best = Start(sheet, line, count)

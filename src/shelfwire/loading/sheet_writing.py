@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
@@ -12,6 +13,7 @@ from shelfwire.loading import cells
 FORMS = ("csv", "tsv", "xlsx")
 
 _MOST_IN_A_SHEET = 1_048_576
+_LIKE_AN_ESCAPE = re.compile("_(?=x00[0-9A-Fa-f]{2}_)")
 
 
 def write(lines: Iterator[list[str]], form: str, name: str, file: BinaryIO) -> None:
@@ -37,9 +39,9 @@ def _workbook(lines: Iterable[list[str]], name: str, file: BinaryIO) -> None:
     from openpyxl.cell import WriteOnlyCell
 
     def as_text(value: str) -> object:
-        cell = WriteOnlyCell(
-            sheet, xmltext.ILLEGAL.sub("", cells.guarded(value) if value.startswith("'") else value)
-        )
+        if value.startswith("'") or value in cells.NULLS:
+            value = cells.guarded(value)
+        cell = WriteOnlyCell(sheet, _LIKE_AN_ESCAPE.sub("_x005F_", xmltext.ILLEGAL.sub("", value)))
         cell.data_type, cell.number_format = "s", "@"
         return cell
 

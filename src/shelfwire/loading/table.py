@@ -16,7 +16,6 @@ _MOST_REMARKS = 1200
 _MOST_HEADERS = 1000
 # What psql, mysql and Excel put around the rows.
 _DECORATION = re.compile(r"(?=.*[-=]{3})[-+=|: ]+|\(\d+ rows?\)|\d+ rows? (?:in set|selected).*|sep=.?")
-_NULLS = ("\\N", "NULL")
 _MAY_BE_CALLED_NULL = ("last_name", "title")
 _SECRET = ("pin", "pin_argon2")
 _NUMBERED = re.compile("[0-9]{3}")
@@ -99,7 +98,7 @@ class TableReader:
                 # A title and a header come again where files were pasted together.
                 if row == header.line.cells or _is_decoration(line):
                     continue
-                if self._layout.is_header(row):
+                if self._layout.is_header(row) or self._layout.is_like_header(row, header.line.cells):
                     header = self._header(line, sheet)
                     continue
             if row not in titles and (entry := self._entry(line, header, sheet)):
@@ -161,7 +160,7 @@ class TableReader:
             if at >= len(row):
                 break
             word = cell.strip() if isinstance(cell := row[at], str) else ""
-            if word in _NULLS and (word != "NULL" or column not in _MAY_BE_CALLED_NULL):
+            if word in cells.NULLS and (word != "NULL" or column not in _MAY_BE_CALLED_NULL):
                 self._remark(f"{word} is read as an empty cell")
                 cell = ""
             try:

@@ -11,6 +11,7 @@ from shelfwire.loading.headers import Column
 from shelfwire.loading.tables.job import Job
 from shelfwire.store import Row, rows, tables
 
+_MOST_COMPARED = 200  # of one patron's fees with the same time, so that the cost stays linear
 KEPT_TOGETHER = "patron"  # since like fees are counted
 KEYS = ["patron", "amount"]
 COLUMNS = {
@@ -74,7 +75,7 @@ def _charged_before(job: Job, fees: dict[str, dict[str, Any]], known: dict[str, 
     found = {}
     for key, fee in unknown.items():
         candidates = charged[fee["patron_id"], fee["charged_at"]]
-        for at, row in enumerate(candidates):
+        for at, row in enumerate(candidates[:_MOST_COMPARED]):
             if (row.item_id, row.type) == (fee["item_id"], fee["type"]) and row.owed <= fee[
                 "amount"
             ] <= row.amount:
