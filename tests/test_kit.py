@@ -110,6 +110,6 @@ def test_mistakes_are_named_and_nothing_is_left_running():
 
 def test_the_plug_in_loads_no_server_until_one_is_wanted():
     program = (
-        "import sys, shelfwire.testing.plugin; print({'litestar', 'sqlalchemy', 'lxml'} & set(sys.modules))"
+        "import sys, shelfwire.testing.plugin; print({'starlette', 'sqlalchemy', 'lxml'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], env=clean_environment()) == b"set()\n"

@@ -4,6 +4,7 @@ import hmac
 import re
 import secrets
 import threading
+import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -19,11 +20,15 @@ _HASH = re.compile(
     r"\$argon2id\$v=19\$m=([0-9]{1,7}),t=([1-9]),p=([1-8])\$[A-Za-z0-9+/]{11,86}\$[A-Za-z0-9+/]{22,86}"
 )
 _MOST_REMEMBERED = 100_000
+_TEMPORARY = re.compile("T([0-9]{1,12})T[0-9a-f]{64}")
+_TEMPORARY_SECONDS = 60
 
 # A secret that was right is remembered as a keyed digest, under its hash: a new hash forgets it.
 _key = secrets.token_bytes(32)
 _remembered: dict[str, bytes] = {}
 _remembering = threading.Lock()
+# Made on import, before a node forks its workers, so that they all have it and the store does not.
+_signing_key = secrets.token_bytes(32)
 
 
 def _bytes(secret: str) -> bytes:
@@ -55,12 +60,33 @@ def _decoy() -> str:
     return hashed(secrets.token_hex())
 
 
+def temporary(stored: str) -> str:
+    """Return a password that matches a stored hash for a minute, in this process and those forked with it.
+
+    The server logs in to itself with it, and so need not keep anyone's real password.
+    """
+    return _signed(stored, int(time.time()) + _TEMPORARY_SECONDS)
+
+
+def _signed(stored: str, until: int) -> str:
+    return f"T{until}T{hmac.digest(_signing_key, f'{until} {stored}'.encode(), 'sha256').hex()}"
+
+
+def _is_temporary(secret: str, stored: str) -> bool:
+    found = _TEMPORARY.fullmatch(secret)
+    if not found or int(found[1]) < time.time():
+        return False
+    return hmac.compare_digest(secret, _signed(stored, int(found[1])))
+
+
 def matches(secret: str, stored: str | None) -> bool:
     """With no stored hash this takes as long as a wrong secret does, and so tells nothing."""
     if not secret:
         return False
     digest = hmac.digest(_key, _bytes(secret), "sha256")
     if stored and hmac.compare_digest(_remembered.get(stored, b""), digest):
+        return True
+    if stored and _is_temporary(secret, stored):
         return True
     lanes.needs(lanes.Lane.HASHING)
     try:

@@ -235,7 +235,7 @@ def test_real_messages():
 
 
 def test_the_formats_import_nothing_heavy():
-    heavy = {"sqlalchemy", "litestar", "asyncio", "ssl", "click", "lxml", "pymarc"}
+    heavy = {"sqlalchemy", "starlette", "asyncio", "ssl", "click", "lxml", "pymarc"}
     code = "import sys, shelfwire.sip2, shelfwire.marc, shelfwire.identifiers; print(*sys.modules)"
     assert heavy.isdisjoint(subprocess.check_output([sys.executable, "-c", code], text=True).split())
 

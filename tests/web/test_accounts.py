@@ -79,7 +79,7 @@ def test_a_session_lives_on_the_server_and_tells_nothing(library):
     web = library.serve().web()
     web.get("/eg/opac/login")
     before = web.cookies["shelfwire_session"]
-    assert "HttpOnly; SameSite=Lax" in sign_in(web).headers["set-cookie"]
+    assert sign_in(web).headers["set-cookie"].split("; ")[1:] == ["HttpOnly", "Path=/eg", "SameSite=lax"]
     token = web.cookies["shelfwire_session"]
     assert token != before
     [row] = library.rows("sessions")

@@ -4,18 +4,23 @@ import html
 import json
 import re
 import socket
-from datetime import date
+import time
+from datetime import UTC, date, datetime, timedelta
+from types import SimpleNamespace
 
 import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
-from sites import STAMP, certified
+from sites import PASSWORD, STAMP, certified
 from support import eventually
 
-from shelfwire import ill, ncip
+from shelfwire import ill, ncip, passwords
 from shelfwire.ill import client
 from shelfwire.ill.iso10161 import login
 from shelfwire.server import traffic
+from shelfwire.server.web import sessions
+from shelfwire.server.web.workbench import bench
+from shelfwire.store import sessions as session_rows
 from shelfwire.testing import Server
 
 PAGES = ["", "/traffic", "/inspector", "/self-check", "/ill"]
@@ -70,6 +75,56 @@ def test_a_session_needs_its_form_and_ends_with_its_password(ils, web):
     ils._site.accounts.set_password("leaving", "other")
     assert [web.get("/workbench").status_code for _ in range(7)] == [401] * 7
     assert sign_in(web, "leaving", "other", "/workbench/ill").headers["location"] == "/workbench/ill"
+
+
+@pytest.mark.parametrize("change", ["removed", "made again", "expired", "demoted"])
+def test_a_session_ends_with_its_account(ils, web, change):
+    accounts = ils._site.accounts
+    ils.add_account(change, "hushhush", role="staff")
+    sign_in(web, change, "hushhush")
+    assert web.get("/workbench").status_code == 200
+    if change in ("removed", "made again"):
+        accounts.remove(change)
+    if change == "made again":
+        ils.add_account(change, "hushhush", role="staff")
+    if change in ("expired", "demoted"):
+        accounts.change(
+            change, **{"role": "device"} if change == "demoted" else {"expires": date(2020, 1, 1)}
+        )
+    assert [web.get("/workbench").status_code for _ in range(2)] == [403 if change == "demoted" else 401, 401]
+
+
+def test_a_session_holds_no_password_and_opens_only_unaltered(ils, web):
+    sign_in(web, "test", "test")
+    token, store = web.cookies["shelfwire_workbench"], ils._site.store
+    digest, now = sessions._derived(token, "digest"), datetime.now(UTC)
+    with store.reading() as db:
+        sealed = session_rows.find(db, digest, now).sealed
+    session = sessions._unsealed(token, sealed, bench.STAFF)
+    assert session.card is None and re.fullmatch("test [0-9a-f]{64}", " ".join(session.staff))
+    for other in (sealed[:-1] + bytes([sealed[-1] ^ 1]), bytes(128), b""):
+        with store.writing() as db:
+            session_rows.remove(db, digest)
+            session_rows.add(db, digest, other, now, now + timedelta(hours=1))
+        assert web.get("/workbench").status_code == 401
+
+
+def test_the_self_check_logs_in_to_any_worker_from_a_session(branch):
+    branch.add_account("staff", role="staff")
+    web = branch.serve("workers = 2").web(headers={"connection": "close"})
+    sign_in(web, "staff", PASSWORD)
+    csrf = re.search('name="csrf" value="(.*?)"', web.get("/workbench/self-check").text)[1]
+    form = {"csrf": csrf, "action": "sign-in", "card": "ada", "pin": "0042"}
+    assert all("Ada" in web.post("/workbench/self-check", data=form).text for _ in range(12))
+
+
+def test_a_temporary_password_fits_one_hash_for_a_minute(monkeypatch):
+    stored, other = passwords.hashed("hushhush"), passwords.hashed("hushhush")
+    password = passwords.temporary(stored)
+    assert passwords.matches(password, stored) and not passwords.matches(password, other)
+    assert not passwords.matches(password.replace("T", "T9", 1), stored)
+    monkeypatch.setattr(passwords, "time", SimpleNamespace(time=lambda: time.time() + 61))
+    assert not passwords.matches(password, stored)
 
 
 def test_a_patrons_session_is_no_way_in(web):

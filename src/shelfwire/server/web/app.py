@@ -1,7 +1,8 @@
 """The HTTP routes."""
 
-import litestar
-from litestar import Litestar, Response, get
+from starlette.applications import Starlette
+from starlette.requests import Request
+from starlette.responses import JSONResponse
 
 from shelfwire import __version__
 from shelfwire.server.web import (
@@ -23,7 +24,7 @@ from shelfwire.server.web import (
     workbench,
 )
 from shelfwire.server.web.exchange import Site
-from shelfwire.server.web.routing import Router
+from shelfwire.server.web.routing import Endpoint, Router, application
 from shelfwire.server.workers import Workers
 
 _INTERFACES = (
@@ -32,16 +33,14 @@ _INTERFACES = (
 )
 
 
-def create_app(site: Site, workers: Workers) -> Litestar:
-    @get("/health", sync_to_thread=True)
-    def health() -> Response[dict[str, str]]:
+def create_app(site: Site, workers: Workers) -> Starlette:
+    def health(request: Request) -> JSONResponse:
         is_up, faults = site.store.is_reachable(), vitals.faults(site)
         status = "down" if not is_up else "degraded" if faults else "ok"
         body = {"status": status, "version": __version__} | faults
-        return Response(body, status_code=200 if is_up else 503)
+        return JSONResponse(body, status_code=200 if is_up else 503)
 
     router = Router(site, workers)
-    handlers = [router.handler(route) for interface in _INTERFACES for route in interface.ROUTES]
-    # As one group, since the application rebuilds its tree of routes for each thing that it is given.
-    group = litestar.Router("/", route_handlers=[health, *handlers])
-    return Litestar([group], openapi_config=None, logging_config=None)
+    routes = [route for interface in _INTERFACES for route in interface.ROUTES]
+    endpoints = [endpoint for route in routes for endpoint in router.endpoints(route)]
+    return application([Endpoint("/health", health, ["GET"]), *endpoints])

@@ -6,10 +6,12 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from http import HTTPStatus
 from itertools import islice
 from typing import Any, NamedTuple, Self
 from urllib.parse import quote, unquote_to_bytes, urlencode
 
+import msgspec
 import multipart
 
 from shelfwire import streams, xmltext
@@ -177,12 +179,22 @@ class Request:
         return self.rest[position].strip() if position < len(self.rest) else ""
 
 
+class Cookie(NamedTuple):
+    """A cookie that scripts cannot read, and that other sites' forms do not send."""
+
+    name: str
+    value: str  # empty to remove it
+    path: str
+    secure: bool
+
+
 @dataclass
 class Reply:
     body: bytes | str
     content_type: str = "text/plain"
     status: int = 200
     headers: dict[str, str] = field(default_factory=dict)
+    cookies: list[Cookie] = field(default_factory=list)
 
 
 def xml(document: str, content_type: str = "application/xml", status: int = 200) -> Reply:
@@ -197,8 +209,27 @@ def attachment(name: str) -> dict[str, str]:
     return {"content-disposition": f"attachment; filename={name}"}
 
 
-def plain_refusal(site: Site, request: Request, refusal: Refusal) -> Reply:
+def plain_text(refusal: Refusal) -> Reply:
+    """Return a refusal as a line of text."""
     return Reply(f"{refusal}\n", status=refusal.status, headers=refusal.headers)
+
+
+def plain_refusal(site: Site, request: Request, refusal: Refusal) -> Reply:
+    return plain_text(refusal)
+
+
+def problem(refusal: Refusal) -> Reply:
+    """Return a refusal as problem+json (RFC 9457)."""
+    status = refusal.status
+    body = {
+        "type": "about:blank",
+        "title": HTTPStatus(status).phrase,
+        "status": status,
+        "detail": str(refusal),
+    }
+    return Reply(
+        msgspec.json.encode(body) + b"\n", "application/problem+json", status, NOT_STORED | refusal.headers
+    )
 
 
 class Route(NamedTuple):
@@ -208,3 +239,4 @@ class Route(NamedTuple):
     refuse: Callable[[Site, Request, Refusal], Reply] = plain_refusal
     largest_body: int = 64 * 1024
     protocol: str = "web"  # which is counted and not kept. Empty for neither
+    last_resort: Callable[[Refusal], Reply] = plain_text  # when `refuse` fails, or no thread is free for it

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import h11
 import uvicorn
-from litestar import Litestar
+from starlette.applications import Starlette
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from shelfwire.config.settings import Http
@@ -116,7 +116,7 @@ def _protocol(lobby: Lobby, seconds: float) -> type[H11Protocol]:
 
 
 class HttpDoor(uvicorn.Server):
-    def __init__(self, app: Litestar, settings: Http, lobby: Lobby, seconds_to_finish: int) -> None:
+    def __init__(self, app: Starlette, settings: Http, lobby: Lobby, seconds_to_finish: int) -> None:
         is_secure = tls_context(settings) is not None
         super().__init__(
             uvicorn.Config(

@@ -1,18 +1,19 @@
-"""Serve a synchronous route through Litestar."""
+"""Serve the synchronous routes through Starlette."""
 
 import asyncio
 import logging
 import re
 import time
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import litestar
-from litestar._parsers import parse_cookie_string
-from litestar.exceptions.http_exceptions import RequestEntityTooLarge
-from litestar.handlers import HTTPRouteHandler
-from litestar.response.base import ASGIResponse
+from starlette import requests, routing
+from starlette.applications import Starlette
+from starlette.middleware import Middleware
+from starlette.responses import Response
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from shelfwire.addresses import show_address
 from shelfwire.catalog.index import NotIndexed
@@ -27,7 +28,8 @@ from shelfwire.server.web.exchange import (
     Route,
     Site,
     decoded,
-    plain_refusal,
+    number,
+    problem,
 )
 from shelfwire.server.workers import Workers
 
@@ -37,6 +39,7 @@ LARGEST_HEAD = 64 * 1024
 _MOST_AT_ONCE = 256
 _SECONDS_FOR_THE_INDEX = 20
 _HOST = re.compile(r"(?:[A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])(?::[0-9]{1,5})?")
+_NEVER_IN_A_HOST = re.compile(r"[^A-Za-z0-9._~%!$&'()*+,;=:\[\]-]")
 _LATER = {"retry-after": "30"}
 POLICY = (
     "default-src 'none'; style-src 'self'; img-src 'self' data:; connect-src 'self'; form-action 'self'; "
@@ -49,39 +52,90 @@ _HEADERS = {
 }
 
 
+class Endpoint(routing.Route):
+    """A path that takes exactly the given methods, and answers OPTIONS.
+
+    Starlette's own adds HEAD to GET, and passes a wrong method on to any later route that matches.
+    """
+
+    def __init__(self, path: str, handler: Callable[[requests.Request], Any], methods: Iterable[str]) -> None:
+        super().__init__(path, handler)
+        self.methods: set[str] = {*methods, "OPTIONS"}
+
+    def matches(self, scope: Scope) -> tuple[routing.Match, Scope]:
+        return (routing.Match.FULL if self.path_regex.fullmatch(scope["path"]) else routing.Match.NONE), {}
+
+    async def handle(self, scope: Scope, receive: Receive, send: Send) -> None:
+        method, allow = scope["method"], {"allow": ", ".join(sorted(self.methods))}
+        answer: ASGIApp = self.app
+        if method == "OPTIONS":
+            answer = Response(status_code=204, headers=allow)
+        elif method not in self.methods:
+            answer = _response(problem(Refusal(405, f"This path takes {allow['allow']}.", allow)))
+        await answer(scope, receive, send)
+
+
+def application(endpoints: Iterable[Endpoint]) -> Starlette:
+    """Return an application that gives each request to the endpoint whose path fits it most closely."""
+    ordered = sorted(endpoints, key=lambda endpoint: ("{" in endpoint.path, -endpoint.path.count("/")))
+    app = Starlette(routes=ordered, middleware=[Middleware(_with_plain_paths)])
+    app.router.redirect_slashes = False
+    app.router.default = _response(problem(Refusal(404, "There is no such path. /docs lists the REST API.")))
+    return app
+
+
+def _with_plain_paths(app: ASGIApp) -> ASGIApp:
+    """Make routing ignore doubled and final slashes, and line breaks. Handlers read the raw path."""
+
+    async def route(scope: Scope, receive: Receive, send: Send) -> None:
+        scope["path"] = "/" + "/".join(filter(None, scope["path"].replace("\n", " ").split("/")))
+        await app(scope, receive, send)
+
+    return route
+
+
+def _response(reply: Reply) -> Response:
+    is_text = isinstance(reply.body, str) or reply.content_type.startswith("text/")
+    headers = _HEADERS | {"content-type": reply.content_type + "; charset=utf-8" * is_text} | reply.headers
+    response = Response(reply.body, reply.status, headers)
+    for cookie in reply.cookies:
+        if cookie.value:
+            response.set_cookie(
+                cookie.name, cookie.value, path=cookie.path, secure=cookie.secure, httponly=True
+            )
+        else:
+            response.delete_cookie(cookie.name, cookie.path, secure=cookie.secure, httponly=True)
+    return response
+
+
 class Router:
+    """Runs each route's handler in a worker thread, and turns its errors into refusals."""
+
     def __init__(self, site: Site, workers: Workers) -> None:
         self._site, self._workers = site, workers
         self._in_flight = 0
 
-    def handler(self, route: Route) -> HTTPRouteHandler:
-        own = route.path.removesuffix("/*")
-        paths = [own, f"{own}/{{rest:path}}"] if own != route.path else [own]
+    def endpoints(self, route: Route) -> list[Endpoint]:
+        """Return the endpoint for a route's path and, if it ends in /*, one for the paths below it."""
+        path = route.path.removesuffix("/*")
+        paths = [path, f"{path}/{{rest:path}}"] if path != route.path else [path]
+        handler = partial(self._handle, route, path.count("/"))
+        return [Endpoint(path, handler, route.methods) for path in paths]
 
-        async def handle(request: litestar.Request[Any, Any, Any]) -> ASGIResponse:
-            asked, refusal = self._request(request, own.count("/")), None
-            try:
-                await _read(request, route, asked)
-            except Refusal as error:
-                refusal = error
-            since = time.monotonic()
-            reply = await self._reply(_refusing(route, refusal) if refusal else route, asked)
-            if route.protocol:
-                self._note(route, asked, reply, time.monotonic() - since)
-            log.debug("HTTP %s %s: %d", asked.method, route.path, reply.status)
-            is_text = isinstance(reply.body, str) or reply.content_type.startswith("text/")
-            return ASGIResponse(
-                body=reply.body,
-                status_code=reply.status,
-                headers=_HEADERS
-                | {"content-type": reply.content_type + "; charset=utf-8" * is_text}
-                | reply.headers,
-            )
-
-        methods: Any = list(route.methods)
-        return litestar.route(
-            paths, http_method=methods, status_code=200, request_max_body_size=route.largest_body
-        )(handle)
+    async def _handle(self, route: Route, own_segments: int, request: requests.Request) -> Response:
+        asked = self._request(request, own_segments)
+        try:
+            await _read(request, route, asked)
+        except Refusal as refusal:
+            route = _refusing(route, refusal)
+        except requests.ClientDisconnect:
+            return Response(status_code=400)  # which nobody is left to read
+        since = time.monotonic()
+        reply = await self._reply(route, asked)
+        if route.protocol:
+            self._note(route, asked, reply, time.monotonic() - since)
+        log.debug("HTTP %s %s: %d", asked.method, route.path, reply.status)
+        return _response(reply)
 
     def _note(self, route: Route, request: Request, reply: Reply, seconds: float) -> None:
         exchange, traffic = request.noted, self._site.live.traffic
@@ -96,7 +150,7 @@ class Router:
             exchange.request, exchange.reply = request.body, reply.body
         return traffic.add(exchange)
 
-    def _request(self, request: litestar.Request[Any, Any, Any], own_segments: int) -> Request:
+    def _request(self, request: requests.Request, own_segments: int) -> Request:
         """Return the request without its parameters and body, which may be refused."""
         scope = request.scope
         host = request.headers.get("host", "")
@@ -114,13 +168,13 @@ class Router:
             Parameters(),
             request.headers,
             # Python takes quadratic time over escapes in a cookie, and ours have none.
-            parse_cookie_string(request.headers.get("cookie", "").replace("\\", " ")),
+            requests.cookie_parser(";".join(request.headers.getlist("cookie")).replace("\\", " ")),
             client=scope["client"][0] if scope["client"] else "",
         )
 
     async def _reply(self, route: Route, request: Request) -> Reply:
         if self._in_flight >= _MOST_AT_ONCE:
-            return plain_refusal(self._site, request, Refusal(429, "Too many requests at once.", _LATER))
+            return route.last_resort(Refusal(429, "Too many requests at once.", _LATER))
         self._in_flight += 1
         try:
             try:
@@ -130,7 +184,7 @@ class Router:
             try:
                 return await self._workers.run(partial(route.refuse, self._site, request, refusal))
             except (StoreError, Refusal):
-                return plain_refusal(self._site, request, refusal)
+                return route.last_resort(refusal)
         finally:
             self._in_flight -= 1
 
@@ -151,20 +205,27 @@ class Router:
         except Refusal as refusal:
             with suppress(StoreError, Refusal):  # the page for a refusal may read the form again
                 return route.refuse(self._site, request, refusal)
-            return plain_refusal(self._site, request, refusal)
+            return route.last_resort(refusal)
 
 
-async def _read(request: litestar.Request[Any, Any, Any], route: Route, asked: Request) -> None:
+async def _read(request: requests.Request, route: Route, asked: Request) -> None:
     """Fill in the parameters and the body of `asked`, or raise a Refusal at a limit."""
     scope = request.scope
     head = [scope["raw_path"], scope["query_string"], *(name + value for name, value in scope["headers"])]
     if sum(map(len, head)) > LARGEST_HEAD:
         raise Refusal(431, f"The address and the headers are larger than {LARGEST_HEAD // 1024} KB.")
+    if _NEVER_IN_A_HOST.search(request.headers.get("host", "")):
+        raise Refusal(400, "The Host header is not a host's name or address.")
     asked.parameters = Parameters.parse(scope["query_string"])
-    try:
-        asked.body = await request.body()
-    except RequestEntityTooLarge:
-        raise Refusal(413, f"The body is larger than {route.largest_body // 1024:,} KB.") from None
+    too_large = f"The body is larger than {route.largest_body // 1024:,} KB."
+    if number(request.headers.get("content-length", "")) > route.largest_body:
+        raise Refusal(413, too_large)
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > route.largest_body:
+            raise Refusal(413, too_large)
+    asked.body = bytes(body)
 
 
 def _refusing(route: Route, refusal: Refusal) -> Route:

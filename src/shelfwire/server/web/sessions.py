@@ -1,7 +1,8 @@
 """Who is signed in. The browser holds only a random token.
 
-A backend may want the PIN with each request, so the session keeps it, masked with a stream drawn from the
-token. The store has only the token's digest, so a copy of the store gives away no card, PIN or session.
+A backend may want the PIN with each request, so a patron's session keeps it, encrypted with a key drawn from
+the token. The store has only the token's digest, so a copy of the store gives away no card, PIN or session.
+A staff session keeps no password at all.
 """
 
 import hashlib
@@ -12,17 +13,20 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 import msgspec
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from shelfwire.circulation import Card
-from shelfwire.server.web.exchange import Refusal, Request, Site
+from shelfwire.server.web.exchange import Cookie, Refusal, Reply, Request, Site
 from shelfwire.store import sessions
 
 _TOKEN = re.compile("[A-Za-z0-9_-]{43}")
 _SEALED_SIZE = 128  # at least, so that the size says nothing of the PIN's
+_NONCE_SIZE = 12
 
 
 class Jar(NamedTuple):
-    """A cookie. What a session holds is checked whenever it is used, so one kind cannot pass for another."""
+    """A cookie's name and path. A session opens only under the name that it was started with."""
 
     name: str
     path: str
@@ -31,21 +35,44 @@ class Jar(NamedTuple):
 CATALOGUE = Jar("shelfwire_session", "/eg")
 
 
+class StaffLogin(NamedTuple):
+    """A staff account that has signed in."""
+
+    name: str
+    fingerprint: str  # of the password's hash at the time, to tell when it changes
+
+
 class Session(NamedTuple):
     token: str  # one is given out with the sign-in form already, to tie that form to its browser
     card: Card | None = None
+    staff: StaffLogin | None = None
 
     @property
     def csrf(self) -> str:
         return _derived(self.token, "csrf").hex()
 
 
-def _derived(token: str, purpose: str, size: int = 32) -> bytes:
-    return hashlib.shake_256(f"{purpose} {token}".encode()).digest(size)
+def _derived(token: str, purpose: str) -> bytes:
+    return hashlib.shake_256(f"{purpose} {token}".encode()).digest(32)
 
 
-def _masked(token: str, data: bytes) -> bytes:
-    return bytes(a ^ b for a, b in zip(data, _derived(token, "mask", len(data)), strict=True))
+def _sealed(session: Session, jar: Jar) -> bytes:
+    """Return who is signed in, encrypted."""
+    card = session.card and (session.card.barcode, session.card.pin)
+    plain = msgspec.json.encode([card, session.staff]).ljust(_SEALED_SIZE)
+    nonce = secrets.token_bytes(_NONCE_SIZE)
+    return nonce + AESGCM(_derived(session.token, "key")).encrypt(nonce, plain, jar.name.encode())
+
+
+def _unsealed(token: str, sealed: bytes, jar: Jar) -> Session | None:
+    """Return the session, or None if it was altered or sealed in another way."""
+    nonce, encrypted = sealed[:_NONCE_SIZE], sealed[_NONCE_SIZE:]
+    try:
+        plain = AESGCM(_derived(token, "key")).decrypt(nonce, encrypted, jar.name.encode())
+    except (InvalidTag, ValueError):
+        return None
+    card, staff = msgspec.json.decode(plain)
+    return Session(token, Card(*card) if card else None, StaffLogin(*staff) if staff else None)
 
 
 def _lifetime(site: Site) -> timedelta:
@@ -68,21 +95,21 @@ def current(site: Site, request: Request, jar: Jar = CATALOGUE) -> Session | Non
     token, now = session.token, datetime.now(UTC)
     with site.store.reading() as db:
         row = sessions.find(db, _derived(token, "digest"), now)
-    if row is None:
+    if row is None or not (session := _unsealed(token, row.sealed, jar)):
         return Session(token)
     if row.expires_at - now < 0.9 * _lifetime(site):  # not on every page, since a write may have to wait
         with site.store.writing() as db:
             sessions.extend(db, row.digest, now + _lifetime(site))
-    return Session(token, Card(*msgspec.json.decode(_masked(token, row.sealed))))
+    return session
 
 
-def start(site: Site, card: Card) -> Session:
-    """Always with a new token, so that one planted beforehand is worthless."""
+def start(site: Site, who: Card | StaffLogin, jar: Jar = CATALOGUE) -> Session:
+    """Sign in under a new token, so that one planted beforehand is worthless."""
     token, now = fresh().token, datetime.now(UTC)
-    sealed = _masked(token, msgspec.json.encode([card.barcode, card.pin]).ljust(_SEALED_SIZE))
+    session = Session(token, staff=who) if isinstance(who, StaffLogin) else Session(token, card=who)
     with site.store.writing() as db:
-        sessions.add(db, _derived(token, "digest"), sealed, now, now + _lifetime(site))
-    return Session(token, card)
+        sessions.add(db, _derived(token, "digest"), _sealed(session, jar), now, now + _lifetime(site))
+    return session
 
 
 def end(site: Site, session: Session) -> None:
@@ -99,8 +126,7 @@ def check_form(request: Request, session: Session | None) -> None:
         )
 
 
-def cookie(request: Request, session: Session | None, jar: Jar = CATALOGUE) -> dict[str, str]:
-    """The header that sets it, or removes it."""
-    value = session.token if session else "; Max-Age=0"
-    secure = "; Secure" * request.origin.startswith("https:")
-    return {"set-cookie": f"{jar.name}={value}; Path={jar.path}; HttpOnly; SameSite=Lax{secure}"}
+def set_cookie(reply: Reply, request: Request, session: Session | None, jar: Jar = CATALOGUE) -> None:
+    """Make the reply give the browser the session's token, or take it away."""
+    token = session.token if session else ""
+    reply.cookies.append(Cookie(jar.name, token, jar.path, request.origin.startswith("https:")))

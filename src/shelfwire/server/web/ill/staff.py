@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
-from http import HTTPStatus
 from typing import Any
 
 import msgspec
 
 from shelfwire import streams
 from shelfwire.interlending import actions, views
-from shelfwire.server.web.exchange import NOT_STORED, Refusal, Reply, Request, Route, Site, number
+from shelfwire.server.web.exchange import NOT_STORED, Refusal, Reply, Request, Route, Site, number, problem
 from shelfwire.server.web.ill.access import StaffAccess, staff_access
 from shelfwire.server.web.ncip import callers
 
@@ -54,19 +53,12 @@ def _answer(work: Callable[[StaffAccess, Request], tuple[int, Any]], site: Site,
 
 
 def _refuse(site: Site, request: Request, refusal: Refusal) -> Reply:
-    status = refusal.status
-    problem = {
-        "type": "about:blank",
-        "title": HTTPStatus(status).phrase,
-        "status": status,
-        "detail": str(refusal),
-    }
-    return Reply(
-        msgspec.json.encode(problem) + b"\n", "application/problem+json", status, NOT_STORED | refusal.headers
-    )
+    return problem(refusal)
 
 
 ROUTES = [
-    Route("/ill/transactions/*", partial(_answer, _transactions), ("GET", "POST"), _refuse),
-    Route("/ill/partners", partial(_answer, _partners), ("GET",), _refuse),
+    Route(
+        "/ill/transactions/*", partial(_answer, _transactions), ("GET", "POST"), _refuse, last_resort=problem
+    ),
+    Route("/ill/partners", partial(_answer, _partners), ("GET",), _refuse, last_resort=problem),
 ]

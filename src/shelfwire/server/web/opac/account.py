@@ -70,7 +70,7 @@ def sign_in(page: Page) -> Reply:
             if page.session and page.session.card:
                 sessions.end(page.site, page.session)
             reply = redirect(onward or page.link("myopac/main"), 303)
-            reply.headers |= sessions.cookie(request, sessions.start(page.site, card))
+            sessions.set_cookie(reply, request, sessions.start(page.site, card))
             return reply
     elif page.is_signed_in:
         return redirect(onward or page.link("myopac/main"))
@@ -81,7 +81,7 @@ def sign_in(page: Page) -> Reply:
         "problem": _NOT_SIGNED_IN * is_sent,
     }
     reply = page.show("login.html", 403 if is_sent else 200, **values)
-    reply.headers |= sessions.cookie(request, page.session)
+    sessions.set_cookie(reply, request, page.session)
     return reply
 
 
@@ -90,7 +90,8 @@ def sign_out(page: Page) -> Reply:
         sessions.check_form(page.request, page.session)
         sessions.end(page.site, page.session)
     reply = redirect(page.link("home"), 303)
-    reply.headers |= sessions.cookie(page.request, None) if page.session else {}
+    if page.session:
+        sessions.set_cookie(reply, page.request, None)
     return reply
 
 

@@ -11,7 +11,7 @@ from shelfwire import safexml, streams
 from shelfwire.errors import DecodeError
 from shelfwire.ncip import Code, Message, grammar, jsonform, schemes
 from shelfwire.server.web import ncip
-from shelfwire.server.web.exchange import NOT_STORED, Refusal, Reply, Request, Route, Site
+from shelfwire.server.web.exchange import NOT_STORED, Refusal, Reply, Request, Route, Site, problem
 from shelfwire.server.web.ncip import callers, services
 from shelfwire.server.web.ncip.problems import SYNTAX, Failure
 from shelfwire.server.web.ncip.services import SERVICES
@@ -134,14 +134,14 @@ def _refuse(doors: list[Door], site: Site, request: Request, refusal: Refusal) -
     noted.reply = ncip.problem_reply(_shell(door, request), failure)
     if _xml_version(request):
         return ncip.written(noted.reply, failure.status, headers)
-    problem = {
+    body = {
         "type": f"{schemes.of_problem(failure.type, door.service)}#{failure.type.replace(' ', '')}",
         "title": failure.type,
         "status": failure.status,
         "detail": str(failure),
         **{name: own for name, own in (("element", failure.element), ("value", failure.value)) if own},
     }
-    return Reply(msgspec.json.encode(problem) + b"\n", "application/problem+json", failure.status, headers)
+    return Reply(msgspec.json.encode(body) + b"\n", "application/problem+json", failure.status, headers)
 
 
 def _unsupported(name: str, site: Site, request: Request) -> Reply:
@@ -153,7 +153,13 @@ def _routes() -> Iterator[Route]:
         doors = [door for door in DOORS if door.name == name]
         methods = [door.method for door in doors]
         yield Route(
-            f"/{name}/*", partial(_answer, doors), methods, partial(_refuse, doors), safexml.LARGEST, "rest"
+            f"/{name}/*",
+            partial(_answer, doors),
+            methods,
+            partial(_refuse, doors),
+            safexml.LARGEST,
+            "rest",
+            problem,
         )
     for name in grammar.services().keys() - SERVICES.keys():
         door = Door(_method(name), name, name, "")
@@ -163,6 +169,7 @@ def _routes() -> Iterator[Route]:
             [door.method],
             partial(_refuse, [door]),
             protocol="rest",
+            last_resort=problem,
         )
 
 

@@ -1,16 +1,18 @@
 """What every page of the workbench has: a staff account, and the way in and out."""
 
+import hashlib
 import logging
 import re
 from collections.abc import Callable
 from typing import Any
 
-from shelfwire.circulation import Card
+from shelfwire import passwords
 from shelfwire.errors import LoginError
 from shelfwire.server.web import sessions
 from shelfwire.server.web.exchange import NOT_STORED, Refusal, Reply, Request, Site, redirect
 from shelfwire.server.web.rendering import render
 from shelfwire.server.web.routing import POLICY
+from shelfwire.store import rows, tables
 from shelfwire.store.accounts import Account
 
 log = logging.getLogger(__name__)
@@ -28,10 +30,14 @@ def _page(site: Site, request: Request, template: str, status: int, **values: An
 
 
 class Bench:
-    def __init__(self, site: Site, request: Request, account: Account, password: str) -> None:
-        self.site, self.request, self.account, self.password = site, request, account, password
+    def __init__(self, site: Site, request: Request, account: Account) -> None:
+        self.site, self.request, self.account = site, request, account
         session = None if request.basic else sessions.given(request, STAFF)
         self.csrf = session.csrf if session else ""
+
+    def temporary_password(self) -> str:
+        """Return a password with which the self-check can log in to this node as the account."""
+        return passwords.temporary(_password_hash(self.site, self.account.name))
 
     def show(self, template: str, status: int = 200, **values: Any) -> Reply:
         return _page(
@@ -39,35 +45,57 @@ class Bench:
         )
 
 
-def _staff(site: Site, request: Request, name: str, password: str) -> Account:
-    try:
-        account = site.accounts.log_in(name, password)
-    except LoginError as error:
-        log.warning("workbench login from %s refused: %s", request.client, error)
-        raise Refusal(401, "The name or the password is wrong, or the account is locked.") from None
+def _password_hash(site: Site, name: str) -> str:
+    """Return the account's stored hash, or an empty string if there is no such account."""
+    with site.store.reading() as db:
+        return next((row.password_hash for row in rows.having(db, tables.accounts.c.name, [name])), "")
+
+
+def _login(site: Site, name: str) -> sessions.StaffLogin:
+    """Return what a session that started now would hold. Each new hash has a new salt, so it differs."""
+    return sessions.StaffLogin(name, hashlib.sha256(_password_hash(site, name).encode()).hexdigest())
+
+
+def _staff_only(site: Site, account: Account) -> Account:
     if account.role != "staff" or site.gate.privacy(account.name).only_authenticates:
         raise Refusal(403, "The workbench needs a staff account.")
     return account
 
 
+def _by_password(site: Site, request: Request, name: str, password: str) -> Account:
+    try:
+        return _staff_only(site, site.accounts.log_in(name, password))
+    except LoginError as error:
+        log.warning("workbench login from %s refused: %s", request.client, error)
+        raise Refusal(401, "The name or the password is wrong, or the account is locked.") from None
+
+
+def _by_session(site: Site, request: Request) -> Account:
+    """Return the signed-in account. The session ends if that is gone, has expired or has a new password."""
+    session = sessions.current(site, request, STAFF)
+    if not (session and session.staff):
+        raise Refusal(401, "")
+    account = site.accounts.find(session.staff.name)
+    try:
+        if account is None or account.has_expired or session.staff != _login(site, account.name):
+            raise Refusal(401, "The account or its password has changed. Please sign in again.")
+        _staff_only(site, account)
+    except Refusal:
+        sessions.end(site, session)
+        raise
+    if request.method == "POST":
+        sessions.check_form(request, session)
+    return account
+
+
 def for_staff(show: Callable[[Bench], Reply]) -> Callable[[Site, Request], Reply]:
-    """The password is checked each time, so a session ends with a new password, or with its account."""
+    """Return a handler that shows the page to a staff account, known by HTTP Basic or by its session."""
 
     def answer(site: Site, request: Request) -> Reply:
         request.refuse_other_sites()
-        session = None if request.basic else sessions.current(site, request, STAFF)
-        login = (session.card.barcode, session.card.pin) if session and session.card else request.basic
-        if not login:
-            raise Refusal(401, "")
-        try:
-            account = _staff(site, request, *login)
-        except Refusal:
-            if session:
-                sessions.end(site, session)  # or an open page would lock the account with its old password
-            raise
-        if session and request.method == "POST":
-            sessions.check_form(request, session)
-        return show(Bench(site, request, account, login[1]))
+        basic = request.basic
+        account = _by_password(site, request, *basic) if basic else _by_session(site, request)
+        return show(Bench(site, request, account))
 
     return answer
 
@@ -81,10 +109,10 @@ def sign_in(site: Site, request: Request) -> Reply:
         return _form(site, request, 200, "")
     sessions.check_form(request, sessions.given(request, STAFF))
     form = request.form
-    login = Card(form.get("username"), "".join(form.in_order("password")[:1]))
-    _staff(site, request, login.barcode, login.pin)
+    login = _login(site, form.get("username"))  # first, so that a password changed meanwhile ends the session
+    _by_password(site, request, login.name, "".join(form.in_order("password")[:1]))
     reply = redirect(_onward(form.get("onward")), 303)
-    reply.headers |= sessions.cookie(request, sessions.start(site, login), STAFF)
+    sessions.set_cookie(reply, request, sessions.start(site, login, STAFF), STAFF)
     return reply
 
 
@@ -94,7 +122,7 @@ def sign_out(site: Site, request: Request) -> Reply:
     for one in filter(None, [session, sessions.given(request, PATRON)]):
         sessions.end(site, one)
     reply = redirect(f"{HOME}/login", 303)
-    reply.headers |= sessions.cookie(request, None, STAFF)
+    sessions.set_cookie(reply, request, None, STAFF)
     return reply
 
 
@@ -102,7 +130,7 @@ def _form(site: Site, request: Request, status: int, problem: str) -> Reply:
     session = sessions.given(request, STAFF) or sessions.fresh()
     onward = _onward(request.form.get("onward") or request.parameters.url(request.path))
     reply = _page(site, request, "login.html", status, problem=problem, onward=onward, csrf=session.csrf)
-    reply.headers |= sessions.cookie(request, session, STAFF)
+    sessions.set_cookie(reply, request, session, STAFF)
     return reply
 
 

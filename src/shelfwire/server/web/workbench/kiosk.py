@@ -59,7 +59,7 @@ def _client(bench: Bench, place: str) -> tuple[_Tapped, sip2.Dialect]:
     client = _Tapped(
         *bench.site.live.ports.from_here("sip2", number),
         username=account.name,
-        password=bench.password,
+        password=bench.temporary_password(),
         **own,
     )
     client.wire = []
@@ -148,5 +148,5 @@ def page(bench: Bench) -> Reply:
     if session and session.card and (action == "sign-in" or not account):
         sessions.end(site, session)
     if action == "sign-in" and card and account:
-        reply.headers |= sessions.cookie(request, sessions.start(site, card), PATRON)
+        sessions.set_cookie(reply, request, sessions.start(site, card, PATRON), PATRON)
     return reply
