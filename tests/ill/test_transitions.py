@@ -74,7 +74,7 @@ class Side:
         try:
             first = other.service.receive(inbound, None)
         except Rejection as rejection:
-            return self.service.record_rejection(row.id, str(rejection))
+            return self.service.record_rejection(row, str(rejection))
         count = len(other.waiting())
         again = other.service.receive(inbound, None)
         assert (again.state, again.done, len(other.waiting())) == (first.state, first.done, count)

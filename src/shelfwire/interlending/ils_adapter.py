@@ -1,8 +1,9 @@
 """What a transaction does to lending. That cannot share our commit, so each step is safe to repeat."""
 
 import datetime
-from collections.abc import Iterator
-from contextlib import contextmanager
+from bisect import insort
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 
 from msgspec.structs import replace
 
@@ -63,6 +64,10 @@ def _is_free(item: Item) -> bool:
     return item.status is not None and item.status.is_available and not item.holds_waiting
 
 
+def _preference(item: Item) -> tuple[bool, bool, int]:
+    return not item.lendable, not _is_free(item), item.holds_waiting or 0
+
+
 def _described(item: Item) -> str:
     place = ", ".join(filter(None, [item.library, item.location, item.call_number]))
     return f"{item.barcode} ({place})" if place else item.barcode
@@ -71,8 +76,14 @@ def _described(item: Item) -> str:
 class IlsAdapter:
     """Methods raise Refused, and note in the transaction what they have done."""
 
-    def __init__(self, backend: Backend, partners: Partners, catalog: Catalog | None) -> None:
-        self._backend, self._partners = backend, partners
+    def __init__(
+        self,
+        backend: Backend,
+        partners: Partners,
+        catalog: Catalog | None,
+        lock_item: Callable[[str], AbstractContextManager[None]],
+    ) -> None:
+        self._backend, self._partners, self._lock_item = backend, partners, lock_item
         self._matcher = Matcher(backend, _DESK, catalog)
 
     def now(self) -> datetime.datetime:
@@ -125,22 +136,29 @@ class IlsAdapter:
         if not copies:
             transaction.remark = "No copy matches."
             return "not-owned"
-        copies.sort(key=lambda one: (not one.lendable, not _is_free(one), one.holds_waiting or 0))
+        copies.sort(key=_preference)
         may_wait = transaction.terms.may_wait and transaction.service != "copy"
-        cause = ""
-        for item in [one for one in copies if _is_free(one) or may_wait][:_MOST_TRIED]:
+        candidates = [item for item in copies if _is_free(item) or may_wait][:_MOST_TRIED]
+        cause, is_taken = "", False
+        while candidates:
+            item = candidates.pop(0)
             try:
-                wanted = Wanted(item=item.barcode, request=self._request(transaction))
-                card = self._partner_card(transaction, item)
-                hold = self._backend.place_hold(_DESK, card, wanted, scope="copy", pickup=item.library)
+                with self._lock_item(item.barcode):
+                    if _is_free(item) and self._has_been_taken(item):
+                        is_taken = True
+                        if may_wait:
+                            insort(candidates, replace(item, holds_waiting=1), key=_preference)
+                        continue
+                    wanted = Wanted(item=item.barcode, request=self._request(transaction))
+                    card = self._partner_card(transaction, item)
+                    hold = self._backend.place_hold(_DESK, card, wanted, scope="copy", pickup=item.library)
             except Refused as refusal:
                 if refusal.reason in NO_VERDICT:
                     raise
                 cause = f": {refusal}"
                 continue
-            item = next(
-                (one for one in copies if one.barcode == hold.item), item
-            )  # of a try that was cut short
+            if hold.item != item.barcode:  # the hold is that of an earlier try, which was cut short
+                item = next((other for other in copies if other.barcode == hold.item), item)
             transaction.item = transaction.held = item.barcode
             wait = "" if _is_free(item) else " It is out, or others wait for it."
             transaction.remark = f"Matched by {by}. {_described(item)} is held.{wait}"
@@ -149,7 +167,14 @@ class IlsAdapter:
         is_here = copies[0].status is not None and copies[0].status is not ItemStatus.CHECKED_OUT
         if transaction.service == "copy" and is_here:
             return ""
-        return "non-circulating" if is_here else "in-use-on-loan"
+        return "non-circulating" if is_here and not is_taken else "in-use-on-loan"
+
+    def _has_been_taken(self, item: Item) -> bool:
+        """Say whether a copy that a search found free has been held or lent since."""
+        with _ignoring(Reason.UNSUPPORTED, Reason.UNKNOWN_ITEM, Reason.DECLINED):
+            now = self._backend.item(_DESK, item.barcode)
+            return not _is_free(replace(now, status=now.status or item.status))
+        return False
 
     def release(self, transaction: Transaction) -> None:
         wanted = Wanted(item=transaction.held, request=self._request(transaction))

@@ -1,7 +1,9 @@
 """Decide what a partner's message is: new, a repeat, or out of turn."""
 
 import datetime
+import hashlib
 from copy import deepcopy
+from functools import partial
 
 import msgspec
 from msgspec.structs import replace
@@ -14,9 +16,22 @@ from shelfwire.interlending.transitions import INFORMATIONAL, TransactionUpdate
 from shelfwire.store import Connection, Row, interlending, rows, tables
 
 
-def _find(db: Connection, message: InboundMessage, reference: str) -> Transaction | None:
-    """Only among this partner's, so another's id is as unknown as one that nobody has."""
-    return transitions.load(db, interlending.by_reference(db, message.role, message.partner, reference))
+def lock_name(message: InboundMessage) -> str:
+    """Return the name of the lock that keeps a request and its repeat from making two transactions."""
+    if not 0 < len(message.reference) <= LONGEST_REFERENCE:
+        raise Rejection("invalid-id", f"A transaction's id has 1 to {LONGEST_REFERENCE} characters.")
+    return f"{message.partner.casefold()}'s transaction {message.reference!a}"
+
+
+def find_ids(db: Connection, message: InboundMessage) -> tuple[int | None, int | None]:
+    """Return the id of the message's transaction, or failing that of the request that it says it follows.
+
+    Only the sender's transactions are searched, so another partner's is as unknown as one that nobody has.
+    """
+    find = partial(interlending.by_reference, db, message.role, message.partner)
+    if id := find(message.reference):
+        return id, None
+    return None, find(message.event(None).previous)
 
 
 def _as_the_sender_knows_it(transaction: Transaction, message: InboundMessage) -> Transaction:
@@ -64,15 +79,18 @@ def _repeated_request(known: Transaction, event: Event) -> Event | None:
 def store_message(
     db: Connection,
     message: InboundMessage,
-    digest: str,
+    ids: tuple[int | None, int | None],
     now: datetime.datetime,
     settings: Ill,
     partners: Partners,
 ) -> tuple[Transaction, Transaction]:
-    """Store the message and its change. Gives the transaction, and that as the sender knows it."""
-    if not 0 < len(message.reference) <= LONGEST_REFERENCE:
-        raise Rejection("invalid-id", f"A transaction's id has 1 to {LONGEST_REFERENCE} characters.")
-    whole = _find(db, message, message.reference)
+    """Store the message and its change. Return the transaction, and that as the sender knows it.
+
+    `ids` come from `find_ids`, and the caller holds the lock of the one that was found.
+    """
+    id, previous_id = ids
+    digest = hashlib.sha256(msgspec.json.encode(message.content, order="sorted")).hexdigest()
+    whole = transitions.load(db, id)
     seen = whole and _as_the_sender_knows_it(whole, message)
     event = message.event(seen)
     if whole and seen:
@@ -92,7 +110,7 @@ def store_message(
             )
     elif not (terms := event.terms):
         raise Rejection("unknown-id", "There is no such transaction.")
-    elif (whole := _find(db, message, event.previous)) and whole.state == "conditional":
+    elif (whole := transitions.load(db, previous_id)) and whole.state == "conditional":
         event = replace(event, action="accept-conditions")
     else:
         whole = Transaction(

@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Any, Self
@@ -43,6 +44,7 @@ class OutboxSender:
         self._service, self._store, self._on_attempt = service, service.store, on_attempt
         self._is_stopping = False
         self._threads: dict[str, threading.Thread] = {}
+        self._due_work: dict[int, Future[None]] = {}
         self._last_fault = ""
         self._poller = threading.Thread(target=self._run, name="ill-outbox", daemon=True)
 
@@ -57,6 +59,7 @@ class OutboxSender:
         self._service.outbox_changed.set()
         for thread in filter(threading.Thread.is_alive, [self._poller, *self._threads.values()]):
             thread.join(1)
+        self._service.background.shutdown(cancel_futures=True)
 
     def _run(self) -> None:
         self._logging_errors(self._reset_retry_delays)
@@ -89,21 +92,19 @@ class OutboxSender:
             idle = (partner for partner in interlending.queues(db) if partner not in self._threads)
             queues = {partner: interlending.queue(db, partner) for partner in idle}
             due_ids = interlending.due_transactions(db, now)
-        if due_ids and "" not in self._threads:
-            self._start("", partial(self._run_due_work, due_ids))
+        self._due_work = {id: work for id, work in self._due_work.items() if not work.done()}
+        for id in due_ids:
+            if id not in self._due_work:  # one that is locked is tried again at the next poll
+                work = partial(self._service.run_due_work, id, lock_seconds=0)
+                self._due_work[id] = self._service.background.submit(self._logging_errors, work)
         # Longest due first, so that partners that are down cannot keep every thread.
         for partner in sorted(queues, key=lambda one: min((row.next_at for row in queues[one]), default=now)):
             if _next_message_id(queues[partner], now) and len(self._threads) < _MOST_AT_ONCE:
-                self._start(partner, partial(self._drain, partner))
-
-    def _start(self, name: str, work: Callable[[], object]) -> None:
-        self._threads[name] = threading.Thread(target=self._logging_errors, args=[work], daemon=True)
-        self._threads[name].start()
-
-    def _run_due_work(self, ids: list[int]) -> None:
-        for id in ids:
-            if not self._is_stopping:
-                self._logging_errors(partial(self._service.run_due_work, id))
+                drain = partial(self._drain, partner)
+                self._threads[partner] = threading.Thread(
+                    target=self._logging_errors, args=[drain], daemon=True
+                )
+                self._threads[partner].start()
 
     def _drain(self, partner: str) -> None:
         with self._store.named_lock(f"the outbox for {partner}", 0):
@@ -137,7 +138,7 @@ class OutboxSender:
             body = self._deliver(outbound)
         except PeerRejected as rejected:
             log.warning("ILL: %s turned down a message of transaction %d", row.partner, transaction.id)
-            return self._service.record_rejection(row.id, str(rejected))
+            return self._service.record_rejection(row, str(rejected))
         except Exception as error:
             cause, pause = (
                 line(str(error)),

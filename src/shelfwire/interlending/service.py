@@ -1,11 +1,21 @@
-"""Where staff, partners and the clock act on transactions, one at a time across all processes."""
+"""Applies staff's actions, partners' messages and timers to transactions.
+
+A change may have to call the library system, which can be slow and cannot share our commit. So it holds
+named locks, which all processes and nodes honour, and each lock covers as little as it can:
+
+1. a partner's id for a transaction, while a message with that id is stored;
+2. the transaction, from reading it until its last commit;
+3. an item's barcode, while it is held, lent or made for the transaction.
+
+They are taken in this order, and one of each at most, so they cannot deadlock. Reading takes none.
+"""
 
 import datetime
-import hashlib
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent import futures
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 
 import msgspec
 from msgspec.structs import asdict, replace
@@ -31,12 +41,15 @@ from shelfwire.interlending.model import (
 )
 from shelfwire.interlending.partners import Caller, Partners
 from shelfwire.interlending.transitions import TransactionUpdate
-from shelfwire.store import Store, interlending, rows, tables
+from shelfwire.store import Row, Store, interlending, rows, tables
 from shelfwire.store.accounts import Accounts
+from shelfwire.store.database import Busy
 
 log = logging.getLogger(__name__)
 
-_LOCK = "interlibrary loan"
+_LOCK_SECONDS = 5  # short, since whoever waits for a lock keeps one of the server's threads
+_ILS_SECONDS = 2  # the longest that a partner's acknowledgement waits for the library system
+_BACKGROUND_THREADS = 8
 _TRANSIENT = (*PASSING, Reason.OUTCOME_UNKNOWN)
 # What it means for us that a partner turned a message down.
 _REJECTED_AS = {
@@ -64,6 +77,14 @@ def _calling_ils(what: str) -> Iterator[None]:
         raise InvalidAction(503, f"the library system was asked to {what}, and gave no answer") from None
 
 
+@contextmanager
+def _unless_busy() -> Iterator[None]:
+    try:
+        yield
+    except Busy:
+        raise InvalidAction(503, "another change is still under way; please try again") from None
+
+
 def _citation(new: NewRequest) -> Citation:
     given = {
         name: model.line(text) for name, text in asdict(new).items() if name in Citation.__struct_fields__
@@ -84,7 +105,9 @@ class IllService:
         self.settings, self.store = settings.ill, store
         self.partners = Partners(settings.ill, Accounts(store, settings.authentication))
         self.outbox_changed = threading.Event()
-        self._ils = IlsAdapter(backend, self.partners, catalog if settings.backend.kind == "local" else None)
+        catalog = catalog if settings.backend.kind == "local" else None
+        self._ils = IlsAdapter(backend, self.partners, catalog, self._lock_item)
+        self.background = futures.ThreadPoolExecutor(_BACKGROUND_THREADS, "ill")
 
     def now(self) -> datetime.datetime:
         return self._ils.now()
@@ -94,6 +117,13 @@ class IllService:
             if transaction := transitions.load(db, id):
                 return transaction
         raise InvalidAction(404, f"there is no transaction {id}")
+
+    def _lock(self, id: int, seconds: float = _LOCK_SECONDS) -> AbstractContextManager[None]:
+        return self.store.named_lock(f"transaction {id}", seconds)
+
+    def _lock_item(self, barcode: str) -> AbstractContextManager[None]:
+        name = f"the item {barcode.casefold()!r}"
+        return self.store.named_lock(name, _LOCK_SECONDS) if barcode else nullcontext()
 
     @contextmanager
     def _updating(self, transaction: Transaction) -> Iterator[TransactionUpdate]:
@@ -135,13 +165,15 @@ class IllService:
         return transaction
 
     def act(self, id: int, action: str, details: Details) -> Transaction:
-        with self.store.named_lock(_LOCK):
-            transaction = self.find(id)
+        with _unless_busy(), self._lock(id):
+            transaction = self._run_pending_tasks(self.find(id))
             actions.check(transaction, action, details, self.now().date())
             details = replace(details, note=model.note(details.note), item=model.line(details.item))
-            event = self._prepare_event(transaction, Event(action=action, **asdict(details)))
-            with self._updating(transaction) as own:
-                own.apply_action(event)
+            usual_item = {"ship": transaction.item, "receive": transaction.lenders_item}.get(action, "")
+            with self._lock_item(details.item or usual_item):
+                event = self._prepare_event(transaction, Event(action=action, **asdict(details)))
+                with self._updating(transaction) as own:
+                    own.apply_action(event)
             return self._run_pending_tasks(transaction)
 
     def _prepare_event(self, transaction: Transaction, event: Event) -> Event:
@@ -186,7 +218,7 @@ class IllService:
         with self.store.reading() as db:
             others = map(transitions.from_row, rows.having(db, tables.ill_transactions.c.item, [barcode]))
         for other in others:
-            if other.is_out and other.partner == transaction.partner and states.is_open(other):
+            if other.is_out and other.partner == transaction.partner and other.state != "lost":
                 raise InvalidAction(409, f"{barcode} is out with transaction {other.id}")
 
     def receive(self, message: InboundMessage, caller: Caller | None) -> Transaction:
@@ -198,25 +230,33 @@ class IllService:
             if caller:
                 self.partners.authenticate(message, caller)
             message = message._replace(partner=self.partners.symbol(message.partner))
-            digest = hashlib.sha256(msgspec.json.encode(message.content, order="sorted")).hexdigest()
-            with self.store.named_lock(_LOCK):
-                now = self.now()
-                with self.store.writing() as db:
-                    whole, seen = inbound.store_message(
-                        db, message, digest, now, self.settings, self.partners
-                    )
-                    interlending.retry_now(db, now, message.partner)
-                self.outbox_changed.set()
-                self._run_pending_tasks(whole)
-                return seen
+            transaction, seen = self._store_message(message)
         except StoreError as error:
             log.error("ILL: %s", error)
             raise Rejection("busy", "The message cannot be stored just now. Please send it again.") from None
+        if pending_tasks.next_ils_task(transaction):
+            # A partner sends one message at a time, so a slow call here would hold up its other transactions.
+            with suppress(RuntimeError):  # the server is stopping, and does the work after its next start
+                work = self.background.submit(self.run_due_work, transaction.id, _ILS_SECONDS)
+                futures.wait([work], _ILS_SECONDS)  # if it fails, OutboxSender finds the work still due
+        return seen
 
-    def record_rejection(self, message_id: int, cause: str) -> None:
-        """A partner will not take one of our messages."""
-        with self.store.named_lock(_LOCK), self.store.writing() as db:
-            row = rows.having(db, tables.ill_messages.c.id, [message_id])[0]
+    def _store_message(self, message: InboundMessage) -> tuple[Transaction, Transaction]:
+        with self.store.named_lock(inbound.lock_name(message), _LOCK_SECONDS):
+            with self.store.reading() as db:
+                ids = inbound.find_ids(db, message)
+            id = ids[0] or ids[1]
+            with self._lock(id) if id else nullcontext():
+                now = self.now()
+                with self.store.writing() as db:
+                    stored = inbound.store_message(db, message, ids, now, self.settings, self.partners)
+                    interlending.retry_now(db, now, message.partner)
+        self.outbox_changed.set()
+        return stored
+
+    def record_rejection(self, row: Row, cause: str) -> None:
+        """Mark a message in the outbox as refused by the partner, and move its transaction on."""
+        with self._lock(row.transaction_id), self.store.writing() as db:
             rows.change(db, tables.ill_messages, row.id, delivery="refused", error=cause, snapshot="")
             transaction = transitions.load(db, row.transaction_id)
             assert transaction
@@ -232,9 +272,9 @@ class IllService:
                 own.apply_received(Event(action=_REJECTED_AS[action], note=cause), "noted")
             own.save()
 
-    def run_due_work(self, id: int) -> None:
+    def run_due_work(self, id: int, lock_seconds: float = _LOCK_SECONDS) -> None:
         """Do what the clock asks, and what a crash or a library system that was down left undone."""
-        with self.store.named_lock(_LOCK):
+        with self._lock(id, lock_seconds):
             transaction = self._run_pending_tasks(self.find(id))
             action, moment = pending_tasks.next_timer(transaction, self.settings.forget_days) or ("", None)
             is_due = (

@@ -61,8 +61,8 @@ class Database(ABC):
         """A count that rises whenever this connection changes a row. It must cost next to nothing."""
 
     @abstractmethod
-    def try_lock(self, db: sa.Connection, key: bytes) -> AbstractContextManager[bool]:
-        """Whether it was had. It ends with its holder, so a crash leaves none behind."""
+    def try_lock(self, key: bytes) -> AbstractContextManager[bool]:
+        """Yield whether the lock was free, and if so hold it for the block. A crash releases it."""
 
     @abstractmethod
     def announce_serving(self) -> None:

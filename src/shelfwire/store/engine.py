@@ -190,10 +190,10 @@ class Store:
 
     @contextmanager
     def named_lock(self, name: str, seconds: float = WAIT_SECONDS) -> Iterator[None]:
-        """A lock among threads, processes and nodes, for work that spans transactions. Raises Busy."""
+        """Hold a lock among all threads, processes and nodes. Raise Busy if it takes over `seconds`."""
         key, deadline = hashlib.blake2b(name.encode(), digest_size=8).digest(), time.monotonic() + seconds
         while True:
-            with self.reading() as db, self.database.try_lock(db, key) as is_ours:
+            with self.database.try_lock(key) as is_ours:
                 if is_ours:
                     yield
                     return

@@ -4,13 +4,14 @@ import select
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import sqlalchemy as sa
 
 from shelfwire.errors import StoreError
 from shelfwire.store import rows
+from shelfwire.store.advisory_locks import AdvisoryLocks
 from shelfwire.store.database import WAIT_SECONDS, Busy, Database, cause
 from shelfwire.store.postgres_url import connection_parameters
 
@@ -37,6 +38,7 @@ class Postgres(Database):
         self.name = f"PostgreSQL database {parameters.get('dbname', '')}".strip()
         self.faults = self.engine.dialect.loaded_dbapi.Error
         self._writers = threading.Semaphore(_MOST_WRITERS)
+        self._named_locks = AdvisoryLocks(self)
 
     def check_usable(self, db: sa.Connection) -> None:
         if (encoding := db.exec_driver_sql("SHOW server_encoding").scalar()) not in _CAN_HOLD_UNICODE:
@@ -86,11 +88,12 @@ class Postgres(Database):
     def writes(self, driver: Any) -> int:
         return int(driver.writes)
 
-    @contextmanager
-    def try_lock(self, db: sa.Connection, key: bytes) -> Iterator[bool]:
-        db.exec_driver_sql("BEGIN")  # the lock lasts as long
-        number = sa.literal(int.from_bytes(key, signed=True), sa.BigInteger)
-        yield bool(db.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(number))))
+    def try_lock(self, key: bytes) -> AbstractContextManager[bool]:
+        return self._named_locks.try_lock(key)
+
+    def close(self) -> None:
+        self._named_locks.close()
+        super().close()
 
     def announce_serving(self) -> None:
         """Each connection from now on does."""

@@ -6,7 +6,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -45,6 +45,13 @@ def _took(file: int) -> bool:
     except BlockingIOError:
         return False
     return True
+
+
+def _is_at(file: int, path: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(file), path.stat())
+    except FileNotFoundError:
+        return False
 
 
 @contextmanager
@@ -147,9 +154,17 @@ class Sqlite(Database):
         return int(driver.total_changes)
 
     @contextmanager
-    def try_lock(self, db: sa.Connection, key: bytes) -> Iterator[bool]:
-        with _opened(self._path.with_name(f".lock-{key.hex()}")) as file:
-            yield _took(file)
+    def try_lock(self, key: bytes) -> Iterator[bool]:
+        """Lock a file that its holder removes, so that the folder has only those in use."""
+        path = self._path.with_name(f".lock-{key.hex()}")
+        with _opened(path) as file:
+            is_ours = _took(file) and _is_at(file, path)  # the last holder may just have removed it
+            try:
+                yield is_ours
+            finally:
+                if is_ours:
+                    with suppress(OSError):  # Windows removes no open file
+                        path.unlink()
 
     def announce_serving(self) -> None:
         if fcntl:
