@@ -135,7 +135,7 @@ def test_the_wait_grows_and_a_refusal_or_one_bad_message_stops_no_others(library
 
     with xml_partner(heard, answer) as address:
         partners = {"B": {"url": f"http://{address}/"}}
-        library.start(partners, longest_wait=0.01)
+        library.start(partners, longest_wait=0.2)  # longer than a commit takes on a busy machine
         refused, poison, fine, moved = (
             library.ask("B", title=one) for one in ("Refused", "Poison", "Fine", "Moved")
         )
