@@ -38,7 +38,9 @@ def _open_service() -> Iterator["IllService"]:
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:
     return {
-        name: own.date() if hasattr(own, "date") else own for name, own in values.items() if own is not None
+        name: value.date() if hasattr(value, "date") else value
+        for name, value in values.items()
+        if value is not None
     }
 
 
@@ -57,7 +59,7 @@ def _step(step: "Step") -> str:
         name: getattr(step, name)
         for name in ("reason", "date", "due", "item", "link", "to", "reported_state")
     }
-    more = [f"{name.replace('_', ' ')} {own}" for name, own in facts.items() if own]
+    more = [f"{name.replace('_', ' ')} {value}" for name, value in facts.items() if value]
     more += [f'"{step.note}"'] * bool(step.note)
     if step.delivery in ("waiting", "refused"):
         more.append(": ".join(filter(None, [step.delivery.upper(), step.error])))
@@ -71,25 +73,14 @@ def _show(whole: "Whole", as_json: bool) -> None:
         return click.echo(msgspec.json.encode(whole))
     side = "borrowing from" if whole.role == "requester" else "lending to"
     click.echo(printable(f"Transaction {whole.id}, {side} {whole.partner}: {whole.state}"))
-    names = (
-        "service",
-        "need_before",
-        "patron",
-        "library",
-        "lenders",
-        "item",
-        "due",
-        "address",
-        "reference",
-        "remark",
-        "actions",
-    )
-    for name, own in (
-        msgspec.to_builtins(whole.citation) | {name: getattr(whole, name) for name in names}
-    ).items():
-        if own:
+    names = "service need_before patron library lenders item due address reference remark actions"
+    facts = msgspec.to_builtins(whole.citation) | {name: getattr(whole, name) for name in names.split()}
+    for name, value in facts.items():
+        if value:
             click.echo(
-                printable(f"  {name.replace('_', ' '):16}{', '.join(own) if isinstance(own, list) else own}")
+                printable(
+                    f"  {name.replace('_', ' '):16}{', '.join(value) if isinstance(value, list) else value}"
+                )
             )
     return click.echo("".join(f"\n  {printable(_step(step))}" for step in whole.history))
 
@@ -112,11 +103,26 @@ def list_(as_json: bool, **only: Any) -> None:
     with _open_service() as service:
         while page := views.newest(service, converted(_given(only) | {"limit": 1000}, views.Filter)):
             only["before"] = page[-1].id
-            for one in page:
+            for summary in page:
                 if as_json:
-                    click.echo(msgspec.json.encode(one))
-                title = one.citation.title or one.citation.isbn or one.citation.issn or one.citation.record
-                lines.append([one.id, one.role, one.partner, one.state, one.due, one.waiting, title])
+                    click.echo(msgspec.json.encode(summary))
+                title = (
+                    summary.citation.title
+                    or summary.citation.isbn
+                    or summary.citation.issn
+                    or summary.citation.record
+                )
+                lines.append(
+                    [
+                        summary.id,
+                        summary.role,
+                        summary.partner,
+                        summary.state,
+                        summary.due,
+                        summary.waiting,
+                        title,
+                    ]
+                )
     _table([] if as_json else lines)
 
 
@@ -167,9 +173,8 @@ def request(as_json: bool, **given: Any) -> None:
 
 
 _ACTIONS_HELP = "\b\nActions:\n" + "\n".join(
-    f"  {name:19}{one.summary}"
-    + "".join(f" [--{each}]" for each in [*one.takes.split(), *["reason"] * bool(one.reasons)])
-    for name, one in ACTIONS.items()
+    f"  {name:19}{action.summary}" + "".join(f" [--{option}]" for option in action.details)
+    for name, action in ACTIONS.items()
 )
 
 

@@ -1,4 +1,4 @@
-"""Send one message to a partner, and take its reply. Both raise PeerError."""
+"""Sends one message to a partner, and takes its reply. A failure raises PeerError."""
 
 import socket
 import time
@@ -8,17 +8,17 @@ from shelfwire.errors import DecodeError, PeerError
 from shelfwire.httppeer import HttpPeer
 from shelfwire.ill.iso10161.ber import Splitter
 
-_SECONDS_FOR_AN_OBJECTION = 1
+_SECONDS_FOR_AN_ERROR_REPORT = 1
 
 
 def exchange(host: str, port: int, message: bytes, timeout: float, *, expects_reply: bool) -> bytes | None:
-    """ISO 10161, on a connection of its own."""
+    """Send an ISO 10161 message on a connection of its own, and return the reply if one comes."""
     peer, splitter, is_sent = show_address(host, port), Splitter(), False
     try:
         with socket.create_connection((host, port), timeout) as connection:
             connection.sendall(message)
             is_sent = True
-            deadline = time.monotonic() + (timeout if expects_reply else _SECONDS_FOR_AN_OBJECTION)
+            deadline = time.monotonic() + (timeout if expects_reply else _SECONDS_FOR_AN_ERROR_REPORT)
             while True:
                 connection.settimeout(max(0.001, deadline - time.monotonic()))
                 if not (data := connection.recv(64 * 1024)):
@@ -42,5 +42,5 @@ def exchange(host: str, port: int, message: bytes, timeout: float, *, expects_re
 
 class Poster(HttpPeer):
     def post(self, message: bytes) -> tuple[int, bytes]:
-        """ISO 18626. Gives HTTP's status, and the body."""
+        """Post an ISO 18626 message, and return the reply's HTTP status and body."""
         return self._post(message, PeerError)

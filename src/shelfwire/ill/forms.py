@@ -1,4 +1,4 @@
-"""Either protocol's messages, on the wire and in JSON."""
+"""Reads and writes either protocol's messages, on the wire and in JSON."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,7 +19,7 @@ NAMES = [*codec.TYPES, *grammar.MESSAGES]
 
 
 def read(data: bytes | str) -> tuple[Apdu | Iso18626, str]:
-    """The message and its dialect."""
+    """Return the message and its dialect."""
     if isinstance(data, str) or is_xml(data := bytes(data)):
         message = xml.read(data)
         return message, message.edition
@@ -30,12 +30,15 @@ def read(data: bytes | str) -> tuple[Apdu | Iso18626, str]:
 
 
 def parse(data: bytes | str) -> Apdu | Iso18626:
-    """One message, in BER or XML and in any dialect. Raises DecodeError."""
+    """Read one message, in BER or XML and in any dialect, or raise DecodeError."""
     return read(data)[0]
 
 
 def dialect_of(data: bytes | str) -> str:
-    """Where dialects write the message alike, the first of standard, biblio and biblio-2003."""
+    """Return the dialect or edition that a message is written in.
+
+    Where dialects write it alike, this is the first of standard, biblio and biblio-2003.
+    """
     return read(data)[1]
 
 
@@ -52,10 +55,11 @@ def encode(
     indefinite: bool = False,
     defaults: bool = True,
 ) -> bytes:
-    """`dialect` is standard (the default), biblio or biblio-2003; for ISO 18626, 2017 or 2021.
+    """Return the message as BER or XML.
 
-    A field that the dialect has no place for raises EncodeError, unless `on_loss` is given to be told of it.
-    The other options are BER's. YAZ cannot read a message whose defaults are left out.
+    `dialect` is standard (the default), biblio or biblio-2003; for ISO 18626, 2017 or 2021. A field that the
+    dialect has no place for raises EncodeError, unless `on_loss` is given to be told of it. The other options
+    are BER's. YAZ cannot read a message whose defaults are left out.
     """
     if not isinstance(message, Apdu | Iso18626):
         raise EncodeError(f"{type(message).__name__} is not a whole message")
@@ -72,14 +76,14 @@ def encode(
 
 
 def to_json(message: Apdu | Iso18626) -> dict[str, Any]:
-    """Plain data, with the standard's names."""
+    """Return the message as plain data, with the standard's names."""
     if isinstance(message, Apdu):
         return codec.to_json(message)
     return {"dialect": message.edition, message.name: message.fields}
 
 
 def from_json(value: Any) -> Apdu | Iso18626:
-    """The reverse of `to_json`. Raises DecodeError."""
+    """Build a message from what `to_json` returns, or raise DecodeError."""
     names = [name for name in value if name not in ("dialect", "encoding")] if isinstance(value, dict) else []
     if len(names) != 1:
         raise DecodeError('a message is an object with one name, such as {"shipped": {...}}')
@@ -94,6 +98,6 @@ def from_json(value: Any) -> Apdu | Iso18626:
 
 
 def with_dialect(data: bytes) -> dict[str, Any]:
-    """A message in JSON that says how to write it again."""
+    """Return a message's bytes as JSON, with the dialect in which to write it again."""
     message, dialect = read(data)
     return {"dialect": dialect} | to_json(message)

@@ -38,7 +38,10 @@ def _unhexed(stream: BinaryIO) -> BinaryIO:
 
 
 def split(stream: BinaryIO) -> Iterator[tuple[str, bytes]]:
-    """Each message's place and bytes, from BER, BER in hex, or XML. Raises DecodeError where it is lost."""
+    """Yield each message's place and bytes, from BER, BER in hex, or XML.
+
+    Raise DecodeError at a point from which the next message cannot be found.
+    """
     stream, is_wide = streams.as_utf8(stream)
     head, stream = streams.peek(stream, 32)
     if is_wide:

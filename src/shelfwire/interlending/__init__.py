@@ -1,1 +1,1 @@
-"""Interlibrary loan: transactions, what they do to lending, and their outbox."""
+"""Keeps interlibrary loan transactions, tells the library system of them, and sends their messages."""

@@ -1,4 +1,4 @@
-"""What staff may ask for, and with which details."""
+"""Lists the actions that staff may take, and checks the details that come with them."""
 
 import datetime
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
@@ -53,6 +53,10 @@ class Action(NamedTuple):
     takes: str = ""  # besides a note
     reasons: tuple[str, ...] = ()
 
+    @property
+    def details(self) -> list[str]:
+        return [*self.takes.split(), *["reason"] * bool(self.reasons)]
+
 
 ACTIONS = {
     "will-supply": Action(
@@ -93,6 +97,7 @@ def allowed(transaction: Transaction) -> list[str]:
 
 
 def converted(given: Any, shape: type[S], *, strict: bool = True) -> S:
+    """Convert staff's input to the given type, or raise InvalidAction with the field that is wrong."""
     try:
         return msgspec.convert(given, shape, strict=strict)
     except (msgspec.ValidationError, UnicodeError) as error:
@@ -101,17 +106,14 @@ def converted(given: Any, shape: type[S], *, strict: bool = True) -> S:
 
 
 def check(transaction: Transaction, name: str, details: Details, today: datetime.date) -> None:
+    """Raise InvalidAction unless the state allows the action, and the action takes these details."""
+    advice = f"choose from {', '.join(allowed(transaction))}"
     if name not in ACTIONS:
-        raise InvalidAction(
-            404, f"there is no action {name!r:.60}; choose from {', '.join(allowed(transaction))}"
-        )
+        raise InvalidAction(404, f"there is no action {name!r:.60}; {advice}")
     if name not in allowed(transaction):
-        choices = ", ".join(allowed(transaction))
-        raise InvalidAction(
-            409, f"{name} is not allowed while it is {transaction.state}; choose from {choices}"
-        )
+        raise InvalidAction(409, f"{name} is not allowed while it is {transaction.state}; {advice}")
     action = ACTIONS[name]
-    takes = ["note", *action.takes.split(), *["reason"] * bool(action.reasons)]
+    takes = ["note", *action.details]
     for given, value in msgspec.structs.asdict(details).items():
         if given not in takes and value != getattr(Details(), given):
             raise InvalidAction(400, f"{name} takes no {given}; it takes {', '.join(takes)}")

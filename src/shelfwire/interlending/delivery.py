@@ -1,4 +1,4 @@
-"""Take one letter to one partner."""
+"""Delivers one message to one partner, at the address that the settings give."""
 
 import ssl
 from contextlib import suppress
@@ -25,7 +25,7 @@ from shelfwire.interlending.service import IllService
 
 @dataclass
 class DeliveryAttempt:
-    """One try, for those who watch."""
+    """An attempt records one try at sending a message, for the Traffic page and the metrics."""
 
     partner: str
     protocol: str
@@ -43,7 +43,7 @@ def tls_for(symbol: str, partner: Partner) -> ssl.SSLContext | None:
 
 
 def deliver(service: IllService, outbound: OutboundMessage, attempt: DeliveryAttempt) -> dict[str, Any]:
-    """Gives the message in JSON, or raises PeerError, Stumble or Objection. The settings alone say where."""
+    """Send the message and return it as JSON, or raise PeerError, TransientPeerError or PeerRejected."""
     partner = service.partners.get(outbound.to)
     if not (partner and partner.host):
         raise PeerError(f"the settings give no address or url for {outbound.to}")
@@ -71,12 +71,12 @@ def _post(
 def _exchange(
     service: IllService, outbound: OutboundMessage, partner: Partner, attempt: DeliveryAttempt
 ) -> ill.Apdu:
-    message, own = writing_ber.message(outbound, service.settings), service.settings
+    message, settings = writing_ber.message(outbound, service.settings), service.settings
     data = writing_ber.encode(message, partner.form, partner, logs_in=True)
     attempt.message, attempt.request = NAMES[type(message)], data
     expects_reply = partner.acknowledges and not isinstance(message, ill.StatusOrErrorReport)
     attempt.reply = answer = client.exchange(
-        *parse_address(partner.address, PORT), data, own.timeout, expects_reply=expects_reply
+        *parse_address(partner.address, PORT), data, settings.timeout, expects_reply=expects_reply
     )
     if answer is None:
         return message
@@ -87,7 +87,7 @@ def _exchange(
     reading_ber.check_reply(reply, outbound.transaction.reference)
     # Some lenders answer a request at once, on the same connection.
     if not isinstance(reply, ill.StatusOrErrorReport) or isinstance(message, ill.StatusQuery):
-        inbound = reading_ber.inbound_message(reply, own.symbol)._replace(
+        inbound = reading_ber.inbound_message(reply, settings.symbol)._replace(
             partner=outbound.to, role=outbound.transaction.role
         )
         try:

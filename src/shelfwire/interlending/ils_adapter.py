@@ -1,4 +1,7 @@
-"""What a transaction does to lending. That cannot share our commit, so each step is safe to repeat."""
+"""Carries out a transaction's holds and loans in the library system.
+
+That cannot share our commit, so each step is safe to repeat.
+"""
 
 import datetime
 from bisect import insort
@@ -74,7 +77,7 @@ def _described(item: Item) -> str:
 
 
 class IlsAdapter:
-    """Methods raise Refused, and note in the transaction what they have done."""
+    """The adapter's methods note in the transaction what they have done, or raise Refused."""
 
     def __init__(
         self,
@@ -90,7 +93,7 @@ class IlsAdapter:
         return self._backend.now(_DESK)
 
     def pickup_for(self, desk: Desk, card: str, pickup: str) -> str:
-        """Checks that both exist, where the library system can tell."""
+        """Return the pickup library, after checking it and the card where the library system can tell."""
         library = ""
         with _ignoring(Reason.UNSUPPORTED):
             library = (
@@ -103,7 +106,7 @@ class IlsAdapter:
         return pickup or library
 
     def _partner_card(self, transaction: Transaction, item: Item | None = None) -> Card:
-        """The partner's. Unless the settings name one, it is made when the first `item` goes to it."""
+        """Return the partner's card. Unless the settings name one, it is made for the first `item`."""
         partner = self._partners.get(transaction.partner)
         card = Card((partner and partner.patron) or f"{GROUP}-{transaction.partner}")
         if item and not (partner and partner.patron):
@@ -119,7 +122,7 @@ class IlsAdapter:
         return card
 
     def _has_on_loan(self, card: Card, barcode: str) -> bool:
-        """Asked before a return, since a desk may have taken the item back and lent it to someone else."""
+        """Say whether the card still has the item, which a desk may have taken back and lent again."""
         with _ignoring(Reason.UNSUPPORTED):
             with _ignoring(Reason.UNKNOWN_PATRON):
                 return any(loan.item == barcode for loan in self._backend.patron(_DESK, card).loans)
@@ -131,7 +134,7 @@ class IlsAdapter:
         return Reference(f"ill-{transaction.id}-{transaction.round}")
 
     def hold(self, transaction: Transaction) -> str:
-        """Why it cannot be supplied at once, as ISO 10161 words that; or nothing."""
+        """Hold the best matching copy. Return ISO 10161's reason if none can be supplied at once, or ""."""
         by, copies = self._matcher.copies(transaction.terms.citation)
         if not copies:
             transaction.remark = "No copy matches."
@@ -217,7 +220,10 @@ class IlsAdapter:
                 transaction.remark = f"{transaction.item} is wanted at {place}."
 
     def create_temporary_item(self, transaction: Transaction, barcode: str) -> str:
-        """Gives the temporary item's barcode: the one given, or the lender's if it is free, or a new one."""
+        """Make a temporary item for the patron, and return its barcode.
+
+        That is the one given, or the lender's if it is unused, or a new one.
+        """
         barcode = barcode or self._unused_barcode(transaction.lenders_item) or f"{GROUP}-{transaction.id}"
         citation = transaction.terms.citation
         arrival = Arrival(
@@ -263,7 +269,7 @@ class IlsAdapter:
             transaction.remark = f"The patron's loan is recalled, and due on {_day(loan.due)}."
 
     def remove(self, transaction: Transaction) -> None:
-        """A lost item stays on the patron's account, for staff to bill."""
+        """Check in and delete the temporary item. A lost one stays on the patron's account, to be billed."""
         transaction.remark = ""
         with _ignoring(Reason.UNKNOWN_ITEM):
             if self._backend.item(_DESK, transaction.item).status is ItemStatus.CHECKED_OUT:

@@ -1,4 +1,4 @@
-"""Decide what a partner's message is: new, a repeat, or out of turn."""
+"""Stores a partner's message, once it has decided whether that is new, a repeat, or out of turn."""
 
 import datetime
 import hashlib
@@ -35,7 +35,7 @@ def find_ids(db: Connection, message: InboundMessage) -> tuple[int | None, int |
 
 
 def _as_the_sender_knows_it(transaction: Transaction, message: InboundMessage) -> Transaction:
-    """For a lender that it has moved on from, it has ended."""
+    """Return the transaction, or a copy that has ended if it has moved on from the lender that writes."""
     if (transaction.partner.casefold(), transaction.reference) == (
         message.partner.casefold(),
         message.reference,
@@ -48,8 +48,8 @@ def _as_the_sender_knows_it(transaction: Transaction, message: InboundMessage) -
 def _history(db: Connection, transaction: Transaction) -> list[Row]:
     columns = ("direction", "partner", "reference", "digest", "stamp", "event")
     found = rows.having(db, tables.ill_messages.c.transaction_id, [transaction.id], *columns)
-    own = (transaction.partner.casefold(), transaction.reference)
-    return [row for row in found if (row.partner.casefold(), row.reference) == own]
+    sender = (transaction.partner.casefold(), transaction.reference)
+    return [row for row in found if (row.partner.casefold(), row.reference) == sender]
 
 
 def _action(row: Row) -> str:
@@ -57,7 +57,7 @@ def _action(row: Row) -> str:
 
 
 def _is_repeat(history: list[Row], event: Event, digest: str, *, is_allowed: bool) -> bool:
-    """Some partners give a repeat a new time, or even new words."""
+    """Say whether the message repeats an earlier one, even with a new time or new words."""
     steps = [row for row in history if _action(row) not in INFORMATIONAL]
     received = [row for row in steps if row.direction == "heard"]
     if is_allowed:
@@ -68,7 +68,7 @@ def _is_repeat(history: list[Row], event: Event, digest: str, *, is_allowed: boo
 
 
 def _repeated_request(known: Transaction, event: Event) -> Event | None:
-    """A request with an id that is known. None if it is only a repeat."""
+    """Return what a request with a known id means, or None if it is only a repeat."""
     if event.is_retry and known.state in ("conditional", "not-supplied"):
         return replace(event, action="accept-conditions" if known.state == "conditional" else "resubmit")
     if event.terms and event.terms.citation != known.terms.citation and not event.previous:
@@ -90,30 +90,30 @@ def store_message(
     """
     id, previous_id = ids
     digest = hashlib.sha256(msgspec.json.encode(message.content, order="sorted")).hexdigest()
-    whole = transitions.load(db, id)
-    seen = whole and _as_the_sender_knows_it(whole, message)
+    stored = transitions.load(db, id)
+    seen = stored and _as_the_sender_knows_it(stored, message)
     event = message.event(seen)
-    if whole and seen:
+    if stored and seen:
         history = _history(db, seen)
         if any((row.digest, row.stamp) == (digest, message.stamp) for row in history):
-            return whole, seen
+            return stored, seen
         if event.action == "request":
-            if not (anew := _repeated_request(seen, event)) or seen is not whole:
-                return whole, seen
+            if not (anew := _repeated_request(seen, event)) or seen is not stored:
+                return stored, seen
             event = anew
         is_allowed = bool(states.after(seen, f"<{event.action}"))
         if _is_repeat(history, event, digest, is_allowed=is_allowed):
-            return whole, seen
+            return stored, seen
         if not is_allowed:
             raise Rejection(
                 "prohibited", f"{event.action} is not allowed in the state {seen.state}.", seen.state
             )
     elif not (terms := event.terms):
         raise Rejection("unknown-id", "There is no such transaction.")
-    elif (whole := transitions.load(db, previous_id)) and whole.state == "conditional":
+    elif (stored := transitions.load(db, previous_id)) and stored.state == "conditional":
         event = replace(event, action="accept-conditions")
     else:
-        whole = Transaction(
+        stored = Transaction(
             role="responder",
             partner=message.partner,
             reference=message.reference,
@@ -122,18 +122,18 @@ def store_message(
             changed=now,
         )
 
-    own = TransactionUpdate(db, whole, now, settings, partners)
+    update = TransactionUpdate(db, stored, now, settings, partners)
     proof = {"digest": digest, "stamp": message.stamp, "body": transitions.as_json(message.body)}
-    if seen and seen is not whole:
-        own.record("heard", event, partner=seen.partner, reference=seen.reference, **proof)
-        return whole, seen
-    own.set_reference(message.reference)
-    own.apply_received(event, **proof)
+    if seen and seen is not stored:
+        update.record("heard", event, partner=seen.partner, reference=seen.reference, **proof)
+        return stored, seen
+    update.set_reference(message.reference)
+    update.apply_received(event, **proof)
     partner = partners.get(message.partner)
     is_answered_by_post = message.protocol == "iso18626" or not (partner and partner.acknowledges)
     if event.action == "status-query" and is_answered_by_post:
-        own.queue(Event(action="status-report", state=whole.state))
+        update.queue(Event(action="status-report", state=stored.state))
     elif event.action == "refuse-conditions" and message.protocol == "iso18626":
-        own.queue(Event(action="accept-cancel"))  # it came as a Cancel, which wants its answer
-    own.save()
-    return whole, deepcopy(_as_the_sender_knows_it(whole, message))
+        update.queue(Event(action="accept-cancel"))  # it came as a Cancel, which wants its answer
+    update.save()
+    return stored, deepcopy(_as_the_sender_knows_it(stored, message))

@@ -15,13 +15,14 @@ _MOST_RECORDS = 50
 
 
 def _proper(title: str) -> list[str]:
-    """Without the subtitle, which two catalogues seldom give alike."""
+    """Return the title's significant words without the subtitle, which two catalogues seldom give alike."""
     return significant(re.split(r":| / | = ", title)[0])
 
 
 def _is_alike(citation: Citation, item: Item) -> bool:
     wanted, found = (
-        {word for word in words(one) if word.isalpha() and word[1:]} for one in (citation.author, item.author)
+        {word for word in words(author) if word.isalpha() and word[1:]}
+        for author in (citation.author, item.author)
     )
     surname = set(words(item.author.partition(",")[0]))
     return _proper(citation.title) == _proper(item.title) and (
@@ -31,11 +32,11 @@ def _is_alike(citation: Citation, item: Item) -> bool:
 
 class Matcher:
     def __init__(self, backend: Backend, desk: Desk, catalog: Catalog | None) -> None:
-        """The store has keys for ISBNs and whole titles. For the rest, `catalog` finds the records."""
+        """Find copies by ISBN or whole title in the backend, and by anything else through `catalog`."""
         self._backend, self._desk, self._catalog = backend, desk, catalog
 
     def copies(self, citation: Citation) -> tuple[str, list[Item]]:
-        """What they were found by, and the copies. Raises Refused and NotIndexed."""
+        """Return what the citation was matched by, and the copies. This may raise Refused or NotIndexed."""
         for by, found in self._tries(citation):
             if found:
                 return by, found
@@ -44,7 +45,7 @@ class Matcher:
     def _tries(self, citation: Citation) -> Iterator[tuple[str, list[Item]]]:
         if citation.record.isdigit():  # it may be another catalogue's number
             found = self._named([citation.record])
-            yield "record id", [one for one in found if not citation.title or _is_alike(citation, one)]
+            yield "record id", [item for item in found if not citation.title or _is_alike(citation, item)]
         if isbn := identifiers.isbn(citation.isbn):
             yield "ISBN", self._named([isbn])
         if oclc := identifiers.oclc(citation.oclc):
@@ -56,9 +57,9 @@ class Matcher:
             )
         if proper := _proper(citation.title):
             # A title such as 1984 would be taken for a record's id, so each is looked at.
-            yield "title", [one for one in self._named([citation.title]) if _is_alike(citation, one)]
+            yield "title", [item for item in self._named([citation.title]) if _is_alike(citation, item)]
             found = self._named(self._searched(Text("title", " ".join(proper[:20]))))
-            yield "title", [one for one in found if _is_alike(citation, one)]
+            yield "title", [item for item in found if _is_alike(citation, item)]
 
     def _searched(self, query: Text) -> list[str]:
         if self._catalog is None or not self._catalog.fields.searched(query.where):

@@ -1,4 +1,7 @@
-"""A transaction, whichever protocol the partner speaks. It is stored as JSON: add fields, and rename none."""
+"""Defines a transaction, whichever protocol the partner speaks.
+
+Transactions and events are stored as JSON, so add fields freely, but keep each stored name.
+"""
 
 import datetime
 from collections.abc import Callable
@@ -18,13 +21,14 @@ _LONGEST_NOTE = 10_000
 
 
 def line(text: str | None) -> str:
-    """Text from anyone, fit for a field of the catalogue or a terminal."""
+    """Return untrusted text as one short line, fit for a field of the catalogue or a terminal."""
     return " ".join(note(text).split())[:_LONGEST_LINE]
 
 
 def note(text: str | None) -> str:
+    """Return untrusted text with its line breaks, but shortened and without other control characters."""
     start = (text or "").replace("\r\n", "\n")[:_LONGEST_NOTE]
-    return "".join(" " if _is_control(one) else one for one in start).strip()
+    return "".join(" " if _is_control(character) else character for character in start).strip()
 
 
 def _is_control(character: str) -> bool:
@@ -52,7 +56,7 @@ class Citation(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class Terms(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """What a request asks for."""
+    """Terms say what a request asks for."""
 
     citation: Citation = Citation()
     service: Service = "loan"
@@ -65,6 +69,8 @@ class Terms(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class Event(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """An event is one action of either side, with its details."""
+
     action: str
     note: str = ""
     reason: str = ""
@@ -121,11 +127,12 @@ class Transaction(Struct, kw_only=True, omit_defaults=True):
     is_forgotten: bool = False
 
     def latest(self, *actions: str) -> str:
-        return next((one for one in reversed(self.done) if one in actions), "")
+        """Return whichever of the actions was taken last in this round, or an empty string."""
+        return next((action for action in reversed(self.done) if action in actions), "")
 
 
 class InboundMessage(NamedTuple):
-    """A partner's message, before it is known who sent it and what it is about."""
+    """An inbound message is a partner's, decoded but not yet authenticated or matched to a transaction."""
 
     protocol: str
     role: Role  # ours
@@ -141,7 +148,7 @@ class InboundMessage(NamedTuple):
 
 
 class OutboundMessage(NamedTuple):
-    """All that an outgoing message is made from. The same letter always gives the same bytes."""
+    """An outbound message holds all that its bytes are made from, so each try sends the same ones."""
 
     transaction: Transaction
     event: Event
@@ -149,7 +156,7 @@ class OutboundMessage(NamedTuple):
 
 
 class Rejection(ShelfwireError):
-    """A partner's message changed nothing. Each protocol has its own word for each kind."""
+    """A partner's message was refused, and changed nothing. Each protocol has its own code for each kind."""
 
     def __init__(
         self,
@@ -173,15 +180,15 @@ class Rejection(ShelfwireError):
 
 
 class PeerRejected(ShelfwireError):
-    """A partner turned our message down, and would again."""
+    """A partner turned our message down, and would do so again."""
 
 
 class TransientPeerError(ShelfwireError):
-    """A partner is there, and failed on this message."""
+    """A partner was reached but failed on this message, and may take it later."""
 
 
 class InvalidAction(ShelfwireError):
-    """What staff asked for cannot be done. `status` is HTTP's."""
+    """What staff asked for cannot be done. `status` is the HTTP status to answer with."""
 
     def __init__(self, status: int, message: str) -> None:
         super().__init__(message)

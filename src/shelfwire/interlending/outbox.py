@@ -1,4 +1,4 @@
-"""Empties the outbox, and wakes transactions whose time has come."""
+"""Sends the messages in the outbox, and starts the work of transactions whose time has come."""
 
 import logging
 import threading
@@ -54,7 +54,7 @@ class OutboxSender:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        """A message that is cut off is sent again after the next start, so nobody is waited for long."""
+        """Stop, without waiting long for partners: a message that is cut off is sent after the next start."""
         self._is_stopping = True
         self._service.outbox_changed.set()
         for thread in filter(threading.Thread.is_alive, [self._poller, *self._threads.values()]):
@@ -80,7 +80,7 @@ class OutboxSender:
             self._last_fault = fault
 
     def _reset_retry_delays(self) -> None:
-        """The settings may have been mended."""
+        """Make every waiting message due now, since the settings may have been mended before this start."""
         now = self._service.now()
         with self._store.writing() as db:
             interlending.retry_now(db, now)
@@ -98,7 +98,9 @@ class OutboxSender:
                 work = partial(self._service.run_due_work, id, lock_seconds=0)
                 self._due_work[id] = self._service.background.submit(self._logging_errors, work)
         # Longest due first, so that partners that are down cannot keep every thread.
-        for partner in sorted(queues, key=lambda one: min((row.next_at for row in queues[one]), default=now)):
+        for partner in sorted(
+            queues, key=lambda name: min((row.next_at for row in queues[name]), default=now)
+        ):
             if _next_message_id(queues[partner], now) and len(self._threads) < _MOST_AT_ONCE:
                 drain = partial(self._drain, partner)
                 self._threads[partner] = threading.Thread(
@@ -117,10 +119,8 @@ class OutboxSender:
                 self._send(found[0])
 
     def _deliver(self, outbound: OutboundMessage) -> dict[str, Any]:
-        attempt, since = (
-            DeliveryAttempt(outbound.to, self._service.partners.protocol_of(outbound.to)),
-            time.monotonic(),
-        )
+        attempt = DeliveryAttempt(outbound.to, self._service.partners.protocol_of(outbound.to))
+        since = time.monotonic()
         try:
             return delivery.deliver(self._service, outbound, attempt)
         except Exception as error:
@@ -140,10 +140,8 @@ class OutboxSender:
             log.warning("ILL: %s turned down a message of transaction %d", row.partner, transaction.id)
             return self._service.record_rejection(row, str(rejected))
         except Exception as error:
-            cause, pause = (
-                line(str(error)),
-                min(1.5 ** min(row.tries, 99), self._service.settings.longest_wait),
-            )
+            cause = line(str(error))
+            pause = min(1.5 ** min(row.tries, 99), self._service.settings.longest_wait)
             if cause != row.error:
                 log.warning(
                     "ILL: a message for %s waits: see `shelfwire ill show %d`", row.partner, transaction.id

@@ -1,4 +1,4 @@
-"""Who the partners are, and whether a message really comes from one."""
+"""Looks up partners in the settings, and checks that a message really comes from one."""
 
 import ipaddress
 import logging
@@ -30,7 +30,7 @@ class Partners:
         self._resolved: dict[str, tuple[float, list[str]]] = {}
 
     def symbol(self, given: str) -> str:
-        """As the settings spell it, or else nothing."""
+        """Return a partner's symbol as the settings spell it, or an empty string if it is not a partner."""
         return self._symbols.get(given.strip().casefold(), "")
 
     def get(self, symbol: str) -> Partner | None:
@@ -40,18 +40,21 @@ class Partners:
         return partner.speaks if (partner := self.get(symbol)) else ""
 
     def required_symbol(self, given: str) -> str:
-        """One that staff name."""
+        """Return the symbol of a partner that staff have named, or raise InvalidAction."""
         if not self.symbol(given):
             known = ", ".join(self._settings.partners) or "none; see [ill.partners] in the settings"
             raise InvalidAction(422, f"{given!r:.60} is not a partner; the partners are {known}")
         return self.symbol(given)
 
     def authenticate(self, message: InboundMessage, caller: Caller) -> None:
-        """Raises Rejection, in the same words whatever is wrong, so that symbols cannot be probed."""
+        """Raise Rejection unless the message is for us, and comes from the partner that it names.
+
+        An unknown symbol and a wrong login get the same words, so that symbols cannot be probed.
+        """
         senders = [
-            self.symbol(one)
-            for one in (message.partner, message.forwarder)
-            if self.protocol_of(one) == message.protocol
+            self.symbol(symbol)
+            for symbol in (message.partner, message.forwarder)
+            if self.protocol_of(symbol) == message.protocol
         ]
         if not self.symbol(message.partner) or not (
             any(self._is_at(sender, caller.address) for sender in senders)
@@ -73,16 +76,18 @@ class Partners:
             )
 
     def may_be_partner(self, caller: Caller, protocol: str) -> bool:
-        """For a message that cannot be read, and so names nobody."""
-        own = [symbol for symbol in self._settings.partners if self.protocol_of(symbol) == protocol]
-        return any(self._is_at(one, caller.address) or self._has_logged_in(one, caller) for one in own)
+        """Say whether the caller could be any partner, for an unreadable message, which names none."""
+        symbols = [symbol for symbol in self._settings.partners if self.protocol_of(symbol) == protocol]
+        return any(
+            self._is_at(symbol, caller.address) or self._has_logged_in(symbol, caller) for symbol in symbols
+        )
 
     def _is_at(self, symbol: str, address: str) -> bool:
         partner = self._settings.partners[symbol]
         return is_within(address, self._addresses(partner.host) if partner.allow is None else partner.allow)
 
     def _addresses(self, host: str) -> list[str]:
-        """Of a host in the settings. A name in a message is never looked up."""
+        """Return the IP addresses of a host in the settings. A name in a message is never looked up."""
         when, found = self._resolved.get(host, (None, []))
         if host and (when is None or time.monotonic() - when > _NAMES_FRESH_FOR):
             try:

@@ -1,4 +1,4 @@
-"""What a transaction's state still asks to be done. It is worked out afresh, so a crash loses nothing."""
+"""Works out from a transaction's state what is still to be done, so that a crash loses nothing."""
 
 import datetime
 
@@ -18,7 +18,7 @@ _UNDECIDED = ("in-process", "conditional", "cancel-pending")
 
 
 def next_ils_task(transaction: Transaction) -> str:
-    """The name of a method of `Shelf`, or nothing."""
+    """Return the name of the `IlsAdapter` method that has yet to be called, or an empty string."""
     state, is_out = transaction.state, transaction.is_out
     if transaction.role == "responder":
         needs = {
@@ -50,13 +50,10 @@ def mark_done(transaction: Transaction, task: str) -> None:
 
 
 def next_timer(transaction: Transaction, forget_days: int) -> tuple[str, datetime.datetime] | None:
-    """An action or "forget", and when its time comes."""
+    """Return the action, or "forget", that the clock will next bring about, and its time."""
     if not states.is_open(transaction):
-        return (
-            None
-            if transaction.is_forgotten
-            else ("forget", transaction.changed + datetime.timedelta(forget_days))
-        )
+        forget_at = transaction.changed + datetime.timedelta(forget_days)
+        return None if transaction.is_forgotten else ("forget", forget_at)
     if transaction.role == "requester":
         return None
     if transaction.state == "shipped" and "return" not in transaction.done:

@@ -129,11 +129,12 @@ class IllService:
     def _updating(self, transaction: Transaction) -> Iterator[TransactionUpdate]:
         now = self.now()
         with self.store.writing() as db:
-            yield (own := TransactionUpdate(db, transaction, now, self.settings, self.partners))
-            own.save()
+            yield (update := TransactionUpdate(db, transaction, now, self.settings, self.partners))
+            update.save()
         self.outbox_changed.set()
 
     def request(self, new: NewRequest, desk: Desk) -> Transaction:
+        """Start a transaction as the requester, and queue the request for its first lender."""
         first, *rest = dict.fromkeys(map(self.partners.required_symbol, new.lenders))
         now, citation, patron = self.now(), _citation(new), model.line(new.patron)
         if new.need_before:
@@ -160,11 +161,12 @@ class IllService:
             patron=patron,
             lenders=rest,
         )
-        with self._updating(transaction) as own:
-            own.apply_action(Event(action="request", note=terms.note))
+        with self._updating(transaction) as update:
+            update.apply_action(Event(action="request", note=terms.note))
         return transaction
 
     def act(self, id: int, action: str, details: Details) -> Transaction:
+        """Take a staff action, and queue its message. Raise InvalidAction if it cannot be done."""
         with _unless_busy(), self._lock(id):
             transaction = self._run_pending_tasks(self.find(id))
             actions.check(transaction, action, details, self.now().date())
@@ -172,12 +174,15 @@ class IllService:
             usual_item = {"ship": transaction.item, "receive": transaction.lenders_item}.get(action, "")
             with self._lock_item(details.item or usual_item):
                 event = self._prepare_event(transaction, Event(action=action, **asdict(details)))
-                with self._updating(transaction) as own:
-                    own.apply_action(event)
+                with self._updating(transaction) as update:
+                    update.apply_action(event)
             return self._run_pending_tasks(transaction)
 
     def _prepare_event(self, transaction: Transaction, event: Event) -> Event:
-        """With what the library system says to it. If that refuses, the transaction stays as it is."""
+        """Ask the library system for what the action needs, and return the event with the answer.
+
+        If the library system refuses, this raises InvalidAction and the transaction stays as it is.
+        """
         action, ils = event.action, self._ils
         if action == "forward" or event.to:
             event = replace(event, to=self.partners.required_symbol(event.to))
@@ -222,9 +227,10 @@ class IllService:
                 raise InvalidAction(409, f"{barcode} is out with transaction {other.id}")
 
     def receive(self, message: InboundMessage, caller: Caller | None) -> Transaction:
-        """Returns once the message is on disk. `caller` is None for a reply on a connection of ours.
+        """Store a partner's message, and return the transaction as the sender knows it.
 
-        Gives the transaction as the sender knows it. Raises Rejection.
+        The message is on disk by then, unless Rejection is raised. `caller` is None for a reply on a
+        connection that we opened.
         """
         try:
             if caller:
@@ -260,7 +266,7 @@ class IllService:
             rows.change(db, tables.ill_messages, row.id, delivery="refused", error=cause, snapshot="")
             transaction = transitions.load(db, row.transaction_id)
             assert transaction
-            own = TransactionUpdate(db, transaction, self.now(), self.settings, self.partners)
+            update = TransactionUpdate(db, transaction, self.now(), self.settings, self.partners)
             action = msgspec.json.decode(row.event, type=Event).action
             transaction.remark = f"{row.partner} turned down our {action}: {cause}"
             is_current = (row.partner, row.reference) == (transaction.partner, transaction.reference)
@@ -269,11 +275,11 @@ class IllService:
                 and action in _REJECTED_AS
                 and states.after(transaction, f"<{_REJECTED_AS[action]}")
             ):
-                own.apply_received(Event(action=_REJECTED_AS[action], note=cause), "noted")
-            own.save()
+                update.apply_received(Event(action=_REJECTED_AS[action], note=cause), "noted")
+            update.save()
 
     def run_due_work(self, id: int, lock_seconds: float = _LOCK_SECONDS) -> None:
-        """Do what the clock asks, and what a crash or a library system that was down left undone."""
+        """Run the transaction's pending tasks for the library system, and then its timer if that is due."""
         with self._lock(id, lock_seconds):
             transaction = self._run_pending_tasks(self.find(id))
             action, moment = pending_tasks.next_timer(transaction, self.settings.forget_days) or ("", None)
@@ -281,32 +287,32 @@ class IllService:
                 moment is not None and moment <= self.now() and not pending_tasks.next_ils_task(transaction)
             )
             event = self._prepare_event(transaction, Event(action=action))
-            with self._updating(transaction) as own:
+            with self._updating(transaction) as update:
                 if is_due and action == "forget":
-                    own.forget()
+                    update.forget()
                 elif is_due:
-                    own.apply_action(event)
+                    update.apply_action(event)
 
     def _run_pending_tasks(self, transaction: Transaction) -> Transaction:
-        """What fails here is tried again later, so it raises nothing."""
+        """Tell the library system what it has yet to be told. A task that fails is tried again later."""
         try:
             while task := pending_tasks.next_ils_task(transaction):
                 if transaction.wait_until and transaction.wait_until > self.now():
                     break
                 answer = self._run_task(transaction, task)
-                with self._updating(transaction) as own:
+                with self._updating(transaction) as update:
                     if (
                         answer
                         and self.settings.auto_answer
                         and transaction.done[-1] in ("request", "resubmit")
                     ):
-                        own.apply_action(answer)
+                        update.apply_action(answer)
         except StoreError as error:
             log.error("ILL: %s", error)
         return transaction
 
     def _run_task(self, transaction: Transaction, task: str) -> Event | None:
-        """Gives the answer that the shelves suggest, if they were searched."""
+        """Run one task. If that searched for a copy, return the answer that the result suggests."""
         answer, what = None, pending_tasks.DESCRIPTIONS[task]
         try:
             reason = getattr(self._ils, task)(transaction)
@@ -329,7 +335,7 @@ class IllService:
 
 @contextmanager
 def _if_supported(transaction: Transaction, what: str) -> Iterator[None]:
-    """A library system that has no such operation does not stop the transaction."""
+    """Go on with a remark for staff if the library system has no such operation."""
     try:
         yield
     except Refused as refusal:

@@ -1,4 +1,4 @@
-"""The two state machines. `>` is ours to do, and `<` is heard.
+"""Defines the two state machines. `>` marks a move of ours, and `<` one of the partner's.
 
 The states are ISO 10161's. The text of ISO 10160 was not at hand, so the moves are not certified. Beyond the
 usual ones there are those that let two messages cross in the post: a cancellation and an answer, or a return
@@ -91,10 +91,10 @@ TABLES = {
     role: {
         state: {
             move: to or state
-            for moves, to in (own | {_INFORMATIONAL: _STAYS}).items()
+            for moves, to in (row | {_INFORMATIONAL: _STAYS}).items()
             for move in moves.split()
         }
-        for state, own in table.items()
+        for state, row in table.items()
     }
     for role, table in (("requester", _REQUESTER), ("responder", _RESPONDER))
 }
@@ -105,15 +105,14 @@ _FOR_LOANS_ONLY = ("renew", "recall", "overdue", "return", "check-in", "change-d
 
 
 def is_open(transaction: Transaction) -> bool:
+    """Say whether the transaction has yet to reach its final state."""
     end_of_a_copy = "received" if transaction.role == "requester" else "shipped"
-    return transaction.state not in _FINAL and (transaction.service, transaction.state) != (
-        "copy",
-        end_of_a_copy,
-    )
+    is_copy_done = transaction.service == "copy" and transaction.state == end_of_a_copy
+    return transaction.state not in _FINAL and not is_copy_done
 
 
 def after(transaction: Transaction, move: str) -> str | None:
-    """The next state, or None if the move is not allowed now."""
+    """Return the state that the move leads to, or None if the move is not allowed now."""
     done = transaction.done
     is_barred = (transaction.service == "copy" and move[1:] in _FOR_LOANS_ONLY) or {
         ">receive": "receive" in done,

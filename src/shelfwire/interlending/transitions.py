@@ -32,7 +32,7 @@ def load(db: Connection, id: int | None) -> Transaction | None:
 
 
 def new_reference() -> str:
-    """Random, so that a store that is made afresh or restored repeats none."""
+    """Return an id for a new request. It is random, so that a new or restored store repeats none."""
     return f"{secrets.token_hex(6)}:1"
 
 
@@ -52,52 +52,65 @@ class TransactionUpdate:
             self.set_reference(transaction.reference)
 
     def save(self) -> None:
-        own = self.transaction
-        timer = pending_tasks.next_timer(own, self._settings.forget_days)
-        wake_at = (own.wait_until or self._now) if pending_tasks.next_ils_task(own) else timer and timer[1]
-        found_by = {name: getattr(own, name) for name in ("role", "state", "partner", "library", "item")}
-        rest = {"is_open": states.is_open(own), "wake_at": wake_at, "details": as_json(own)}
-        rows.change(self._db, tables.ill_transactions, own.id, **found_by, **rest)
+        transaction = self.transaction
+        timer = pending_tasks.next_timer(transaction, self._settings.forget_days)
+        wake_at = (
+            (transaction.wait_until or self._now)
+            if pending_tasks.next_ils_task(transaction)
+            else timer and timer[1]
+        )
+        found_by = {
+            name: getattr(transaction, name) for name in ("role", "state", "partner", "library", "item")
+        }
+        rest = {"is_open": states.is_open(transaction), "wake_at": wake_at, "details": as_json(transaction)}
+        rows.change(self._db, tables.ill_transactions, transaction.id, **found_by, **rest)
 
     def forget(self) -> None:
-        """Who it was for, and the messages, which may say that too."""
+        """Erase the patron and the address, and the stored messages, which may name them too."""
         self.transaction.patron, self.transaction.address, self.transaction.is_forgotten = "", "", True
         interlending.forget_messages(self._db, self.transaction.id)
 
     def set_reference(self, reference: str) -> None:
-        own = self.transaction
-        own.reference = reference
-        interlending.add_reference(self._db, own.id, own.role, own.partner, reference)
+        transaction = self.transaction
+        transaction.reference = reference
+        interlending.add_reference(self._db, transaction.id, transaction.role, transaction.partner, reference)
 
     def record(self, direction: str, event: Event, **more: Any) -> int:
-        own = self.transaction
-        values = {"partner": own.partner, "reference": own.reference, "state": own.state} | more
+        """Add the event to the transaction's history, and return the id of its row."""
+        transaction = self.transaction
+        values = {name: getattr(transaction, name) for name in ("partner", "reference", "state")} | more
         kept = replace(event, address="")  # which is forgotten in the end
         values |= {"direction": direction, "event": as_json(kept), "made_at": self._now}
-        return rows.add(self._db, tables.ill_messages, transaction_id=own.id, **values)
+        return rows.add(self._db, tables.ill_messages, transaction_id=transaction.id, **values)
 
     def queue(self, event: Event, **more: Any) -> int:
-        own, now = self.transaction, self._now.replace(microsecond=0)
+        """Put the event in the outbox, with the transaction as it is now, and return the id of its row."""
+        transaction, now = self.transaction, self._now.replace(microsecond=0)
         # A partner tells a repeat by its time, so no two messages may share one.
-        own.stamp = max(now, own.stamp + datetime.timedelta(seconds=1)) if own.stamp else now
-        snapshot = as_json(replace(own, patron=""))
+        transaction.stamp = (
+            max(now, transaction.stamp + datetime.timedelta(seconds=1)) if transaction.stamp else now
+        )
+        snapshot = as_json(replace(transaction, patron=""))
         return self.record(
             "sent", event, delivery=interlending.WAITING, next_at=now, snapshot=snapshot, **more
         )
 
     def apply_action(self, event: Event) -> None:
-        """An action of ours that the state allows."""
-        own = self.transaction
+        """Apply an action of ours that the state allows, and queue its message."""
+        transaction = self.transaction
         if event.action == "resubmit":
-            return self._ask_lender(event.to or own.partner, note=event.note)
+            return self._ask_lender(event.to or transaction.partner, note=event.note)
         self._move(">", event)
         if event.action == "forward":
             self._forward(event)
-        elif event.action == "expire" and own.role == "requester":
+        elif event.action == "expire" and transaction.role == "requester":
             self.record("noted", event)
             self.queue(Event(action="cancel", note=event.note))
-        elif event.action == "accept-conditions" and self._partners.protocol_of(own.partner) == "iso18626":
-            previous = own.reference  # there, it is a new request
+        elif (
+            event.action == "accept-conditions"
+            and self._partners.protocol_of(transaction.partner) == "iso18626"
+        ):
+            previous = transaction.reference  # there, it is a new request
             self.set_reference(new_reference())
             self.queue(replace(event, previous=previous))
         else:
@@ -105,11 +118,14 @@ class TransactionUpdate:
         return self._try_next_lender(event)
 
     def apply_received(self, event: Event, direction: str = "heard", **more: Any) -> None:
-        """A partner's that the state allows."""
-        own = self.transaction
+        """Apply a partner's action that the state allows, and record it."""
+        transaction = self.transaction
         if event.action == "resubmit":
-            own.round, own.done, own.is_matched, own.item = own.round + 1, [], False, ""
-        was = own.state
+            transaction.round = transaction.round + 1
+            transaction.done = []
+            transaction.is_matched = False
+            transaction.item = ""
+        was = transaction.state
         self._move("<", event)
         self.record(direction, event, **more)
         if event.action == "forward":
@@ -118,35 +134,44 @@ class TransactionUpdate:
             self._try_next_lender(event)
 
     def _move(self, side: str, event: Event) -> None:
-        own, action = self.transaction, event.action
-        state = states.after(own, side + action)
+        transaction, action = self.transaction, event.action
+        state = states.after(transaction, side + action)
         assert state
         if action in INFORMATIONAL:
             return
-        own.state, own.changed, own.is_forgotten, own.wait_until = state, self._now, False, None
-        own.done = [*(one for one in own.done if one != action), action]
-        own.address = event.address or own.address
-        own.lenders_reference = event.lenders_reference or own.lenders_reference
+        transaction.state = state
+        transaction.changed = self._now
+        transaction.is_forgotten = False
+        transaction.wait_until = None
+        transaction.done = [*(done for done in transaction.done if done != action), action]
+        transaction.address = event.address or transaction.address
+        transaction.lenders_reference = event.lenders_reference or transaction.lenders_reference
         if event.terms:
-            own.terms, own.service, own.tried = event.terms, event.terms.service, list(event.tried)
-        if action == "ship" or (action == "receive" and "ship" not in own.done):
-            own.service = event.service or own.service
+            transaction.terms = event.terms
+            transaction.service = event.terms.service
+            transaction.tried = list(event.tried)
+        if action == "ship" or (action == "receive" and "ship" not in transaction.done):
+            transaction.service = event.service or transaction.service
         if event.item and side == "<":
-            own.lenders_item = event.item
+            transaction.lenders_item = event.item
         elif event.item:
-            own.item = event.item
+            transaction.item = event.item
         if action in _DUE_DATE_MOVES:
-            own.due = event.due or own.due
+            transaction.due = event.due or transaction.due
         if action in ("ship", "accept-renewal"):
-            own.renewable = event.renewable
+            transaction.renewable = event.renewable
         if action == "renew":
-            own.wished_due = event.date
+            transaction.wished_due = event.date
 
     def _forward(self, event: Event) -> None:
-        """ISO 18626 cannot forward, and ISO 10161 needs leave to. Then the requester is told where to ask."""
-        own, protocol_of = self.transaction, self._partners.protocol_of
+        """Forward the request to another lender, or else tell the requester where to ask.
+
+        ISO 18626 cannot forward, and ISO 10161 needs the requester's permission.
+        """
+        transaction, protocol_of = self.transaction, self._partners.protocol_of
         is_possible = (
-            own.terms.may_forward and protocol_of(own.partner) == protocol_of(event.to) == "iso10161"
+            transaction.terms.may_forward
+            and protocol_of(transaction.partner) == protocol_of(event.to) == "iso10161"
         )
         notice = self.queue(replace(event, is_forwarded=is_possible))
         if is_possible:
@@ -155,40 +180,47 @@ class TransactionUpdate:
             self.queue(request, partner=event.to, after_id=notice)
 
     def _follow_forward(self, event: Event) -> None:
-        own, lender = self.transaction, self._partners.symbol(event.to)
-        own.tried = [*own.tried, own.partner]
-        is_cancelling = own.state == "cancel-pending"
+        transaction, lender = self.transaction, self._partners.symbol(event.to)
+        transaction.tried = [*transaction.tried, transaction.partner]
+        is_cancelling = transaction.state == "cancel-pending"
         if lender and event.is_forwarded:
-            own.partner, own.lenders = lender, [one for one in own.lenders if one != lender]
-            self.set_reference(own.reference)
+            transaction.partner = lender
+            transaction.lenders = [symbol for symbol in transaction.lenders if symbol != lender]
+            self.set_reference(transaction.reference)
             if is_cancelling:
                 self.queue(Event(action="cancel"))
             return
-        own.state = "not-supplied"
-        if lender and lender not in own.tried:
-            own.lenders = [lender, *(one for one in own.lenders if one != lender)]
+        transaction.state = "not-supplied"
+        if lender and lender not in transaction.tried:
+            transaction.lenders = [lender, *(symbol for symbol in transaction.lenders if symbol != lender)]
         elif not lender:
-            own.remark = f"It was passed to {event.to or 'another library'}, which is not a partner."
+            transaction.remark = f"It was passed to {event.to or 'another library'}, which is not a partner."
         self._try_next_lender(event)
 
     def _try_next_lender(self, event: Event) -> None:
-        own = self.transaction
+        transaction = self.transaction
         if (
-            (own.role, own.state) != ("requester", "not-supplied")
+            (transaction.role, transaction.state) != ("requester", "not-supplied")
             or event.action in INFORMATIONAL
-            or "cancel" in own.done
+            or "cancel" in transaction.done
         ):
             return
-        is_too_late = own.terms.expires and own.terms.expires < self._now.date()
-        if not is_too_late and (lender := next(filter(None, map(self._partners.symbol, own.lenders)), "")):
+        is_too_late = transaction.terms.expires and transaction.terms.expires < self._now.date()
+        lender = next(filter(None, map(self._partners.symbol, transaction.lenders)), "")
+        if lender and not is_too_late:
             self._ask_lender(lender)
 
     def _ask_lender(self, lender: str, note: str = "") -> None:
-        own = self.transaction
-        is_retry, previous = lender == own.partner, own.reference
-        own.tried = [one for one in dict.fromkeys([*own.tried, own.partner]) if one != lender]
-        own.lenders = [one for one in own.lenders if one != lender]
-        own.partner, own.state, own.round, own.done = lender, "idle", own.round + 1, []
-        own.lenders_reference = ""
-        self.set_reference(f"{previous.partition(':')[0]}:{own.round}")
+        transaction = self.transaction
+        is_retry, previous = lender == transaction.partner, transaction.reference
+        transaction.tried = [
+            symbol for symbol in dict.fromkeys([*transaction.tried, transaction.partner]) if symbol != lender
+        ]
+        transaction.lenders = [symbol for symbol in transaction.lenders if symbol != lender]
+        transaction.partner = lender
+        transaction.state = "idle"
+        transaction.round = transaction.round + 1
+        transaction.done = []
+        transaction.lenders_reference = ""
+        self.set_reference(f"{previous.partition(':')[0]}:{transaction.round}")
         self.apply_action(Event(action="request", note=note, is_retry=is_retry, previous=previous * is_retry))

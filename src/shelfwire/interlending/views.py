@@ -1,4 +1,4 @@
-"""Transactions as staff see them, on the command line and over HTTP."""
+"""Shows transactions to staff, on the command line and over HTTP."""
 
 import datetime
 from collections import Counter
@@ -78,24 +78,26 @@ class Filter(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     limit: Annotated[int, Meta(ge=1, le=1000)] = 100
 
 
-def _summary(own: Transaction, waiting: int) -> dict[str, Any]:
-    same = {name: getattr(own, name) for name in Summary.__struct_fields__ if hasattr(own, name)}
-    terms = {"citation": own.terms.citation, "need_before": own.terms.need_before}
+def _summary(transaction: Transaction, waiting: int) -> dict[str, Any]:
+    same = {
+        name: getattr(transaction, name) for name in Summary.__struct_fields__ if hasattr(transaction, name)
+    }
+    terms = {"citation": transaction.terms.citation, "need_before": transaction.terms.need_before}
     times = {name: same[name].replace(microsecond=0) for name in ("created", "changed")}
     return (
         same
         | terms
         | times
-        | {"open": states.is_open(own), "waiting": waiting, "actions": actions.allowed(own)}
+        | {"open": states.is_open(transaction), "waiting": waiting, "actions": actions.allowed(transaction)}
     )
 
 
 def _step(row: Row, zone: datetime.tzinfo | None) -> Step:
     event = asdict(msgspec.json.decode(row.event, type=Event))
-    own = {name: event[name] for name in Step.__struct_fields__ if name in event}
-    own |= {name: getattr(row, name) for name in ("direction", "partner", "state", "error")}
+    fields = {name: event[name] for name in Step.__struct_fields__ if name in event}
+    fields |= {name: getattr(row, name) for name in ("direction", "partner", "state", "error")}
     return Step(
-        **own,
+        **fields,
         at=row.made_at.astimezone(zone).replace(microsecond=0),
         delivery=row.delivery or None,
         reported_state=event["state"],
@@ -125,7 +127,7 @@ def newest(service: IllService, only: Filter, libraries: Collection[str] | None 
 
 
 def queues(service: IllService) -> list[Queue]:
-    """With any partner that has left the settings while messages wait for it."""
+    """Return each partner's outbox, including any partner that has left the settings while messages wait."""
     with service.store.reading() as db:
         waiting = interlending.queues(db)
         errors = {symbol: row.error for symbol in waiting for row in interlending.queue(db, symbol)[:1]}

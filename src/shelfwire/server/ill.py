@@ -1,4 +1,4 @@
-"""The ISO 10161 door: bare BER over TCP. Each message gets a report, once it is on disk."""
+"""Serves ISO 10161, which is bare BER over TCP. Each message gets a report, once it is on disk."""
 
 import asyncio
 import logging
@@ -33,7 +33,7 @@ def _unreadable(service: IllService, error: DecodeError, dialect: str = "standar
 
 
 def record_delivery(traffic: Traffic, attempt: DeliveryAttempt) -> None:
-    own = Exchange(
+    exchange = Exchange(
         attempt.protocol,
         attempt.message,
         attempt.partner,
@@ -42,8 +42,8 @@ def record_delivery(traffic: Traffic, attempt: DeliveryAttempt) -> None:
         attempt.request,
         attempt.reply,
     )
-    own.is_outgoing, own.seconds = True, attempt.seconds
-    traffic.add(own)
+    exchange.is_outgoing, exchange.seconds = True, attempt.seconds
+    traffic.add(exchange)
 
 
 def _answer(service: IllService, exchange: Exchange) -> bytes:
@@ -109,8 +109,11 @@ class IllDoor:
             writer.close()
 
     def _make_room(self, address: str) -> None:
-        """A silent connection gives way. Behind a balancer, all partners have one address."""
-        alike = [writer for writer, own in self._addresses.items() if own == address]
+        """Close the longest silent connection if there are too many, in all or from this address.
+
+        The new one is not refused, since behind a balancer all partners have one address.
+        """
+        alike = [writer for writer, client in self._addresses.items() if client == address]
         if len(alike) > _MOST_FROM_ONE_ADDRESS or len(self._addresses) > _MOST_CONNECTIONS:
             rivals = alike if len(alike) > _MOST_FROM_ONE_ADDRESS else self._addresses
             oldest = next(writer for writer in rivals if writer not in self._in_flight)

@@ -1,1 +1,1 @@
-"""ISO 10161: twenty messages, in BER."""
+"""Reads and writes ISO 10161: twenty messages, in BER."""

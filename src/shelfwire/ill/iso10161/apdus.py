@@ -1,4 +1,4 @@
-"""The twenty messages, in the order of their numbers."""
+"""Defines the twenty messages, in the order of their numbers."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -17,7 +17,7 @@ _Supplement = Annotated[Sequence[External] | None, Tag(17)]
 
 
 class Apdu(Part):
-    """What every message has."""
+    """Every ISO 10161 message has these fields. Messages and parts are frozen, and built with keywords."""
 
     protocol_version_num: Annotated[codes.Version, Tag(0)] = 2
     transaction_id: Annotated[parts.TransactionId, Tag(1)]
@@ -34,6 +34,8 @@ class Apdu(Part):
 
 
 class Request(Apdu):
+    """The requester asks for a loan, a copy, locations or an estimate."""
+
     transaction_type: Annotated[codes.TransactionType, Tag(5)] = "simple"
     delivery_address: Annotated[parts.DeliveryAddress | None, Tag(6)] = None
     physical_delivery: Annotated[str | None, Tag(7, _DELIVERY)] = None
@@ -60,6 +62,8 @@ class Request(Apdu):
 
 
 class ForwardNotification(Apdu):
+    """The responder tells the requester that it has passed the request to another library."""
+
     responder_id: Annotated[SystemId, Tag(4)]
     responder_address: Annotated[parts.SystemAddress | None, Tag(24)] = None
     intermediary_id: Annotated[SystemId, Tag(25)]
@@ -67,6 +71,8 @@ class ForwardNotification(Apdu):
 
 
 class Shipped(Apdu):
+    """The responder has sent the item."""
+
     responder_address: Annotated[parts.SystemAddress | None, Tag(24)] = None
     intermediary_id: Annotated[SystemId | None, Tag(25)] = None
     supplier_id: Annotated[SystemId | None, Tag(26)] = None
@@ -81,6 +87,8 @@ class Shipped(Apdu):
 
 
 class Answer(Apdu):
+    """The responder answers a request other than by shipping: will supply, unfilled, retry and so on."""
+
     transaction_results: Annotated[codes.Results, Tag(31)]
     conditional_results: Annotated[parts.ConditionalResults | None, Tag(1, _RESULTS, explicit=True)] = None
     retry_results: Annotated[parts.RetryResults | None, Tag(2, _RESULTS, explicit=True)] = None
@@ -98,20 +106,28 @@ class Answer(Apdu):
 
 
 class ConditionalReply(Apdu):
+    """The requester accepts or refuses the responder's conditions."""
+
     answer: _Answer
     requester_note: _Note = None
 
 
 class Cancel(Apdu):
+    """The requester asks to cancel its request."""
+
     requester_note: _Note = None
 
 
 class CancelReply(Apdu):
+    """The responder agrees or refuses to cancel."""
+
     answer: _Answer
     responder_note: _Note = None
 
 
 class Received(Apdu):
+    """The requester has received the item."""
+
     supplier_id: Annotated[SystemId | None, Tag(26)] = None
     supplemental_item_description: _Supplement = None
     date_received: Annotated[date, Tag(36)]
@@ -120,10 +136,14 @@ class Received(Apdu):
 
 
 class Recall(Apdu):
+    """The responder asks for the item back at once."""
+
     responder_note: _Note = None
 
 
 class Returned(Apdu):
+    """The requester has sent the item back."""
+
     supplemental_item_description: _Supplement = None
     date_returned: Annotated[date, Tag(37)]
     returned_via: Annotated[str | None, Tag(38)] = None
@@ -132,45 +152,63 @@ class Returned(Apdu):
 
 
 class CheckedIn(Apdu):
+    """The responder has the item back."""
+
     date_checked_in: Annotated[date, Tag(40)]
     responder_note: _Note = None
 
 
 class Overdue(Apdu):
+    """The responder says that the item is overdue."""
+
     date_due: Annotated[parts.DateDue, Tag(41)]
     responder_note: _Note = None
     extensions: Annotated[Sequence[parts.Extension] | None, Tag(49, explicit=True)] = None
 
 
 class Renew(Apdu):
+    """The requester asks for a later due date."""
+
     desired_due_date: Annotated[date | None, Tag(42)] = None
     requester_note: _Note = None
 
 
 class RenewAnswer(Apdu):
+    """The responder grants or refuses a renewal."""
+
     answer: _Answer
     date_due: Annotated[parts.DateDue | None, Tag(41)] = None
     responder_note: _Note = None
 
 
 class Lost(Apdu):
+    """Either side reports the item lost."""
+
     note: _Note = None
 
 
 class Damaged(Apdu):
+    """Either side reports the item damaged."""
+
     damaged_details: Annotated[parts.DamagedDetails | None, Tag(5, in_biblio=51)] = None
     note: _Note = None
 
 
 class Message(Apdu):
+    """Either side sends a note, which changes no state."""
+
     note: Annotated[str, Tag(46)]
 
 
 class StatusQuery(Apdu):
+    """Either side asks for the other's state of the transaction."""
+
     note: _Note = None
 
 
 class StatusOrErrorReport(Apdu):
+    """Either side reports its state of the transaction, or an error in a message."""
+
     reason_no_report: Annotated[codes.NoReportReason | None, Tag(43)] = None
     status_report: Annotated[parts.StatusReport | None, Tag(44)] = None
     error_report: Annotated[parts.ErrorReport | None, Tag(45)] = None
@@ -178,7 +216,7 @@ class StatusOrErrorReport(Apdu):
 
 
 class Expired(Apdu):
-    pass
+    """The responder says that the request's expiry date has passed."""
 
 
 NAMES: dict[type[Apdu], str] = dict(zip(Apdu.__subclasses__(), codes.names(codes.ApduType), strict=True))

@@ -1,4 +1,4 @@
-"""BER's tags, lengths and contents, with no knowledge of what they mean."""
+"""Reads and writes BER's tags, lengths and contents, with no knowledge of what they mean."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -26,7 +26,7 @@ def _too_deep(at: int) -> DecodeError:
 
 
 def _header(data: bytes | bytearray, start: int) -> tuple[int, int, int]:
-    """The tag, the length, and where the content starts. Raises IndexError if it is cut short."""
+    """Return the tag, the length, and where the content starts. Raise IndexError if it is cut short."""
     tag, at = data[start], start + 1
     if tag & 0x1F == 0x1F:
         while True:
@@ -51,7 +51,7 @@ def _header(data: bytes | bytearray, start: int) -> tuple[int, int, int]:
 
 
 def _nodes(data: bytes, at: int, end: int, depth: int, is_open: bool) -> tuple[list[Node], int]:
-    """The values up to `end` or, if the length is open, up to two zeros."""
+    """Read the values up to `end` or, if the length is open, up to two zeros."""
     if depth > DEEPEST:
         raise _too_deep(at)
     nodes: list[Node] = []
@@ -85,7 +85,7 @@ def _nodes(data: bytes, at: int, end: int, depth: int, is_open: bool) -> tuple[l
 
 
 def tree(data: bytes) -> Node:
-    """The one value that `data` holds."""
+    """Read the one value that `data` holds."""
     if len(data) > LARGEST + 8:
         raise _refusal("the message is larger than 1 MB", 0)
     try:
@@ -99,7 +99,7 @@ def tree(data: bytes) -> Node:
 
 
 def octets(node: Node) -> bytes:
-    """A string may come in pieces."""
+    """Return a string's bytes, which may have come in pieces."""
     content = node[1]
     return content if isinstance(content, bytes) else b"".join(map(octets, content))
 
@@ -126,7 +126,7 @@ def indefinite(tag: bytes, content: bytes) -> bytes:
 
 
 def shortest(node: Node) -> bytes:
-    """The same value, with every length definite."""
+    """Write the value again, with every length definite."""
     tag, content = node[:2]
     return definite(
         tag_octets(tag), content if isinstance(content, bytes) else b"".join(map(shortest, content))
@@ -134,14 +134,14 @@ def shortest(node: Node) -> bytes:
 
 
 class Splitter:
-    """Finds where each message of a stream ends. There is no framing but BER's own."""
+    """A splitter finds where each message of a stream ends. There is no framing but BER's own."""
 
     def __init__(self) -> None:
         self.pending = bytearray()
         self._at = self._open = 0  # kept, so that a message that trickles in is scanned once
 
     def feed(self, data: bytes) -> Iterator[bytes]:
-        """Raises DecodeError, after which the stream cannot be followed."""
+        """Yield each message that the data completes. After a DecodeError, the stream cannot be followed."""
         self.pending += data
         while end := self._end():
             message = bytes(self.pending[:end])

@@ -1,4 +1,4 @@
-"""Whole messages: from and to BER, and from and to JSON."""
+"""Converts whole messages from and to BER, and from and to JSON."""
 
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -26,7 +26,7 @@ def _slot(name: str) -> Slot:
 
 
 def read(data: bytes) -> tuple[Apdu, list[str]]:
-    """The message, and the dialects that write it so. Many messages are the same in two or three."""
+    """Return the message, and the dialects that write it so. Many are the same in two or three."""
     if data and data[0] not in _BY_TAG:
         raise DecodeError(f"an ISO 10161 message does not start with {data[0]:#04x}, at byte 0", offset=0)
     node, reading = ber.tree(data), Reading(data)
@@ -68,19 +68,19 @@ def write(
 
 
 def _texts(value: Any) -> Iterator[tuple[Part, str, str]]:
-    """Each text, with the part and the field that hold it."""
+    """Yield each text, with the part and the field that hold it."""
     if isinstance(value, tuple):
         for entry in value:
             yield from _texts(entry)
     elif isinstance(value, Part):
-        for name, own in vars(value).items():
-            yield from [(value, name, own)] if isinstance(own, str) else _texts(own)
+        for name, field in vars(value).items():
+            yield from [(value, name, field)] if isinstance(field, str) else _texts(field)
 
 
 def to_json(message: Apdu) -> dict[str, Any]:
     texts = [text for _, _, text in _texts(message) if not text.isascii()]
     is_latin = texts and all(
-        isinstance(one, Verbatim) and not one.wire.endswith(one.encode()) for one in texts
+        isinstance(text, Verbatim) and not text.wire.endswith(text.encode()) for text in texts
     )
     shown = {NAMES[type(message)]: layout(type(message)).plain(message)}
     return {"encoding": "latin-1"} | shown if is_latin else shown

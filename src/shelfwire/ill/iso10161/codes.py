@@ -1,4 +1,4 @@
-"""The enumerations, and the other types that have limits."""
+"""Defines the enumerations, and the other types that have limits."""
 
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, get_args
@@ -9,13 +9,13 @@ from shelfwire.ill.iso10161.values import Enumerated, Integer, ObjectId
 def _numbered(
     names: Any, numbers: Mapping[str, int] | None = None, spelled: Callable[[str], str] = str
 ) -> Enumerated:
-    """Those that `numbers` does not list count from one."""
-    own = {name: (numbers or {}).get(name, place) for place, name in enumerate(get_args(names), 1)}
-    return Enumerated(own, spelled)
+    """Return an enumeration of the names. Those that `numbers` does not list count from one."""
+    numbered = {name: (numbers or {}).get(name, place) for place, name in enumerate(get_args(names), 1)}
+    return Enumerated(numbered, spelled)
 
 
 def _in_capitals(name: str) -> str:
-    """ASN.1 wants a small first letter, even so."""
+    """Spell a name in capitals, but for the small first letter that ASN.1 wants."""
     return name[0] + name[1:].upper()
 
 

@@ -1,4 +1,4 @@
-"""A name and password in a message. ISO 10161 has no place for them, so OCLC uses Z39.50's prompt-1."""
+"""Carries a name and password in Z39.50's prompt-1, as OCLC does, since ISO 10161 has no place for them."""
 
 from shelfwire import streams
 from shelfwire.ill.iso10161 import ber
@@ -16,7 +16,10 @@ def is_login(extension: Extension) -> bool:
 def read(extension: Extension) -> tuple[str, str] | None:
     try:
         responses = ber.tree(extension.item)[1][-1][1][0][1]
-        given = {ber.octets(one[1][0]): streams.lenient_text(ber.octets(one[1][1])) for one in responses}
+        given = {
+            ber.octets(response[1][0]): streams.lenient_text(ber.octets(response[1][1]))
+            for response in responses
+        }
         return given[_USER_ID], given[_PASSWORD]
     except (LookupError, TypeError):
         return None

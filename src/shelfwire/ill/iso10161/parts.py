@@ -1,4 +1,4 @@
-"""The parts that messages are made of, with the standard's names and tags."""
+"""Defines the parts that messages are made of, with the standard's names and tags."""
 
 from collections.abc import Sequence
 from datetime import date, datetime, time
@@ -25,7 +25,7 @@ _Sum = Annotated[
 
 
 class External(Part, external=True):
-    """A value that another standard defines. `arbitrary` starts with its count of unused bits."""
+    """This holds a value that another standard defines. `arbitrary` starts with its count of unused bits."""
 
     direct_reference: Annotated[codes.Oid | None, Tag(None)] = None
     indirect_reference: Annotated[int | None, Tag(None)] = None
@@ -36,7 +36,7 @@ class External(Part, external=True):
 
 
 class Extension(Part):
-    """`item` is one whole value in BER."""
+    """This adds a value that the standard lacks to a message. `item` is one whole value in BER."""
 
     identifier: Annotated[int | str, values.ExtensionId(), Tag(0)]
     critical: Annotated[bool, Tag(1)] = False
@@ -44,6 +44,8 @@ class Extension(Part):
 
 
 class SystemId(Part):
+    """This names a library or a person, by symbol, by name or both."""
+
     person_symbol: Annotated[str | None, Tag(0, _SYMBOL)] = None
     institution_symbol: Annotated[str | None, Tag(1, _SYMBOL)] = None
     name_of_person: Annotated[str | None, Tag(0, _SYSTEM_NAME)] = None
@@ -51,11 +53,15 @@ class SystemId(Part):
 
 
 class SystemAddress(Part):
+    """This gives an electronic address, and the service that it is on."""
+
     telecom_service_identifier: Annotated[str | None, Tag(0)] = None
     telecom_service_address: Annotated[str | None, Tag(1)] = None
 
 
 class PostalAddress(Part):
+    """This gives an address for the post."""
+
     name_of_person: Annotated[str | None, Tag(0, _POSTAL_NAME)] = None
     name_of_institution: Annotated[str | None, Tag(1, _POSTAL_NAME)] = None
     extended_postal_delivery_address: Annotated[str | None, Tag(1)] = None
@@ -68,11 +74,15 @@ class PostalAddress(Part):
 
 
 class DeliveryAddress(Part):
+    """This says where to send an item or a bill."""
+
     postal_address: Annotated[PostalAddress | None, Tag(0)] = None
     electronic_address: Annotated[SystemAddress | None, Tag(1)] = None
 
 
 class TransactionId(Part):
+    """This identifies a transaction in every message about it."""
+
     initial_requester_id: Annotated[SystemId | None, Tag(0)] = None
     transaction_group_qualifier: Annotated[str, Tag(1)]
     transaction_qualifier: Annotated[str, Tag(2)]
@@ -80,7 +90,7 @@ class TransactionId(Part):
 
 
 class ServiceDateTime(Part):
-    """On the sender's own clock. A repeated message gives the time of the first."""
+    """This dates a message, on the sender's own clock. A repeat also gives the time of the first."""
 
     this_service: Annotated[datetime | date, Moment(), Tag(0, name="date-time-of-this-service")]
     original_service: Annotated[
@@ -89,17 +99,23 @@ class ServiceDateTime(Part):
 
 
 class Amount(Part):
+    """This is a sum of money."""
+
     currency_code: Annotated[_Currency | None, Tag(0)] = None
     monetary_value: Annotated[_Sum, Tag(1)]
 
 
 class ClientId(Part):
+    """This names the patron that a request is for."""
+
     client_name: Annotated[str | None, Tag(0)] = None
     client_status: Annotated[str | None, Tag(1)] = None
     client_identifier: Annotated[str | None, Tag(2)] = None
 
 
 class ItemId(Part):
+    """This cites the item that is wanted."""
+
     item_type: Annotated[codes.ItemType | None, Tag(0)] = None
     held_medium_type: Annotated[codes.Medium | None, Tag(1)] = None
     call_number: Annotated[str | None, Tag(2)] = None
@@ -126,6 +142,8 @@ class ItemId(Part):
 
 
 class CostInfo(Part):
+    """This says what the requester will pay, and from which account."""
+
     account_number: Annotated[str | None, Tag(0)] = None
     maximum_cost: Annotated[Amount | None, Tag(1)] = None
     reciprocal_agreement: Annotated[bool, Tag(2)] = False
@@ -134,6 +152,8 @@ class CostInfo(Part):
 
 
 class SearchType(Part):
+    """This says how urgent a request is, and when it expires."""
+
     level_of_service: Annotated[str | None, Tag(0)] = None
     need_before_date: Annotated[date | None, Tag(1)] = None
     expiry_flag: Annotated[codes.Expiry, Tag(2)] = "no-expiry"
@@ -141,17 +161,23 @@ class SearchType(Part):
 
 
 class SupplyMediumInfo(Part, wrapped_in_2003=True):
+    """This names a medium that the requester would take, such as a photocopy."""
+
     supply_medium_type: Annotated[codes.SupplyMedium, Tag(0)]
     medium_characteristics: Annotated[str | None, Tag(1)] = None
 
 
 class SendTo(Part):
+    """This names a library that a request may be passed to."""
+
     system_id: Annotated[SystemId, Tag(0)]
     account_number: Annotated[str | None, Tag(1)] = None
     system_address: Annotated[SystemAddress | None, Tag(2)] = None
 
 
 class ThirdPartyInfo(Part):
+    """This says whether and where a request may be passed on, and who has already had it."""
+
     permission_to_forward: Annotated[bool, Tag(0)] = False
     permission_to_chain: Annotated[bool, Tag(1)] = False
     permission_to_partition: Annotated[bool, Tag(2)] = False
@@ -163,6 +189,8 @@ class ThirdPartyInfo(Part):
 
 
 class RequesterOptionalMessages(Part):
+    """This says which optional messages the requester can send, and which it wants."""
+
     can_send_received: Annotated[bool, Tag(0, name="can-send-RECEIVED")]
     can_send_returned: Annotated[bool, Tag(1, name="can-send-RETURNED")]
     requester_shipped: Annotated[codes.Wish, Tag(2, name="requester-SHIPPED")]
@@ -170,6 +198,8 @@ class RequesterOptionalMessages(Part):
 
 
 class ResponderOptionalMessages(Part, wrapped_in_2003=True):
+    """This says which optional messages the responder can send, and which it wants."""
+
     can_send_shipped: Annotated[bool, Tag(0, name="can-send-SHIPPED")]
     can_send_checked_in: Annotated[bool, Tag(1, name="can-send-CHECKED-IN")]
     responder_received: Annotated[codes.Wish, Tag(2, name="responder-RECEIVED")]
@@ -177,16 +207,22 @@ class ResponderOptionalMessages(Part, wrapped_in_2003=True):
 
 
 class EDeliveryService(Part, wrapped_in_2003=True):
+    """This names a means of electronic delivery, with its parameters."""
+
     e_delivery_mode: Annotated[codes.Oid, Tag(0)]
     e_delivery_parameters: Annotated[bytes, Tag(1)]
 
 
 class DocumentType(Part, wrapped_in_2003=True):
+    """This names the format of a document that is delivered electronically."""
+
     document_type_id: Annotated[codes.Oid, Tag(2)]
     document_type_parameters: Annotated[bytes, Tag(3)]
 
 
 class ElectronicDeliveryService(Part, wrapped_in_2003=True):
+    """This says how and where to deliver a document electronically."""
+
     e_delivery_service: Annotated[EDeliveryService | None, Tag(0)] = None
     document_type: Annotated[DocumentType | None, Tag(1)] = None
     e_delivery_description: Annotated[str | None, Tag(4)] = None
@@ -197,16 +233,22 @@ class ElectronicDeliveryService(Part, wrapped_in_2003=True):
 
 
 class DateDue(Part, wrapped_in_2003=True):
+    """This gives a loan's due date, and says whether it can be renewed."""
+
     date_due_field: Annotated[date, Tag(0)]
     renewable: Annotated[bool, Tag(1)] = True
 
 
 class UnitsPerMedium(Part, wrapped_in_2003=True):
+    """This counts the pieces that were shipped in one medium."""
+
     medium: Annotated[codes.SupplyMedium, Tag(0, explicit=True)]
     no_of_units: Annotated[codes.Units, Tag(1, explicit=True)]
 
 
 class SupplyDetails(Part, wrapped_in_2003=True):
+    """This says when and how an item was shipped, at what cost and on what conditions."""
+
     date_shipped: Annotated[date | None, Tag(0)] = None
     date_due: Annotated[DateDue | None, Tag(1)] = None
     chargeable_units: Annotated[codes.Units | None, Tag(2)] = None
@@ -220,12 +262,16 @@ class SupplyDetails(Part, wrapped_in_2003=True):
 
 
 class LocationInfo(Part, wrapped_in_2003=True):
+    """This names a library that has the item."""
+
     location_id: Annotated[SystemId, Tag(0)]
     location_address: Annotated[SystemAddress | None, Tag(1)] = None
     location_note: Annotated[str | None, Tag(2)] = None
 
 
 class ConditionalResults(Part, wrapped_in_2003=True):
+    """This gives the condition on which the responder would supply, and the date for a reply."""
+
     conditions: Annotated[codes.Condition, Tag(0)]
     date_for_reply: Annotated[date | None, Tag(1)] = None
     locations: Annotated[Sequence[LocationInfo] | None, Tag(2)] = None
@@ -234,22 +280,30 @@ class ConditionalResults(Part, wrapped_in_2003=True):
 
 
 class RetryResults(Part, wrapped_in_2003=True):
+    """This says why the item is not available now, and when to ask again."""
+
     reason_not_available: Annotated[codes.RetryReason | None, Tag(0)] = None
     retry_date: Annotated[date | None, Tag(1)] = None
     locations: Annotated[Sequence[LocationInfo] | None, Tag(2)] = None
 
 
 class UnfilledResults(Part, wrapped_in_2003=True):
+    """This says why the responder will not supply."""
+
     reason_unfilled: Annotated[codes.UnfilledReason, Tag(0)]
     locations: Annotated[Sequence[LocationInfo] | None, Tag(1)] = None
 
 
 class LocationsResults(Part, wrapped_in_2003=True):
+    """This lists other libraries that have the item."""
+
     reason_locs_provided: Annotated[codes.LocationsReason | None, Tag(0)] = None
     locations: Annotated[Sequence[LocationInfo], Tag(1)]
 
 
 class WillSupplyResults(Part, wrapped_in_2003=True):
+    """This says why the item has not been shipped yet, and when it will be."""
+
     reason_will_supply: Annotated[codes.WillSupplyReason, Tag(0, explicit=True)]
     supply_date: Annotated[date | None, Tag(1, explicit=True)] = None
     return_to_address: Annotated[PostalAddress | None, Tag(2, explicit=True)] = None
@@ -258,23 +312,31 @@ class WillSupplyResults(Part, wrapped_in_2003=True):
 
 
 class HoldPlacedResults(Part, wrapped_in_2003=True):
+    """This says when the item that has been held is expected."""
+
     estimated_date_available: Annotated[date, Tag(0)]
     hold_placed_medium_type: Annotated[codes.Medium | None, Tag(1)] = None
     locations: Annotated[Sequence[LocationInfo] | None, Tag(2)] = None
 
 
 class EstimateResults(Part, wrapped_in_2003=True):
+    """This says what it would cost to supply the item."""
+
     cost_estimate: Annotated[str, Tag(0)]
     locations: Annotated[Sequence[LocationInfo] | None, Tag(1)] = None
 
 
 class DamagedDetails(Part, wrapped_in_2003=True):
+    """This says which parts of a document are damaged."""
+
     document_type_id: Annotated[codes.Oid | None, Tag(0)] = None
     complete_document: Annotated[Literal[True] | None, values.Null(), Tag(1, _PORTION)] = None
     specific_units: Annotated[Sequence[int] | None, Tag(2, _PORTION)] = None
 
 
 class HistoryReport(Part, wrapped_in_2003=True):
+    """This says what was requested, and what last happened to the transaction."""
+
     date_requested: Annotated[date | None, Tag(0)] = None
     author: Annotated[str | None, Tag(1)] = None
     title: Annotated[str | None, Tag(2)] = None
@@ -290,21 +352,29 @@ class HistoryReport(Part, wrapped_in_2003=True):
 
 
 class StatusReport(Part, wrapped_in_2003=True):
+    """This gives a transaction's state and its history."""
+
     user_status_report: Annotated[HistoryReport, Tag(0)]
     provider_status_report: Annotated[codes.State, Tag(1)]
 
 
 class AlreadyForwarded(Part, wrapped_in_2003=True):
+    """This names the library that a request has already been passed to."""
+
     responder_id: Annotated[SystemId, Tag(0)]
     responder_address: Annotated[SystemAddress | None, Tag(1)] = None
 
 
 class StateTransitionProhibited(Part, wrapped_in_2003=True):
+    """This names a message, and the state that does not allow it."""
+
     apdu_type: Annotated[codes.ApduType, Tag(0, name="aPDU-type")]
     current_state: Annotated[codes.State, Tag(1)]
 
 
 class ErrorReport(Part, wrapped_in_2003=True):
+    """This says why a message was not taken."""
+
     correlation_information: Annotated[str, Tag(0)]
     report_source: Annotated[codes.ReportSource, Tag(1)]
     already_forwarded: Annotated[AlreadyForwarded | None, Tag(0, _USER_ERROR)] = None

@@ -1,4 +1,4 @@
-"""Parts and lists. A part's annotations are its only description, and this is the engine that reads them."""
+"""Reads and writes parts and lists, by the annotations that are a part's only description."""
 
 import dataclasses
 import datetime
@@ -25,7 +25,7 @@ _EXTERNAL = 0x28
 
 
 class Choice(NamedTuple):
-    """Fields of which at most one is given. They stand side by side in Python, and under `name` in JSON."""
+    """A choice allows at most one of its fields. They stand side by side in Python, under `name` in JSON."""
 
     name: str
     tag: int | None = None
@@ -42,7 +42,7 @@ class Tag(NamedTuple):
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
 class Part:
-    """Frozen, and built with keywords. A missing or wrong field raises EncodeError."""
+    """A part is a frozen value, built with keywords. A missing or wrong field raises EncodeError."""
 
     _is_wrapped_in_2003: ClassVar[bool] = False
     _own_tag: ClassVar[int] = ber.SEQUENCE
@@ -61,7 +61,7 @@ class Part:
 
     @classmethod
     def _label(cls, field: str) -> str:
-        """The standard's name for an inherited field, where each class has its own."""
+        """Return the standard's name for an inherited field, where each class has its own."""
         return ""
 
     def __repr__(self) -> str:
@@ -70,7 +70,7 @@ class Part:
 
 
 class Slot:
-    """A value under its tag: a field, an entry of a list, or a whole message."""
+    """A slot reads and writes a value under its tag: a field, an entry of a list, or a whole message."""
 
     def __init__(self, kind: Kind, tag: Tag, name: str = "", default: Any = None) -> None:
         self.kind, self.name, self.choice, self.default = kind, name, tag.choice, default
@@ -83,15 +83,17 @@ class Slot:
         numbers = (tag.number, *[tag.in_biblio or tag.number] * 2)
         self.tags = [
             ber.tag_octets(
-                kind.tag if one is None else ber.context_tag(one, constructed=kind.is_constructed or wraps)
+                kind.tag
+                if number is None
+                else ber.context_tag(number, constructed=kind.is_constructed or wraps)
             )
-            for one, wraps in zip(numbers, self.wraps, strict=True)
+            for number, wraps in zip(numbers, self.wraps, strict=True)
         ]
 
     def set_wrapping(self, wraps: tuple[bool, bool, bool]) -> None:
-        """In which dialects the value has its universal tag inside this one."""
+        """Set the dialects in which the value has its universal tag inside this one."""
         self.wraps = wraps
-        wrapping = sum(1 << dialect for dialect, one in enumerate(wraps) if one)
+        wrapping = sum(1 << dialect for dialect, is_wrapped in enumerate(wraps) if is_wrapped)
         self._evidence = (values.ANY_DIALECT - wrapping, wrapping)
         self.read: Callable[[Node, Reading], Any] = self._unwrap if wrapping else self.kind.read
 
@@ -139,7 +141,7 @@ class Several(Kind):
         return tuple(self._each(self.entry.kind.checked, value))
 
     def is_wrapped(self, content: Any) -> bool:
-        return super().is_wrapped(content) and all(one[0] == ber.SEQUENCE for one in content[0][1])
+        return super().is_wrapped(content) and all(child[0] == ber.SEQUENCE for child in content[0][1])
 
     def read(self, node: Node, reading: Reading) -> Any:
         return tuple(self._each(self._read_entry, _children(node), reading))
@@ -159,7 +161,7 @@ class Several(Kind):
 
 
 def key(name: str) -> str:
-    """Names in JSON are matched without regard to case, hyphens or underscores."""
+    """Return a name as JSON's names are matched: in lower case, and with hyphens for underscores."""
     return name.lower().replace("_", "-")
 
 
@@ -176,7 +178,7 @@ class Layout(Kind):
         }
         self.slots: dict[str, Slot] = {}
         self._required: list[Slot] = []
-        for name, (annotation, default) in sorted(declared.items(), key=lambda one: one[0] == "extensions"):
+        for name, (annotation, default) in sorted(declared.items(), key=lambda pair: pair[0] == "extensions"):
             tag, is_required = annotation.__metadata__[-1], default is dataclasses.MISSING
             tag = tag._replace(name=tag.name or part._label(name))
             self.slots[name] = Slot(_kind(annotation), tag, name, None if is_required else default)
@@ -198,8 +200,8 @@ class Layout(Kind):
         for slot in self._required:
             if slot.name not in fields:
                 raise Fault("is missing", slot.label if is_json else slot.name)
-        for choice, own in self._arms:
-            if not choice.required <= len(own.intersection(fields)) <= 1:
+        for choice, arm_names in self._arms:
+            if not choice.required <= len(arm_names.intersection(fields)) <= 1:
                 arms = self._choices[choice]
                 given = [arm for arm in arms if arm.name in fields]
                 names = ", ".join(arm.label if is_json else arm.name for arm in given or arms)
@@ -230,10 +232,10 @@ class Layout(Kind):
         return [(self.slots[name], value) for name, value in given.items()]
 
     def _from_json(self, given: Mapping[str, Any], choice: Choice | None = None) -> list[tuple[Slot, Any]]:
-        """A choice's arm may also stand by itself, as it does in Python."""
+        """Pair each value with its slot. A choice's arm may also stand by itself, as it does in Python."""
         slots = self._choices[choice] if choice else list(self.slots.values())
         known = {key(name): slot for slot in slots for name in (slot.name, slot.label)}
-        choices = {} if choice else {one.name: one for one in self._choices}
+        choices = {} if choice else {known_choice.name: known_choice for known_choice in self._choices}
         found = []
         for name, value in given.items():
             if slot := known.get(key(str(name))):
@@ -281,16 +283,16 @@ class Layout(Kind):
     def write(self, value: Any, writing: Writing) -> bytes:
         fields, written = vars(value), []
         for name, slot in self.slots.items():
-            own = fields.get(name, slot.default)
-            if own is None or (
-                writing.omits_defaults and own == slot.default and name != "protocol_version_num"
+            field = fields.get(name, slot.default)
+            if field is None or (
+                writing.omits_defaults and field == slot.default and name != "protocol_version_num"
             ):
                 continue
             if slot.is_external and writing.dialect != STANDARD:
                 writing.losses.append(slot.label)
                 continue
             try:
-                data = slot.write(own, writing)
+                data = slot.write(field, writing)
             except Fault as fault:
                 raise fault.within(*slot.path) from None
             if slot.choice and slot.choice.tag is not None:
@@ -303,8 +305,8 @@ class Layout(Kind):
     def plain(self, value: Any) -> Any:
         shown: dict[str, Any] = {}
         for name, slot in self.slots.items():
-            if (own := getattr(value, name)) is not None:
-                entry = {slot.label: slot.kind.plain(own)}
+            if (field := getattr(value, name)) is not None:
+                entry = {slot.label: slot.kind.plain(field)}
                 shown |= {slot.choice.name: entry} if slot.choice else entry
         return shown
 
@@ -322,7 +324,7 @@ class _DateAndTime(Part):
 
 
 class Moment(Kind):
-    """A datetime, or a date where no time is given."""
+    """This kind holds a datetime, or a date where no time is given."""
 
     tag, is_constructed = ber.SEQUENCE, True
 
@@ -365,10 +367,12 @@ _KINDS: dict[type, Kind] = {
 def _kind(annotation: Any, sizes: range | None = None) -> Kind:
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
-        own = next((one for one in arguments[1:] if isinstance(one, Kind)), None)
-        return own or _kind(arguments[0], next((one for one in arguments if isinstance(one, range)), None))
+        kind = next((argument for argument in arguments[1:] if isinstance(argument, Kind)), None)
+        return kind or _kind(
+            arguments[0], next((argument for argument in arguments if isinstance(argument, range)), None)
+        )
     if origin in (Union, UnionType):
-        return _kind(next(one for one in arguments if one is not NoneType), sizes)
+        return _kind(next(argument for argument in arguments if argument is not NoneType), sizes)
     if origin is Sequence:
         return Several(_kind(arguments[0]), sizes)
     return _KINDS.get(annotation) or layout(annotation)

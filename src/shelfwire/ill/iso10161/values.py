@@ -1,4 +1,4 @@
-"""The plain values of a message: how each is checked, read, written, and shown in JSON."""
+"""Checks, reads and writes the plain values of a message, and shows them in JSON."""
 
 import re
 from abc import ABC, abstractmethod
@@ -19,7 +19,7 @@ _GENERAL, _EDIFACT = 0x1B, 0x1A
 
 
 class Fault(Exception):
-    """Each level adds its name on the way up, so a sound message pays nothing for paths."""
+    """A value is wrong. Each level adds its name on the way up, so a sound message pays nothing for paths."""
 
     def __init__(self, cause: str, *path: str, offset: int | None = None) -> None:
         self.cause, self.path, self.offset = cause, list(path), offset
@@ -42,7 +42,7 @@ class Reading:
         self.dialects = ANY_DIALECT  # those that could have written what has been seen
 
     def narrow(self, dialects: int) -> None:
-        """Where a peer mixes dialects, the first evidence counts."""
+        """Rule out all but these dialects. Where a peer mixes dialects, the first evidence counts."""
         self.dialects = self.dialects & dialects or self.dialects
 
 
@@ -56,7 +56,7 @@ class Writing:
 
 
 class Verbatim(str):
-    """Text that is written back as it came, where that is not how it would be written."""
+    """This text is written back as it came, which is not how it would otherwise be written."""
 
     wire = b""
 
@@ -68,7 +68,7 @@ class Verbatim(str):
 
 
 class Opaque(bytes):
-    """A value with definite lengths, which came in another form and is written back in that."""
+    """These bytes have definite lengths, but came in another form and are written back in that."""
 
     wire = b""
 
@@ -90,20 +90,20 @@ class Kind(ABC):
 
     @abstractmethod
     def checked(self, value: Any) -> Any:
-        """A caller's value, or one from JSON, as a message keeps it."""
+        """Return a caller's value, or one from JSON, as a message keeps it. Raise Fault if it is wrong."""
 
     @abstractmethod
     def read(self, node: Node, reading: Reading) -> Any: ...
 
     @abstractmethod
     def write(self, value: Any, writing: Writing) -> bytes:
-        """The content, without a tag."""
+        """Return the value's content, without a tag."""
 
     def plain(self, value: Any) -> Any:
         return value
 
     def is_wrapped(self, content: Any) -> bool:
-        """Whether the content is the value under its universal tag."""
+        """Say whether the content is the value under its universal tag."""
         return isinstance(content, list) and len(content) == 1 and content[0][0] == self.tag
 
 
@@ -115,7 +115,7 @@ def only_child(node: Node) -> Node:
 
 
 class Text(Kind):
-    """ILL-String. Its character set is not declared, so UTF-8 is tried, and then Latin-1."""
+    """This kind is ILL-String. Its character set is not declared, so UTF-8 is tried, and then Latin-1."""
 
     is_constructed = True
 
@@ -192,7 +192,7 @@ class Boolean(Kind):
 
 
 class Null(Kind):
-    """True where it is present."""
+    """This kind is ASN.1's NULL, which reads as True where it is present."""
 
     tag = 0x05
 
@@ -245,7 +245,7 @@ class Integer(Kind):
 
 
 class Enumerated(Kind):
-    """Names are in lower case. JSON has the standard's own spelling."""
+    """This kind is one of a list of names, which are in lower case. JSON has the standard's spelling."""
 
     tag = 0x0A
 
@@ -271,7 +271,7 @@ class Enumerated(Kind):
 
 
 class _Clock(Kind):
-    """Dates and times have no zone. An empty one is read as none."""
+    """This kind is a date or a time, which has no zone. An empty one is read as None."""
 
     tag = 0x1A
 
@@ -342,7 +342,7 @@ class ObjectId(Kind):
 
 
 class ExtensionId(Kind):
-    """A number, except that Biblio puts an object identifier under the same tag."""
+    """This kind is a number, except that Biblio puts an object identifier under the same tag."""
 
     tag = 0x02
     _ILL_ARC = b"\x28\xcf\x31"  # 1.0.10161
@@ -392,7 +392,7 @@ class Octets(Kind):
 
 
 class Anything(Octets):
-    """One value of any type, with its tag, kept byte for byte."""
+    """This kind is one value of any type, with its tag, kept byte for byte."""
 
     is_constructed = True
 

@@ -1,1 +1,1 @@
-"""ISO 18626: three messages and their confirmations, in XML."""
+"""Reads and writes ISO 18626: three messages and their confirmations, in XML."""

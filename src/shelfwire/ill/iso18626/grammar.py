@@ -1,4 +1,4 @@
-"""The elements of each edition, in their order. A test compares this with the official schemas."""
+"""Lists the elements of each edition, in their order. A test compares this with the official schemas."""
 
 from functools import cache
 from typing import NamedTuple
@@ -124,7 +124,7 @@ def _rules(table: str, edition: str) -> dict[str, list[str]]:
 
 
 def children(edition: str, name: str, parent: str = "") -> dict[str, Child] | None:
-    """None for an element that holds text."""
+    """Return the elements that an element holds, or None if it holds text."""
     rules = _rules(_STRUCTURES, edition)
     words = rules.get(f"{parent}/{name}") or rules.get(name)
     return (

@@ -25,14 +25,16 @@ def _wrong(path: str, cause: str) -> EncodeError:
 def _is_empty(value: Any, depth: int = 0) -> bool:
     if isinstance(value, dict | list | tuple):
         inner = value.values() if isinstance(value, dict) else value
-        return depth < safexml.DEEPEST and all(_is_empty(one, depth + 1) for one in inner)
+        return depth < safexml.DEEPEST and all(_is_empty(entry, depth + 1) for entry in inner)
     return value is None or (isinstance(value, str) and not value.strip())
 
 
 def _moved(fields: Fields, edition: str) -> Fields:
-    moved = {name: dict(own) if isinstance(own, dict) else own for name, own in fields.items()}
+    moved = {name: dict(value) if isinstance(value, dict) else value for name, value in fields.items()}
     for places in grammar.MOVED:
-        (old_part, old), (part, new) = (one.split("/") for one in places[:: 1 if edition == "2021" else -1])
+        (old_part, old), (part, new) = (
+            place.split("/") for place in places[:: 1 if edition == "2021" else -1]
+        )
         source = moved.get(old_part)
         if isinstance(source, dict) and old in source:
             target = moved.setdefault(part, {})
@@ -127,12 +129,12 @@ def write(message: Iso18626, edition: str, on_loss: Callable[[str], object] | No
         )
     known = grammar.children(edition, name) or {}
     body = _Writer(edition, on_loss).structure(name, _moved(message.fields, edition), name, known)
-    own = {
+    attributes = {
         "xmlns": grammar.NAMESPACE,
         "xmlns:ill": grammar.NAMESPACE,
         "ill:version": grammar.VERSIONS[edition],
     }
-    data = f"{xmltext.DECLARATION}{xmltext.element('ISO18626Message', body, **own)}\n".encode()
+    data = f"{xmltext.DECLARATION}{xmltext.element('ISO18626Message', body, **attributes)}\n".encode()
     if len(data) > safexml.LARGEST:
         raise EncodeError(str(safexml.too_large()))
     return data

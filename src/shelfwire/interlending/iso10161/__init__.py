@@ -1,1 +1,1 @@
-"""Events as ISO 10161 messages, and back."""
+"""Turns events into ISO 10161 messages, and back."""

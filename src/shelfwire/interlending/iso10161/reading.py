@@ -1,4 +1,4 @@
-"""What a partner's ISO 10161 message means."""
+"""Works out what a partner's ISO 10161 message means."""
 
 import dataclasses
 from typing import Any
@@ -59,8 +59,8 @@ def inbound_message(message: ill.Apdu, own_symbol: str) -> InboundMessage:
         and requester.casefold() not in ("", own_symbol.casefold())
     )
     role: Role = "responder" if is_to_responder else "requester"
-    logins = [one for one in message.extensions or () if login.is_login(one)]
-    others = [one for one in message.extensions or () if one not in logins]
+    logins = [extension for extension in message.extensions or () if login.is_login(extension)]
+    others = [extension for extension in message.extensions or () if extension not in logins]
     body = ill.to_json(dataclasses.replace(message, extensions=others or None))
     times = message.service_date_time
     is_forwarded = isinstance(message, ill.Request) and message.forward_flag
@@ -72,7 +72,9 @@ def inbound_message(message: ill.Apdu, own_symbol: str) -> InboundMessage:
         reference=vocabulary.reference(message.transaction_id),
         event=lambda transaction: _event(message, others),
         body=body,
-        content={name: own | {"service-date-time": None} for name, own in body.items() if name != "encoding"},
+        content={
+            name: fields | {"service-date-time": None} for name, fields in body.items() if name != "encoding"
+        },
         stamp=(times.original_service or times.this_service).isoformat(),
         credentials=login.read(logins[0]) if logins else None,
         forwarder=("", *_tried(message))[-1] if is_forwarded else "",
@@ -87,7 +89,7 @@ def _tried(message: Any) -> tuple[str, ...]:
 def _event(message: ill.Apdu, extensions: list[ill.Extension]) -> Event:
     if message.protocol_version_num not in (1, 2):
         raise Rejection("version", "Only versions 1 and 2 are spoken here.")
-    if any(one.critical for one in extensions):
+    if any(extension.critical for extension in extensions):
         raise Rejection("unsupported", "An extension is marked as critical, and is not known here.")
     notes = [getattr(message, name, None) for name in _NOTES]
     kind = (type(message), getattr(message, "answer", getattr(message, "transaction_results", None)))
@@ -100,10 +102,12 @@ def _event(message: ill.Apdu, extensions: list[ill.Extension]) -> Event:
     match message:
         case ill.Request():
             fields |= _request(message)
-            notes += [f"Forwarded by {one}." for one in fields["tried"][-1:] if message.forward_flag]
+            notes += [f"Forwarded by {lender}." for lender in fields["tried"][-1:] if message.forward_flag]
         case ill.Answer():
             results = _first(message, _RESULTS)
-            places = ", ".join(_name(one.location_id) for one in getattr(results, "locations", None) or ())
+            places = ", ".join(
+                _name(place.location_id) for place in getattr(results, "locations", None) or ()
+            )
             cost = getattr(results, "cost_estimate", None)
             notes += [places and f"Locations: {places}.", cost and f"Estimate: {cost}"]
             fields |= {"reason": _first(results, _REASONS) or "", "date": _first(results, _DATES)}
@@ -125,14 +129,12 @@ def _event(message: ill.Apdu, extensions: list[ill.Extension]) -> Event:
 
 
 def _request(message: ill.Request) -> dict[str, Any]:
-    about, search, others = (
-        message.item_id,
-        message.search_type or ill.SearchType(),
-        message.third_party_info_type,
-    )
+    about = message.item_id
+    search = message.search_type or ill.SearchType()
+    others = message.third_party_info_type
     cited = {ours: line(getattr(about, theirs)) for ours, theirs in vocabulary.CITATION.items()}
     cited["title"] = line(": ".join(filter(None, [cited["title"], line(about.sub_title)])))
-    wants = [one in message.ill_service_type for one in ("loan", "copy-non-returnable")]
+    wants = [kind in message.ill_service_type for kind in ("loan", "copy-non-returnable")]
     service: Service = (
         "either" if all(wants) else "loan" if wants[0] else "copy" if wants[1] else "information"
     )
@@ -162,18 +164,18 @@ def _error(report: ill.ErrorReport) -> str:
     if prohibited := report.state_transition_prohibited:
         return f"{prohibited.apdu_type} is prohibited in the state {prohibited.current_state}"
     causes = {
-        name: own
-        for name, own in vars(report).items()
+        name: cause
+        for name, cause in vars(report).items()
         if name not in ("correlation_information", "report_source")
     }
     return (
-        line(", ".join(f"{name.replace('_', ' ')}: {own}" for name, own in causes.items()))
+        line(", ".join(f"{name.replace('_', ' ')}: {cause}" for name, cause in causes.items()))
         or "no cause is given"
     )
 
 
 def check_reply(reply: ill.Apdu, reference: str) -> None:
-    """Raises PeerError if it is worth sending the message again, and Objection if not."""
+    """Check a partner's reply. Raise PeerError if it is worth sending again, and PeerRejected if not."""
     if isinstance(reply, ill.StatusOrErrorReport) and (report := reply.error_report):
         cause = line(f"{_error(report)} ({reply.note})" if reply.note else _error(report))
         may_pass = report.security_problem is not None or report.unable_to_perform in (

@@ -1,4 +1,4 @@
-"""How the model's words and ISO 10161's correspond."""
+"""Maps the model's actions, services and fields to those of ISO 10161."""
 
 from typing import Any
 from urllib.parse import unquote
@@ -56,16 +56,21 @@ SERVICES: dict[Service, list[Any]] = {
 
 
 def reference(id: ill.TransactionId) -> str:
-    """The qualifiers, with colons between. Empty if one is blank."""
+    """Return the id's qualifiers joined by colons, or an empty string if one is blank."""
     parts = [id.transaction_group_qualifier.strip(), id.transaction_qualifier.strip()]
     parts += filter(None, [(id.sub_transaction_qualifier or "").strip()])
     escaped = (
-        "".join(f"%{ord(one):02X}" if one in "%:" or one < " " else one for one in part) for part in parts
+        "".join(
+            f"%{ord(character):02X}" if character in "%:" or character < " " else character
+            for character in part
+        )
+        for part in parts
     )
     return ":".join(escaped) if all(parts) else ""
 
 
 def qualifiers(reference: str) -> dict[str, str]:
+    """Split a reference back into the qualifiers of a TransactionId."""
     parts = list(map(unquote, reference.split(":", 2)))
     names = ("transaction_group_qualifier", "transaction_qualifier", "sub_transaction_qualifier")
     return dict(zip(names, parts if len(parts) > 1 and all(parts) else [reference] * 2, strict=False))

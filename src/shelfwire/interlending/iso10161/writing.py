@@ -1,4 +1,4 @@
-"""Our ISO 10161 messages: those of the outbox, and the reports that answer a partner's."""
+"""Builds our ISO 10161 messages: those of the outbox, and the reports that answer a partner's."""
 
 import datetime
 from typing import Any
@@ -35,15 +35,18 @@ def _system(symbol: str) -> ill.SystemId:
     return ill.SystemId(institution_symbol=symbol)
 
 
-def _postal_address(own: Ill) -> ill.PostalAddress | None:
-    lines = {"name_of_institution": own.name, "street_and_number": own.street}
-    lines |= {name: getattr(own, name) for name in ("city", "region", "postal_code", "country")}
+def _postal_address(settings: Ill) -> ill.PostalAddress | None:
+    lines = {"name_of_institution": settings.name, "street_and_number": settings.street}
+    lines |= {name: getattr(settings, name) for name in ("city", "region", "postal_code", "country")}
     given = {name: text for name, text in lines.items() if text}
     return ill.PostalAddress(**given) if given else None
 
 
 def _item(citation: Citation) -> ill.ItemId:
-    """The standard has room for ten digits of an ISBN and eight of an ISSN. A 979 number must go whole."""
+    """Return the citation as an ItemId.
+
+    The standard has room for ten digits of an ISBN and eight of an ISSN. A 979 number must go whole.
+    """
     fields: dict[str, Any] = {
         theirs: getattr(citation, ours) or None for ours, theirs in vocabulary.CITATION.items()
     }
@@ -55,10 +58,10 @@ def _item(citation: Citation) -> ill.ItemId:
     return ill.ItemId(item_type="serial" if citation.issn or citation.article else "monograph", **fields)
 
 
-def _request(transaction: Transaction, event: Event, own: Ill) -> dict[str, Any]:
+def _request(transaction: Transaction, event: Event, settings: Ill) -> dict[str, Any]:
     terms = transaction.terms
-    tried = [*transaction.tried, *[own.symbol] * event.is_forwarded]
-    address = _postal_address(own)
+    tried = [*transaction.tried, *[settings.symbol] * event.is_forwarded]
+    address = _postal_address(settings)
     if event.is_forwarded:
         address = (
             ill.PostalAddress(extended_postal_delivery_address=transaction.address)
@@ -84,7 +87,7 @@ def _request(transaction: Transaction, event: Event, own: Ill) -> dict[str, Any]
         "item_id": _item(terms.citation),
         "third_party_info_type": ill.ThirdPartyInfo(
             permission_to_forward=terms.may_forward,
-            already_tried_list=[_system(one) for one in tried if one] or None,
+            already_tried_list=[_system(symbol) for symbol in tried if symbol] or None,
         ),
         "retry_flag": event.is_retry,
         "forward_flag": event.is_forwarded,
@@ -120,13 +123,13 @@ def _explanation(event: Event) -> dict[str, Any]:
     return {"transaction_results": "locations-provided", "locations_results": places}
 
 
-def _status(transaction: Transaction, own: Ill) -> ill.StatusReport:
+def _status(transaction: Transaction, settings: Ill) -> ill.StatusReport:
     latest = transaction.latest(*transaction.done)
     # The module's list of services lacks two, and strict readers refuse them.
     latest = "ship" if latest in ("overdue", "renew", "change-due") else latest
     type = vocabulary.MESSAGES.get(latest, vocabulary.MESSAGES["request"])[0]
     is_requesters = type in vocabulary.FROM_REQUESTER
-    initiator = own.symbol if is_requesters == (transaction.role == "requester") else transaction.partner
+    initiator = settings.symbol if is_requesters == (transaction.role == "requester") else transaction.partner
     service: Any = NAMES[type]
     results: Any = transaction.latest(*vocabulary.ANSWERS) or None
     state: Any = transaction.state
@@ -146,17 +149,17 @@ def _status(transaction: Transaction, own: Ill) -> ill.StatusReport:
     return ill.StatusReport(user_status_report=history, provider_status_report=state)
 
 
-def _fields(type: type[ill.Apdu], transaction: Transaction, event: Event, own: Ill) -> dict[str, Any]:
+def _fields(type: type[ill.Apdu], transaction: Transaction, event: Event, settings: Ill) -> dict[str, Any]:
     today, service = transaction.stamp, vocabulary.SERVICES[event.service or "loan"][0]
     due = ill.DateDue(date_due_field=event.due, renewable=event.renewable) if event.due else None
     condition: Any = event.reason or None
     match type:
         case ill.Request:
-            return _request(transaction, event, own)
+            return _request(transaction, event, settings)
         case ill.Answer:
             return _explanation(event)
         case ill.ForwardNotification:
-            return {"responder_id": _system(event.to), "intermediary_id": _system(own.symbol)}
+            return {"responder_id": _system(event.to), "intermediary_id": _system(settings.symbol)}
         case ill.Shipped:
             return {
                 "shipped_service_type": service,
@@ -164,10 +167,10 @@ def _fields(type: type[ill.Apdu], transaction: Transaction, event: Event, own: I
                 "supply_details": ill.SupplyDetails(
                     date_shipped=today, date_due=due, shipped_conditions=condition
                 ),
-                "return_to_address": _postal_address(own) if service == "loan" else None,
+                "return_to_address": _postal_address(settings) if service == "loan" else None,
             }
         case ill.StatusOrErrorReport:
-            return {"status_report": _status(transaction, own)}
+            return {"status_report": _status(transaction, settings)}
     others: dict[object, dict[str, Any]] = {
         ill.Received: {"date_received": today, "shipped_service_type": service},
         ill.Returned: {"date_returned": today},
@@ -179,14 +182,16 @@ def _fields(type: type[ill.Apdu], transaction: Transaction, event: Event, own: I
     return others.get(type, {})
 
 
-def message(outbound: OutboundMessage, own: Ill) -> ill.Apdu:
+def message(outbound: OutboundMessage, settings: Ill) -> ill.Apdu:
     transaction, event, _ = outbound
     is_referral = event.action == "forward" and not event.is_forwarded
     type, verdict = (ill.Answer, None) if is_referral else vocabulary.MESSAGES[event.action]
-    requester, responder = own.symbol, outbound.to
+    requester, responder = settings.symbol, outbound.to
     if transaction.role == "responder":
-        requester, responder = transaction.partner, outbound.to if type is ill.Request else own.symbol
-    initial = _system(own.symbol) if transaction.role == "requester" else transaction.terms.initial_requester
+        requester, responder = transaction.partner, outbound.to if type is ill.Request else settings.symbol
+    initial = (
+        _system(settings.symbol) if transaction.role == "requester" else transaction.terms.initial_requester
+    )
     slots = layout(type).slots
     fields: dict[str, Any] = {
         "transaction_id": {"initial_requester_id": initial, **vocabulary.qualifiers(transaction.reference)},
@@ -196,17 +201,17 @@ def message(outbound: OutboundMessage, own: Ill) -> ill.Apdu:
     }
     fields |= {name: verdict for name in ("answer", "transaction_results") if name in slots}
     fields |= {name: event.note or None for name in slots if name.endswith("note")}
-    return type(**fields | _fields(type, transaction, event, own))
+    return type(**fields | _fields(type, transaction, event, settings))
 
 
 def acknowledgement(
-    received: ill.Apdu, transaction: Transaction, own: Ill, now: datetime.datetime
+    received: ill.Apdu, transaction: Transaction, settings: Ill, now: datetime.datetime
 ) -> ill.Apdu:
     if getattr(received, "forward_flag", False):
         return _report(
             received, now, reason_no_report="permanent"
         )  # the transaction is no longer the sender's
-    return _report(received, now, status_report=_status(transaction, own))
+    return _report(received, now, status_report=_status(transaction, settings))
 
 
 def refusal(received: ill.Apdu | None, rejection: Rejection, now: datetime.datetime) -> ill.Apdu:
@@ -228,7 +233,7 @@ def refusal(received: ill.Apdu | None, rejection: Rejection, now: datetime.datet
 
 
 def _report(received: ill.Apdu | None, now: datetime.datetime, **fields: Any) -> ill.Apdu:
-    """It names the transaction and the two sides just as the partner did."""
+    """Return a report that names the transaction and the two sides just as the partner did."""
     unknown = ill.TransactionId(transaction_group_qualifier="unknown", transaction_qualifier="unknown")
     responder = "intermediary_id" if isinstance(received, ill.ForwardNotification) else "responder_id"
     return ill.StatusOrErrorReport(
@@ -242,17 +247,18 @@ def _report(received: ill.Apdu | None, now: datetime.datetime, **fields: Any) ->
 
 
 def _folded(value: Any, encoding: str) -> Any:
-    """With what the encoding lacks replaced by the nearest that it has."""
+    """Return the value with each character that the encoding lacks replaced by the nearest that it has."""
     if isinstance(value, Part):
-        return type(value)(**{name: _folded(own, encoding) for name, own in vars(value).items()})
+        return type(value)(**{name: _folded(field, encoding) for name, field in vars(value).items()})
     if isinstance(value, tuple):
-        return [_folded(one, encoding) for one in value]
+        return [_folded(entry, encoding) for entry in value]
     if type(value) is not str:
         return value
     return charsets.fitted(value, encoding).strip(" ") or "?"
 
 
 def encode(apdu: ill.Apdu, dialect: str, partner: Partner | None, *, logs_in: bool = False) -> bytes:
+    """Return the message in BER, in the partner's character set, and with our login if `logs_in`."""
     encoding = partner.encoding if partner else "utf-8"
     if partner and partner.username and logs_in:
         apdu = type(apdu)(**vars(apdu), extensions=[login.write(partner.username, partner.password)])

@@ -1,1 +1,1 @@
-"""Events as ISO 18626 messages, and back."""
+"""Turns events into ISO 18626 messages, and back."""

@@ -1,4 +1,4 @@
-"""What a partner's ISO 18626 message means."""
+"""Works out what a partner's ISO 18626 message means."""
 
 import copy
 import datetime
@@ -42,14 +42,15 @@ def inbound_message(message: Iso18626, zone: datetime.tzinfo | None) -> InboundM
     if message.name.endswith("Confirmation"):
         raise Rejection("unreadable", "A confirmation is only ever a reply.")
     requester, supplier = (
-        line(message.text(f"header/{one}AgencyId/agencyIdValue")) for one in ("requesting", "supplying")
+        line(message.text(f"header/{element}AgencyId/agencyIdValue"))
+        for element in ("requesting", "supplying")
     )
     is_from_supplier = message.name == "supplyingAgencyMessage"
     fields = copy.deepcopy(message.fields)
     for header in Iso18626(message.name, fields).all("header"):
         if isinstance(header, dict):
             header.pop(_LOGIN, None)
-    name, password = (message.text(f"header/{_LOGIN}/{one}") for one in ("accountId", "securityCode"))
+    name, password = (message.text(f"header/{_LOGIN}/{element}") for element in ("accountId", "securityCode"))
     return InboundMessage(
         protocol=vocabulary.PROTOCOL,
         role="requester" if is_from_supplier else "responder",
@@ -91,7 +92,10 @@ class _EventReader:
         return Event(**fields, note=said[mark.end() :] if mark and (action or word == "Note") else said)
 
     def _day(self, *paths: str) -> datetime.date | None:
-        """As written, unless it is some moment in UTC: that may be the end of the day before, here."""
+        """Return the date at the first of the paths that has one.
+
+        A time of day in UTC is moved to our zone first, since it may be the end of the day before here.
+        """
         text = self._text(*paths)
         if not (moment := xmltimes.read(text)):
             if text:
@@ -109,13 +113,13 @@ class _EventReader:
         return code
 
     def _identifier(self, part: str, code: str) -> str:
-        found = (Iso18626("", one) for one in self._message.all(f"bibliographicInfo/{part}"))
+        found = (Iso18626("", entry) for entry in self._message.all(f"bibliographicInfo/{part}"))
         return line(
             next(
                 (
-                    one.text(f"{part}entifier")
-                    for one in found
-                    if one.text(f"{part}entifierCode").upper() == code
+                    entry.text(f"{part}entifier")
+                    for entry in found
+                    if entry.text(f"{part}entifierCode").upper() == code
                 ),
                 "",
             )
@@ -156,7 +160,7 @@ class _EventReader:
             terms=terms,
             note=terms.note,
             address=self._address(
-                *(f"requestedDeliveryInfo/address/{one}Address" for one in ("physical", "electronic"))
+                *(f"requestedDeliveryInfo/address/{kind}Address" for kind in ("physical", "electronic"))
             ),
             is_retry=is_retry,
             previous=self._text("serviceInfo/requestingAgencyPreviousRequestId")[:255] * is_retry,
@@ -172,10 +176,8 @@ class _EventReader:
     def _status(self, transaction: Transaction) -> dict[str, Any]:
         why = self._code("messageInfo/reasonForMessage", "unsupported")
         status = self._code("statusInfo/status", "value", may_lack=why == "Notification")
-        due, answer = (
-            self._day("statusInfo/dueDate"),
-            self._code("messageInfo/answerYesNo", "value", may_lack=True),
-        )
+        due = self._day("statusInfo/dueDate")
+        answer = self._code("messageInfo/answerYesNo", "value", may_lack=True)
         if why == "CancelResponse":
             is_yes = answer == "Y" if answer else status == "Cancelled"
             return {"action": "accept-cancel" if is_yes else "refuse-cancel"}
@@ -227,12 +229,17 @@ class _EventReader:
 
 
 def check_reply(status: int, reply: Iso18626 | None) -> None:
-    """Raises PeerError or Stumble if it is worth sending the message again, and Objection if not."""
+    """Check a partner's confirmation of our message.
+
+    Raise PeerError or TransientPeerError if it is worth sending the message again, and PeerRejected if not.
+    """
     verdict = reply.text("confirmationHeader/messageStatus").upper() if reply else ""
     if verdict == "OK" and status < 300:
         return
     said = (
-        ": ".join(filter(None, [reply.text(f"errorData/{one}") for one in ("errorType", "errorValue")]))
+        ": ".join(
+            filter(None, [reply.text(f"errorData/{element}") for element in ("errorType", "errorValue")])
+        )
         if reply
         else ""
     )

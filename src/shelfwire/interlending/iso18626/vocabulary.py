@@ -1,4 +1,4 @@
-"""How the model's words and ISO 18626's correspond."""
+"""Maps the model's actions, reasons and fields to those of ISO 18626."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""Our ISO 18626 messages: those of the outbox, and the confirmations of a partner's."""
+"""Builds our ISO 18626 messages: those of the outbox, and the confirmations of a partner's."""
 
 import datetime
 from typing import Any
@@ -40,13 +40,13 @@ def _utc(moment: datetime.datetime) -> str:
 
 
 def _end_of(day: datetime.date | None, transaction: Transaction) -> datetime.datetime | None:
-    """With our offset, so that the day reads the same anywhere."""
+    """Return the end of the day with our UTC offset, so that the day reads the same anywhere."""
     return days.end_of(day, transaction.changed.tzinfo) if day else None
 
 
-def _address(own: Ill) -> Fields:
-    lines = {"line1": own.street, "locality": own.city, "postalCode": own.postal_code}
-    return lines | {"region": own.region, "country": own.country}
+def _address(settings: Ill) -> Fields:
+    lines = {"line1": settings.street, "locality": settings.city, "postalCode": settings.postal_code}
+    return lines | {"region": settings.region, "country": settings.country}
 
 
 def _note(event: Event, mark: str = "", *more: str) -> str:
@@ -55,7 +55,7 @@ def _note(event: Event, mark: str = "", *more: str) -> str:
     return f"[{mark}] {text}".strip() if mark else text
 
 
-def _request(transaction: Transaction, event: Event, own: Ill) -> Fields:
+def _request(transaction: Transaction, event: Event, settings: Ill) -> Fields:
     terms, fields = transaction.terms, dict[str, Fields]()
     for name, path in vocabulary.CITATION.items():
         part, element = path.split("/")
@@ -73,8 +73,8 @@ def _request(transaction: Transaction, event: Event, own: Ill) -> Fields:
             "needBeforeDate": _end_of(terms.need_before, transaction),
             "note": event.note or terms.note,
         },
-        "requestedDeliveryInfo": {"address": {"physicalAddress": _address(own)}},
-        "requestingAgencyInfo": {"name": own.name},
+        "requestedDeliveryInfo": {"address": {"physicalAddress": _address(settings)}},
+        "requestingAgencyInfo": {"name": settings.name},
     }
 
 
@@ -94,7 +94,7 @@ def _status(transaction: Transaction) -> str:
     return _STATES.get(transaction.state) or answer or "RequestReceived"
 
 
-def _supplier_fields(transaction: Transaction, event: Event, own: Ill, edition: str) -> Fields:
+def _supplier_fields(transaction: Transaction, event: Event, settings: Ill, edition: str) -> Fields:
     action, reason = event.action, event.reason
     is_first = set(transaction.done) <= {"request", "resubmit", "accept-conditions", action}
     why, answer = _ANSWERS.get(action, ("RequestResponse" if is_first else "StatusChange", None))
@@ -127,7 +127,7 @@ def _supplier_fields(transaction: Transaction, event: Event, own: Ill, edition: 
             "loanCondition": code,
         }
         if event.service == "loan":
-            fields["returnInfo"] = {"name": own.name, "physicalAddress": _address(own)}
+            fields["returnInfo"] = {"name": settings.name, "physicalAddress": _address(settings)}
     else:
         status["expectedDeliveryDate"] = day
     mark = {"damaged": "Damaged", "expire": "Expired", "forward": f"Ask {event.to}"}.get(action, "")
@@ -139,11 +139,11 @@ def _supplier_fields(transaction: Transaction, event: Event, own: Ill, edition: 
     return fields
 
 
-def message(outbound: OutboundMessage, own: Ill, partner: Partner) -> Iso18626:
+def message(outbound: OutboundMessage, settings: Ill, partner: Partner) -> Iso18626:
     transaction, event, _ = outbound
     agencies = [
         {"agencyIdType": type, "agencyIdValue": symbol}
-        for type, symbol in ((own.agency_type, own.symbol), (partner.agency_type, outbound.to))
+        for type, symbol in ((settings.agency_type, settings.symbol), (partner.agency_type, outbound.to))
     ]
     requester, supplier = agencies if transaction.role == "requester" else agencies[::-1]
     header = {
@@ -156,16 +156,20 @@ def message(outbound: OutboundMessage, own: Ill, partner: Partner) -> Iso18626:
         else transaction.lenders_reference,
     }
     if transaction.role == "responder":
-        name, fields = "supplyingAgencyMessage", _supplier_fields(transaction, event, own, partner.form)
+        name, fields = "supplyingAgencyMessage", _supplier_fields(transaction, event, settings, partner.form)
     elif event.action in ("request", "accept-conditions"):
-        name, fields, header["supplyingAgencyRequestId"] = "request", _request(transaction, event, own), ""
+        name, fields, header["supplyingAgencyRequestId"] = (
+            "request",
+            _request(transaction, event, settings),
+            "",
+        )
     else:
         name, fields = "requestingAgencyMessage", _action(event, partner.form)
     return Iso18626(name, {"header": header} | fields, partner.form)
 
 
 def with_login(message: Iso18626, partner: Partner) -> Iso18626:
-    """Some suppliers look for it here, and not in HTTP."""
+    """Return the message with our login in its header, where some suppliers look for it."""
     if not partner.username or message.name == "supplyingAgencyMessage":
         return message
     login = {
@@ -183,8 +187,8 @@ def confirmation(
         received if received and not received.name.endswith("Confirmation") else Iso18626("request", {})
     )
     header: dict[str, Any] = {
-        one: {part: received.text(f"header/{one}/{part}") for part in ("agencyIdType", "agencyIdValue")}
-        for one in ("supplyingAgencyId", "requestingAgencyId")
+        agency: {part: received.text(f"header/{agency}/{part}") for part in ("agencyIdType", "agencyIdValue")}
+        for agency in ("supplyingAgencyId", "requestingAgencyId")
     }
     header |= {
         "timestamp": _utc(now),

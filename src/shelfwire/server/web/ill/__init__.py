@@ -1,4 +1,4 @@
-"""Interlibrary loan over HTTP: ISO 18626 for partners, and JSON for staff."""
+"""Serves interlibrary loan over HTTP: ISO 18626 for partners, and JSON for staff."""
 
 from shelfwire.server.web.ill import iso18626, staff
 

@@ -1,4 +1,4 @@
-"""What one staff account may see and do of interlibrary loan."""
+"""Limits interlibrary loan to what one staff account may see and do."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,14 +22,17 @@ class StaffAccess:
         self._libraries = None  # those whose patrons' requests it may see; None for all
         if site.settings.backend.kind == "local":
             tree = site.catalog.whole().libraries
-            own = tree.id(account.library)
-            self._libraries = [account.library, *map(tree.code, tree.descendants(own) if own else ())]
+            library_id = tree.id(account.library)
+            self._libraries = [
+                account.library,
+                *map(tree.code, tree.descendants(library_id) if library_id else ()),
+            ]
 
     def _may_see(self, library: str) -> bool:
         return self._libraries is None or library.casefold() in map(str.casefold, ["", *self._libraries])
 
     def transaction(self, id: int) -> Transaction:
-        """One that is out of reach is unknown."""
+        """Return a transaction. One that the account may not see is refused as unknown."""
         found = self.service.find(id)
         if not self._may_see(found.library):
             raise InvalidAction(404, f"there is no transaction {id}")
@@ -65,7 +68,7 @@ class StaffAccess:
 def staff_access(
     site: Site, request: Request, account: Account, *, hides_cards: bool = False
 ) -> Iterator[StaffAccess]:
-    """Counts the request, and records the cards that it learns. One that is shown none is not counted."""
+    """Count the request, and record the cards that it learns. One that is shown no cards is not counted."""
     if account.role != "staff" or site.gate.privacy(account.name).only_authenticates:
         raise Refusal(403, "Interlibrary loan needs a staff account.")
     what = f"{request.method} transactions"

@@ -1,4 +1,4 @@
-"""POST /iso18626: one message in, and its confirmation out, once it is on disk."""
+"""Serves POST /iso18626, which takes one message and confirms it once it is on disk."""
 
 from contextlib import suppress
 

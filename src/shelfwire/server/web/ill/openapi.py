@@ -1,4 +1,4 @@
-"""The part of the OpenAPI document that is about interlibrary loan, made from the routes' own types."""
+"""Makes the interlibrary loan part of the OpenAPI document from the routes' own types."""
 
 from typing import Any
 
@@ -12,11 +12,11 @@ Json = dict[str, Any]
 _ID = {"name": "id", "in": "path", "required": True, "schema": {"type": "integer", "minimum": 1}}
 
 
-def _with_prefix(schema: Any) -> Any:
-    """Without the classes' own descriptions, which are for programmers."""
+def _with_prefix(schemas: Any) -> Any:
+    """Prefix the schemas' names with Ill, and drop the classes' docstrings, which are for programmers."""
     return {
-        f"Ill{name}": {key: own[key] for key in own.keys() - {"title", "description"}}
-        for name, own in schema.items()
+        f"Ill{name}": {key: schema[key] for key in schema.keys() - {"title", "description"}}
+        for name, schema in schemas.items()
     }
 
 
@@ -25,7 +25,7 @@ def paths_and_schemas(failures: Json) -> tuple[Json, Json]:
     (summaries, whole, queues, *_), schemas = msgspec.json.schema_components(
         types, ref_template="#/components/schemas/Ill{name}"
     )
-    filters, new, details = (schemas.pop(one.__name__) for one in (views.Filter, NewRequest, Details))
+    filters, new, details = (schemas.pop(shape.__name__) for shape in (views.Filter, NewRequest, Details))
 
     def operation(
         tag: str,
@@ -36,11 +36,13 @@ def paths_and_schemas(failures: Json) -> tuple[Json, Json]:
         status: str = "200",
     ) -> Json:
         success = {"description": summary, "content": {"application/json": {"schema": reply}}}
-        own = {"operationId": tag, "tags": [tag], "summary": summary, "parameters": parameters}
+        described = {"operationId": tag, "tags": [tag], "summary": summary, "parameters": parameters}
         given = {"requestBody": {"content": {"application/json": {"schema": body}}}} if body else {}
-        return own | given | {"responses": {status: success} | failures}
+        return described | given | {"responses": {status: success} | failures}
 
-    query = [{"name": name, "in": "query", "schema": own} for name, own in filters["properties"].items()]
+    query = [
+        {"name": name, "in": "query", "schema": schema} for name, schema in filters["properties"].items()
+    ]
     action = {
         "name": "action",
         "in": "path",

@@ -1,4 +1,4 @@
-"""The JSON routes under /ill/, for staff accounts."""
+"""Serves the JSON routes under /ill/, for staff accounts."""
 
 from collections.abc import Callable
 from functools import partial

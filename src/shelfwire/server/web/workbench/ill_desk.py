@@ -41,7 +41,7 @@ def _queues(bench: Bench, access: StaffAccess) -> Reply:
         problem.status if problem else 200,
         queues=queues,
         is_open=is_open,
-        older=max((own[-1].id for own in queues.values() if len(own) == _PAGE), default=None),
+        older=max((queue[-1].id for queue in queues.values() if len(queue) == _PAGE), default=None),
         partners=views.queues(access.service),
         problem=problem,
         filled=_filled(bench),
@@ -50,11 +50,9 @@ def _queues(bench: Bench, access: StaffAccess) -> Reply:
 
 
 def _transaction(bench: Bench, access: StaffAccess) -> Reply:
-    found, action, problem = (
-        access.transaction(number(bench.request.part(0))),
-        bench.request.form.get("action"),
-        None,
-    )
+    found = access.transaction(number(bench.request.part(0)))
+    action = bench.request.form.get("action")
+    problem = None
     if bench.request.method == "POST":
         try:
             access.service.act(
