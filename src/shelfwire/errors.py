@@ -14,11 +14,11 @@ __all__ = [
 
 
 class ShelfwireError(Exception):
-    """The message is written for a person: it names the cause and the place."""
+    """Every error of shelfwire's is one of these. Its message names the cause and the place."""
 
 
 class DecodeError(ShelfwireError, ValueError):
-    """Input that cannot be read. `field` and `offset` say where, when that is known."""
+    """The input cannot be read. `field` and `offset` say where, when that is known."""
 
     def __init__(self, message: str, *, field: str | None = None, offset: int | None = None) -> None:
         super().__init__(message)
@@ -27,7 +27,7 @@ class DecodeError(ShelfwireError, ValueError):
 
 
 class EncodeError(ShelfwireError, ValueError):
-    """A value that the format cannot hold."""
+    """The format cannot hold a value. `field` says which, when that is known."""
 
     def __init__(self, message: str, *, field: str | None = None) -> None:
         super().__init__(message)
@@ -35,7 +35,7 @@ class EncodeError(ShelfwireError, ValueError):
 
 
 class ConfigError(ShelfwireError):
-    """A setting that is unknown, of the wrong type, or impossible."""
+    """A setting is unknown, of the wrong type, or impossible."""
 
 
 class StoreError(ShelfwireError):

@@ -72,6 +72,7 @@ class HttpPeer:
             raise doubt(f"{self._peer} broke off: {error}") from None
 
     def close(self) -> None:
+        """Close the connections that are kept open."""
         self._http.close()
 
     def __enter__(self) -> Self:

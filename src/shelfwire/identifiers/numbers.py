@@ -18,7 +18,7 @@ def _plain(text: str) -> str:
 
 
 def isbn(text: str) -> str | None:
-    """The ISBN-13, without hyphens: `0-13-699900-X (pbk.)` gives `9780136999003`."""
+    """Return the ISBN-13 without hyphens, or None: `0-13-699900-X (pbk.)` gives `9780136999003`."""
     from stdnum import ean  # 20 ms to import, which a MARC filter should not pay
 
     run = _ISBN_RUN.search(_ISBN_LABEL.sub(" ", _plain(text).upper()))
@@ -41,19 +41,19 @@ def _weighs_right(digits: str) -> bool:
 
 
 def issn(text: str) -> str | None:
-    """The ISSN with its hyphen: `ISSN 0028792x` gives `0028-792X`."""
+    """Return the ISSN with its hyphen, or None: `ISSN 0028792x` gives `0028-792X`."""
     found = _ISSN.search(_plain(text).upper())
     return f"{found[1]}-{found[2]}" if found and _weighs_right(found[1] + found[2]) else None
 
 
 def oclc(text: str) -> str | None:
-    """The bare OCLC number: `(OCoLC)ocm00012345` gives `12345`. Another agency's prefix is invalid."""
+    """Return the bare OCLC number: `(OCoLC)ocm00012345` gives `12345`, and another agency's gives None."""
     found = _OCLC.fullmatch(_plain(text).upper().strip())
     return found[1] if found else None
 
 
 def lccn(text: str) -> str | None:
-    """By the Library of Congress rule: `n 78-890351 //r85` gives `n78890351`."""
+    """Return the LCCN by the Library of Congress rule, or None: `n 78-890351 //r85` gives `n78890351`."""
     number = "".join(_plain(text).split()).partition("/")[0]
     year, hyphen, serial = number.partition("-")
     if hyphen:
@@ -64,7 +64,7 @@ def lccn(text: str) -> str | None:
 
 
 def stdnum(text: str) -> str | None:
-    """One loose form for any number, with no check digit tested: ` 0123-45-6-X ` gives `123456x`."""
+    """Return one loose form of any number, with no check digit tested: `0123-45-6-X` gives `123456x`."""
     found = _STDNUM.match(_plain(text).lower())
     number = re.sub("[-.]", "", found[1]) if found else ""
     return number if number.strip("x") else None

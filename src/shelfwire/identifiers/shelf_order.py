@@ -22,9 +22,9 @@ _ORDINAL = re.compile("ST|ND|RD|TH")
 
 
 def callnumber(text: str, *, compat: bool = False) -> str | None:
-    """The sort key, or None for text that is no call number. Dewey sorts before LC.
+    """Return a call number's sort key, or None if the text is no call number. Dewey sorts before LC.
 
-    With `compat`, the key of Perl's Library::CallNumber::LC, faults and all, for an existing index.
+    With `compat`, it is the key of Perl's Library::CallNumber::LC, faults and all, for an existing index.
     """
     if len(text) > _LONGEST:
         return None
@@ -49,7 +49,7 @@ def callnumber(text: str, *, compat: bool = False) -> str | None:
 
 
 def callnumber_range(first: str, last: str | None = None, *, compat: bool = False) -> tuple[str, str] | None:
-    """Keys between which stands everything from `first` to `last`, and all that begins like `last`.
+    """Return the keys that enclose everything from `first` to `last`, and all that begins like `last`.
 
     Class letters alone will do: `callnumber_range("QA", "QC")`.
     """

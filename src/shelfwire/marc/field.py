@@ -14,17 +14,20 @@ _CODE = re.compile("[ -~]")
 
 
 class Subfield(NamedTuple):
+    """A subfield is a code and its value."""
+
     code: str
     value: str
 
 
 class Field:
-    """`Field("001", data="123")` is a control field; `Field("245", "10", [("a", "Emma")])` a data field.
+    """A field is a control field, `Field("001", data="123")`, or a data field, with subfields.
 
-    The content is kept as ISO 2709 has it, in one string, and split on demand: that is what makes reading
-    fast. A data field's body always has a delimiter after the indicators, and a control field's has none.
+    `Field("245", "10", [("a", "Emma")])` is a data field. The tag and the content can be assigned to.
     """
 
+    # The content is kept as ISO 2709 has it, in one string, and split on demand: that is what makes reading
+    # fast. A data field's body always has a delimiter after the indicators, and a control field's has none.
     __slots__ = ("_body", "_tag")
 
     def __init__(
@@ -66,6 +69,7 @@ class Field:
 
     @property
     def tag(self) -> str:
+        """Return the tag, which is three characters."""
         return self._tag
 
     @tag.setter
@@ -76,11 +80,12 @@ class Field:
 
     @property
     def is_control(self) -> bool:
+        """Say whether it is a control field."""
         return SUBFIELD not in self._body
 
     @property
     def data(self) -> str:
-        """A control field's content. Empty for a data field."""
+        """Return a control field's content, or an empty string for a data field."""
         return self._body if self.is_control else ""
 
     @data.setter
@@ -89,7 +94,7 @@ class Field:
 
     @property
     def indicators(self) -> str:
-        """Both, as two characters. Empty for a control field."""
+        """Return both indicators as two characters, or an empty string for a control field."""
         return "" if self.is_control else self._body[:2]
 
     @indicators.setter
@@ -101,6 +106,7 @@ class Field:
 
     @property
     def subfields(self) -> tuple[Subfield, ...]:
+        """Return the subfields, in order."""
         return tuple([Subfield(part[0], part[1:]) for part in self._body.split(SUBFIELD)[1:] if part])
 
     @subfields.setter
@@ -113,23 +119,24 @@ class Field:
         self._body = self._body[:3] + SUBFIELD.join(parts)
 
     def values(self, codes: str | None = None) -> list[str]:
-        """The values of the subfields with these codes, or of all, in the field's order."""
+        """Return the values of the subfields with these codes, or of all, in the field's order."""
         parts = self._body.split(SUBFIELD)[1:]
         return [part[1:] for part in parts if part and (codes is None or part[0] in codes)]
 
     def get(self, code: str, default: str = "") -> str:
-        """The first subfield with this code."""
+        """Return the value of the first subfield with this code."""
         _, found, rest = self._body.partition(SUBFIELD + code)
         return rest.partition(SUBFIELD)[0] if found else default
 
     def text(self, codes: str | None = None) -> str:
-        """The field as one line: the named subfields, or all with a letter for a code, joined by blanks."""
+        """Return the named subfields, or all with a letter for a code, joined by blanks."""
         if self.is_control:
             return self._body
         values = self.values(codes or "abcdefghijklmnopqrstuvwxyz")
         return " ".join(filter(None, map(str.strip, values)))
 
     def add(self, code: str, value: str) -> None:
+        """Append a subfield."""
         self.subfields = [*self.subfields, (code, value)]
 
     def __getitem__(self, code: str) -> str:

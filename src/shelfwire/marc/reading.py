@@ -26,7 +26,7 @@ _TEXT_FORMS = {
 
 
 class Problem(NamedTuple):
-    """A repair to a record or, if `lost`, the reason that it was refused."""
+    """A problem is a repair to a record or, if `lost`, the reason that it was refused."""
 
     record: int  # counted from 1, lost ones too
     offset: int  # in bytes, after any gzip is unpacked

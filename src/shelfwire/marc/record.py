@@ -18,6 +18,8 @@ _TITLE_PARTS = re.compile("\x1f([abfghknps])([^\x1f]*)").findall
 
 
 class Record:
+    """A record is a leader and a list of fields, both of which can be changed."""
+
     # A record that is only passed from a reader to a writer never makes Field objects.
     __slots__ = ("_bodies", "_fields", "_leader", "_tags")
     _tags: list[str]
@@ -43,6 +45,7 @@ class Record:
 
     @property
     def leader(self) -> str:
+        """Return the leader, which is 24 characters."""
         return self._leader
 
     @leader.setter
@@ -53,7 +56,7 @@ class Record:
 
     @property
     def fields(self) -> list[Field]:
-        """The record's own list: changing it changes the record."""
+        """Return the record's own list of fields: changing it changes the record."""
         if self._fields is None:
             self._fields = list(map(Field._of, self._tags, self._bodies))
         return self._fields
@@ -63,7 +66,7 @@ class Record:
         self._fields = list(fields)
 
     def find(self, tag: str = "*", ind1: str = "*", ind2: str = "*") -> list[Field]:
-        """The fields with this tag and these indicators. `*` is a wildcard, also inside a tag (`6**`)."""
+        """Return the fields with this tag and these indicators. `*` is a wildcard, as in `6**`."""
         if "*" in tag:
             found = [field for field in self.fields if spec.matches(tag, field._tag)]
         else:
@@ -71,14 +74,14 @@ class Record:
         return [field for field in found if spec.indicators_match(ind1 + ind2, field)]
 
     def get(self, tag: str) -> Field | None:
-        """The first field with this tag."""
+        """Return the first field with this tag, or None."""
         return next(iter(self.find(tag)), None)
 
     def values(self, fields: str, *, linked: bool = False) -> list[str]:
-        """The values that a spec such as `245ab:008[35-37]` names, in the record's order.
+        """Return the values that a spec such as `245ab:008[35-37]` names, in the record's order.
 
-        One code gives a value for each subfield; several, or none, give one for each field. With `linked`,
-        an 880 counts as the field that it stands for.
+        One code gives a value for each subfield; several, or none, give one for each field. With `linked`, an
+        880 counts as the field that it stands for.
         """
         for_tag = spec.compiled(fields).for_tag
         found = [self._leader[selector.positions or slice(None)] for selector in for_tag("LDR")]
@@ -94,7 +97,7 @@ class Record:
         return [value for value in found if value]
 
     def value(self, fields: str) -> str:
-        """The first of `values`, or an empty string."""
+        """Return the first of `values`, or an empty string."""
         return next(iter(self.values(fields)), "")
 
     def add(self, *fields: Field) -> None:
@@ -114,33 +117,36 @@ class Record:
 
     @property
     def kind(self) -> Literal["bibliographic", "authority", "holdings"]:
+        """Return the kind of record that the leader says it is."""
         letter = self._leader[6]
         return "authority" if letter == "z" else "holdings" if letter in "uvxy" else "bibliographic"
 
     @property
     def title(self) -> str:
-        """Title, subtitle and part, without the closing punctuation. Empty if there is none."""
+        """Return the title, subtitle and part without the closing punctuation, or an empty string."""
         tags, bodies = self._parts()
         return title_of(Field._of("245", bodies[tags.index("245")])) if "245" in tags else ""
 
     @property
     def authors(self) -> list[str]:
-        """The main entry, then the added entries: people, bodies and meetings."""
+        """Return the main entry, then the added entries: people, bodies and meetings."""
         names = self.values(MAIN_ENTRY) + self.values(ADDED_ENTRIES)
         return list(dict.fromkeys(filter(None, map(trim, names))))
 
     @property
     def isbns(self) -> list[str]:
-        """Each valid ISBN in 020 $a once, as ISBN-13."""
+        """Return each valid ISBN in 020 $a once, as ISBN-13."""
         return list(dict.fromkeys(filter(None, map(identifiers.isbn, self.values("020a")))))
 
     def to_pymarc(self) -> Any:
+        """Return a copy as a `pymarc.Record`."""
         from shelfwire.marc.pymarc_bridge import to_pymarc
 
         return to_pymarc(self)
 
     @classmethod
     def from_pymarc(cls, record: Any) -> Self:
+        """Build a record from a `pymarc.Record`."""
         from shelfwire.marc.pymarc_bridge import fields_of
 
         return cls(fields_of(record), str(record.leader))

@@ -44,7 +44,7 @@ def _described(title: str, author: str, isbn: str, call_number: str) -> Fields:
 
 
 class Calls(ABC):
-    """Each method raises ProblemError if the peer says no. A `pin` of None asks as a trusted system."""
+    """This class has a method for each service, which builds the request and reads the reply."""
 
     version: int
 
@@ -56,9 +56,11 @@ class Calls(ABC):
         return self.send(Message(service, content, version=self.version))
 
     def lookup_version(self) -> list[str]:
+        """Return the versions of NCIP that the peer supports."""
         return self._ask("LookupVersion").texts("VersionSupported")
 
     def lookup_agency(self, agency: str) -> Agency:
+        """Return a library's name."""
         wanted = ["Organization Name Information"]
         return results.agency(self._ask("LookupAgency", AgencyId=agency, AgencyElementType=wanted))
 
@@ -72,6 +74,7 @@ class Calls(ABC):
         requests: bool = False,
         fees: bool = False,
     ) -> User:
+        """Return a user's details, with loans, requests and fees if those are asked for."""
         desired = {
             "LoanedItemsDesired": loans,
             "RequestedItemsDesired": requests,
@@ -82,17 +85,18 @@ class Calls(ABC):
         )
 
     def authenticate_user(self, user: str, pin: str) -> str:
-        """Returns the user's id. Version 2 has no such service, so there it is a LookupUser."""
+        """Check a PIN, and return the user's id. In version 2 this is a LookupUser."""
         service = "AuthenticateUser" if self.version == 1 else "LookupUser"
         return results.user(self._ask(service, _user(user, pin or ""))).id
 
     def lookup_item(self, item: str, *, elements: Sequence[str] = _OF_AN_ITEM) -> Item:
+        """Return an item's title, status and location."""
         return results.item(self._ask("LookupItem", _id("Item", item), ItemElementType=list(elements)))
 
     def lookup_item_set(
         self, record: str = "", *, isbn: str = "", elements: Sequence[str] = _OF_AN_ITEM, page_size: int = 100
     ) -> Iterator[Item]:
-        """A record's items, asked for a page at a time. Version 2 only."""
+        """Yield a record's items, which are asked for a page at a time. Only version 2 has this."""
         asked = _record(record, isbn) | {"ItemElementType": list(elements), "MaximumItemsCount": page_size}
         tokens = [""]
         while True:
@@ -107,23 +111,28 @@ class Calls(ABC):
             tokens.append(token)
 
     def lookup_request(self, request: str) -> Request:
+        """Return the request with this id."""
         return results.request(self._ask("LookupRequest", _id("Request", request), _TITLE))
 
     def check_out_item(
         self, user: str, item: str, *, pin: str | None = None, due: date | None = None, request: str = ""
     ) -> Loan:
+        """Lend an item to a user."""
         named = _id("Item", item) | _id("Request", request)
         return results.loan(self._ask("CheckOutItem", _user(user, pin), named, _TITLE, DesiredDateDue=due))
 
     def check_in_item(self, item: str) -> Item:
+        """End an item's loan, and return what the peer says of the item."""
         return results.item(self._ask("CheckInItem", _id("Item", item), ItemElementType=list(_OF_AN_ITEM)))
 
     def renew_item(self, user: str, item: str, *, pin: str | None = None, due: date | None = None) -> Loan:
+        """Renew a loan."""
         return results.loan(
             self._ask("RenewItem", _user(user, pin), _id("Item", item), _TITLE, DesiredDateDue=due)
         )
 
     def recall_item(self, item: str, *, due: date | None = None) -> Loan:
+        """Recall an item that is on loan."""
         return results.loan(self._ask("RecallItem", _id("Item", item), _TITLE, DesiredDateDue=due))
 
     def request_item(
@@ -138,7 +147,7 @@ class Calls(ABC):
         pickup: str = "",
         need_before: date | None = None,
     ) -> Request:
-        """A hold on one item, or on any copy of a record. `request`, your own id, makes a retry safe."""
+        """Place a hold on an item, or on any copy of a record. `request`, your id, makes a retry safe."""
         reply = self._ask(
             "RequestItem",
             _user(user, pin),
@@ -155,10 +164,12 @@ class Calls(ABC):
     def cancel_request_item(
         self, user: str, *, request: str = "", item: str = "", pin: str | None = None
     ) -> None:
+        """Cancel a hold, named by its id or by its item."""
         named = _id("Request", request) | _id("Item", item)
         self._ask("CancelRequestItem", _user(user, pin), named, RequestType="Hold")
 
     def update_request_item(self, request: str, *, pickup: str = "", need_before: date | None = None) -> None:
+        """Change a hold's pickup location, or the date by which it is needed."""
         added = {"NeedBeforeDate": need_before, "PickupLocation": pickup or None}
         self._ask("UpdateRequestItem", _id("Request", request), AddRequestFields=added)
 
@@ -175,7 +186,7 @@ class Calls(ABC):
         pickup: str = "",
         return_by: date | None = None,
     ) -> str:
-        """Returns the item's id."""
+        """Have the peer hold another library's item for a user, and return the item's id."""
         reply = self._ask(
             "AcceptItem",
             _id("Request", request),
@@ -191,13 +202,13 @@ class Calls(ABC):
     def create_item(
         self, item: str = "", *, title: str, author: str = "", isbn: str = "", call_number: str = ""
     ) -> str:
-        """Returns the item's id."""
+        """Add an item, and return its id."""
         return results.item(
             self._ask("CreateItem", _id("Item", item), _described(title, author, isbn, call_number))
         ).id
 
     def delete_item(self, item: str) -> None:
-        """Version 2 only."""
+        """Delete an item. Only version 2 has this."""
         self._ask("DeleteItem", _id("Item", item))
 
     def create_user(
@@ -214,7 +225,7 @@ class Calls(ABC):
         group: str = "",
         expires: date | None = None,
     ) -> str:
-        """Returns the user's id."""
+        """Add a user, and return the user's id."""
         reply = self._ask(
             "CreateUser",
             _user(user, pin),
@@ -236,7 +247,10 @@ class Calls(ABC):
         address: str | None = None,
         new_pin: str = "",
     ) -> None:
-        """`name` is the first and the last. None leaves a detail as it is, and empty text removes it."""
+        """Change a user's details. None leaves one as it is, and empty text removes it.
+
+        `name` is the first name and the last.
+        """
         details = (email, phone, address)
         added = {
             "AuthenticationInput": people.authentication_input("PIN", new_pin) if new_pin else None,
@@ -259,7 +273,10 @@ class Calls(ABC):
         reference: str = "",
         pin: str | None = None,
     ) -> str:
-        """A charge, or by its `action` a payment. Returns its id. `reference` makes a retry safe."""
+        """Charge a user, or by `action` record a payment, and return its id.
+
+        `reference`, your own id, makes a retry safe.
+        """
         information = {
             "FiscalActionType": action,
             "FiscalTransactionReferenceId": {"FiscalTransactionIdentifierValue": reference}

@@ -17,7 +17,10 @@ class _NotLetIn(ProblemError, LoginError):
 
 
 class Client(Calls, HttpPeer):
-    """An NCIP client. Threads may share one."""
+    """This client talks NCIP 1 or 2 over HTTP or HTTPS. Threads may share one.
+
+    Each method raises ProblemError if the peer says no. A `pin` of None asks as a trusted system.
+    """
 
     def __init__(
         self,

@@ -40,6 +40,7 @@ def plain(value: Any, name: str = "", usual: dict[str, str | None] | None = None
 
 
 def to_json(message: Message) -> Fields:
+    """Return the message as plain data, with the standard's names."""
     counted: dict[str, Counter[str | None]] = defaultdict(Counter)
     _count_schemes(message.name, message.fields, counted)
     usual = {name: counts.most_common(1)[0][0] for name, counts in counted.items()}
@@ -72,6 +73,7 @@ def typed(value: Any, name: str, usual: dict[str, str], depth: int = 0) -> Any:
 
 
 def from_json(given: Any) -> Message:
+    """Build a message from what `to_json` returns, or raise DecodeError."""
     names = [name for name in given if name not in _BESIDE] if isinstance(given, dict) else []
     if len(names) != 1 and "Problem" not in names:
         raise DecodeError('a message is an object with one service, such as {"LookupUser": {...}}')

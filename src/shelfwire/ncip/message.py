@@ -14,7 +14,7 @@ Fields = dict[str, Any]
 
 
 class Code(str):
-    """A value from a list, with the address of the list. A plain `str` gets the standard's list."""
+    """A code is a value from a list, whose address is `scheme`. A plain `str` gets the standard's list."""
 
     scheme: str | None
 
@@ -44,33 +44,38 @@ def _found(value: Any, names: list[str]) -> Iterator[Any]:
 
 
 class Part:
-    """An element's content. A path such as `UserId/UserIdentifierValue` may have `**` for any depth."""
+    """A part is an element's content, whose values are found by paths."""
 
     __slots__ = ()
     fields: Fields
 
     def all(self, *paths: str) -> list[Any]:
+        """Return every value at paths such as `UserId/UserIdentifierValue`. `**` stands for any depth."""
         return [value for path in paths for value in _found(self.fields, path.split("/"))]
 
     def parts(self, *paths: str) -> list["Part"]:
+        """Return the elements at the paths that hold other elements. Each has these same methods."""
         return [Inner(value) for value in self.all(*paths) if isinstance(value, dict)]
 
     def part(self, *paths: str) -> "Part":
-        """The first, or an empty one."""
+        """Return the first of `parts`, or an empty one."""
         return next(iter(self.parts(*paths)), Inner({}))
 
     def texts(self, *paths: str) -> list[str]:
-        """Trimmed, and without the empty ones."""
+        """Return the texts at the paths, trimmed and without the empty ones."""
         values = (one.get("#text", "") if isinstance(one, dict) else one for one in self.all(*paths))
         return [text for value in values if value is not True and (text := str(value).strip())]
 
     def text(self, *paths: str) -> str:
+        """Return the first of `texts`, or an empty string."""
         return next(iter(self.texts(*paths)), "")
 
     def time(self, *paths: str) -> datetime | None:
+        """Return the first text as a time, or None if it is not one."""
         return xmltimes.read(self.text(*paths))
 
     def number(self, *paths: str) -> int | None:
+        """Return the first text as a whole number, or None if it is not one."""
         text = self.text(*paths)
         digits = text[1:] if text[:1] in "+-" else text
         return None if whole_number(digits) is None else int(text)
@@ -84,6 +89,8 @@ class Inner(Part):
 
 
 class Problem(Struct, frozen=True):
+    """A problem is a peer's reason for saying no."""
+
     type: str  # such as Unknown User
     detail: str = ""
     element: str = ""  # the path of the offending one
@@ -95,7 +102,7 @@ class Problem(Struct, frozen=True):
 
 
 class Message(Part):
-    """`fields` has the names and shapes of version 2, whichever version was read. See docs/ncip.md."""
+    """A message is any NCIP request or reply. `fields` has version 2's names, whichever was read."""
 
     __slots__ = ("declared", "fields", "name", "version")
 
@@ -107,6 +114,7 @@ class Message(Part):
 
     @property
     def problems(self) -> list[Problem]:
+        """Return the problems that the message reports."""
         names = ("ProblemType", "ProblemDetail", "ProblemElement", "ProblemValue")
         return [Problem(*map(one.text, names)) for one in self.parts("Problem")]
 

@@ -22,7 +22,10 @@ _NUMBER = re.compile("0|-?[1-9][0-9]{0,14}")  # one that JSON holds, and writes 
 
 
 def parse(data: bytes | str, *, largest: int = safexml.LARGEST) -> Message:
-    """Raises DecodeError for what is not XML, not NCIP, over `largest` bytes or nested over 64 deep."""
+    """Read one message of either version.
+
+    Raise DecodeError for what is not XML, not NCIP, over `largest` bytes or nested over 64 deep.
+    """
     root = safexml.parse(data, largest)
     name, attributes = _name(root), _attributes(root)
     declared = attributes.get("@version", "") if name in _ROOTS else ""

@@ -12,12 +12,16 @@ _ITEM, _USER = "ItemId/ItemIdentifierValue", "UserId/UserIdentifierValue"
 
 
 class Agency(Struct, frozen=True, kw_only=True):
+    """An agency is a library, as a reply describes it. In every result, `source` is the whole element."""
+
     id: str
     name: str
     source: Part
 
 
 class Item(Struct, frozen=True, kw_only=True):
+    """An item is one copy, as a reply describes it."""
+
     id: str
     title: str
     author: str
@@ -30,6 +34,8 @@ class Item(Struct, frozen=True, kw_only=True):
 
 
 class Loan(Struct, frozen=True, kw_only=True):
+    """A loan says who has an item, and until when."""
+
     item: str
     user: str
     title: str
@@ -39,6 +45,8 @@ class Loan(Struct, frozen=True, kw_only=True):
 
 
 class Request(Struct, frozen=True, kw_only=True):
+    """A request is a hold, as a reply describes it."""
+
     id: str
     item: str
     user: str
@@ -51,6 +59,8 @@ class Request(Struct, frozen=True, kw_only=True):
 
 
 class Fee(Struct, frozen=True, kw_only=True):
+    """A fee is one charge or payment on a user's account."""
+
     id: str
     type: str
     amount: Decimal | None
@@ -60,6 +70,8 @@ class Fee(Struct, frozen=True, kw_only=True):
 
 
 class User(Struct, frozen=True, kw_only=True):
+    """A user is a patron, with the loans, requests and fees that were asked for."""
+
     id: str
     first_name: str = ""
     last_name: str = ""

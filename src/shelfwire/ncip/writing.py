@@ -221,10 +221,10 @@ def encode(
     agency: str = "",
     on_loss: Callable[[str], object] | None = None,
 ) -> bytes:
-    """In the message's own version, unless another is named.
+    """Return the message as XML, in its own version unless another is named.
 
-    `on_loss` is told of each element that had to be left out. Without it, that is an EncodeError.
-    `agency` goes where one is required and neither the element nor the header has any.
+    `on_loss` is told of each element that had to be left out. Without it, that is an EncodeError. `agency`
+    goes where one is required and neither the element nor the header has any.
     """
     version = version or message.version
     if version not in (1, 2):

@@ -52,22 +52,25 @@ class Calls:
     @_answered_by(r.LoginResponse)
     @staticmethod
     def login(username: str, password: str, *, location: str | None = None) -> Message:
-        """Only for a client made without `username`, which otherwise logs in by itself."""
+        """Log in. A client that was made with a `username` does so by itself."""
         return q.Login(login_user_id=username, login_password=password, location_code=location)
 
     @_answered_by(r.ACSStatus)
     @staticmethod
     def sc_status() -> Message:
+        """Ask what the server allows and supports."""
         return q.SCStatus()
 
     @_answered_by(Message)
     @staticmethod
     def request_resend() -> Message:
+        """Ask the server to send its last reply again."""
         return q.RequestACSResend()
 
     @_answered_by(r.PatronStatusResponse)
     @staticmethod
     def patron_status(patron: str, *, pin: str = "") -> Message:
+        """Ask what a patron may do, and whether the PIN is right."""
         return q.PatronStatusRequest(patron_identifier=patron, patron_password=pin)
 
     @_answered_by(r.PatronInformationResponse)
@@ -80,7 +83,10 @@ class Calls:
         start: int | None = None,
         end: int | None = None,
     ) -> Message:
-        """`summary` names the list to fetch; `start` and `end` count from 1 and include both ends."""
+        """Ask for a patron's details, and the list that `summary` names from `start` to `end`.
+
+        Those count from 1, and both are included.
+        """
         if summary and summary not in Summary.__struct_fields__:
             raise EncodeError(
                 f"summary must be one of {', '.join(Summary.__struct_fields__[:6])}", field="summary"
@@ -96,26 +102,31 @@ class Calls:
     @_answered_by(r.PatronStatusResponse)
     @staticmethod
     def block_patron(patron: str, *, message: str = "", card_retained: bool = False) -> Message:
+        """Block a patron's card."""
         return q.BlockPatron(patron_identifier=patron, blocked_card_msg=message, card_retained=card_retained)
 
     @_answered_by(r.PatronEnableResponse)
     @staticmethod
     def patron_enable(patron: str, *, pin: str | None = None) -> Message:
+        """Lift the block that `block_patron` set."""
         return q.PatronEnable(patron_identifier=patron, patron_password=pin)
 
     @_answered_by(r.EndSessionResponse)
     @staticmethod
     def end_patron_session(patron: str, *, pin: str | None = None) -> Message:
+        """Say that a patron has finished at the device."""
         return q.EndPatronSession(patron_identifier=patron, patron_password=pin)
 
     @_answered_by(r.ItemInformationResponse)
     @staticmethod
     def item_information(item: str) -> Message:
+        """Ask for an item's status, title and location."""
         return q.ItemInformation(item_identifier=item)
 
     @_answered_by(r.ItemStatusUpdateResponse)
     @staticmethod
     def item_status_update(item: str, properties: str) -> Message:
+        """Store an item's properties."""
         return q.ItemStatusUpdate(item_identifier=item, item_properties=properties)
 
     @_answered_by(r.CheckoutResponse)
@@ -123,7 +134,7 @@ class Calls:
     def checkout(
         patron: str, item: str, *, pin: str | None = None, may_renew: bool = False, cancel: bool = False
     ) -> Message:
-        """`cancel` undoes a checkin that the device could not finish."""
+        """Lend an item to a patron. `cancel` undoes a checkin that the device could not finish."""
         return q.Checkout(
             patron_identifier=patron,
             item_identifier=item,
@@ -137,7 +148,7 @@ class Calls:
     def checkin(
         item: str, *, location: str = "", returned: datetime | None = None, cancel: bool = False
     ) -> Message:
-        """`cancel` undoes a checkout that the device could not finish."""
+        """Return an item. `cancel` undoes a checkout that the device could not finish."""
         return q.Checkin(
             item_identifier=item,
             current_location=location,
@@ -148,11 +159,13 @@ class Calls:
     @_answered_by(r.RenewResponse)
     @staticmethod
     def renew(patron: str, item: str, *, pin: str | None = None) -> Message:
+        """Renew one loan."""
         return q.Renew(patron_identifier=patron, item_identifier=item, patron_password=pin)
 
     @_answered_by(r.RenewAllResponse)
     @staticmethod
     def renew_all(patron: str, *, pin: str | None = None) -> Message:
+        """Renew all of a patron's loans."""
         return q.RenewAll(patron_identifier=patron, patron_password=pin)
 
     @_answered_by(r.HoldResponse)
@@ -168,7 +181,7 @@ class Calls:
         hold_type: int | None = None,
         expires: datetime | None = None,
     ) -> Message:
-        """`mode` places (+), cancels (-) or changes (*) the hold."""
+        """Place a hold, or by `mode` cancel (-) or change (*) one."""
         return q.Hold(
             hold_mode=mode,
             patron_identifier=patron,
@@ -192,6 +205,7 @@ class Calls:
         fee: str | None = None,
         transaction_id: str | None = None,
     ) -> Message:
+        """Report a payment, for the fee with the id `fee` if one is given."""
         return q.FeePaid(
             patron_identifier=patron,
             patron_password=pin,

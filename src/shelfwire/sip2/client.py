@@ -38,11 +38,11 @@ class _Base(Calls):
         checksums: bool = True,
         check_replies: bool = True,
     ) -> None:
-        """Connects and logs in when first needed, and again whenever the server has closed the connection.
+        """It connects and logs in when first needed, and again after the server has closed the connection.
 
         `tls=True` verifies against the system's certificates; pass a context for a private authority.
-        `timeout` is in seconds, to connect and for each reply. `retries` bounds resends and reconnections.
-        A request that changes something and gets no answer raises OutcomeUnknownError, and is not sent again.
+        `timeout` is in seconds, to connect and for each reply. `retries` bounds resends and reconnections. A
+        request that changes something and gets no answer raises OutcomeUnknownError, and is not sent again.
         """
         self._host, self._port, self._timeout = host, port, timeout
         self._tls = ssl.create_default_context() if tls is True else tls or None
@@ -80,7 +80,7 @@ class _Base(Calls):
 
 
 class Client(_Base):
-    """A SIP2 client. Threads may share one; their requests take turns."""
+    """This client talks SIP2 over TCP or TLS. Threads may share one; their requests take turns."""
 
     _socket: socket.socket | None = None
 
@@ -94,6 +94,7 @@ class Client(_Base):
         return reply
 
     def close(self) -> None:
+        """Close the connection. The next request opens another."""
         if self._socket:
             self._socket.close()
         self._socket = None
@@ -154,7 +155,7 @@ class Client(_Base):
 
 
 class AsyncClient(_Base):
-    """`Client` for asyncio: each method is awaited. Tasks may share one; their requests take turns."""
+    """This is `Client` for asyncio: each method is awaited. Tasks may share one, and take turns."""
 
     _streams: tuple[asyncio.StreamReader, asyncio.StreamWriter] | None = None
 
@@ -164,6 +165,7 @@ class AsyncClient(_Base):
         return reply
 
     async def close(self) -> None:
+        """Close the connection. The next request opens another."""
         self._drop()
         await asyncio.sleep(0)  # the loop closes the socket on its next turn
 

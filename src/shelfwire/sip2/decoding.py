@@ -11,7 +11,7 @@ from shelfwire.sip2.timestamps import ImpossibleDateError
 
 
 class Frame(Struct, frozen=True):
-    """A message with its trailer. The last three are None where the trailer lacks them."""
+    """A frame is a message with its trailer. The last three fields are None where the trailer lacks them."""
 
     message: Message
     sequence: int | None = None
@@ -25,6 +25,7 @@ def parse(data: bytes | str, dialect: Dialect = DEFAULT) -> Message:
 
 
 def parse_frame(data: bytes | str, dialect: Dialect = DEFAULT) -> Frame:
+    """Read one message with its sequence number and checksum, or raise DecodeError."""
     found = scan(data, dialect)
     checksum = found.checksum
     verdict = None if checksum is None else dialect.checksum(found.summed) == checksum

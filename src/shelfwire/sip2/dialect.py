@@ -34,6 +34,8 @@ _ASCII = bytes([10, 13, *range(32, 127)])
 
 
 class Dialect(Struct, frozen=True, kw_only=True):
+    """A dialect says how a peer writes SIP2: its encoding, delimiter, terminator and checksum rule."""
+
     encoding: str = "utf-8"
     delimiter: str = "|"
     terminator: str = "\r"
@@ -58,7 +60,7 @@ class Dialect(Struct, frozen=True, kw_only=True):
             )
 
     def checksum(self, text: str) -> str:
-        """The four digits that follow `text`, which ends in AZ."""
+        """Return the four digits that follow `text`, which ends in AZ."""
         encoder = self.checksum_encoder
         if type(encoder) is str and len(text) < 512 and text.isascii():
             # The named rules agree on ASCII. Adler-32's low half is the sum plus one, while that is small.

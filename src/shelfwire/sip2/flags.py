@@ -4,6 +4,8 @@ from msgspec import Struct
 
 
 class PatronStatus(Struct, frozen=True, kw_only=True, repr_omit_defaults=True):
+    """These flags say what a patron may not do, and why."""
+
     charge_privileges_denied: bool = False
     renewal_privileges_denied: bool = False
     recall_privileges_denied: bool = False
@@ -21,7 +23,7 @@ class PatronStatus(Struct, frozen=True, kw_only=True, repr_omit_defaults=True):
 
 
 class Summary(Struct, frozen=True, kw_only=True, repr_omit_defaults=True):
-    """Which list a Patron Information request asks for. Vendors give the last four their own meanings."""
+    """These flags say which list Patron Information asks for. The last four mean what a vendor likes."""
 
     hold_items: bool = False
     overdue_items: bool = False
@@ -36,6 +38,8 @@ class Summary(Struct, frozen=True, kw_only=True, repr_omit_defaults=True):
 
 
 class SupportedMessages(Struct, frozen=True, kw_only=True, repr_omit_defaults=True):
+    """These flags say which requests a server answers."""
+
     patron_status_request: bool = False
     checkout: bool = False
     checkin: bool = False

@@ -12,10 +12,10 @@ _PASSWORDS = {BY_ID[id].name for id in PASSWORD_IDS}
 
 
 class Message(Struct, frozen=True, kw_only=True):
-    """A subclass lists its fixed fields in wire order, then its tagged fields.
+    """Every SIP2 message is a frozen value, with its fixed fields in wire order and then its tagged ones.
 
-    `extensions` holds (ID, text) for each field that has no attribute, does not fit its attribute's type,
-    or was overridden by a later field with the same ID.
+    `extensions` holds (ID, text) for each field that has no attribute, does not fit its attribute's type, or
+    was overridden by a later field with the same ID.
     """
 
     code: ClassVar[str]
@@ -25,7 +25,7 @@ class Message(Struct, frozen=True, kw_only=True):
     extensions: tuple[tuple[str, str], ...] = ()
 
     def extension(self, id: str) -> str | None:
-        """The text of the first extension field with this ID."""
+        """Return the text of the first extension field with this ID, or None."""
         return next((text for found, text in self.extensions if found == id), None)
 
     def __rich_repr__(self) -> list[tuple[str, Any]]:
@@ -47,7 +47,10 @@ class Message(Struct, frozen=True, kw_only=True):
 
 
 class UnknownMessage(Message, frozen=True, kw_only=True):
-    """A code that SIP 2.00 does not define. `message_data` is all that follows it, trailer included."""
+    """This message has a code that SIP 2.00 does not define.
+
+    `message_data` is all that follows the code, trailer included.
+    """
 
     code = ""
     name = "Unknown Message"

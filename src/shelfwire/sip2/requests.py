@@ -13,6 +13,8 @@ _NOW: datetime = field(default_factory=now)
 
 
 class BlockPatron(Message, frozen=True, kw_only=True):
+    """Message 01 blocks a patron's card."""
+
     code = "01"
     name = "Block Patron"
     required = "AO AL AA AC"
@@ -26,6 +28,8 @@ class BlockPatron(Message, frozen=True, kw_only=True):
 
 
 class Checkin(Message, frozen=True, kw_only=True):
+    """Message 09 returns an item."""
+
     code = "09"
     name = "Checkin"
     required = "AP AO AB AC"
@@ -42,6 +46,8 @@ class Checkin(Message, frozen=True, kw_only=True):
 
 
 class Checkout(Message, frozen=True, kw_only=True):
+    """Message 11 lends an item to a patron."""
+
     code = "11"
     name = "Checkout"
     required = "AO AA AB AC"
@@ -61,6 +67,8 @@ class Checkout(Message, frozen=True, kw_only=True):
 
 
 class Hold(Message, frozen=True, kw_only=True):
+    """Message 15 places, changes or cancels a hold."""
+
     code = "15"
     name = "Hold"
     required = "AO AA"
@@ -80,6 +88,8 @@ class Hold(Message, frozen=True, kw_only=True):
 
 
 class ItemInformation(Message, frozen=True, kw_only=True):
+    """Message 17 asks about an item."""
+
     code = "17"
     name = "Item Information"
     required = "AO AB"
@@ -91,6 +101,8 @@ class ItemInformation(Message, frozen=True, kw_only=True):
 
 
 class ItemStatusUpdate(Message, frozen=True, kw_only=True):
+    """Message 19 stores an item's properties."""
+
     code = "19"
     name = "Item Status Update"
     required = "AO AB CH"
@@ -103,6 +115,8 @@ class ItemStatusUpdate(Message, frozen=True, kw_only=True):
 
 
 class PatronStatusRequest(Message, frozen=True, kw_only=True):
+    """Message 23 asks what a patron may do."""
+
     code = "23"
     name = "Patron Status Request"
     required = "AO AA AC AD"
@@ -116,6 +130,8 @@ class PatronStatusRequest(Message, frozen=True, kw_only=True):
 
 
 class PatronEnable(Message, frozen=True, kw_only=True):
+    """Message 25 lifts the block that Block Patron set."""
+
     code = "25"
     name = "Patron Enable"
     required = "AO AA"
@@ -128,6 +144,8 @@ class PatronEnable(Message, frozen=True, kw_only=True):
 
 
 class Renew(Message, frozen=True, kw_only=True):
+    """Message 29 renews one loan."""
+
     code = "29"
     name = "Renew"
     required = "AO AA"
@@ -147,6 +165,8 @@ class Renew(Message, frozen=True, kw_only=True):
 
 
 class EndPatronSession(Message, frozen=True, kw_only=True):
+    """Message 35 says that a patron has finished at the device."""
+
     code = "35"
     name = "End Patron Session"
     required = "AO AA"
@@ -159,6 +179,8 @@ class EndPatronSession(Message, frozen=True, kw_only=True):
 
 
 class FeePaid(Message, frozen=True, kw_only=True):
+    """Message 37 reports a payment."""
+
     code = "37"
     name = "Fee Paid"
     required = "BV AO AA"
@@ -177,6 +199,8 @@ class FeePaid(Message, frozen=True, kw_only=True):
 
 
 class PatronInformation(Message, frozen=True, kw_only=True):
+    """Message 63 asks for a patron's details, counts, and one list of items."""
+
     code = "63"
     name = "Patron Information"
     required = "AO AA"
@@ -193,6 +217,8 @@ class PatronInformation(Message, frozen=True, kw_only=True):
 
 
 class RenewAll(Message, frozen=True, kw_only=True):
+    """Message 65 renews all of a patron's loans."""
+
     code = "65"
     name = "Renew All"
     required = "AO AA"
@@ -206,6 +232,8 @@ class RenewAll(Message, frozen=True, kw_only=True):
 
 
 class Login(Message, frozen=True, kw_only=True):
+    """Message 93 logs the device in."""
+
     code = "93"
     name = "Login"
     required = "CN CO"
@@ -218,11 +246,15 @@ class Login(Message, frozen=True, kw_only=True):
 
 
 class RequestACSResend(Message, frozen=True, kw_only=True):
+    """Message 97 asks the server to send its last reply again."""
+
     code = "97"
     name = "Request ACS Resend"
 
 
 class SCStatus(Message, frozen=True, kw_only=True):
+    """Message 99 gives the device's status, and asks for the server's."""
+
     code = "99"
     name = "SC Status"
 

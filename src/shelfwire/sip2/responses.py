@@ -13,6 +13,8 @@ _NOW: datetime = field(default_factory=now)
 
 
 class CheckinResponse(Message, frozen=True, kw_only=True):
+    """Message 10 answers Checkin, and says where the item should go."""
+
     code = "10"
     name = "Checkin Response"
     required = "AO AB AQ"
@@ -35,6 +37,8 @@ class CheckinResponse(Message, frozen=True, kw_only=True):
 
 
 class CheckoutResponse(Message, frozen=True, kw_only=True):
+    """Message 12 answers Checkout, with the due date."""
+
     code = "12"
     name = "Checkout Response"
     required = "AO AA AB AJ AH"
@@ -61,6 +65,8 @@ class CheckoutResponse(Message, frozen=True, kw_only=True):
 
 
 class HoldResponse(Message, frozen=True, kw_only=True):
+    """Message 16 answers Hold."""
+
     code = "16"
     name = "Hold Response"
     required = "AO AA"
@@ -80,6 +86,8 @@ class HoldResponse(Message, frozen=True, kw_only=True):
 
 
 class ItemInformationResponse(Message, frozen=True, kw_only=True):
+    """Message 18 answers Item Information, with the item's status and title."""
+
     code = "18"
     name = "Item Information Response"
     required = "AB AJ"
@@ -106,6 +114,8 @@ class ItemInformationResponse(Message, frozen=True, kw_only=True):
 
 
 class ItemStatusUpdateResponse(Message, frozen=True, kw_only=True):
+    """Message 20 answers Item Status Update."""
+
     code = "20"
     name = "Item Status Update Response"
     required = "AB"
@@ -120,6 +130,8 @@ class ItemStatusUpdateResponse(Message, frozen=True, kw_only=True):
 
 
 class PatronStatusResponse(Message, frozen=True, kw_only=True):
+    """Message 24 answers Patron Status Request and Block Patron."""
+
     code = "24"
     name = "Patron Status Response"
     required = "AO AA AE"
@@ -139,6 +151,8 @@ class PatronStatusResponse(Message, frozen=True, kw_only=True):
 
 
 class PatronEnableResponse(Message, frozen=True, kw_only=True):
+    """Message 26 answers Patron Enable."""
+
     code = "26"
     name = "Patron Enable Response"
     required = "AO AA AE"
@@ -156,6 +170,8 @@ class PatronEnableResponse(Message, frozen=True, kw_only=True):
 
 
 class RenewResponse(Message, frozen=True, kw_only=True):
+    """Message 30 answers Renew, with the due date."""
+
     code = "30"
     name = "Renew Response"
     required = "AO AA AB AJ AH"
@@ -182,6 +198,8 @@ class RenewResponse(Message, frozen=True, kw_only=True):
 
 
 class EndSessionResponse(Message, frozen=True, kw_only=True):
+    """Message 36 answers End Patron Session."""
+
     code = "36"
     name = "End Session Response"
     required = "AO AA"
@@ -195,6 +213,8 @@ class EndSessionResponse(Message, frozen=True, kw_only=True):
 
 
 class FeePaidResponse(Message, frozen=True, kw_only=True):
+    """Message 38 says whether a payment was accepted."""
+
     code = "38"
     name = "Fee Paid Response"
     required = "AO AA"
@@ -209,6 +229,8 @@ class FeePaidResponse(Message, frozen=True, kw_only=True):
 
 
 class PatronInformationResponse(Message, frozen=True, kw_only=True):
+    """Message 64 answers Patron Information."""
+
     code = "64"
     name = "Patron Information Response"
     required = "AO AA AE"
@@ -247,6 +269,8 @@ class PatronInformationResponse(Message, frozen=True, kw_only=True):
 
 
 class RenewAllResponse(Message, frozen=True, kw_only=True):
+    """Message 66 lists the loans that were renewed, and those that were not."""
+
     code = "66"
     name = "Renew All Response"
     required = "AO"
@@ -263,6 +287,8 @@ class RenewAllResponse(Message, frozen=True, kw_only=True):
 
 
 class LoginResponse(Message, frozen=True, kw_only=True):
+    """Message 94 says whether the login was accepted."""
+
     code = "94"
     name = "Login Response"
 
@@ -270,11 +296,15 @@ class LoginResponse(Message, frozen=True, kw_only=True):
 
 
 class RequestSCResend(Message, frozen=True, kw_only=True):
+    """Message 96 asks the device to send its last request again."""
+
     code = "96"
     name = "Request SC Resend"
 
 
 class ACSStatus(Message, frozen=True, kw_only=True):
+    """Message 98 answers SC Status, with what the server allows and supports."""
+
     code = "98"
     name = "ACS Status"
     required = "AO BX"

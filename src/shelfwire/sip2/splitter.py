@@ -5,7 +5,7 @@ from shelfwire.sip2.scan import LONGEST_FRAME
 
 
 class Splitter:
-    """A frame ends at CR or LF, and empty frames are dropped."""
+    """A splitter cuts a stream of bytes into frames, at CR or LF. It drops empty frames."""
 
     __slots__ = ("_pending",)
 
@@ -14,11 +14,11 @@ class Splitter:
 
     @property
     def is_midway(self) -> bool:
-        """Whether a frame has begun and not ended."""
+        """Say whether a frame has begun and not ended."""
         return bool(self._pending.strip(b" \t\0"))
 
     def feed(self, data: bytes) -> list[bytes]:
-        """The frames that `data` completes. Raises DecodeError at one over 64 KiB."""
+        """Return the frames that `data` completes. Raise DecodeError at one over 64 KiB."""
         *frames, rest = data.replace(b"\n", b"\r").split(b"\r")
         if frames and self._pending:
             frames[0] = bytes(self._pending) + frames[0]

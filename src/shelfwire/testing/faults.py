@@ -6,7 +6,10 @@ from typing import Literal
 
 @dataclass(slots=True, kw_only=True)
 class Faults:
-    """Set a field at any time. It holds from the next message on, on open connections too."""
+    """Faults make the test server misbehave.
+
+    Set a field at any time. It holds from the next message on, on open connections too.
+    """
 
     delay: float = 0  # seconds before each reply
     # Close the connection before the server has a request, or after it has acted on it. True is "reply".
@@ -17,6 +20,7 @@ class Faults:
     terminator: str | None = None  # CR, LF, CRLF, or the characters themselves
 
     def clear(self) -> None:
+        """Turn every fault off."""
         for name in self.__slots__:
             setattr(self, name, getattr(Faults(), name))
 

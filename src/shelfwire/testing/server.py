@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 
 
 class Server:
-    """In a `with` block, it serves every protocol on free loopback ports, from a temporary folder.
+    """In a `with` block, this serves every protocol on free loopback ports, from a temporary folder.
 
-    `settings` is what shelfwire.toml would hold, as dicts. The first of `libraries` is above the others.
+    It listens at `host`, `sip2_port`, `ill_port` and `url`, and takes `username` and `password`. `settings`
+    is what shelfwire.toml would hold, as dicts. The first of `libraries` is above the others.
     """
 
     host = "127.0.0.1"
@@ -71,6 +72,7 @@ class Server:
         return Desk(account=self.username, library=self.library)
 
     def add_account(self, name: str, password: str, *, role: str = "device", library: str = "") -> None:
+        """Add an account whose role is device, partner or staff."""
         from shelfwire.store.accounts import ROLES, Account
 
         if role not in ROLES:
@@ -78,7 +80,7 @@ class Server:
         self._site.accounts.add(Account(name, role, library or self.library, None), password)
 
     def add_patron(self, barcode: str, pin: str = "", **fields: Any) -> "circulation.Patron":
-        """`fields` are those of `circulation.Patron`, such as `last_name` and `expires`."""
+        """Add a patron. `fields` are those of `circulation.Patron`, such as `last_name` and `expires`."""
         from shelfwire.circulation import Patron
 
         patron = Patron(barcode=barcode, last_name=fields.pop("last_name", "Patron"), **fields)
@@ -87,7 +89,7 @@ class Server:
     def add_item(
         self, barcode: str, title: str = "Untitled", *, isbn: str = "", **fields: Any
     ) -> "circulation.Item":
-        """`fields` are those of `circulation.Item`, such as `author`, `library` and `type`."""
+        """Add an item. `fields` are those of `circulation.Item`, such as `author`, `library` and `type`."""
         from shelfwire.circulation import Item
 
         return self._site.backend.create_item(
@@ -95,7 +97,7 @@ class Server:
         )
 
     def add_loan(self, patron: str, item: str, *, due: date | None = None) -> "circulation.Loan":
-        """No rule or block stops it, and `due` may have passed."""
+        """Lend an item to a patron. No rule or block stops it, and `due` may have passed."""
         from shelfwire.circulation import Card, Offline
 
         end = due if due is None or isinstance(due, datetime) else days.end_of(due)
@@ -103,7 +105,7 @@ class Server:
         return self._site.backend.checkout(self._desk(), Card(patron), item, offline=offline)
 
     def add_fine(self, patron: str, amount: Decimal | str | float, *, item: str = "") -> str:
-        """Gives the fee's id."""
+        """Charge a patron an overdue fine, and return its id."""
         from shelfwire.circulation import Card, FeeType
 
         terms: dict[str, Any] = {
@@ -115,19 +117,19 @@ class Server:
 
     @property
     def now(self) -> datetime:
-        """The time by which it lends. It runs on from wherever it is put."""
+        """Return the time by which it lends, which runs on from wherever it is put."""
         return datetime.now(UTC) + self._offset
 
     def set_clock(self, moment: datetime) -> None:
-        """One with no zone is in UTC."""
+        """Set the server's clock. A time with no zone is in UTC."""
         self._offset = moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.now(UTC)
 
     def move_clock(self, **span: float) -> None:
-        """By what `timedelta` takes, such as `days=30`."""
+        """Move the server's clock by what `timedelta` takes, such as `days=30`."""
         self._offset += timedelta(**span)
 
     def sip2_client(self, **options: Any) -> "sip2.Client":
-        """It logs in when first used, and is closed with the server."""
+        """Return a SIP2 client that logs in when first used, and is closed with the server."""
         from shelfwire import sip2
 
         own: dict[str, Any] = {
@@ -141,6 +143,7 @@ class Server:
         return client
 
     def ncip_client(self, **options: Any) -> "ncip.Client":
+        """Return an NCIP client that has the staff account's login, and is closed with the server."""
         from shelfwire import ncip
 
         own: dict[str, Any] = {"username": self.username, "password": self.password}
