@@ -16,8 +16,8 @@ from shelfwire import marc, sip2
 from shelfwire.config import Settings
 from shelfwire.loading import preparing, shelving
 from shelfwire.loading.tables import load_table
+from shelfwire.server.listeners import open_ports
 from shelfwire.server.node import Node, in_threads
-from shelfwire.server.ports import Ports
 from shelfwire.store import Store, rows, tables
 from shelfwire.store.accounts import Account, Accounts
 
@@ -172,7 +172,7 @@ class InProcessServer(_Clients):
     def __init__(self, site):
         super().__init__()
         settings = site.settings(**{protocol: {"address": ":0"} for protocol in ("http", "sip2", "ill")})
-        store, ports = self.enter_context(Store(settings)), self.enter_context(Ports(settings))
+        store, ports = self.enter_context(Store(settings)), self.enter_context(open_ports(settings))
         self.enter_context(in_threads(Node(self, settings, store, ports)))
         self.port, self.http_port = ports.from_here("sip2")[1], ports.from_here("http")[1]
 

@@ -135,7 +135,7 @@ def prepared(page, commands, demo, desk):
         )
     if page == "ill.md":
         settings.write_text(blocks(page, "toml")[0])  # no server runs, so nothing is sent
-    if page in ("ill.md", "settings.md", "search.md", "deployment.md", "ncip-server.md"):
+    if page in ("ill.md", "settings.md", "search.md", "deployment.md", "ncip-server.md", "lending.md"):
         steps = ["records catalogue.mrc", "libraries libraries.csv", "patrons patrons.csv"]
         (desk / "libraries.csv").write_text("code,name\nMAIN,Central\nCONS,All\nBR1,First")
         commands = "".join(f"shelfwire import {step}\n" for step in steps[page == "settings.md" :]) + commands

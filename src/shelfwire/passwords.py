@@ -11,7 +11,7 @@ from functools import cache
 
 import argon2
 
-from shelfwire import charsets, lanes
+from shelfwire import charsets
 from shelfwire.forks import CORES
 
 # OWASP's first choice of cost. A hash carries its own, so these can rise without a migration.
@@ -36,7 +36,7 @@ def _bytes(secret: str) -> bytes:
 
 
 def hashed(secret: str) -> str:
-    lanes.needs(lanes.Lane.HASHING)
+    """Return a new hash of a password or a PIN."""
     return _HASHER.hash(_bytes(secret))
 
 
@@ -79,16 +79,23 @@ def _is_temporary(secret: str, stored: str) -> bool:
     return hmac.compare_digest(secret, _signed(stored, int(found[1])))
 
 
+def _digest(secret: str) -> bytes:
+    return hmac.digest(_key, _bytes(secret), "sha256")
+
+
+def is_remembered(secret: str, stored: str | None) -> bool:
+    """Say, without hashing, whether this process knows that the secret matches."""
+    if not stored:
+        return False
+    return hmac.compare_digest(_remembered.get(stored, b""), _digest(secret)) or _is_temporary(secret, stored)
+
+
 def matches(secret: str, stored: str | None) -> bool:
-    """With no stored hash this takes as long as a wrong secret does, and so tells nothing."""
+    """Say whether a secret matches a hash. With no hash it takes as long as with a wrong secret."""
     if not secret:
         return False
-    digest = hmac.digest(_key, _bytes(secret), "sha256")
-    if stored and hmac.compare_digest(_remembered.get(stored, b""), digest):
+    if is_remembered(secret, stored):
         return True
-    if stored and _is_temporary(secret, stored):
-        return True
-    lanes.needs(lanes.Lane.HASHING)
     try:
         _HASHER.verify(stored or _decoy(), _bytes(secret))
     except (argon2.exceptions.VerificationError, argon2.exceptions.InvalidHashError):
@@ -97,5 +104,5 @@ def matches(secret: str, stored: str | None) -> bool:
     with _remembering:
         if len(_remembered) >= _MOST_REMEMBERED:
             del _remembered[next(iter(_remembered))]
-        _remembered[stored] = digest
+        _remembered[stored] = _digest(secret)
     return True

@@ -10,8 +10,8 @@ from brokers import Broker
 from gateways import Gateway, in_front_of
 from sites import PASSWORD, STAMP
 
-from shelfwire.server.allowance import Allowance
-from shelfwire.server.audit import AuditLog
+from shelfwire.server.pipeline.audit import AuditLog
+from shelfwire.server.pipeline.rate_limiter import RateLimiter
 
 # What gives each field away in a reply.
 TRACES = {
@@ -179,10 +179,12 @@ def test_old_days_are_dropped_and_a_failure_shows(tmp_path):
 
 
 def test_turns_come_back(monkeypatch):
-    now, allowance = [0.0], Allowance(3, 60)
-    monkeypatch.setattr("shelfwire.server.allowance.time", type("Clock", (), {"monotonic": lambda: now[0]}))
-    assert [allowance.take() for _ in range(4)] == [0, 0, 0, 20]
+    now, limiter = [0.0], RateLimiter(3, 60)
+    monkeypatch.setattr(
+        "shelfwire.server.pipeline.rate_limiter.time", type("Clock", (), {"monotonic": lambda: now[0]})
+    )
+    assert [limiter.take() for _ in range(4)] == [0, 0, 0, 20]
     now[0] = 21
-    assert [allowance.take(), allowance.take()] == [0, 19]
+    assert [limiter.take(), limiter.take()] == [0, 19]
     now[0] = 1000
-    assert [allowance.take() for _ in range(4)] == [0, 0, 0, 20]
+    assert [limiter.take() for _ in range(4)] == [0, 0, 0, 20]

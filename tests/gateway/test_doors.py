@@ -206,9 +206,8 @@ def test_a_patron_signs_in_to_the_catalogue(gateway, site, shelf):
     assert "None" not in page.text
     for _ in range(7):
         assert sign_in(f"guessed{shelf.card}", "1").status_code == 403
-    assert (
-        sum(one["card"] == f"guessed{shelf.card}" for one in site.audit()) == 5
-    )  # the rest were not passed on
+    outcomes = [line["outcome"] for line in site.audit() if line["card"] == f"guessed{shelf.card}"]
+    assert [outcome == "locked_out" for outcome in outcomes] == [False] * 5 + [True] * 2  # not passed on
 
 
 def test_it_keeps_nothing_of_patrons_but_the_audit_log(gateway, site, shelf):

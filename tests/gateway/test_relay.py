@@ -18,6 +18,7 @@ from shelfwire.circulation import Card, Reason
 LOOKUP = f"63000{STAMP}{' ' * 10}AOHERE|AAada|"
 DETAILS = "BD1 Elm Street|BEada@example.org|PB19800203|PZ12345|ZZfoo|AFHello, Ada|"
 SETTINGS = {
+    "authentication": {"lockout_attempts": 1000},  # these tests send one card many wrong PINs
     "sip2": {"accounts": {"shy": {"withhold": ["ZZ", "BD"], "due_date_format": "%d.%m.%Y"}}},
     "access": {"accounts": {"narrow": {"patron_fields": ["birth_date", "YY"]}}},
 }

@@ -17,8 +17,8 @@ from shelfwire.interlending import service
 from shelfwire.interlending.actions import Details
 from shelfwire.interlending.iso18626 import reading
 from shelfwire.interlending.model import InvalidAction
+from shelfwire.server.listeners import open_ports
 from shelfwire.server.node import Node, in_threads
-from shelfwire.server.ports import Ports
 from shelfwire.store import Store
 from shelfwire.store.database import Busy
 
@@ -81,7 +81,7 @@ def test_a_blocked_call_stalls_no_partner_and_no_desk(library, block, monkeypatc
     settings = library.settings(
         **{name: {"address": ":0"} for name in ("http", "sip2")}, ill=ILL | {"address": ":0"}
     )
-    ports, store = library.enter_context(Ports(settings)), library.enter_context(Store(settings))
+    ports, store = library.enter_context(open_ports(settings)), library.enter_context(Store(settings))
     library.enter_context(in_threads(Node(library, settings, store, ports)))
     origin = f"http://127.0.0.1:{ports.from_here('http')[1]}"
     partner, staff = (

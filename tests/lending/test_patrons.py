@@ -4,7 +4,6 @@ import pytest
 from desks import ADA, BR1, BR2, JOSE, reason
 from msgspec.structs import replace
 
-from shelfwire import lanes
 from shelfwire.circulation import Card, Reason, Wanted
 
 RIGHT, WRONG = Card("ada", "0042"), Card("ada", "42")
@@ -42,8 +41,10 @@ def test_repeated_wrong_pins_lock_the_card_for_a_while(backend, clock):
     assert backend.patron(BR1, RIGHT).pin_valid
     for _ in range(5):
         backend.patron(BR1, WRONG)
-    assert [backend.patron(BR1, card).denied for card in (RIGHT, ADA, JOSE)] == [Reason.LOCKED_OUT] * 2 + [
-        None
+    assert [backend.patron(BR1, card).denied for card in (RIGHT, ADA, JOSE)] == [
+        Reason.LOCKED_OUT,
+        None,
+        None,
     ]
     clock.advance(minutes=5, seconds=1)
     assert backend.patron(BR1, WRONG).denied == Reason.WRONG_PIN
@@ -51,18 +52,11 @@ def test_repeated_wrong_pins_lock_the_card_for_a_while(backend, clock):
 
 
 def test_only_a_pin_seen_before_is_answered_without_hashing(backend, library):
-    def without_hashing(card):
-        token = lanes.current.set((lanes.Lane.WAITING, None))
-        try:
-            return backend.patron(BR1, card).pin_valid
-        except lanes.WrongLane:
-            return "needs hashing"
-        finally:
-            lanes.current.reset(token)
-
-    assert without_hashing(RIGHT) == "needs hashing"
+    assert backend.recall_pin(BR1, RIGHT) is None
     backend.patron(BR1, RIGHT)
-    assert [without_hashing(RIGHT), without_hashing(WRONG)] == [True, "needs hashing"]
+    assert (backend.recall_pin(BR1, RIGHT).denied, backend.recall_pin(BR1, WRONG)) == (None, None)
+    backend.patron(BR1, WRONG)
+    assert backend.recall_pin(BR1, RIGHT) is None  # there is a count to clear
     library.load("patrons", "barcode,pin\nada,7777")
     assert not backend.patron(BR1, RIGHT).pin_valid
 

@@ -59,7 +59,7 @@ def test_a_full_disk_gives_refusals_until_there_is_room(branch):
 
 def test_a_refusal_undoes_nothing_else_that_shares_its_commit(branch):
     backend = LocalBackend(branch.store, branch.settings())
-    with branch.store.together(), Store(branch.settings()) as other:
+    with branch.store.group_commit(), Store(branch.settings()) as other:
         backend.checkout(BR1, ADA, "film")
         with pytest.raises(Refused):
             backend.checkout(BR1, JOSE, "film")

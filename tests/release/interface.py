@@ -100,7 +100,7 @@ def _settings(path, kind):
 
 
 def _routes():
-    for route in create_app(None, None).routes:
+    for route in create_app(None).routes:
         yield from (f"route {method} {route.path}" for method in route.methods if method != "OPTIONS")
 
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import random
-import time
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -12,40 +11,33 @@ import pytest
 from sites import BLANK, PASSWORD, STAMP, Site, book
 
 from shelfwire import sip2
-from shelfwire.backends.local import LocalBackend
+from shelfwire.backends.router import BackendRouter
 from shelfwire.circulation import Reason, Refused
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.errors import StoreError
-from shelfwire.server.gate import Gate
-from shelfwire.server.sip2.batches import Batches, Job
-from shelfwire.server.sip2.services import Services
+from shelfwire.server.pipeline import Pipeline
 from shelfwire.server.sip2.session import Session
-from shelfwire.server.workers import Workers
+from shelfwire.server.sip2.terminals import Terminals
 from shelfwire.store import rows, tables
 
 DEVICES = 12
 RULES = {"max_loans": 2, "loan_days": 5, "fine_per_day": "1.00", "max_owed": "6.00", "hold_shelf_days": 3}
 
 
-class Door:
-    """The SIP2 door without its sockets, so that a test decides what arrives together."""
+class Devices:
+    """SIP2 sessions without sockets, so that a test decides what arrives together."""
 
     def __init__(self, site):
         settings, self.now = site.settings(lending=RULES), datetime(2027, 1, 4, 15, tzinfo=UTC)
-        backend = LocalBackend(site.store, settings, clock=lambda: self.now)
-        services = Services(settings, backend, site.accounts, Gate(settings))
-        self._batches = Batches(site.store, backend, site.enter_context(closing(Workers(site.store))))
-        self._sessions = [Session(services, settings.sip2, "127.0.0.1") for _ in range(DEVICES)]
+        pipeline = Pipeline(settings, site.store, BackendRouter(settings, site.store, lambda: self.now))
+        terminals = Terminals(settings, site.enter_context(closing(pipeline)))
+        self._sessions = [Session(terminals, settings.sip2, "127.0.0.1") for _ in range(DEVICES)]
         self.run = site.enter_context(asyncio.Runner()).run
         assert self.ask([f"9300CNkiosk|CO{PASSWORD}|"] * DEVICES) == [b"941\r"] * DEVICES
 
     def start(self, requests):
-        replies = [asyncio.get_running_loop().create_future() for _ in requests]
-        each = zip(self._sessions, requests, replies, strict=False)
-        self._batches.start(
-            [Job(own, text.encode(), time.monotonic(), reply.set_result) for own, text, reply in each]
-        )
-        return replies
+        each = zip(self._sessions, requests, strict=False)
+        return [asyncio.create_task(session.handle(text.encode())) for session, text in each]
 
     def ask(self, requests):
         async def answered():
@@ -110,7 +102,7 @@ def rounds(chance, lent):
 
 def test_together_is_the_same_as_one_by_one(library, tmp_path):
     with Site(tmp_path / "other") as other:
-        together, apart = Door(enlarged(library)), Door(enlarged(other.fill()))
+        together, apart = Devices(enlarged(library)), Devices(enlarged(other.fill()))
         for requests in rounds(random.Random(1), partial(open_loans, other)):
             assert together.ask(requests) == [apart.ask([one])[0] for one in requests], requests
             together.now = apart.now = together.now + timedelta(hours=5)
@@ -119,19 +111,19 @@ def test_together_is_the_same_as_one_by_one(library, tmp_path):
 
 
 def test_a_hold_that_one_request_frees_is_captured_by_the_next(library):
-    door = Door(library)
+    devices = Devices(library)
     for request in (checkout("ada", "emma1"), f"15+{STAMP}AOBR1|AAkid|ABemma1|", checkin("emma1")):
-        door.ask([request])
-    door.ask([checkout("ada", "emma1", cancel="Y"), checkin("emma2")])
+        devices.ask([request])
+    devices.ask([checkout("ada", "emma1", cancel="Y"), checkin("emma2")])
     assert [hold.captured_id for hold in library.rows("holds")] == [library.row("items", "emma2").id]
 
 
 def test_a_request_by_title_leaves_nobody_with_stale_rows(library):
-    door = Door(library)
-    door.ask([checkout("ada", "dvorak"), checkout("jose", "film")])
+    devices = Devices(library)
+    devices.ask([checkout("ada", "dvorak"), checkout("jose", "film")])
     by_title = [f"15+{STAMP}AOBR1|AAkid|AJ2|", f"29NN{STAMP}{BLANK}AOBR1|AAjose|AJ3|"]
     held, first, back, second = map(
-        sip2.parse, door.ask([*by_title, checkin("dvorak"), renew("jose", "film")])
+        sip2.parse, devices.ask([*by_title, checkin("dvorak"), renew("jose", "film")])
     )
     assert all(one.ok for one in (held, first, back, second)) and first.due_date != second.due_date
     assert [row.renewals for row in library.rows("loans")] == [0, 2]
@@ -141,7 +133,7 @@ def test_a_request_by_title_leaves_nobody_with_stale_rows(library):
 def test_a_damaged_row_fails_no_other_lookup(branch):
     with branch.store.writing() as db:
         db.exec_driver_sql("UPDATE items SET return_by = 'soon' WHERE barcode = 'bar'")
-    replies = Door(branch).ask([f"17{STAMP}AOBR1|AB{item}|" for item in ("film", "bar", "tape")])
+    replies = Devices(branch).ask([f"17{STAMP}AOBR1|AB{item}|" for item in ("film", "bar", "tape")])
     assert [reply[:4] for reply in replies] == [b"1803", b"", b"1803"]
 
 
@@ -161,13 +153,13 @@ def test_what_fails_midway_leaves_nothing_in_a_shared_commit(library, change):
             if fails:
                 raise Refused(Reason.DECLINED)
 
-    with pytest.raises(StoreError, match="failed midway"), library.store.together():
+    with pytest.raises(StoreError, match="failed midway"), library.store.group_commit():
         block("ada")
         with pytest.raises(Refused):
             block("jose", fails=True)
     assert not any(row.block for row in library.rows("patrons"))
 
-    with library.store.together():
+    with library.store.group_commit():
         block("ada")
         with pytest.raises(Refused), library.store.writing() as db:
             rows.lock(db, tables.patrons, rows.next_id(db, tables.patrons) - 1)
@@ -177,23 +169,23 @@ def test_what_fails_midway_leaves_nothing_in_a_shared_commit(library, change):
 
 @pytest.mark.parametrize("database", ["postgresql"], indirect=True)
 def test_a_checkout_that_waits_for_a_lock_holds_up_no_other(library, database):
-    door = Door(library)
+    devices = Devices(library)
 
     async def race(rival):
-        waiting, free = door.start([checkout("ada", "film"), checkout("jose", "dvorak")])
+        waiting, free = devices.start([checkout("ada", "film"), checkout("jose", "dvorak")])
         assert (await asyncio.wait_for(free, 20)).outcome == "ok" and not waiting.done()
         rival.commit()
         assert (await asyncio.wait_for(waiting, 20)).outcome == "ok"
 
     with psycopg.connect(database) as rival:
         rival.execute("SELECT FROM patrons WHERE barcode = 'ada' FOR NO KEY UPDATE")
-        door.run(race(rival))
+        devices.run(race(rival))
     assert len(library.rows("loans")) == 2
 
 
 @pytest.mark.parametrize("database", ["postgresql"], indirect=True)
 def test_a_shared_commit_that_is_cut_off_is_not_tried_again(library, database):
-    door = Door(library)
+    devices = Devices(library)
     with psycopg.connect(database, autocommit=True) as db:
         db.execute(
             """CREATE SEQUENCE commits;
@@ -205,6 +197,6 @@ def test_a_shared_commit_that_is_cut_off_is_not_tried_again(library, database):
             FOR EACH ROW EXECUTE FUNCTION hang_up()"""
         )
     requests = [checkout("ada", "film"), checkout("jose", "dvorak")]
-    said = [sip2.parse(reply).screen_message for reply in door.ask(requests)]
+    said = [sip2.parse(reply).screen_message for reply in devices.ask(requests)]
     assert said == [(SCREEN_MESSAGES[Reason.OUTCOME_UNKNOWN],)] * 2 and not library.rows("loans")
-    assert all(sip2.parse(reply).ok for reply in door.ask(requests))
+    assert all(sip2.parse(reply).ok for reply in devices.ask(requests))

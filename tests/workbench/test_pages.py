@@ -5,7 +5,7 @@ import json
 import re
 import socket
 import time
-from datetime import UTC, date, datetime, timedelta
+from datetime import date
 from types import SimpleNamespace
 
 import httpx
@@ -20,7 +20,7 @@ from shelfwire.ill.iso10161 import login
 from shelfwire.server import traffic
 from shelfwire.server.web import sessions
 from shelfwire.server.web.workbench import bench
-from shelfwire.store import sessions as session_rows
+from shelfwire.store import tables
 from shelfwire.testing import Server
 
 PAGES = ["", "/traffic", "/inspector", "/self-check", "/ill"]
@@ -72,14 +72,14 @@ def test_a_session_needs_its_form_and_ends_with_its_password(ils, web):
     assert sign_in(web, "leaving", "hushhush", "//elsewhere.example").headers["location"] == "/workbench"
     assert web.get("/workbench/traffic").status_code == 200
     assert web.post("/workbench/self-check", data={"action": "return", "item": "item88"}).status_code == 403
-    ils._site.accounts.set_password("leaving", "other")
+    ils._site.pipeline.accounts.set_password("leaving", "other")
     assert [web.get("/workbench").status_code for _ in range(7)] == [401] * 7
     assert sign_in(web, "leaving", "other", "/workbench/ill").headers["location"] == "/workbench/ill"
 
 
 @pytest.mark.parametrize("change", ["removed", "made again", "expired", "demoted"])
 def test_a_session_ends_with_its_account(ils, web, change):
-    accounts = ils._site.accounts
+    accounts = ils._site.pipeline.accounts
     ils.add_account(change, "hushhush", role="staff")
     sign_in(web, change, "hushhush")
     assert web.get("/workbench").status_code == 200
@@ -97,15 +97,14 @@ def test_a_session_ends_with_its_account(ils, web, change):
 def test_a_session_holds_no_password_and_opens_only_unaltered(ils, web):
     sign_in(web, "test", "test")
     token, store = web.cookies["shelfwire_workbench"], ils._site.store
-    digest, now = sessions._derived(token, "digest"), datetime.now(UTC)
+    digest = sessions._derived(token, "digest")
     with store.reading() as db:
-        sealed = session_rows.find(db, digest, now).sealed
+        sealed = db.execute(tables.sessions.select().filter_by(digest=digest)).one().sealed
     session = sessions._unsealed(token, sealed, bench.STAFF)
     assert session.card is None and re.fullmatch("test [0-9a-f]{64}", " ".join(session.staff))
     for other in (sealed[:-1] + bytes([sealed[-1] ^ 1]), bytes(128), b""):
         with store.writing() as db:
-            session_rows.remove(db, digest)
-            session_rows.add(db, digest, other, now, now + timedelta(hours=1))
+            db.execute(tables.sessions.update().filter_by(digest=digest).values(sealed=other))
         assert web.get("/workbench").status_code == 401
 
 

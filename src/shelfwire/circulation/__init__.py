@@ -1,6 +1,7 @@
 """The model of a library that every protocol shares, and the interfaces that plug-ins implement."""
 
-from shelfwire.circulation.backend import Arrival, Authenticator, Backend, Card, Desk, Offline, Wanted
+from shelfwire.circulation.arguments import Arrival, Card, Desk, Offline, Wanted
+from shelfwire.circulation.backend import Authenticator, Backend
 from shelfwire.circulation.model import (
     Checkin,
     Claims,

@@ -1,12 +1,13 @@
-"""What a door may ask of a library system, and how a site checks PINs."""
+"""The interfaces that plug-ins implement: a library system, and a site's own check of PINs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from datetime import datetime
 from decimal import Decimal
 from typing import Any, Literal, Protocol
 
-from msgspec import Struct
-
+from shelfwire.circulation.arguments import Arrival, Card, Desk, Offline, Wanted
+from shelfwire.circulation.capabilities import NcipRelay, PinChecker, Sip2Relay
 from shelfwire.circulation.model import (
     Checkin,
     Claims,
@@ -16,73 +17,20 @@ from shelfwire.circulation.model import (
     Library,
     Loan,
     Patron,
-    Reference,
     Renewals,
     Standing,
 )
 from shelfwire.circulation.refusals import Reason, Refused
 
 
-class Desk(Struct, frozen=True, kw_only=True):
-    """Who asks, and from where."""
-
-    account: str
-    library: str
-    named_places: tuple[str, ...] = ()  # where the request says it is, best first; may be free text
-    institution: str = ""  # as the request names it
-    allow_empty_pin: bool = True
-    overrides: frozenset[Reason] = frozenset()
-    hold_overrides: frozenset[Reason] = frozenset()  # the same, for placing a hold
-    holds_as_transits: bool = False  # a sorter's case: holds become ready only at another desk
-    # A device serves whoever stands before it. The others are kept to their library and those below it.
-    role: str = "device"  # or partner, or staff
-    due: datetime | None = None  # wished for, in place of the policy's; with no zone, it is local
-    # Those of a patron's lists that will be used. A backend that pays for each may leave the rest empty.
-    lists: frozenset[str] = frozenset({"loans", "holds", "fees"})
-
-
-class Card(Struct, frozen=True):
-    barcode: str
-    pin: str = ""
-
-    def __repr__(self) -> str:
-        return "Card(...)"
-
-
-class Offline(Struct, frozen=True, kw_only=True):
-    """A loan that a device has already made. Times with no zone are the desk's local times."""
-
-    at: datetime
-    due: datetime | None = None
-
-
-class Wanted(Struct, frozen=True, kw_only=True):
-    """What a hold is on: a copy's barcode, or else a record id, ISBN or exact title."""
-
-    item: str = ""
-    title: str = ""
-    # Either names a hold that exists, and comes before the others. A new hold is given the `request`.
-    request: Reference | None = None
-    hold: str = ""
-
-
-class Arrival(Struct, frozen=True, kw_only=True):
-    """Another library's item, and the terms on which it comes."""
-
-    item: Item  # its status is ON_ORDER, IN_TRANSIT or, once it is here, AVAILABLE
-    request: Reference | None = None
-    patron: str = ""
-    pickup: str = ""
-    collect_by: datetime | None = None
-    return_by: datetime | None = None
-    renewable: bool = True
-
-
 class Authenticator(Protocol):
-    """Register a callable that returns one under the entry-point group `shelfwire.authenticators`."""
+    """Checks the PINs of the store's patrons somewhere else, such as in a directory.
+
+    Register a callable that returns one under the entry-point group `shelfwire.authenticators`.
+    """
 
     def check_pin(self, patron: Patron, pin: str) -> bool:
-        """Called in a worker thread, and never with an empty PIN or for a card that is locked out."""
+        """Say whether the PIN is right. It is never empty, and the card is never one that is locked out."""
 
 
 class Backend:
@@ -90,31 +38,55 @@ class Backend:
 
     Override what the system can do; the rest is reported as unsupported. Methods are called from several
     threads, raise Refused to say no, and return only once a change is durable.
+
+    The server never asks which backend it has. It reads the attributes below, whose defaults suit a system
+    that is reached over a network and checks the PIN that comes with each operation.
     """
 
+    shares_record_ids = False  # the catalogue's record ids name the same titles there, so holds may use them
+    shares_store = False  # it uses only shelfwire's store, so its changes may share a commit
+    refuses_blank_pins = False  # a blank PIN field is a wrong PIN, and not a device that takes no PINs
+    pin_checker: PinChecker | None = None  # without one, the server counts the wrong PINs of each card
+    sip2_relay: Sip2Relay | None = None
+    ncip_relay: NcipRelay | None = None
+
     def supports(self, operation: str) -> bool:
+        """Say whether the operation of this name is offered, which by default is whether it is overridden."""
         return getattr(type(self), operation) is not getattr(Backend, operation)
 
     def now(self, desk: Desk) -> datetime:
-        """The time on the desk's wall."""
+        """Return the time on the desk's wall clock."""
         return datetime.now().astimezone()
 
+    def is_online(self, *, wait: float | None = None, max_age: float = 0) -> bool:
+        """Say whether the system works, within `wait` seconds. A verdict of `max_age` seconds ago will do."""
+        return True
+
+    def prefetch(self, items: Sequence[str], cards: Sequence[str]) -> AbstractContextManager[object]:
+        """Read these items and patrons together, for a block that only looks them up."""
+        return nullcontext()
+
     def close(self) -> None:
-        """Called once, when the server stops."""
+        """Let go of connections and files. It is called once, when the server stops."""
 
     def patron(self, desk: Desk, card: Card) -> Standing:
+        """Return a patron's account. If the PIN does not open it, `denied` says why."""
         raise Refused(Reason.UNSUPPORTED)
 
     def block_patron(self, desk: Desk, barcode: str, *, message: str, card_retained: bool) -> Standing:
+        """Block a card, as a device does when one is left in it."""
         raise Refused(Reason.UNSUPPORTED)
 
     def enable_patron(self, desk: Desk, card: Card) -> Standing:
+        """Lift a card's block, and return the account as it is then."""
         raise Refused(Reason.UNSUPPORTED)
 
     def item(self, desk: Desk, barcode: str) -> Item:
+        """Return the item that has this barcode."""
         raise Refused(Reason.UNSUPPORTED)
 
     def set_item_properties(self, desk: Desk, barcode: str, properties: str) -> Item:
+        """Store a device's own text with an item."""
         raise Refused(Reason.UNSUPPORTED)
 
     def checkout(
@@ -127,6 +99,7 @@ class Backend:
         offline: Offline | None = None,
         undo_checkin: bool = False,
     ) -> Loan:
+        """Lend an item. `offline` records a loan that has been made, and `undo_checkin` cancels a return."""
         raise Refused(Reason.UNSUPPORTED)
 
     def checkin(
@@ -138,13 +111,15 @@ class Backend:
         offline: bool = False,
         undo_checkout: bool = False,
     ) -> Checkin:
-        """`returned` backdates the return. `offline` says that the device is replaying it."""
+        """Take an item back. `returned` backdates that, and `offline` says that a device replays it."""
         raise Refused(Reason.UNSUPPORTED)
 
     def renew(self, desk: Desk, card: Card, wanted: Wanted, *, offline: Offline | None = None) -> Loan:
+        """Renew one of the patron's loans."""
         raise Refused(Reason.UNSUPPORTED)
 
     def renew_all(self, desk: Desk, card: Card) -> Renewals:
+        """Renew each of the patron's loans that can be renewed."""
         raise Refused(Reason.UNSUPPORTED)
 
     def place_hold(
@@ -157,15 +132,20 @@ class Backend:
         pickup: str = "",
         expires: datetime | None = None,
     ) -> Hold:
-        """`branch` takes any copy from the named copy's library. Pickup defaults to the patron's library."""
+        """Place a hold, to be collected at `pickup` or else at the patron's library.
+
+        The scope `branch` takes any copy from the named copy's library.
+        """
         raise Refused(Reason.UNSUPPORTED)
 
     def change_hold(
         self, desk: Desk, card: Card, wanted: Wanted, *, pickup: str = "", expires: datetime | None = None
     ) -> Hold:
+        """Change where a hold is collected, or when it lapses."""
         raise Refused(Reason.UNSUPPORTED)
 
     def cancel_hold(self, desk: Desk, card: Card, wanted: Wanted) -> Hold:
+        """Cancel a hold, and return it as it was."""
         raise Refused(Reason.UNSUPPORTED)
 
     def pay(
@@ -179,7 +159,7 @@ class Backend:
         fee: str = "",
         transaction: str = "",
     ) -> str:
-        """Returns the transaction id. A repeat of one already taken succeeds, and takes nothing."""
+        """Take a payment, and return its transaction id. A repeat succeeds, and takes nothing."""
         raise Refused(Reason.UNSUPPORTED)
 
     def charge(
@@ -194,24 +174,27 @@ class Backend:
         item: str = "",
         transaction: str = "",
     ) -> str:
-        """Returns the fee's id. A repeat of a transaction charges nothing more."""
+        """Charge a fee, and return its id. A repeat of a transaction charges nothing more."""
         raise Refused(Reason.UNSUPPORTED)
 
     def library(self, desk: Desk, code: str) -> Library:
+        """Return the library that has this code."""
         raise Refused(Reason.UNSUPPORTED)
 
     def copies(self, desk: Desk, title: str) -> tuple[Item, ...]:
-        """Those that the public may see, in an order that lasts. `title` is as in `Wanted`."""
+        """Return a title's public copies, in an order that lasts. `title` is as in `Wanted`."""
         raise Refused(Reason.UNSUPPORTED)
 
     def claims(self, desk: Desk, barcode: str) -> Claims:
+        """Return who has an item, and who waits for it."""
         raise Refused(Reason.UNSUPPORTED)
 
     def hold(self, desk: Desk, wanted: Wanted) -> Hold:
-        """The one that `wanted.request` or `wanted.hold` names."""
+        """Return the hold that `wanted.request` or `wanted.hold` names."""
         raise Refused(Reason.UNSUPPORTED)
 
     def recall(self, desk: Desk, barcode: str, *, due: datetime | None = None) -> Loan:
+        """Shorten an item's loan, and end its renewals."""
         raise Refused(Reason.UNSUPPORTED)
 
     def accept_item(self, desk: Desk, arrival: Arrival) -> Item:
@@ -219,7 +202,7 @@ class Backend:
         raise Refused(Reason.UNSUPPORTED)
 
     def set_return_date(self, desk: Desk, barcode: str, due: datetime) -> Item:
-        """A temporary item's lender has moved its date. A loan of it moves too."""
+        """Move the date by which a temporary item's lender wants it back, and any loan of it too."""
         raise Refused(Reason.UNSUPPORTED)
 
     def ship_item(self, desk: Desk, barcode: str, *, new_barcode: str = "") -> Item:
@@ -227,16 +210,17 @@ class Backend:
         raise Refused(Reason.UNSUPPORTED)
 
     def create_item(self, desk: Desk, item: Item, *, isbn: str = "") -> Item:
-        """An empty barcode or library is chosen by the backend."""
+        """Add an item. The backend chooses a barcode or a library that is left empty."""
         raise Refused(Reason.UNSUPPORTED)
 
     def delete_item(self, desk: Desk, barcode: str) -> None:
+        """Remove an item that is not on loan."""
         raise Refused(Reason.UNSUPPORTED)
 
     def create_patron(self, desk: Desk, patron: Patron, *, pin: str = "") -> Patron:
-        """An empty barcode or library is chosen by the backend."""
+        """Add a patron. The backend chooses a barcode or a library that is left empty."""
         raise Refused(Reason.UNSUPPORTED)
 
     def update_patron(self, desk: Desk, card: Card, changes: Mapping[str, Any]) -> Patron:
-        """The keys are fields of `Patron`, `pin`, and `block`, which is a message or None."""
+        """Change a patron. The keys are fields of `Patron`, `pin`, and `block` (a message or None)."""
         raise Refused(Reason.UNSUPPORTED)

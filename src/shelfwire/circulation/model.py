@@ -14,7 +14,7 @@ from shelfwire.circulation.refusals import Reason
 
 
 class ItemStatus(IntEnum):
-    """The ids are Evergreen's."""
+    """Says where an item is, or why it cannot be lent. The ids are Evergreen's."""
 
     AVAILABLE = 0
     CHECKED_OUT = 1
@@ -38,25 +38,31 @@ class ItemStatus(IntEnum):
 
     @property
     def is_available(self) -> bool:
+        """Say whether an item with this status can be borrowed."""
         return self in (0, 7)
 
     @property
     def is_visible(self) -> bool:
-        """To the public."""
+        """Say whether the public sees an item with this status."""
         return self.is_holdable or self == 12
 
     @property
     def is_holdable(self) -> bool:
+        """Say whether an item with this status can fill a hold."""
         return self in (0, 1, 5, 6, 7, 8, 9, 18)
 
 
 class HoldStatus(StrEnum):
+    """Says how far a hold has come."""
+
     WAITING = auto()
     IN_TRANSIT = auto()
     READY = auto()
 
 
 class FeeType(StrEnum):
+    """Says what a fee is for."""
+
     OTHER = auto()
     ADMINISTRATIVE = auto()
     DAMAGE = auto()
@@ -69,6 +75,8 @@ class FeeType(StrEnum):
 
 
 class Library(Struct, frozen=True, kw_only=True):
+    """A library or a branch."""
+
     code: str
     name: str = ""
 
@@ -81,6 +89,8 @@ class Reference(Struct, frozen=True):
 
 
 class Item(Struct, frozen=True, kw_only=True):
+    """One copy of a title, with its place and its status."""
+
     barcode: str
     title: str = ""
     author: str = ""
@@ -102,6 +112,8 @@ class Item(Struct, frozen=True, kw_only=True):
 
 
 class Patron(Struct, frozen=True, kw_only=True):
+    """A patron's details. Its `repr` shows none of them."""
+
     barcode: str
     first_name: str = ""
     last_name: str = ""
@@ -116,6 +128,7 @@ class Patron(Struct, frozen=True, kw_only=True):
 
     @property
     def name(self) -> str:
+        """Return the first and last names together."""
         return f"{self.first_name} {self.last_name}".strip()
 
     def __repr__(self) -> str:
@@ -123,6 +136,8 @@ class Patron(Struct, frozen=True, kw_only=True):
 
 
 class Loan(Struct, frozen=True, kw_only=True):
+    """An item that a patron has borrowed."""
+
     item: str
     title: str = ""
     item_type: str = ""
@@ -133,6 +148,8 @@ class Loan(Struct, frozen=True, kw_only=True):
 
 
 class Hold(Struct, frozen=True, kw_only=True):
+    """A patron's request for a title or a copy."""
+
     id: str
     record: str = ""
     title: str = ""
@@ -148,6 +165,8 @@ class Hold(Struct, frozen=True, kw_only=True):
 
 
 class Fee(Struct, frozen=True, kw_only=True):
+    """A fine or a charge that is not yet paid in full."""
+
     id: str
     type: FeeType = FeeType.OTHER
     owed: Decimal
@@ -159,7 +178,7 @@ class Fee(Struct, frozen=True, kw_only=True):
 
 
 class Claims(Struct, frozen=True, kw_only=True):
-    """Who has an item, and who waits for it."""
+    """Says who has an item, and who waits for it."""
 
     borrower: str = ""
     holds: tuple[Hold, ...] = ()
@@ -189,16 +208,14 @@ class Standing(Struct, frozen=True, kw_only=True):
 
 
 def closed(whole: Standing, denied: Reason) -> Standing:
-    """What someone who has only the card may learn."""
-    own = whole.patron
-    patron = Patron(
-        barcode=own.barcode, first_name=own.first_name, last_name=own.last_name, library=own.library
-    )
+    """Return the part of an account that someone who has only the card may learn."""
+    shown = ("barcode", "first_name", "last_name", "library")
+    patron = Patron(**{name: getattr(whole.patron, name) for name in shown})
     return replace(whole, patron=patron, denied=denied, loans=(), holds=(), fees=())
 
 
 class Checkin(Struct, frozen=True, kw_only=True):
-    """What a return did. The item's status and destination say where it goes next."""
+    """Says what a return did. The item's status and destination say where it goes next."""
 
     item: Item
     changed: bool = True  # false if it was not on loan and was already where it belongs
@@ -210,5 +227,7 @@ class Checkin(Struct, frozen=True, kw_only=True):
 
 
 class Renewals(Struct, frozen=True, kw_only=True):
+    """Lists the loans that were renewed, and those that were not, each with its reason."""
+
     renewed: tuple[Loan, ...] = ()
     refused: tuple[tuple[Loan, Reason], ...] = ()

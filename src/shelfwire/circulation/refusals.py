@@ -6,6 +6,8 @@ from shelfwire.errors import ShelfwireError
 
 
 class Reason(StrEnum):
+    """Says why a request was turned down."""
+
     UNKNOWN_PATRON = auto()
     WRONG_PIN = auto()
     PIN_REQUIRED = auto()
@@ -77,8 +79,9 @@ OVERRIDABLE = frozenset(
 
 
 class Refused(ShelfwireError):
-    """Nothing was changed, unless the reason is OUTCOME_UNKNOWN. `title` is the item's, where it is known.
+    """A backend raises this to say no. Nothing was changed, unless the reason is OUTCOME_UNKNOWN.
 
+    `title` is the item's, where it is known.
     A remote system's refusal keeps its words for a screen in `message`, and its own reason in `code`.
     """
 

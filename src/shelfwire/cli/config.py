@@ -7,12 +7,12 @@ from typing import Any
 import click
 import tomlkit
 
-from shelfwire import backends
+from shelfwire.backends import router
 from shelfwire.catalog import fieldmap
 from shelfwire.cli import options
 from shelfwire.cli.options import counted, remark
-from shelfwire.config import checking, layers, masked
-from shelfwire.errors import ConfigError, LoadError
+from shelfwire.config import Settings, checking, layers, masked, permissions
+from shelfwire.errors import ConfigError, LoadError, StoreError
 from shelfwire.interlending import delivery
 from shelfwire.loading import oils_sip
 from shelfwire.server.tls import tls_context
@@ -29,7 +29,7 @@ def config() -> None:
 @config.command()
 @options.settings_options
 def check() -> None:
-    """Check the settings, the field map, the TLS files and the plug-ins. The store is not opened."""
+    """Check the settings, the field map, the TLS files and the plug-ins, and say what each account can do."""
     settings = options.settings()
     tls_context(settings.http)
     for listener in settings.sip2.all_listeners():
@@ -37,10 +37,30 @@ def check() -> None:
     for symbol, partner in settings.ill.partners.items():
         delivery.tls_for(symbol, partner)
     fieldmap.load(settings)
-    backends.plugged_authenticator(settings)
-    if backend := backends.plugged_backend(settings):
+    router.plugged_authenticator(settings)
+    if backend := router.plugged_backend(settings):
         backend.close()
     click.echo("the settings are sound")
+    for name, role, library in _accounts(settings):
+        click.echo(
+            options.printable(f"{name} ({role} at {library})" if role else f"{name} (no such account)")
+        )
+        for line in permissions.describe(settings, name, role or "device", library):
+            click.echo(f"  {line}")
+
+
+def _accounts(settings: Settings) -> list[tuple[str, str, str]]:
+    """Return the name, role and library of each account in the store or the settings. Nothing is migrated."""
+    named = [*settings.access.accounts, *settings.sip2.accounts, *settings.ncip.accounts]
+    found = dict.fromkeys(named, ("", ""))
+    try:
+        if Store.exists(settings):
+            with Store(settings, revision=None) as store:
+                stored = Accounts(store, settings.authentication).all() if store.is_reachable() else []
+            found |= {account.name: (account.role, account.library) for account in stored}
+    except StoreError as error:
+        remark(f"the accounts cannot be read: {error}")
+    return [(name, *found[name]) for name in sorted(found)]
 
 
 @config.command()

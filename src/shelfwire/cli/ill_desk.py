@@ -27,13 +27,13 @@ def _common(command: F) -> F:
 
 @contextmanager
 def _open_service() -> Iterator["IllService"]:
-    from shelfwire.backends import open_backend
+    from shelfwire.backends.router import BackendRouter
     from shelfwire.interlending.service import IllService
     from shelfwire.store import Store
 
     settings = options.settings()
-    with Store(settings) as store, closing(open_backend(settings, store)) as backend:
-        yield IllService(settings, store, backend)
+    with Store(settings) as store, closing(BackendRouter(settings, store)) as backends:
+        yield IllService(settings, store, backends.default)
 
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:

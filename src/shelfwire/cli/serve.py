@@ -16,7 +16,7 @@ from shelfwire.startup import lasting
 
 def _address_options(command: F) -> F:
     for name, words in (
-        ("--ill", "Where ISO 10161 listens. [default: 127.0.0.1:1611]"),
+        ("--ill", "Where ISO 10161 listens. [default: 127.0.0.1:1611 if ill.symbol is set]"),
         ("--sip2", "Where SIP2 listens. [default: 127.0.0.1:6001]"),
         ("--http", "Where HTTP listens. [default: 127.0.0.1:8080]"),
     ):
@@ -50,7 +50,7 @@ def demo(http: str | None, sip2: str | None, ill: str | None) -> None:
         from shelfwire import demo
         from shelfwire.demo import partner
         from shelfwire.server import run
-        from shelfwire.server.ports import Ports
+        from shelfwire.server.listeners import open_ports
 
     flags, folder = _flags(http, sip2, ill), options.chosen_folder() or os.environ.get("SHELFWIRE_DATA")
     # A real library must never get the demo's logins.
@@ -63,7 +63,9 @@ def demo(http: str | None, sip2: str | None, ill: str | None) -> None:
         folder = folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="shelfwire-demo-"))
         settings = replace(options.settings(flags, folder=folder), database="", workers=1)
         demo.build(settings)
-        ports = stack.enter_context(Ports(settings))
+        # It gets its own symbol once its partner's port is known.
+        with_ill = replace(settings, ill=replace(settings.ill, symbol=settings.ill.symbol or "demo"))
+        ports = stack.enter_context(open_ports(with_ill))
         settings, start_the_partner = stack.enter_context(partner.beside(settings, ports))
 
         def on_ready() -> None:

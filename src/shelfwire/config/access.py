@@ -1,4 +1,4 @@
-"""The [access] and [audit] settings: what an account may see, how often it may ask, and the log."""
+"""The [access] and [audit] settings: what an account may do and see, how often, and the log."""
 
 import re
 from typing import Annotated, Any, Literal
@@ -6,18 +6,43 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
+from shelfwire.config.sip2 import REQUESTS, Device, check_choices
+from shelfwire.ncip import grammar
+
 PATRON_FIELDS = (
     *("name", "address", "email", "phone", "birth_date", "library", "group", "expires", "internet_access"),
     *("blocks", "loans", "holds", "fees", "barcode", "messages"),
 )
 ALL, AUTHENTICATE_ONLY = "all", "authenticate only"
+PROTOCOLS = ("sip2", "ncip", "rest", "ill", "phonelist", "workbench", "metrics")
+
+
+def check_services(names: tuple[str, ...]) -> None:
+    """Raise ValueError for a name that is no NCIP service."""
+    for name in names:
+        if name not in grammar.services():
+            raise ValueError(f"services has {name!r}, which is not an NCIP service such as LookupUser")
 
 
 class Grant(Struct, frozen=True, kw_only=True):
+    """One account's keys. permissions.py joins them with those under [sip2] and [ncip]."""
+
+    protocols: tuple[str, ...] = PROTOCOLS
+    allow: tuple[str, ...] = ()  # addresses and networks; empty allows all
+    allow_empty_pin: bool = True
+    offline: bool = True
+    allowed_messages: tuple[str, ...] = REQUESTS
+    withhold: tuple[str, ...] = ()
+    services: tuple[str, ...] = ()  # empty for all
     patron_fields: str | tuple[str, ...] = ALL
     requests_per_minute: Annotated[int, Meta(ge=0)] = 0  # 0 for no limit
 
     def __post_init__(self) -> None:
+        check_choices("protocols", self.protocols, PROTOCOLS)
+        check_services(self.services)
+        Device(
+            allow=self.allow, allowed_messages=self.allowed_messages, withhold=self.withhold
+        )  # checks them
         if isinstance(self.patron_fields, str):
             if self.preset not in (ALL, AUTHENTICATE_ONLY):
                 raise ValueError(
@@ -33,7 +58,7 @@ class Grant(Struct, frozen=True, kw_only=True):
 
     @property
     def preset(self) -> str:
-        """Empty for a list."""
+        """Return the preset that `patron_fields` names, or an empty string for a list."""
         return re.sub("[-_]", " ", self.patron_fields.lower()) if isinstance(self.patron_fields, str) else ""
 
 

@@ -8,11 +8,10 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct, field
 
 from shelfwire.addresses import check_address
-from shelfwire.config.access import Access, Audit
+from shelfwire.config.access import Access, Audit, check_services
 from shelfwire.config.ill import Ill
 from shelfwire.config.lending import Lending
 from shelfwire.config.sip2 import Sip2
-from shelfwire.ncip import grammar
 
 
 class Http(Struct, frozen=True, kw_only=True):
@@ -66,6 +65,7 @@ class Authentication(Struct, frozen=True, kw_only=True):
     options: dict[str, Any] = {}  # the plug-in's keyword arguments
     lockout_attempts: Annotated[int, Meta(ge=1, le=1_000_000)] = 5
     lockout_minutes: Annotated[float, Meta(gt=0, le=100_000)] = 5
+    address_attempts: Annotated[int, Meta(ge=1, le=1_000_000)] = 20  # for a client that has not logged in
 
 
 class Backend(Struct, frozen=True, kw_only=True):
@@ -102,8 +102,9 @@ class Backend(Struct, frozen=True, kw_only=True):
             check_address(self.address, 6001)
 
     @property
-    def is_remote(self) -> bool:
-        return self.kind in ("sip2", "ncip")
+    def is_gateway(self) -> bool:
+        """Say whether another system holds the patrons and the loans."""
+        return self.kind != "local"
 
 
 class Caller(Struct, frozen=True, kw_only=True):
@@ -112,9 +113,7 @@ class Caller(Struct, frozen=True, kw_only=True):
     patron: str = ""  # the card that stands for the partner's own readers
 
     def __post_init__(self) -> None:
-        for name in self.services:
-            if name not in grammar.services():
-                raise ValueError(f"services has {name!r}, which is not an NCIP service such as LookupUser")
+        check_services(self.services)
 
 
 class Ncip(Struct, frozen=True, kw_only=True):

@@ -75,8 +75,8 @@ class Device(Struct, frozen=True, kw_only=True):
             raise ValueError(str(error)) from None
         for network in self.allow:
             ipaddress.ip_network(network, strict=False)
-        _check_choices("allowed_messages", self.allowed_messages, REQUESTS)
-        _check_choices("checkout_override", self.checkout_override, sorted(OVERRIDABLE))
+        check_choices("allowed_messages", self.allowed_messages, REQUESTS)
+        check_choices("checkout_override", self.checkout_override, sorted(OVERRIDABLE))
         if not all(re.fullmatch("[A-Z0-9]{2}", id) for id in self.withhold):
             raise ValueError('withhold takes field IDs, such as ["BD", "PB"]')
         for key in self.sort_bins:
@@ -106,10 +106,11 @@ class Device(Struct, frozen=True, kw_only=True):
         return msgspec.convert(values, Device, strict=False)
 
 
-def _check_choices(name: str, chosen: tuple[str, ...], choices: Any) -> None:
-    for one in chosen:
-        if one not in choices:
-            raise ValueError(f"{name} has {one!r}; choose from {', '.join(choices)}")
+def check_choices(name: str, chosen: tuple[str, ...], choices: Any) -> None:
+    """Raise ValueError for a value that is not among the choices."""
+    for value in chosen:
+        if value not in choices:
+            raise ValueError(f"{name} has {value!r}; choose from {', '.join(choices)}")
 
 
 class Listener(Device, frozen=True, kw_only=True):

@@ -15,6 +15,7 @@ from shelfwire.errors import ShelfwireError
 from shelfwire.interlending import views
 from shelfwire.interlending.actions import Details, NewRequest
 from shelfwire.loading.tables import load_table
+from shelfwire.server.listeners import open_ports
 from shelfwire.server.node import Node, in_threads
 from shelfwire.server.ports import Ports
 from shelfwire.server.web.exchange import Site
@@ -50,9 +51,11 @@ def _load_sample_data(site: Site) -> None:
     with site.store.reading() as db:
         if rows.count(db, tables.patrons):
             return
-    site.backend.create_patron(_DESK, Patron(barcode="1", last_name="Reader", library=SYMBOL))
+    site.pipeline.backends.default.create_patron(
+        _DESK, Patron(barcode="1", last_name="Reader", library=SYMBOL)
+    )
     for number, (title, author) in enumerate(_BOOKS.items(), 1):
-        site.backend.create_item(
+        site.pipeline.backends.default.create_item(
             _DESK, Item(barcode=f"L{number:04}", title=title, author=author, library=SYMBOL)
         )
     for title in _WANTED:
@@ -90,7 +93,7 @@ def beside(settings: Settings, ports: Ports) -> Iterator[tuple[Settings, Callabl
     table = {"http": {"address": ":0"}, "sip2": {"address": ":0"}, "ill": ill}
     partner_settings = layers.finished(table, str(settings.folder / "partner"))
     with ExitStack() as stack:
-        its_ports, stop = stack.enter_context(Ports(partner_settings)), threading.Event()
+        its_ports, stop = stack.enter_context(open_ports(partner_settings)), threading.Event()
 
         def serve() -> None:
             with ExitStack() as inner:

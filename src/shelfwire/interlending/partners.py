@@ -4,13 +4,14 @@ import ipaddress
 import logging
 import socket
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 from shelfwire.addresses import is_within
 from shelfwire.config.ill import Ill, Partner
 from shelfwire.errors import LoginError
 from shelfwire.interlending.model import InboundMessage, InvalidAction, Rejection
-from shelfwire.store.accounts import Account, Accounts
+from shelfwire.store.accounts import Account
 
 log = logging.getLogger(__name__)
 
@@ -21,11 +22,12 @@ class Caller(NamedTuple):
     address: str  # empty where it cannot be trusted
     credentials: tuple[str, str] | None = None
     token: str = ""
+    log_in: Callable[[str, str, str], Account] | None = None  # takes a name, a password and a token
 
 
 class Partners:
-    def __init__(self, settings: Ill, accounts: Accounts) -> None:
-        self._settings, self._accounts = settings, accounts
+    def __init__(self, settings: Ill) -> None:
+        self._settings = settings
         self._symbols = {symbol.casefold(): symbol for symbol in settings.partners}
         self._resolved: dict[str, tuple[float, list[str]]] = {}
 
@@ -103,10 +105,8 @@ class Partners:
         given = caller.credentials or in_message
         account: Account | None = None
         try:
-            if caller.token:
-                account = self._accounts.log_in_with_token(caller.token)
-            elif given and given[0] == name:
-                account = self._accounts.log_in(*given)
+            if caller.log_in and (caller.token or (given and given[0] == name)):
+                account = caller.log_in(*given or ("", ""), caller.token)
         except LoginError as error:
             log.warning("ILL: %s", error)
         return account is not None and (account.name, account.role) == (name, "partner")

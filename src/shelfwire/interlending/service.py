@@ -42,7 +42,6 @@ from shelfwire.interlending.model import (
 from shelfwire.interlending.partners import Caller, Partners
 from shelfwire.interlending.transitions import TransactionUpdate
 from shelfwire.store import Row, Store, interlending, rows, tables
-from shelfwire.store.accounts import Accounts
 from shelfwire.store.database import Busy
 
 log = logging.getLogger(__name__)
@@ -103,9 +102,9 @@ class IllService:
         self, settings: Settings, store: Store, backend: Backend, catalog: Catalog | None = None
     ) -> None:
         self.settings, self.store = settings.ill, store
-        self.partners = Partners(settings.ill, Accounts(store, settings.authentication))
+        self.partners = Partners(settings.ill)
         self.outbox_changed = threading.Event()
-        catalog = catalog if settings.backend.kind == "local" else None
+        catalog = catalog if backend.shares_record_ids else None
         self._ils = IlsAdapter(backend, self.partners, catalog, self._lock_item)
         self.background = futures.ThreadPoolExecutor(_BACKGROUND_THREADS, "ill")
 

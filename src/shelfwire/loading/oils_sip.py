@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import msgspec
 from lxml import etree
 
+from shelfwire import safexml
 from shelfwire.circulation import Reason
 from shelfwire.config.sip2 import REQUESTS, Device, Listener
 from shelfwire.errors import LoadError
@@ -97,6 +98,8 @@ def _value(element: Element) -> str:
 
 
 def translate(data: bytes) -> Translation:
+    if excess := safexml.excess(data):
+        raise LoadError(excess)
     try:
         root = etree.fromstring(data.strip(), etree.XMLParser(resolve_entities=False, no_network=True))
     except etree.XMLSyntaxError as error:

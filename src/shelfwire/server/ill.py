@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import partial
 
 from shelfwire import ill
+from shelfwire._support import deadlines
 from shelfwire.errors import DecodeError
 from shelfwire.ill.iso10161 import codec
 from shelfwire.ill.iso10161.apdus import NAMES
@@ -17,8 +18,8 @@ from shelfwire.interlending.iso10161 import reading, writing
 from shelfwire.interlending.model import Rejection
 from shelfwire.interlending.partners import Caller
 from shelfwire.interlending.service import IllService
+from shelfwire.server.pipeline import Pipeline, Pool
 from shelfwire.server.traffic import OK, Exchange, Traffic
-from shelfwire.server.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +47,7 @@ def record_delivery(traffic: Traffic, attempt: DeliveryAttempt) -> None:
     traffic.add(exchange)
 
 
-def _answer(service: IllService, exchange: Exchange) -> bytes:
+def _answer(service: IllService, pipeline: Pipeline, exchange: Exchange) -> bytes:
     address = exchange.client
     try:
         message, dialects = codec.read(exchange.request)
@@ -61,7 +62,9 @@ def _answer(service: IllService, exchange: Exchange) -> bytes:
     partner = service.partners.get(inbound.partner)
     exchange.message, exchange.account = NAMES[type(message)], service.partners.symbol(inbound.partner)
     try:
-        transaction = service.receive(inbound, Caller(address))
+        transaction = service.receive(
+            inbound, Caller(address, log_in=partial(pipeline.logins.log_in_partner, address))
+        )
     except Rejection as rejection:
         exchange.outcome = rejection.kind
         if rejection.kind == "stranger":
@@ -77,13 +80,14 @@ def _answer(service: IllService, exchange: Exchange) -> bytes:
 
 
 class IllDoor:
-    def __init__(self, service: IllService, workers: Workers, traffic: Traffic) -> None:
-        self._service, self._workers, self._traffic = service, workers, traffic
+    def __init__(self, service: IllService, pipeline: Pipeline, traffic: Traffic) -> None:
+        self._service, self._pipeline, self._traffic = service, pipeline, traffic
+        self._in_thread = partial(pipeline.workers.run, Pool.PARTNERS)
         self._addresses: dict[asyncio.StreamWriter, str] = {}  # the one that was answered longest ago first
         self._in_flight: set[asyncio.StreamWriter] = set()
 
-    async def start(self, listening: socket.socket) -> None:
-        self._server = await asyncio.start_server(self._serve, sock=listening)
+    async def start(self, sockets: list[socket.socket]) -> None:
+        self._server = await asyncio.start_server(self._serve, sock=sockets[0])
 
     async def stop(self, seconds: float) -> None:
         self._server.close()
@@ -137,14 +141,14 @@ class IllDoor:
                 raise DecodeError("the message is cut short")
         except DecodeError as error:
             log.warning("ILL: closed the connection of %s: %s", address, error)
-            writer.write(reply := await self._workers.run(partial(_unreadable, self._service, error)))
+            writer.write(reply := await self._in_thread(partial(_unreadable, self._service, error)))
             self._traffic.add(Exchange("iso10161", client=address, outcome="unreadable", reply=reply))
 
     async def _reply(self, writer: asyncio.StreamWriter, exchange: Exchange) -> bytes:
-        since = time.monotonic()
+        deadlines.arrival.set(since := time.monotonic())
         self._in_flight.add(writer)
         try:
-            reply = await self._workers.run(partial(_answer, self._service, exchange))
+            reply = await self._in_thread(partial(_answer, self._service, self._pipeline, exchange))
         finally:
             self._in_flight.discard(writer)
             if writer in self._addresses:

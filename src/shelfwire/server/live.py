@@ -25,12 +25,11 @@ class Seat(NamedTuple):
 
 
 class Live:
-    def __init__(
-        self, traffic: Traffic, ports: Ports, devices: Callable[[], list[Device]], seat: Seat, is_demo: bool
-    ) -> None:
+    def __init__(self, traffic: Traffic, ports: Ports, seat: Seat, is_demo: bool) -> None:
         self.traffic, self.ports, self.seat, self.is_demo = traffic, ports, seat, is_demo
+        self.own_devices: Callable[[], list[Device]] = list  # until the SIP2 server sets it
         self._own: dict[bytes, Callable[[], Any]] = {
-            b"d": devices,
+            b"d": lambda: self.own_devices(),
             b"l": traffic.latest,
             b"s": traffic.slots,
             b"t": traffic.tallies,

@@ -6,28 +6,22 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
-from shelfwire.backends import Clock, open_backend
-from shelfwire.backends.remote import RemoteBackend
+from shelfwire.backends.router import BackendRouter, Clock
 from shelfwire.catalog import fieldmap, follower
 from shelfwire.catalog.catalog import Catalog
 from shelfwire.config import Settings
 from shelfwire.interlending.outbox import OutboxSender
 from shelfwire.interlending.service import IllService
-from shelfwire.server.gate import Gate
-from shelfwire.server.ill import IllDoor, record_delivery
+from shelfwire.server.ill import record_delivery
+from shelfwire.server.listeners import LISTENERS
 from shelfwire.server.live import Live, Seat
 from shelfwire.server.lobby import Lobby
+from shelfwire.server.pipeline import Pipeline
 from shelfwire.server.ports import Ports
-from shelfwire.server.sip2.batches import Batches
-from shelfwire.server.sip2.listener import Sip2Door
-from shelfwire.server.sip2.services import Services
 from shelfwire.server.traffic import Traffic
-from shelfwire.server.web.app import create_app
 from shelfwire.server.web.exchange import Site
-from shelfwire.server.web.http import HttpDoor
-from shelfwire.server.workers import Workers
 from shelfwire.store import Store
-from shelfwire.store.accounts import Accounts
+from shelfwire.store.sessions import SessionStore
 
 log = logging.getLogger(__name__)
 
@@ -50,48 +44,35 @@ class Node:
         """`stack` closes what it opens."""
         self.ports, self._lobby = ports, Lobby()
         store.announce_serving()
-        backend = stack.enter_context(closing(open_backend(settings, store, clock)))
-        connections = settings.backend.connections * isinstance(backend, RemoteBackend)
-
-        def workers() -> Workers:
-            """Each door has threads of its own, so that searches cannot hold up lending."""
-            return stack.enter_context(closing(Workers(store, connections=connections)))
-
-        accounts, gate = Accounts(store, settings.authentication), Gate(settings, seat.folder)
-        traffic = Traffic(seat.number, seat.among)
-        for name in filter(lambda name: not (seat.number or accounts.find(name)), settings.access.accounts):
-            log.warning("[access.accounts.%s] limits nobody, since there is no such account", name)
-        if isinstance(backend, RemoteBackend):
-            backend.is_online(wait=1)  # to learn what it offers
-        catalog = Catalog(settings, store, fieldmap.load(settings))
-        ill_service = IllService(settings, store, backend, catalog)
-        self._sip2 = Sip2Door(
-            Services(settings, backend, accounts, gate),
-            Batches(store, backend, workers()),
-            traffic,
-            self._lobby,
+        backends = stack.enter_context(closing(BackendRouter(settings, store, clock)))
+        pipeline = stack.enter_context(closing(Pipeline(settings, store, backends, seat.folder)))
+        for name in settings.access.accounts if seat.number == 0 else ():
+            if not pipeline.accounts.find(name):
+                log.warning("[access.accounts.%s] limits nobody, since there is no such account", name)
+        backends.default.is_online(wait=1)  # to learn what it offers
+        catalog, traffic = Catalog(settings, store, fieldmap.load(settings)), Traffic(seat.number, seat.among)
+        ill, live = (
+            IllService(settings, store, backends.default, catalog),
+            Live(traffic, ports, seat, is_demo),
         )
-        self._ill = IllDoor(ill_service, workers(), traffic)
-        self._outbox_sender = OutboxSender(ill_service, lambda attempt: record_delivery(traffic, attempt))
-        live = Live(traffic, ports, self._sip2.devices, seat, is_demo)
+        self._outbox_sender = OutboxSender(ill, lambda attempt: record_delivery(traffic, attempt))
+        self.site = Site(settings, store, catalog, pipeline, SessionStore(store), ill, live)
+        self._servers = {
+            listener.name: listener.server(self.site, self._lobby)
+            for listener in LISTENERS
+            if listener.name in ports.sockets
+        }
         live.answer_the_others()
-        self.site = Site(settings, store, catalog, backend, accounts, gate, ill_service, live)
-        self._http = HttpDoor(
-            create_app(self.site, workers()), settings.http, self._lobby, _SECONDS_TO_FINISH
-        )
 
     async def run(self, stop: asyncio.Event, on_ready: Callable[[], object]) -> None:
-        """Returns after `stop`, once the requests in flight are answered."""
-        entrance = self._lobby.entrance
-        await self._sip2.start(list(map(entrance, self.ports.sip2)))
-        await self._ill.start(entrance(self.ports.ill))
-        # Last, so that /health means all listen.
-        web = asyncio.create_task(self._http.serve([entrance(self.ports.http)]))
+        """Serve until `stop` is set, and return once the requests in flight are answered."""
+        self.site.pipeline.workers.loop = asyncio.get_running_loop()
+        for name, server in self._servers.items():
+            await server.start(list(map(self._lobby.entrance, self.ports.sockets[name])))
         with self._outbox_sender:
             on_ready()
             await stop.wait()
-            self._http.should_exit = True
-            await asyncio.gather(self._sip2.stop(_SECONDS_TO_FINISH), self._ill.stop(_SECONDS_TO_FINISH), web)
+            await asyncio.gather(*(server.stop(_SECONDS_TO_FINISH) for server in self._servers.values()))
 
 
 @contextmanager

@@ -5,58 +5,69 @@ import socket
 import sys
 from contextlib import ExitStack
 from copy import copy
-from typing import Self
+from itertools import chain, starmap
+from typing import NamedTuple, Self
 
 from shelfwire.addresses import parse_address, show_address
-from shelfwire.config import Settings
-from shelfwire.config.ill import PORT, Ill
 from shelfwire.errors import ConfigError
 
-Addresses = dict[str, list[str]]
+
+class Address(NamedTuple):
+    """Says where to listen."""
+
+    text: str
+    may_move: bool = False  # to any free port on loopback, if this one is taken
 
 
 class Ports(ExitStack):
-    def __init__(self, settings: Settings) -> None:
+    """Holds the listening sockets, by the names of their listeners."""
+
+    def __init__(self, wanted: dict[str, list[Address]]) -> None:
         super().__init__()
         try:
-            self.sip2 = [self._listen(one.address) for one in settings.sip2.all_listeners()]
-            self.http = self._listen(settings.http.address)
-            self.ill = self._listen_for_partners(settings.ill)
+            self.sockets = {name: list(map(self._open, places)) for name, places in wanted.items() if places}
         except BaseException:
             self.close()
             raise
         self._bound = {
-            door: [one.getsockname()[:2] for one in own]
-            for door, own in (("sip2", self.sip2), ("http", [self.http]), ("ill", [self.ill]))
+            name: [listening.getsockname()[:2] for listening in sockets]
+            for name, sockets in self.sockets.items()
         }
-        self.addresses: Addresses = {
-            door: [show_address(*one) for one in own] for door, own in self._bound.items()
-        }
+        self.addresses = {name: list(starmap(show_address, places)) for name, places in self._bound.items()}
 
-    def from_here(self, door: str, number: int = 0) -> tuple[str, int]:
-        """The host and port at which this machine reaches it."""
-        host, port = self._bound[door][number]
+    def from_here(self, name: str, number: int = 0) -> tuple[str, int]:
+        """Return the host and port at which this machine reaches a listener."""
+        host, port = self._bound[name][number]
         return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port
 
     @property
     def beyond_loopback(self) -> list[str]:
-        bound = (one for own in self._bound.values() for one in own)
-        return [show_address(*one) for one in bound if not ipaddress.ip_address(one[0]).is_loopback]
+        """List the addresses that other machines may reach."""
+        bound = chain(*self._bound.values())
+        return [
+            show_address(host, port) for host, port in bound if not ipaddress.ip_address(host).is_loopback
+        ]
 
     def shared_out(self, workers: int) -> list[Self]:
-        """These, and copies at the same addresses. Closing one leaves the others open."""
+        """Return these ports and copies at the same addresses. Closing one leaves the others open."""
         copies = [copy(self) for _ in range(workers - 1)]
-        for one in copies:
-            ExitStack.__init__(one)
-            one.sip2, one.http, one.ill = (
-                list(map(one._beside, self.sip2)),
-                one._beside(self.http),
-                one._beside(self.ill),
-            )
+        for ports in copies:
+            ExitStack.__init__(ports)
+            ports.sockets = {
+                name: list(map(ports._beside, sockets)) for name, sockets in self.sockets.items()
+            }
         return [*copies, self]
 
+    def _open(self, address: Address) -> socket.socket:
+        try:
+            return self._listen(address.text)
+        except ConfigError:
+            if not address.may_move:
+                raise
+            return self._listen(":0")
+
     def _beside(self, first: socket.socket) -> socket.socket:
-        """Linux deals connections out evenly among a port's sockets. Elsewhere the quickest takes them."""
+        """Open another socket on the same port. Only Linux deals connections out evenly among them."""
         if sys.platform != "linux":
             return self.enter_context(first.dup())
         # Only now, so that the first socket has shown that no other server has the port.
@@ -76,12 +87,3 @@ class Ports(ExitStack):
         # Connections inherit it. Without it, a body waits 40 ms for its headers to be acknowledged.
         made.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return self.enter_context(made)
-
-    def _listen_for_partners(self, settings: Ill) -> socket.socket:
-        """Several servers that have no use for the usual port can run side by side."""
-        try:
-            return self._listen(show_address(*parse_address(settings.address or f":{PORT}", PORT)))
-        except ConfigError:
-            if settings.address or any(partner.address for partner in settings.partners.values()):
-                raise
-            return self._listen(":0")

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from shelfwire.backends import REMOTE
 from shelfwire.backends.local import LocalBackend
+from shelfwire.backends.router import REMOTE
 from shelfwire.circulation import Backend
 from shelfwire.config import Settings, settings
 from shelfwire.server.sip2 import answers

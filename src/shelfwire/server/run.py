@@ -14,9 +14,10 @@ from shelfwire.catalog.follower import Follower
 from shelfwire.config import Settings
 from shelfwire.server import logs
 from shelfwire.server.crew import STOP_SIGNALS, Crew
-from shelfwire.server.gate import Gate
+from shelfwire.server.listeners import open_ports
 from shelfwire.server.live import Seat
 from shelfwire.server.node import Node
+from shelfwire.server.pipeline.audit import open_audit_log
 from shelfwire.server.ports import Ports
 from shelfwire.startup import lasting
 from shelfwire.store import Store
@@ -41,11 +42,12 @@ def serve(
         follower = stack.enter_context(Follower(settings, fieldmap.load(settings)))
         store = stack.enter_context(Store(settings))
         follower.start()
-        own_ports, audit = ports or stack.enter_context(Ports(settings)), Gate(settings).audit
+        own_ports, audit = ports or stack.enter_context(open_ports(settings)), open_audit_log(settings)
 
         def announce() -> None:
             addresses = own_ports.addresses
-            log.info("ISO 10161 is on %s", addresses["ill"][0])
+            if "ill" in addresses:
+                log.info("ISO 10161 is on %s", addresses["ill"][0])
             log.info("listening: SIP2 on %s, HTTP on %s", ", ".join(addresses["sip2"]), addresses["http"][0])
             on_ready()
 

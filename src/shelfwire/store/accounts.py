@@ -12,7 +12,7 @@ from shelfwire.config.settings import Authentication
 from shelfwire.errors import ConfigError, LoginError
 from shelfwire.store import rows
 from shelfwire.store.engine import Store
-from shelfwire.store.lockouts import Lockouts, Verdict
+from shelfwire.store.lockouts import RowLockouts, Verdict
 from shelfwire.store.prepared import Prepared
 from shelfwire.store.tables import accounts
 
@@ -50,7 +50,7 @@ def _digest(token: str) -> bytes:
 class Accounts:
     def __init__(self, store: Store, settings: Authentication) -> None:
         self._store = store
-        self._lockouts = Lockouts(store, accounts, settings)
+        self._lockouts = RowLockouts(store, accounts, settings)
 
     def _row(self, name: str) -> rows.Row | None:
         with self._store.reading() as db:
@@ -60,9 +60,13 @@ class Accounts:
         row = self._row(name)
         return _account(row) if row else None
 
+    def password_hash(self, name: str) -> str:
+        """Return the account's stored hash, or an empty string if there is no such account."""
+        return row.password_hash if (row := self._row(name)) else ""
+
     def all(self) -> list[Account]:
         with self._store.reading() as db:
-            return sorted(map(_account, db.execute(accounts.select())))
+            return sorted(map(_account, rows.everything(db, accounts, *Account._fields)))
 
     def add(self, account: Account, password: str) -> None:
         name = account.name
@@ -93,6 +97,16 @@ class Accounts:
         with self._store.writing() as db:
             if not db.execute(statement.where(accounts.c.name == name)).rowcount:
                 raise ConfigError(f"there is no account {name}")
+
+    def remembers(self, name: str, password: str) -> bool:
+        """Say, without hashing or waiting, whether `log_in` would accept this."""
+        row = self._row(name)
+        return bool(
+            row
+            and self._lockouts.has_no_failures(row.id, row.failures)
+            and passwords.is_remembered(password, row.password_hash)
+            and not _account(row).has_expired
+        )
 
     def log_in(self, name: str, password: str) -> Account:
         """Raises LoginError, worded for the log. An unknown name is not quoted: it may be a password."""

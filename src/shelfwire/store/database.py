@@ -45,7 +45,7 @@ class Database(ABC):
         """Wait to write, before a connection is taken. Raises Busy at this `time.monotonic`."""
 
     @abstractmethod
-    def begin(self, driver: Any, *, bulk: bool, is_patient: bool) -> None:
+    def begin(self, driver: Any, *, bulk: bool, is_patient: bool, is_group: bool) -> None:
         """Open a transaction for writing."""
 
     @abstractmethod

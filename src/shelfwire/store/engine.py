@@ -10,7 +10,7 @@ from typing import Any, NoReturn, Self
 
 import sqlalchemy as sa
 
-from shelfwire import lanes
+from shelfwire._support import deadlines
 from shelfwire.config import Settings
 from shelfwire.errors import OutcomeUnknownError, StoreError
 from shelfwire.store import migrate
@@ -28,28 +28,28 @@ class CommitInDoubt(StoreError, OutcomeUnknownError):
 
 
 class _Group:
-    """Blocks in one transaction, which begins with the first.
+    """Several requests' changes in one transaction, which begins with the first.
 
     A block that fails after a write spoils the whole. Nearly every refusal comes before any write, and a
     savepoint for each block would cost SQLite a copy of each page, and PostgreSQL a round trip.
     """
 
-    def __init__(self, store: "Store", stack: ExitStack, fault: StoreError | None) -> None:
-        self.store, self._stack, self.fault = store, stack, fault
-        self.is_spoilt = False  # a block has failed, and what it had changed is still there
-        self._db: sa.Connection | None = None
+    def __init__(self, store: "Store", stack: ExitStack) -> None:
+        self.store, self._stack = store, stack
+        self.fault: StoreError | None = None
+        self.db: sa.Connection | None = None
 
     def __enter__(self) -> sa.Connection:
         if self.fault:
             raise self.fault
         try:
-            if not self._db:
-                self._db = self._stack.enter_context(self.store.transaction())
-                self._driver = self._db.connection.dbapi_connection
+            if not self.db:
+                self.db = self._stack.enter_context(self.store.transaction(is_group=True))
+                self._driver = self.db.connection.dbapi_connection
         except (StoreError, self.store.database.faults) as error:
             self._fail(error)
         self._writes = self.store.database.writes(self._driver)
-        return self._db
+        return self.db
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if error is None:
@@ -57,7 +57,8 @@ class _Group:
         database = self.store.database
         if isinstance(error, (sa.exc.DBAPIError, database.faults)):
             self._fail(error)  # the database may have rolled back the whole
-        self.is_spoilt |= database.writes(self._driver) != self._writes
+        if database.writes(self._driver) != self._writes:
+            self.fault = StoreError(f"{self.store.name}: one of several changes failed midway")
 
     def _fail(self, error: BaseException) -> NoReturn:
         self.store.note_failed_write(error)
@@ -101,17 +102,22 @@ class Store:
             self.close()
             raise
 
+    @staticmethod
+    def exists(settings: Settings) -> bool:
+        """Say whether there is a database to open, without making one."""
+        return bool(settings.database) or (settings.folder / FILE_NAME).exists()
+
     @classmethod
     def existing(cls, settings: Settings, *, revision: str | None = "head") -> Self:
         """For a copy or an export, which a mistyped folder would leave empty."""
-        if not (settings.database or (settings.folder / FILE_NAME).exists()):
+        if not cls.exists(settings):
             raise StoreError(f"there is no store in {settings.folder}; name the data folder with --data")
         return cls(settings, revision=revision)
 
     def reading(self) -> AbstractContextManager[sa.Connection]:
-        """Each statement sees what is committed by then."""
-        if not self.is_sqlite:
-            lanes.needs(lanes.Lane.READING)
+        """Lend a connection on which each statement sees what is committed, and its own group's changes."""
+        if (group := _group.get()) and group.store is self and group.db:
+            return group
         return Borrowed(self.database, self._readers)
 
     @contextmanager
@@ -127,22 +133,23 @@ class Store:
         self, *, bulk: bool = False, is_patient: bool = False
     ) -> AbstractContextManager[sa.Connection]:
         """One transaction, on disk when the block ends. A bulk writer is alone on PostgreSQL too."""
-        lanes.needs(lanes.Lane.WRITING)
         group = _group.get()
         return group if group and group.store is self else self.transaction(bulk=bulk, is_patient=is_patient)
 
     @contextmanager
-    def transaction(self, *, bulk: bool = False, is_patient: bool = False) -> Iterator[sa.Connection]:
-        """`writing`, even inside `together`."""
+    def transaction(
+        self, *, bulk: bool = False, is_patient: bool = False, is_group: bool = False
+    ) -> Iterator[sa.Connection]:
+        """Open a transaction of its own, even inside `group_commit`."""
         database = self.database
         deadline = max(
-            lanes.deadline(_PATIENT_SECONDS if is_patient else WAIT_SECONDS), time.monotonic() + 0.1
+            deadlines.after(_PATIENT_SECONDS if is_patient else WAIT_SECONDS), time.monotonic() + 0.1
         )
         with database.turn(deadline), Borrowed(database, self._writers) as db:
             driver: Any = db.connection.dbapi_connection
             try:
                 with db.begin():  # so that SQLAlchemy knows, and rolls back
-                    database.begin(driver, bulk=bulk, is_patient=is_patient)
+                    database.begin(driver, bulk=bulk, is_patient=is_patient, is_group=is_group)
                     writes = database.writes(driver)
                     yield db
                     self._commit(db)
@@ -176,17 +183,13 @@ class Store:
         return obstacle or failure * (time.monotonic() < until)
 
     @contextmanager
-    def together(self, fault: StoreError | None = None) -> Iterator[None]:
-        """This thread's writes share one commit, at the block's end. If that raises, none of them counts.
-
-        On PostgreSQL their locks could add up to a deadlock, so take all of them first. With a `fault`, each
-        write raises that, and the block does not.
-        """
+    def group_commit(self) -> Iterator[None]:
+        """Let this thread's writes share one commit, at the block's end. If that raises, none counts."""
         with ExitStack() as stack:
-            stack.callback(_group.reset, _group.set(group := _Group(self, stack, fault)))
+            stack.callback(_group.reset, _group.set(group := _Group(self, stack)))
             yield
-            if (group.fault or group.is_spoilt) and not fault:
-                raise group.fault or StoreError(f"{self.name}: one of several changes failed midway")
+            if group.fault:
+                raise group.fault
 
     @contextmanager
     def named_lock(self, name: str, seconds: float = WAIT_SECONDS) -> Iterator[None]:

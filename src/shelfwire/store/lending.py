@@ -151,18 +151,13 @@ _PATRONS = select(
 )
 _PATRON = Prepared(_PATRONS.where(patrons.c.barcode == bindparam("barcode")))
 _SOME_PATRONS = Among(_PATRONS, patrons.c.barcode)
-_PATRONS_BY_ID = Among(_PATRONS, patrons.c.id)
+_PATRON_BY_ID = Prepared(_PATRONS.where(patrons.c.id == _ID))
 _LOCKED_PATRON = Prepared(
     select(patrons.c.id).where(patrons.c.barcode == bindparam("barcode")).with_for_update(key_share=True)
 )
 _RECORD_OF = select(items.c.record_id).where(items.c.barcode == bindparam("barcode")).scalar_subquery()
 _LOCKED_RECORD = Prepared(
     select(records.c.id).where(records.c.id == _RECORD_OF).with_for_update(key_share=True)
-)
-_FREE_PATRONS = Among(select(patrons.c.id).with_for_update(key_share=True, nowait=True), patrons.c.barcode)
-_FREE_RECORDS = Among(
-    select(records.c.id).join_from(items, records).with_for_update(key_share=True, nowait=True, of=records),
-    items.c.barcode,
 )
 _HOLDABLE = Prepared(items.select().where(items.c.record_id == _ID, _IS_HOLDABLE))
 _PAYMENTS = Prepared(
@@ -219,11 +214,7 @@ def lock_patron(db: sa.Connection, barcode: str) -> None:
 
 
 def patron_by_id(db: sa.Connection, id: int) -> Row:
-    return _PATRONS_BY_ID.run(db, [id])[0]
-
-
-def patrons_by_id(db: sa.Connection, ids: list[int]) -> list[Row]:
-    return _PATRONS_BY_ID.run(db, ids)
+    return _PATRON_BY_ID.run(db, id=id)[0]
 
 
 def item(db: sa.Connection, barcode: str, now: datetime) -> Row | None:
@@ -238,13 +229,6 @@ def some_items(db: sa.Connection, barcodes: list[str], now: datetime) -> list[Ro
 def lock_record_of(db: sa.Connection, barcode: str) -> None:
     if rows.is_shared(db):
         _LOCKED_RECORD.run(db, barcode=barcode)
-
-
-def lock_at_once(db: sa.Connection, barcodes: list[str], cards: list[str]) -> None:
-    """These items' records and these patrons. It fails rather than wait, so it can be in no deadlock."""
-    if rows.is_shared(db):
-        _FREE_PATRONS.run(db, cards)
-        _FREE_RECORDS.run(db, barcodes)
 
 
 def copies(db: sa.Connection, record_id: int, now: datetime) -> list[Row]:

@@ -69,10 +69,12 @@ class Postgres(Database):
         finally:
             self._writers.release()
 
-    def begin(self, driver: Any, *, bulk: bool, is_patient: bool) -> None:
+    def begin(self, driver: Any, *, bulk: bool, is_patient: bool, is_group: bool) -> None:
         patience = "SET LOCAL lock_timeout = 0; " * is_patient
+        # A group's row locks are in no fixed order, and all of its requests would wait for any one of them.
+        haste = "; SET LOCAL lock_timeout = '100ms'" * is_group
         lock = f"pg_advisory_xact_lock{'' if bulk else '_shared'}({_BULK_LOCK})"
-        driver.execute(f"BEGIN ISOLATION LEVEL READ COMMITTED; {patience}SELECT {lock}")
+        driver.execute(f"BEGIN ISOLATION LEVEL READ COMMITTED; {patience}SELECT {lock}{haste}")
 
     def is_alive(self, driver: Any) -> bool:
         """A server that stops says so, and an idle connection hears nothing else."""

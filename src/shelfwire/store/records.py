@@ -1,13 +1,13 @@
 """The catalogue: MARC records, the keys that find them, and what items are counted under."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 import sqlalchemy as sa
 
+from shelfwire import charsets
 from shelfwire.circulation import ItemStatus
 from shelfwire.store import rows
 from shelfwire.store.tables import authorities, holdings, item_stats, items, loans, record_keys, records
@@ -111,7 +111,7 @@ def add_keys(db: sa.Connection, table: sa.Table, keys: Iterable[tuple[int, Key]]
 
 
 def title_key(title: str) -> str:
-    folded = unicodedata.normalize("NFKD", title).casefold()
+    folded = charsets.normalized("NFKD", title).casefold()
     return _NOT_ALPHANUMERIC.sub("", folded)[:120]
 
 

@@ -116,12 +116,13 @@ def having(db: sa.Connection, column: sa.Column[Any], values: Iterable[Any], *on
 
 
 @cache
-def _whole(table: sa.Table) -> Prepared:
-    return Prepared(_in_order(table))
+def _whole(table: sa.Table, *only: str) -> Prepared:
+    return Prepared(_in_order(table, *only))
 
 
-def everything(db: sa.Connection, table: sa.Table) -> list[Row]:
-    return _whole(table).run(db)
+def everything(db: sa.Connection, table: sa.Table, *only: str) -> list[Row]:
+    """Return all of a table's rows in order, with all columns or `only` these."""
+    return _whole(table, *only).run(db)
 
 
 def after(db: sa.Connection, table: sa.Table, id: int, most: int) -> list[Row]:

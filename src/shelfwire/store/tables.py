@@ -169,6 +169,7 @@ patrons = _table(
     Column("card_retained", sa.Boolean, nullable=False, server_default=sa.false()),
     _count("failures"),
     Column("failed_at", Moment),
+    Column("device_block", Text),  # the last block that a device set; a device may lift only that
 )
 
 loans = _table(
@@ -265,7 +266,7 @@ changes = _table(
 # A search index that was made before the latest of these is of no use.
 restores = _table("restores", Column("made_at", Moment, nullable=False))
 
-# A gateway's count of wrong PINs at the catalogue, since it has no patron's row to keep that on.
+# A gateway's count of wrong PINs, since it has no patron's row to keep that on.
 guesses = _table(
     "guesses",
     Column("digest", sa.LargeBinary, nullable=False, index=True),  # of the card

@@ -66,6 +66,10 @@ class Server:
             raise ConfigError("the server is not running; use it in a `with` block")
         return self._running
 
+    @property
+    def _backend(self) -> "circulation.Backend":
+        return self._site.pipeline.backends.default
+
     def _desk(self) -> "circulation.Desk":
         from shelfwire.circulation import Desk
 
@@ -77,14 +81,14 @@ class Server:
 
         if role not in ROLES:
             raise ConfigError(f"the role is one of {', '.join(ROLES)}, not {role!r}")
-        self._site.accounts.add(Account(name, role, library or self.library, None), password)
+        self._site.pipeline.accounts.add(Account(name, role, library or self.library, None), password)
 
     def add_patron(self, barcode: str, pin: str = "", **fields: Any) -> "circulation.Patron":
         """Add a patron. `fields` are those of `circulation.Patron`, such as `last_name` and `expires`."""
         from shelfwire.circulation import Patron
 
         patron = Patron(barcode=barcode, last_name=fields.pop("last_name", "Patron"), **fields)
-        return self._site.backend.create_patron(self._desk(), patron, pin=pin)
+        return self._backend.create_patron(self._desk(), patron, pin=pin)
 
     def add_item(
         self, barcode: str, title: str = "Untitled", *, isbn: str = "", **fields: Any
@@ -92,7 +96,7 @@ class Server:
         """Add an item. `fields` are those of `circulation.Item`, such as `author`, `library` and `type`."""
         from shelfwire.circulation import Item
 
-        return self._site.backend.create_item(
+        return self._backend.create_item(
             self._desk(), Item(barcode=barcode, title=title, **fields), isbn=isbn
         )
 
@@ -102,7 +106,7 @@ class Server:
 
         end = due if due is None or isinstance(due, datetime) else days.end_of(due)
         offline = Offline(at=self.now, due=end)
-        return self._site.backend.checkout(self._desk(), Card(patron), item, offline=offline)
+        return self._backend.checkout(self._desk(), Card(patron), item, offline=offline)
 
     def add_fine(self, patron: str, amount: Decimal | str | float, *, item: str = "") -> str:
         """Charge a patron an overdue fine, and return its id."""
@@ -113,7 +117,7 @@ class Server:
             "type": FeeType.OVERDUE,
             "item": item,
         }
-        return self._site.backend.charge(self._desk(), Card(patron), Decimal(str(amount)), **terms)
+        return self._backend.charge(self._desk(), Card(patron), Decimal(str(amount)), **terms)
 
     @property
     def now(self) -> datetime:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
 
-from shelfwire.backends import Clock
+from shelfwire.backends.router import Clock
 from shelfwire.config import checking, layers
+from shelfwire.server.listeners import open_ports
 from shelfwire.server.node import Node, in_threads
-from shelfwire.server.ports import Ports
 from shelfwire.server.web.exchange import Site
 from shelfwire.store import Store, rows, tables
 from shelfwire.testing.faults import Faults
@@ -38,7 +38,7 @@ def start(
     with store.writing(bulk=True) as db:
         for id, code in enumerate(libraries, 1):
             rows.add(db, tables.libraries, id=id, code=code, name=code, parent_id=1 if id > 1 else None)
-    ports = stack.enter_context(Ports(settings))
+    ports = stack.enter_context(open_ports(settings))
     node = Node(stack, settings, store, ports, clock=clock)
     loop = stack.enter_context(in_threads(node))
     relays = {

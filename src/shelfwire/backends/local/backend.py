@@ -2,14 +2,14 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any, Literal
 
-from shelfwire import lanes, passwords
-from shelfwire.backends.local import ahead, arrivals, fees, holds, loans, patrons, returns, stock
+from shelfwire import passwords
+from shelfwire.backends.local import arrivals, fees, holds, loans, patrons, prefetch, returns, stock
 from shelfwire.backends.local.standing import as_patron, standing
 from shelfwire.backends.local.visit import Visit, desk_library, reaches
 from shelfwire.circulation import (
@@ -33,18 +33,25 @@ from shelfwire.circulation import (
     Standing,
     Wanted,
 )
+from shelfwire.circulation.capabilities import CheckedCard
 from shelfwire.circulation.model import closed
 from shelfwire.config import Settings
+from shelfwire.errors import StoreError
 from shelfwire.store import Row, Store, lending, rows, tables
 from shelfwire.store.libraries import Libraries
-from shelfwire.store.lockouts import Lockouts, Verdict
+from shelfwire.store.lockouts import RowLockouts, Verdict
 
 log = logging.getLogger(__name__)
 
 _LIBRARIES_FRESH_FOR = 1.0  # seconds; an import beside the server shows after this
+_DENIALS = {Verdict.WRONG: Reason.WRONG_PIN, Verdict.LOCKED_OUT: Reason.LOCKED_OUT}
 
 
 class LocalBackend(Backend):
+    """Lends from shelfwire's own store, by the rules in the settings."""
+
+    shares_record_ids = shares_store = True
+
     def __init__(
         self,
         store: Store,
@@ -52,10 +59,11 @@ class LocalBackend(Backend):
         authenticator: Authenticator | None = None,
         clock: Callable[[], datetime] | None = None,
     ) -> None:
+        self.pin_checker = self
         self._store = store
         self._rules = settings.lending
         self._authenticator = authenticator
-        self._lockouts = Lockouts(store, tables.patrons, settings.authentication)
+        self._lockouts = RowLockouts(store, tables.patrons, settings.authentication)
         self._clock = clock or (lambda: datetime.now(UTC))
         self._libraries: Libraries | None = None
         self._libraries_read_at = 0.0
@@ -78,30 +86,38 @@ class LocalBackend(Backend):
         place = desk_library(desk, libraries) if desk.role != "device" else None
         if place is not None and not reaches(desk, libraries, place):
             raise Refused(Reason.NOT_PERMITTED)
-        access = self._store.writing(bulk=alone) if writing else self._store.reading()
-        return Visit(access, self._clock, desk, libraries, self._rules)
+        if writing:
+            access, known = self._store.writing(bulk=alone), prefetch.NOTHING
+        else:
+            access, known = self._store.reading(), prefetch.current.get()
+        return Visit(access, self._clock, desk, libraries, self._rules, known)
 
-    def _identify(self, desk: Desk, card: Card) -> tuple[Row, Reason | None]:
-        """The patron, and why the card does not open the account. No transaction is open while hashing."""
-        if not (patron := ahead.current.get().patrons.get(card.barcode.strip())):
+    def _patron_row(self, desk: Desk, card: Card) -> Row | None:
+        """Return the card's patron, unless the desk cannot reach them."""
+        if not (patron := prefetch.current.get().patrons.get(card.barcode.strip())):
             with self._store.reading() as db:
                 patron = lending.patron(db, card.barcode.strip())
-        if patron is None or not reaches(desk, self._tree(), patron.library_id):
-            raise Refused(Reason.UNKNOWN_PATRON)
-        return patron, self._denial(desk, card, patron)
+        return patron if patron and reaches(desk, self._tree(), patron.library_id) else None
 
-    def _denial(self, desk: Desk, card: Card, patron: Row, *, offline: bool = False) -> Reason | None:
-        if not card.pin:
-            if patron.failures and not offline and self._lockouts.is_locked(patron.id, self._clock()):
-                return Reason.LOCKED_OUT
-            return None if desk.allow_empty_pin else Reason.PIN_REQUIRED
-        verdict = self._lockouts.attempt(patron.id, self._clock(), lambda: self._check_pin(patron, card.pin))
-        return {Verdict.WRONG: Reason.WRONG_PIN, Verdict.LOCKED_OUT: Reason.LOCKED_OUT}.get(verdict)
+    def recall_pin(self, desk: Desk, card: Card) -> CheckedCard | None:
+        """Return the verdict on an unknown card or a remembered PIN, which take no hashing."""
+        if not (patron := self._patron_row(desk, card)):
+            return CheckedCard(card.barcode, card.pin, Reason.UNKNOWN_PATRON)
+        is_clear = self._lockouts.has_no_failures(patron.id, patron.failures) and not self._authenticator
+        if is_clear and passwords.is_remembered(card.pin, patron.pin_hash):
+            return CheckedCard(card.barcode, card.pin)
+        return None
 
-    def _check_pin(self, patron: Row, pin: str) -> bool:
+    def check_pin(self, desk: Desk, card: Card) -> CheckedCard:
+        """Judge the PIN, and count a wrong one. No transaction is open meanwhile."""
+        if not (patron := self._patron_row(desk, card)):
+            return CheckedCard(card.barcode, card.pin, Reason.UNKNOWN_PATRON)
+        verdict = self._lockouts.attempt(patron.id, self._clock(), lambda: self._is_right(patron, card.pin))
+        return CheckedCard(card.barcode, card.pin, _DENIALS.get(verdict))
+
+    def _is_right(self, patron: Row, pin: str) -> bool:
         if self._authenticator is None:
             return passwords.matches(pin, patron.pin_hash)
-        lanes.needs(lanes.Lane.WAITING)
         details = as_patron(patron, self._tree())
         try:
             return self._authenticator.check_pin(details, pin) is True
@@ -110,53 +126,56 @@ class LocalBackend(Backend):
             log.error("the authenticator failed with %s", type(error).__name__)
             raise Refused(Reason.UNAVAILABLE) from None
 
-    @contextmanager
-    def _acting_for(self, desk: Desk, card: Card, *, offline: bool = False) -> Iterator[tuple[Visit, Row]]:
-        if card.pin and (denied := self._identify(desk, card)[1]):
-            raise Refused(denied)
-        with self._visit(desk, writing=True) as visit:
-            patron = visit.locked_patron(card.barcode)
-            if not card.pin and (denied := self._denial(desk, card, patron, offline=offline)):
-                raise Refused(denied)
-            yield visit, patron
+    def _denial(self, desk: Desk, card: Card) -> Reason | None:
+        """Return why the card does not open its account, checking the PIN unless that has been done."""
+        if not card.pin:
+            return None if desk.allow_empty_pin else Reason.PIN_REQUIRED
+        return (card if isinstance(card, CheckedCard) else self.check_pin(desk, card)).denied
 
     @contextmanager
-    def reading_ahead(self, named: list[ahead.Named], *, to_lend: bool) -> Iterator[None]:
-        """For a block that only looks these up or, inside `Store.together`, only lends and holds."""
-        read, access = (
-            (ahead.for_lending, self._store.writing) if to_lend else (ahead.for_lookups, self._store.reading)
-        )
-        with access() as db:
-            found = read(db, named, self._clock())
-        token = ahead.current.set(found)
+    def _acting_for(self, desk: Desk, card: Card) -> Iterator[tuple[Visit, Row]]:
+        if denied := self._denial(desk, card):
+            raise Refused(denied if self._patron_row(desk, card) else Reason.UNKNOWN_PATRON)
+        with self._visit(desk, writing=True) as visit:
+            yield visit, visit.locked_patron(card.barcode)
+
+    @contextmanager
+    def prefetch(self, items: Sequence[str], cards: Sequence[str]) -> Iterator[None]:
+        with self._store.reading() as db:
+            token = prefetch.current.set(prefetch.read(db, items, cards, self._clock()))
         try:
             yield
         finally:
-            ahead.current.reset(token)
+            prefetch.current.reset(token)
+
+    def is_online(self, *, wait: float | None = None, max_age: float = 0) -> bool:
+        try:
+            self._tree()
+        except StoreError:
+            return False
+        return True
 
     def now(self, desk: Desk) -> datetime:
         libraries = self._tree()
         return libraries.local(desk_library(desk, libraries), self._clock())
 
     def patron(self, desk: Desk, card: Card) -> Standing:
-        patron, denied = self._identify(desk, card)
+        denied = self._denial(desk, card)
         with self._visit(desk, writing=False) as visit:
-            account = standing(visit, patron, pin_valid=bool(card.pin) and not denied)
+            account = standing(visit, visit.patron(card.barcode), pin_valid=bool(card.pin) and not denied)
         return closed(account, denied) if denied else account
 
     def block_patron(self, desk: Desk, barcode: str, *, message: str, card_retained: bool) -> Standing:
         with self._visit(desk, writing=True) as visit:
-            patron = visit.patron(barcode)
-            rows.change(visit.db, tables.patrons, patron.id, block=message, card_retained=card_retained)
-            return closed(standing(visit, lending.patron_by_id(visit.db, patron.id)), Reason.PIN_REQUIRED)
+            patrons.block(visit, visit.locked_patron(barcode), message, card_retained)
+            return closed(standing(visit, visit.patron(barcode)), Reason.PIN_REQUIRED)
 
     def enable_patron(self, desk: Desk, card: Card) -> Standing:
-        patron, denied = self._identify(desk, card)
-        with self._visit(desk, writing=not denied) as visit:
-            if denied:
-                return closed(standing(visit, patron), denied)
-            rows.change(visit.db, tables.patrons, patron.id, block=None, card_retained=False)
-            return standing(visit, lending.patron_by_id(visit.db, patron.id), pin_valid=bool(card.pin))
+        card = CheckedCard(card.barcode, card.pin, self._denial(desk, card))
+        if not card.denied:
+            with self._visit(desk, writing=True) as visit:
+                patrons.enable(visit, visit.locked_patron(card.barcode))
+        return self.patron(desk, card)
 
     def item(self, desk: Desk, barcode: str) -> Item:
         with self._visit(desk, writing=False) as visit:
@@ -177,7 +196,7 @@ class LocalBackend(Backend):
         offline: Offline | None = None,
         undo_checkin: bool = False,
     ) -> Loan:
-        with self._acting_for(desk, card, offline=bool(offline)) as (visit, patron):
+        with self._acting_for(desk, card) as (visit, patron):
             if offline:
                 return loans.record_offline(visit, patron, item, offline, undo_checkin=undo_checkin)
             return loans.checkout(visit, patron, item, may_renew=may_renew, undo_checkin=undo_checkin)
@@ -195,7 +214,7 @@ class LocalBackend(Backend):
             return returns.checkin(visit, item, returned, offline=offline, undo_checkout=undo_checkout)
 
     def renew(self, desk: Desk, card: Card, wanted: Wanted, *, offline: Offline | None = None) -> Loan:
-        with self._acting_for(desk, card, offline=bool(offline)) as (visit, patron):
+        with self._acting_for(desk, card) as (visit, patron):
             return loans.renew(visit, patron, wanted, offline)
 
     def renew_all(self, desk: Desk, card: Card) -> Renewals:

@@ -43,7 +43,31 @@ def update(visit: Visit, patron: Row, changes: Mapping[str, Any], pin_hash: str 
         values["library_id"] = visit.library(changes["library"])
     if pin_hash:
         values |= {"pin_hash": pin_hash, "failures": 0, "failed_at": None}
-    if "block" in changes and changes["block"] is None:
-        values["card_retained"] = False
+    if "block" in changes:
+        values |= {
+            "device_block": None,
+            "card_retained": patron.card_retained and changes["block"] is not None,
+        }
     rows.change(visit.db, tables.patrons, patron.id, **values)
     return as_patron(lending.patron_by_id(visit.db, patron.id), visit.libraries)
+
+
+def block(visit: Visit, patron: Row, message: str, card_retained: bool) -> None:
+    """Block a card. A device's block does not replace one that staff have set."""
+    values: dict[str, Any] = {"card_retained": card_retained}
+    if visit.desk.role != "device":
+        values |= {"block": message, "device_block": None}
+    elif not _is_blocked_by_staff(patron):
+        values |= {"block": message, "device_block": message}
+    rows.change(visit.db, tables.patrons, patron.id, **values)
+
+
+def enable(visit: Visit, patron: Row) -> None:
+    """Lift a card's block, unless staff have set it and this desk may not override them."""
+    is_staff = visit.desk.role == "staff" or Reason.CARD_BLOCKED in visit.desk.overrides
+    if is_staff or not _is_blocked_by_staff(patron):
+        rows.change(visit.db, tables.patrons, patron.id, block=None, device_block=None, card_retained=False)
+
+
+def _is_blocked_by_staff(patron: Row) -> bool:
+    return patron.block not in (None, patron.device_block)

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from typing import Any, Self
 
 from shelfwire import identifiers
-from shelfwire.backends.local import ahead
+from shelfwire.backends.local.prefetch import Prefetched
 from shelfwire.circulation import Desk, Hold, HoldStatus, Item, ItemStatus, Loan, Reason, Reference, Refused
 from shelfwire.config.lending import Lending, Policy
 from shelfwire.numerals import whole_number
@@ -23,8 +23,9 @@ class Visit:
         desk: Desk,
         libraries: Libraries,
         rules: Lending,
+        prefetched: Prefetched,
     ) -> None:
-        self._access, self._clock, self._ahead = access, clock, ahead.current.get()
+        self._access, self._clock, self._prefetched = access, clock, prefetched
         self.desk = desk
         self.libraries = libraries
         self.rules = rules
@@ -75,22 +76,17 @@ class Visit:
     def patron(self, barcode: str) -> Row:
         """One who is out of reach is unknown, so that cards cannot be probed."""
         barcode = barcode.strip()
-        patron = self._ahead.patrons.pop(barcode, None) or lending.patron(self.db, barcode)
+        patron = self._prefetched.patrons.get(barcode) or lending.patron(self.db, barcode)
         if patron is None or not self.reaches(patron.library_id):
             raise Refused(Reason.UNKNOWN_PATRON)
         return patron
 
     def locked_patron(self, barcode: str) -> Row:
-        if barcode.strip() not in self._ahead.patrons:
-            lending.lock_patron(self.db, barcode.strip())
+        lending.lock_patron(self.db, barcode.strip())
         return self.patron(barcode)
 
     def borrower(self, item: Row) -> Row | None:
-        if not item.loan_id:
-            return None
-        return self._ahead.borrowers.pop(item.patron_id, None) or lending.patron_by_id(
-            self.db, item.patron_id
-        )
+        return lending.patron_by_id(self.db, item.patron_id) if item.loan_id else None
 
     def ahead(self, moment: datetime | None, library: int | None) -> datetime | None:
         """A wish for a date. One that has passed, or lies decades off, is no wish."""
@@ -118,14 +114,14 @@ class Visit:
 
     def item(self, barcode: str) -> Row:
         barcode = barcode.strip()
-        item = self._ahead.items.pop(barcode, None) or lending.item(self.db, barcode, self.now)
+        item = self._prefetched.items.get(barcode) or lending.item(self.db, barcode, self.now)
         if item is None:
             raise Refused(Reason.UNKNOWN_ITEM)
         return item
 
     def lists(self, patron: Row) -> lending.Lists:
         return (
-            self._ahead.lists.pop(patron.id, None) or lending.lists_of(self.db, [patron], self.now)[patron.id]
+            self._prefetched.lists.get(patron.id) or lending.lists_of(self.db, [patron], self.now)[patron.id]
         )
 
     def release(self, item: Row) -> None:
@@ -134,8 +130,7 @@ class Visit:
 
     def locked_item(self, barcode: str) -> Row:
         """The lock is on the record, so that it covers the queue of holds as well."""
-        if barcode.strip() not in self._ahead.items:
-            lending.lock_record_of(self.db, barcode.strip())
+        lending.lock_record_of(self.db, barcode.strip())
         item = self.item(barcode)
         if not self.reaches_item(item):
             raise Refused(Reason.NOT_PERMITTED)

@@ -7,7 +7,7 @@ from shelfwire.backends.ncip import reading, writing
 from shelfwire.backends.ncip.line import NcipLine
 from shelfwire.backends.remote import RemoteBackend
 from shelfwire.backends.remote.pool import Pool
-from shelfwire.circulation import Reason, Refused
+from shelfwire.circulation import Card, Desk, Reason, Refused
 from shelfwire.config import Settings
 from shelfwire.errors import ConfigError, EncodeError
 from shelfwire.httppeer import trust
@@ -30,6 +30,7 @@ class NcipPeer(RemoteBackend):
             ) from None
         self._version, self._pool = lines[0].version, Pool(lines, own.timeout)
         self._read = reading.Reader(self.local)
+        self.ncip_relay = self
         self._listed_until = 0.0
         self._unsupported_until: dict[str, float] = {}
 
@@ -76,6 +77,8 @@ class NcipPeer(RemoteBackend):
             raise refused
         return reply
 
-    def tell(self, news: Message) -> None:
-        """Pass a notification on. What it means for an item is the system's to decide."""
-        self._ask(news.name, {name: own for name, own in news.fields.items() if name != "InitiationHeader"})
+    def relay(self, desk: Desk, notification: Message, card: Card | None) -> None:
+        if card:
+            self.check_pin_given(desk, Card(card.barcode))
+        fields = {name: value for name, value in notification.fields.items() if name != "InitiationHeader"}
+        self._ask(notification.name, fields)

@@ -5,7 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from datetime import datetime
 
-from shelfwire import lanes
+from shelfwire._support import deadlines
 from shelfwire.backends.remote import profiles
 from shelfwire.circulation import Backend, Card, Desk, Reason, Refused
 from shelfwire.config import Settings
@@ -17,6 +17,7 @@ class RemoteBackend(Backend, ABC):
         self.settings = settings.backend
         self.profile = profiles.load(settings.backend.profile)
         self.zone = time_zone(settings.lending.timezone)
+        self.refuses_blank_pins = not settings.backend.allow_blank_pin
         self.currency = settings.lending.currency
         self._starting = threading.Lock()
         self._probed: threading.Event | None = None
@@ -28,13 +29,14 @@ class RemoteBackend(Backend, ABC):
 
     def is_online(self, *, wait: float | None = None, max_age: float = 0) -> bool:
         """Callers share one probe, which goes on after they have stopped waiting for it."""
-        lanes.needs(lanes.Lane.WAITING)
         with self._starting:
             if not self._probed or (self._probed.is_set() and time.monotonic() - self._verdict[1] >= max_age):
                 self._probed = threading.Event()
                 threading.Thread(target=self._run_probe, args=[self._probed], daemon=True).start()
             probed = self._probed
-        deadline = lanes.deadline(self.settings.timeout if wait is None else min(wait, self.settings.timeout))
+        deadline = deadlines.after(
+            self.settings.timeout if wait is None else min(wait, self.settings.timeout)
+        )
         return probed.wait(max(0, deadline - time.monotonic())) and self._verdict[0]
 
     def _run_probe(self, done: threading.Event) -> None:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Generic, Protocol, TypeVar
 
-from shelfwire import lanes
+from shelfwire._support import deadlines
 from shelfwire.circulation import Reason, Refused
 from shelfwire.errors import LoginError, OutcomeUnknownError, PeerError
 
@@ -37,8 +37,7 @@ class Pool(Generic[L]):
 
     def use(self, work: Callable[[L, float], T], *, is_a_lookup: bool) -> T:
         """`work` gets a line to itself, and the deadline. A failure is raised as Refused."""
-        lanes.needs(lanes.Lane.WAITING)
-        deadline, last_start = lanes.deadline(self._timeout), lanes.deadline(self._timeout * _LAST_START)
+        deadline, last_start = deadlines.after(self._timeout), deadlines.after(self._timeout * _LAST_START)
         patience = last_start - time.monotonic()
         if time.monotonic() < self._paused_until:
             raise Refused(Reason.UNAVAILABLE)

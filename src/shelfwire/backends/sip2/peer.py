@@ -8,12 +8,10 @@ from msgspec.structs import replace
 from shelfwire import sip2
 from shelfwire.backends.remote import RemoteBackend
 from shelfwire.backends.remote.pool import Pool
+from shelfwire.backends.sip2 import reading
 from shelfwire.backends.sip2.line import Sip2Line
-from shelfwire.circulation import (
-    Desk,
-    Reason,
-    Refused,
-)
+from shelfwire.circulation import Card, Desk, Reason, Refused
+from shelfwire.circulation.capabilities import Relayed
 from shelfwire.config import Settings
 from shelfwire.errors import ConfigError, EncodeError
 from shelfwire.httppeer import trust
@@ -40,6 +38,7 @@ class Sip2Peer(RemoteBackend):
         except (ConfigError, EncodeError) as error:
             raise ConfigError(f"backend: {error}") from None
         self._pool = Pool(lines, own.timeout)
+        self.sip2_relay = self
         self._offered: sip2.SupportedMessages | None = None
 
     def _note(self, status: sip2.ACSStatus) -> None:
@@ -55,6 +54,20 @@ class Sip2Peer(RemoteBackend):
 
     def _probe(self) -> bool:
         return bool(self.ask(Desk(account="", library=""), sip2.SCStatus()).online_status)
+
+    def patron_field(self, id: str, text: str) -> str:
+        return self.profile.meaning(id, text)
+
+    def relay(self, desk: Desk, request: sip2.Message) -> Relayed:
+        pin = getattr(request, "patron_password", None) or ""
+        if hasattr(request, "patron_password") and not isinstance(request, sip2.EndPatronSession):
+            self.check_pin_given(desk, Card("", pin))
+        reply = self.ask(desk, request)
+        if hasattr(reply, "patron_status"):
+            return Relayed(reply, reading.denial(reply, pin, self.profile), None)
+        refused = reading.refusal(request, reply, self.profile)
+        due = reading.due(reply, self.profile) if getattr(reply, "due_date", None) else None
+        return Relayed(reply, refused.reason if refused else None, due)
 
     def ask(self, desk: Desk, request: sip2.Message) -> Any:
         """The system's reply, whatever it says."""

@@ -33,6 +33,7 @@ _FEE_LINES = [
     re.compile(rf"\$?{_AMOUNT} (?P<note>.*)"),
     re.compile(rf"(?P<note>.*?)[\s$£€]*(?<![0-9.,]){_AMOUNT}(?![0-9.]).*"),
 ]
+_LONGEST_FEE_LINE = 1000  # SIP2 allows 255, and the patterns take quadratic time
 _FEE_TYPES = {"FINE": FeeType.OVERDUE, "LOST": FeeType.REPLACEMENT}
 
 
@@ -124,7 +125,11 @@ def standing(barcode: str, reply: Any, profile: Profile, currency: str, today: d
 
 def fee(line: str) -> Fee | None:
     """None if no amount can be found in it."""
-    if not (found := next(filter(None, (form.fullmatch(line.strip()) for form in _FEE_LINES)), None)):
+    if not (
+        found := next(
+            filter(None, (form.fullmatch(line.strip()[:_LONGEST_FEE_LINE]) for form in _FEE_LINES)), None
+        )
+    ):
         return None
     parts = found.groupdict()
     type = _FEE_TYPES.get(parts.get("kind", ""), FeeType.OTHER)

@@ -1,30 +1,27 @@
-"""Send each request to its answer. One table says what is supported, so BX cannot drift from it."""
+"""Send each request through the pipeline to its handler. One table says what is supported, as BX does."""
 
-import logging
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
 from shelfwire import sip2
-from shelfwire.backends.remote import RemoteBackend
-from shelfwire.backends.sip2 import Sip2Backend
-from shelfwire.circulation import Backend, Desk, Reason, Refused
-from shelfwire.config.sip2 import Device
-from shelfwire.errors import OutcomeUnknownError, ShelfwireError
-from shelfwire.server.privacy import Privacy
+from shelfwire.circulation import Backend, Card, Desk, Reason, Refused
+from shelfwire.errors import ShelfwireError
+from shelfwire.server.pipeline import NotAllowed, Operation, Pipeline, Work
 from shelfwire.server.sip2 import items, loans, patrons, relay, screening
-from shelfwire.server.sip2.context import Context, Terminal, on_the_wall
+from shelfwire.server.sip2.context import Context, on_the_wall
 from shelfwire.server.sip2.refusals import refusal
-
-log = logging.getLogger(__name__)
+from shelfwire.server.sip2.terminals import Terminal
 
 
 class _Route(NamedTuple):
     flag: str  # in BX
-    operation: str  # of Backend; empty where the door needs none
-    answer: Callable[[Context, Any], sip2.Message]
+    operation: str  # of Backend; empty where none is needed
+    handler: Callable[[Context, Any], sip2.Message]
+    work: Work = Work.LOAN
 
 
 ROUTES = {
@@ -32,145 +29,145 @@ ROUTES = {
     "09": _Route("checkin", "checkin", items.checkin),
     "11": _Route("checkout", "checkout", loans.checkout),
     "15": _Route("hold", "place_hold", loans.hold),
-    "17": _Route("item_information", "item", items.information),
+    "17": _Route("item_information", "item", items.information, Work.SMALL_LOOKUP),
     "19": _Route("item_status_update", "set_item_properties", items.update),
-    "23": _Route("patron_status_request", "patron", patrons.status),
+    "23": _Route("patron_status_request", "patron", patrons.status, Work.SMALL_LOOKUP),
     "25": _Route("patron_enable", "enable_patron", patrons.enable),
     "29": _Route("renew", "renew", loans.renew),
-    "35": _Route("end_patron_session", "", patrons.end_session),
+    "35": _Route("end_patron_session", "", patrons.end_session, Work.SMALL_LOOKUP),
     "37": _Route("fee_paid", "pay", patrons.pay),
-    "63": _Route("patron_information", "patron", patrons.information),
+    "63": _Route("patron_information", "patron", patrons.information, Work.SMALL_LOOKUP),
     "65": _Route("renew_all", "renew_all", loans.renew_all),
 }
-
-
-_FOR_AUTHENTICATING = ("23", "35", "63")
-_OWN_MEANINGS = {"AQ": "library", "PA": "expires", "PB": "birth_date", "PC": "group", "PI": "internet_access"}
 
 # The reply, and why it says no if it does.
 Answer = tuple[sip2.Message, Reason | None]
 
 
 def can_answer(backend: Backend, code: str) -> bool:
+    """Say whether the backend can serve this request, as far as is known."""
     route = ROUTES[code]
-    if route.operation and isinstance(backend, Sip2Backend):
-        return backend.offers(route.flag)
+    if route.operation and backend.sip2_relay:
+        return backend.sip2_relay.offers(route.flag)
     return not route.operation or backend.supports(route.operation)
 
 
-def allowed(device: Device, privacy: Privacy, backend: Backend) -> frozenset[str]:
-    """The codes that a device may send. A remote system has its own say, each time."""
-    return frozenset(
-        code
-        for code in ROUTES
-        if code in device.allowed_messages
-        and (device.renewal or code not in ("29", "65"))
-        and (code in _FOR_AUTHENTICATING or not privacy.only_authenticates)
-        and (isinstance(backend, RemoteBackend) or can_answer(backend, code))
+def _is_offered(terminal: Terminal, backend: Backend, code: str) -> bool:
+    return (terminal.device.renewal or code not in ("29", "65")) and can_answer(backend, code)
+
+
+async def answer(pipeline: Pipeline, terminal: Terminal, request: sip2.Message, is_version_1: bool) -> Answer:
+    """Return the reply to a status request, or to one of `ROUTES`."""
+    desk = _desk(terminal, request)
+    context_for = partial(_context, terminal, request, is_version_1)
+    if isinstance(request, sip2.SCStatus):
+        backend = pipeline.backends.choose(desk, "", "")
+        status = await pipeline.call(
+            backend, Work.SMALL_LOOKUP, lambda: _status(context_for(backend, desk, Card("")), request)
+        )
+        return status, None
+
+    acts_for_patron = hasattr(request, "patron_password") and not isinstance(request, sip2.EndPatronSession)
+    pin = getattr(request, "patron_password", None) if acts_for_patron else None
+    operation = Operation(
+        caller=terminal.caller,
+        name=request.name,
+        message=request.code,
+        work=ROUTES[request.code].work,
+        desk=desk,
+        card=Card(getattr(request, "patron_identifier", ""), pin or ""),
+        acts_for_patron=acts_for_patron,
+        item=getattr(request, "item_identifier", None) or "",
+    )
+    context: Context | None = None
+
+    def handle(operation: Operation) -> sip2.Message:
+        nonlocal context
+        context = context_for(operation.backend, operation.desk, operation.card)
+        try:
+            reply, operation.reason = _ask(context, request)
+        except Refused as refused:
+            reply, operation.reason = refusal(context, request, refused), refused.reason
+        operation.is_pin_confirmed = bool(getattr(reply, "valid_patron_password", None))
+        return reply
+
+    try:
+        reply = await pipeline.run(operation, handle)
+    except Refused as refused:
+        cause = Refused(Reason.UNSUPPORTED) if isinstance(refused, NotAllowed) else refused
+        if context is None:  # even a refusal carries the library's time
+            backend = pipeline.backends.choose(desk, operation.card.barcode, operation.item)
+            context = await pipeline.call(
+                backend, Work.SMALL_LOOKUP, partial(context_for, backend, desk, Card(""))
+            )
+        reply, operation.reason = refusal(context, request, cause), cause.reason
+    return screening.filtered(terminal.caller, operation.backend, reply, operation.reason), operation.reason
+
+
+def _desk(terminal: Terminal, request: sip2.Message) -> Desk:
+    caller, overrides = terminal.caller, terminal.overrides
+    if isinstance(request, sip2.PatronEnable) and caller.account.role == "staff":
+        overrides |= {Reason.CARD_BLOCKED}
+    return Desk(
+        account=caller.account.name,
+        library=caller.account.library,
+        named_places=(getattr(request, "current_location", ""), terminal.location),
+        institution=getattr(request, "institution_id", ""),
+        allow_empty_pin=caller.allow_empty_pin,
+        overrides=overrides,
+        holds_as_transits=terminal.device.checkin_hold_as_transit,
     )
 
 
-def _is_offered(terminal: Terminal, code: str) -> bool:
-    return code in terminal.allowed and (not terminal.is_remote or can_answer(terminal.backend, code))
-
-
-def answer(terminal: Terminal, request: sip2.Message, *, is_version_1: bool) -> Answer | tuple[None, None]:
-    """No reply to a message that is not a request."""
-    if request.code not in ROUTES and not isinstance(request, sip2.SCStatus):
-        return None, None
-    desk = _desk(terminal, request)
+def _context(
+    terminal: Terminal, request: sip2.Message, is_version_1: bool, backend: Backend, desk: Desk, card: Card
+) -> Context:
     try:
-        now, is_online = terminal.backend.now(desk), True
-    except ShelfwireError as error:
-        log.error("%s: %s", terminal.account, error)
-        now, is_online = datetime.now(), False
-    context = Context(
+        now = backend.now(desk)
+    except ShelfwireError:  # whatever is asked next meets the same fault, and reports it
+        now = datetime.now()
+    # A loan that has already been made must be recorded, whatever came with it.
+    if backend.refuses_blank_pins and getattr(request, "patron_password", None) == "":
+        is_replay = terminal.caller.permissions.offline and getattr(request, "no_block", False)
+        desk = replace(desk, allow_empty_pin=desk.allow_empty_pin and is_replay)
+    return Context(
         terminal=terminal,
-        backend=terminal.backend,
+        backend=backend,
         device=terminal.device,
         desk=desk,
+        card=card,
         now=on_the_wall(now),
-        institution=getattr(request, "institution_id", "") or terminal.device.institution,
+        institution=desk.institution or terminal.device.institution,
         is_version_1=is_version_1,
     )
-    if isinstance(request, sip2.SCStatus):
-        return _status(context, request, is_online), None
-    card = getattr(request, "patron_identifier", "")
-    try:
-        with terminal.gate.entered(terminal.account, terminal.client, "sip2", request.name, card) as entry:
-            if not (is_online and _is_offered(terminal, request.code)):
-                raise Refused(Reason.UNSUPPORTED if is_online else Reason.UNAVAILABLE)
-            reply, reason = _asked(context, request)
-            entry.outcome = reason or entry.outcome
-    except Refused as refused:
-        reply, reason = refusal(context, request, refused), refused.reason
-    return _screened(terminal, reply, reason), reason
 
 
-def _asked(context: Context, request: sip2.Message) -> Answer:
-    backend, route = context.backend, ROUTES[request.code]
-    if context.terminal.is_remote and isinstance(backend, Sip2Backend) and backend.offers(route.flag):
-        return relay.answer(context, backend, request)
-    try:
-        reply = route.answer(context, request)
-    except Refused:
-        raise
-    except ShelfwireError as error:
-        log.error("%s: %s failed: %s", context.terminal.account, request.name, error)
-        is_in_doubt = isinstance(error, OutcomeUnknownError)
-        raise Refused(Reason.OUTCOME_UNKNOWN if is_in_doubt else Reason.UNAVAILABLE) from None
+def _ask(context: Context, request: sip2.Message) -> Answer:
+    ils, route = context.backend.sip2_relay, ROUTES[request.code]
+    if not _is_offered(context.terminal, context.backend, request.code):
+        raise Refused(Reason.UNSUPPORTED)
+    if ils and ils.offers(route.flag):
+        return relay.answer(context, ils, request)
+    reply = route.handler(context, request)
     if getattr(reply, "valid_patron_password", None) is False:
-        if getattr(request, "patron_password", None):
-            return reply, Reason.WRONG_PIN
+        if context.card.pin:
+            return reply, getattr(context.card, "denied", None) or Reason.WRONG_PIN
         return reply, None if context.desk.allow_empty_pin else Reason.PIN_REQUIRED
     return reply, None if getattr(reply, "ok", True) else Reason.NOT_ON_LOAN
 
 
-def _screened(terminal: Terminal, reply: sip2.Message, reason: Reason | None) -> sip2.Message:
-    privacy, backend = terminal.privacy, terminal.backend
-    if privacy.sees_all:
-        return reply
-    is_an_account = reply.code in screening.ABOUT_A_PATRON
-    if privacy.only_authenticates and is_an_account:
-        return screening.yes_or_no(reply, reason)
-    is_foreign = isinstance(backend, Sip2Backend) or (reason and isinstance(backend, RemoteBackend))
-    if "messages" not in privacy if is_foreign else is_an_account and "blocks" not in privacy:
-        reply = screening.in_own_words(reply, reason)
-    if isinstance(backend, Sip2Backend):
-        return screening.screened(reply, privacy, backend.profile.meaning, reason)
-    return screening.screened(reply, privacy, lambda id, text: _OWN_MEANINGS.get(id, ""), reason)
-
-
-def _desk(terminal: Terminal, request: sip2.Message) -> Desk:
-    device = terminal.device
-    # A loan that has already been made must be recorded, whatever came with it.
-    is_a_replay = device.offline and getattr(request, "no_block", False)
-    is_blank = getattr(request, "patron_password", None) == "" and not is_a_replay
-    needs_a_pin = terminal.privacy.only_authenticates or (is_blank and terminal.refuses_blank_pins)
-    return Desk(
-        account=terminal.account,
-        library=terminal.library,
-        named_places=(getattr(request, "current_location", ""), terminal.location),
-        institution=getattr(request, "institution_id", ""),
-        allow_empty_pin=device.allow_empty_pin and not needs_a_pin,
-        overrides=terminal.overrides,
-        holds_as_transits=device.checkin_hold_as_transit,
-    )
-
-
-def _status(context: Context, request: sip2.SCStatus, is_online: bool) -> sip2.Message:
-    backend = context.backend
-    if not isinstance(backend, Sip2Backend):
-        return _own_status(context, backend.is_online() if isinstance(backend, RemoteBackend) else is_online)
+def _status(context: Context, request: sip2.SCStatus) -> sip2.Message:
+    if not (ils := context.backend.sip2_relay):
+        return _our_status(context, context.backend.is_online())
     try:
-        theirs: sip2.ACSStatus = relay.ask(context, backend, request)
+        theirs: sip2.ACSStatus = ils.relay(context.desk, relay.forwarded(context, request)).reply
     except Refused:
-        return _own_status(context, False)
-    own = _own_status(context, theirs.online_status)
+        return _our_status(context, False)
+    ours = _our_status(context, theirs.online_status)
     flags = ("checkin_ok", "checkout_ok", "acs_renewal_policy", "status_update_ok", "offline_ok")
     return replace(
-        own,
-        **{flag: getattr(own, flag) and getattr(theirs, flag) for flag in flags},
+        ours,
+        **{flag: getattr(ours, flag) and getattr(theirs, flag) for flag in flags},
         date_time_sync=theirs.date_time_sync,
         library_name=theirs.library_name,
         screen_message=theirs.screen_message,
@@ -179,9 +176,12 @@ def _status(context: Context, request: sip2.SCStatus, is_online: bool) -> sip2.M
     )
 
 
-def _own_status(context: Context, is_online: bool) -> sip2.ACSStatus:
-    device = context.device
-    offered = {route.flag: _is_offered(context.terminal, code) for code, route in ROUTES.items()}
+def _our_status(context: Context, is_online: bool) -> sip2.ACSStatus:
+    device, terminal = context.device, context.terminal
+    offered = {
+        route.flag: terminal.caller.may_send(code) and _is_offered(terminal, context.backend, code)
+        for code, route in ROUTES.items()
+    }
     supported = sip2.SupportedMessages(**offered, sc_acs_status=True, request_sc_asc_resend=True, login=True)
     return sip2.ACSStatus(
         online_status=is_online,
@@ -189,12 +189,12 @@ def _own_status(context: Context, is_online: bool) -> sip2.ACSStatus:
         checkout_ok=supported.checkout,
         acs_renewal_policy=device.renewal and context.backend.supports("renew"),
         status_update_ok=supported.block_patron and device.status_update,
-        offline_ok=device.offline,
+        offline_ok=terminal.caller.permissions.offline,
         timeout_period=device.timeout,
         retries_allowed=device.retries,
         date_time_sync=context.now,
         protocol_version="1.00" if context.is_version_1 else "2.00",
         institution_id=context.institution,
         supported_messages=None if context.is_version_1 else supported,
-        terminal_location=context.terminal.location or None,
+        terminal_location=terminal.location or None,
     )

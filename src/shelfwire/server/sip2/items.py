@@ -49,7 +49,7 @@ def update(context: Context, request: sip2.ItemStatusUpdate) -> sip2.Message:
 
 def checkin(context: Context, request: sip2.Checkin) -> sip2.Message:
     device = context.device
-    is_offline = request.no_block and device.offline
+    is_offline = context.is_offline(request)
     done = context.backend.checkin(
         context.desk,
         request.item_identifier,
@@ -61,7 +61,7 @@ def checkin(context: Context, request: sip2.Checkin) -> sip2.Message:
     alert, message = _alert(done)
     ok = done.changed or is_offline or bool(request.cancel) or device.checked_in_ok
     messages = [message, "" if ok else done.message or SCREEN_MESSAGES[Reason.NOT_ON_LOAN]]
-    if done.fine and "fees" in context.terminal.privacy:
+    if done.fine and "fees" in context.terminal.caller.privacy:
         messages.append(f"This item was overdue. The fine is {done.fine:.2f} {context.terminal.currency}.")
     return sip2.CheckinResponse(
         ok=ok,

@@ -1,4 +1,4 @@
-"""The sockets of the SIP2 door: framing, order, timeouts and shutdown."""
+"""SIP2's sockets: framing, order, timeouts and shutdown."""
 
 import asyncio
 import logging
@@ -8,12 +8,12 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, cast
 
+from shelfwire._support import deadlines
 from shelfwire.config.sip2 import Listener
 from shelfwire.errors import DecodeError
 from shelfwire.server.lobby import Lobby
-from shelfwire.server.sip2.batches import MOST_IN_A_BATCH, Batches, Job
-from shelfwire.server.sip2.services import Services
 from shelfwire.server.sip2.session import Reply, Session
+from shelfwire.server.sip2.terminals import Terminals
 from shelfwire.server.tls import tls_context
 from shelfwire.server.traffic import Exchange, Traffic
 from shelfwire.sip2 import Splitter
@@ -25,6 +25,8 @@ _NAMES = {code.encode(): layout.name for code, layout in LAYOUTS.items()}
 
 
 class Device(NamedTuple):
+    """Describes one open connection, for the workbench and the metrics."""
+
     account: str  # empty until it has logged in
     host: str
     since: float
@@ -32,34 +34,23 @@ class Device(NamedTuple):
 
 
 class Sip2Door:
-    def __init__(self, services: Services, batches: Batches, traffic: Traffic, lobby: Lobby) -> None:
+    """Serves SIP2 on each of its listeners' sockets."""
+
+    def __init__(self, terminals: Terminals, traffic: Traffic, lobby: Lobby) -> None:
         self.traffic = traffic
         self.lobby = lobby
-        self.services = services
-        self._batches = batches
-        self.listeners = services.settings.sip2.all_listeners()
+        self.terminals = terminals
+        self.listeners = terminals.settings.sip2.all_listeners()
         self.connections: set[_Connection] = set()
+        self.answering: set[asyncio.Task[None]] = set()  # the loop itself keeps only weak references
         # All read into it, one at a time. asyncio's own way allocates 256 KiB for each read.
         self.buffer = memoryview(bytearray(16 * 1024))
-        self._lined_up: list[_Connection] = []
         self._contexts = list(map(tls_context, self.listeners))
         self._servers: list[asyncio.Server] = []
 
     def devices(self) -> list[Device]:
-        """Safe in any thread."""
+        """Return the open connections. It is safe in any thread."""
         return [connection.device() for connection in list(self.connections)]
-
-    def line_up(self, connection: "_Connection") -> None:
-        """Its turn comes once the loop has read from all that have something to say."""
-        if not self._lined_up:
-            asyncio.get_running_loop().call_soon(self._serve)
-        self._lined_up.append(connection)
-
-    def _serve(self) -> None:
-        lined_up, self._lined_up = self._lined_up, []
-        for at in range(0, len(lined_up), MOST_IN_A_BATCH):
-            jobs = map(_Connection.take_up, lined_up[at : at + MOST_IN_A_BATCH])
-            self._batches.start(list(filter(None, jobs)))
 
     async def start(self, sockets: list[socket.socket]) -> None:
         for listener, context, listening in zip(self.listeners, self._contexts, sockets, strict=True):
@@ -79,7 +70,7 @@ class Sip2Door:
         await asyncio.sleep(0.1)  # requests that have reached the machine are in flight too
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
-                while self.connections:
+                while self.connections or self.answering:
                     for connection in list(self.connections):
                         connection.finish()
                     await asyncio.sleep(0.05)
@@ -94,7 +85,7 @@ class _Connection(asyncio.BufferedProtocol):
         self._loop = asyncio.get_running_loop()
         self._splitter = Splitter()
         self._frames: list[bytes] = []  # not a deque, which takes 600 bytes when empty
-        self._job: Job | None = None  # the request in hand
+        self._task: asyncio.Task[None] | None = None  # which answers the request in hand
         self._can_write = True
         self._finishing = False
         self._is_a_stranger = True
@@ -112,7 +103,7 @@ class _Connection(asyncio.BufferedProtocol):
         with suppress(OSError):
             # asyncio leaves Nagle's delay on for sockets that it did not make itself.
             transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._host, self._session = peer[0], Session(self._door.services, self._listener, peer[0])
+        self._host, self._session = peer[0], Session(self._door.terminals, self._listener, peer[0])
         self._door.connections.add(self)
         if self._listener.account:
             self._deadline = self._loop.time() + self._listener.idle_timeout
@@ -139,7 +130,7 @@ class _Connection(asyncio.BufferedProtocol):
         except DecodeError:
             log.warning("%s: closed, since a message was longer than 64 KiB", self._session.label)
             self.finish()
-        self._door.line_up(self)
+        self._go_on()
 
     def eof_received(self) -> bool:
         self.finish()
@@ -150,58 +141,49 @@ class _Connection(asyncio.BufferedProtocol):
 
     def resume_writing(self) -> None:
         self._can_write = True
-        self._door.line_up(self)
+        self._go_on()
 
     def finish(self) -> None:
         """Answer what has arrived, then close."""
         self._finishing = True
-        self._door.line_up(self)
+        self._go_on()
 
     def _watch(self) -> None:
         if self._timer:
             self._timer.cancel()
-        if self._loop.time() < self._deadline or self._job:
+        if self._loop.time() < self._deadline or self._task:
             self._timer = self._loop.call_at(max(self._deadline, self._loop.time() + 0.05), self._watch)
         else:
             log.info("%s: closed after silence", self._session.label)
             self._transport.abort()
 
-    def take_up(self) -> Job | None:
-        """The next request, if it is time for it."""
-        job = None
-        if self._frames and self._can_write and not (self._job or self._transport.is_closing()):
-            job = self._job = Job(self._session, self._frames.pop(0), time.monotonic(), self._go_on)
-        if self._frames or not job:
-            self._pace()
-        return job
-
-    def _go_on(self, reply: Reply) -> None:
-        job, self._job = self._job, None
-        assert job
-        self._send(reply)
-        self._note(job, reply)
-        if self._frames:  # after other connections have had their turn
-            self._door.line_up(self)
-        self._pace()
-
-    def _pace(self) -> None:
+    def _go_on(self) -> None:
+        """Start on the next request if it is time for it, and read on only if none is waiting."""
         if self._transport.is_closing():
             return
+        if self._frames and self._can_write and not self._task:
+            self._task = self._loop.create_task(self._answer(self._frames.pop(0)))
+            self._door.answering.add(self._task)
         if self._frames:
             self._transport.pause_reading()
         elif not self._finishing:
             self._transport.resume_reading()
-        elif not self._job:
+        elif not self._task:
             self._transport.close()
 
-    def _note(self, job: Job, reply: Reply) -> None:
-        session, request = self._session, job.data
+    async def _answer(self, request: bytes) -> None:
+        deadlines.arrival.set(arrival := time.monotonic())
+        session = self._session
+        self._send(reply := await session.handle(request))
         if reply.outcome:
             self._requests += 1
             name = _NAMES.get(request.lstrip(b" \t\0")[:2], "unknown")
             exchange = Exchange("sip2", name, session.account, self._host, reply.outcome, request, reply.data)
-            exchange.dialect, exchange.seconds = session.dialect, time.monotonic() - job.arrival
+            exchange.dialect, exchange.seconds = session.dialect, time.monotonic() - arrival
             self._door.traffic.add(exchange)
+        self._door.answering.discard(self._task)
+        self._task = None
+        self._go_on()
 
     def _send(self, reply: Reply) -> None:
         if self._transport.is_closing():

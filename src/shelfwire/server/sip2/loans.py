@@ -6,14 +6,13 @@ from shelfwire import sip2
 from shelfwire.circulation import HoldStatus, Loan, Offline, Wanted, in_sip2
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.server.sip2.context import Context, on_the_wall
-from shelfwire.server.sip2.patrons import card_of
 
 _HOLD_SCOPES: dict[int | None, Literal["copy", "branch"]] = {3: "copy", 4: "branch"}
 _MOST_LISTED = 200  # of each sort, so that the reply fits in a frame
 
 
 def _offline(context: Context, request: sip2.Checkout | sip2.Renew) -> Offline | None:
-    if request.no_block and context.device.offline:
+    if context.is_offline(request):
         return Offline(at=request.transaction_date, due=request.nb_due_date)
     return None
 
@@ -40,7 +39,7 @@ def _lent(context: Context, request: sip2.Checkout | sip2.Renew, loan: Loan) -> 
 def checkout(context: Context, request: sip2.Checkout) -> sip2.Message:
     loan = context.backend.checkout(
         context.desk,
-        card_of(request),
+        context.card,
         request.item_identifier,
         may_renew=request.sc_renewal_policy and context.device.renewal,
         offline=_offline(context, request),
@@ -54,13 +53,13 @@ def checkout(context: Context, request: sip2.Checkout) -> sip2.Message:
 
 def renew(context: Context, request: sip2.Renew) -> sip2.Message:
     loan = context.backend.renew(
-        context.desk, card_of(request), _wanted(request), offline=_offline(context, request)
+        context.desk, context.card, _wanted(request), offline=_offline(context, request)
     )
     return sip2.RenewResponse(**_lent(context, request, loan), renewal_ok=True, desensitize=False)
 
 
 def renew_all(context: Context, request: sip2.RenewAll) -> sip2.Message:
-    done = context.backend.renew_all(context.desk, card_of(request))
+    done = context.backend.renew_all(context.desk, context.card)
     return sip2.RenewAllResponse(
         ok=True,
         renewed_count=min(len(done.renewed), 9999),
@@ -74,7 +73,7 @@ def renew_all(context: Context, request: sip2.RenewAll) -> sip2.Message:
 
 
 def hold(context: Context, request: sip2.Hold) -> sip2.Message:
-    backend, about = context.backend, (context.desk, card_of(request), _wanted(request))
+    backend, about = context.backend, (context.desk, context.card, _wanted(request))
     pickup, expires = request.pickup_location or "", request.expiration_date
     is_kept = request.hold_mode != "-"
     if not is_kept:

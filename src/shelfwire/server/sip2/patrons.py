@@ -8,7 +8,7 @@ from typing import Any
 from msgspec.structs import astuple
 
 from shelfwire import sip2
-from shelfwire.circulation import Card, HoldStatus, Reason, Standing, in_sip2
+from shelfwire.circulation import HoldStatus, Reason, Standing, in_sip2
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.config.sip2 import Device
 from shelfwire.server.sip2.context import Context, present
@@ -29,10 +29,6 @@ _LONGEST_LINE = 4 * 255 + 3  # in bytes
 _REASONS = list(Reason)
 _CENT = Decimal("0.01")
 _LIST_BYTES = 48 * 1024  # of a reply's 64 KiB; a device asks for the rest with BP and BQ
-
-
-def card_of(request: Any) -> Card:
-    return Card(request.patron_identifier, request.patron_password or "")
 
 
 def _flags(context: Context, account: Standing, *, just_enabled: bool) -> sip2.PatronStatus:
@@ -86,7 +82,7 @@ def _cents(amount: Decimal) -> Decimal:
 
 
 def status(context: Context, request: sip2.PatronStatusRequest) -> sip2.Message:
-    account = context.backend.patron(context.desk, card_of(request))
+    account = context.backend.patron(context.desk, context.card)
     patron = account.patron
     contact = present(BD=patron.address, BE=patron.email, BF=patron.phone)
     return sip2.PatronStatusResponse(
@@ -106,12 +102,12 @@ def block(context: Context, request: sip2.BlockPatron) -> sip2.Message:
 
 
 def enable(context: Context, request: sip2.PatronEnable) -> sip2.Message:
-    account = context.backend.enable_patron(context.desk, card_of(request))
+    account = context.backend.enable_patron(context.desk, context.card)
     return sip2.PatronEnableResponse(**_common(context, request, account))
 
 
 def information(context: Context, request: sip2.PatronInformation) -> sip2.Message:
-    account = context.backend.patron(context.desk, card_of(request))
+    account = context.backend.patron(context.desk, context.card)
     patron, lists, fields = account.patron, _lists(context, account), _common(context, request, account)
     for name, things in zip(COUNTS, lists, strict=True):
         fields[name] = min(len(things), 9999) if things else 0
@@ -181,7 +177,7 @@ def end_session(context: Context, request: sip2.EndPatronSession) -> sip2.Messag
 def pay(context: Context, request: sip2.FeePaid) -> sip2.Message:
     transaction = context.backend.pay(
         context.desk,
-        card_of(request),
+        context.card,
         request.fee_amount or Decimal(0),
         currency=request.currency_type,
         method=PAYMENT_TYPE.get(request.payment_type, f"type {request.payment_type}"),

@@ -14,10 +14,12 @@ ALL_DENIED = sip2.PatronStatus(
     recall_privileges_denied=True,
     hold_privileges_denied=True,
 )
+_ABOUT_THE_PIN = (Reason.WRONG_PIN, Reason.PIN_REQUIRED, Reason.LOCKED_OUT)
 COUNTS = [name for name in sip2.PatronInformationResponse.__struct_fields__ if name.endswith("_count")]
 
 
 def refusal(context: Context, request: sip2.Message, refused: Refused) -> sip2.Message:
+    """Return the reply that says no to this request."""
     reason = refused.reason
     words = refused.message or SCREEN_MESSAGES[reason]
     said: dict[str, Any] = {"transaction_date": context.now, "screen_message": (words,)}
@@ -31,7 +33,7 @@ def refusal(context: Context, request: sip2.Message, refused: Refused) -> sip2.M
     card: dict[str, Any] = {
         "patron_status": ALL_DENIED,
         "valid_patron": None if reason in NO_VERDICT else False,
-        "valid_patron_password": False if reason in (Reason.WRONG_PIN, Reason.PIN_REQUIRED) else None,
+        "valid_patron_password": False if reason in _ABOUT_THE_PIN else None,
     }
     unknown = False if context.is_version_1 else None
     match request:

@@ -6,9 +6,10 @@ from typing import Any
 from msgspec.structs import replace
 
 from shelfwire import sip2
-from shelfwire.circulation import Reason
+from shelfwire.circulation import Backend, Reason
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.circulation.refusals import NO_VERDICT
+from shelfwire.server.pipeline import Caller
 from shelfwire.server.sip2.refusals import ALL_DENIED
 from shelfwire.sip2.layout import LAYOUTS
 
@@ -29,12 +30,52 @@ _COUNTS = {
 }
 _HARMLESS = ("BL", "CQ", "CR", "CS", "CT", "CV")
 _LEFT_OUT = {"AE": "", "AA": None}
+_OUR_EXTENSIONS = {
+    "AQ": "library",
+    "PA": "expires",
+    "PB": "birth_date",
+    "PC": "group",
+    "PI": "internet_access",
+}
+
+
+def filtered(caller: Caller, backend: Backend, reply: sip2.Message, reason: Reason | None) -> sip2.Message:
+    """Return the reply as this caller may see it."""
+    privacy, is_an_account = caller.privacy, reply.code in ABOUT_A_PATRON
+    if is_an_account and privacy.only_authenticates:
+        return _yes_or_no(reply, reason)
+    if is_an_account and not caller.allow_empty_pin and not getattr(reply, "valid_patron_password", None):
+        # Without the right PIN, an account that must give one learns nothing, not even by blocking the card.
+        return screened(_in_own_words(reply, reason), (), _no_field, reason or Reason.PIN_REQUIRED)
+    if privacy.sees_all:
+        return reply
+    if backend.sip2_relay or (reason and not backend.shares_store):
+        hides_words = "messages" not in privacy
+    else:
+        hides_words = (is_an_account and "blocks" not in privacy) or (
+            reply.code == "66" and "loans" not in privacy
+        )
+    if hides_words:
+        reply = _in_own_words(reply, reason)
+    meaning = backend.sip2_relay.patron_field if backend.sip2_relay else _our_field
+    return screened(reply, privacy, meaning, reason)
+
+
+def _our_field(id: str, text: str) -> str:
+    return _OUR_EXTENSIONS.get(id, "")
+
+
+def _no_field(id: str, text: str) -> str:
+    return ""
 
 
 def screened(
     reply: sip2.Message, seen: Container[str], meaning: Callable[[str, str], str], reason: Reason | None
 ) -> sip2.Message:
-    """`meaning` gives the patron field that a vendor's field holds. Free text is the caller's to judge."""
+    """Return the reply with only the `seen` patron fields, and with its free text as it is.
+
+    `meaning` gives the patron field that a vendor's field holds.
+    """
     is_an_account = reply.code in ABOUT_A_PATRON
     owners = _IN_AN_ACCOUNT if is_an_account else _IN_A_RETURN if reply.code in ("10", "18") else _ANYWHERE
     changes: dict[str, Any] = {
@@ -46,6 +87,8 @@ def screened(
         changes["patron_status"] = ALL_DENIED if reason else sip2.PatronStatus()
     if reply.code == "64":
         changes |= {name: None for field, names in _COUNTS.items() if field not in seen for name in names}
+    if reply.code == "66" and "loans" not in seen:
+        changes |= {"renewed_count": 0, "unrenewed_count": 0}  # these cannot be left blank
 
     def is_seen(id: str, text: str) -> bool:
         field = owners.get(id) or (meaning(id, text) if is_an_account else "")
@@ -54,15 +97,15 @@ def screened(
     return replace(reply, **changes, extensions=tuple(pair for pair in reply.extensions if is_seen(*pair)))
 
 
-def in_own_words(reply: sip2.Message, reason: Reason | None) -> sip2.Message:
-    """Another system's messages may name a patron or a debt."""
+def _in_own_words(reply: sip2.Message, reason: Reason | None) -> sip2.Message:
+    """Replace the reply's messages, which may name a patron or a debt."""
     return replace(reply, screen_message=(SCREEN_MESSAGES[reason],) if reason else (), print_line=())
 
 
-def yes_or_no(reply: Any, reason: Reason | None) -> sip2.Message:
-    """An unknown card and a wrong PIN look the same."""
+def _yes_or_no(reply: Any, reason: Reason | None) -> sip2.Message:
+    """Return a bare verdict, in which an unknown card and a wrong PIN look the same."""
     if reason in NO_VERDICT:
-        return in_own_words(screened(reply, (), lambda id, text: "", reason), reason)
+        return _in_own_words(screened(reply, (), _no_field, reason), reason)
     verdict: sip2.Message = type(reply)(
         patron_status=ALL_DENIED if reason else sip2.PatronStatus(),
         transaction_date=reply.transaction_date,

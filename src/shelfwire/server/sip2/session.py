@@ -1,58 +1,52 @@
-"""One device's conversation: login, checksums and resending. It does no I/O of its own.
-
-`handle` may be run again in a slower lane, so it changes the session only after its last call to the store.
-"""
+"""One device's conversation: login, checksums and resending. It reads and writes no socket itself."""
 
 import hashlib
 import logging
 import re
-from collections.abc import Collection, Generator
+from collections.abc import Collection
 from contextlib import suppress
-from functools import partial
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from shelfwire import lanes, sip2
+from shelfwire import sip2
 from shelfwire.circulation.refusals import PASSING
 from shelfwire.config.sip2 import Device, Listener
 from shelfwire.errors import DecodeError, LoginError, StoreError
-from shelfwire.lanes import Lane
+from shelfwire.server.pipeline import Caller, Credentials, TooMany
 from shelfwire.server.sip2 import answers
-from shelfwire.server.sip2.context import Terminal
-from shelfwire.server.sip2.services import Services
+from shelfwire.server.sip2.terminals import Terminal, Terminals
 from shelfwire.server.traffic import OK
-from shelfwire.sip2.conversation import CHANGES_NOTHING
 from shelfwire.sip2.dialect import for_reading
 from shelfwire.sip2.fields import BY_ID, COMMON_EXTENSIONS
 from shelfwire.store.accounts import Account
 
 log = logging.getLogger(__name__)
 
-_CHANGING = {code.encode() for code in answers.ROUTES if code not in CHANGES_NOTHING}
 _LOGIN_TRIES = 3
-_TELNET_NOISE = re.compile(rb"\xff[\xfb-\xfe].|\xff\xfa.*?\xff\xf0|\xff[\xf0-\xf9]|\0", re.DOTALL)
+_TELNET_NOISE = re.compile(rb"\xff[\xfb-\xfe].|\xff\xfa.*?(?:\xff\xf0|\Z)|\xff[\xf0-\xf9]|\0", re.DOTALL)
 _VERSION_1_FIELDS = {"AA", "AB", "AE", "AF", "AG", "AH", "AJ", "AM", "AN", "AO", "AQ"}
 _NOT_IN_VERSION_1 = {*BY_ID, *COMMON_EXTENSIONS} - _VERSION_1_FIELDS
 _VERSION_1_REPLIES = ("10", "12", "24", "98")
 
 
 class Reply(Struct, frozen=True):
+    """Holds the bytes to send, and what the connection does next."""
+
     data: bytes = b""
     close: bool = False
     is_passing: bool = False  # the same request may get another answer next time
     outcome: str = OK  # empty for a line of a telnet login, which is no message
 
 
-# It pauses with the request once that is read, and with the response before that is written.
-Steps = Generator[sip2.Message, None, Reply]
-
 _NO_REPEAT = (b"", Reply())
 
 
 class Session:
-    def __init__(self, services: Services, listener: Listener, host: str) -> None:
-        self._services = services
+    """Answers one connection's messages, one at a time."""
+
+    def __init__(self, terminals: Terminals, listener: Listener, host: str) -> None:
+        self._terminals, self._pipeline = terminals, terminals.pipeline
         self._listener = listener
         self._host = host
         self._terminal: Terminal | None = None
@@ -71,29 +65,21 @@ class Session:
     def is_logged_in(self) -> bool:
         return self._terminal is not None
 
-    def first_lane(self, data: bytes) -> Lane:
-        """Trying a quicker one would most likely be in vain."""
-        settings = self._services.settings
-        if self._terminal and settings.backend.is_remote:
-            return Lane.WAITING
-        if self._terminal and data[:2] in _CHANGING:
-            return Lane.WRITING
-        return Lane.READING if settings.database else Lane.EVENT_LOOP
-
     @property
     def account(self) -> str:
-        return self._terminal.account if self._terminal else ""
+        return self._terminal.caller.account.name if self._terminal else ""
 
     @property
     def label(self) -> str:
-        return f"{self._terminal.account} at {self._host}" if self._terminal else self._host
+        return f"{self.account} at {self._host}" if self._terminal else self._host
 
     def greeting(self) -> bytes:
         return b"login: " if self._listener.login == "telnet" else b""
 
-    def handle(self, data: bytes) -> Steps:
+    async def handle(self, data: bytes) -> Reply:
+        """Return the reply to one message, or to one line of a telnet login."""
         try:
-            return (yield from self._handle(data))
+            return await self._handle(data)
         except StoreError as error:
             log.error("%s: closed: %s", self.label, error)
         except Exception:
@@ -101,13 +87,15 @@ class Session:
         is_a_password = self._listener.login == "telnet" and not self._terminal
         return Reply(close=True, outcome="" if is_a_password else "fault")
 
-    def _handle(self, data: bytes) -> Steps:
+    async def _handle(self, data: bytes) -> Reply:
         if self._terminal is None:
             if self._listener.login == "telnet":
-                return replace(self._telnet(_TELNET_NOISE.sub(b"", data)), outcome="")
+                return replace(await self._telnet(_TELNET_NOISE.sub(b"", data)), outcome="")
             if self._listener.account:
-                self._adopt(self._services.accounts.find(self._listener.account), "")
-        elif not self._services.is_in_force(self._terminal.account):
+                account = await self._terminals.find(self._listener.account)
+                with suppress(LoginError):
+                    self._adopt(self._pipeline.logins.admit(account, "sip2", self._host, self._listener), "")
+        elif not await self._terminals.is_in_force(self.account):
             log.warning("%s: closed, since the account is gone or has expired", self.label)
             return Reply(close=True, outcome="account_gone")
         digest = hashlib.blake2b(data, digest_size=16).digest()
@@ -117,7 +105,7 @@ class Session:
         device = self.device
         try:
             if data.lstrip(b" \t\0").startswith(b"93"):
-                device = self._login_device(data)
+                device = await self._login_device(data)
             dialect = self.dialect if device is self.device else device.dialect()
             frame = _read(data, dialect)
         except DecodeError as error:
@@ -126,50 +114,48 @@ class Session:
         if not _passes_checksum_rule(frame, device):
             log.warning("%s: asked to resend: the checksum is wrong or missing", self.label)
             return self._ask_again(device, "bad_checksum")
-        yield frame.message
-        reply = yield from self._answer(frame, device)
+        reply = await self._answer(frame, device)
         if reply.data and not isinstance(frame.message, sip2.RequestACSResend):
             is_final = (
                 frame.checksum
                 and not reply.is_passing
                 and not (isinstance(frame.message, sip2.Login) and not self._terminal)
             )
-            lanes.when_final(partial(setattr, self, "_repeat", (digest, reply) if is_final else _NO_REPEAT))
+            self._repeat = (digest, reply) if is_final else _NO_REPEAT
         return reply
 
-    def _answer(self, frame: sip2.Frame, device: Device) -> Steps:
+    async def _answer(self, frame: sip2.Frame, device: Device) -> Reply:
         request = frame.message
         if isinstance(request, sip2.RequestACSResend):
             return (
                 Reply(self._last_reply) if self._last_reply else self._ask_again(device, "nothing_to_resend")
             )
         if isinstance(request, sip2.Login):
-            ok = self._log_in(
+            ok = await self._log_in(
                 request.login_user_id.strip(), request.login_password, request.location_code or ""
             )
             data = self._write(sip2.LoginResponse(ok=ok), frame, device.dialect())
             return Reply(
                 data, close=self._failed_logins >= _LOGIN_TRIES, outcome=OK if ok else "login_refused"
             )
-        terminal = self._terminal or self._visitor(request)
+        terminal = self._terminal or await self._before_login(request)
         if terminal is None:
             log.warning("%s: closed, since it did not log in first", self.label)
             return Reply(close=True, outcome="not_logged_in")
-        is_version_1 = self._is_version_1
         if isinstance(request, sip2.SCStatus):
-            is_version_1 = request.protocol_version.startswith("1.")
-        response, reason = answers.answer(terminal, request, is_version_1=is_version_1)
-        self._is_version_1 = is_version_1
-        if response is None:
+            self._is_version_1 = request.protocol_version.startswith("1.")
+        elif request.code not in answers.ROUTES:
             log.info("%s: ignored a message that is no SIP2 request", self.label)
             return Reply(outcome="ignored")
-        yield response
+        response, reason = await answers.answer(self._pipeline, terminal, request, self._is_version_1)
         log.debug("%s: answered %s", self.label, request.name)
         is_passing = reason in PASSING or isinstance(request, sip2.SCStatus)
         return Reply(self._write(response, frame, self.dialect), is_passing=is_passing, outcome=reason or OK)
 
     def _write(self, response: sip2.Message, request: sip2.Frame, dialect: sip2.Dialect) -> bytes:
-        omit: Collection[str] = self.device.withhold
+        omit: Collection[str] = (
+            self._terminal.caller.permissions if self._terminal else self.device
+        ).withhold
         if self._is_version_1 and response.code in _VERSION_1_REPLIES:
             omit = _NOT_IN_VERSION_1.union(omit)
         self._last_reply = sip2.encode(
@@ -181,74 +167,60 @@ class Session:
         self._last_reply = sip2.encode(sip2.RequestSCResend(), device.dialect(), checksum=True)
         return Reply(self._last_reply, outcome=outcome)
 
-    def _visitor(self, request: sip2.Message) -> Terminal | None:
-        """Who answers a status request that comes before login: the first account, as in SIPServer."""
+    async def _before_login(self, request: sip2.Message) -> Terminal | None:
+        """Return who answers a status request that comes before login: the first account, as in SIPServer."""
         if not (isinstance(request, sip2.SCStatus) and self._listener.allow_sc_status_then_login):
             return None
-        first = next(iter(self._services.accounts.all()), Account("", "device", "", None))
-        return self._new_terminal(first, "")
+        accounts = await self._pipeline.workers.look_up(self._pipeline.accounts.all)
+        first = next(iter(accounts), Account("", "device", "", None))
+        caller = self._pipeline.access.caller(first, "sip2", self._host, self._listener)
+        return self._terminals.terminal(self._listener, caller, "")
 
-    def _login_device(self, data: bytes) -> Device:
-        """The settings of the account that this login names, or else the nearest that can read it."""
+    async def _login_device(self, data: bytes) -> Device:
+        """Return the settings of the account that this login names, or else the nearest that can read it."""
         readable = None
-        for dialect in self._services.dialects:
+        for dialect in self._terminals.dialects:
             try:
                 login = _read(data, dialect).message
             except DecodeError:
                 continue
             if isinstance(login, sip2.Login) and dialect.delimiter.encode() in data:
-                if account := self._services.accounts.find(login.login_user_id.strip()):
-                    return self._services.device(self._listener, account)
+                if account := await self._terminals.find(login.login_user_id.strip()):
+                    return self._terminals.device(self._listener, account)
                 readable = readable or replace(
                     self._listener, delimiter=dialect.delimiter, encoding=dialect.encoding
                 )
         return readable or self._listener
 
-    def _log_in(self, name: str, password: str, location: str) -> bool:
+    async def _log_in(self, name: str, password: str, location: str) -> bool:
         try:
-            accounts = self._services.accounts
-            # The address first, so that a stranger cannot lock the account by guessing.
-            if account := accounts.find(name):
-                self._check_welcome(account)
-            self._adopt(accounts.log_in(name, password), location)
-        except (LoginError, StoreError) as error:
-            log.warning("%s: login refused: %s", self._host, error)
+            given = Credentials(name, password)
+            self._adopt(
+                await self._pipeline.logins.log_in(given, "sip2", self._host, self._listener), location
+            )
+        except (LoginError, StoreError, TooMany) as error:
+            cause = "too many wrong passwords from this address" if isinstance(error, TooMany) else error
+            log.warning("%s: login refused: %s", self._host, cause)
             self._terminal = None
             self._failed_logins += 1
             self._use(self._listener)
         return self._terminal is not None
 
-    def _check_welcome(self, account: Account) -> None:
-        if account.role == "partner":
-            raise LoginError(
-                f"the account {account.name} is a partner's; SIP2 needs a device or staff account"
-            )
-        if not self._services.device(self._listener, account).admits(self._host):
-            raise LoginError(f"the account {account.name} is not allowed from this address")
+    def _adopt(self, caller: Caller, location: str) -> None:
+        self._terminal = self._terminals.terminal(self._listener, caller, location)
+        self._failed_logins = 0
+        self._use(self._terminal.device)
+        log.info("%s: logged in", self.label)
 
-    def _adopt(self, account: Account | None, location: str) -> None:
-        if account is None or account.has_expired:
-            return
-        with suppress(LoginError):
-            self._check_welcome(account)
-            self._terminal = self._new_terminal(account, location)
-            self._failed_logins = 0
-            self._use(self._terminal.device)
-            log.info("%s: logged in", self.label)
-
-    def _new_terminal(self, account: Account, location: str) -> Terminal:
-        terminal = self._services.terminal(self._listener, account)
-        location = (location if terminal.device.client_location_code else "") or terminal.location
-        return replace(terminal, client=self._host, location=location)
-
-    def _telnet(self, line: bytes) -> Reply:
+    async def _telnet(self, line: bytes) -> Reply:
         if not line:
             return Reply()
         if self._telnet_name is None:
             self._telnet_name = line.strip()
             return Reply(b"password: ")
         encoding = for_reading(self._telnet_name + line, self.dialect).encoding
-        ok = self._log_in(self._telnet_name.decode(encoding, "replace"), line.decode(encoding, "replace"), "")
+        name, password = (text.decode(encoding, "replace") for text in (self._telnet_name, line))
+        ok = await self._log_in(name, password, "")
         self._telnet_name = None
         if ok:
             return Reply(b"Login OK.  Initiating SIP\r\n")

@@ -1,9 +1,9 @@
-"""A request and its reply, as the synchronous handlers see them."""
+"""A request and its reply, as the handlers see them."""
 
 import base64
 import io
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from http import HTTPStatus
@@ -16,16 +16,14 @@ import multipart
 
 from shelfwire import streams, xmltext
 from shelfwire.catalog.catalog import Catalog
-from shelfwire.circulation import Backend
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.config import Settings
-from shelfwire.errors import ShelfwireError
 from shelfwire.interlending.service import IllService
-from shelfwire.server.gate import Gate, TooMany
 from shelfwire.server.live import Live
+from shelfwire.server.pipeline import Pipeline, Pool, TooMany
 from shelfwire.server.traffic import Exchange
 from shelfwire.store import Store
-from shelfwire.store.accounts import Accounts
+from shelfwire.store.sessions import SessionStore
 
 EXTRAS = "/opac/extras"
 CHALLENGE = {"www-authenticate": 'Basic realm="shelfwire", charset="UTF-8"'}
@@ -34,17 +32,18 @@ MOST_PARAMETERS = 1000
 
 
 class Site(NamedTuple):
+    """Holds the parts of one running server, for its protocols to use."""
+
     settings: Settings
     store: Store
     catalog: Catalog
-    backend: Backend
-    accounts: Accounts
-    gate: Gate
+    pipeline: Pipeline
+    sessions: SessionStore
     ill: IllService
     live: Live
 
 
-class Refusal(ShelfwireError):
+class Refusal(Exception):
     """An answer with an error status. The message is shown to whoever asked."""
 
     def __init__(self, status: int, message: str, headers: Mapping[str, str] | None = None) -> None:
@@ -234,9 +233,10 @@ def problem(refusal: Refusal) -> Reply:
 
 class Route(NamedTuple):
     path: str  # a final /* takes any further segments
-    answer: Callable[[Site, Request], Reply]
+    answer: Callable[[Site, Request], Reply | Awaitable[Reply]]  # a coroutine chooses its own threads
     methods: Sequence[str] = ("GET", "HEAD")
     refuse: Callable[[Site, Request, Refusal], Reply] = plain_refusal
     largest_body: int = 64 * 1024
     protocol: str = "web"  # which is counted and not kept. Empty for neither
     last_resort: Callable[[Refusal], Reply] = plain_text  # when `refuse` fails, or no thread is free for it
+    pool: Pool = Pool.PAGES

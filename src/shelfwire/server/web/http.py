@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import socket
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -116,7 +117,7 @@ def _protocol(lobby: Lobby, seconds: float) -> type[H11Protocol]:
 
 
 class HttpDoor(uvicorn.Server):
-    def __init__(self, app: Starlette, settings: Http, lobby: Lobby, seconds_to_finish: int) -> None:
+    def __init__(self, app: Starlette, settings: Http, lobby: Lobby) -> None:
         is_secure = tls_context(settings) is not None
         super().__init__(
             uvicorn.Config(
@@ -131,9 +132,15 @@ class HttpDoor(uvicorn.Server):
                 ws="none",
                 ssl_certfile=settings.tls_certificate if is_secure else None,
                 ssl_keyfile=settings.tls_key or None,
-                timeout_graceful_shutdown=seconds_to_finish,
             )
         )
+
+    async def start(self, sockets: list[socket.socket]) -> None:
+        self._serving = asyncio.create_task(self.serve(sockets))
+
+    async def stop(self, seconds: float) -> None:
+        self.config.timeout_graceful_shutdown, self.should_exit = int(seconds), True
+        await self._serving
 
     @contextmanager
     def capture_signals(self) -> Iterator[None]:

@@ -9,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from shelfwire.server.live import Live
+from shelfwire.server.pipeline import Pool
 from shelfwire.server.traffic import BUCKETS
 from shelfwire.server.web.exchange import NOT_STORED, Refusal, Reply, Request, Route, Site
 from shelfwire.server.web.ncip import callers
@@ -55,11 +56,13 @@ class _Now(Collector):
 def _answer(site: Site, request: Request) -> Reply:
     token = site.settings.metrics.token
     has_the_token = token and hmac.compare_digest(request.bearer.encode(), token.encode())
-    if not has_the_token and callers.account(site, request).role != "staff":
-        raise Refusal(403, "The metrics need a staff account, or their token.")
+    if not has_the_token:
+        caller = site.pipeline.workers.wait_for(callers.log_in(site, request, "metrics"))
+        if caller.account.role != "staff":
+            raise Refusal(403, "The metrics need a staff account, or their token.")
     return Reply(
         prometheus.generate_latest(_Now(site)), "text/plain; version=0.0.4", headers=dict(NOT_STORED)
     )
 
 
-ROUTES = [Route("/metrics", _answer, protocol="")]
+ROUTES = [Route("/metrics", _answer, protocol="", pool=Pool.ACCOUNT_PAGES)]

@@ -7,9 +7,10 @@ from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 
 from shelfwire.catalog.scope import Scope
+from shelfwire.circulation import Desk
 from shelfwire.errors import LoginError
 from shelfwire.loading import cells
-from shelfwire.server.gate import TooMany
+from shelfwire.server.pipeline import Caller, Credentials, Operation, Pool, Work
 from shelfwire.server.web.exchange import (
     CHALLENGE,
     NOT_STORED,
@@ -21,7 +22,6 @@ from shelfwire.server.web.exchange import (
     Site,
     attachment,
     number,
-    too_many,
 )
 from shelfwire.store import Connection, Row, calls
 from shelfwire.store.accounts import Account
@@ -32,15 +32,17 @@ _DEFAULT_DAYS, _MOST_DAYS = 14, 36_500
 _NEEDS_QUOTES = re.compile(r'[\s,";]')  # as Perl's Text::CSV has it, and a spreadsheet's other delimiter
 
 
-def _account(site: Site, request: Request, given: Parameters) -> Account:
+async def _log_in(site: Site, request: Request, given: Parameters) -> Caller:
     name, password = request.basic or (given.get("user"), next(iter(given.in_order("passwd")), ""))
     if not name:
         raise Refusal(401, "Give a staff account, by HTTP Basic or as user and passwd.", CHALLENGE)
     try:
-        return site.accounts.log_in(name, password)
+        return await site.pipeline.logins.log_in(Credentials(name, password), "phonelist", request.client)
     except LoginError as error:
         log.warning("phone list refused: %s", error)
-        raise Refusal(401, "The name or password is wrong.", CHALLENGE) from None
+        raise Refusal(
+            401, "The name or password is wrong, or the account may not be used here.", CHALLENGE
+        ) from None
 
 
 def _scope(site: Site, account: Account, given: Parameters) -> Scope:
@@ -119,19 +121,21 @@ def _topic(days: int | None) -> str:
 
 def _answer(site: Site, request: Request) -> Reply:
     given = Parameters([*request.form.pairs, *request.parameters.pairs])
-    account = _account(site, request, given)
-    scope, needed = (
-        _scope(site, account, given),
-        ["name", "phone", "barcode", "loans" if "overdue" in given else "holds"],
-    )
-    if not all(field in site.gate.privacy(account.name) for field in needed):
+    caller = site.pipeline.workers.wait_for(_log_in(site, request, given))
+    scope = _scope(site, caller.account, given)
+    needed = ["name", "phone", "barcode", "loans" if "overdue" in given else "holds"]
+    if not all(field in caller.privacy for field in needed):
         raise Refusal(403, f"This list needs an account that may see {', '.join(needed)}.")
-    try:
-        with site.gate.entered(account.name, request.client, "phonelist", "phone list") as entry:
-            text = _list(site, scope, given)
-            entry.cards = [line[2].removeprefix("'") for line in csv.reader(text.split("\n")[1:-1])]
-    except TooMany as refused:
-        raise too_many(refused) from None
+
+    def handle(operation: Operation) -> str:
+        text = _list(site, scope, given)
+        lines = csv.reader(text.split("\n")[1:-1])
+        operation.cards_disclosed = tuple(line[2].removeprefix("'") for line in lines)
+        return text
+
+    desk = Desk(account=caller.account.name, library=caller.account.library, role="staff")
+    operation = Operation(caller=caller, name="phone list", work=Work.CHANGE, desk=desk)
+    text = site.pipeline.workers.wait_for(site.pipeline.run(operation, handle))
     if not text:
         return Reply("", status=204, headers=NOT_STORED)
     return Reply(text, headers=NOT_STORED | attachment("phone.csv"))
@@ -159,4 +163,5 @@ def _list(site: Site, scope: Scope, given: Parameters) -> str:
     return text
 
 
-ROUTES = [Route("/phonelist", _answer, ("GET", "POST"))]  # not HEAD, which would mark calls and deliver none
+# Not HEAD, which would mark calls and deliver none.
+ROUTES = [Route("/phonelist", _answer, ("GET", "POST"), pool=Pool.ACCOUNT_PAGES)]

@@ -1,13 +1,13 @@
-"""Serve the synchronous routes through Starlette."""
+"""Serve the routes through Starlette."""
 
 import asyncio
+import inspect
 import logging
 import re
 import time
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Iterable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from starlette import requests, routing
 from starlette.applications import Starlette
@@ -15,10 +15,14 @@ from starlette.middleware import Middleware
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from shelfwire._support import deadlines
 from shelfwire.addresses import show_address
 from shelfwire.catalog.index import NotIndexed
 from shelfwire.catalog.query import QueryError
+from shelfwire.circulation import Refused
+from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.errors import StoreError
+from shelfwire.server.pipeline import TooMany
 from shelfwire.server.traffic import OK
 from shelfwire.server.web.exchange import (
     Parameters,
@@ -30,8 +34,8 @@ from shelfwire.server.web.exchange import (
     decoded,
     number,
     problem,
+    too_many,
 )
-from shelfwire.server.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -111,8 +115,8 @@ def _response(reply: Reply) -> Response:
 class Router:
     """Runs each route's handler in a worker thread, and turns its errors into refusals."""
 
-    def __init__(self, site: Site, workers: Workers) -> None:
-        self._site, self._workers = site, workers
+    def __init__(self, site: Site) -> None:
+        self._site = site
         self._in_flight = 0
 
     def endpoints(self, route: Route) -> list[Endpoint]:
@@ -130,7 +134,7 @@ class Router:
             route = _refusing(route, refusal)
         except requests.ClientDisconnect:
             return Response(status_code=400)  # which nobody is left to read
-        since = time.monotonic()
+        deadlines.arrival.set(since := time.monotonic())
         reply = await self._reply(route, asked)
         if route.protocol:
             self._note(route, asked, reply, time.monotonic() - since)
@@ -182,30 +186,25 @@ class Router:
             except Exception as error:
                 refusal = _refusal(error, route)
             try:
-                return await self._workers.run(partial(route.refuse, self._site, request, refusal))
-            except (StoreError, Refusal):
+                return await self._site.pipeline.workers.run(
+                    route.pool, partial(route.refuse, self._site, request, refusal)
+                )
+            except (StoreError, Refusal):  # the page for a refusal may read the form again
                 return route.last_resort(refusal)
         finally:
             self._in_flight -= 1
 
     async def _answer(self, route: Route, request: Request) -> Reply:
-        deadline = time.monotonic() + _SECONDS_FOR_THE_INDEX
+        answer = partial(route.answer, self._site, request)
+        if inspect.iscoroutinefunction(route.answer):
+            return await cast(Awaitable[Reply], answer())
         while True:
             try:
-                return await self._workers.run(partial(self._answer_or_refuse, route, request))
+                return cast(Reply, await self._site.pipeline.workers.run(route.pool, answer))
             except NotIndexed:
-                if time.monotonic() > deadline:
+                if time.monotonic() > deadlines.after(_SECONDS_FOR_THE_INDEX):
                     raise
             await asyncio.sleep(0.1)
-
-    def _answer_or_refuse(self, route: Route, request: Request) -> Reply:
-        """In one thread, so that a refusal does not queue again behind requests that wait for a backend."""
-        try:
-            return route.answer(self._site, request)
-        except Refusal as refusal:
-            with suppress(StoreError, Refusal):  # the page for a refusal may read the form again
-                return route.refuse(self._site, request, refusal)
-            return route.last_resort(refusal)
 
 
 async def _read(request: requests.Request, route: Route, asked: Request) -> None:
@@ -240,6 +239,10 @@ def _refusing(route: Route, refusal: Refusal) -> Route:
 def _refusal(error: Exception, route: Route) -> Refusal:
     if isinstance(error, Refusal):
         return error
+    if isinstance(error, TooMany):
+        return too_many(error)
+    if isinstance(error, Refused):
+        return Refusal(503, SCREEN_MESSAGES[error.reason], _LATER)
     if isinstance(error, QueryError):
         return Refusal(400, str(error))
     if isinstance(error, NotIndexed):

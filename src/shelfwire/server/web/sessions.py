@@ -18,7 +18,7 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from shelfwire.circulation import Card
 from shelfwire.server.web.exchange import Cookie, Refusal, Reply, Request, Site
-from shelfwire.store import sessions
+from shelfwire.store.sessions import StoredSession
 
 _TOKEN = re.compile("[A-Za-z0-9_-]{43}")
 _SEALED_SIZE = 128  # at least, so that the size says nothing of the PIN's
@@ -93,13 +93,11 @@ def current(site: Site, request: Request, jar: Jar = CATALOGUE) -> Session | Non
     if not (session := given(request, jar)):
         return None
     token, now = session.token, datetime.now(UTC)
-    with site.store.reading() as db:
-        row = sessions.find(db, _derived(token, "digest"), now)
+    row = site.sessions.find(digest := _derived(token, "digest"), now)
     if row is None or not (session := _unsealed(token, row.sealed, jar)):
         return Session(token)
-    if row.expires_at - now < 0.9 * _lifetime(site):  # not on every page, since a write may have to wait
-        with site.store.writing() as db:
-            sessions.extend(db, row.digest, now + _lifetime(site))
+    if row.expires_at - now < 0.9 * _lifetime(site):  # not on every page, since it costs a commit
+        site.sessions.save(digest, row._replace(expires_at=now + _lifetime(site)))
     return session
 
 
@@ -107,14 +105,13 @@ def start(site: Site, who: Card | StaffLogin, jar: Jar = CATALOGUE) -> Session:
     """Sign in under a new token, so that one planted beforehand is worthless."""
     token, now = fresh().token, datetime.now(UTC)
     session = Session(token, staff=who) if isinstance(who, StaffLogin) else Session(token, card=who)
-    with site.store.writing() as db:
-        sessions.add(db, _derived(token, "digest"), _sealed(session, jar), now, now + _lifetime(site))
+    stored = StoredSession(_sealed(session, jar), now + _lifetime(site), is_new=True)
+    site.sessions.save(_derived(token, "digest"), stored)
     return session
 
 
 def end(site: Site, session: Session) -> None:
-    with site.store.writing() as db:
-        sessions.remove(db, _derived(session.token, "digest"))
+    site.sessions.end(_derived(session.token, "digest"))
 
 
 def check_form(request: Request, session: Session | None) -> None:

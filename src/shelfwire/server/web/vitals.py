@@ -3,7 +3,6 @@
 from contextlib import suppress
 from typing import NamedTuple
 
-from shelfwire.backends.remote import RemoteBackend
 from shelfwire.errors import StoreError
 from shelfwire.interlending import views
 from shelfwire.server.sip2.listener import Device
@@ -29,8 +28,8 @@ class Vitals(NamedTuple):
 
 def faults(site: Site) -> dict[str, str]:
     """Anyone may ask, so the library system is troubled once a second at most."""
-    backend, audit = site.backend, site.gate.audit
-    is_offline = isinstance(backend, RemoteBackend) and not backend.is_online(wait=2, max_age=1)
+    backend, audit = site.pipeline.backends.default, site.pipeline.audit
+    is_offline = not (backend.shares_store or backend.is_online(wait=2, max_age=1))
     found = {
         "backend": "off-line" * is_offline,
         "audit": "cannot be written" * bool(audit and audit.is_failing),

@@ -4,23 +4,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
+from msgspec.structs import replace
+
 from shelfwire.circulation import Desk
 from shelfwire.interlending import views
 from shelfwire.interlending.actions import NewRequest
 from shelfwire.interlending.model import InvalidAction, Transaction
-from shelfwire.server.gate import Entry, TooMany
-from shelfwire.server.web.exchange import Refusal, Request, Site, too_many
-from shelfwire.store.accounts import Account
+from shelfwire.server.pipeline import Caller
+from shelfwire.server.web.exchange import Refusal, Request, Site
 
 S = TypeVar("S", bound=views.Summary)
 
 
 class StaffAccess:
-    def __init__(self, site: Site, account: Account, entry: Entry | None) -> None:
-        self.service, self._account, self._entry = site.ill, account, entry
-        self._privacy = site.gate.privacy(account.name)
+    def __init__(self, site: Site, caller: Caller, cards: list[str] | None) -> None:
+        """The cards that it is shown are added to `cards`. Without that list it is shown none."""
+        account = caller.account
+        self.service, self._account, self._privacy, self._cards = site.ill, account, caller.privacy, cards
         self._libraries = None  # those whose patrons' requests it may see; None for all
-        if site.settings.backend.kind == "local":
+        if site.pipeline.backends.default.shares_store:
             tree = site.catalog.whole().libraries
             library_id = tree.id(account.library)
             self._libraries = [
@@ -48,8 +50,8 @@ class StaffAccess:
         return shown
 
     def request(self, new: NewRequest) -> Transaction:
-        if self._entry:
-            self._entry.cards.append(new.patron)
+        if self._cards is not None:
+            self._cards.append(new.patron)
         if not self._may_see(new.pickup.strip()):
             raise InvalidAction(422, "the pickup library is not this account's, or one below it")
         return self.service.request(
@@ -57,8 +59,8 @@ class StaffAccess:
         )
 
     def _filtered(self, shown: S) -> S:
-        if self._entry and "barcode" in self._privacy:
-            self._entry.cards.append(shown.patron)
+        if self._cards is not None and "barcode" in self._privacy:
+            self._cards.append(shown.patron)
         else:
             shown.patron = ""
         return shown
@@ -66,18 +68,20 @@ class StaffAccess:
 
 @contextmanager
 def staff_access(
-    site: Site, request: Request, account: Account, *, hides_cards: bool = False
+    site: Site, request: Request, caller: Caller, *, hides_cards: bool = False
 ) -> Iterator[StaffAccess]:
     """Count the request, and record the cards that it learns. One that is shown no cards is not counted."""
-    if account.role != "staff" or site.gate.privacy(account.name).only_authenticates:
+    if caller.account.role != "staff" or caller.privacy.only_authenticates:
         raise Refusal(403, "Interlibrary loan needs a staff account.")
-    what = f"{request.method} transactions"
+    if not hides_cards:
+        site.pipeline.access.count_request(caller)
+    cards, outcome = list[str](), "refused"
     try:
-        with site.gate.entered(
-            account.name, request.client, "ill", what, is_counted=not hides_cards
-        ) as entry:
-            yield StaffAccess(site, account, None if hides_cards else entry)
-    except TooMany as refused:
-        raise too_many(refused) from None
+        yield StaffAccess(site, caller, None if hides_cards else cards)
+        outcome = "ok"
     except InvalidAction as invalid:
         raise Refusal(invalid.status, str(invalid)) from None
+    finally:
+        site.pipeline.record(
+            replace(caller, protocol="ill"), f"{request.method} transactions", cards, outcome
+        )

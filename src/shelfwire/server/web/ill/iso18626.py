@@ -1,6 +1,7 @@
 """Serves POST /iso18626, which takes one message and confirms it once it is on disk."""
 
 from contextlib import suppress
+from functools import partial
 
 from shelfwire import ill, safexml
 from shelfwire.errors import DecodeError
@@ -8,6 +9,7 @@ from shelfwire.ill.iso18626 import message as xml
 from shelfwire.interlending.iso18626 import reading, writing
 from shelfwire.interlending.model import Rejection
 from shelfwire.interlending.partners import Caller
+from shelfwire.server.pipeline import Pool
 from shelfwire.server.web.exchange import CHALLENGE, NOT_STORED, Refusal, Reply, Request, Route, Site
 
 _STATUSES = {"stranger": 401, "busy": 503}
@@ -15,9 +17,10 @@ _STATUSES = {"stranger": 401, "busy": 503}
 _PROXY_HEADERS = ("x-forwarded-for", "forwarded", "x-real-ip", "via")
 
 
-def _caller(request: Request) -> Caller:
+def _caller(site: Site, request: Request) -> Caller:
     is_direct = not any(name in request.headers for name in _PROXY_HEADERS)
-    return Caller(request.client if is_direct else "", request.basic, request.bearer)
+    log_in = partial(site.pipeline.logins.log_in_partner, request.client)
+    return Caller(request.client if is_direct else "", request.basic, request.bearer, log_in)
 
 
 def _confirmed(
@@ -34,7 +37,7 @@ def _answer(site: Site, request: Request) -> Reply:
         message = xml.read(request.body)
     except DecodeError as error:
         request.noted.outcome = "unreadable"
-        is_welcome = site.ill.partners.may_be_partner(_caller(request), "iso18626")
+        is_welcome = site.ill.partners.may_be_partner(_caller(site, request), "iso18626")
         return _confirmed(
             site, None, "2017", Rejection("unreadable" if is_welcome else "stranger", str(error))
         )
@@ -43,7 +46,7 @@ def _answer(site: Site, request: Request) -> Reply:
     try:
         inbound = reading.inbound_message(message, site.ill.now().tzinfo)
         noted.account = site.ill.partners.symbol(inbound.partner)
-        site.ill.receive(inbound, _caller(request))
+        site.ill.receive(inbound, _caller(site, request))
     except Rejection as rejection:
         noted.outcome, noted.account = rejection.kind, noted.account * (rejection.kind != "stranger")
         return _confirmed(site, message, message.edition, rejection)
@@ -59,4 +62,4 @@ def _refuse(site: Site, request: Request, refusal: Refusal) -> Reply:
     return Reply(reply.body, reply.content_type, refusal.status, NOT_STORED | refusal.headers)
 
 
-ROUTES = [Route("/iso18626", _answer, ("POST",), _refuse, safexml.LARGEST, "iso18626")]
+ROUTES = [Route("/iso18626", _answer, ("POST",), _refuse, safexml.LARGEST, "iso18626", pool=Pool.PARTNERS)]

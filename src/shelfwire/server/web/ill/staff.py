@@ -8,6 +8,7 @@ import msgspec
 
 from shelfwire import streams
 from shelfwire.interlending import actions, views
+from shelfwire.server.pipeline import Pool
 from shelfwire.server.web.exchange import NOT_STORED, Refusal, Reply, Request, Route, Site, number, problem
 from shelfwire.server.web.ill.access import StaffAccess, staff_access
 from shelfwire.server.web.ncip import callers
@@ -46,7 +47,8 @@ def _partners(access: StaffAccess, request: Request) -> tuple[int, Any]:
 
 def _answer(work: Callable[[StaffAccess, Request], tuple[int, Any]], site: Site, request: Request) -> Reply:
     request.refuse_other_sites()
-    with staff_access(site, request, callers.account(site, request)) as access:
+    caller = site.pipeline.workers.wait_for(callers.log_in(site, request, "ill"))
+    with staff_access(site, request, caller) as access:
         status, body = work(access, request)
     place = {"location": f"/ill/transactions/{body.id}"} if status == 201 else {}
     return Reply(msgspec.json.encode(body) + b"\n", "application/json", status, NOT_STORED | place)
@@ -58,7 +60,19 @@ def _refuse(site: Site, request: Request, refusal: Refusal) -> Reply:
 
 ROUTES = [
     Route(
-        "/ill/transactions/*", partial(_answer, _transactions), ("GET", "POST"), _refuse, last_resort=problem
+        "/ill/transactions/*",
+        partial(_answer, _transactions),
+        ("GET", "POST"),
+        _refuse,
+        last_resort=problem,
+        pool=Pool.ACCOUNT_PAGES,
     ),
-    Route("/ill/partners", partial(_answer, _partners), ("GET",), _refuse, last_resort=problem),
+    Route(
+        "/ill/partners",
+        partial(_answer, _partners),
+        ("GET",),
+        _refuse,
+        last_resort=problem,
+        pool=Pool.ACCOUNT_PAGES,
+    ),
 ]

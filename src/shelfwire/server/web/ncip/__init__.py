@@ -1,10 +1,12 @@
 """POST /ncip: one message in, and one out in the same version."""
 
 import re
+from functools import partial
 
 from shelfwire import ncip, safexml
 from shelfwire.errors import DecodeError
 from shelfwire.ncip import Message, grammar
+from shelfwire.server.pipeline import Pool
 from shelfwire.server.web.exchange import NOT_STORED, Refusal, Reply, Request, Route, Site, sentence
 from shelfwire.server.web.ncip import callers, services
 from shelfwire.server.web.ncip.problems import SYNTAX, Failure
@@ -14,7 +16,7 @@ _START_TAG = re.compile(rb"<(?:[\w.-]+:)?(\w+)")
 
 
 def written(reply: Message, status: int = 200, headers: dict[str, str] | None = None) -> Reply:
-    """What the version cannot hold is left out, as the standard means it to be."""
+    """Return the message as XML, without what its version cannot hold."""
     declared = reply.declared if "v1_01" in reply.declared else ""
     message = Message(reply.name, reply.fields, version=reply.version, declared=declared)
     body = ncip.encode(message, on_loss=lambda loss: None).decode()
@@ -33,28 +35,29 @@ def problem_reply(request: Message, failure: Failure) -> Message:
 
 
 def exists(request: Message) -> bool:
-    """Whether its version has the service."""
+    """Say whether the request's version has its service."""
     return grammar.is_in_version(request.name, request.version)
 
 
-def _answer(site: Site, request: Request) -> Reply:
+async def _answer(site: Site, request: Request) -> Reply:
     request.refuse_other_sites()
+    in_thread = partial(site.pipeline.workers.run, Pool.LOOKUPS)
     try:
-        message = ncip.parse(request.body)
+        message = await in_thread(partial(ncip.parse, request.body))
     except DecodeError as error:
         raise Failure(400, SYNTAX, sentence(error), "NCIPMessage") from None
     if message.name in grammar.services():
         request.noted.message = message.name
     if message.name == "LookupVersion":
         return written(services.versions(site, message))
-    account = callers.account(site, request, message.part("InitiationHeader"), request.part(0))
+    caller = await callers.log_in(site, request, "ncip", message.part("InitiationHeader"), request.part(0))
     if not exists(message):
         raise services.unsupported(message.name)
-    return written(services.answer(site, account, message, "ncip", request.client))
+    return await in_thread(partial(written, await services.answer(site, caller, message)))
 
 
 def _as_far_as_known(body: bytes) -> Message:
-    """Enough of a request to answer it in kind."""
+    """Return enough of a request to answer it in kind."""
     try:
         return ncip.parse(body)
     except DecodeError:
@@ -64,7 +67,7 @@ def _as_far_as_known(body: bytes) -> Message:
 
 
 def _refuse(site: Site, request: Request, refusal: Refusal) -> Reply:
-    """A Problem travels in a 200, except where HTTP itself has something to say."""
+    """Return a Problem. It travels in a 200, except where HTTP itself has something to say."""
     failure, message = Failure.of(refusal), _as_far_as_known(request.body)
     request.noted.outcome = failure.type
     is_in_the_message = bool(message.text("InitiationHeader/FromAgencyAuthentication"))
@@ -74,4 +77,4 @@ def _refuse(site: Site, request: Request, refusal: Refusal) -> Reply:
     )
 
 
-ROUTES = [Route("/ncip/*", _answer, ("POST",), _refuse, safexml.LARGEST, "ncip")]
+ROUTES = [Route("/ncip/*", _answer, ("POST",), _refuse, safexml.LARGEST, "ncip", pool=Pool.LOOKUPS)]

@@ -8,12 +8,10 @@ from msgspec.structs import replace
 
 from shelfwire import days
 from shelfwire.circulation import Backend, Card, Desk, Offline, Reason, Reference, Refused, Wanted, in_ncip
-from shelfwire.config.settings import Caller
 from shelfwire.ncip import Message, people
 from shelfwire.ncip.message import Part
-from shelfwire.server.privacy import Privacy
+from shelfwire.server.pipeline import Caller, Operation, Work
 from shelfwire.server.web.ncip.problems import ITEM, MISSING, REQUEST, RULE, USER, Failure
-from shelfwire.store.accounts import Account
 
 T = TypeVar("T")
 
@@ -44,26 +42,36 @@ def title_of(bibliographic_id: Part) -> str:
 
 
 class Call:
-    def __init__(
-        self, backend: Backend, account: Account, rules: Caller, privacy: Privacy, message: Message
-    ) -> None:
-        self.backend, self.message, self.privacy, self._rules = backend, message, privacy, rules
+    """Reads one NCIP request in the library's terms. The pipeline chooses its backend and checks its PIN."""
+
+    def __init__(self, caller: Caller, message: Message, work: Work, stand_in: str) -> None:
+        """`stand_in` is the card that stands for a partner's own readers."""
+        self.message, self.privacy, self._stand_in = message, caller.privacy, stand_in
         self.desk = Desk(
-            account=account.name,
-            library=account.library,
+            account=caller.account.name,
+            library=caller.account.library,
             named_places=tuple(message.texts("InitiationHeader/ToAgencyId/AgencyId")),
-            allow_empty_pin=rules.allow_empty_pin and not privacy.only_authenticates,
-            role=account.role,
+            allow_empty_pin=caller.allow_empty_pin,
+            role=caller.account.role,
             lists=frozenset(
-                name for name, flag in in_ncip.LISTS.items() if message.all(flag) and name in privacy
+                name for name, flag in in_ncip.LISTS.items() if message.all(flag) and name in caller.privacy
             ),
         )
+        # In CreateUser, the PIN is the one to set.
+        pin = people.credentials(message)[1] if self.user and message.name != "CreateUser" else None
+        self.operation = Operation(
+            caller=caller,
+            name=message.name,
+            message=message.name,
+            work=work,
+            desk=self.desk,
+            card=Card(self.user, pin or ""),
+            item=message.text(_VISIBLE_ITEM, ITEM),
+        )
 
-    def may(self, service: str) -> bool:
-        """As far as the account's own settings go."""
-        if self.privacy.only_authenticates and service not in ("AuthenticateUser", "LookupUser"):
-            return False
-        return service in (self._rules.services or [service])
+    @property
+    def backend(self) -> Backend:
+        return self.operation.backend
 
     def id(self, *paths: str) -> str:
         return checked(self.message.text(*paths), paths[-1])
@@ -87,16 +95,18 @@ class Call:
         return self.barcode
 
     def card(self, otherwise: str = "") -> Card:
+        """Return the card that the request names, with its PIN, or else the `otherwise` one."""
         if not (barcode := self.user or otherwise):
             raise missing("UserId")
         pin = people.credentials(self.message)[1]
-        if pin == "":  # a blank on a login form must not pass for a trusted system's silence
+        # A blank on a login form must not pass for a trusted system's silence.
+        if pin == "" or not (pin or self.desk.allow_empty_pin):
             raise Refused(Reason.PIN_REQUIRED)
-        return Card(barcode, pin or "")
+        return self.operation.card if self.user else Card(barcode, pin or "")
 
     def may_name(self, barcode: str) -> bool:
         """Whether a reply may hold this card's number."""
-        return bool(barcode) and ("barcode" in self.privacy or barcode in (self.user, self._rules.patron))
+        return bool(barcode) and ("barcode" in self.privacy or barcode in (self.user, self._stand_in))
 
     def for_a_reader(self, act: Callable[[Card], T], otherwise: str = "") -> tuple[Card, T]:
         """A partner's own reader has no card here, so the card in its settings stands in."""
@@ -104,9 +114,9 @@ class Call:
         try:
             return card, act(card)
         except Refused as refused:
-            if refused.reason is not Reason.UNKNOWN_PATRON or card.pin or not self._rules.patron:
+            if refused.reason is not Reason.UNKNOWN_PATRON or card.pin or not self._stand_in:
                 raise
-        return Card(self._rules.patron), act(Card(self._rules.patron))
+        return Card(self._stand_in), act(Card(self._stand_in))
 
     @property
     def reference(self) -> Reference | None:
@@ -143,9 +153,13 @@ class Call:
         return self.desk if self.desk.role == "device" else replace(self.desk, due=self.end_of_day(*paths))
 
     def mandate(self, due: datetime | None = None) -> Offline | None:
-        """What has already happened is recorded, not judged."""
+        """Return the time of a MandatedAction, which is recorded and not judged."""
         if not self.message.all("MandatedAction"):
             return None
-        return Offline(
-            at=self.time("MandatedAction/DateEventOccurred") or self.backend.now(self.desk), due=due
-        )
+        return self.offline(self.time("MandatedAction/DateEventOccurred"), due)
+
+    def offline(self, at: datetime | None, due: datetime | None) -> Offline | None:
+        """Return a loan or a return as one that has already happened, if the account may report those."""
+        if not self.operation.caller.permissions.offline:
+            return None
+        return Offline(at=at or self.backend.now(self.desk), due=due)

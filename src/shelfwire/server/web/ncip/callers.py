@@ -1,56 +1,57 @@
-"""Which account a request comes from."""
+"""Find the credentials that an HTTP request carries, and log its account in."""
 
 import logging
+from functools import partial
 
 from shelfwire.errors import LoginError
 from shelfwire.ncip.message import Part
+from shelfwire.server.pipeline import Caller, Credentials
 from shelfwire.server.web.exchange import CHALLENGE, Request, Site
 from shelfwire.server.web.ncip.problems import Failure
-from shelfwire.store.accounts import Account
+from shelfwire.store.accounts import Accounts
 
 log = logging.getLogger(__name__)
 
 TOKEN_PARAMETERS = ("apikey", "token")
 _FAILED, _ELEMENT = "Agency Authentication Failed", "InitiationHeader/FromAgencyAuthentication"
+_WRONG = "The name, password or token is wrong, or the account may not use this protocol from this address."
+_MISSING = "Give an account, by HTTP Basic, a token or FromAgencyAuthentication."
 
 
-def _with_token(site: Site, token: str) -> Account:
+def _in_token(token: str) -> Credentials:
     name, colon, password = token.partition(":")
-    return site.accounts.log_in(name, password) if colon else site.accounts.log_in_with_token(token)
+    return Credentials(name, password) if colon else Credentials(token=token)
 
 
-def _with_secret(site: Site, header: Part, secret: str) -> Account:
-    """The password of the account that the header names, or else a token."""
+def _in_header(accounts: Accounts, header: Part, secret: str) -> Credentials:
+    """Take the secret for a token if it is one, or else for the password of the account in the header."""
     try:
-        return site.accounts.log_in_with_token(secret)
+        accounts.log_in_with_token(secret)
     except LoginError:
-        names = filter(site.accounts.find, header.texts("FromAgencyId/AgencyId", "FromSystemId"))
-        name = next(names, None)
-    if name and not secret.startswith(f"{name}:"):
-        return site.accounts.log_in(name, secret)
-    return _with_token(site, secret)
+        name = next(filter(accounts.find, header.texts("FromAgencyId/AgencyId", "FromSystemId")[:4]), None)
+        if name and not secret.startswith(f"{name}:"):
+            return Credentials(name, secret)
+    return _in_token(secret)
 
 
-def account(site: Site, request: Request, header: Part | None = None, token: str = "") -> Account:
-    found = _logged_in(site, request, header, token)
-    request.noted.account = found.name
-    return found
-
-
-def _logged_in(site: Site, request: Request, header: Part | None, token: str) -> Account:
-    token = request.bearer or token or request.parameters.get(*TOKEN_PARAMETERS)
+async def log_in(
+    site: Site, request: Request, protocol: str, header: Part | None = None, token: str = ""
+) -> Caller:
+    """Return the caller that HTTP Basic, a token or an NCIP header names, or raise a 401."""
+    pipeline, token = site.pipeline, request.bearer or token or request.parameters.get(*TOKEN_PARAMETERS)
     secret = "" if header is None else header.text("FromAgencyAuthentication", "FromSystemAuthentication")
+    if basic := request.basic:
+        given = Credentials(*basic)
+    elif token:
+        given = _in_token(token)
+    elif secret and header is not None:
+        given = await pipeline.workers.look_up(partial(_in_header, pipeline.accounts, header, secret))
+    else:
+        raise Failure(401, _FAILED, _MISSING, _ELEMENT, headers=CHALLENGE)
     try:
-        if basic := request.basic:
-            return site.accounts.log_in(*basic)
-        if token:
-            return _with_token(site, token)
-        if secret and header is not None:
-            return _with_secret(site, header, secret)
+        caller = await pipeline.logins.log_in(given, protocol, request.client)
     except LoginError as error:
-        log.warning("NCIP caller at %s refused: %s", request.client, error)
-        raise Failure(
-            401, _FAILED, "The name, password or token is wrong.", _ELEMENT, headers=CHALLENGE
-        ) from None
-    how = "Give an account, by HTTP Basic, a token or FromAgencyAuthentication."
-    raise Failure(401, _FAILED, how, _ELEMENT, headers=CHALLENGE)
+        log.warning("%s caller at %s refused: %s", protocol, request.client, error)
+        raise Failure(401, _FAILED, _WRONG, _ELEMENT, headers=CHALLENGE) from None
+    request.noted.account = caller.account.name
+    return caller

@@ -18,7 +18,11 @@ def _claims(call: Call, item: Item) -> Fields:
     wants_requesters = call.message.all("CurrentRequestersDesired")
     if not (wants_borrower or wants_requesters):
         return {}
-    if call.desk.role == "device" or not call.may("LookupUser") or "barcode" not in call.privacy:
+    if (
+        call.desk.role == "device"
+        or not call.operation.caller.may_send("LookupUser")
+        or "barcode" not in call.privacy
+    ):
         element = "CurrentBorrowerDesired" if wants_borrower else "CurrentRequestersDesired"
         raise Failure(403, UNAUTHORIZED, "This account may not ask who has an item or waits for it.", element)
     claims = call.backend.claims(call.desk, item.barcode)

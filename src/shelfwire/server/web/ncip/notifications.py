@@ -8,7 +8,7 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from shelfwire.circulation import Item, ItemStatus, Offline, Reason, Refused, Wanted
+from shelfwire.circulation import Card, Item, ItemStatus, Offline, Reason, Refused, Wanted
 from shelfwire.server.web.ncip import requests, stock
 from shelfwire.server.web.ncip.call import Call, missing
 from shelfwire.server.web.ncip.problems import ITEM
@@ -73,8 +73,8 @@ def received(call: Call) -> None:
         call.backend.delete_item(call.desk, item.barcode)
 
 
-def _as_told(call: Call) -> Offline:
-    return Offline(at=call.backend.now(call.desk), due=call.end_of_day("DateDue"))
+def _as_told(call: Call) -> Offline | None:
+    return call.offline(None, call.end_of_day("DateDue"))
 
 
 def checked_out(call: Call) -> None:
@@ -85,13 +85,13 @@ def checked_out(call: Call) -> None:
 
 def renewed(call: Call) -> None:
     barcode, told = _item(call).barcode, _as_told(call)
-    if not told.due:
+    if not call.end_of_day("DateDue"):
         raise missing("DateDue")
     if not (borrower := call.backend.claims(call.desk, barcode).borrower):
         raise Refused(Reason.NOT_ON_LOAN)
-    call.backend.renew(
-        call.desk, replace(call.card(borrower), barcode=borrower), Wanted(item=barcode), offline=told
-    )
+    card = call.card(borrower)
+    card = card if card.barcode == borrower else Card(borrower, card.pin)
+    call.backend.renew(call.desk, card, Wanted(item=barcode), offline=told)
 
 
 def checked_in(call: Call) -> None:

@@ -1,24 +1,20 @@
 """The one table of services. /ncip, the REST routes and their description all come from it."""
 
-import logging
 from collections.abc import Callable
 from typing import NamedTuple
 
-from shelfwire.backends.ncip import NcipBackend
 from shelfwire.circulation import Backend, Card, Reason, Refused
-from shelfwire.config.settings import Caller
-from shelfwire.errors import OutcomeUnknownError, PeerError
+from shelfwire.circulation.refusals import NO_VERDICT
 from shelfwire.ncip import Message, grammar
 from shelfwire.ncip.message import Fields, Inner
 from shelfwire.ncip.reading import DECLARED
-from shelfwire.server.gate import TooMany
+from shelfwire.server.pipeline import Caller, NotAllowed, TooMany, Work
 from shelfwire.server.web.exchange import Site, too_many
 from shelfwire.server.web.ncip import agencies, items, loans, notifications, problems, requests, stock, users
 from shelfwire.server.web.ncip.call import Call
 from shelfwire.server.web.ncip.problems import Failure
-from shelfwire.store.accounts import Account
 
-log = logging.getLogger(__name__)
+_LOANS = ("CheckOutItem", "CheckInItem", "RenewItem", "RequestItem")  # these can share a commit
 
 
 class Service(NamedTuple):
@@ -80,8 +76,9 @@ def _is_news(name: str) -> bool:
 
 
 def can_answer(backend: Backend, name: str) -> bool:
-    if isinstance(backend, NcipBackend) and _is_news(name):
-        return backend.offers(name)
+    """Say whether the backend can serve this service, as far as is known."""
+    if backend.ncip_relay and _is_news(name):
+        return backend.ncip_relay.offers(name)
     return not SERVICES[name].needs or backend.supports(SERVICES[name].needs)
 
 
@@ -92,7 +89,7 @@ def unsupported(name: str) -> Failure:
 
 
 def agencies_of_reply(request: Message, ours: str = "", theirs: str = "") -> Fields:
-    """A reply goes back between the agencies that the request named."""
+    """Return a reply's agencies, which are the request's the other way round."""
     header = request if request.name in grammar.DISCOVERY else request.part("InitiationHeader")
 
     def named(role: str, otherwise: str) -> Fields:
@@ -109,50 +106,53 @@ def agencies_of_reply(request: Message, ours: str = "", theirs: str = "") -> Fie
 
 
 def versions(site: Site, request: Message) -> Message:
-    offered = [name for name in SERVICES if can_answer(site.backend, name)]
+    offered = [name for name in SERVICES if can_answer(site.pipeline.backends.default, name)]
     listed = {"VersionSupported": list(DECLARED.values()), "ServiceSupported": offered}
     return Message("LookupVersionResponse", agencies_of_reply(request) | listed, version=1)
 
 
-def _content(call: Call, answer: Callable[[Call], Fields | None]) -> Fields:
+def _content(call: Call, handler: Callable[[Call], Fields | None]) -> Fields:
     backend, name = call.backend, call.message.name
-    if not call.may(name) or (call.desk.role == "device" and not SERVICES[name].for_devices):
-        raise Failure(403, "Unauthorized Service For Agency", f"This account may not use {name}.", name)
     if not can_answer(backend, name):
         raise Refused(Reason.UNSUPPORTED)
-    if isinstance(backend, NcipBackend) and _is_news(name):
-        if call.user:
-            backend.check_pin_given(call.desk, Card(call.user))
-        backend.tell(call.message)
+    if backend.ncip_relay and _is_news(name):
+        backend.ncip_relay.relay(call.desk, call.message, Card(call.user) if call.user else None)
         return {}
-    try:
-        return answer(call) or {}
-    except PeerError as error:  # from a plug-in
-        log.error("%s: %s failed: %s", call.desk.account, name, error)
-        is_in_doubt = isinstance(error, OutcomeUnknownError)
-        raise Refused(Reason.OUTCOME_UNKNOWN if is_in_doubt else Reason.UNAVAILABLE) from None
+    content = handler(call) or {}
+    if not call.user:  # it asked by an item or a request, and may have learnt a card
+        call.operation.cards_disclosed = tuple(Inner(content).texts(f"**/{problems.USER}"))
+    return content
 
 
-def answer(site: Site, account: Account, request: Message, door: str, client: str) -> Message:
-    """Raises Refusal."""
-    name, service = request.name, SERVICES.get(request.name)
-    if service is None or service.answer is None:
+def _work(name: str) -> Work:
+    if grammar.services()[name] == "lookups":
+        return Work.LOOKUP
+    return Work.LOAN if name in _LOANS else Work.CHANGE
+
+
+async def answer(site: Site, caller: Caller, request: Message) -> Message:
+    """Take a request through the pipeline, and return its response. Raise a Refusal to say no."""
+    name, service, account = request.name, SERVICES.get(request.name), caller.account
+    if service is None or not (handler := service.answer):
         raise unsupported(name)
-    privacy, rules = (
-        site.gate.privacy(account.name),
-        site.settings.ncip.accounts.get(account.name) or Caller(),
-    )
-    call = Call(site.backend, account, rules, privacy, request)
+    table = site.settings.ncip.accounts.get(account.name)
+    call = Call(caller, request, _work(name), table.patron if table else "")
+    call.operation.is_for_devices = service.for_devices
     try:
-        with site.gate.entered(account.name, client, door, name, call.user) as entry:
-            content = _content(call, service.answer)
-            if not call.user:  # it asked by an item or a request, and may have learnt a card
-                entry.cards = Inner(content).texts(f"**/{problems.USER}")
+        content = await site.pipeline.run(call.operation, lambda _: _content(call, handler))
     except TooMany as refused:
         raise too_many(refused) from None
+    except NotAllowed:
+        raise Failure(
+            403, "Unauthorized Service For Agency", f"This account may not use {name}.", name
+        ) from None
     except Refused as refused:
-        is_foreign = site.settings.backend.kind != "local" and "messages" not in privacy
-        raise _placed(problems.failure(refused, name, in_own_words=is_foreign), request) from None
+        is_bare_no = caller.privacy.only_authenticates and refused.reason not in NO_VERDICT
+        hides_words = not (call.backend.shares_store or "messages" in caller.privacy)
+        failure = problems.failure(
+            Refused(Reason.WRONG_PIN) if is_bare_no else refused, name, in_own_words=hides_words
+        )
+        raise _placed(failure, request) from None
     header = {"ResponseHeader": agencies_of_reply(request, account.library, account.name)}
     return Message(f"{name}Response", header | content, version=request.version, declared=request.declared)
 

@@ -19,7 +19,6 @@ from shelfwire.circulation import (
     Standing,
     in_ncip,
 )
-from shelfwire.circulation.refusals import NO_VERDICT
 from shelfwire.ncip import money, people
 from shelfwire.ncip.message import Fields, Part
 from shelfwire.server.web.ncip import wording
@@ -35,6 +34,7 @@ def _opened(call: Call, card: Card) -> Standing:
     standing = call.backend.patron(call.desk, card)
     if standing.denied or (card.pin and not standing.pin_valid):
         raise Refused(standing.denied or Reason.WRONG_PIN, message=standing.message)
+    call.operation.is_pin_confirmed = standing.pin_valid
     return standing
 
 
@@ -118,12 +118,7 @@ def authenticate(call: Call) -> Fields:
     card = call.card()
     if not card.pin:
         raise Refused(Reason.PIN_REQUIRED)
-    try:
-        return _id(call, _opened(call, card).patron)
-    except Refused as refused:
-        if call.privacy.only_authenticates and refused.reason not in NO_VERDICT:
-            raise Refused(Reason.WRONG_PIN) from None
-        raise
+    return _id(call, _opened(call, card).patron)
 
 
 def _details(call: Call, within: str = "") -> dict[str, Any]:

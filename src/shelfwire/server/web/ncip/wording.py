@@ -136,7 +136,7 @@ def extras(call: Call, item: Item | str, card: Card | None) -> Fields:
         card
         and call.may_name(card.barcode)
         and call.message.all("UserElementType")
-        and call.may("LookupUser")
+        and call.operation.caller.may_send("LookupUser")
     ):
         with suppress(Refused):
             standing = call.backend.patron(call.desk, card)

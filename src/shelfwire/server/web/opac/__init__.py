@@ -1,5 +1,6 @@
 """The public catalogue, and the children's view of it, at Evergreen's addresses."""
 
+from shelfwire.server.pipeline import Pool
 from shelfwire.server.web.exchange import Route
 from shelfwire.server.web.opac import account, page, record, results
 
@@ -10,6 +11,8 @@ _PAGES = [
     ("/advanced", results.advanced, _READ),
     ("/results", results.results, _READ),
     ("/record/*", record.record, _READ),
+]
+_ACCOUNT_PAGES = [
     ("/login", account.sign_in, _BOTH),
     ("/logout", account.sign_out, _POST),
     ("/place_hold", account.place_hold, _BOTH),
@@ -17,9 +20,8 @@ _PAGES = [
 ]
 
 ROUTES = [
-    *(
-        Route(f"/eg/{view}{path}", page.answering(show), methods, page.refusal)
-        for view in ("opac", "kpac")
-        for path, show, methods in _PAGES
-    ),
+    Route(f"/eg/{view}{path}", page.answering(show), methods, page.refusal, pool=pool)
+    for view in ("opac", "kpac")
+    for pages, pool in ((_PAGES, Pool.PAGES), (_ACCOUNT_PAGES, Pool.ACCOUNT_PAGES))
+    for path, show, methods in pages
 ]

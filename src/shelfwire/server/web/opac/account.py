@@ -2,23 +2,24 @@
 
 import re
 from collections.abc import Callable
-from functools import wraps
 
-from shelfwire import passwords
-from shelfwire.circulation import Card, Desk, Reason, Refused, Standing, Wanted
+from shelfwire.catalog.entries import Entry
+from shelfwire.circulation import Backend, Card, Desk, Reason, Refused, Standing, Wanted
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.circulation.refusals import NOT_IDENTIFIED
+from shelfwire.server.pipeline import Operation, TooMany, Work
 from shelfwire.server.web import sessions
 from shelfwire.server.web.exchange import Parameters, Refusal, Reply, redirect
 from shelfwire.server.web.opac.page import Page
 from shelfwire.server.web.opac.record import entry_named
-from shelfwire.store.lockouts import Guesses
+from shelfwire.store import Row
 
 _DESK = Desk(account="catalogue", library="", allow_empty_pin=False)
 _OWN_PAGE = re.compile(r"/eg/[ok]pac/[!-\[\]-~]*")
 _LONGEST_SECRET = 255
 # One answer for an unknown card, a wrong PIN and a lock-out, so that it does not tell which cards exist.
 _NOT_SIGNED_IN = "The card number or PIN is wrong. After several wrong tries, wait a few minutes."
+_TOO_MANY_TRIES = "There have been too many wrong sign-ins from your network. Please wait a minute."
 _MESSAGES = {str(reason): text for reason, text in SCREEN_MESSAGES.items()} | {
     Reason.UNSUPPORTED: "This cannot be done online. Please ask at the desk.",
     "partly": "Some of your loans could not be renewed. Renew one by itself to see why.",
@@ -29,34 +30,41 @@ _DONE = {
     "placed": "Your hold is placed. It will show as ready here when you can collect it.",
 }
 
+# Does something for a signed-in patron, and returns a key of `_DONE`.
+Action = Callable[[Backend, Card, Standing], str]
 
-def _standing(page: Page, card: Card) -> Standing | None:
-    """None unless the PIN opens the account."""
-    site, request = page.site, page.request
-    asked = f"{request.method} {request.segments[-1]}"
+
+def _open_account(page: Page, card: Card, action: Action | None = None) -> tuple[Standing, str] | None:
+    """Return the patron's account and the action's outcome, or None if the PIN does not open the account."""
+    pipeline, request = page.site.pipeline, page.request
+
+    def handle(operation: Operation) -> tuple[Standing, str]:
+        standing = operation.backend.patron(_DESK, operation.card)
+        if standing.denied or not standing.pin_valid:
+            raise Refused(standing.denied or Reason.WRONG_PIN)
+        operation.is_pin_confirmed = True
+        try:
+            return standing, action(operation.backend, operation.card, standing) if action else ""
+        except Refused as refused:
+            operation.reason = refused.reason
+            return standing, refused.reason
+
+    operation = Operation(
+        caller=pipeline.access.public("catalogue", request.client),
+        name=f"{request.method} {request.segments[-1]}",
+        work=Work.CHANGE if action else Work.LOOKUP,
+        desk=_DESK,
+        card=card,
+        is_signed_in=bool(page.session and page.session.card is card),
+    )
     try:
-        with site.gate.entered(
-            "", request.client, "catalogue", asked, card.barcode, is_counted=False
-        ) as entry:
-            standing = site.backend.patron(_DESK, card)
-            entry.outcome = standing.denied or entry.outcome
+        return pipeline.workers.wait_for(pipeline.run(operation, handle))
+    except TooMany as refused:
+        raise Refusal(429, _TOO_MANY_TRIES, refused.headers) from None
     except Refused as refused:
         if refused.reason not in NOT_IDENTIFIED:
             raise Refusal(503, _MESSAGES[refused.reason]) from None
-        if not site.settings.backend.is_remote:
-            passwords.matches(card.pin, None)  # to take as long as a known card does
         return None
-    return standing if standing.pin_valid and not standing.denied else None
-
-
-def _is_right(page: Page, card: Card) -> bool:
-    def opens_the_account() -> bool:
-        return _standing(page, card) is not None
-
-    settings = page.site.settings
-    if not settings.backend.is_remote:
-        return opens_the_account()
-    return Guesses(page.site.store, settings.authentication).attempt(card.barcode, opens_the_account)
 
 
 def sign_in(page: Page) -> Reply:
@@ -66,7 +74,7 @@ def sign_in(page: Page) -> Reply:
     if is_sent:
         sessions.check_form(request, page.session)
         card = Card(given.get("username")[:_LONGEST_SECRET], given.get("password")[:_LONGEST_SECRET])
-        if card.pin and _is_right(page, card):
+        if card.pin and _open_account(page, card):
             if page.session and page.session.card:
                 sessions.end(page.site, page.session)
             reply = redirect(onward or page.link("myopac/main"), 303)
@@ -95,36 +103,26 @@ def sign_out(page: Page) -> Reply:
     return reply
 
 
-def _for_a_patron(show: Callable[[Page, Card, Standing], Reply]) -> Callable[[Page], Reply]:
-    @wraps(show)
-    def guarded(page: Page) -> Reply:
-        request, session = page.request, page.session
-        if request.method == "POST":
-            sessions.check_form(request, session)
-        if session and session.card:
-            if standing := _standing(page, session.card):
-                return show(page, session.card, standing)
-            sessions.end(page.site, session)  # the PIN has been changed
-        onward = Parameters().replacing(redirect_to=page.parameters.url(request.path))
-        return redirect(onward.url(f"{page.base}/login"), 303)
-
-    return guarded
-
-
-def _outcome(page: Page, act: Callable[[], str]) -> Reply:
-    """Only a code travels in the address, so that a link cannot put words on the page."""
-    try:
-        outcome = act()
-    except Refused as refused:
-        outcome = refused.reason
-    return redirect(page.link("myopac/main", outcome=outcome), 303)
+def _for_a_patron(page: Page, show: Callable[[Standing], Reply], action: Action) -> Reply:
+    """Show a page of the signed-in patron's, or carry out its form. Send anyone else to sign in."""
+    request, session, is_sent = page.request, page.session, page.request.method == "POST"
+    if is_sent:
+        sessions.check_form(request, session)
+    if session and session.card:
+        if opened := _open_account(page, session.card, action if is_sent else None):
+            standing, outcome = opened
+            # Only a code travels in the address, so that a link cannot put words on the page.
+            return redirect(page.link("myopac/main", outcome=outcome), 303) if is_sent else show(standing)
+        sessions.end(page.site, session)  # the PIN has been changed
+    onward = Parameters().replacing(redirect_to=page.parameters.url(request.path))
+    return redirect(onward.url(f"{page.base}/login"), 303)
 
 
-@_for_a_patron
-def account(page: Page, card: Card, standing: Standing) -> Reply:
-    backend, given = page.site.backend, page.request.form
+def account(page: Page) -> Reply:
+    """Show the patron's loans, holds and fees, or renew a loan or cancel a hold."""
+    given, outcome = page.request.form, page.parameters.get("outcome")
 
-    def act() -> str:
+    def act(backend: Backend, card: Card, standing: Standing) -> str:
         if given.get("renew"):
             backend.renew(_DESK, card, Wanted(item=given.get("renew")))
             return "renewed"
@@ -136,39 +134,44 @@ def account(page: Page, card: Card, standing: Standing) -> Reply:
                 return "cancelled"
         raise Refused(Reason.UNKNOWN_HOLD)
 
-    if page.request.method == "POST":
-        return _outcome(page, act)
-    outcome = page.parameters.get("outcome")
-    return page.show(
-        "account.html",
-        standing=standing,
-        blocks=[text for reason, text in SCREEN_MESSAGES.items() if reason in standing.blocks],
-        done=_DONE.get(outcome, ""),
-        problem=_MESSAGES.get(outcome, ""),
-        library_names={row.code: row.name for row in page.scope.libraries.by_id.values()},
-    )
+    def show(standing: Standing) -> Reply:
+        return page.show(
+            "account.html",
+            standing=standing,
+            blocks=[text for reason, text in SCREEN_MESSAGES.items() if reason in standing.blocks],
+            done=_DONE.get(outcome, ""),
+            problem=_MESSAGES.get(outcome, ""),
+            library_names={row.code: row.name for row in page.scope.libraries.by_id.values()},
+        )
+
+    return _for_a_patron(page, show, act)
 
 
-@_for_a_patron
-def place_hold(page: Page, card: Card, standing: Standing) -> Reply:
+def place_hold(page: Page) -> Reply:
+    """Ask where a title is to be collected, or place the hold."""
     given = Parameters([*page.request.form.pairs, *page.parameters.pairs])
-    entry, libraries = entry_named(page, given.get("hold_target")), page.scope.libraries.by_id
-    if page.site.settings.backend.is_remote:  # this catalogue's ids may be other records' there
-        raise Refusal(501, _MESSAGES[Reason.UNSUPPORTED])
-    # A library that has branches is a system, with no shelf of its own, unless patrons belong to it.
-    with_shelves = page.scope.libraries.branches()
-    branches = [
-        libraries[id]
-        for id in page.scope.tree()
-        if id in with_shelves or libraries[id].code == standing.patron.library
-    ]
 
-    def act() -> str:
+    def choices(backend: Backend, standing: Standing) -> tuple[Entry, list[Row]]:
+        entry, libraries = entry_named(page, given.get("hold_target")), page.scope.libraries.by_id
+        if not backend.shares_record_ids:  # this catalogue's ids may be other records' there
+            raise Refusal(501, _MESSAGES[Reason.UNSUPPORTED])
+        # A library that has branches is a system, with no shelf of its own, unless patrons belong to it.
+        with_shelves, home = page.scope.libraries.branches(), standing.patron.library
+        return entry, [
+            libraries[id] for id in page.scope.tree() if id in with_shelves or libraries[id].code == home
+        ]
+
+    def act(backend: Backend, card: Card, standing: Standing) -> str:
+        entry, branches = choices(backend, standing)
         if given.get("pickup") not in ["", *(row.code for row in branches)]:
             raise Refused(Reason.UNKNOWN_LIBRARY)
-        page.site.backend.place_hold(_DESK, card, Wanted(title=str(entry.id)), pickup=given.get("pickup"))
+        backend.place_hold(_DESK, card, Wanted(title=str(entry.id)), pickup=given.get("pickup"))
         return "placed"
 
-    if page.request.method == "POST":
-        return _outcome(page, act)
-    return page.show("hold.html", entry=entry, branches=branches, standing=standing)
+    def show(standing: Standing) -> Reply:
+        entry, branches = choices(
+            page.site.pipeline.backends.choose(_DESK, standing.patron.barcode, ""), standing
+        )
+        return page.show("hold.html", entry=entry, branches=branches, standing=standing)
+
+    return _for_a_patron(page, show, act)

@@ -10,6 +10,8 @@ import msgspec
 from shelfwire import safexml, streams
 from shelfwire.errors import DecodeError
 from shelfwire.ncip import Code, Message, grammar, jsonform, schemes
+from shelfwire.ncip.message import Fields
+from shelfwire.server.pipeline import Pool
 from shelfwire.server.web import ncip
 from shelfwire.server.web.exchange import NOT_STORED, Refusal, Reply, Request, Route, Site, problem
 from shelfwire.server.web.ncip import callers, services
@@ -105,8 +107,8 @@ def _door(doors: list[Door], request: Request) -> Door:
     return next((door for door in doors if door.method == request.method), doors[0])
 
 
-def _answer(doors: list[Door], site: Site, request: Request) -> Reply:
-    door = _door(doors, request)
+async def _answer(doors: list[Door], site: Site, request: Request) -> Reply:
+    door, in_thread = _door(doors, request), partial(site.pipeline.workers.run, Pool.LOOKUPS)
     if request.rest[1:] or (request.rest and not door.subject):
         raise Refusal(404, "There is no such path. Write a slash in an id as %2F.")
     request.refuse_other_sites()
@@ -115,12 +117,18 @@ def _answer(doors: list[Door], site: Site, request: Request) -> Reply:
     if door.service == "LookupVersion":
         reply = services.versions(site, message)
     else:
-        account = callers.account(site, request)
-        given = _given(request, door.service)
-        message.fields |= parameters.expanded(door.service, door.subject, request.part(0), given)
-        reply = services.answer(site, account, message, "rest", request.client)
+        caller = await callers.log_in(site, request, "rest")
+        message.fields |= await in_thread(partial(_fields, door, request))
+        reply = await services.answer(site, caller, message)
     request.noted.reply = reply
-    status = 201 if door.method == "PUT" else 200
+    return await in_thread(partial(_written, reply, 201 if door.method == "PUT" else 200, request))
+
+
+def _fields(door: Door, request: Request) -> Fields:
+    return parameters.expanded(door.service, door.subject, request.part(0), _given(request, door.service))
+
+
+def _written(reply: Message, status: int, request: Request) -> Reply:
     if _xml_version(request):
         return ncip.written(reply, status, _HEADERS)
     body = msgspec.json.encode(jsonform.plain(reply.fields, reply.name))
@@ -160,6 +168,7 @@ def _routes() -> Iterator[Route]:
             safexml.LARGEST,
             "rest",
             problem,
+            Pool.LOOKUPS,
         )
     for name in grammar.services().keys() - SERVICES.keys():
         door = Door(_method(name), name, name, "")

@@ -1,16 +1,21 @@
 """/workbench: see the wire. It is for staff accounts."""
 
+from functools import partial
+
 from shelfwire.inspection.detection import LARGEST
+from shelfwire.server.pipeline import Pool
 from shelfwire.server.web.exchange import Route
 from shelfwire.server.web.workbench import bench, ill_desk, inspector, kiosk, overview, traffic
 
 _READ, _BOTH = ("GET", "HEAD"), ("GET", "HEAD", "POST")
 
+_route = partial(Route, refuse=bench.refusal, protocol="", pool=Pool.ACCOUNT_PAGES)
+
 ROUTES = [
-    Route("/workbench/login", bench.sign_in, _BOTH, bench.refusal, protocol=""),
-    Route("/workbench/logout", bench.sign_out, ("POST",), bench.refusal, protocol=""),
+    _route("/workbench/login", bench.sign_in, _BOTH),
+    _route("/workbench/logout", bench.sign_out, ("POST",)),
     *(
-        Route(f"/workbench{path}", bench.for_staff(show), methods, bench.refusal, largest, protocol="")
+        _route(f"/workbench{path}", bench.for_staff(show), methods, largest_body=largest)
         for path, show, methods, largest in (
             ("/*", overview.page, _READ, 1024),
             ("/traffic/*", traffic.page, _READ, 1024),

@@ -8,12 +8,11 @@ from typing import Any
 
 from shelfwire import passwords
 from shelfwire.errors import LoginError
+from shelfwire.server.pipeline import Caller, Credentials
 from shelfwire.server.web import sessions
 from shelfwire.server.web.exchange import NOT_STORED, Refusal, Reply, Request, Site, redirect
 from shelfwire.server.web.rendering import render
 from shelfwire.server.web.routing import POLICY
-from shelfwire.store import rows, tables
-from shelfwire.store.accounts import Account
 
 log = logging.getLogger(__name__)
 
@@ -30,14 +29,14 @@ def _page(site: Site, request: Request, template: str, status: int, **values: An
 
 
 class Bench:
-    def __init__(self, site: Site, request: Request, account: Account) -> None:
-        self.site, self.request, self.account = site, request, account
+    def __init__(self, site: Site, request: Request, caller: Caller) -> None:
+        self.site, self.request, self.caller, self.account = site, request, caller, caller.account
         session = None if request.basic else sessions.given(request, STAFF)
         self.csrf = session.csrf if session else ""
 
     def temporary_password(self) -> str:
         """Return a password with which the self-check can log in to this node as the account."""
-        return passwords.temporary(_password_hash(self.site, self.account.name))
+        return passwords.temporary(self.site.pipeline.accounts.password_hash(self.account.name))
 
     def show(self, template: str, status: int = 200, **values: Any) -> Reply:
         return _page(
@@ -45,47 +44,46 @@ class Bench:
         )
 
 
-def _password_hash(site: Site, name: str) -> str:
-    """Return the account's stored hash, or an empty string if there is no such account."""
-    with site.store.reading() as db:
-        return next((row.password_hash for row in rows.having(db, tables.accounts.c.name, [name])), "")
-
-
 def _login(site: Site, name: str) -> sessions.StaffLogin:
     """Return what a session that started now would hold. Each new hash has a new salt, so it differs."""
-    return sessions.StaffLogin(name, hashlib.sha256(_password_hash(site, name).encode()).hexdigest())
+    return sessions.StaffLogin(
+        name, hashlib.sha256(site.pipeline.accounts.password_hash(name).encode()).hexdigest()
+    )
 
 
-def _staff_only(site: Site, account: Account) -> Account:
-    if account.role != "staff" or site.gate.privacy(account.name).only_authenticates:
+def _staff_only(caller: Caller) -> Caller:
+    if caller.account.role != "staff" or caller.privacy.only_authenticates:
         raise Refusal(403, "The workbench needs a staff account.")
-    return account
+    return caller
 
 
-def _by_password(site: Site, request: Request, name: str, password: str) -> Account:
+def _by_password(site: Site, request: Request, name: str, password: str) -> Caller:
+    login = site.pipeline.logins.log_in(Credentials(name, password), "workbench", request.client)
     try:
-        return _staff_only(site, site.accounts.log_in(name, password))
+        return _staff_only(site.pipeline.workers.wait_for(login))
     except LoginError as error:
         log.warning("workbench login from %s refused: %s", request.client, error)
-        raise Refusal(401, "The name or the password is wrong, or the account is locked.") from None
+        raise Refusal(
+            401, "The name or the password is wrong, or the account is locked or not allowed here."
+        ) from None
 
 
-def _by_session(site: Site, request: Request) -> Account:
-    """Return the signed-in account. The session ends if that is gone, has expired or has a new password."""
+def _by_session(site: Site, request: Request) -> Caller:
+    """Return the signed-in account. The session ends if that has a new password, or may not come in now."""
     session = sessions.current(site, request, STAFF)
     if not (session and session.staff):
         raise Refusal(401, "")
-    account = site.accounts.find(session.staff.name)
+    name = session.staff.name
+    account = site.pipeline.accounts.find(name) if session.staff == _login(site, name) else None
     try:
-        if account is None or account.has_expired or session.staff != _login(site, account.name):
-            raise Refusal(401, "The account or its password has changed. Please sign in again.")
-        _staff_only(site, account)
-    except Refusal:
+        caller = _staff_only(site.pipeline.logins.admit(account, "workbench", request.client))
+    except (LoginError, Refusal) as error:
         sessions.end(site, session)
-        raise
+        changed = Refusal(401, "The account or its password has changed. Please sign in again.")
+        raise (error if isinstance(error, Refusal) else changed) from None
     if request.method == "POST":
         sessions.check_form(request, session)
-    return account
+    return caller
 
 
 def for_staff(show: Callable[[Bench], Reply]) -> Callable[[Site, Request], Reply]:
@@ -94,8 +92,8 @@ def for_staff(show: Callable[[Bench], Reply]) -> Callable[[Site, Request], Reply
     def answer(site: Site, request: Request) -> Reply:
         request.refuse_other_sites()
         basic = request.basic
-        account = _by_password(site, request, *basic) if basic else _by_session(site, request)
-        return show(Bench(site, request, account))
+        caller = _by_password(site, request, *basic) if basic else _by_session(site, request)
+        return show(Bench(site, request, caller))
 
     return answer
 

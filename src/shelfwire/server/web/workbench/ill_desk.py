@@ -78,5 +78,5 @@ def page(bench: Bench) -> Reply:
         raise Refusal(404, "The workbench has no such page.")
     # A page that watches for news is no new look at a card, and should not use up the account's allowance.
     is_watching = bench.request.method == "GET" and "x-watching" in bench.request.headers
-    with staff_access(bench.site, bench.request, bench.account, hides_cards=is_watching) as access:
+    with staff_access(bench.site, bench.request, bench.caller, hides_cards=is_watching) as access:
         return (_transaction if bench.request.rest else _queues)(bench, access)

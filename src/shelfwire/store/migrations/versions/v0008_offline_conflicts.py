@@ -1,4 +1,4 @@
-"""Let payments share an id, keep what orders off-line events, and repair records stored as hex dumps."""
+"""Let payments share an id, order off-line events, mark devices' blocks, and repair hex dumps."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -35,6 +35,8 @@ def upgrade() -> None:
     op.add_column("items", sa.Column("handled_at", sa.DateTime()))
     op.add_column("loans", sa.Column("renewed_at", sa.DateTime()))
     op.execute("UPDATE loans SET renewed_at = changed_at WHERE previous_due IS NOT NULL")
+    op.add_column("patrons", sa.Column("device_block", sa.Text()))
+    op.execute("UPDATE patrons SET device_block = block WHERE card_retained")
     op.create_table(
         "offline_conflicts",
         sa.Column("id", _ID, nullable=False),

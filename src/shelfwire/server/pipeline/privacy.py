@@ -1,4 +1,4 @@
-"""What an account may learn about patrons. Each door leaves the rest out of its replies."""
+"""What an account may learn about patrons. Each protocol leaves the rest out of its replies."""
 
 from msgspec.structs import replace
 
@@ -10,7 +10,7 @@ _NOBODY = Patron(barcode="")
 
 
 class Privacy:
-    """`"email" in privacy` says whether the account may see that."""
+    """Says which patron fields an account may see, as in `"email" in privacy`."""
 
     def __init__(self, grant: Grant) -> None:
         self.sees_all = grant.preset == ALL
@@ -21,6 +21,7 @@ class Privacy:
         return self.sees_all or field in self.fields
 
     def of(self, patron: Patron) -> Patron:
+        """Return the patron without the details that the account may not see."""
         hidden = (name for name in _DETAILS if ("name" if name.endswith("_name") else name) not in self)
         return (
             patron if self.sees_all else replace(patron, **{name: getattr(_NOBODY, name) for name in hidden})

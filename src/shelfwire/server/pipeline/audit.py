@@ -10,11 +10,13 @@ from pathlib import Path
 
 import msgspec
 
+from shelfwire.config import Settings
+
 log = logging.getLogger(__name__)
 
 
 class AuditLog:
-    """Not in the database, where each lookup would have to wait for a commit."""
+    """Writes the log to files, since in the database each lookup would have to wait for a commit."""
 
     def __init__(self, folder: Path, days: int) -> None:
         self.is_failing = False
@@ -23,9 +25,10 @@ class AuditLog:
         self._lock, self._file = threading.Lock(), -1
         self._opened_for: tuple[date, int] | None = None
 
-    def add(self, account: str, client: str, door: str, request: str, card: str, outcome: str) -> None:
+    def add(self, account: str, client: str, protocol: str, request: str, card: str, outcome: str) -> None:
+        """Append one line. A failure is logged and shown by /health, and stops no request."""
         now = datetime.now(UTC)
-        entry = {"time": now, "account": account, "client": client, "door": door, "request": request}
+        entry = {"time": now, "account": account, "client": client, "door": protocol, "request": request}
         entry |= {"card": card[:255].encode(errors="replace").decode(), "outcome": outcome}
         try:
             with self._lock:
@@ -38,7 +41,7 @@ class AuditLog:
             self.is_failing = False
 
     def _file_of(self, day: date) -> int:
-        """Opened anew each second, so that a file may be moved away while the server runs."""
+        """Return the day's file, opened anew each second so that it may be moved while the server runs."""
         if (wanted := (day, int(time.monotonic()))) != self._opened_for:
             self._folder.mkdir(0o700, parents=True, exist_ok=True)
             file = os.open(self._folder / f"{day}.jsonl", os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
@@ -52,7 +55,7 @@ class AuditLog:
         self._opened_for = None
 
     def prune(self) -> None:
-        """Does its work once a day, however often it is called."""
+        """Delete the files that are too old, once a day however often it is called."""
         if (today := datetime.now(UTC).date()) == self._pruned_on:
             return
         self._pruned_on = today
@@ -60,3 +63,11 @@ class AuditLog:
             with suppress(ValueError, OSError):
                 if date.fromisoformat(path.stem) < today - self._kept:
                     path.unlink()
+
+
+def open_audit_log(settings: Settings) -> AuditLog | None:
+    """Return the audit log, or None if the settings keep none."""
+    keep = settings.audit.keep
+    if keep == "always" or (keep == "gateway" and settings.backend.is_gateway):
+        return AuditLog(settings.folder / "audit", settings.audit.days)
+    return None

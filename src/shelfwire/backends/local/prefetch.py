@@ -1,0 +1,31 @@
+"""Rows read for several lookups at once, which costs far less than a query for each."""
+
+from collections.abc import Sequence
+from contextvars import ContextVar
+from datetime import datetime
+from typing import NamedTuple
+
+from shelfwire.store import Connection, Row, lending
+
+
+class Prefetched(NamedTuple):
+    """Holds what a batch of lookups has named. Whatever is not here is asked for."""
+
+    items: dict[str, Row]  # by barcode
+    patrons: dict[str, Row]  # by barcode
+    lists: dict[int, lending.Lists]  # by the patron's id
+
+
+NOTHING = Prefetched({}, {}, {})
+current = ContextVar("prefetched", default=NOTHING)
+
+
+def read(db: Connection, barcodes: Sequence[str], cards: Sequence[str], now: datetime) -> Prefetched:
+    """Read these items, and these patrons with their lists."""
+    items = lending.some_items(db, [barcode.strip() for barcode in barcodes], now)
+    patrons = lending.some_patrons(db, [card.strip() for card in cards])
+    return Prefetched(
+        {item.barcode: item for item in items},
+        {patron.barcode: patron for patron in patrons},
+        lending.lists_of(db, patrons, now),
+    )

@@ -1,0 +1,100 @@
+"""Authenticate an account, in the same way on every protocol."""
+
+from typing import NamedTuple
+
+from shelfwire import passwords
+from shelfwire.config.sip2 import Listener
+from shelfwire.errors import LoginError
+from shelfwire.server.pipeline.access import AccessControl, Caller, TooMany
+from shelfwire.server.pipeline.turns import Turns
+from shelfwire.server.pipeline.workers import Pool, Workers
+from shelfwire.store.accounts import Account, Accounts
+
+
+class Credentials(NamedTuple):
+    """Holds an account's name and password, or else its token."""
+
+    name: str = ""
+    password: str = ""
+    token: str = ""
+
+    def __repr__(self) -> str:
+        return "Credentials(...)"
+
+
+class Logins:
+    """Turns credentials into a `Caller`. It raises LoginError, worded for the log, or TooMany."""
+
+    def __init__(self, accounts: Accounts, access: AccessControl, workers: Workers) -> None:
+        self._accounts, self._access, self._workers = accounts, access, workers
+        self._turns = Turns()
+        # Accounts and the addresses that they have logged in from. Behind a balancer all share one, and a
+        # flood of wrong passwords must not shut these out.
+        self._familiar: set[tuple[str, str]] = set()
+
+    async def log_in(
+        self, given: Credentials, protocol: str, address: str, listener: Listener | None = None
+    ) -> Caller:
+        """Check the credentials, and that the account may use this protocol from this address."""
+        if given.token:
+            account = await self._workers.look_up(lambda: self._accounts.log_in_with_token(given.token))
+            return self.admit(account, protocol, address, listener)
+
+        def admitted() -> Caller:
+            if (given.name, address) not in self._familiar:
+                self._access.check_failures("password", address)
+            return self.admit(self._accounts.find(given.name), protocol, address, listener)
+
+        def recall() -> Caller | None:
+            try:
+                caller = admitted()
+            except LoginError:
+                return None
+            return caller if self._accounts.remembers(given.name, given.password) else None
+
+        def check() -> Caller:
+            caller = None
+            try:
+                caller = admitted()  # first, so that nobody can lock an account from where it is not allowed
+                self._accounts.log_in(given.name, given.password)
+            except LoginError:
+                self._access.count_failure("password", address)
+                if not caller:
+                    passwords.matches(given.password, None)  # so that the time does not tell the cause
+                raise
+            return caller
+
+        async with self._turns.of(given.name):
+            caller = await self._workers.look_up(recall) or await self._workers.run(Pool.LOGINS, check)
+        self._familiar.add((given.name, address))
+        return caller
+
+    def log_in_partner(self, address: str, name: str, password: str, token: str) -> Account:
+        """Log in an interlibrary loan partner, from the thread that handles its message."""
+        try:
+            return self._workers.wait_for(
+                self.log_in(Credentials(name, password, token), "ill", address)
+            ).account
+        except TooMany:
+            raise LoginError("too many wrong passwords from this address") from None
+
+    def admit(
+        self, account: Account | None, protocol: str, address: str, listener: Listener | None = None
+    ) -> Caller:
+        """Return the caller for an account that needs no password now, if it may come in this way."""
+        if account is None:
+            raise LoginError("no such account")  # not its name, which may be a password
+        caller = self._access.caller(account, protocol, address, listener)
+        if account.has_expired:
+            raise LoginError(f"the account {account.name} has expired")
+        if protocol == "sip2" and account.role == "partner":
+            raise LoginError(
+                f"the account {account.name} is a partner's; SIP2 needs a device or staff account"
+            )
+        if protocol not in caller.permissions.protocols:
+            raise LoginError(
+                f"the account {account.name} may not use {protocol}; see `shelfwire config check`"
+            )
+        if not caller.permissions.admits(address):
+            raise LoginError(f"the account {account.name} is not allowed from this address")
+        return caller

@@ -1,0 +1,91 @@
+"""Check a patron's PIN, and limit how many may be guessed.
+
+An account that has logged in is limited by card alone, since all of a vendor's patrons share its address. The
+public is limited by address as well, so that one client cannot lock many cards.
+"""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import TypeVar
+
+from shelfwire import passwords
+from shelfwire.circulation import Reason, Refused
+from shelfwire.circulation.capabilities import CheckedCard, PinChecker
+from shelfwire.config.settings import Authentication
+from shelfwire.server.pipeline.access import AccessControl
+from shelfwire.server.pipeline.operation import Operation
+from shelfwire.server.pipeline.turns import Turns
+from shelfwire.server.pipeline.workers import Pool, Workers
+from shelfwire.store import Store
+from shelfwire.store.lockouts import CardLockouts, Verdict
+
+T = TypeVar("T")
+
+_FAILED_GUESSES = (Reason.UNKNOWN_PATRON, Reason.WRONG_PIN, Reason.LOCKED_OUT)
+
+
+class PinChecks:
+    """Takes the PIN step, for a backend with a `pin_checker` or around the call to one without."""
+
+    def __init__(
+        self, settings: Authentication, store: Store, access: AccessControl, workers: Workers
+    ) -> None:
+        self._access, self._workers = access, workers
+        self._has_authenticator = settings.kind != "local"
+        self._lockouts = CardLockouts(store, settings)
+        self._turns = Turns()
+
+    async def check(self, operation: Operation, checker: PinChecker) -> CheckedCard:
+        """Return the operation's card with the verdict on its PIN."""
+        desk, card, is_public = operation.desk, operation.card, not operation.caller.account.name
+        hides_unknown_cards = is_public or operation.caller.privacy.only_authenticates
+
+        def judge() -> CheckedCard:
+            self._check_address(operation)
+            checked = checker.check_pin(desk, card)
+            self._count_address(operation, checked.denied)
+            if hides_unknown_cards and checked.denied in (Reason.UNKNOWN_PATRON, Reason.LOCKED_OUT):
+                passwords.matches(card.pin, None)  # to take as long as a wrong PIN does
+            return checked
+
+        async with self._turns.of(card.barcode.strip()):
+            self._check_address(operation)
+            known = await self._workers.look_up(lambda: checker.recall_pin(desk, card))
+            if known and not (known.denied and hides_unknown_cards):
+                return known
+            pool = Pool.REMOTE if self._has_authenticator else Pool.LOGINS if is_public else Pool.PINS
+            return await self._workers.run(pool, judge)
+
+    async def call_and_count(self, operation: Operation, call: Callable[[], T]) -> T:
+        """Make a call in which the backend checks the PIN, unless the card is locked out, and count it."""
+        key, results, refusals = CardLockouts.key(operation.card.barcode), list[T](), list[Refused]()
+
+        def is_right() -> bool | None:
+            try:
+                results.append(call())
+            except Refused as refused:
+                refusals.append(refused)
+            reason = refusals[0].reason if refusals else operation.reason
+            self._count_address(operation, reason)
+            # Many systems ignore the PIN in some requests, so a plain yes does not clear the count.
+            return False if reason in _FAILED_GUESSES else operation.is_pin_confirmed or None
+
+        def attempt() -> Verdict:
+            self._check_address(operation)
+            return self._lockouts.attempt(key, datetime.now(UTC), is_right)
+
+        async with self._turns.of(key):
+            if await self._workers.run(Pool.REMOTE, attempt) is Verdict.LOCKED_OUT:
+                self._count_address(operation, Reason.LOCKED_OUT)
+                raise Refused(Reason.LOCKED_OUT)
+        if refusals:
+            raise refusals[0]
+        return results[0]
+
+    def _check_address(self, operation: Operation) -> None:
+        if not (operation.caller.account.name or operation.is_signed_in):
+            self._access.check_failures("PIN", operation.caller.address)
+
+    def _count_address(self, operation: Operation, reason: Reason | None) -> None:
+        if reason in _FAILED_GUESSES and not operation.caller.account.name:
+            self._access.count_failure("PIN", operation.caller.address)

@@ -1,0 +1,99 @@
+"""Take an operation through the steps, from the account's restrictions to the audit line."""
+
+import logging
+from collections.abc import Awaitable, Callable, Iterable
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from shelfwire.backends.router import BackendRouter
+from shelfwire.circulation import Backend, Reason, Refused
+from shelfwire.config import Settings
+from shelfwire.errors import OutcomeUnknownError, ShelfwireError
+from shelfwire.server.pipeline.access import AccessControl, Caller, NotAllowed
+from shelfwire.server.pipeline.audit import open_audit_log
+from shelfwire.server.pipeline.logins import Logins
+from shelfwire.server.pipeline.operation import Operation, Work
+from shelfwire.server.pipeline.pins import PinChecks
+from shelfwire.server.pipeline.workers import Pool, Workers
+from shelfwire.store import Store
+from shelfwire.store.accounts import Accounts
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+
+class Pipeline:
+    """Holds what the steps share in one process."""
+
+    def __init__(
+        self, settings: Settings, store: Store, backends: BackendRouter, shared: Path | None = None
+    ) -> None:
+        """`shared` is a folder in which a node's processes keep one count of rates and failures."""
+        self.backends, self.audit = backends, open_audit_log(settings)
+        self.accounts, self.access = Accounts(store, settings.authentication), AccessControl(settings, shared)
+        self.workers = Workers(store, backends.default, settings.backend.connections)
+        self.logins = Logins(self.accounts, self.access, self.workers)
+        self._pins = PinChecks(settings.authentication, store, self.access, self.workers)
+
+    async def run(self, operation: Operation, handler: Callable[[Operation], T]) -> T:
+        """Return what the handler returns, once any change is on disk. Raise Refused to say no."""
+        caller, outcome = operation.caller, "refused"
+        try:
+            self._check_restrictions(operation)
+            operation.backend = self.backends.choose(operation.desk, operation.card.barcode, operation.item)
+            result = await self._check_pin_and_call(operation, partial(handler, operation))
+            outcome = operation.reason or "ok"
+            return result
+        except Refused as refused:
+            outcome = refused.reason
+            raise
+        except ShelfwireError as error:
+            log.error("%s: %s failed: %s", caller.account.name or caller.protocol, operation.name, error)
+            is_in_doubt = isinstance(error, OutcomeUnknownError)
+            outcome = reason = Reason.OUTCOME_UNKNOWN if is_in_doubt else Reason.UNAVAILABLE
+            raise Refused(reason) from None
+        finally:
+            self.record(caller, operation.name, (operation.card.barcode, *operation.cards_disclosed), outcome)
+
+    def _check_restrictions(self, operation: Operation) -> None:
+        caller = operation.caller
+        self.access.count_request(caller)
+        if not caller.may_send(operation.message):
+            raise NotAllowed
+        if caller.account.role == "device" and not operation.is_for_devices:
+            raise NotAllowed
+
+    async def _check_pin_and_call(self, operation: Operation, call: Callable[[], T]) -> T:
+        backend, work = operation.backend, operation.work
+        if operation.card.pin:
+            if not backend.pin_checker:
+                return await self._pins.call_and_count(operation, call)
+            operation.card = checked = await self._pins.check(operation, backend.pin_checker)
+            if checked.denied and work in (Work.LOAN, Work.CHANGE):
+                work = Work.LOOKUP  # it can only be refused, so it need not wait for the writer
+        elif operation.acts_for_patron and not (operation.desk.allow_empty_pin or backend.pin_checker):
+            raise Refused(Reason.PIN_REQUIRED)  # a plug-in might not look at the desk
+        return await self.call(backend, work, call, operation.item, operation.card.barcode)
+
+    def call(
+        self, backend: Backend, work: Work, call: Callable[[], T], item: str = "", card: str = ""
+    ) -> Awaitable[T]:
+        """Run a function that uses the backend, in the place that suits its work."""
+        if not backend.shares_store:
+            return self.workers.run(Pool.REMOTE, call)
+        if work is Work.SMALL_LOOKUP:
+            return self.workers.look_up(call, item, card)
+        if work is Work.LOAN:
+            return self.workers.commit(call)
+        return self.workers.run(Pool.LOOKUPS if work is Work.LOOKUP else Pool.CHANGES, call)
+
+    def record(self, caller: Caller, request: str, cards: Iterable[str], outcome: str) -> None:
+        """Write an audit line for each of the cards, if the log is kept."""
+        if self.audit:
+            for card in dict.fromkeys(filter(None, map(str.strip, cards))):
+                self.audit.add(caller.account.name, caller.address, caller.protocol, request, card, outcome)
+
+    def close(self) -> None:
+        self.workers.close()

@@ -1,0 +1,159 @@
+"""Wrong PINs and passwords are counted before the next is judged, and hold up nobody else."""
+
+import asyncio
+import re
+import threading
+from contextlib import closing
+
+import httpx
+import pytest
+from sites import PASSWORD, STAMP
+
+from shelfwire import passwords, sip2
+from shelfwire.backends.router import BackendRouter
+from shelfwire.circulation import Backend, Patron, Reason, Standing
+from shelfwire.circulation.messages import SCREEN_MESSAGES
+from shelfwire.server.pipeline import Pipeline
+from shelfwire.server.sip2.session import Session
+from shelfwire.server.sip2.terminals import Terminals
+
+LOCKED_OUT = (SCREEN_MESSAGES[Reason.LOCKED_OUT],)
+
+
+def login(name="kiosk", password=PASSWORD):
+    return f"9300CN{name}|CO{password}|".encode()
+
+
+def status(pin, card="ada"):
+    return f"23001{STAMP}AOBR1|AA{card}|AC|AD{pin}|".encode()
+
+
+def sessions(site, count, backend=None, **tables):
+    """SIP2 sessions without sockets, so that a test decides in what order requests arrive."""
+    settings = site.settings(**tables)
+    router = BackendRouter(settings, site.store)
+    router.default = backend or router.default
+    terminals = Terminals(settings, site.enter_context(closing(Pipeline(settings, site.store, router))))
+    return [Session(terminals, settings.sip2, "127.0.0.1") for _ in range(count)]
+
+
+async def together(devices, requests):
+    replies = await asyncio.gather(*map(Session.handle, devices, requests))
+    return [sip2.parse(reply.data) for reply in replies]
+
+
+def sign_in(web, card, pin):
+    csrf = re.search(r'name="csrf" value="(\w+)"', web.get("/eg/opac/login").text)[1]
+    return web.post("/eg/opac/login", data={"username": card, "password": pin, "csrf": csrf}).status_code
+
+
+class PlugIn(Backend):
+    """It checks PINs, and counts no wrong ones."""
+
+    def __init__(self, **options):
+        self.asked = 0
+
+    def patron(self, desk, card):
+        self.asked += 1
+        is_right = card.pin == "0042"
+        denied = Reason.WRONG_PIN if card.pin and not is_right else None
+        return Standing(patron=Patron(barcode=card.barcode), pin_valid=is_right, denied=denied)
+
+
+@pytest.mark.parametrize("backend", [None, PlugIn], ids=["local", "plug-in"])
+def test_a_right_pin_behind_wrong_ones_is_locked_out_and_a_card_alone_is_not(library, backend):
+    async def guess():
+        devices = sessions(library, 30, backend and backend())
+        await together(devices, [login()] * 30)
+        assert all(reply.valid_patron_password for reply in await together(devices, [status("0042")] * 30))
+        replies = await together(devices, [*map(status, range(29)), status("0042")])
+        assert [reply.screen_message == LOCKED_OUT for reply in replies] == [False] * 5 + [True] * 25
+        (without,) = await together(devices, [f"63001{STAMP}{' ' * 10}AOBR1|AAada|".encode()])
+        assert (without.valid_patron, without.patron_status.charge_privileges_denied) == (True, False)
+
+    asyncio.run(guess())
+
+
+def test_a_right_password_behind_wrong_ones_is_locked_out(branch):
+    async def guess():
+        devices = sessions(branch, 11)
+        assert (await together(devices, [login()]))[0].ok
+        assert not any(reply.ok for reply in await together(devices, [*[login(password="no")] * 10, login()]))
+
+    asyncio.run(guess())
+
+
+def test_a_pin_check_does_not_wait_for_logins(branch, monkeypatch):
+    release, matches = threading.Event(), passwords.matches
+
+    def slow_for_strangers(secret, stored):
+        assert stored or release.wait(40)
+        return matches(secret, stored)
+
+    async def flood():
+        kiosk, *strangers = sessions(branch, 101)
+        await together([kiosk], [login()])
+        monkeypatch.setattr(passwords, "matches", slow_for_strangers)
+        logins = asyncio.create_task(together(strangers, [login(f"nobody{n}") for n in range(100)]))
+        await asyncio.sleep(0.05)
+        assert (await together([kiosk], [status("0042")]))[0].valid_patron_password and not logins.done()
+        release.set()
+        assert not any(reply.ok for reply in await logins)
+        assert (await together(strangers, [login()]))[0].ok  # it has logged in from this address before
+
+    asyncio.run(flood())
+
+
+def test_an_unknown_card_takes_a_hash_for_an_account_that_only_authenticates(branch, monkeypatch):
+    hashed, matches = [], passwords.matches
+
+    async def check():
+        devices = sessions(branch, 1, access={"patron_fields": "authenticate only"})
+        await together(devices, [login()])
+        monkeypatch.setattr(passwords, "matches", lambda *given: hashed.append(given[0]) or matches(*given))
+        for number, card in enumerate(["nobody", "kid", *["ada"] * 6]):  # the last is locked out
+            assert not (await together(devices, [status(number, card)]))[0].valid_patron
+
+    asyncio.run(check())
+    assert hashed == list("01234567")
+
+
+def test_the_public_is_limited_by_address_and_a_vendor_by_card(library):
+    library.load(
+        "patrons", "barcode,pin,last_name,library\n" + "".join(f"p{n},1234,A,BR1\n" for n in range(30))
+    )
+    server = library.serve("[audit]\nkeep = 'always'")
+    web, neighbour = server.web(), server.web(transport=httpx.HTTPTransport(local_address="127.0.0.2"))
+    assert sign_in(signed_in := server.web(), "ada", "0042") == 303
+    assert [sign_in(web, f"p{n // 5}", "0") for n in range(22)] == [403] * 20 + [429] * 2
+    assert (sign_in(web, "ada", "0042"), sign_in(neighbour, "ada", "0042")) == (429, 303)
+    assert signed_in.get("/eg/opac/myopac/main").status_code == 200
+    assert [line["outcome"] for line in library.audit() if line["card"] == "p0"] == ["wrong_pin"] * 5
+
+    kiosk = server.client()
+    assert kiosk.patron_status("p0", pin="1234").screen_message == LOCKED_OUT
+    assert kiosk.checkout("p0", "film").ok
+    assert not any(kiosk.patron_status(f"p{n}", pin="0").valid_patron_password for n in range(4, 30))
+    assert kiosk.patron_status("p29", pin="1234").valid_patron_password
+
+
+def test_wrong_passwords_are_limited_by_address(branch):
+    web = branch.serve().web()
+    statuses = [web.get("/item/film", auth=(f"name{n}", "no")).status_code for n in range(22)]
+    assert statuses == [401] * 20 + [429] * 2
+
+
+def test_a_held_write_lock_stalls_no_pin_check_and_no_page(library):
+    server = library.serve()
+    kiosk, web, rest = server.client(retries=0), server.web(), server.web(auth=("kiosk", PASSWORD))
+    writers = [server.wire() for _ in range(12)]
+    with library.store.writing(bulk=True):
+        for wire in writers:
+            wire.send(f"19{STAMP}AOBR1|ABbar|AC|CHtagged|\r")
+        assert not kiosk.checkout("ada", "film", pin="1").ok
+        assert kiosk.patron_status("ada", pin="0042").valid_patron_password
+        assert rest.get("/user/jose", headers={"X-Patron-PIN": "1"}).status_code == 403
+        assert (sign_in(web, "jose", "1"), sign_in(web, "jose", "1111")) == (403, 303)
+        assert "Lector" in web.get("/eg/opac/myopac/main").text
+        assert web.get("/eg/opac/record/1").is_success
+    assert {wire.until()[:3] for wire in writers} == {"201"}  # so none had given up meanwhile
