@@ -13,7 +13,7 @@ def test_the_page_has_every_public_package():
     assert tuple(python_reference.GUIDES) == interface.MODULES
 
 
-@pytest.mark.parametrize("package", [name for name in interface.MODULES if name != "circulation"])
+@pytest.mark.parametrize("package", interface.MODULES)
 def test_every_public_name_has_a_docstring(package):
     assert python_reference.undocumented(package) == []
 
