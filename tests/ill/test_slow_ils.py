@@ -55,7 +55,7 @@ def block(library, monkeypatch):
         def call(*args, **options):
             if not has_begun.is_set():
                 has_begun.set()
-                assert may_end.wait(120)
+                assert may_end.wait(60)
             return real(*args, **options)
 
         monkeypatch.setattr(LocalBackend, method, call)

@@ -130,8 +130,8 @@ def store_message(
     update.set_reference(message.reference)
     update.apply_received(event, **proof)
     partner = partners.get(message.partner)
-    is_answered_by_post = message.protocol == "iso18626" or not (partner and partner.acknowledges)
-    if event.action == "status-query" and is_answered_by_post:
+    is_answered_by_message = message.protocol == "iso18626" or not (partner and partner.acknowledges)
+    if event.action == "status-query" and is_answered_by_message:
         update.queue(Event(action="status-report", state=stored.state))
     elif event.action == "refuse-conditions" and message.protocol == "iso18626":
         update.queue(Event(action="accept-cancel"))  # it came as a Cancel, which wants its answer

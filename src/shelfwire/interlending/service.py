@@ -201,10 +201,7 @@ class IllService:
             with _calling_ils(f"lend {event.item}"), _if_supported(transaction, "lend"):
                 event = replace(event, due=ils.lend(transaction, event.item, event.due))
         elif action == "receive" and event.service == "loan" and transaction.patron:
-            with (
-                _calling_ils("make the temporary item"),
-                _if_supported(transaction, "make a temporary item"),
-            ):
+            with _calling_ils("make the temporary item"), _if_supported(transaction, "make a temporary item"):
                 event = replace(event, item=ils.create_temporary_item(transaction, event.item))
         elif action == "accept-renewal":
             wish, due = transaction.wished_due, transaction.due
@@ -269,12 +266,9 @@ class IllService:
             action = msgspec.json.decode(row.event, type=Event).action
             transaction.remark = f"{row.partner} turned down our {action}: {cause}"
             is_current = (row.partner, row.reference) == (transaction.partner, transaction.reference)
-            if (
-                is_current
-                and action in _REJECTED_AS
-                and states.after(transaction, f"<{_REJECTED_AS[action]}")
-            ):
-                update.apply_received(Event(action=_REJECTED_AS[action], note=cause), "noted")
+            answer = _REJECTED_AS.get(action)
+            if is_current and answer and states.after(transaction, f"<{answer}"):
+                update.apply_received(Event(action=answer, note=cause), "noted")
             update.save()
 
     def run_due_work(self, id: int, lock_seconds: float = _LOCK_SECONDS) -> None:
@@ -299,12 +293,9 @@ class IllService:
                 if transaction.wait_until and transaction.wait_until > self.now():
                     break
                 answer = self._run_task(transaction, task)
+                is_unanswered = transaction.done[-1] in ("request", "resubmit")
                 with self._updating(transaction) as update:
-                    if (
-                        answer
-                        and self.settings.auto_answer
-                        and transaction.done[-1] in ("request", "resubmit")
-                    ):
+                    if answer and is_unanswered and self.settings.auto_answer:
                         update.apply_action(answer)
         except StoreError as error:
             log.error("ILL: %s", error)

@@ -121,7 +121,7 @@ class TransactionUpdate:
         """Apply a partner's action that the state allows, and record it."""
         transaction = self.transaction
         if event.action == "resubmit":
-            transaction.round = transaction.round + 1
+            transaction.round += 1
             transaction.done = []
             transaction.is_matched = False
             transaction.item = ""
@@ -219,7 +219,7 @@ class TransactionUpdate:
         transaction.lenders = [symbol for symbol in transaction.lenders if symbol != lender]
         transaction.partner = lender
         transaction.state = "idle"
-        transaction.round = transaction.round + 1
+        transaction.round += 1
         transaction.done = []
         transaction.lenders_reference = ""
         self.set_reference(f"{previous.partition(':')[0]}:{transaction.round}")

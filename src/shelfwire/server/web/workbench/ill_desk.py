@@ -64,7 +64,7 @@ def _transaction(bench: Bench, access: StaffAccess) -> Reply:
     return bench.show(
         "transaction.html",
         problem.status if problem else 200,
-        own=access.with_history(access.transaction(found.id)),
+        transaction=access.with_history(access.transaction(found.id)),
         actions=actions.ACTIONS,
         partners=list(access.service.settings.partners),
         problem=problem,
