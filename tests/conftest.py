@@ -7,7 +7,7 @@ from playwright.sync_api import sync_playwright
 from sites import InProcessServer, Site
 from support import program, shared
 
-from shelfwire import passwords
+from shelfwire._support import passwords
 
 # The same examples on every run, and no timing, so that a busy machine fails nothing.
 settings.register_profile(

@@ -10,7 +10,8 @@ import unicodedata
 
 import pytest
 
-from shelfwire import charsets, identifiers, ill, jsonstream, marc, ncip, sip2
+from shelfwire import identifiers, ill, marc, ncip, sip2
+from shelfwire._support import charsets, jsonstream
 from shelfwire.catalog import folding
 from shelfwire.errors import DecodeError
 from shelfwire.ill.iso10161 import ber

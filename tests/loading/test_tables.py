@@ -8,7 +8,8 @@ import pytest
 from desks import ADA, BR1, JOSE
 from sites import book
 
-from shelfwire import marc, passwords
+from shelfwire import marc
+from shelfwire._support import passwords
 from shelfwire.backends.local import LocalBackend
 from shelfwire.circulation import ItemStatus
 from shelfwire.errors import LoadError

@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 from lxml import etree
 from support import run, shared
 
-from shelfwire import ncip, safexml, xmltimes
+from shelfwire import ncip
+from shelfwire._support import safexml, xmltimes
 from shelfwire.errors import DecodeError, EncodeError
 from shelfwire.ncip import grammar, version1
 

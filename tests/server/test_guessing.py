@@ -9,7 +9,8 @@ import httpx
 import pytest
 from sites import PASSWORD, STAMP
 
-from shelfwire import passwords, sip2
+from shelfwire import sip2
+from shelfwire._support import passwords
 from shelfwire.backends.router import BackendRouter
 from shelfwire.circulation import Backend, Patron, Reason, Standing
 from shelfwire.circulation.messages import SCREEN_MESSAGES

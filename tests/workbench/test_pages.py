@@ -14,7 +14,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from sites import PASSWORD, STAMP, certified
 from support import eventually
 
-from shelfwire import ill, ncip, passwords
+from shelfwire import ill, ncip
+from shelfwire._support import passwords
 from shelfwire.ill import client
 from shelfwire.ill.iso10161 import login
 from shelfwire.server import traffic

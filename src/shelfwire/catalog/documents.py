@@ -8,7 +8,7 @@ from typing import Any
 
 import tantivy
 
-from shelfwire import charsets
+from shelfwire._support import charsets
 from shelfwire.catalog import media, works
 from shelfwire.catalog.fieldmap import FieldMap, MapField
 from shelfwire.catalog.folding import fold, words

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta, Struct
 
-from shelfwire import hints
+from shelfwire._support import hints
 from shelfwire.catalog import media
 from shelfwire.catalog.normalisers import NORMALISERS
 from shelfwire.config import Settings, layers

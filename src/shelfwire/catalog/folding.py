@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from shelfwire import charsets
+from shelfwire._support import charsets
 
 # Separators of values pass through, so that a whole record can be folded at once.
 _KEPT = "\x1d\x1e"

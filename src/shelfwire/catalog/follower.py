@@ -20,7 +20,9 @@ from shelfwire.store import Store
 
 _SECONDS_BETWEEN_LOOKS = 0.1
 _SECONDS_AFTER_A_FAULT = 2
-_PROGRAM = f"from shelfwire.startup import lasting\nwith lasting(): from {__name__} import main\nmain()"
+_PROGRAM = (
+    f"from shelfwire._support.startup import lasting\nwith lasting(): from {__name__} import main\nmain()"
+)
 
 
 class Follower:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from shelfwire import numerals
+from shelfwire._support import numerals
 from shelfwire.errors import ShelfwireError
 
 LONGEST_QUERY = 2000

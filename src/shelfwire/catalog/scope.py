@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Self
 
+from shelfwire._support.numerals import whole_number
 from shelfwire.catalog.query import QueryError
-from shelfwire.numerals import whole_number
 from shelfwire.store.libraries import Libraries
 
 

@@ -7,10 +7,10 @@ from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
+from shelfwire._support.numerals import whole_number
 from shelfwire.catalog.entries import MOST_PARTS, Entry, part_id
 from shelfwire.catalog.scope import Scope
 from shelfwire.marc import Field, storage
-from shelfwire.numerals import whole_number
 from shelfwire.store import Connection, Row, records, tables
 
 # For each kind of issue: the tags of its captions, its numbers and its summary in words.

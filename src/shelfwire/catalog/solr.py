@@ -6,7 +6,8 @@ from typing import Any
 
 from stdnum import isbn
 
-from shelfwire import charsets
+from shelfwire._support import charsets
+from shelfwire._support.xmltext import DECLARATION, element
 from shelfwire.catalog import documents, works
 from shelfwire.catalog.entries import Entry
 from shelfwire.catalog.fieldmap import FieldMap, MapField
@@ -17,7 +18,6 @@ from shelfwire.circulation import ItemStatus
 from shelfwire.marc import as_xml
 from shelfwire.marc.record import article_of
 from shelfwire.store import Row, Store, rows, tables
-from shelfwire.xmltext import DECLARATION, element
 
 _BATCH = 500
 _STANDARD_NUMBERS = ("isbn", "issn", "oclc", "stdnum")

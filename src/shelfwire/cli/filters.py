@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import click
 
-from shelfwire import jsonstream, streams
+from shelfwire._support import jsonstream, streams
 from shelfwire.cli import inputs
 from shelfwire.cli.options import remark
 from shelfwire.errors import DecodeError, EncodeError

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 import click
 
-from shelfwire import streams
+from shelfwire._support import streams
 from shelfwire.cli.progress import progress
 from shelfwire.errors import DecodeError
 

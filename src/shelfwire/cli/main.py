@@ -8,10 +8,10 @@ from typing import Any
 import click
 
 from shelfwire import __version__
+from shelfwire._support.startup import lasting
 from shelfwire.cli import options
 from shelfwire.cli.endings import describe, silence_stdout
 from shelfwire.errors import ShelfwireError
-from shelfwire.startup import lasting
 
 # Imported on use: a filter in a pipe should not wait for the database and web libraries.
 _COMMANDS = {

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from shelfwire import ncip as codec
-from shelfwire import safexml
+from shelfwire._support import safexml
 from shelfwire.cli import filters
 
 

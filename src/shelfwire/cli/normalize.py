@@ -6,7 +6,8 @@ from functools import partial
 
 import click
 
-from shelfwire import identifiers, streams
+from shelfwire import identifiers
+from shelfwire._support import streams
 from shelfwire.cli import inputs
 from shelfwire.cli.options import remark
 

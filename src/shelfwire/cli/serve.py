@@ -8,10 +8,10 @@ from typing import Any
 import click
 from msgspec.structs import replace
 
+from shelfwire._support.startup import lasting
 from shelfwire.cli import options
 from shelfwire.cli.options import F
 from shelfwire.errors import ConfigError
-from shelfwire.startup import lasting
 
 
 def _address_options(command: F) -> F:

@@ -12,8 +12,8 @@ from typing import Any
 import click
 import msgspec
 
-from shelfwire import streams
-from shelfwire.addresses import parse_address
+from shelfwire._support import streams
+from shelfwire._support.addresses import parse_address
 from shelfwire.cli import inputs
 from shelfwire.cli.options import F, counted, printable, remark
 from shelfwire.errors import ConfigError, DecodeError

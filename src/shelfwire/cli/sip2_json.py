@@ -12,7 +12,8 @@ from typing import IO, Any, BinaryIO
 
 import msgspec
 
-from shelfwire import __version__, streams
+from shelfwire import __version__
+from shelfwire._support import streams
 from shelfwire.cli.endings import describe, silence_stdout
 from shelfwire.errors import DecodeError, EncodeError, ShelfwireError
 from shelfwire.sip2 import gem_json
@@ -193,7 +194,7 @@ def to_sip2() -> None:
 def _write_sip2(run: _Run) -> bool:
     import json
 
-    from shelfwire import jsonstream
+    from shelfwire._support import jsonstream
 
     given = run.given
     choices: dict[str, Any] = {

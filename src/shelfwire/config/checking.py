@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from shelfwire import hints
+from shelfwire._support import hints
 from shelfwire.config.access import Grant
 from shelfwire.config.ill import Partner
 from shelfwire.config.lending import Rule

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from msgspec import Meta, Struct
 
-from shelfwire.addresses import check_address, parse_address
+from shelfwire._support.addresses import check_address, parse_address
 from shelfwire.errors import ConfigError
 
 PORT = 1611

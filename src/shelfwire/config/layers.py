@@ -10,7 +10,7 @@ from typing import Any
 
 import msgspec
 
-from shelfwire import streams
+from shelfwire._support import streams
 from shelfwire.config.checking import NAMED, Table, check
 from shelfwire.config.settings import Settings
 from shelfwire.errors import ConfigError

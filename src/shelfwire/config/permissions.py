@@ -10,7 +10,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from shelfwire.addresses import is_within
+from shelfwire._support.addresses import is_within
 from shelfwire.config.access import Grant
 from shelfwire.config.settings import Caller, Settings
 from shelfwire.config.sip2 import REQUESTS, Device, Listener

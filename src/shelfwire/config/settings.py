@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
 
-from shelfwire.addresses import check_address
+from shelfwire._support.addresses import check_address
 from shelfwire.config.access import Access, Audit, check_services
 from shelfwire.config.ill import Ill
 from shelfwire.config.lending import Lending

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from shelfwire.addresses import check_address, is_within
+from shelfwire._support.addresses import check_address, is_within
 from shelfwire.circulation.refusals import OVERRIDABLE
 from shelfwire.errors import ConfigError
 from shelfwire.sip2 import Dialect

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 
-from shelfwire.addresses import show_address
+from shelfwire._support.addresses import show_address
 from shelfwire.backends.local import LocalBackend
 from shelfwire.circulation import Desk
 from shelfwire.config import Settings

@@ -7,7 +7,7 @@ from datetime import timedelta
 
 from msgspec.structs import replace
 
-from shelfwire.addresses import show_address
+from shelfwire._support.addresses import show_address
 from shelfwire.circulation import Desk, Item, Patron
 from shelfwire.config import Settings, layers
 from shelfwire.config.ill import Partner

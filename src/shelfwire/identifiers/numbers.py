@@ -2,7 +2,7 @@
 
 import re
 
-from shelfwire import charsets
+from shelfwire._support import charsets
 
 _DASHES = dict.fromkeys(map(ord, "‐‑‒–—−"), "-") | dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\ufeff"))
 _ISBN_LABEL = re.compile(r"ISBN[- ]?(?:1[03](?=[:\s]))?")

@@ -3,9 +3,9 @@
 import socket
 import time
 
-from shelfwire.addresses import show_address
+from shelfwire._support.addresses import show_address
+from shelfwire._support.httppeer import HttpPeer
 from shelfwire.errors import DecodeError, PeerError
-from shelfwire.httppeer import HttpPeer
 from shelfwire.ill.iso10161.ber import Splitter
 
 _SECONDS_FOR_AN_ERROR_REPORT = 1

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from shelfwire import hints
+from shelfwire._support import hints
 from shelfwire.errors import DecodeError, EncodeError
 from shelfwire.ill.iso10161 import ber, codec, values
 from shelfwire.ill.iso10161.apdus import Apdu

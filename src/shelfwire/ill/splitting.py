@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from shelfwire import safexml, streams
+from shelfwire._support import safexml, streams
 from shelfwire.errors import DecodeError
 from shelfwire.ill.iso10161 import ber
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple, Protocol
 
-from shelfwire import streams
+from shelfwire._support import streams
 from shelfwire.errors import DecodeError
 from shelfwire.inspection import of_iso10161, of_iso18626, of_marc, of_ncip, of_sip2
 from shelfwire.inspection.rows import MOST_ROWS, Explained, OnLoss

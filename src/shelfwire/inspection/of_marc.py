@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from shelfwire import marc, streams
+from shelfwire import marc
+from shelfwire._support import streams
 from shelfwire.errors import EncodeError
 from shelfwire.inspection.rows import Explained, OnLoss, Row, first_rows, meaning
 from shelfwire.marc.reading import detect, readings

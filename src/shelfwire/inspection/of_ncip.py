@@ -4,7 +4,8 @@ import io
 from collections.abc import Iterator
 from typing import Any
 
-from shelfwire import ncip, safexml, xmltimes
+from shelfwire import ncip
+from shelfwire._support import safexml, xmltimes
 from shelfwire.errors import DecodeError, EncodeError
 from shelfwire.inspection import rows
 from shelfwire.inspection.rows import HIDDEN, MASK, Explained, OnLoss, Row

@@ -9,7 +9,7 @@ from operator import itemgetter
 
 import msgspec
 
-from shelfwire import streams
+from shelfwire._support import streams
 from shelfwire.errors import DecodeError
 from shelfwire.inspection.rows import HIDDEN, MASK, Explained, OnLoss, Row, excerpt, in_words, meaning
 from shelfwire.sip2 import gem_json, logs

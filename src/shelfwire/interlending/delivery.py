@@ -7,10 +7,10 @@ from functools import cache
 from typing import Any
 
 from shelfwire import ill
-from shelfwire.addresses import parse_address
+from shelfwire._support.addresses import parse_address
+from shelfwire._support.httppeer import trust
 from shelfwire.config.ill import PORT, Partner
 from shelfwire.errors import DecodeError, PeerError
-from shelfwire.httppeer import trust
 from shelfwire.ill import client
 from shelfwire.ill.iso10161 import codec
 from shelfwire.ill.iso10161.apdus import NAMES

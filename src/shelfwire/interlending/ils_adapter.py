@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 from msgspec.structs import replace
 
-from shelfwire import days
+from shelfwire._support import days
 from shelfwire.catalog.catalog import Catalog
 from shelfwire.circulation import (
     Arrival,

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from shelfwire.addresses import is_within
+from shelfwire._support.addresses import is_within
 from shelfwire.config.ill import Ill, Partner
 from shelfwire.errors import LoginError
 from shelfwire.interlending.model import InboundMessage, InvalidAction, Rejection

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from decimal import Decimal
 
-from shelfwire import numerals, passwords
+from shelfwire._support import numerals, passwords
 from shelfwire.circulation import FeeType, ItemStatus
 from shelfwire.loading.lines import LONGEST_CELL, Cell
 

@@ -9,7 +9,7 @@ from itertools import chain
 from operator import itemgetter
 from typing import IO, NamedTuple
 
-from shelfwire import streams
+from shelfwire._support import streams
 from shelfwire.errors import LoadError
 from shelfwire.loading import code_pages
 from shelfwire.loading.lines import MOST_COLUMNS, TOO_WIDE, Cell, Line

@@ -6,9 +6,9 @@ An import numbers records in file order. So only a record that follows a gap has
 from collections.abc import Callable, Iterator
 
 from shelfwire import marc
+from shelfwire._support.numerals import whole_number
 from shelfwire.errors import EncodeError
 from shelfwire.marc import storage
-from shelfwire.numerals import whole_number
 from shelfwire.store import Connection, exports, records
 
 _TAG, _OWNER = "997", "shelfwire"

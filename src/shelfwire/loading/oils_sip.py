@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import msgspec
 from lxml import etree
 
-from shelfwire import safexml
+from shelfwire._support import safexml
 from shelfwire.circulation import Reason
 from shelfwire.config.sip2 import REQUESTS, Device, Listener
 from shelfwire.errors import LoadError

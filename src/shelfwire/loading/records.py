@@ -5,13 +5,14 @@ from collections.abc import Callable
 from itertools import count
 from typing import NamedTuple
 
-from shelfwire import marc, streams
+from shelfwire import marc
+from shelfwire._support import streams
+from shelfwire._support.numerals import whole_number
 from shelfwire.loading import embedded, numbering, preparing, shelving
 from shelfwire.loading.entries import Entry
 from shelfwire.loading.tables import items
 from shelfwire.loading.tables.job import Job
 from shelfwire.marc import spec
-from shelfwire.numerals import whole_number
 from shelfwire.store import Connection, Store, rows, tables
 
 _BATCH_RECORDS, _WHILE_SERVED = 1000, 50

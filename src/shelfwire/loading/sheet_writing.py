@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
-from shelfwire import xmltext
+from shelfwire._support import xmltext
 from shelfwire.errors import EncodeError
 from shelfwire.loading import cells
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
 
-from shelfwire import streams
+from shelfwire._support import streams
 from shelfwire.errors import LoadError
 from shelfwire.loading import code_pages, delimited
 from shelfwire.loading.lines import Cell, Sheet

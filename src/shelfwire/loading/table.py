@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from shelfwire import hints
+from shelfwire._support import hints
 from shelfwire.errors import LoadError
 from shelfwire.loading import cells, dates, headers
 from shelfwire.loading.entries import Entry, Faults

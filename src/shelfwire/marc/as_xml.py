@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from shelfwire import xmltext
+from shelfwire._support import xmltext
 from shelfwire.marc.record import Record
 
 _XML_CHARACTERS = {chr(point): xmltext.attribute(chr(point)) for point in range(0x20, 0x7F)}

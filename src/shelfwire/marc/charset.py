@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from shelfwire import charsets
+from shelfwire._support import charsets
 from shelfwire.errors import ConfigError
 from shelfwire.marc import marc8
 

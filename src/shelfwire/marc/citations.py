@@ -3,7 +3,7 @@
 import re
 import zlib
 
-from shelfwire import charsets
+from shelfwire._support import charsets
 from shelfwire.marc.description import Description, Genre, Name
 from shelfwire.marc.punctuation import trim
 from shelfwire.marc.record import Record

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import BinaryIO, NamedTuple
 
-from shelfwire import forks, streams
+from shelfwire._support import forks, streams
 from shelfwire.errors import EncodeError
 from shelfwire.marc import charset, iso2709
 from shelfwire.marc.builder import Reading

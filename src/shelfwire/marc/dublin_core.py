@@ -1,9 +1,9 @@
 """Simple Dublin Core, as OAI-PMH's oai_dc."""
 
+from shelfwire._support.xmltext import leaf
 from shelfwire.marc.description import Description
 from shelfwire.marc.punctuation import trim
 from shelfwire.marc.record import Record
-from shelfwire.xmltext import leaf
 
 _OPENING = (
     '<oai_dc:dc xmlns:oai_dc="http://www.openarchives.org/OAI/2.0/oai_dc/"'

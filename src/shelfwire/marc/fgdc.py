@@ -1,9 +1,9 @@
 """The citation and keywords of a record as FGDC's standard for geospatial metadata has them."""
 
+from shelfwire._support.xmltext import branch, leaf
 from shelfwire.marc.description import Description
 from shelfwire.marc.punctuation import trim
 from shelfwire.marc.record import Record
-from shelfwire.xmltext import branch, leaf
 
 _BOUNDS = {"westbc": "d", "eastbc": "e", "northbc": "f", "southbc": "g"}
 

@@ -3,7 +3,7 @@
 import re
 from functools import cache
 
-from shelfwire import charsets
+from shelfwire._support import charsets
 
 _ASCII, _ANSEL, _EACC = 0x42, 0x45, 0x31
 _MOST_MARKS = 30  # the limit of Unicode's stream-safe text; composing more takes quadratic time

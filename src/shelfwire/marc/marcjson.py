@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
-from shelfwire import jsonstream
+from shelfwire._support import jsonstream
 from shelfwire.errors import DecodeError
 from shelfwire.marc import charset
 from shelfwire.marc.builder import LARGEST_RECORD, Builder, Reading

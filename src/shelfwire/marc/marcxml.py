@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 from lxml import etree
 
-from shelfwire import safexml, streams, xmltext
+from shelfwire._support import safexml, streams, xmltext
 from shelfwire.errors import ConfigError, DecodeError
 from shelfwire.marc import charset, server_errors
 from shelfwire.marc.builder import LARGEST_RECORD, TOO_LARGE, Builder, Reading

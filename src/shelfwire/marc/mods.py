@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from urllib.parse import quote
 
 from shelfwire import identifiers
+from shelfwire._support.xmltext import branch, leaf
 from shelfwire.marc.description import SUBJECT_TAGS, Description, link
 from shelfwire.marc.field import Field
 from shelfwire.marc.punctuation import trim
 from shelfwire.marc.record import Record
-from shelfwire.xmltext import branch, leaf
 
 _RESOURCE_TYPES = {
     **dict.fromkeys("at", "text"),

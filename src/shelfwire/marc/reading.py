@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from importlib import import_module
 from typing import BinaryIO, NamedTuple
 
-from shelfwire import streams
+from shelfwire._support import streams
 from shelfwire.errors import DecodeError
 from shelfwire.marc import charset
 from shelfwire.marc.builder import Reading

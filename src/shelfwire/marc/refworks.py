@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import BinaryIO
 
-from shelfwire import streams
+from shelfwire._support import streams
 from shelfwire.marc import charset, textlines
 from shelfwire.marc.builder import Builder, Reading
 from shelfwire.marc.record import Record

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import BinaryIO, NamedTuple
 
-from shelfwire import streams
+from shelfwire._support import streams
 from shelfwire.marc.builder import LARGEST_RECORD, TOO_LARGE, Builder, Reading
 
 _NO_BREAK_SPACE = "\xa0".encode()

@@ -6,9 +6,9 @@ from contextlib import nullcontext
 from importlib import import_module
 from typing import BinaryIO, NamedTuple
 
+from shelfwire._support.xmltext import DECLARATION
 from shelfwire.errors import ConfigError, EncodeError
 from shelfwire.marc.record import Record
-from shelfwire.xmltext import DECLARATION
 
 
 class Form(NamedTuple):

@@ -3,8 +3,8 @@
 import ssl
 from collections.abc import Callable
 
+from shelfwire._support.httppeer import LARGEST_REPLY, HttpPeer
 from shelfwire.errors import ConfigError, DecodeError, LoginError, OutcomeUnknownError, PeerError
-from shelfwire.httppeer import LARGEST_REPLY, HttpPeer
 from shelfwire.ncip import grammar
 from shelfwire.ncip.calls import Calls
 from shelfwire.ncip.message import Message, ProblemError

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from datetime import date
 from typing import Any
 
-from shelfwire import safexml, xmltimes
+from shelfwire._support import safexml, xmltimes
 from shelfwire.errors import DecodeError
 from shelfwire.ncip import grammar
 from shelfwire.ncip.message import Code, Fields, Message, each

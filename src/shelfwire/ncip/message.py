@@ -6,9 +6,9 @@ from typing import Any, Self
 
 from msgspec import Struct
 
-from shelfwire import xmltimes
+from shelfwire._support import xmltimes
+from shelfwire._support.numerals import whole_number
 from shelfwire.errors import PeerError
-from shelfwire.numerals import whole_number
 
 Fields = dict[str, Any]
 

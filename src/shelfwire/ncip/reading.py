@@ -3,11 +3,11 @@
 import re
 from typing import Any
 
-from shelfwire import safexml
+from shelfwire._support import safexml
+from shelfwire._support.safexml import Element, local_name
 from shelfwire.errors import DecodeError
 from shelfwire.ncip import grammar, version1
 from shelfwire.ncip.message import Code, Fields, Message, each
-from shelfwire.safexml import Element, local_name
 
 DECLARED = {
     1: "http://www.niso.org/ncip/v1_0/imp1/dtd/ncip_v1_0.dtd",

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from shelfwire import hints, xmltext, xmltimes
+from shelfwire._support import hints, xmltext, xmltimes
 from shelfwire.errors import EncodeError
 from shelfwire.ncip import grammar, schemes, version1
 from shelfwire.ncip.grammar import Choice, Edition, Model, Slot

@@ -4,7 +4,7 @@ import socket
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from shelfwire.addresses import parse_address, show_address
+from shelfwire._support.addresses import parse_address, show_address
 from shelfwire.config import Settings
 from shelfwire.config.ill import PORT
 from shelfwire.server.ill import IllDoor

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from logging.handlers import SysLogHandler
 from typing import Any
 
-from shelfwire.addresses import parse_address
+from shelfwire._support.addresses import parse_address
 from shelfwire.config.settings import Log
 from shelfwire.errors import ConfigError
 

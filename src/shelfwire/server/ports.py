@@ -8,7 +8,7 @@ from copy import copy
 from itertools import chain, starmap
 from typing import NamedTuple, Self
 
-from shelfwire.addresses import parse_address, show_address
+from shelfwire._support.addresses import parse_address, show_address
 from shelfwire.errors import ConfigError
 
 

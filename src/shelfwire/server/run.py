@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
+from shelfwire._support.startup import lasting
 from shelfwire.catalog import fieldmap
 from shelfwire.catalog.follower import Follower
 from shelfwire.config import Settings
@@ -19,7 +20,6 @@ from shelfwire.server.live import Seat
 from shelfwire.server.node import Node
 from shelfwire.server.pipeline.audit import open_audit_log
 from shelfwire.server.ports import Ports
-from shelfwire.startup import lasting
 from shelfwire.store import Store
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ import time
 from collections import deque
 from typing import Any, Self
 
-from shelfwire.addresses import show_address
+from shelfwire._support.addresses import show_address
 from shelfwire.errors import DecodeError, EncodeError
 from shelfwire.sip2.calls import Calls
 from shelfwire.sip2.conversation import Conversation, Step, Steps, seconds_left

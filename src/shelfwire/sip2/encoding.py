@@ -10,7 +10,7 @@ from typing import Any
 
 from msgspec.structs import astuple
 
-from shelfwire import charsets
+from shelfwire._support import charsets
 from shelfwire.errors import EncodeError
 from shelfwire.sip2.dialect import DEFAULT, Dialect
 from shelfwire.sip2.fields import BY_ID, Field

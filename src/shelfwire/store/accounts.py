@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from shelfwire import passwords
+from shelfwire._support import passwords
 from shelfwire.config.settings import Authentication
 from shelfwire.errors import ConfigError, LoginError
 from shelfwire.store import rows

@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 import sqlalchemy as sa
 
-from shelfwire import streams
+from shelfwire._support import streams
 from shelfwire.config import Settings
 from shelfwire.errors import StoreError
 from shelfwire.store import migrate, rows, tables

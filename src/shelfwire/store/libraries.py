@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
 
-from shelfwire import days
+from shelfwire._support import days
 from shelfwire.config.lending import time_zone
 from shelfwire.store import rows
 from shelfwire.store.tables import locations

@@ -7,7 +7,7 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
-from shelfwire import charsets
+from shelfwire._support import charsets
 from shelfwire.circulation import ItemStatus
 from shelfwire.store import rows
 from shelfwire.store.tables import authorities, holdings, item_stats, items, loans, record_keys, records

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Self
 
-from shelfwire import days
+from shelfwire._support import days
 from shelfwire.errors import ConfigError
 from shelfwire.testing.faults import Faults
 

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any, Literal
 
-from shelfwire import passwords
+from shelfwire._support import passwords
 from shelfwire.backends.local import arrivals, fees, holds, loans, patrons, prefetch, returns, stock
 from shelfwire.backends.local.standing import as_patron, standing
 from shelfwire.backends.local.visit import Visit, desk_library, reaches

@@ -2,10 +2,10 @@
 
 from datetime import datetime
 
+from shelfwire._support.numerals import whole_number
 from shelfwire.backends.local.standing import BLOCKS_HOLD, standing
 from shelfwire.backends.local.visit import Visit, is_temporary
 from shelfwire.circulation import Hold, HoldStatus, ItemStatus, Reason, Refused, Wanted
-from shelfwire.numerals import whole_number
 from shelfwire.store import Row, lending, requests, rows, tables
 
 

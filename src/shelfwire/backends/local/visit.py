@@ -6,10 +6,10 @@ from datetime import date, datetime
 from typing import Any, Self
 
 from shelfwire import identifiers
+from shelfwire._support.numerals import whole_number
 from shelfwire.backends.local.prefetch import Prefetched
 from shelfwire.circulation import Desk, Hold, HoldStatus, Item, ItemStatus, Loan, Reason, Reference, Refused
 from shelfwire.config.lending import Lending, Policy
-from shelfwire.numerals import whole_number
 from shelfwire.store import Connection, Row, lending, records, rows, tables
 from shelfwire.store.copies import call_number_of
 from shelfwire.store.libraries import Libraries

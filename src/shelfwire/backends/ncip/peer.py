@@ -3,6 +3,7 @@
 import time
 from contextlib import suppress
 
+from shelfwire._support.httppeer import trust
 from shelfwire.backends.ncip import reading, writing
 from shelfwire.backends.ncip.line import NcipLine
 from shelfwire.backends.remote import RemoteBackend
@@ -10,7 +11,6 @@ from shelfwire.backends.remote.pool import Pool
 from shelfwire.circulation import Card, Desk, Reason, Refused
 from shelfwire.config import Settings
 from shelfwire.errors import ConfigError, EncodeError
-from shelfwire.httppeer import trust
 from shelfwire.ncip import Message, grammar
 from shelfwire.ncip.message import Fields
 

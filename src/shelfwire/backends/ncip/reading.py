@@ -5,7 +5,8 @@ from datetime import date, datetime, time
 
 from msgspec.structs import replace
 
-from shelfwire import days, ncip
+from shelfwire import ncip
+from shelfwire._support import days
 from shelfwire.backends.remote.profiles import Profile
 from shelfwire.circulation import (
     Checkin,

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
-from shelfwire import days
+from shelfwire._support import days
 from shelfwire.circulation import Reason
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.config import layers

@@ -15,7 +15,7 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from shelfwire import sip2
-from shelfwire.addresses import parse_address, show_address
+from shelfwire._support.addresses import parse_address, show_address
 from shelfwire.config.settings import Backend
 from shelfwire.config.sip2 import TERMINATORS
 from shelfwire.errors import DecodeError, LoginError, OutcomeUnknownError, PeerError

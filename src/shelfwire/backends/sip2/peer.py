@@ -6,6 +6,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from shelfwire import sip2
+from shelfwire._support.httppeer import trust
 from shelfwire.backends.remote import RemoteBackend
 from shelfwire.backends.remote.pool import Pool
 from shelfwire.backends.sip2 import reading
@@ -14,7 +15,6 @@ from shelfwire.circulation import Card, Desk, Reason, Refused
 from shelfwire.circulation.capabilities import Relayed
 from shelfwire.config import Settings
 from shelfwire.errors import ConfigError, EncodeError
-from shelfwire.httppeer import trust
 from shelfwire.sip2.conversation import CHANGES_NOTHING
 
 # An id that SIP2 cannot carry is not one that the system has.

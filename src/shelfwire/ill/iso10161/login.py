@@ -1,6 +1,6 @@
 """Carries a name and password in Z39.50's prompt-1, as OCLC does, since ISO 10161 has no place for them."""
 
-from shelfwire import streams
+from shelfwire._support import streams
 from shelfwire.ill.iso10161 import ber
 from shelfwire.ill.iso10161.ber import definite
 from shelfwire.ill.iso10161.parts import Extension

@@ -15,7 +15,7 @@ from typing import (
     get_origin,
 )
 
-from shelfwire import hints
+from shelfwire._support import hints
 from shelfwire.errors import EncodeError
 from shelfwire.ill.iso10161 import ber, values
 from shelfwire.ill.iso10161.ber import Node

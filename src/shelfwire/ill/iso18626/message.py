@@ -6,7 +6,7 @@ from typing import Any
 from lxml import etree
 from msgspec import Struct
 
-from shelfwire import safexml
+from shelfwire._support import safexml
 from shelfwire.errors import DecodeError
 from shelfwire.ill.iso18626 import grammar
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
-from shelfwire import safexml, xmltext, xmltimes
+from shelfwire._support import safexml, xmltext, xmltimes
 from shelfwire.errors import EncodeError
 from shelfwire.ill.iso18626 import grammar
 from shelfwire.ill.iso18626.message import SCHEME, Fields, Iso18626, listed

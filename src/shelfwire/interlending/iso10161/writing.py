@@ -3,7 +3,8 @@
 import datetime
 from typing import Any
 
-from shelfwire import charsets, identifiers, ill
+from shelfwire import identifiers, ill
+from shelfwire._support import charsets
 from shelfwire.config.ill import Ill, Partner
 from shelfwire.errors import EncodeError
 from shelfwire.ill.iso10161 import login

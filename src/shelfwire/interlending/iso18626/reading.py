@@ -5,7 +5,7 @@ import datetime
 from functools import partial
 from typing import Any
 
-from shelfwire import xmltimes
+from shelfwire._support import xmltimes
 from shelfwire.errors import PeerError
 from shelfwire.ill import Iso18626
 from shelfwire.ill.iso18626 import grammar

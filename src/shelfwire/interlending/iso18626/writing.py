@@ -3,7 +3,7 @@
 import datetime
 from typing import Any
 
-from shelfwire import days
+from shelfwire._support import days
 from shelfwire.config.ill import Ill, Partner
 from shelfwire.ill import Iso18626
 from shelfwire.ill.iso18626 import grammar

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from types import ModuleType
 from typing import NamedTuple
 
-from shelfwire import passwords, streams
+from shelfwire._support import passwords, streams
 from shelfwire.errors import LoadError
 from shelfwire.loading import dates, entries, sheets
 from shelfwire.loading.entries import Entry, Fault, Faults, PackedEntries, TooManyBadRowsError

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from shelfwire import passwords
+from shelfwire._support import passwords
 from shelfwire.config.sip2 import Listener
 from shelfwire.errors import LoginError
 from shelfwire.server.pipeline.access import AccessControl, Caller, TooMany

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import TypeVar
 
-from shelfwire import passwords
+from shelfwire._support import passwords
 from shelfwire.circulation import Reason, Refused
 from shelfwire.circulation.capabilities import CheckedCard, PinChecker
 from shelfwire.config.settings import Authentication

@@ -12,8 +12,8 @@ from enum import Enum, auto
 from functools import partial
 from typing import Any, TypeVar
 
+from shelfwire._support.forks import CORES
 from shelfwire.circulation import Backend
-from shelfwire.forks import CORES
 from shelfwire.server.pipeline.batches import Batcher, Job, commit_together, look_up_together
 from shelfwire.store import Store
 

@@ -14,7 +14,7 @@ from urllib.parse import quote, unquote_to_bytes, urlencode
 import msgspec
 import multipart
 
-from shelfwire import streams, xmltext
+from shelfwire._support import streams, xmltext
 from shelfwire.catalog.catalog import Catalog
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.config import Settings

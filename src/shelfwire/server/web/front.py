@@ -5,7 +5,7 @@ import shutil
 import sys
 from datetime import date
 
-from shelfwire.addresses import show_address
+from shelfwire._support.addresses import show_address
 from shelfwire.server.web.exchange import Reply, Request, Route, Site, redirect
 from shelfwire.server.web.rendering import render
 

@@ -2,9 +2,9 @@
 
 import gzip
 
+from shelfwire._support.xmltext import branch, element, leaf
 from shelfwire.server.web.exchange import EXTRAS, Reply, Request, Route, Site, attachment, xml
 from shelfwire.store import Row, rows, tables
-from shelfwire.xmltext import branch, element, leaf
 
 
 def _journals(site: Site) -> list[Row]:

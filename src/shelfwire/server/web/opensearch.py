@@ -2,6 +2,7 @@
 
 from urllib.parse import quote
 
+from shelfwire._support.xmltext import element, leaf
 from shelfwire.catalog import languages, query, syntax
 from shelfwire.catalog.query import LAST_HIT, And, Limit, Node
 from shelfwire.catalog.scope import Scope
@@ -19,7 +20,6 @@ from shelfwire.server.web.exchange import (
 )
 from shelfwire.server.web.feeds import formats
 from shelfwire.server.web.feeds.feed import OPENSEARCH, Feed, FeedLink, Paging
-from shelfwire.xmltext import element, leaf
 
 _BASE = f"{EXTRAS}/opensearch"
 _DEFAULT_COUNT = 10

@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from shelfwire import charsets, xmltext
+from shelfwire._support import charsets, xmltext
 from shelfwire.server.web.exchange import Refusal, Reply, Request, Route, Site, sentence
 
 _TYPES = {

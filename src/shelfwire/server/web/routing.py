@@ -16,7 +16,7 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from shelfwire._support import deadlines
-from shelfwire.addresses import show_address
+from shelfwire._support.addresses import show_address
 from shelfwire.catalog.index import NotIndexed
 from shelfwire.catalog.query import QueryError
 from shelfwire.circulation import Refused

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, cast
 
+from shelfwire._support.xmltext import element, extended
 from shelfwire.catalog.entries import Entry
 from shelfwire.errors import EncodeError
 from shelfwire.marc import (
@@ -26,7 +27,6 @@ from shelfwire.server.web.feeds import holdings_xml, json_feed, syndication
 from shelfwire.server.web.feeds.feed import AUTHORITY, XHTML, Detail, Feed
 from shelfwire.server.web.feeds.syndication import DC
 from shelfwire.server.web.rendering import render
-from shelfwire.xmltext import element, extended
 
 MARCXML = FORMS["xml"].namespace
 _MODS_3 = FORMS["mods"].namespace

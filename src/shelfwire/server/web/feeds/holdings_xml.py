@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from datetime import datetime
 
+from shelfwire._support.xmltext import element, escape
 from shelfwire.catalog.entries import Entry, Link
 from shelfwire.catalog.holdings import Copy, Count, Volume
 from shelfwire.catalog.normalisers import shelf_key
@@ -11,7 +12,6 @@ from shelfwire.catalog.serials import Serial
 from shelfwire.circulation import ItemStatus
 from shelfwire.server.web.feeds.feed import AUTHORITY, Feed
 from shelfwire.store import Row
-from shelfwire.xmltext import element, escape
 
 HOLDINGS = "http://open-ils.org/spec/holdings/v1"
 ACTORS = "http://open-ils.org/spec/actors/v1"

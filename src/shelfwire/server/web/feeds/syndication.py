@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from email.utils import format_datetime
 
+from shelfwire._support.xmltext import branch, element, escape, escape_markup, leaf
 from shelfwire.catalog.entries import Entry
 from shelfwire.marc.punctuation import trim
 from shelfwire.server.web.feeds import holdings_xml
 from shelfwire.server.web.feeds.feed import OPENSEARCH, XHTML, Feed, FeedLink
 from shelfwire.server.web.feeds.holdings_xml import timestamp
-from shelfwire.xmltext import branch, element, escape, escape_markup, leaf
 
 ATOM = "http://www.w3.org/2005/Atom"
 DC = "http://purl.org/dc/elements/1.1/"

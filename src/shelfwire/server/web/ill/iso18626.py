@@ -3,7 +3,8 @@
 from contextlib import suppress
 from functools import partial
 
-from shelfwire import ill, safexml
+from shelfwire import ill
+from shelfwire._support import safexml
 from shelfwire.errors import DecodeError
 from shelfwire.ill.iso18626 import message as xml
 from shelfwire.interlending.iso18626 import reading, writing

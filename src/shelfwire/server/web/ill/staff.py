@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from shelfwire import streams
+from shelfwire._support import streams
 from shelfwire.interlending import actions, views
 from shelfwire.server.pipeline import Pool
 from shelfwire.server.web.exchange import NOT_STORED, Refusal, Reply, Request, Route, Site, number, problem

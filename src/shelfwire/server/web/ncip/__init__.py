@@ -3,7 +3,8 @@
 import re
 from functools import partial
 
-from shelfwire import ncip, safexml
+from shelfwire import ncip
+from shelfwire._support import safexml
 from shelfwire.errors import DecodeError
 from shelfwire.ncip import Message, grammar
 from shelfwire.server.pipeline import Pool

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
-from shelfwire import days
+from shelfwire._support import days
 from shelfwire.circulation import Backend, Card, Desk, Offline, Reason, Reference, Refused, Wanted, in_ncip
 from shelfwire.ncip import Message, people
 from shelfwire.ncip.message import Part

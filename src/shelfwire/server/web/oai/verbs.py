@@ -3,6 +3,7 @@
 from datetime import UTC, datetime
 from functools import cached_property
 
+from shelfwire._support.xmltext import branch, element, extended, leaf
 from shelfwire.catalog import holdings
 from shelfwire.catalog.entries import Entry
 from shelfwire.server.web.exchange import Parameters, Refusal, Reply, Request, Site, number, xml
@@ -12,7 +13,6 @@ from shelfwire.server.web.oai import arguments
 from shelfwire.server.web.oai.arguments import TOKEN, OaiError, Resumption
 from shelfwire.server.web.oai.sets import Sets
 from shelfwire.store import Row, harvests, records, tables
-from shelfwire.xmltext import branch, element, extended, leaf
 
 _OAI = "http://www.openarchives.org/OAI/2.0/"
 _XSI = "http://www.w3.org/2001/XMLSchema-instance"

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from shelfwire import hints, xmltext
+from shelfwire._support import hints, xmltext
 from shelfwire.ncip import grammar, ids, people
 from shelfwire.ncip.message import Fields, each
 from shelfwire.server.web.ncip.problems import Failure

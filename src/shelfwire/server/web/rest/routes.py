@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from shelfwire import safexml, streams
+from shelfwire._support import safexml, streams
 from shelfwire.errors import DecodeError
 from shelfwire.ncip import Code, Message, grammar, jsonform, schemes
 from shelfwire.ncip.message import Fields

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from urllib.parse import urlsplit
 
+from shelfwire._support.xmltext import branch, element, leaf
 from shelfwire.catalog.cql import CONTEXT_SETS
 from shelfwire.server.web.exchange import Request
-from shelfwire.xmltext import branch, element, leaf
 
 ZEEREX = "http://explain.z3950.org/dtd/2.0/"
 DEFAULT_RECORDS, MOST_RECORDS = 10, 50

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from itertools import compress
 from typing import NamedTuple
 
+from shelfwire._support.xmltext import branch, leaf
 from shelfwire.catalog import authorities, cql, query
 from shelfwire.catalog.holdings import with_copies
 from shelfwire.catalog.query import LAST_HIT, And, Node, QueryError
@@ -14,7 +15,6 @@ from shelfwire.server.web.feeds.formats import FORMATS
 from shelfwire.server.web.sru import explain
 from shelfwire.server.web.sru.protocol import VERSIONS, Call, Diagnostic
 from shelfwire.store import tables
-from shelfwire.xmltext import branch, leaf
 
 # By short name: the schema's identifier, and the format that writes it.
 _SCHEMAS = {

@@ -2,11 +2,11 @@
 
 from lxml import etree
 
-from shelfwire import safexml
+from shelfwire._support import safexml
+from shelfwire._support.xmltext import branch, element, leaf
 from shelfwire.catalog.query import Fault, QueryError
 from shelfwire.errors import DecodeError
 from shelfwire.server.web.exchange import Parameters, Refusal, Reply, Request, xml
-from shelfwire.xmltext import branch, element, leaf
 
 VERSIONS = ("1.1", "1.2")
 

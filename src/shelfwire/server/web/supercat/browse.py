@@ -5,6 +5,7 @@ from itertools import islice
 from typing import NamedTuple, TypeVar
 from urllib.parse import quote
 
+from shelfwire._support.xmltext import element, extended
 from shelfwire.catalog import browsing, holdings, query
 from shelfwire.catalog.limiting import Limiter
 from shelfwire.catalog.normalisers import shelf_key
@@ -14,7 +15,6 @@ from shelfwire.server.web.feeds import formats, holdings_xml
 from shelfwire.server.web.feeds.feed import Feed, FeedLink
 from shelfwire.server.web.rendering import render
 from shelfwire.store import copies
-from shelfwire.xmltext import element, extended
 
 T = TypeVar("T")
 

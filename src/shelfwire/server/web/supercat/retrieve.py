@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from shelfwire._support.xmltext import branch, element, leaf
 from shelfwire.catalog.entries import Entry, merged
 from shelfwire.catalog.scope import Scope
 from shelfwire.server.web.exchange import Parameters, Refusal, Reply, Request, Site, number, redirect, xml
@@ -9,7 +10,6 @@ from shelfwire.server.web.feeds import formats
 from shelfwire.server.web.feeds.feed import AUTHORITY, RECORD, WORK, Detail, Feed
 from shelfwire.server.web.feeds.formats import FORMATS, Format
 from shelfwire.store import tables
-from shelfwire.xmltext import branch, element, leaf
 
 # The kind that tags give each type of thing, and the formats that are listed for it.
 TYPES = {

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from urllib.parse import quote
 
+from shelfwire._support.xmltext import element
 from shelfwire.catalog import browsing
 from shelfwire.catalog.scope import Scope
 from shelfwire.server.web.exchange import (
@@ -22,7 +23,6 @@ from shelfwire.server.web.feeds.formats import FORMATS, Format
 from shelfwire.server.web.supercat import browse, retrieve
 from shelfwire.server.web.unapi import classes, finding, tags
 from shelfwire.server.web.unapi.view import View
-from shelfwire.xmltext import element
 
 _OLD_TYPES = {RECORD: "record", "isbn": "isbn", WORK: "metarecord", AUTHORITY: "authority"}
 _OLD_HOLDINGS = ("asset-copy", "asset-call_number", "asset-uri")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from shelfwire._support.xmltext import extended
 from shelfwire.catalog.entries import MOST_PARTS, whole_id
 from shelfwire.circulation import ItemStatus
 from shelfwire.server.web.exchange import Refusal, number
@@ -13,7 +14,6 @@ from shelfwire.server.web.unapi.serials import SUMMARIES
 from shelfwire.server.web.unapi.tags import Tag
 from shelfwire.server.web.unapi.view import View
 from shelfwire.store import tables
-from shelfwire.xmltext import extended
 
 Answer = Callable[[View, RecordWriter, Tag], str]
 

@@ -5,6 +5,7 @@ In this package each function drops its own class from the includes that it hand
 
 from collections.abc import Callable, Sequence
 
+from shelfwire._support.xmltext import escape
 from shelfwire.catalog.entries import Link, part_id, whole_id
 from shelfwire.catalog.holdings import Copy, Volume, status_name
 from shelfwire.catalog.normalisers import shelf_key
@@ -13,7 +14,6 @@ from shelfwire.server.web.feeds.holdings_xml import ACTORS, URI_LABEL, URI_VOLUM
 from shelfwire.server.web.unapi import finding
 from shelfwire.server.web.unapi.view import Includes, View, u2
 from shelfwire.store import Row
-from shelfwire.xmltext import escape
 
 ALL = slice(None)
 

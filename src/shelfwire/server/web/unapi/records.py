@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import chain
 
+from shelfwire._support.xmltext import escape, extended
 from shelfwire.catalog import documents, holdings, works
 from shelfwire.catalog.entries import Entry, Link, merged
 from shelfwire.catalog.fieldmap import LIMITER
@@ -16,7 +17,6 @@ from shelfwire.server.web.feeds.holdings_xml import HOLDINGS, timestamp
 from shelfwire.server.web.unapi.copies import ALL, CopyWriter
 from shelfwire.server.web.unapi.serials import SerialWriter
 from shelfwire.server.web.unapi.view import Includes, View, u2
-from shelfwire.xmltext import escape, extended
 
 _INDEXING = "http://open-ils.org/spec/indexing/v1"
 _BIBLIO = "http://open-ils.org/spec/biblio/v1"

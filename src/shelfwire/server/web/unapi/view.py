@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 
+from shelfwire._support.xmltext import element
 from shelfwire.catalog import serials
 from shelfwire.catalog.entries import Entry
 from shelfwire.catalog.holdings import Copy
@@ -10,7 +11,6 @@ from shelfwire.catalog.scope import Scope
 from shelfwire.server.web.exchange import Refusal, Site
 from shelfwire.server.web.feeds.formats import Format
 from shelfwire.store import Row, records, rows, tables
-from shelfwire.xmltext import element
 
 # Includes lead from copies to their record and back, so a short tag can ask for a vast answer.
 _MOST_CHARACTERS = 16_000_000

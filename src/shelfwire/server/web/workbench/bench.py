@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from shelfwire import passwords
+from shelfwire._support import passwords
 from shelfwire.errors import LoginError
 from shelfwire.server.pipeline import Caller, Credentials
 from shelfwire.server.web import sessions

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from lxml import etree
 
-from shelfwire import charsets, streams
+from shelfwire._support import charsets, streams
 from shelfwire.errors import DecodeError
 
 LARGEST = 1024 * 1024

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO, NamedTuple
 
-from shelfwire import streams
+from shelfwire._support import streams
 
 _CHUNK = 256 * 1024
 _SMALLEST_WINDOW = 1024

@@ -11,8 +11,8 @@ from functools import cache
 
 import argon2
 
-from shelfwire import charsets
-from shelfwire.forks import CORES
+from shelfwire._support import charsets
+from shelfwire._support.forks import CORES
 
 # OWASP's first choice of cost. A hash carries its own, so these can rise without a migration.
 _HASHER = argon2.PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1, type=argon2.Type.ID)
