@@ -137,7 +137,13 @@ def _import_the_package():
 
     names = [module.name for module in pkgutil.iter_modules(cli.__path__, "shelfwire.cli.")]
     gc.disable()
-    for name in [*names, "shelfwire.server.run", "alembic.command", "psycopg", "sqlalchemy.dialects.sqlite"]:
+    for name in [
+        *names,
+        "shelfwire.server.runtime.run",
+        "alembic.command",
+        "psycopg",
+        "sqlalchemy.dialects.sqlite",
+    ]:
         importlib.import_module(name)
     gc.freeze()
     gc.enable()

@@ -16,8 +16,8 @@ from shelfwire import marc, sip2
 from shelfwire.config import Settings
 from shelfwire.loading import preparing, shelving
 from shelfwire.loading.tables import load_table
-from shelfwire.server.listeners import open_ports
-from shelfwire.server.node import Node, in_threads
+from shelfwire.server.runtime.listeners import open_ports
+from shelfwire.server.runtime.node import Node, in_threads
 from shelfwire.store import Store, rows, tables
 from shelfwire.store.accounts import Account, Accounts
 

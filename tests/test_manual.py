@@ -18,7 +18,7 @@ from support import ROOT, clean_environment, program, run, script
 from shelfwire import config, ill, marc, ncip
 from shelfwire.backends.remote import profiles
 from shelfwire.catalog import fieldmap
-from shelfwire.server.web import front
+from shelfwire.server.http import front
 
 PAGES = {path.name: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 # Output, a diagram or a page's markup. The rest are run.

@@ -7,7 +7,7 @@ import pytest
 from desks import BR1, reason
 from gateways import KINDS, backend_for, in_front_of
 from msgspec.structs import replace
-from support import ROOT
+from release import gateway_reference
 
 from shelfwire.backends.local import LocalBackend
 from shelfwire.circulation import (
@@ -24,7 +24,6 @@ from shelfwire.circulation import (
     Refused,
     Wanted,
 )
-from shelfwire.server import reference
 
 STAFF = Desk(account="gateway", library="BR1", role="staff")
 NEW_YORK = {"timezone": "America/New_York"}
@@ -281,4 +280,4 @@ def test_sip2_does_not_book_a_waiver_as_money(ils, shelf):
 
 
 def test_the_table_in_docs_is_current():
-    assert (ROOT / "docs" / reference.FILE).read_text("utf-8") == reference.page()
+    assert gateway_reference.FILE.read_text("utf-8") == gateway_reference.page()

@@ -17,8 +17,8 @@ from shelfwire.interlending import service
 from shelfwire.interlending.actions import Details
 from shelfwire.interlending.iso18626 import reading
 from shelfwire.interlending.model import InvalidAction
-from shelfwire.server.listeners import open_ports
-from shelfwire.server.node import Node, in_threads
+from shelfwire.server.runtime.listeners import open_ports
+from shelfwire.server.runtime.node import Node, in_threads
 from shelfwire.store import Store
 from shelfwire.store.database import Busy
 

@@ -6,8 +6,8 @@ from brokers import checked
 from sites import PASSWORD
 from support import run
 
-from shelfwire.server.web.ncip.services import SERVICES
-from shelfwire.server.web.rest.openapi import document
+from shelfwire.server.http.ncip.services import SERVICES
+from shelfwire.server.http.rest.openapi import document
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from support import shared
 from shelfwire import ncip
 from shelfwire.circulation import Reason, Refused
 from shelfwire.ncip import grammar
-from shelfwire.server.web.ncip import problems
-from shelfwire.server.web.ncip.services import SERVICES
+from shelfwire.server.http.ncip import problems
+from shelfwire.server.http.ncip.services import SERVICES
 
 EVERYTHING = [
     *(

@@ -15,7 +15,7 @@ import msgspec.inspect as types
 from shelfwire.cli.main import main
 from shelfwire.config import Settings
 from shelfwire.loading.tables import TABLES
-from shelfwire.server.web.app import create_app
+from shelfwire.server.http.app import create_app
 
 LIST = Path(__file__).with_name("interface.txt")
 MODULES = ("sip2", "ncip", "ill", "marc", "identifiers", "circulation", "errors", "testing")

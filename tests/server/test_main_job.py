@@ -13,7 +13,7 @@ from support import ROOT, clean_environment, shared
 
 from shelfwire.cli import serve
 from shelfwire.demo import partner
-from shelfwire.server.ports import Ports
+from shelfwire.server.runtime.ports import Ports
 
 
 def test_an_independent_client_lends_from_a_real_catalogue(site, tmp_path):
@@ -78,7 +78,9 @@ def test_the_demo_warns_of_a_port_beyond_loopback(monkeypatch, tmp_path):
     """Nothing is really bound there."""
     monkeypatch.setattr(Ports, "beyond_loopback", ["192.0.2.1:8080"])
     monkeypatch.setattr(partner, "beside", lambda settings, ports: nullcontext((settings, lambda: None)))
-    monkeypatch.setattr("shelfwire.server.run.serve", lambda settings, ports, on_ready, is_demo: on_ready())
+    monkeypatch.setattr(
+        "shelfwire.server.runtime.run.serve", lambda settings, ports, on_ready, is_demo: on_ready()
+    )
     done = CliRunner().invoke(serve.demo, ["--data", tmp_path, "--http", ":0", "--sip2", ":0", "--ill", ":0"])
     assert "WARNING: the demo listens beyond loopback, on 192.0.2.1:8080" in done.stderr
 

@@ -9,7 +9,7 @@ from sites import PASSWORD
 from support import eventually
 
 from shelfwire import ncip
-from shelfwire.server.web.rest import parameters
+from shelfwire.server.http.rest import parameters
 
 LOOKUP = "<LookupItem{}><ItemId><ItemIdentifierValue>film</ItemIdentifierValue></ItemId></LookupItem>"
 

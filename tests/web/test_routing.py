@@ -3,7 +3,7 @@
 import httpx
 import pytest
 
-from shelfwire.server.web import routing
+from shelfwire.server.http import routing
 from shelfwire.testing import Server
 
 

@@ -5,8 +5,9 @@ import stock
 from stock import record
 from support import counting
 
-from shelfwire.server.web import opac, opensearch, sru, supercat, unapi
-from shelfwire.server.web.exchange import Parameters, Request, Site
+from shelfwire.server.http import opac, sru
+from shelfwire.server.http.evergreen import opensearch, supercat, unapi
+from shelfwire.server.http.exchange import Parameters, Request, Site
 
 X = "/opac/extras"
 

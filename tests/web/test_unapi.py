@@ -8,7 +8,7 @@ from lxml import etree, html
 from stock import ID
 
 from shelfwire.catalog.entries import part_id
-from shelfwire.server.web.unapi.classes import NAMES
+from shelfwire.server.http.evergreen.unapi.classes import NAMES
 
 UNAPI = "/opac/extras/unapi"
 PRIVATE = rb"Hushhush|lost4|SECRET|77\.77|ada77|Quillfeather|embedded9|\"h1\""

@@ -85,9 +85,9 @@ def test_traffic_and_the_overview_follow_what_happens(browser, ils):
         page.get_by_role("link", name="Item Status Update").click()
         expect(page.locator(".opened")).to_contain_text(MARKUP)
         page.get_by_role("link", name="Overview").click()
-        expect(page.locator("#vitals")).to_contain_text("127.0.0.1")
+        expect(page.locator("#health")).to_contain_text("127.0.0.1")
         kiosk.close()
-        expect(page.locator("#vitals")).to_contain_text("None just now")
+        expect(page.locator("#health")).to_contain_text("None just now")
 
 
 def test_the_inspector_takes_a_dropped_file_and_gives_a_download(browser, ils):

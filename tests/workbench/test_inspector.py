@@ -12,7 +12,7 @@ from shelfwire import ill, marc, ncip
 from shelfwire.errors import DecodeError
 from shelfwire.inspection.detection import convert, inspect
 from shelfwire.marc.writing import FORMS
-from shelfwire.server.web.workbench.inspector import SAMPLES
+from shelfwire.server.http.workbench.inspector import SAMPLES
 
 SIP2 = summed(f"23001{STAMP}AOBR1|AAada|AC|ADhush|")
 NCIP = SAMPLES["NCIP"]

@@ -18,9 +18,9 @@ from shelfwire import ill, ncip
 from shelfwire._support import passwords
 from shelfwire.ill import client
 from shelfwire.ill.iso10161 import login
-from shelfwire.server import traffic
-from shelfwire.server.web import sessions
-from shelfwire.server.web.workbench import bench
+from shelfwire.server.http import sessions
+from shelfwire.server.http.workbench import bench
+from shelfwire.server.runtime import traffic
 from shelfwire.store import tables
 from shelfwire.testing import Server
 
@@ -153,7 +153,7 @@ def talk_in_every_way(ils, web):
         )
         raw.shutdown(socket.SHUT_WR)
         raw.makefile("rb").read()
-    with socket.create_connection(ils._site.live.ports.from_here("sip2", 1), 40) as telnet:
+    with socket.create_connection(ils._site.status.ports.from_here("sip2", 1), 40) as telnet:
         telnet.sendall(b"kiosk\r\nhushhush\r\n")
         telnet.shutdown(socket.SHUT_WR)
         assert b"Login OK" in telnet.makefile("rb").read()
@@ -221,7 +221,7 @@ def test_traffic_hides_people_except_in_the_demo_and_secrets_always(ils, web, mo
     assert len(ids(web, "account=kiosk&message=Checkout")) == 1
     assert not ids(web, "message=Checkout&failed=1")
 
-    monkeypatch.setattr(ils._site.live, "is_demo", True)
+    monkeypatch.setattr(ils._site.status, "is_demo", True)
     shown = everything()
     assert [word for word in [*PRIVATE, b"hushhush".hex(" ")] if word not in shown] == [
         "hushhush",

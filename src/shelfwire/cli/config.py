@@ -15,7 +15,7 @@ from shelfwire.config import Settings, checking, layers, masked, permissions
 from shelfwire.errors import ConfigError, LoadError, StoreError
 from shelfwire.interlending import delivery
 from shelfwire.loading import oils_sip
-from shelfwire.server.tls import tls_context
+from shelfwire.server.runtime.tls import tls_context
 from shelfwire.store import Store, rows, tables
 from shelfwire.store.accounts import Account, Accounts
 

@@ -13,7 +13,7 @@ from shelfwire.catalog import solr as solr_export
 from shelfwire.catalog.catalog import Catalog
 from shelfwire.cli import options, outputs
 from shelfwire.cli.progress import progress
-from shelfwire.loading import numbering, sheet_writing, unloading
+from shelfwire.loading import export, numbering, sheet_writing
 from shelfwire.loading.tables import TABLES
 from shelfwire.marc.writing import FORMS
 from shelfwire.store import Store, records
@@ -22,13 +22,13 @@ _FILE = click.Path(dir_okay=False, allow_dash=True)
 _MARC_FORMS = ("marc", "xml", "json", "mrk")  # those that lose nothing
 
 
-@click.group()
+@click.group("export")
 @options.settings_options
-def export() -> None:
+def export_() -> None:
     """Write out records, a table, or the catalogue for Solr. The server may be running."""
 
 
-@export.command("records")
+@export_.command("records")
 @click.argument("file", default="-", type=_FILE)
 @click.option("--to", "form", type=click.Choice(_MARC_FORMS), help="[default: as FILE ends, or else marc]")
 @options.settings_options
@@ -72,7 +72,7 @@ def _table_command(table: str) -> None:
         ):
 
             def lines() -> Iterator[list[str]]:
-                for line in unloading.lines(
+                for line in export.lines(
                     db, table, settings.lending.timezone, {"pin_argon2"} if no_pins else set()
                 ):
                     report(next(written), None)
@@ -95,14 +95,14 @@ def _table_command(table: str) -> None:
     ]
     for step in steps:
         step(command)
-    export.add_command(made(command))
+    export_.add_command(made(command))
 
 
 for _table in TABLES:
     _table_command(_table)
 
 
-@export.command()
+@export_.command()
 @click.argument("folder", default="solr", type=click.Path(file_okay=False, path_type=Path))
 @options.settings_options
 def solr(folder: Path) -> None:

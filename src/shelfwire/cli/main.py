@@ -18,7 +18,7 @@ _COMMANDS = {
     "demo": "shelfwire.cli.serve:demo",
     "serve": "shelfwire.cli.serve:serve",
     "import": "shelfwire.cli.importing:import_",
-    "export": "shelfwire.cli.exporting:export",
+    "export": "shelfwire.cli.exporting:export_",
     "backup": "shelfwire.cli.backups:backup",
     "restore": "shelfwire.cli.backups:restore",
     "reindex": "shelfwire.cli.indexing:reindex",

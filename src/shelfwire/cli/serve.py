@@ -37,7 +37,7 @@ def _flags(http: str | None, sip2: str | None, ill: str | None) -> dict[str, Any
 def serve(workers: int | None, http: str | None, sip2: str | None, ill: str | None) -> None:
     """Serve the library in the data folder."""
     with lasting():
-        from shelfwire.server import run
+        from shelfwire.server.runtime import run
 
     run.serve(options.settings(_flags(http, sip2, ill) | ({"workers": workers} if workers else {})))
 
@@ -49,8 +49,8 @@ def demo(http: str | None, sip2: str | None, ill: str | None) -> None:
     with lasting():
         from shelfwire import demo
         from shelfwire.demo import partner
-        from shelfwire.server import run
-        from shelfwire.server.listeners import open_ports
+        from shelfwire.server.runtime import run
+        from shelfwire.server.runtime.listeners import open_ports
 
     flags, folder = _flags(http, sip2, ill), options.chosen_folder() or os.environ.get("SHELFWIRE_DATA")
     # A real library must never get the demo's logins.

@@ -13,8 +13,8 @@ from shelfwire.demo import catalogue
 from shelfwire.errors import LoadError
 from shelfwire.loading import preparing, shelving
 from shelfwire.loading.tables import load_table
-from shelfwire.server.ports import Ports
-from shelfwire.server.web.front import own_command
+from shelfwire.server.http.front import own_command
+from shelfwire.server.runtime.ports import Ports
 from shelfwire.store import Store, rows, tables
 from shelfwire.store.accounts import Account, Accounts
 from shelfwire.store.sqlite import FILE_NAME

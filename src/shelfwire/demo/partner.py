@@ -15,10 +15,10 @@ from shelfwire.errors import ShelfwireError
 from shelfwire.interlending import views
 from shelfwire.interlending.actions import Details, NewRequest
 from shelfwire.loading.tables import load_table
-from shelfwire.server.listeners import open_ports
-from shelfwire.server.node import Node, in_threads
-from shelfwire.server.ports import Ports
-from shelfwire.server.web.exchange import Site
+from shelfwire.server.http.exchange import Site
+from shelfwire.server.runtime.listeners import open_ports
+from shelfwire.server.runtime.node import Node, in_threads
+from shelfwire.server.runtime.ports import Ports
 from shelfwire.store import Store, rows, tables
 
 SYMBOL, NAME = "LAKE", "Lakeside Library"

@@ -14,8 +14,8 @@ from shelfwire._support import deadlines
 from shelfwire.config import Settings
 from shelfwire.errors import OutcomeUnknownError, StoreError
 from shelfwire.store import migrate
-from shelfwire.store.borrowing import Borrowed
 from shelfwire.store.database import WAIT_SECONDS, Busy, cause
+from shelfwire.store.pool import PooledConnection
 from shelfwire.store.postgres import Postgres
 from shelfwire.store.sqlite import FILE_NAME, Sqlite
 
@@ -118,7 +118,7 @@ class Store:
         """Lend a connection on which each statement sees what is committed, and its own group's changes."""
         if (group := _group.get()) and group.store is self and group.db:
             return group
-        return Borrowed(self.database, self._readers)
+        return PooledConnection(self.database, self._readers)
 
     @contextmanager
     def snapshot(self) -> Iterator[sa.Connection]:
@@ -145,7 +145,7 @@ class Store:
         deadline = max(
             deadlines.after(_PATIENT_SECONDS if is_patient else WAIT_SECONDS), time.monotonic() + 0.1
         )
-        with database.turn(deadline), Borrowed(database, self._writers) as db:
+        with database.turn(deadline), PooledConnection(database, self._writers) as db:
             driver: Any = db.connection.dbapi_connection
             try:
                 with db.begin():  # so that SQLAlchemy knows, and rolls back

@@ -13,7 +13,7 @@ from shelfwire.testing.faults import Faults
 
 if TYPE_CHECKING:
     from shelfwire import circulation, ncip, sip2
-    from shelfwire.server.web.exchange import Site
+    from shelfwire.server.http.exchange import Site
 
 
 class Server:

@@ -7,9 +7,9 @@ from typing import Any
 
 from shelfwire.backends.router import Clock
 from shelfwire.config import checking, layers
-from shelfwire.server.listeners import open_ports
-from shelfwire.server.node import Node, in_threads
-from shelfwire.server.web.exchange import Site
+from shelfwire.server.http.exchange import Site
+from shelfwire.server.runtime.listeners import open_ports
+from shelfwire.server.runtime.node import Node, in_threads
 from shelfwire.store import Store, rows, tables
 from shelfwire.testing.faults import Faults
 from shelfwire.testing.relay import Relay

@@ -9,9 +9,9 @@ from decimal import Decimal
 from typing import Any, Literal
 
 from shelfwire._support import passwords
-from shelfwire.backends.local import arrivals, fees, holds, loans, patrons, prefetch, returns, stock
+from shelfwire.backends.local import fees, holds, items, loans, patrons, prefetch, returns, temporary_items
+from shelfwire.backends.local.context import CirculationContext, desk_library, reaches
 from shelfwire.backends.local.standing import as_patron, standing
-from shelfwire.backends.local.visit import Visit, desk_library, reaches
 from shelfwire.circulation import (
     Arrival,
     Authenticator,
@@ -80,7 +80,7 @@ class LocalBackend(Backend):
             self._libraries_read_at = time.monotonic()
         return self._libraries
 
-    def _visit(self, desk: Desk, *, writing: bool, alone: bool = False) -> Visit:
+    def _context(self, desk: Desk, *, writing: bool, alone: bool = False) -> CirculationContext:
         """`alone` is for adding and removing, where there is no row yet to lock."""
         libraries = self._tree()
         place = desk_library(desk, libraries) if desk.role != "device" else None
@@ -90,7 +90,7 @@ class LocalBackend(Backend):
             access, known = self._store.writing(bulk=alone), prefetch.NOTHING
         else:
             access, known = self._store.reading(), prefetch.current.get()
-        return Visit(access, self._clock, desk, libraries, self._rules, known)
+        return CirculationContext(access, self._clock, desk, libraries, self._rules, known)
 
     def _patron_row(self, desk: Desk, card: Card) -> Row | None:
         """Return the card's patron, unless the desk cannot reach them."""
@@ -133,11 +133,11 @@ class LocalBackend(Backend):
         return (card if isinstance(card, CheckedCard) else self.check_pin(desk, card)).denied
 
     @contextmanager
-    def _acting_for(self, desk: Desk, card: Card) -> Iterator[tuple[Visit, Row]]:
+    def _acting_for(self, desk: Desk, card: Card) -> Iterator[tuple[CirculationContext, Row]]:
         if denied := self._denial(desk, card):
             raise Refused(denied if self._patron_row(desk, card) else Reason.UNKNOWN_PATRON)
-        with self._visit(desk, writing=True) as visit:
-            yield visit, visit.locked_patron(card.barcode)
+        with self._context(desk, writing=True) as context:
+            yield context, context.locked_patron(card.barcode)
 
     @contextmanager
     def prefetch(self, items: Sequence[str], cards: Sequence[str]) -> Iterator[None]:
@@ -161,30 +161,30 @@ class LocalBackend(Backend):
 
     def patron(self, desk: Desk, card: Card) -> Standing:
         denied = self._denial(desk, card)
-        with self._visit(desk, writing=False) as visit:
-            account = standing(visit, visit.patron(card.barcode), pin_valid=bool(card.pin) and not denied)
+        with self._context(desk, writing=False) as context:
+            account = standing(context, context.patron(card.barcode), pin_valid=bool(card.pin) and not denied)
         return closed(account, denied) if denied else account
 
     def block_patron(self, desk: Desk, barcode: str, *, message: str, card_retained: bool) -> Standing:
-        with self._visit(desk, writing=True) as visit:
-            patrons.block(visit, visit.locked_patron(barcode), message, card_retained)
-            return closed(standing(visit, visit.patron(barcode)), Reason.PIN_REQUIRED)
+        with self._context(desk, writing=True) as context:
+            patrons.block(context, context.locked_patron(barcode), message, card_retained)
+            return closed(standing(context, context.patron(barcode)), Reason.PIN_REQUIRED)
 
     def enable_patron(self, desk: Desk, card: Card) -> Standing:
         card = CheckedCard(card.barcode, card.pin, self._denial(desk, card))
         if not card.denied:
-            with self._visit(desk, writing=True) as visit:
-                patrons.enable(visit, visit.locked_patron(card.barcode))
+            with self._context(desk, writing=True) as context:
+                patrons.enable(context, context.locked_patron(card.barcode))
         return self.patron(desk, card)
 
     def item(self, desk: Desk, barcode: str) -> Item:
-        with self._visit(desk, writing=False) as visit:
-            return stock.one(visit, barcode)
+        with self._context(desk, writing=False) as context:
+            return items.one(context, barcode)
 
     def set_item_properties(self, desk: Desk, barcode: str, properties: str) -> Item:
-        with self._visit(desk, writing=True) as visit:
-            rows.change(visit.db, tables.items, visit.item(barcode).id, properties=properties)
-            return visit.as_item(visit.item(barcode))
+        with self._context(desk, writing=True) as context:
+            rows.change(context.db, tables.items, context.item(barcode).id, properties=properties)
+            return context.as_item(context.item(barcode))
 
     def checkout(
         self,
@@ -196,10 +196,10 @@ class LocalBackend(Backend):
         offline: Offline | None = None,
         undo_checkin: bool = False,
     ) -> Loan:
-        with self._acting_for(desk, card) as (visit, patron):
+        with self._acting_for(desk, card) as (context, patron):
             if offline:
-                return loans.record_offline(visit, patron, item, offline, undo_checkin=undo_checkin)
-            return loans.checkout(visit, patron, item, may_renew=may_renew, undo_checkin=undo_checkin)
+                return loans.record_offline(context, patron, item, offline, undo_checkin=undo_checkin)
+            return loans.checkout(context, patron, item, may_renew=may_renew, undo_checkin=undo_checkin)
 
     def checkin(
         self,
@@ -210,16 +210,16 @@ class LocalBackend(Backend):
         offline: bool = False,
         undo_checkout: bool = False,
     ) -> Checkin:
-        with self._visit(desk, writing=True) as visit:
-            return returns.checkin(visit, item, returned, offline=offline, undo_checkout=undo_checkout)
+        with self._context(desk, writing=True) as context:
+            return returns.checkin(context, item, returned, offline=offline, undo_checkout=undo_checkout)
 
     def renew(self, desk: Desk, card: Card, wanted: Wanted, *, offline: Offline | None = None) -> Loan:
-        with self._acting_for(desk, card) as (visit, patron):
-            return loans.renew(visit, patron, wanted, offline)
+        with self._acting_for(desk, card) as (context, patron):
+            return loans.renew(context, patron, wanted, offline)
 
     def renew_all(self, desk: Desk, card: Card) -> Renewals:
-        with self._acting_for(desk, card) as (visit, patron):
-            return loans.renew_all(visit, patron)
+        with self._acting_for(desk, card) as (context, patron):
+            return loans.renew_all(context, patron)
 
     def place_hold(
         self,
@@ -231,18 +231,18 @@ class LocalBackend(Backend):
         pickup: str = "",
         expires: datetime | None = None,
     ) -> Hold:
-        with self._acting_for(desk, card) as (visit, patron):
-            return holds.place(visit, patron, wanted, scope, pickup, expires)
+        with self._acting_for(desk, card) as (context, patron):
+            return holds.place(context, patron, wanted, scope, pickup, expires)
 
     def change_hold(
         self, desk: Desk, card: Card, wanted: Wanted, *, pickup: str = "", expires: datetime | None = None
     ) -> Hold:
-        with self._acting_for(desk, card) as (visit, patron):
-            return holds.change(visit, patron, wanted, pickup, expires)
+        with self._acting_for(desk, card) as (context, patron):
+            return holds.change(context, patron, wanted, pickup, expires)
 
     def cancel_hold(self, desk: Desk, card: Card, wanted: Wanted) -> Hold:
-        with self._acting_for(desk, card) as (visit, patron):
-            return holds.cancel(visit, patron, wanted)
+        with self._acting_for(desk, card) as (context, patron):
+            return holds.cancel(context, patron, wanted)
 
     def pay(
         self,
@@ -255,8 +255,8 @@ class LocalBackend(Backend):
         fee: str = "",
         transaction: str = "",
     ) -> str:
-        with self._acting_for(desk, card) as (visit, patron):
-            return fees.pay(visit, patron, amount, currency, method, fee.strip(), transaction.strip())
+        with self._acting_for(desk, card) as (context, patron):
+            return fees.pay(context, patron, amount, currency, method, fee.strip(), transaction.strip())
 
     def charge(
         self,
@@ -270,8 +270,8 @@ class LocalBackend(Backend):
         item: str = "",
         transaction: str = "",
     ) -> str:
-        with self._acting_for(desk, card) as (visit, patron):
-            return fees.charge(visit, patron, amount, currency, type, note, item, transaction.strip())
+        with self._acting_for(desk, card) as (context, patron):
+            return fees.charge(context, patron, amount, currency, type, note, item, transaction.strip())
 
     def library(self, desk: Desk, code: str) -> Library:
         libraries = self._tree()
@@ -280,47 +280,47 @@ class LocalBackend(Backend):
         return Library(code=libraries.code(id), name=libraries.by_id[id].name)
 
     def copies(self, desk: Desk, title: str) -> tuple[Item, ...]:
-        with self._visit(desk, writing=False) as visit:
-            return stock.copies(visit, title)
+        with self._context(desk, writing=False) as context:
+            return items.copies(context, title)
 
     def claims(self, desk: Desk, barcode: str) -> Claims:
-        with self._visit(desk, writing=False) as visit:
-            return stock.claims(visit, barcode)
+        with self._context(desk, writing=False) as context:
+            return items.claims(context, barcode)
 
     def hold(self, desk: Desk, wanted: Wanted) -> Hold:
-        with self._visit(desk, writing=False) as visit:
-            return visit.as_hold(holds.named(visit, wanted))
+        with self._context(desk, writing=False) as context:
+            return context.as_hold(holds.named(context, wanted))
 
     def recall(self, desk: Desk, barcode: str, *, due: datetime | None = None) -> Loan:
-        with self._visit(desk, writing=True) as visit:
-            return loans.recall(visit, barcode, due)
+        with self._context(desk, writing=True) as context:
+            return loans.recall(context, barcode, due)
 
     def accept_item(self, desk: Desk, arrival: Arrival) -> Item:
-        with self._visit(desk, writing=True, alone=True) as visit:
-            return arrivals.accept(visit, arrival)
+        with self._context(desk, writing=True, alone=True) as context:
+            return temporary_items.accept(context, arrival)
 
     def set_return_date(self, desk: Desk, barcode: str, due: datetime) -> Item:
-        with self._visit(desk, writing=True) as visit:
-            return arrivals.set_return_date(visit, barcode, due)
+        with self._context(desk, writing=True) as context:
+            return temporary_items.set_return_date(context, barcode, due)
 
     def ship_item(self, desk: Desk, barcode: str, *, new_barcode: str = "") -> Item:
-        with self._visit(desk, writing=True, alone=True) as visit:
-            return arrivals.ship(visit, barcode, new_barcode.strip())
+        with self._context(desk, writing=True, alone=True) as context:
+            return temporary_items.ship(context, barcode, new_barcode.strip())
 
     def create_item(self, desk: Desk, item: Item, *, isbn: str = "") -> Item:
-        with self._visit(desk, writing=True, alone=True) as visit:
-            return stock.create(visit, item, isbn)
+        with self._context(desk, writing=True, alone=True) as context:
+            return items.create(context, item, isbn)
 
     def delete_item(self, desk: Desk, barcode: str) -> None:
-        with self._visit(desk, writing=True, alone=True) as visit:
-            stock.delete(visit, visit.locked_item(barcode))
+        with self._context(desk, writing=True, alone=True) as context:
+            items.delete(context, context.locked_item(barcode))
 
     def create_patron(self, desk: Desk, patron: Patron, *, pin: str = "") -> Patron:
         pin_hash = passwords.hashed(pin) if pin else None
-        with self._visit(desk, writing=True, alone=True) as visit:
-            return patrons.create(visit, patron, pin_hash)
+        with self._context(desk, writing=True, alone=True) as context:
+            return patrons.create(context, patron, pin_hash)
 
     def update_patron(self, desk: Desk, card: Card, changes: Mapping[str, Any]) -> Patron:
         pin_hash = passwords.hashed(changes["pin"]) if changes.get("pin") else None
-        with self._acting_for(desk, card) as (visit, patron):
-            return patrons.update(visit, patron, changes, pin_hash)
+        with self._acting_for(desk, card) as (context, patron):
+            return patrons.update(context, patron, changes, pin_hash)

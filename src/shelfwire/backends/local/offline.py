@@ -9,15 +9,15 @@ import logging
 from datetime import datetime
 from typing import Literal
 
-from shelfwire.backends.local.visit import Visit
+from shelfwire.backends.local.context import CirculationContext
 from shelfwire.store import Row, lending, rows, tables
 
 log = logging.getLogger(__name__)
 
 
-def overtakes_checkout(visit: Visit, patron: Row, item: Row, at: datetime) -> bool:
+def overtakes_checkout(context: CirculationContext, patron: Row, item: Row, at: datetime) -> bool:
     """Say whether a newer event rules out this checkout or renewal, and if so keep the conflict."""
-    last = lending.last_returned_loan(visit.db, item.id)
+    last = lending.last_returned_loan(context.db, item.id)
     is_borrower = item.patron_id == patron.id
     has_ended = last and last.patron_id == patron.id and at in (last.lent_at, last.renewed_at)
     if has_ended and not is_borrower:
@@ -27,19 +27,19 @@ def overtakes_checkout(visit: Visit, patron: Row, item: Row, at: datetime) -> bo
         newer = "recalled", item.recalled_at
     is_repeat = has_ended or (is_borrower and at in (item.lent_at, item.renewed_at))
     if newer and not is_repeat:
-        _keep_conflict(visit, "checkout", item, patron.barcode, at, newer)
+        _keep_conflict(context, "checkout", item, patron.barcode, at, newer)
     return bool(newer)
 
 
-def overtakes_checkin(visit: Visit, item: Row, at: datetime) -> bool:
+def overtakes_checkin(context: CirculationContext, item: Row, at: datetime) -> bool:
     """Say whether a newer event rules out this return, and if so keep the conflict."""
-    last = lending.last_returned_loan(visit.db, item.id)
+    last = lending.last_returned_loan(context.db, item.id)
     newer = _newer_event(item, last, at)
     is_repeat = at in (item.handled_at, last and last.returned_at)
     if is_repeat and item.loan_id and not newer:  # returned and lent in one second, so nobody can tell
         is_repeat, newer = False, ("lent", item.lent_at)
     if newer and not is_repeat:
-        _keep_conflict(visit, "checkin", item, "", at, newer)
+        _keep_conflict(context, "checkin", item, "", at, newer)
     return bool(newer)
 
 
@@ -56,27 +56,29 @@ def _newer_event(item: Row, last_loan: Row | None, at: datetime) -> tuple[str, d
 
 
 def _keep_conflict(
-    visit: Visit,
+    context: CirculationContext,
     event: Literal["checkout", "checkin"],
     item: Row,
     card: str,
     at: datetime,
     newer: tuple[str, datetime],
 ) -> None:
-    kept = rows.having(visit.db, tables.offline_conflicts.c.item, [item.barcode])
+    kept = rows.having(context.db, tables.offline_conflicts.c.item, [item.barcode])
     if any((conflict.event, conflict.card, conflict.happened_at) == (event, card, at) for conflict in kept):
         return
-    place, (what, when) = visit.place_for(item), newer
+    place, (what, when) = context.place_for(item), newer
     rows.append(
-        visit.db,
+        context.db,
         tables.offline_conflicts,
         item=item.barcode,
         card=card,
         event=event,
-        account=visit.desk.account,
-        library=visit.libraries.code(place),
-        reason=f"{what} later, at {visit.libraries.local(place, when):%Y-%m-%d %H:%M:%S}",
+        account=context.desk.account,
+        library=context.libraries.code(place),
+        reason=f"{what} later, at {context.libraries.local(place, when):%Y-%m-%d %H:%M:%S}",
         happened_at=at,
-        received_at=visit.now,
+        received_at=context.now,
     )
-    log.warning("%s: an off-line %s came too late; see `shelfwire conflicts list`", visit.desk.account, event)
+    log.warning(
+        "%s: an off-line %s came too late; see `shelfwire conflicts list`", context.desk.account, event
+    )

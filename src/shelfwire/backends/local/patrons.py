@@ -5,9 +5,9 @@ from typing import Any
 
 from msgspec.structs import asdict
 
+from shelfwire.backends.local.context import CirculationContext
+from shelfwire.backends.local.items import new_barcode
 from shelfwire.backends.local.standing import as_patron
-from shelfwire.backends.local.stock import new_barcode
-from shelfwire.backends.local.visit import Visit
 from shelfwire.circulation import Patron, Reason, Refused
 from shelfwire.store import Row, lending, rows, tables
 
@@ -28,19 +28,21 @@ def _columns(given: Mapping[str, Any]) -> dict[str, Any]:
     return {column: given[name] for name, column in _COLUMNS.items() if name in given}
 
 
-def create(visit: Visit, patron: Patron, pin_hash: str | None) -> Patron:
-    barcode, library_id = patron.barcode.strip() or new_barcode("P"), visit.library(patron.library)
-    if lending.patron(visit.db, barcode):
+def create(context: CirculationContext, patron: Patron, pin_hash: str | None) -> Patron:
+    barcode, library_id = patron.barcode.strip() or new_barcode("P"), context.library(patron.library)
+    if lending.patron(context.db, barcode):
         raise Refused(Reason.ALREADY_EXISTS)
     own = {"barcode": barcode, "library_id": library_id, "pin_hash": pin_hash}
-    id = rows.add(visit.db, tables.patrons, **own, **_columns(asdict(patron)))
-    return as_patron(lending.patron_by_id(visit.db, id), visit.libraries)
+    id = rows.add(context.db, tables.patrons, **own, **_columns(asdict(patron)))
+    return as_patron(lending.patron_by_id(context.db, id), context.libraries)
 
 
-def update(visit: Visit, patron: Row, changes: Mapping[str, Any], pin_hash: str | None) -> Patron:
+def update(
+    context: CirculationContext, patron: Row, changes: Mapping[str, Any], pin_hash: str | None
+) -> Patron:
     values = _columns(changes)
     if changes.get("library"):
-        values["library_id"] = visit.library(changes["library"])
+        values["library_id"] = context.library(changes["library"])
     if pin_hash:
         values |= {"pin_hash": pin_hash, "failures": 0, "failed_at": None}
     if "block" in changes:
@@ -48,25 +50,25 @@ def update(visit: Visit, patron: Row, changes: Mapping[str, Any], pin_hash: str 
             "device_block": None,
             "card_retained": patron.card_retained and changes["block"] is not None,
         }
-    rows.change(visit.db, tables.patrons, patron.id, **values)
-    return as_patron(lending.patron_by_id(visit.db, patron.id), visit.libraries)
+    rows.change(context.db, tables.patrons, patron.id, **values)
+    return as_patron(lending.patron_by_id(context.db, patron.id), context.libraries)
 
 
-def block(visit: Visit, patron: Row, message: str, card_retained: bool) -> None:
+def block(context: CirculationContext, patron: Row, message: str, card_retained: bool) -> None:
     """Block a card. A device's block does not replace one that staff have set."""
     values: dict[str, Any] = {"card_retained": card_retained}
-    if visit.desk.role != "device":
+    if context.desk.role != "device":
         values |= {"block": message, "device_block": None}
     elif not _is_blocked_by_staff(patron):
         values |= {"block": message, "device_block": message}
-    rows.change(visit.db, tables.patrons, patron.id, **values)
+    rows.change(context.db, tables.patrons, patron.id, **values)
 
 
-def enable(visit: Visit, patron: Row) -> None:
+def enable(context: CirculationContext, patron: Row) -> None:
     """Lift a card's block, unless staff have set it and this desk may not override them."""
-    is_staff = visit.desk.role == "staff" or Reason.CARD_BLOCKED in visit.desk.overrides
+    is_staff = context.desk.role == "staff" or Reason.CARD_BLOCKED in context.desk.overrides
     if is_staff or not _is_blocked_by_staff(patron):
-        rows.change(visit.db, tables.patrons, patron.id, block=None, device_block=None, card_retained=False)
+        rows.change(context.db, tables.patrons, patron.id, block=None, device_block=None, card_retained=False)
 
 
 def _is_blocked_by_staff(patron: Row) -> bool:

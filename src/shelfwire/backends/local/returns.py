@@ -3,10 +3,10 @@
 from datetime import datetime, timedelta
 from decimal import Decimal
 
+from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.backends.local.fees import charge_fine
 from shelfwire.backends.local.offline import overtakes_checkin
 from shelfwire.backends.local.standing import as_patron
-from shelfwire.backends.local.visit import Visit, is_temporary
 from shelfwire.circulation import Checkin, HoldStatus, ItemStatus
 from shelfwire.store import Row, lending, rows, tables
 
@@ -19,64 +19,71 @@ _KEPT_STATUSES = (ItemStatus.DAMAGED, ItemStatus.DISCARD_WEED, ItemStatus.RESERV
 
 
 def checkin(
-    visit: Visit, barcode: str, returned: datetime | None, *, offline: bool, undo_checkout: bool
+    context: CirculationContext,
+    barcode: str,
+    returned: datetime | None,
+    *,
+    offline: bool,
+    undo_checkout: bool,
 ) -> Checkin:
-    before = visit.locked_item(barcode)
-    at = visit.past(returned)
-    if not offline and visit.now - at > _BACKDATE_WITHIN:
-        at = visit.now
-    if offline and overtakes_checkin(visit, before, at):
-        return Checkin(item=visit.as_item(before), changed=False)
-    handled_at = at if offline else visit.now
-    borrower = visit.borrower(before)
+    before = context.locked_item(barcode)
+    at = context.past(returned)
+    if not offline and context.now - at > _BACKDATE_WITHIN:
+        at = context.now
+    if offline and overtakes_checkin(context, before, at):
+        return Checkin(item=context.as_item(before), changed=False)
+    handled_at = at if offline else context.now
+    borrower = context.borrower(before)
     fine = Decimal("0.00")
-    if borrower and undo_checkout and before.changed_at and visit.now - before.changed_at < _UNDO_WITHIN:
+    if borrower and undo_checkout and before.changed_at and context.now - before.changed_at < _UNDO_WITHIN:
         if before.previous_due:
-            _undo_renewal(visit, before, handled_at)
-            return Checkin(item=visit.as_item(visit.item(barcode)), borrower=borrower.barcode)
-        _undo_loan(visit, before)
+            _undo_renewal(context, before, handled_at)
+            return Checkin(item=context.as_item(context.item(barcode)), borrower=borrower.barcode)
+        _undo_loan(context, before)
     elif borrower:
-        fine = end_loan(visit, borrower, before, at)
-    hold, place = _route(visit, before, handled_at)
+        fine = end_loan(context, borrower, before, at)
+    hold, place = _route(context, before, handled_at)
     after = (
-        visit.item(barcode) if _is_claimed(before) else before._replace(**place, due=None, recalled_at=None)
+        context.item(barcode) if _is_claimed(before) else before._replace(**place, due=None, recalled_at=None)
     )
-    served = lending.hold(visit.db, hold.id, visit.now) if hold else None
-    shown = served if served and visit.reaches(served.home_id) else None
+    served = lending.hold(context.db, hold.id, context.now) if hold else None
+    shown = served if served and context.reaches(served.home_id) else None
     return Checkin(
-        item=visit.as_item(after),
+        item=context.as_item(after),
         changed=bool(borrower or hold or (before.status, before.destination_id) != (after.status, None)),
-        borrower=borrower.barcode if borrower and visit.reaches(borrower.library_id) else "",
+        borrower=borrower.barcode if borrower and context.reaches(borrower.library_id) else "",
         fine=fine,
-        hold=visit.as_hold(shown) if shown else None,
-        hold_patron=as_patron(lending.patron_by_id(visit.db, shown.patron_id), visit.libraries)
+        hold=context.as_hold(shown) if shown else None,
+        hold_patron=as_patron(lending.patron_by_id(context.db, shown.patron_id), context.libraries)
         if shown
         else None,
     )
 
 
-def end_loan(visit: Visit, borrower: Row, item: Row, at: datetime) -> Decimal:
+def end_loan(context: CirculationContext, borrower: Row, item: Row, at: datetime) -> Decimal:
     """End the item's loan, though never before it began, and return the fine."""
     at = max(at, item.lent_at)
-    lending.forget_history(visit.db, item)
-    rows.change(visit.db, tables.loans, item.loan_id, returned_at=at, changed_at=visit.now, previous_due=None)
-    return charge_fine(visit, borrower, item, at)
+    lending.forget_history(context.db, item)
+    rows.change(
+        context.db, tables.loans, item.loan_id, returned_at=at, changed_at=context.now, previous_due=None
+    )
+    return charge_fine(context, borrower, item, at)
 
 
-def undo(visit: Visit, patron: Row, item: Row, at: datetime) -> bool:
+def undo(context: CirculationContext, patron: Row, item: Row, at: datetime) -> bool:
     """Reopen the loan that a checkin has just ended, if there is one."""
-    loan = None if item.loan_id else lending.last_returned_loan(visit.db, item.id)
-    if not loan or loan.patron_id != patron.id or visit.now - loan.changed_at >= _UNDO_WITHIN:
+    loan = None if item.loan_id else lending.last_returned_loan(context.db, item.id)
+    if not loan or loan.patron_id != patron.id or context.now - loan.changed_at >= _UNDO_WITHIN:
         return False
-    lending.void_fine(visit.db, patron.id, item.id, loan.changed_at)
-    visit.release(item)
-    rows.change(visit.db, tables.loans, loan.id, returned_at=None, changed_at=None, renewed_at=at)
-    rows.change(visit.db, tables.items, item.id, status=ItemStatus.CHECKED_OUT.value, destination_id=None)
+    lending.void_fine(context.db, patron.id, item.id, loan.changed_at)
+    context.release(item)
+    rows.change(context.db, tables.loans, loan.id, returned_at=None, changed_at=None, renewed_at=at)
+    rows.change(context.db, tables.items, item.id, status=ItemStatus.CHECKED_OUT.value, destination_id=None)
     return True
 
 
-def _undo_renewal(visit: Visit, item: Row, at: datetime) -> None:
-    lending.void_fine(visit.db, item.patron_id, item.id, item.changed_at)
+def _undo_renewal(context: CirculationContext, item: Row, at: datetime) -> None:
+    lending.void_fine(context.db, item.patron_id, item.id, item.changed_at)
     earlier = {
         "due": item.previous_due,
         "renewals": item.renewals - 1,
@@ -84,62 +91,62 @@ def _undo_renewal(visit: Visit, item: Row, at: datetime) -> None:
         "changed_at": None,
         "renewed_at": at,
     }
-    rows.change(visit.db, tables.loans, item.loan_id, **earlier)
-    rows.change(visit.db, tables.items, item.id, handled_at=at)
+    rows.change(context.db, tables.loans, item.loan_id, **earlier)
+    rows.change(context.db, tables.items, item.id, handled_at=at)
 
 
-def _undo_loan(visit: Visit, item: Row) -> None:
-    rows.remove(visit.db, tables.loans, item.loan_id)
-    if hold := lending.filled_hold(visit.db, item.id):
+def _undo_loan(context: CirculationContext, item: Row) -> None:
+    rows.remove(context.db, tables.loans, item.loan_id)
+    if hold := lending.filled_hold(context.db, item.id):
         status, copy = (HoldStatus.READY, item.id) if hold.shelf_until else (HoldStatus.WAITING, None)
-        rows.change(visit.db, tables.holds, hold.id, status=status.value, captured_id=copy)
+        rows.change(context.db, tables.holds, hold.id, status=status.value, captured_id=copy)
 
 
 def _is_claimed(item: Row) -> bool:
     return bool(item.holds_waiting or item.may_be_captured)
 
 
-def first_claim(visit: Visit, item: Row) -> Row | None:
+def first_claim(context: CirculationContext, item: Row) -> Row | None:
     """The hold that this copy is set aside for, or else the oldest that it could fill."""
-    for hold in lending.claims(visit.db, item.id, visit.now) if _is_claimed(item) else ():
-        if visit.policy(lending.patron_by_id(visit.db, hold.patron_id), item).lendable:
+    for hold in lending.claims(context.db, item.id, context.now) if _is_claimed(item) else ():
+        if context.policy(lending.patron_by_id(context.db, hold.patron_id), item).lendable:
             return hold
     return None
 
 
-def _route(visit: Visit, item: Row, at: datetime) -> tuple[Row | None, dict[str, int | None]]:
+def _route(context: CirculationContext, item: Row, at: datetime) -> tuple[Row | None, dict[str, int | None]]:
     """Returns the hold that the item now serves, and the item's new columns."""
-    db, here = visit.db, visit.place_for(item)
-    hold = None if item.status in _KEPT_STATUSES else first_claim(visit, item)
+    db, here = context.db, context.place_for(item)
+    hold = None if item.status in _KEPT_STATUSES else first_claim(context, item)
     if not hold or hold.captured_id is None:
-        visit.release(item)
+        context.release(item)
     bound_for = hold.pickup_id if hold else item.library_id
     if item.status in _KEPT_STATUSES:
         status = ItemStatus(item.status)
     elif is_temporary(item) and not hold:
         status = ItemStatus.ILL  # to go back to its lender
-    elif bound_for != here or (hold and visit.desk.holds_as_transits and hold.status != HoldStatus.READY):
+    elif bound_for != here or (hold and context.desk.holds_as_transits and hold.status != HoldStatus.READY):
         status = ItemStatus.IN_TRANSIT
     else:
         status = ItemStatus.ON_HOLDS_SHELF if hold else ItemStatus.AVAILABLE
     if hold:
-        set_aside(visit, hold, item, is_ready=status is ItemStatus.ON_HOLDS_SHELF)
+        capture_hold(context, hold, item, is_ready=status is ItemStatus.ON_HOLDS_SHELF)
     destination = bound_for if status is ItemStatus.IN_TRANSIT else None
     place = {"status": status.value, "seen_at_id": here, "destination_id": destination}
     rows.change(db, tables.items, item.id, **place, handled_at=at)
     return hold, place
 
 
-def set_aside(visit: Visit, hold: Row, item: Row, *, is_ready: bool) -> None:
+def capture_hold(context: CirculationContext, hold: Row, item: Row, *, is_ready: bool) -> None:
     ready_at = shelf_until = None
     if is_ready:
-        days = visit.policy(lending.patron_by_id(visit.db, hold.patron_id)).hold_shelf_days
-        last_day = visit.today(hold.pickup_id) + timedelta(days=days)
-        ready_at = hold.ready_at or visit.now
-        shelf_until = hold.shelf_until or visit.libraries.end_of(hold.pickup_id, last_day)
+        days = context.policy(lending.patron_by_id(context.db, hold.patron_id)).hold_shelf_days
+        last_day = context.today(hold.pickup_id) + timedelta(days=days)
+        ready_at = hold.ready_at or context.now
+        shelf_until = hold.shelf_until or context.libraries.end_of(hold.pickup_id, last_day)
     status = HoldStatus.READY if is_ready else HoldStatus.IN_TRANSIT
     rows.change(
-        visit.db,
+        context.db,
         tables.holds,
         hold.id,
         status=status.value,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
-from shelfwire.backends.local.visit import Visit
+from shelfwire.backends.local.context import CirculationContext
 from shelfwire.circulation import Fee, FeeType, Loan, Patron, Reason, Standing
 from shelfwire.config.lending import Policy
 from shelfwire.store import Row
@@ -34,7 +34,7 @@ def as_patron(patron: Row, libraries: Libraries) -> Patron:
     )
 
 
-def _as_fee(visit: Visit, patron: Row, fee: Row) -> Fee:
+def _as_fee(context: CirculationContext, patron: Row, fee: Row) -> Fee:
     return Fee(
         id=str(fee.id),
         type=FeeType(fee.type),
@@ -43,16 +43,16 @@ def _as_fee(visit: Visit, patron: Row, fee: Row) -> Fee:
         item=fee.barcode or "",
         title=fee.title or "",
         author=fee.author or "",
-        charged=visit.libraries.local(patron.library_id, fee.charged_at),
+        charged=context.libraries.local(patron.library_id, fee.charged_at),
     )
 
 
 def _blocks(
-    visit: Visit, patron: Row, policy: Policy, loans: Sequence[Loan], holds: int, owed: Decimal
+    context: CirculationContext, patron: Row, policy: Policy, loans: Sequence[Loan], holds: int, owed: Decimal
 ) -> Iterator[Reason]:
     if patron.block is not None:
         yield Reason.CARD_BLOCKED
-    if patron.expires and patron.expires < visit.today(patron.library_id):
+    if patron.expires and patron.expires < context.today(patron.library_id):
         yield Reason.CARD_EXPIRED
     if owed > policy.max_owed:
         yield Reason.OWES_TOO_MUCH
@@ -64,15 +64,17 @@ def _blocks(
         yield Reason.TOO_MANY_HOLDS
 
 
-def standing(visit: Visit, patron: Row, lists: Lists | None = None, *, pin_valid: bool = False) -> Standing:
+def standing(
+    context: CirculationContext, patron: Row, lists: Lists | None = None, *, pin_valid: bool = False
+) -> Standing:
     """`patron` must have been read since the last change to its lists."""
-    lists, policy = lists or visit.lists(patron), visit.policy(patron)
-    loans, holds = tuple(map(visit.as_loan, lists.loans)), tuple(map(visit.as_hold, lists.holds))
-    fees = tuple([_as_fee(visit, patron, fee) for fee in lists.fees])
+    lists, policy = lists or context.lists(patron), context.policy(patron)
+    loans, holds = tuple(map(context.as_loan, lists.loans)), tuple(map(context.as_hold, lists.holds))
+    fees = tuple([_as_fee(context, patron, fee) for fee in lists.fees])
     owed = sum((fee.owed for fee in fees), _NOTHING) if fees else _NOTHING
-    blocks = frozenset(_blocks(visit, patron, policy, loans, len(holds), owed))
+    blocks = frozenset(_blocks(context, patron, policy, loans, len(holds), owed))
     return Standing(
-        patron=as_patron(patron, visit.libraries),
+        patron=as_patron(patron, context.libraries),
         pin_valid=pin_valid,
         blocks=blocks,
         may_borrow=blocks.isdisjoint(BLOCKS_LOAN),
@@ -80,7 +82,7 @@ def standing(visit: Visit, patron: Row, lists: Lists | None = None, *, pin_valid
         may_hold=blocks.isdisjoint(BLOCKS_HOLD),
         card_retained=patron.card_retained,
         owed=owed,
-        currency=visit.rules.currency,
+        currency=context.rules.currency,
         loans=loans,
         holds=holds,
         fees=fees,

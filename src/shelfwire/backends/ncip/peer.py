@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from shelfwire._support.httppeer import trust
 from shelfwire.backends.ncip import reading, writing
-from shelfwire.backends.ncip.line import NcipLine
+from shelfwire.backends.ncip.connection import NcipConnection
 from shelfwire.backends.remote import RemoteBackend
 from shelfwire.backends.remote.pool import Pool
 from shelfwire.circulation import Card, Desk, Reason, Refused
@@ -23,7 +23,7 @@ class NcipPeer(RemoteBackend):
         own = self.settings
         tls = trust(own.tls_authority) if own.url.lower().startswith("https") else None
         try:
-            lines = [NcipLine(own, self.profile, tls) for _ in range(own.connections)]
+            lines = [NcipConnection(own, self.profile, tls) for _ in range(own.connections)]
         except ConfigError:
             raise ConfigError(
                 'backend.url is needed with kind = "ncip", such as "https://ils.example.org/ncip"'

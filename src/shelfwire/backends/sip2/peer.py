@@ -10,7 +10,7 @@ from shelfwire._support.httppeer import trust
 from shelfwire.backends.remote import RemoteBackend
 from shelfwire.backends.remote.pool import Pool
 from shelfwire.backends.sip2 import reading
-from shelfwire.backends.sip2.line import Sip2Line
+from shelfwire.backends.sip2.connection import Sip2Connection
 from shelfwire.circulation import Card, Desk, Reason, Refused
 from shelfwire.circulation.capabilities import Relayed
 from shelfwire.config import Settings
@@ -34,7 +34,7 @@ class Sip2Peer(RemoteBackend):
             raise ConfigError('backend.address is needed with kind = "sip2", such as "ils.example.org:6001"')
         tls = trust(own.tls_authority) if own.tls or own.tls_authority else None
         try:
-            lines = [Sip2Line(own, tls, self._note) for _ in range(own.connections)]
+            lines = [Sip2Connection(own, tls, self._note) for _ in range(own.connections)]
         except (ConfigError, EncodeError) as error:
             raise ConfigError(f"backend: {error}") from None
         self._pool = Pool(lines, own.timeout)

@@ -11,11 +11,11 @@ from typing import NamedTuple, cast
 from shelfwire._support import deadlines
 from shelfwire.config.sip2 import Listener
 from shelfwire.errors import DecodeError
-from shelfwire.server.lobby import Lobby
+from shelfwire.server.runtime.connection_limiter import ConnectionLimiter
+from shelfwire.server.runtime.tls import tls_context
+from shelfwire.server.runtime.traffic import Exchange, Traffic
 from shelfwire.server.sip2.session import Reply, Session
 from shelfwire.server.sip2.terminals import Terminals
-from shelfwire.server.tls import tls_context
-from shelfwire.server.traffic import Exchange, Traffic
 from shelfwire.sip2 import Splitter
 from shelfwire.sip2.layout import LAYOUTS
 
@@ -33,12 +33,12 @@ class Device(NamedTuple):
     requests: int
 
 
-class Sip2Door:
+class Sip2Server:
     """Serves SIP2 on each of its listeners' sockets."""
 
-    def __init__(self, terminals: Terminals, traffic: Traffic, lobby: Lobby) -> None:
+    def __init__(self, terminals: Terminals, traffic: Traffic, limiter: ConnectionLimiter) -> None:
         self.traffic = traffic
-        self.lobby = lobby
+        self.limiter = limiter
         self.terminals = terminals
         self.listeners = terminals.settings.sip2.all_listeners()
         self.connections: set[_Connection] = set()
@@ -79,8 +79,8 @@ class Sip2Door:
 class _Connection(asyncio.BufferedProtocol):
     """Answers one request at a time, in order, and reads no more while it is behind."""
 
-    def __init__(self, door: Sip2Door, listener: Listener) -> None:
-        self._door = door
+    def __init__(self, server: Sip2Server, listener: Listener) -> None:
+        self._server = server
         self._listener = listener
         self._loop = asyncio.get_running_loop()
         self._splitter = Splitter()
@@ -103,8 +103,8 @@ class _Connection(asyncio.BufferedProtocol):
         with suppress(OSError):
             # asyncio leaves Nagle's delay on for sockets that it did not make itself.
             transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._host, self._session = peer[0], Session(self._door.terminals, self._listener, peer[0])
-        self._door.connections.add(self)
+        self._host, self._session = peer[0], Session(self._server.terminals, self._listener, peer[0])
+        self._server.connections.add(self)
         if self._listener.account:
             self._deadline = self._loop.time() + self._listener.idle_timeout
         self._watch()
@@ -114,19 +114,19 @@ class _Connection(asyncio.BufferedProtocol):
         return Device(self._session.account, self._host, self._since, self._requests)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._door.connections.discard(self)
+        self._server.connections.discard(self)
         self._frames.clear()
         if self._timer:
             self._timer.cancel()
 
     def get_buffer(self, sizehint: int) -> memoryview:
-        return self._door.buffer
+        return self._server.buffer
 
     def buffer_updated(self, nbytes: int) -> None:
         if self._finishing or self._transport.is_closing():
             return
         try:
-            self._frames.extend(self._splitter.feed(bytes(self._door.buffer[:nbytes])))
+            self._frames.extend(self._splitter.feed(bytes(self._server.buffer[:nbytes])))
         except DecodeError:
             log.warning("%s: closed, since a message was longer than 64 KiB", self._session.label)
             self.finish()
@@ -163,7 +163,7 @@ class _Connection(asyncio.BufferedProtocol):
             return
         if self._frames and self._can_write and not self._task:
             self._task = self._loop.create_task(self._answer(self._frames.pop(0)))
-            self._door.answering.add(self._task)
+            self._server.answering.add(self._task)
         if self._frames:
             self._transport.pause_reading()
         elif not self._finishing:
@@ -180,8 +180,8 @@ class _Connection(asyncio.BufferedProtocol):
             name = _NAMES.get(request.lstrip(b" \t\0")[:2], "unknown")
             exchange = Exchange("sip2", name, session.account, self._host, reply.outcome, request, reply.data)
             exchange.dialect, exchange.seconds = session.dialect, time.monotonic() - arrival
-            self._door.traffic.add(exchange)
-        self._door.answering.discard(self._task)
+            self._server.traffic.add(exchange)
+        self._server.answering.discard(self._task)
         self._task = None
         self._go_on()
 
@@ -194,7 +194,7 @@ class _Connection(asyncio.BufferedProtocol):
         elif self._session.is_logged_in:
             self._deadline = self._loop.time() + self._session.device.idle_timeout
             if self._is_a_stranger:
-                self._door.lobby.leave(self._transport.get_extra_info("socket").fileno())
+                self._server.limiter.leave(self._transport.get_extra_info("socket").fileno())
             if self._is_a_stranger or (self._timer and self._deadline < self._timer.when()):
                 self._is_a_stranger = False
                 self._watch()

@@ -14,9 +14,9 @@ from shelfwire.circulation.refusals import PASSING
 from shelfwire.config.sip2 import Device, Listener
 from shelfwire.errors import DecodeError, LoginError, StoreError
 from shelfwire.server.pipeline import Caller, Credentials, TooMany
+from shelfwire.server.runtime.traffic import OK
 from shelfwire.server.sip2 import answers
 from shelfwire.server.sip2.terminals import Terminal, Terminals
-from shelfwire.server.traffic import OK
 from shelfwire.sip2.dialect import for_reading
 from shelfwire.sip2.fields import BY_ID, COMMON_EXTENSIONS
 from shelfwire.store.accounts import Account

@@ -1,0 +1,225 @@
+"""One request's view of the store: a connection, a moment and a desk."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from datetime import date, datetime
+from typing import Any, Self
+
+from shelfwire import identifiers
+from shelfwire._support.numerals import whole_number
+from shelfwire.backends.local.prefetch import Prefetched
+from shelfwire.circulation import Desk, Hold, HoldStatus, Item, ItemStatus, Loan, Reason, Reference, Refused
+from shelfwire.config.lending import Lending, Policy
+from shelfwire.store import Connection, Row, lending, records, rows, tables
+from shelfwire.store.copies import call_number_of
+from shelfwire.store.libraries import Libraries
+
+
+class CirculationContext:
+    def __init__(
+        self,
+        access: AbstractContextManager[Connection],
+        clock: Callable[[], datetime],
+        desk: Desk,
+        libraries: Libraries,
+        rules: Lending,
+        prefetched: Prefetched,
+    ) -> None:
+        self._access, self._clock, self._prefetched = access, clock, prefetched
+        self.desk = desk
+        self.libraries = libraries
+        self.rules = rules
+
+    def __enter__(self) -> Self:
+        self.db = self._access.__enter__()
+        self.now = self._clock()
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._access.__exit__(*exception)
+
+    @property
+    def here(self) -> int | None:
+        return desk_library(self.desk, self.libraries)
+
+    def place_for(self, item: Row) -> int:
+        """A desk that names no known library is taken to be at the item's own, or the patron's.
+
+        So is a broker that speaks for a whole system, and so stands at none of its branches.
+        """
+        here = self.here
+        is_above = self.desk.role != "device" and self.libraries.covers(here, item.library_id)
+        return int(item.library_id) if here is None or is_above else here
+
+    def reaches(self, *libraries: int | None) -> bool:
+        return self.desk.role == "device" or any(reaches(self.desk, self.libraries, one) for one in libraries)
+
+    def reaches_item(self, item: Row) -> bool:
+        return self.reaches(item.library_id, item.seen_at_id, item.destination_id) or bool(
+            (borrower := self.borrower(item)) and self.reaches(borrower.library_id)
+        )
+
+    def owns(self, item: Row) -> bool:
+        """Whether it may remove the item, or change the terms on which it came."""
+        is_its_own = self.desk.role == "staff" or item.created_by == self.desk.account
+        return is_its_own and self.reaches(item.library_id)
+
+    def library(self, code: str) -> int:
+        """One that this desk may add to."""
+        id = self.libraries.id(code) if code.strip() else self.here
+        if id is None:
+            raise Refused(Reason.UNKNOWN_LIBRARY)
+        if not self.reaches(id):
+            raise Refused(Reason.NOT_PERMITTED)
+        return id
+
+    def patron(self, barcode: str) -> Row:
+        """One who is out of reach is unknown, so that cards cannot be probed."""
+        barcode = barcode.strip()
+        patron = self._prefetched.patrons.get(barcode) or lending.patron(self.db, barcode)
+        if patron is None or not self.reaches(patron.library_id):
+            raise Refused(Reason.UNKNOWN_PATRON)
+        return patron
+
+    def locked_patron(self, barcode: str) -> Row:
+        lending.lock_patron(self.db, barcode.strip())
+        return self.patron(barcode)
+
+    def borrower(self, item: Row) -> Row | None:
+        return lending.patron_by_id(self.db, item.patron_id) if item.loan_id else None
+
+    def ahead(self, moment: datetime | None, library: int | None) -> datetime | None:
+        """A wish for a date. One that has passed, or lies decades off, is no wish."""
+        if moment is None or not self.now.year - 1 <= moment.year <= self.now.year + 10:
+            return None
+        moment = self.libraries.local(library, moment)
+        return moment if moment > self.now else None
+
+    def today(self, library: int | None) -> date:
+        return self.libraries.local(library, self.now).date()
+
+    def past(self, moment: datetime | None) -> datetime:
+        """A device's time, which is not believed if it lies ahead of ours."""
+        if moment is None or not 1970 < moment.year <= self.now.year + 1:
+            return self.now
+        return min(self.now, self.libraries.local(self.here, moment))
+
+    def policy(self, patron: Row, item: Row | None = None) -> Policy:
+        return self.rules.policy(patron.patron_group, item.type if item else None)
+
+    def refuse(self, reason: Reason, item: Row) -> None:
+        """Raise, unless this desk may override the reason."""
+        if reason not in self.desk.overrides:
+            raise Refused(reason, title=item.title)
+
+    def item(self, barcode: str) -> Row:
+        barcode = barcode.strip()
+        item = self._prefetched.items.get(barcode) or lending.item(self.db, barcode, self.now)
+        if item is None:
+            raise Refused(Reason.UNKNOWN_ITEM)
+        return item
+
+    def lists(self, patron: Row) -> lending.Lists:
+        return (
+            self._prefetched.lists.get(patron.id) or lending.lists_of(self.db, [patron], self.now)[patron.id]
+        )
+
+    def release(self, item: Row) -> None:
+        if item.may_be_captured:
+            lending.release(self.db, item.id, self.now)
+
+    def locked_item(self, barcode: str) -> Row:
+        """The lock is on the record, so that it covers the queue of holds as well."""
+        lending.lock_record_of(self.db, barcode.strip())
+        item = self.item(barcode)
+        if not self.reaches_item(item):
+            raise Refused(Reason.NOT_PERMITTED)
+        return item
+
+    def record_ids(self, title: str) -> list[int]:
+        """The records that a record id, an ISBN, an (OCoLC) number or an exact title names."""
+        title = title.strip()
+        id = whole_number(title)
+        named = rows.having(self.db, tables.records.c.id, [id], "deleted_at") if id else []
+        if id and named and not named[0].deleted_at:
+            return [id]
+        oclc = title.lower().startswith("(ocolc)") and identifiers.oclc(title)
+        keys = [("oclc", oclc)] if oclc else [("isbn", identifiers.isbn(title))]
+        for scheme, key in (*keys, ("title", records.title_key(title))):
+            if key and (found := records.ids_by_key(self.db, tables.records, scheme, [key])):
+                return found[key]
+        raise Refused(Reason.UNKNOWN_ITEM)
+
+    def as_item(self, item: Row) -> Item:
+        code, local = self.libraries.code, self.libraries.local
+        return Item(
+            barcode=item.barcode,
+            title=item.title,
+            author=item.author,
+            record=_record(item),
+            library=code(item.library_id),
+            current_library=code(item.seen_at_id) or code(item.library_id),
+            destination=code(item.destination_id),
+            location=item.location or "",
+            call_number=call_number_of(item),
+            type=item.type,
+            status=ItemStatus(item.status),
+            properties=item.properties,
+            due=item.due and local(item.lender_id, item.due),
+            recalled=item.recalled_at and local(item.lender_id, item.recalled_at),
+            holds_waiting=item.holds_waiting,
+            held_until=item.held_until and local(item.seen_at_id, item.held_until),
+            lendable=self.rules.policy("", item.type).lendable,
+            temporary=is_temporary(item),
+        )
+
+    def as_loan(self, item: Row) -> Loan:
+        return Loan(
+            item=item.barcode,
+            title=item.title,
+            item_type=item.type,
+            due=self.libraries.local(item.lender_id, item.due),
+            renewals=item.renewals,
+            overdue=item.due < self.now,
+            recalled=item.recalled_at is not None,
+        )
+
+    def as_hold(self, hold: Row) -> Hold:
+        expires = hold.shelf_until or hold.expires_at
+        return Hold(
+            id=str(hold.id),
+            record=_record(hold),
+            title=hold.title,
+            item=hold.barcode,
+            pickup=self.libraries.code(hold.pickup_id),
+            status=HoldStatus(hold.status),
+            position=hold.position,
+            expires=expires and self.libraries.local(hold.pickup_id, expires),
+            patron=hold.card,
+            placed=self.libraries.local(hold.pickup_id, hold.placed_at),
+            for_one_copy=hold.item_id is not None,
+            request=Reference(hold.reference, hold.agency) if hold.account == self.desk.account else None,
+        )
+
+
+def is_temporary(item_or_hold: Row) -> bool:
+    return bool(item_or_hold.record_id < 0)
+
+
+def _record(item_or_hold: Row) -> str:
+    return "" if is_temporary(item_or_hold) else str(item_or_hold.record_id)
+
+
+def reaches(desk: Desk, libraries: Libraries, library: int | None) -> bool:
+    return desk.role == "device" or libraries.covers(libraries.id(desk.library), library)
+
+
+def desk_library(desk: Desk, libraries: Libraries) -> int | None:
+    """Devices often name the whole consortium, which says less than the account's own library does."""
+    own = libraries.id(desk.library)
+    for place in desk.named_places:
+        if place and (id := libraries.id(place)) is not None and id not in libraries.lineage(own)[1:]:
+            return id
+    # An account that several branches share is placed by the institution in its requests.
+    institution = libraries.id(desk.institution)
+    return institution if own is None or own in libraries.lineage(institution) else own

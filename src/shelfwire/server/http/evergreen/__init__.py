@@ -1,0 +1,1 @@
+"""Evergreen's data services, at its addresses: OpenSearch, SuperCat, unAPI, journal feeds and PhoneList."""

@@ -1,0 +1,169 @@
+"""Pages of records along an axis: the age of their copies, their headings or their call numbers."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import NamedTuple, TypeVar
+from urllib.parse import quote
+
+from shelfwire._support.xmltext import element, extended
+from shelfwire.catalog import browsing, holdings, query
+from shelfwire.catalog.limiting import Limiter
+from shelfwire.catalog.normalisers import shelf_key
+from shelfwire.catalog.scope import Scope
+from shelfwire.server.http.evergreen.feeds import formats, holdings_xml
+from shelfwire.server.http.evergreen.feeds.feed import Feed, FeedLink
+from shelfwire.server.http.exchange import Refusal, Reply, Request, Site, number, xml
+from shelfwire.server.http.rendering import render
+from shelfwire.store import copies
+
+T = TypeVar("T")
+
+ITEM_AGE = "item-age"
+_AGE_PAGE, _AXIS_PAGE = 10, 9
+
+
+class _Page(NamedTuple):
+    number: int
+    size: int
+    has_previous: bool = False
+    has_next: bool = False
+
+
+def _asked_page(site: Site, request: Request, at: int, default_size: int) -> _Page:
+    given = request.parameters.get("startPage") or request.part(at)
+    size = number(request.parameters.get("count") or request.part(at + 1)) or default_size
+    page = -number(given[1:]) if given.startswith("-") else number(given)
+    return _Page(page, min(size, site.settings.catalog.max_feed))
+
+
+def _links(request: Request, parts: list[str], page: _Page, content_type: str) -> list[FeedLink]:
+    """`parts` are the path's own, up to the page."""
+    path = "/".join([request.origin, *request.segments[:3], *(quote(part, safe="") or "-" for part in parts)])
+    kept = request.parameters.without("startPage", "count", "start")
+    return [
+        FeedLink(rel, kept.url(f"{path}/{page.number + step}/{page.size}"), content_type)
+        for rel, step, exists in (("previous", -1, page.has_previous), ("next", 1, page.has_next))
+        if exists
+    ]
+
+
+def browse(site: Site, request: Request) -> Reply:
+    axis = request.part(1)
+    if axis != ITEM_AGE and axis not in browsing.AXES:
+        raise Refusal(
+            404, f"There is no axis “{axis[:100]}”. Choose from {', '.join([ITEM_AGE, *browsing.AXES])}."
+        )
+    scope = site.catalog.whole().named(request.parameters.get("searchOrg") or request.part(2))
+    return (_by_item_age if axis == ITEM_AGE else _along_an_axis)(site, request, scope)
+
+
+def _ids(request: Request, name: str) -> set[int]:
+    return {
+        min(query.whole_number(one.strip(), name), 2**31 - 1)
+        for value in request.parameters.all(name)
+        for one in value.split(",")
+    }
+
+
+def _by_item_age(site: Site, request: Request, scope: Scope) -> Reply:
+    form, detail = formats.chosen(request.part(0))
+    page = _asked_page(site, request, 3, _AGE_PAGE)
+    page = page._replace(number=max(page.number, 1))
+    offset = (page.number - 1) * page.size
+    query.check_offset(offset)
+    wanted = {
+        "library_id": set() if scope.is_whole else set(scope.members),
+        "status": _ids(request, "status"),
+        "location_id": _ids(request, "copyLocation"),
+    }
+    with site.store.reading() as db:
+        ids = copies.records_by_newest_copy(
+            db, {name: some for name, some in wanted.items() if some}, offset, page.size + 1
+        )
+    page = page._replace(
+        has_previous=page.number > 1, has_next=len(ids) > page.size and offset + page.size < query.LAST_HIT
+    )
+    links = _links(request, [request.part(0), ITEM_AGE, scope.code], page, form.type)
+    entries = site.catalog.entries(ids[: page.size])
+    return formats.reply(
+        site, Feed(request, scope, f"New items at {scope.name}", entries, detail, links=links), form
+    )
+
+
+def _window(
+    request: Request, page: _Page, outwards: Callable[[bool, int], Iterator[T]]
+) -> tuple[list[T], _Page]:
+    """Page 0 has the term in its middle, or for `startwith` at its top.
+
+    `outwards` gives what lies before the term or from it on, nearest first, up to the number asked.
+    """
+    first = page.number * page.size - (page.size // 2 if request.segments[2] == "browse" else 0)
+    query.check_offset(abs(first))
+    last = first + page.size
+    # One more on each side tells whether there is a further page.
+    earlier, later = (
+        list(islice(outwards(before, most), most))
+        for before, most in ((True, max(-first, 0) + 1), (False, max(last, 0) + 1))
+    )
+    line = [*earlier[::-1], *later]
+    shown = line[max(len(earlier) + first, 0) : max(len(earlier) + last, 0)]
+    has_previous = bool(line) and len(earlier) + first > 0
+    return shown, page._replace(has_previous=has_previous, has_next=bool(line) and len(later) > last)
+
+
+def _along_an_axis(site: Site, request: Request, scope: Scope) -> Reply:
+    name, axis, catalog = request.part(0), request.part(1), site.catalog
+    term = request.parameters.get("start") or request.part(3).replace("+", " ")
+    query.check_length(term)
+    index, page = catalog.snapshot(), _asked_page(site, request, 4, _AXIS_PAGE)
+    options = {"statuses": _ids(request, "status"), "locations": _ids(request, "copyLocation")}
+    is_of_volumes = axis == "call_number" and name in ("xml", "html")
+    among = Limiter(index, scope).copies({key: list(map(str, ids)) for key, ids in options.items()})
+    title, parts = (
+        f"{scope.name} by {axis.replace('_', ' ')}, from {term or 'the start'}",
+        [name, axis, scope.code, term],
+    )
+
+    def places(before: bool, most: int) -> Iterator[browsing.Place]:
+        return browsing.outwards(index, axis, term, most, before=before, among=among)
+
+    if is_of_volumes:
+        volumes, page = _window(
+            request, page, lambda before, most: _volumes(site, scope, places(before, most), most, before)
+        )
+        return _volume_list(
+            site, Feed(request, scope, title, [], links=_links(request, parts, page, "")), name, volumes
+        )
+    form, detail = formats.chosen(name)
+    found, page = _window(request, page, places)
+    entries = catalog.entries(list(dict.fromkeys(place.record_id for place in found)))
+    return formats.reply(
+        site,
+        Feed(request, scope, title, entries, detail, links=_links(request, parts, page, form.type)),
+        form,
+    )
+
+
+def _volumes(
+    site: Site, scope: Scope, places: Iterator[browsing.Place], most: int, before: bool
+) -> Iterator[holdings.Volume]:
+    """A place gives none if the call number is another library's, or that of a record with no copies."""
+    places = islice(places, query.LAST_HIT + most)
+    while some := list(islice(places, most)):
+        found = site.catalog.copies([place.record_id for place in some], scope)
+        for key, id in some:
+            here = [one for one in holdings.volumes(found[id]) if shelf_key(one.first.row.call_number) == key]
+            yield from here[::-1] if before else here
+        most = min(2 * most, 2000)
+
+
+def _volume_list(site: Site, feed: Feed, name: str, volumes: list[holdings.Volume]) -> Reply:
+    entries = {
+        entry.id: entry for entry in site.catalog.entries([one.first.row.record_id for one in volumes])
+    }
+    pairs = [(one, entries[id]) for one in volumes if (id := one.first.row.record_id) in entries]
+    if name == "html":
+        return Reply(render("feed_volumes.html", feed=feed, volumes=pairs), "text/html")
+    marcxml = formats.FORMATS["marcxml"]
+    lines = (extended(holdings_xml.volume(one), formats.bare(marcxml, entry)) + "\n" for one, entry in pairs)
+    return xml(element("volumes", "".join(lines), xmlns=holdings_xml.HOLDINGS))

@@ -1,0 +1,211 @@
+"""The U2 elements for volumes, copies and what hangs on them.
+
+In this package each function drops its own class from the includes that it hands down, which ends cycles.
+"""
+
+from collections.abc import Callable, Sequence
+
+from shelfwire._support.xmltext import escape
+from shelfwire.catalog.entries import Link, part_id, whole_id
+from shelfwire.catalog.holdings import Copy, Volume, status_name
+from shelfwire.catalog.normalisers import shelf_key
+from shelfwire.circulation import ItemStatus
+from shelfwire.server.http.evergreen.feeds.holdings_xml import ACTORS, URI_LABEL, URI_VOLUMES, timestamp
+from shelfwire.server.http.evergreen.unapi import finding
+from shelfwire.server.http.evergreen.unapi.view import Includes, View, u2
+from shelfwire.store import Row
+
+ALL = slice(None)
+
+
+def library(view: View, role: str, row: Row | None) -> str:
+    if row is None:
+        return ""
+    return view.element(
+        role, xmlns=ACTORS, id=u2("aou", row.id), shortname=row.code, name=row.name, opac_visible=True
+    )
+
+
+def status(view: View, one: ItemStatus) -> str:
+    return view.element(
+        "status", status_name(one), ident=one.value, holdable=one.is_holdable, opac_visible=one.is_visible
+    )
+
+
+def location(view: View, id: int | None, name: str) -> str:
+    return view.element("location", escape(name), ident=id, holdable=True, opac_visible=True)
+
+
+def whereabouts(view: View, state: ItemStatus, place: tuple[int | None, str], row: Row | None) -> list[str]:
+    """The children that every copy starts with."""
+    circlib = view.element("circlib", escape(row.name), xmlns=ACTORS, ident=row.id) if row else ""
+    return [status(view, state), location(view, *place), library(view, "circ_lib", row), circlib]
+
+
+def copy_attributes(state: ItemStatus, barcode: str, added: str) -> dict[str, object]:
+    return {
+        **{"create_date": added, "edit_date": added, "circulate": state != ItemStatus.RESERVES},
+        **{"deposit": False, "ref": False, "holdable": state.is_holdable, "deleted": False},
+        **{"deposit_amount": "0.00", "barcode": barcode, "opac_visible": True},
+    }
+
+
+class CopyWriter:
+    def __init__(self, view: View, record: Callable[[int, Includes], str]) -> None:
+        """`record` writes the record with this id."""
+        self._view, self._record = view, record
+
+    def _bre(self, id: int, includes: Includes) -> str:
+        return self._record(id, includes) if "bre" in includes else ""
+
+    def _copies(self, some: Sequence[Copy], includes: Includes) -> str:
+        return (
+            self._view.element("copies", *(self.copy(one, includes) for one in some))
+            if "acp" in includes
+            else ""
+        )
+
+    def affix(self, end: str, volume: Volume | None) -> str:
+        label = getattr(volume.first.row, f"call_number_{end}") if volume else ""
+        owner = u2("aou", volume.first.library.id) if volume and label else None
+        ident = volume.id if volume and label else -1
+        return self._view.element(
+            f"call_number_{end}", ident=ident, label=label, owning_lib=owner, label_sortkey=label.lower()
+        )
+
+    def _volume(
+        self, id: int, record_id: int, owner: Row | None, label: str, children: list[str], includes: Includes
+    ) -> str:
+        return self._view.element(
+            "volume",
+            library(self._view, "owning_lib", owner),
+            *children,
+            self._bre(record_id, includes),
+            id=u2("acn", id),
+            vol_id=id,
+            lib=owner and owner.code,
+            opac_visible=True,
+            deleted=False,
+            label=label,
+            label_sortkey=shelf_key(label),
+            label_class=_label_class(label),
+            record=record_id,
+        )
+
+    def volume(self, one: Volume, includes: Includes, window: slice = ALL) -> str:
+        includes, row = includes - {"acn"}, one.first.row
+        children = [
+            self._copies(one.copies[window], includes),
+            self._view.element("uris"),
+            self.affix("prefix", one),
+            self.affix("suffix", one),
+        ]
+        return self._volume(one.id, row.record_id, one.first.library, row.call_number, children, includes)
+
+    def uri_volume(self, link: Link, includes: Includes) -> str:
+        includes, view = includes - {"acn"}, self._view
+        children = [
+            self._copies([], includes),
+            view.element("uris", self.uri(link, includes)),
+            self.affix("prefix", None),
+            self.affix("suffix", None),
+        ]
+        return self._volume(
+            URI_VOLUMES + link.id, whole_id(link.id), link.owner(view.scope), URI_LABEL, children, includes
+        )
+
+    def uri(self, link: Link, includes: Includes) -> str:
+        volumes = (
+            self._view.element("copies", self.uri_volume(link, includes - {"auri"}))
+            if "acn" in includes
+            else ""
+        )
+        return self._view.element(
+            "uri",
+            volumes,
+            id=u2("auri", link.id),
+            use_restriction=link.note,
+            href=link.url,
+            label=link.label or link.url,
+        )
+
+    def note(self, one: Copy) -> str:
+        added = timestamp(one.row.created_at)
+        return (
+            self._view.element(
+                "copy_note", escape(one.row.note), id=u2("acpn", one.row.id), date=added, title="Note"
+            )
+            if one.row.note
+            else ""
+        )
+
+    def statistics(self, one: Copy) -> list[str]:
+        return [
+            self._view.element(
+                "statcat",
+                escape(value),
+                id=u2("ascecm", part_id(one.row.id, n)),
+                name=name,
+                opac_visible=True,
+            )
+            for n, (name, value) in enumerate(one.stats.items())
+        ]
+
+    def part(self, one: Copy, includes: Includes, window: slice = ALL) -> str:
+        """A part's id is that of its oldest copy."""
+        includes, label, record_id = includes - {"bmp"}, one.row.part, one.row.record_id
+        if not label:
+            return ""
+        alike = [other for other in self._view.copies[record_id] if other.row.part == label]
+        id = min(other.row.id for other in alike)
+        near = [other for other in alike if other.is_in_scope][window]
+        return self._view.element(
+            "monograph_part",
+            self._copies(near, includes),
+            self._bre(record_id, includes),
+            id=u2("bmp", id),
+            ident=id,
+            label=label,
+            label_sortkey=shelf_key(label),
+            record=u2("bre", record_id),
+        )
+
+    def loan(self, one: Copy, includes: Includes) -> str:
+        includes, view, row = includes - {"circ"}, self._view, one.row
+        if not one.due:
+            return ""
+        return view.element(
+            "circ",
+            library(view, "circ_lib", view.scope.libraries.by_id[row.lender_id]) if "aou" in includes else "",
+            self.copy(one, includes) if "acp" in includes else "",
+            id=u2("circ", row.loan_id),
+            xact_start=timestamp(row.lent_at),
+            due_date=timestamp(one.due),
+        )
+
+    def copy(self, one: Copy, includes: Includes) -> str:
+        includes, view, row = includes - {"acp"}, self._view, one.row
+        lists: dict[str, tuple[str, Callable[[], list[str]]]] = {
+            "acpn": ("copy_notes", lambda: [self.note(one)]),
+            "acpt": ("copy_tags", list),
+            "ascecm": ("statcats", lambda: self.statistics(one)),
+            "bre": ("foreign_records", list),
+            "bmp": ("monograph_parts", lambda: [self.part(one, includes)]),
+            "circ": ("current_circulation", lambda: [self.loan(one, includes)]),
+        }
+        return view.element(
+            "copy",
+            *whereabouts(view, one.status, (row.location_id, row.location or ""), one.library),
+            self.volume(finding.volume_of(view, one), includes) if "acn" in includes else "",
+            *(view.element(name, *write()) for kind, (name, write) in lists.items() if kind in includes),
+            id=u2("acp", row.id),
+            copy_id=row.id,
+            **copy_attributes(one.status, row.barcode, timestamp(row.created_at)),
+            circ_modifier=row.type,
+        )
+
+
+def _label_class(label: str) -> int:
+    """Evergreen's ids for generic, Dewey and LC."""
+    start = shelf_key(label)[:1]
+    return 2 if start.isdigit() else 3 if start.isalpha() else 1

@@ -1,0 +1,147 @@
+"""The sockets of the HTTP door: uvicorn, with limits on the time and memory that a slow client may take."""
+
+import asyncio
+import logging
+import socket
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import h11
+import uvicorn
+from starlette.applications import Starlette
+from uvicorn.protocols.http.h11_impl import H11Protocol
+
+from shelfwire.config.settings import Http
+from shelfwire.server.http.routing import LARGEST_HEAD
+from shelfwire.server.runtime.connection_limiter import ConnectionLimiter
+from shelfwire.server.runtime.tls import tls_context
+
+log = logging.getLogger(__name__)
+
+_SMALL_REQUEST = 16 * 1024
+_ROOM_FOR_SMALL_REQUESTS = 16 * 1024 * 1024
+_ROOM_FOR_LARGE_REQUESTS = 64 * 1024 * 1024
+
+
+class _UnfinishedRequests:
+    """Counts the bytes of requests that have not fully arrived, and closes the oldest when room runs out.
+
+    Refusing the newest instead would let slow senders shut everyone else out.
+    """
+
+    def __init__(self, room: int) -> None:
+        self._room, self._total = room, 0
+        self._sizes: dict[Callable[[], None], int] = {}  # by what closes the connection, oldest first
+        self._warned_at = -float("inf")
+
+    def count(self, close: Callable[[], None], size: int) -> None:
+        """Note how many bytes a connection holds now."""
+        if not size:
+            self._total -= self._sizes.pop(close, 0)
+            return
+        self._total += size - self._sizes.get(close, 0)
+        self._sizes[close] = size
+        while self._total > self._room:
+            close_oldest = next(iter(self._sizes))
+            self._total -= self._sizes.pop(close_oldest)
+            close_oldest()
+            if time.monotonic() - self._warned_at > 60:
+                self._warned_at = time.monotonic()
+                log.warning("unfinished HTTP requests hold %d MB, so the oldest are closed", self._room >> 20)
+
+
+def _protocol(limiter: ConnectionLimiter, seconds: float) -> type[H11Protocol]:
+    # Apart, so that a flood of either size leaves room for the other.
+    small = _UnfinishedRequests(_ROOM_FOR_SMALL_REQUESTS)
+    large = _UnfinishedRequests(_ROOM_FOR_LARGE_REQUESTS)
+
+    class TimeoutProtocol(H11Protocol):
+        """uvicorn itself would wait for ever for the rest of a request, or for a reply to be read."""
+
+        _unfinished = 0  # bytes
+
+        def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+            super().connection_made(transport)
+            self._number = transport.get_extra_info("socket").fileno()
+            self._limit = self.loop.call_later(seconds, self._give_up)
+
+        def connection_lost(self, exc: Exception | None) -> None:
+            super().connection_lost(exc)
+            self._limit.cancel()
+            self._hold(0)
+
+        def data_received(self, data: bytes) -> None:
+            super().data_received(data)
+            self._count(len(data))
+
+        def on_response_complete(self) -> None:
+            self._start_over()
+            self.cycle.body = bytearray()  # what a refused request left unread
+            super().on_response_complete()
+            self._count(0)
+
+        def _count(self, arrived: int) -> None:
+            """Count a body that is still arriving, or else whatever has come of the next request."""
+            if self.transport.is_closing():
+                self._hold(0)
+            elif self.conn.their_state is h11.SEND_BODY and not self.cycle.response_complete:
+                self._hold(self._unfinished + arrived)
+            else:
+                self._hold(len(self.conn.trailing_data[0]))
+
+        def _hold(self, size: int) -> None:
+            self._unfinished = size
+            small.count(self._close, size if size <= _SMALL_REQUEST else 0)
+            large.count(self._close, size if size > _SMALL_REQUEST else 0)
+
+        def _close(self) -> None:
+            self.transport.abort()
+            if self.cycle:
+                self.cycle.body = bytearray()  # now, since many more may be read before the loop turns
+
+        def _start_over(self) -> None:
+            self._limit.cancel()
+            if self in self.connections:
+                limiter.renew(self._number)
+                self._limit = self.loop.call_later(seconds, self._give_up)
+
+        def _give_up(self) -> None:
+            cycle = self.cycle
+            if cycle and not (cycle.more_body or cycle.response_started or self.flow.write_paused):
+                self._start_over()  # it is the one that waits
+            else:
+                self.transport.abort()
+
+    return TimeoutProtocol
+
+
+class HttpServer(uvicorn.Server):
+    def __init__(self, app: Starlette, settings: Http, limiter: ConnectionLimiter) -> None:
+        is_secure = tls_context(settings) is not None
+        super().__init__(
+            uvicorn.Config(
+                app,
+                http=_protocol(limiter, settings.timeout),
+                h11_max_incomplete_event_size=LARGEST_HEAD,
+                backlog=4096,
+                log_config=None,
+                access_log=False,
+                server_header=False,
+                lifespan="off",
+                ws="none",
+                ssl_certfile=settings.tls_certificate if is_secure else None,
+                ssl_keyfile=settings.tls_key or None,
+            )
+        )
+
+    async def start(self, sockets: list[socket.socket]) -> None:
+        self._serving = asyncio.create_task(self.serve(sockets))
+
+    async def stop(self, seconds: float) -> None:
+        self.config.timeout_graceful_shutdown, self.should_exit = int(seconds), True
+        await self._serving
+
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        yield  # signals stop all doors, not only this one

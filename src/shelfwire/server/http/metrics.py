@@ -1,0 +1,68 @@
+"""GET /metrics, for Prometheus."""
+
+import hmac
+from collections.abc import Iterator
+from itertools import accumulate
+
+import prometheus_client as prometheus
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from shelfwire.server.http.exchange import NOT_STORED, Refusal, Reply, Request, Route, Site
+from shelfwire.server.http.health import current_health
+from shelfwire.server.http.ncip import callers
+from shelfwire.server.pipeline import Pool
+from shelfwire.server.runtime.status import NodeStatus
+from shelfwire.server.runtime.traffic import BUCKETS
+
+
+def _counted(live: NodeStatus) -> list[Metric]:
+    """Each worker has series of its own, since a sum would fall when one is replaced."""
+    names = ["protocol", "message", "worker"][: 2 + (live.identity.among > 1)]
+    requests = CounterMetricFamily(
+        "shelfwire_requests", "Requests answered, and messages sent to partners.", labels=names
+    )
+    errors = CounterMetricFamily(
+        "shelfwire_errors", "Those of them that were refused or failed.", labels=names
+    )
+    times = HistogramMetricFamily("shelfwire_request_duration_seconds", "Time to answer.", labels=names)
+    bounds = [*(str(float(bound)) for bound in BUCKETS), "+Inf"]
+    for worker, tallies in sorted(live.tallies().items()):
+        for key, tally in tallies.items():
+            labels = [*key, str(worker + 1)][: len(names)]
+            requests.add_metric(labels, sum(tally.buckets))
+            errors.add_metric(labels, tally.errors)
+            times.add_metric(labels, list(zip(bounds, accumulate(tally.buckets), strict=True)), tally.seconds)
+    return [requests, errors, times]
+
+
+class _Now(Collector):
+    def __init__(self, site: Site) -> None:
+        self._site = site
+
+    def collect(self) -> Iterator[Metric]:
+        yield from _counted(self._site.status)
+        now = current_health(self._site)
+        for name, words, value in (
+            ("sip2_connections", "Open SIP2 connections.", len(now.devices)),
+            ("backend_up", "Whether the store and the library system answer.", now.is_up),
+            ("index_lag_records", "Changed records that search does not show yet.", now.index_lag),
+            ("ill_outbox_messages", "Messages that wait for partners.", now.outbox),
+        ):
+            if value is not None:
+                yield GaugeMetricFamily(f"shelfwire_{name}", words, value)
+
+
+def _answer(site: Site, request: Request) -> Reply:
+    token = site.settings.metrics.token
+    has_the_token = token and hmac.compare_digest(request.bearer.encode(), token.encode())
+    if not has_the_token:
+        caller = site.pipeline.workers.wait_for(callers.log_in(site, request, "metrics"))
+        if caller.account.role != "staff":
+            raise Refusal(403, "The metrics need a staff account, or their token.")
+    return Reply(
+        prometheus.generate_latest(_Now(site)), "text/plain; version=0.0.4", headers=dict(NOT_STORED)
+    )
+
+
+ROUTES = [Route("/metrics", _answer, protocol="", pool=Pool.ACCOUNT_PAGES)]

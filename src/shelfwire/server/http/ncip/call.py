@@ -1,0 +1,165 @@
+"""One request, read in the library's terms."""
+
+from collections.abc import Callable
+from datetime import datetime, time
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from shelfwire._support import days
+from shelfwire.circulation import Backend, Card, Desk, Offline, Reason, Reference, Refused, Wanted, in_ncip
+from shelfwire.ncip import Message, people
+from shelfwire.ncip.message import Part
+from shelfwire.server.http.ncip.problems import ITEM, MISSING, REQUEST, RULE, USER, Failure
+from shelfwire.server.pipeline import Caller, Operation, Work
+
+T = TypeVar("T")
+
+# Our holds' ids are marked, so that none is taken for a broker's own.
+OWN_REQUEST = "hold-"
+_LONGEST_ID = 255
+_VISIBLE_USER = ("UserOptionalFields/UserId/UserIdentifierValue", "VisibleUserId/VisibleUserIdentifier")
+_VISIBLE_ITEM = "**/ItemDescription/VisibleItemId/VisibleItemIdentifier"
+
+
+def missing(element: str) -> Failure:
+    return Failure(400, MISSING, f"{element} is needed.", element)
+
+
+def checked(id: str, element: str) -> str:
+    if len(id) > _LONGEST_ID:
+        raise Failure(400, RULE, f"An id has at most {_LONGEST_ID} characters.", element)
+    return id
+
+
+def title_of(bibliographic_id: Part) -> str:
+    """As `Wanted.title` takes it."""
+    id = bibliographic_id.text("**/BibliographicRecordIdentifier", "**/BibliographicItemIdentifier")
+    source = bibliographic_id.text(
+        "**/BibliographicRecordIdentifierCode", "**/BibliographicItemIdentifierCode"
+    )
+    return checked(f"(OCoLC){id}" if id and source.upper() == "OCLC" else id, "BibliographicId")
+
+
+class Call:
+    """Reads one NCIP request in the library's terms. The pipeline chooses its backend and checks its PIN."""
+
+    def __init__(self, caller: Caller, message: Message, work: Work, stand_in: str) -> None:
+        """`stand_in` is the card that stands for a partner's own readers."""
+        self.message, self.privacy, self._stand_in = message, caller.privacy, stand_in
+        self.desk = Desk(
+            account=caller.account.name,
+            library=caller.account.library,
+            named_places=tuple(message.texts("InitiationHeader/ToAgencyId/AgencyId")),
+            allow_empty_pin=caller.allow_empty_pin,
+            role=caller.account.role,
+            lists=frozenset(
+                name for name, flag in in_ncip.LISTS.items() if message.all(flag) and name in caller.privacy
+            ),
+        )
+        # In CreateUser, the PIN is the one to set.
+        pin = people.credentials(message)[1] if self.user and message.name != "CreateUser" else None
+        self.operation = Operation(
+            caller=caller,
+            name=message.name,
+            message=message.name,
+            work=work,
+            desk=self.desk,
+            card=Card(self.user, pin or ""),
+            item=message.text(_VISIBLE_ITEM, ITEM),
+        )
+
+    @property
+    def backend(self) -> Backend:
+        return self.operation.backend
+
+    def id(self, *paths: str) -> str:
+        return checked(self.message.text(*paths), paths[-1])
+
+    def asks_for(self, list_name: str, *values: str) -> bool:
+        asked = {one.lower() for one in self.message.texts(list_name)}
+        return not asked.isdisjoint(map(str.lower, values))
+
+    @property
+    def user(self) -> str:
+        """A visible id is the one on the card. The other may be a broker's own."""
+        return self.id(*_VISIBLE_USER, USER) or checked(people.credentials(self.message)[0], USER)
+
+    @property
+    def barcode(self) -> str:
+        return self.id(_VISIBLE_ITEM, ITEM)
+
+    def needed_barcode(self) -> str:
+        if not self.barcode:
+            raise missing("ItemId")
+        return self.barcode
+
+    def card(self, otherwise: str = "") -> Card:
+        """Return the card that the request names, with its PIN, or else the `otherwise` one."""
+        if not (barcode := self.user or otherwise):
+            raise missing("UserId")
+        pin = people.credentials(self.message)[1]
+        # A blank on a login form must not pass for a trusted system's silence.
+        if pin == "" or not (pin or self.desk.allow_empty_pin):
+            raise Refused(Reason.PIN_REQUIRED)
+        return self.operation.card if self.user else Card(barcode, pin or "")
+
+    def may_name(self, barcode: str) -> bool:
+        """Whether a reply may hold this card's number."""
+        return bool(barcode) and ("barcode" in self.privacy or barcode in (self.user, self._stand_in))
+
+    def for_a_reader(self, act: Callable[[Card], T], otherwise: str = "") -> tuple[Card, T]:
+        """A partner's own reader has no card here, so the card in its settings stands in."""
+        card = self.card(otherwise)
+        try:
+            return card, act(card)
+        except Refused as refused:
+            if refused.reason is not Reason.UNKNOWN_PATRON or card.pin or not self._stand_in:
+                raise
+        return Card(self._stand_in), act(Card(self._stand_in))
+
+    @property
+    def reference(self) -> Reference | None:
+        return Reference(self.id(REQUEST), self.id("RequestId/AgencyId")) if self.id(REQUEST) else None
+
+    @property
+    def named_request(self) -> Wanted | None:
+        if not (reference := self.reference):
+            return None
+        own = reference.id.removeprefix(OWN_REQUEST) if reference.id.startswith(OWN_REQUEST) else ""
+        return Wanted(request=reference, hold=own)
+
+    def time(self, *paths: str) -> datetime | None:
+        for path in paths:
+            if text := self.message.text(path):
+                moment = self.message.time(path)
+                if moment is None or not 1 < moment.year < 9999 + (moment.tzinfo is None):
+                    raise Failure(
+                        400, "Invalid Date", "A time is written as 2030-12-31T23:59:59Z.", path, text
+                    )
+                return moment
+        return None
+
+    def end_of_day(self, *paths: str) -> datetime | None:
+        """On the library's clock. Midnight is how brokers write a day, whatever zone they add."""
+        if not (moment := self.time(*paths)):
+            return None
+        if moment.tzinfo and moment.time() != time():
+            moment = moment.astimezone(self.backend.now(self.desk).tzinfo)
+        return days.end_of(moment)
+
+    def wishing(self, *paths: str) -> Desk:
+        """The desk, with the due date that is asked for. A device takes the policy's."""
+        return self.desk if self.desk.role == "device" else replace(self.desk, due=self.end_of_day(*paths))
+
+    def mandate(self, due: datetime | None = None) -> Offline | None:
+        """Return the time of a MandatedAction, which is recorded and not judged."""
+        if not self.message.all("MandatedAction"):
+            return None
+        return self.offline(self.time("MandatedAction/DateEventOccurred"), due)
+
+    def offline(self, at: datetime | None, due: datetime | None) -> Offline | None:
+        """Return a loan or a return as one that has already happened, if the account may report those."""
+        if not self.operation.caller.permissions.offline:
+            return None
+        return Offline(at=at or self.backend.now(self.desk), due=due)

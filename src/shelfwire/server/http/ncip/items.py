@@ -1,0 +1,127 @@
+"""The services that look at items."""
+
+import re
+from collections.abc import Iterator
+from itertools import groupby
+
+from shelfwire.circulation import Item, Reason, Refused
+from shelfwire.ncip.message import Fields
+from shelfwire.server.http.ncip import wording
+from shelfwire.server.http.ncip.call import Call, checked, missing, title_of
+from shelfwire.server.http.ncip.problems import ITEM, RULE, UNAUTHORIZED, Failure
+
+_PAGE, _LARGEST_PAGE, _MOST_IDS = 100, 1000, 100
+
+
+def _claims(call: Call, item: Item) -> Fields:
+    wants_borrower = call.message.all("CurrentBorrowerDesired")
+    wants_requesters = call.message.all("CurrentRequestersDesired")
+    if not (wants_borrower or wants_requesters):
+        return {}
+    if (
+        call.desk.role == "device"
+        or not call.operation.caller.may_send("LookupUser")
+        or "barcode" not in call.privacy
+    ):
+        element = "CurrentBorrowerDesired" if wants_borrower else "CurrentRequestersDesired"
+        raise Failure(403, UNAUTHORIZED, "This account may not ask who has an item or waits for it.", element)
+    claims = call.backend.claims(call.desk, item.barcode)
+    found: Fields = {}
+    if wants_borrower and claims.borrower:
+        found["CurrentBorrower"] = {"UserId": wording.user_id(claims.borrower)}
+    if wants_requesters and claims.holds:
+        found["CurrentRequester"] = [{"UserId": wording.user_id(hold.patron)} for hold in claims.holds]
+    return found
+
+
+def _described(call: Call, item: Item) -> Fields:
+    return {
+        "ItemId": wording.item_id(item.barcode, item.library),
+        "DateRecalled": item.recalled,
+        "HoldPickupDate": item.held_until,
+        "ItemTransaction": _claims(call, item) or None,
+        "ItemOptionalFields": wording.about_item(call, item),
+    }
+
+
+def lookup(call: Call) -> Fields:
+    if call.barcode or not (wanted := call.named_request):
+        return _described(call, call.backend.item(call.desk, call.needed_barcode()))
+    hold = call.backend.hold(call.desk, wanted)
+    return {"RequestId": wording.request_id(hold)} | _described(call, call.backend.item(call.desk, hold.item))
+
+
+def _holdings_id(item: Item) -> str:
+    return f"{item.record}/{item.library}"
+
+
+def _asked_sets(call: Call) -> list[tuple[str, str, Fields | None]]:
+    """For each id: its element, its value, and how the reply repeats it."""
+    message = call.message
+    return [
+        *(("BibliographicId", title_of(one), one.fields) for one in message.parts("BibliographicId")),
+        *(("HoldingsSetId", checked(one, "HoldingsSetId"), None) for one in message.texts("HoldingsSetId")),
+        *((ITEM, checked(one, ITEM), None) for one in message.texts(ITEM)),
+    ]
+
+
+def _copies(call: Call, element: str, id: str) -> list[Item]:
+    backend, desk = call.backend, call.desk
+    if element == ITEM:
+        return [backend.item(desk, id)]
+    if element == "BibliographicId":
+        return list(backend.copies(desk, id))
+    return [item for item in backend.copies(desk, id.partition("/")[0]) if _holdings_id(item) == id]
+
+
+def _holdings(call: Call, items: list[Item]) -> Iterator[Fields]:
+    for id, together in groupby(items, _holdings_id):
+        described = [_described(call, item) | {"DateDue": item.due} for item in together]
+        yield {"HoldingsSetId": id, "ItemInformation": described}
+
+
+def _paging(call: Call) -> tuple[int, int, int]:
+    """The place among the ids, the place among that one's items, and the size."""
+    token, size = call.message.text("NextItemToken"), call.message.text("MaximumItemsCount")
+    if not (place := re.fullmatch(r"([0-9]{1,9})\.([0-9]{1,9})", token or "0.0")):
+        raise Failure(400, RULE, "The token is not one that this server gave.", "NextItemToken", token)
+    count = call.message.number("MaximumItemsCount") if size else _PAGE
+    if count is None or count < 1:
+        raise Failure(400, RULE, "The count is a whole number above 0.", "MaximumItemsCount", size)
+    return int(place[1]), int(place[2]), min(count, _LARGEST_PAGE)
+
+
+def lookup_set(call: Call) -> Fields:
+    asked, (first, offset, room) = _asked_sets(call), _paging(call)
+    if not asked:
+        raise missing("BibliographicId")
+    if len(asked) > _MOST_IDS or first >= len(asked):
+        cause = (
+            f"At most {_MOST_IDS} ids are looked up at once."
+            if first < len(asked)
+            else "The token is for another request."
+        )
+        raise Failure(400, RULE, cause, asked[0][0] if first < len(asked) else "NextItemToken")
+    found: list[Fields] = []
+    for place, (element, id, echo) in enumerate(asked[first:], first):
+        if not room:
+            return {"BibInformation": found, "NextItemToken": f"{place}.0"}
+        try:
+            items = _copies(call, element, id)
+        except Refused as refused:
+            if refused.reason is not Reason.UNKNOWN_ITEM:
+                raise
+            items = []
+        if page := items[offset : offset + room]:
+            about = wording.about_item(call, page[0]) or {}
+            own = {"BibliographicDescription": about.get("BibliographicDescription")}
+            found.append({"BibliographicId": echo, **own, "HoldingsSet": list(_holdings(call, page))})
+        else:
+            unknown = Failure(404, "Unknown Item", "No item is found.", element, id)
+            if len(asked) == 1:
+                raise unknown
+            found.append({"BibliographicId": echo, "Problem": [unknown.fields("LookupItem")]})
+        if offset + room < len(items):
+            return {"BibInformation": found, "NextItemToken": f"{place}.{offset + room}"}
+        offset, room = 0, room - len(page)
+    return {"BibInformation": found}

@@ -1,0 +1,144 @@
+"""The library's things as NCIP's elements. Only what a request asks for is described."""
+
+from contextlib import suppress
+
+from shelfwire.circulation import Card, Hold, HoldStatus, Item, Loan, Refused, Standing, in_ncip
+from shelfwire.ncip import ids, people
+from shelfwire.ncip.message import Fields
+from shelfwire.server.http.ncip.call import OWN_REQUEST, Call
+
+
+def user_id(barcode: str, library: str = "") -> Fields:
+    return {"AgencyId": library or None, **ids.barcode("User", barcode)}
+
+
+def item_id(barcode: str, library: str = "") -> Fields | None:
+    return {"AgencyId": library or None, **ids.barcode("Item", barcode)} if barcode else None
+
+
+def named_user(call: Call, barcode: str) -> Fields:
+    """For a response that must have a user."""
+    return user_id(barcode) if call.may_name(barcode) else {"UserIdentifierValue": ""}
+
+
+def request_id(hold: Hold) -> Fields | None:
+    """The caller's own, if it gave one."""
+    if hold.request:
+        return {"AgencyId": hold.request.agency or None, "RequestIdentifierValue": hold.request.id}
+    return {"RequestIdentifierValue": OWN_REQUEST + hold.id} if hold.id else None
+
+
+def record_id(record: str) -> Fields:
+    return ids.record(record, "Accession Number")
+
+
+def held_item(hold: Hold) -> str:
+    """A hold on a title has no item until one is set aside."""
+    return hold.item if hold.for_one_copy or hold.status is not HoldStatus.WAITING else ""
+
+
+def scope(hold: Hold) -> str:
+    return "Item" if hold.for_one_copy else "Bibliographic Item"
+
+
+def request_status(hold: Hold) -> str:
+    return "Available For Pickup" if hold.status is HoldStatus.READY else "In Process"
+
+
+def term(loan: Loan) -> Fields:
+    return {"DateDue": loan.due} if loan.due else {"IndeterminateLoanPeriodFlag": True}
+
+
+def description(title: str, author: str = "", record: str = "") -> Fields:
+    return {"Author": author or None, **record_id(record), "Title": title or None}
+
+
+def _asked(call: Call, list_name: str, options: dict[str, Fields]) -> Fields | None:
+    return {
+        name: value
+        for option, fields in options.items()
+        if call.asks_for(list_name, *option.split("|"))
+        for name, value in fields.items()
+        if value not in (None, [])
+    } or None
+
+
+def about_item(call: Call, item: Item) -> Fields | None:
+    status = "Recalled" if item.recalled else in_ncip.status_name(item.status)
+    places = [
+        in_ncip.location("Permanent", item.library, item.location),
+        in_ncip.location("Current", item.current_library),
+    ]
+    visible = {"VisibleItemIdentifierType": "Barcode", "VisibleItemIdentifier": item.barcode}
+    labels = {"CallNumber": item.call_number or None} | (
+        {"VisibleItemId": visible} if call.message.version == 1 else {}
+    )
+    options: dict[str, Fields] = {
+        "Bibliographic Description": {
+            "BibliographicDescription": description(item.title, item.author, item.record)
+        },
+        "Item Use Restriction Type": {"ItemUseRestrictionType": [] if item.lendable else ["Not For Loan"]},
+        "Circulation Status": {"CirculationStatus": status, "DateDue": item.due},
+        "Hold Queue Length": {"HoldQueueLength": item.holds_waiting},
+        "Item Description": {"ItemDescription": labels},
+        "Location": {"Location": [one for one in places if one["LocationName"]["LocationNameInstance"]]},
+    }
+    return _asked(call, "ItemElementType", options)
+
+
+def about_user(call: Call, standing: Standing) -> Fields | None:
+    patron, sees_blocks = call.privacy.of(standing.patron), "blocks" in call.privacy
+    library = patron.library or call.desk.library
+    blocks = {
+        "Block Check Out": not standing.may_borrow,
+        "Block Renewal": not standing.may_renew,
+        "Block Request Item": not standing.may_hold,
+        "Trap For Lost Card": standing.card_retained,
+    }
+    answers = {
+        people.STATUS: ("OK" if standing.may_borrow else "BLOCKED") * sees_blocks,
+        people.PROFILE: patron.group,
+        people.LIBRARY: patron.library,
+    }
+    privileges = [people.privilege(library, patron.group, patron.expires)] * bool(patron.group) + [
+        people.privilege(library, kind, patron.expires, answer) for kind, answer in answers.items() if answer
+    ]
+    if patron.expires and not privileges:
+        privileges = [people.privilege(library, people.PROFILE, patron.expires)]
+    contacts = people.addresses(patron.email or None, patron.phone or None, patron.address or None)
+    options: dict[str, Fields] = {
+        "Name Information": {
+            "NameInformation": people.name(patron.first_name, patron.last_name) if patron.name else None
+        },
+        "User Address Information": {"UserAddressInformation": contacts},
+        "Date Of Birth": {"DateOfBirth": patron.birth_date},
+        "User Privilege": {"UserPrivilege": privileges},
+        "Block Or Trap": {
+            "BlockOrTrap": [
+                {"AgencyId": library, "BlockOrTrapType": kind}
+                for kind, applies in blocks.items()
+                if applies and sees_blocks
+            ]
+        },
+        "User Id|Visible User Id": {"UserId": [user_id(patron.barcode, library)]},
+    }
+    return _asked(call, "UserElementType", options)
+
+
+def extras(call: Call, item: Item | str, card: Card | None) -> Fields:
+    """What is asked for beside an act. That is done, so no refusal here may seem to undo it."""
+    found: Fields = {}
+    if item and call.message.all("ItemElementType"):
+        with suppress(Refused):
+            whole = call.backend.item(call.desk, item) if isinstance(item, str) else item
+            found["ItemOptionalFields"] = about_item(call, whole)
+    if (
+        card
+        and call.may_name(card.barcode)
+        and call.message.all("UserElementType")
+        and call.operation.caller.may_send("LookupUser")
+    ):
+        with suppress(Refused):
+            standing = call.backend.patron(call.desk, card)
+            found["UserOptionalFields"] = None if standing.denied else about_user(call, standing)
+    return found

@@ -1,0 +1,27 @@
+"""The public catalogue, and the children's view of it, at Evergreen's addresses."""
+
+from shelfwire.server.http.exchange import Route
+from shelfwire.server.http.opac import account, page, record, results
+from shelfwire.server.pipeline import Pool
+
+_READ, _BOTH, _POST = ("GET", "HEAD"), ("GET", "HEAD", "POST"), ("POST",)
+_PAGES = [
+    ("/*", results.elsewhere, _READ),
+    ("/home", results.home, _READ),
+    ("/advanced", results.advanced, _READ),
+    ("/results", results.results, _READ),
+    ("/record/*", record.record, _READ),
+]
+_ACCOUNT_PAGES = [
+    ("/login", account.sign_in, _BOTH),
+    ("/logout", account.sign_out, _POST),
+    ("/place_hold", account.place_hold, _BOTH),
+    ("/myopac/*", account.account, _BOTH),
+]
+
+ROUTES = [
+    Route(f"/eg/{view}{path}", page.answering(show), methods, page.refusal, pool=pool)
+    for view in ("opac", "kpac")
+    for pages, pool in ((_PAGES, Pool.PAGES), (_ACCOUNT_PAGES, Pool.ACCOUNT_PAGES))
+    for path, show, methods in pages
+]

@@ -1,0 +1,116 @@
+"""Evergreen's search forms as a query."""
+
+from itertools import zip_longest
+from typing import NamedTuple
+
+from shelfwire.catalog import query, syntax
+from shelfwire.catalog.fieldmap import FieldMap
+from shelfwire.catalog.query import And, Limit, Node, Not, Or, QueryError, Text
+from shelfwire.server.http.exchange import Parameters
+
+SEARCH_TYPES = {
+    "keyword": "Keyword",
+    "title": "Title",
+    "jtitle": "Journal title",
+    "author": "Author",
+    "subject": "Subject",
+    "series": "Series",
+    "identifier": "ISBN or other number",
+}
+# How each way of matching is written in the query language.
+MATCHES = {"contains": "{}", "nocontains": '-"{}"', "phrase": '"{}"', "exact": '"^{}$"', "starts": '"^{}"'}
+LIMIT_PREFIX = "fi:"
+
+
+class Row(NamedTuple):
+    text: str = ""
+    type: str = "keyword"
+    match: str = "contains"
+    joiner: str = "and"
+
+
+def rows(given: Parameters) -> list[Row]:
+    texts, joiners = given.in_order("query"), given.in_order("bool")
+    if len(joiners) == len(texts) - 1:  # the first row has nothing to be joined to
+        joiners.insert(0, "")
+    columns = zip_longest(texts, given.in_order("qtype"), given.in_order("contains"), joiners, fillvalue="")
+    return [
+        Row(
+            text.strip(), type.strip() or "keyword", match if match in MATCHES else "contains", joiner.lower()
+        )
+        for text, type, match, joiner in columns
+        if text.strip()
+    ]
+
+
+def as_one_box(found: list[Row]) -> tuple[str, str]:
+    """The text and type that give the same search in the simple form."""
+    if len(found) == 1 and found[0].type in SEARCH_TYPES:
+        return _written(found[0]), found[0].type
+    text = ""
+    for n, row in enumerate(found):
+        own = _written(row) if row.type == "keyword" else f"{row.type}: {_written(row)}"
+        own = own.replace("jtitle:", "bib_level(s) title:").replace("identifier/", "identifier|")
+        own = f"({own})" if found[1:] else own
+        before = f"({text})" if n > 1 else text
+        text = f"{before} {'||' if row.joiner == 'or' else '&&'} {own}" if n else own
+    return text, "keyword"
+
+
+def _written(row: Row) -> str:
+    return MATCHES[row.match].format(row.text if row.match == "contains" else row.text.replace('"', " "))
+
+
+def _node(row: Row, fields: FieldMap) -> Node | None:
+    where = syntax.place_named("title" if row.type == "jtitle" else row.type, fields)
+    if where is None:
+        raise QueryError(f"There is no type of search “{row.type[:100]}”.", "index")
+    node: Node | None = Text(where, row.text, True, row.match in ("exact", "starts"), row.match == "exact")
+    if row.match == "contains":
+        node = syntax.parse(row.text, fields, where) or Text(where, row.text)
+    elif row.match == "nocontains":
+        node = Not(Text(where, row.text, True))
+    return query.joined(And, [node, Limit("bib_level", ("s",)) if row.type == "jtitle" else None])
+
+
+def limits(given: Parameters) -> dict[str, tuple[str, ...]]:
+    """Those of the `fi:` parameters that have a value."""
+    names = dict.fromkeys(
+        name for name, value in given.pairs if name.startswith(LIMIT_PREFIX) and value.strip()
+    )
+    return {name.removeprefix(LIMIT_PREFIX): tuple(",".join(given.all(name)).split(",")) for name in names}
+
+
+def years(given: Parameters) -> Limit | None:
+    first, last, relation = given.get("date1"), given.get("date2"), given.get("pubdate")
+    if relation == "between" and (first or last):
+        return Limit("between", (first, last))
+    if relation and first:
+        return (
+            Limit(relation, (first,)) if relation in ("before", "after") else Limit("between", (first, first))
+        )
+    return None
+
+
+def tree(given: Parameters, fields: FieldMap) -> Node | None:
+    """None if nothing is asked for."""
+    query.check_length(*given.in_order("query"))
+    query.check_length(*(value for name, value in given.pairs if name != "query"))
+    found = rows(given)
+    if len(found) > query.DEEPEST_NESTING:
+        raise QueryError(f"A search can have at most {query.DEEPEST_NESTING} rows.", "terms")
+    node = None
+    for row in found:
+        node = query.joined(Or if row.joiner == "or" else And, [node, _node(row, fields)])
+    parts = [node, years(given), *(syntax.parse(facet, fields) for facet in given.all("facet"))]
+    for name, values in limits(given).items():
+        if name not in syntax.BUILT_IN and name not in fields.limiters:
+            raise QueryError(f"This catalogue cannot be limited by {name[:100]}.", "index")
+        parts.append(Limit(name, values))
+    if work := given.get("metarecord"):
+        parts.append(Limit("from_metarecord", (work,)))
+    modifiers = {*given.all("modifier")} & {"available", *["metabib"] * (not work)}
+    if not any(parts) and "available" not in modifiers:
+        return None
+    options = [Limit("sort", (given.get("sort"),)), *(Limit(f"#{name}") for name in modifiers)]
+    return query.joined(And, [*parts, *options])

@@ -1,0 +1,75 @@
+"""What every page of the catalogue has: a view, a library, perhaps a patron, and the search box."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+from shelfwire.catalog import media
+from shelfwire.catalog.scope import UnknownLibrary
+from shelfwire.server.http import sessions
+from shelfwire.server.http.evergreen import opensearch
+from shelfwire.server.http.exchange import Parameters, Refusal, Reply, Request, Site, number
+from shelfwire.server.http.opac import form
+from shelfwire.server.http.rendering import render
+
+
+class Page:
+    def __init__(self, site: Site, request: Request) -> None:
+        self.site, self.request, self.parameters = site, request, request.parameters
+        self.is_for_children = request.segments[1] == "kpac"
+        self.base = f"/eg/{request.segments[1]}"
+        self.session = sessions.current(site, request)
+        self.notices: list[str] = []
+        self.scope = site.catalog.whole()
+        # A location group may follow the library.
+        if (library := self.parameters.get("locg", "loc").partition(":")[0]) not in ("", "-"):
+            try:
+                self.scope = self.scope.at(self.scope.library_id(library, by_id_first=True))
+            except UnknownLibrary as error:
+                self.notices.append(f"{error} This is the whole catalogue.")
+        if (depth := number(self.parameters.get("depth"), -1)) >= 0:
+            self.scope = self.scope.widened(depth)
+
+    @property
+    def is_signed_in(self) -> bool:
+        return bool(self.session and self.session.card)
+
+    @cached_property
+    def rows(self) -> list[form.Row]:
+        return form.rows(self.parameters)
+
+    @property
+    def box(self) -> tuple[str, str]:
+        """The text and the type that the search box shows."""
+        return form.as_one_box(self.rows)
+
+    @property
+    def library_choices(self) -> list[tuple[int, str]]:
+        scope = self.scope
+        return [(id, "\u2003" * scope.depth(id) + scope.libraries.by_id[id].name) for id in scope.tree()]
+
+    def link(self, path: str, **parameters: object) -> str:
+        """Within this view and this library."""
+        library = None if self.scope.is_whole else self.scope.id
+        return Parameters().replacing(**parameters, locg=library).url(f"{self.base}/{path}")
+
+    def show(self, template: str, status: int = 200, **values: Any) -> Reply:
+        shared = {
+            "page": self,
+            "search_types": form.SEARCH_TYPES,
+            "formats": media.FORMATS,
+            "description_path": opensearch.description_path(self.scope),
+        }
+        # On a shared computer, Back must not bring up the last patron's pages.
+        caching = {"cache-control": "no-store" if self.session else "no-cache", "vary": "cookie"}
+        return Reply(render(template, **shared, **values), "text/html", status, caching)
+
+
+def answering(show: Callable[[Page], Reply]) -> Callable[[Site, Request], Reply]:
+    return lambda site, request: show(Page(site, request))
+
+
+def refusal(site: Site, request: Request, refused: Refusal) -> Reply:
+    reply = Page(site, request).show("message.html", refused.status, refusal=refused)
+    reply.headers |= refused.headers
+    return reply

@@ -1,0 +1,129 @@
+"""Who is signed in. The browser holds only a random token.
+
+A backend may want the PIN with each request, so a patron's session keeps it, encrypted with a key drawn from
+the token. The store has only the token's digest, so a copy of the store gives away no card, PIN or session.
+A staff session keeps no password at all.
+"""
+
+import hashlib
+import hmac
+import re
+import secrets
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+import msgspec
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
+from shelfwire.circulation import Card
+from shelfwire.server.http.exchange import Cookie, Refusal, Reply, Request, Site
+from shelfwire.store.sessions import StoredSession
+
+_TOKEN = re.compile("[A-Za-z0-9_-]{43}")
+_SEALED_SIZE = 128  # at least, so that the size says nothing of the PIN's
+_NONCE_SIZE = 12
+
+
+class Jar(NamedTuple):
+    """A cookie's name and path. A session opens only under the name that it was started with."""
+
+    name: str
+    path: str
+
+
+CATALOGUE = Jar("shelfwire_session", "/eg")
+
+
+class StaffLogin(NamedTuple):
+    """A staff account that has signed in."""
+
+    name: str
+    fingerprint: str  # of the password's hash at the time, to tell when it changes
+
+
+class Session(NamedTuple):
+    token: str  # one is given out with the sign-in form already, to tie that form to its browser
+    card: Card | None = None
+    staff: StaffLogin | None = None
+
+    @property
+    def csrf(self) -> str:
+        return _derived(self.token, "csrf").hex()
+
+
+def _derived(token: str, purpose: str) -> bytes:
+    return hashlib.shake_256(f"{purpose} {token}".encode()).digest(32)
+
+
+def _sealed(session: Session, jar: Jar) -> bytes:
+    """Return who is signed in, encrypted."""
+    card = session.card and (session.card.barcode, session.card.pin)
+    plain = msgspec.json.encode([card, session.staff]).ljust(_SEALED_SIZE)
+    nonce = secrets.token_bytes(_NONCE_SIZE)
+    return nonce + AESGCM(_derived(session.token, "key")).encrypt(nonce, plain, jar.name.encode())
+
+
+def _unsealed(token: str, sealed: bytes, jar: Jar) -> Session | None:
+    """Return the session, or None if it was altered or sealed in another way."""
+    nonce, encrypted = sealed[:_NONCE_SIZE], sealed[_NONCE_SIZE:]
+    try:
+        plain = AESGCM(_derived(token, "key")).decrypt(nonce, encrypted, jar.name.encode())
+    except (InvalidTag, ValueError):
+        return None
+    card, staff = msgspec.json.decode(plain)
+    return Session(token, Card(*card) if card else None, StaffLogin(*staff) if staff else None)
+
+
+def _lifetime(site: Site) -> timedelta:
+    return timedelta(minutes=site.settings.catalog.session_minutes)
+
+
+def fresh() -> Session:
+    return Session(secrets.token_urlsafe(32))
+
+
+def given(request: Request, jar: Jar) -> Session | None:
+    """The token alone, which may not be signed in."""
+    token = request.cookies.get(jar.name, "")
+    return Session(token) if _TOKEN.fullmatch(token) else None
+
+
+def current(site: Site, request: Request, jar: Jar = CATALOGUE) -> Session | None:
+    if not (session := given(request, jar)):
+        return None
+    token, now = session.token, datetime.now(UTC)
+    row = site.sessions.find(digest := _derived(token, "digest"), now)
+    if row is None or not (session := _unsealed(token, row.sealed, jar)):
+        return Session(token)
+    if row.expires_at - now < 0.9 * _lifetime(site):  # not on every page, since it costs a commit
+        site.sessions.save(digest, row._replace(expires_at=now + _lifetime(site)))
+    return session
+
+
+def start(site: Site, who: Card | StaffLogin, jar: Jar = CATALOGUE) -> Session:
+    """Sign in under a new token, so that one planted beforehand is worthless."""
+    token, now = fresh().token, datetime.now(UTC)
+    session = Session(token, staff=who) if isinstance(who, StaffLogin) else Session(token, card=who)
+    stored = StoredSession(_sealed(session, jar), now + _lifetime(site), is_new=True)
+    site.sessions.save(_derived(token, "digest"), stored)
+    return session
+
+
+def end(site: Site, session: Session) -> None:
+    site.sessions.end(_derived(session.token, "digest"))
+
+
+def check_form(request: Request, session: Session | None) -> None:
+    """Refuse a form that another site made the browser send."""
+    is_ours = session and hmac.compare_digest(request.parts.get("csrf", b""), session.csrf.encode())
+    if not is_ours or request.headers.get("sec-fetch-site", "same-origin") not in ("same-origin", "none"):
+        raise Refusal(
+            403, "This form is out of date, or cookies are turned off. Reload the page and try again."
+        )
+
+
+def set_cookie(reply: Reply, request: Request, session: Session | None, jar: Jar = CATALOGUE) -> None:
+    """Make the reply give the browser the session's token, or take it away."""
+    token = session.token if session else ""
+    reply.cookies.append(Cookie(jar.name, token, jar.path, request.origin.startswith("https:")))

@@ -1,0 +1,140 @@
+"""What every page of the workbench has: a staff account, and the way in and out."""
+
+import hashlib
+import logging
+import re
+from collections.abc import Callable
+from typing import Any
+
+from shelfwire._support import passwords
+from shelfwire.errors import LoginError
+from shelfwire.server.http import sessions
+from shelfwire.server.http.exchange import NOT_STORED, Refusal, Reply, Request, Site, redirect
+from shelfwire.server.http.rendering import render
+from shelfwire.server.http.routing import POLICY
+from shelfwire.server.pipeline import Caller, Credentials
+
+log = logging.getLogger(__name__)
+
+HOME = "/workbench"
+STAFF = sessions.Jar("shelfwire_workbench", HOME)
+PATRON = sessions.Jar("shelfwire_self_check", HOME)
+
+_HEADERS = NOT_STORED | {"content-security-policy": f"{POLICY}; script-src 'self'"}
+
+
+def _page(site: Site, request: Request, template: str, status: int, **values: Any) -> Reply:
+    shared = {"is_demo": site.status.is_demo, "section": "/".join(request.segments[1:2]), "account": None}
+    return Reply(render(f"workbench/{template}", **shared | values), "text/html", status, dict(_HEADERS))
+
+
+class Bench:
+    def __init__(self, site: Site, request: Request, caller: Caller) -> None:
+        self.site, self.request, self.caller, self.account = site, request, caller, caller.account
+        session = None if request.basic else sessions.given(request, STAFF)
+        self.csrf = session.csrf if session else ""
+
+    def temporary_password(self) -> str:
+        """Return a password with which the self-check can log in to this node as the account."""
+        return passwords.temporary(self.site.pipeline.accounts.password_hash(self.account.name))
+
+    def show(self, template: str, status: int = 200, **values: Any) -> Reply:
+        return _page(
+            self.site, self.request, template, status, account=self.account, csrf=self.csrf, **values
+        )
+
+
+def _login(site: Site, name: str) -> sessions.StaffLogin:
+    """Return what a session that started now would hold. Each new hash has a new salt, so it differs."""
+    return sessions.StaffLogin(
+        name, hashlib.sha256(site.pipeline.accounts.password_hash(name).encode()).hexdigest()
+    )
+
+
+def _staff_only(caller: Caller) -> Caller:
+    if caller.account.role != "staff" or caller.privacy.only_authenticates:
+        raise Refusal(403, "The workbench needs a staff account.")
+    return caller
+
+
+def _by_password(site: Site, request: Request, name: str, password: str) -> Caller:
+    login = site.pipeline.logins.log_in(Credentials(name, password), "workbench", request.client)
+    try:
+        return _staff_only(site.pipeline.workers.wait_for(login))
+    except LoginError as error:
+        log.warning("workbench login from %s refused: %s", request.client, error)
+        raise Refusal(
+            401, "The name or the password is wrong, or the account is locked or not allowed here."
+        ) from None
+
+
+def _by_session(site: Site, request: Request) -> Caller:
+    """Return the signed-in account. The session ends if that has a new password, or may not come in now."""
+    session = sessions.current(site, request, STAFF)
+    if not (session and session.staff):
+        raise Refusal(401, "")
+    name = session.staff.name
+    account = site.pipeline.accounts.find(name) if session.staff == _login(site, name) else None
+    try:
+        caller = _staff_only(site.pipeline.logins.admit(account, "workbench", request.client))
+    except (LoginError, Refusal) as error:
+        sessions.end(site, session)
+        changed = Refusal(401, "The account or its password has changed. Please sign in again.")
+        raise (error if isinstance(error, Refusal) else changed) from None
+    if request.method == "POST":
+        sessions.check_form(request, session)
+    return caller
+
+
+def for_staff(show: Callable[[Bench], Reply]) -> Callable[[Site, Request], Reply]:
+    """Return a handler that shows the page to a staff account, known by HTTP Basic or by its session."""
+
+    def answer(site: Site, request: Request) -> Reply:
+        request.refuse_other_sites()
+        basic = request.basic
+        caller = _by_password(site, request, *basic) if basic else _by_session(site, request)
+        return show(Bench(site, request, caller))
+
+    return answer
+
+
+def _onward(path: str) -> str:
+    return path if re.fullmatch(rf"{HOME}(?!/log)[\w/-]*(?:\?[\w=&+%.:-]*)?", path, re.ASCII) else HOME
+
+
+def sign_in(site: Site, request: Request) -> Reply:
+    if request.method != "POST":
+        return _form(site, request, 200, "")
+    sessions.check_form(request, sessions.given(request, STAFF))
+    form = request.form
+    login = _login(site, form.get("username"))  # first, so that a password changed meanwhile ends the session
+    _by_password(site, request, login.name, "".join(form.in_order("password")[:1]))
+    reply = redirect(_onward(form.get("onward")), 303)
+    sessions.set_cookie(reply, request, sessions.start(site, login, STAFF), STAFF)
+    return reply
+
+
+def sign_out(site: Site, request: Request) -> Reply:
+    session = sessions.given(request, STAFF)
+    sessions.check_form(request, session)
+    for one in filter(None, [session, sessions.given(request, PATRON)]):
+        sessions.end(site, one)
+    reply = redirect(f"{HOME}/login", 303)
+    sessions.set_cookie(reply, request, None, STAFF)
+    return reply
+
+
+def _form(site: Site, request: Request, status: int, problem: str) -> Reply:
+    session = sessions.given(request, STAFF) or sessions.fresh()
+    onward = _onward(request.form.get("onward") or request.parameters.url(request.path))
+    reply = _page(site, request, "login.html", status, problem=problem, onward=onward, csrf=session.csrf)
+    sessions.set_cookie(reply, request, session, STAFF)
+    return reply
+
+
+def refusal(site: Site, request: Request, refused: Refusal) -> Reply:
+    if refused.status == 401 or request.segments[1:] == ["login"]:
+        return _form(site, request, refused.status, str(refused))
+    reply = _page(site, request, "message.html", refused.status, refusal=refused)
+    reply.headers |= refused.headers
+    return reply

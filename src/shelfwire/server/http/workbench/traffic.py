@@ -1,0 +1,71 @@
+"""Exchanges as they happen. The page asks for new ones, so a slow browser only falls behind."""
+
+from typing import Any
+
+from shelfwire import ncip
+from shelfwire.inspection import of_iso10161, of_iso18626, of_ncip, of_sip2
+from shelfwire.inspection.rows import MOST_ROWS, Explained
+from shelfwire.server.http.exchange import Refusal, Reply, number
+from shelfwire.server.http.workbench.bench import Bench
+from shelfwire.server.runtime.traffic import LONGEST_MESSAGE, OK, Exchange
+
+PROTOCOLS = {"sip2": "SIP2", "ncip": "NCIP", "rest": "REST", "iso10161": "ISO 10161", "iso18626": "ISO 18626"}
+
+_MOST_SHOWN = 100
+_FILTERS = ("protocol", "account", "message")
+_EXPLAIN = {
+    "ncip": of_ncip.explain_one,
+    "iso10161": of_iso10161.explain_one,
+    "iso18626": of_iso18626.explain_one,
+}
+
+
+def explained(exchange: Exchange, data: Any, *, hides_people: bool) -> Explained | None:
+    if not data:
+        return None
+    if isinstance(data, ncip.Message):
+        whole = of_ncip.explain_message(data, hides_people=hides_people, is_traffic=True)
+    elif exchange.protocol == "sip2":
+        whole = of_sip2.explain_traffic(data, exchange.dialect, hides_people=hides_people)
+    else:
+        data = data.encode() if isinstance(data, str) else data
+        whole = _EXPLAIN[exchange.protocol](data, hides_people=hides_people, is_traffic=True)
+    del whole.rows[MOST_ROWS:]
+    return whole
+
+
+def page(bench: Bench) -> Reply:
+    given, latest = bench.request.parameters, bench.site.status.latest()
+    only, wants_failures = {name: given.get(name) for name in _FILTERS}, bool(given.get("failed"))
+    shown = [
+        one
+        for one in latest
+        if all(wanted in ("", getattr(one, name)) for name, wanted in only.items())
+        and (one.outcome != OK or not wants_failures)
+    ]
+    id = number(bench.request.part(0))
+    opened, sides = next((one for one in latest if one.id == id), None), []
+    if bench.request.rest and not opened:
+        raise Refusal(404, "This exchange is no longer kept.")
+    if opened:
+        hides_people = not bench.site.status.is_demo
+        sides = [
+            explained(opened, data, hides_people=hides_people) for data in (opened.request, opened.reply)
+        ]
+    choices = {
+        name: sorted({getattr(one, name) for one in latest} - {""} | {only[name]} - {""}) for name in _FILTERS
+    }
+    return bench.show(
+        "traffic.html",
+        exchanges=shown[:_MOST_SHOWN],
+        count=len(shown),
+        only=only,
+        wants_failures=wants_failures,
+        choices=choices | {"protocol": list(PROTOCOLS)},
+        protocols=PROTOCOLS,
+        query=given.url(""),
+        opened=opened,
+        sides=sides,
+        longest=LONGEST_MESSAGE,
+        zone=bench.site.ill.now().tzinfo,
+    )

@@ -1,0 +1,75 @@
+"""The one list of the ports that a server listens on. A protocol with a port of its own is added here."""
+
+import socket
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from shelfwire._support.addresses import parse_address, show_address
+from shelfwire.config import Settings
+from shelfwire.config.ill import PORT
+from shelfwire.server.http.app import create_app
+from shelfwire.server.http.exchange import Site
+from shelfwire.server.http.listener import HttpServer
+from shelfwire.server.iso10161.listener import Iso10161Server
+from shelfwire.server.runtime.connection_limiter import ConnectionLimiter
+from shelfwire.server.runtime.ports import Address, Ports
+from shelfwire.server.sip2.listener import Sip2Server
+from shelfwire.server.sip2.terminals import Terminals
+
+
+class ProtocolServer(Protocol):
+    """Serves one protocol on the event loop."""
+
+    async def start(self, sockets: list[socket.socket]) -> None:
+        """Begin to accept connections on the sockets."""
+
+    async def stop(self, seconds: float) -> None:
+        """Accept no more, and return once the requests in flight are answered or the time is up."""
+
+
+class Listener(NamedTuple):
+    """Says where a protocol listens, and makes its server."""
+
+    name: str
+    addresses: Callable[[Settings], list[Address]]  # none, if the settings leave it off
+    server: Callable[[Site, ConnectionLimiter], ProtocolServer]
+
+
+def _sip2_server(site: Site, limiter: ConnectionLimiter) -> Sip2Server:
+    server = Sip2Server(Terminals(site.settings, site.pipeline), site.status.traffic, limiter)
+    site.status.own_devices = server.devices
+    return server
+
+
+def _ill_addresses(settings: Settings) -> list[Address]:
+    ill = settings.ill
+    if not (ill.address or ill.symbol):
+        return []
+    # Several servers that have no use for the usual port can run side by side.
+    is_needed = ill.address or any(partner.address for partner in ill.partners.values())
+    return [Address(show_address(*parse_address(ill.address or f":{PORT}", PORT)), may_move=not is_needed)]
+
+
+# HTTP starts last, so that /health means that all listen.
+LISTENERS = [
+    Listener(
+        "sip2",
+        lambda settings: [Address(port.address) for port in settings.sip2.all_listeners()],
+        _sip2_server,
+    ),
+    Listener(
+        "ill",
+        _ill_addresses,
+        lambda site, limiter: Iso10161Server(site.ill, site.pipeline, site.status.traffic),
+    ),
+    Listener(
+        "http",
+        lambda settings: [Address(settings.http.address)],
+        lambda site, limiter: HttpServer(create_app(site), site.settings.http, limiter),
+    ),
+]
+
+
+def open_ports(settings: Settings) -> Ports:
+    """Bind the sockets of every listener that the settings turn on."""
+    return Ports({listener.name: listener.addresses(settings) for listener in LISTENERS})

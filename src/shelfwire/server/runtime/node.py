@@ -1,0 +1,113 @@
+"""One server: its backend, its doors and its threads. It leaves the process's own state alone."""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+
+from shelfwire.backends.router import BackendRouter, Clock
+from shelfwire.catalog import fieldmap, follower
+from shelfwire.catalog.catalog import Catalog
+from shelfwire.config import Settings
+from shelfwire.interlending.outbox import OutboxSender
+from shelfwire.interlending.service import IllService
+from shelfwire.server.http.exchange import Site
+from shelfwire.server.iso10161.listener import record_delivery
+from shelfwire.server.pipeline import Pipeline
+from shelfwire.server.runtime.connection_limiter import ConnectionLimiter
+from shelfwire.server.runtime.listeners import LISTENERS
+from shelfwire.server.runtime.ports import Ports
+from shelfwire.server.runtime.status import NodeStatus, WorkerIdentity
+from shelfwire.server.runtime.traffic import Traffic
+from shelfwire.store import Store
+from shelfwire.store.sessions import SessionStore
+
+log = logging.getLogger(__name__)
+
+_ALONE = WorkerIdentity()
+_SECONDS_TO_FINISH = 35  # longer than a write waits for an import
+
+
+class Node:
+    def __init__(
+        self,
+        stack: ExitStack,
+        settings: Settings,
+        store: Store,
+        ports: Ports,
+        *,
+        clock: Clock | None = None,
+        identity: WorkerIdentity = _ALONE,
+        is_demo: bool = False,
+    ) -> None:
+        """`stack` closes what it opens."""
+        self.ports, self._limiter = ports, ConnectionLimiter()
+        store.announce_serving()
+        backends = stack.enter_context(closing(BackendRouter(settings, store, clock)))
+        pipeline = stack.enter_context(closing(Pipeline(settings, store, backends, identity.folder)))
+        for name in settings.access.accounts if identity.number == 0 else ():
+            if not pipeline.accounts.find(name):
+                log.warning("[access.accounts.%s] limits nobody, since there is no such account", name)
+        backends.default.is_online(wait=1)  # to learn what it offers
+        catalog, traffic = (
+            Catalog(settings, store, fieldmap.load(settings)),
+            Traffic(identity.number, identity.among),
+        )
+        ill, live = (
+            IllService(settings, store, backends.default, catalog),
+            NodeStatus(traffic, ports, identity, is_demo),
+        )
+        self._outbox_sender = OutboxSender(ill, lambda attempt: record_delivery(traffic, attempt))
+        self.site = Site(settings, store, catalog, pipeline, SessionStore(store), ill, live)
+        self._servers = {
+            listener.name: listener.server(self.site, self._limiter)
+            for listener in LISTENERS
+            if listener.name in ports.sockets
+        }
+        live.answer_the_others()
+
+    async def run(self, stop: asyncio.Event, on_ready: Callable[[], object]) -> None:
+        """Serve until `stop` is set, and return once the requests in flight are answered."""
+        self.site.pipeline.workers.loop = asyncio.get_running_loop()
+        for name, server in self._servers.items():
+            await server.start(list(map(self._limiter.entrance, self.ports.sockets[name])))
+        with self._outbox_sender:
+            on_ready()
+            await stop.wait()
+            await asyncio.gather(*(server.stop(_SECONDS_TO_FINISH) for server in self._servers.values()))
+
+
+@contextmanager
+def in_threads(node: Node) -> Iterator[asyncio.AbstractEventLoop]:
+    """Serve and index beside the caller's own work. Yields the server's event loop."""
+    runner, stop, has_stopped = (
+        asyncio.Runner(loop_factory=asyncio.new_event_loop),
+        asyncio.Event(),
+        threading.Event(),
+    )
+    loop, is_ready, site = runner.get_loop(), threading.Event(), node.site
+
+    def serve() -> None:
+        try:
+            with runner:
+                runner.run(node.run(stop, is_ready.set))
+        finally:
+            is_ready.set()
+
+    threads = [
+        threading.Thread(target=serve, daemon=True),
+        threading.Thread(
+            target=follower.follow, args=[site.settings, site.catalog.fields, has_stopped], daemon=True
+        ),
+    ]
+    threads[0].start()
+    is_ready.wait()
+    threads[1].start()
+    try:
+        yield loop
+    finally:
+        has_stopped.set()
+        loop.call_soon_threadsafe(stop.set)
+        for thread in threads:
+            thread.join()

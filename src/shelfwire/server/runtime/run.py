@@ -1,0 +1,127 @@
+"""Be the server: take over this process's log, signals and limits, and run one node until told to stop."""
+
+import asyncio
+import logging
+import resource
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+
+from shelfwire._support.startup import lasting
+from shelfwire.catalog import fieldmap
+from shelfwire.catalog.follower import Follower
+from shelfwire.config import Settings
+from shelfwire.server.pipeline.audit import open_audit_log
+from shelfwire.server.runtime import logs
+from shelfwire.server.runtime.listeners import open_ports
+from shelfwire.server.runtime.node import Node
+from shelfwire.server.runtime.ports import Ports
+from shelfwire.server.runtime.status import WorkerIdentity
+from shelfwire.server.runtime.supervisor import STOP_SIGNALS, Supervisor
+from shelfwire.store import Store
+
+log = logging.getLogger(__name__)
+
+
+def serve(
+    settings: Settings,
+    ports: Ports | None = None,
+    on_ready: Callable[[], object] = lambda: None,
+    *,
+    is_demo: bool = False,
+) -> None:
+    """Returns after SIGTERM or SIGINT, once the requests in flight are answered."""
+    logs.start(settings.log)
+    _allow_many_connections()
+    # A thread that comes back from the database waits this long for one that is busy with a page, and a
+    # checkout comes back dozens of times.
+    sys.setswitchinterval(0.0003)
+    with ExitStack() as stack:
+        follower = stack.enter_context(Follower(settings, fieldmap.load(settings)))
+        store = stack.enter_context(Store(settings))
+        follower.start()
+        own_ports, audit = ports or stack.enter_context(open_ports(settings)), open_audit_log(settings)
+
+        def announce() -> None:
+            addresses = own_ports.addresses
+            if "ill" in addresses:
+                log.info("ISO 10161 is on %s", addresses["ill"][0])
+            log.info("listening: SIP2 on %s, HTTP on %s", ", ".join(addresses["sip2"]), addresses["http"][0])
+            on_ready()
+
+        def keep_house() -> None:
+            if audit:
+                audit.prune()
+            if follower.revive():
+                log.warning("the indexing process had died, and was started again")
+
+        if settings.workers == 1:
+            with lasting():
+                node = Node(stack, settings, store, own_ports, is_demo=is_demo)
+            asyncio.run(_alone(node, announce, keep_house))
+        else:
+            store.close()
+            _with_workers(settings, own_ports, follower, announce, keep_house)
+
+
+async def _alone(node: Node, on_ready: Callable[[], object], keep_house: Callable[[], object]) -> None:
+    stop = asyncio.Event()
+    for number in STOP_SIGNALS:
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+
+    async def each_second() -> None:
+        while not stop.is_set():
+            keep_house()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(stop.wait(), 1)
+        log.info("stopping")
+
+    await asyncio.gather(node.run(stop, on_ready), each_second())
+
+
+def _with_workers(
+    settings: Settings,
+    ports: Ports,
+    follower: Follower,
+    on_ready: Callable[[], object],
+    keep_house: Callable[[], object],
+) -> None:
+    def work(
+        own_ports: Ports, identity: WorkerIdentity, on_serving: Callable[[], object], lifeline: int
+    ) -> None:
+        follower.disown()
+        with ExitStack() as stack:
+            with lasting():
+                node = Node(
+                    stack, settings, stack.enter_context(Store(settings)), own_ports, identity=identity
+                )
+            asyncio.run(_while_the_parent_lives(node, on_serving, lifeline))
+
+    stop = threading.Event()
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda *_: stop.set())
+    with Supervisor(settings.workers, ports, work) as supervisor:
+        on_ready()
+        while not stop.is_set():
+            keep_house()
+            supervisor.tend(0.2)
+        log.info("stopping")
+
+
+async def _while_the_parent_lives(node: Node, on_ready: Callable[[], object], lifeline: int) -> None:
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+
+    def on_cut() -> None:
+        loop.remove_reader(lifeline)
+        stop.set()
+
+    loop.add_reader(lifeline, on_cut)
+    await node.run(stop, on_ready)
+
+
+def _allow_many_connections() -> None:
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

@@ -1,0 +1,111 @@
+"""A node as several worker processes. Their parent holds the ports, and replaces a worker that dies."""
+
+import logging
+import multiprocessing
+import os
+import shutil
+import signal
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from shelfwire.errors import ShelfwireError
+from shelfwire.server.runtime.ports import Ports
+from shelfwire.server.runtime.status import WorkerIdentity
+
+log = logging.getLogger(__name__)
+
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+_SECONDS_BETWEEN_STARTS = 1
+
+# Serves on the ports, calls back once it does, and returns when the file can be read: the parent has gone.
+Work = Callable[[Ports, WorkerIdentity, Callable[[], object], int], object]
+
+
+class _Worker(NamedTuple):
+    process: BaseProcess
+    news: Connection  # an empty text once it serves, or else why it cannot
+    started_at: float
+
+
+class Supervisor(ExitStack):
+    """The parent must have no threads and no open store, since it forks."""
+
+    def __init__(self, count: int, ports: Ports, work: Work) -> None:
+        super().__init__()
+        self._work, self._ports = work, ports.shared_out(count)
+        self._workers: dict[int, _Worker] = {}
+
+    def __enter__(self) -> Self:
+        """Returns once all serve."""
+        self._folder = Path(tempfile.mkdtemp(prefix="shelfwire-"))
+        self._lifeline = os.pipe()
+        self.callback(self._stop)
+        try:
+            for number in range(len(self._ports)):
+                self._start(number)
+            if fault := next(filter(None, map(_news, self._workers.values())), ""):
+                raise ShelfwireError(fault)
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    def tend(self, seconds: float) -> None:
+        """Meanwhile a dead worker's new connections wait in its queue."""
+        wait([worker.process.sentinel for worker in self._workers.values()], seconds)
+        for number, worker in list(self._workers.items()):
+            if not worker.process.is_alive():
+                time.sleep(max(0, worker.started_at + _SECONDS_BETWEEN_STARTS - time.monotonic()))
+                self._start(number)
+                fault = _news(self._workers[number])
+                log.warning(
+                    "worker %d had died, and %s",
+                    number + 1,
+                    f"cannot start: {fault}" if fault else "was started again",
+                )
+
+    def _start(self, number: int) -> None:
+        context = multiprocessing.get_context("fork")
+        news, teller = context.Pipe(duplex=False)
+        process = context.Process(target=self._be_a_worker, args=[number, teller])
+        process.start()
+        teller.close()
+        self._workers[number] = _Worker(process, news, time.monotonic())
+
+    def _be_a_worker(self, number: int, teller: Connection) -> None:
+        for stop in STOP_SIGNALS:  # these reach the parent too, which then stops this
+            signal.signal(stop, signal.SIG_IGN)
+        os.close(self._lifeline[1])
+        for others in self._ports[:number] + self._ports[number + 1 :]:
+            others.close()
+        identity = WorkerIdentity(number, len(self._ports), self._folder)
+        try:
+            self._work(self._ports[number], identity, lambda: teller.send(""), self._lifeline[0])
+        except (ShelfwireError, OSError) as error:
+            with suppress(OSError):
+                teller.send(str(error))
+        else:
+            shutil.rmtree(self._folder, ignore_errors=True)  # a parent that was killed cannot
+
+    def _stop(self) -> None:
+        for closing in self._ports:
+            closing.close()
+        for end in self._lifeline:
+            os.close(end)
+        for worker in self._workers.values():
+            worker.process.join()
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _news(worker: _Worker) -> str:
+    with worker.news:
+        try:
+            return str(worker.news.recv())
+        except EOFError:
+            return "a worker ended as it started"

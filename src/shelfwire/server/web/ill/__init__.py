@@ -1,5 +1,0 @@
-"""Serves interlibrary loan over HTTP: ISO 18626 for partners, and JSON for staff."""
-
-from shelfwire.server.web.ill import iso18626, staff
-
-ROUTES = [*iso18626.ROUTES, *staff.ROUTES]

@@ -1,6 +1,0 @@
-"""OAI-PMH 2.0, for the catalogue and for authorities."""
-
-from shelfwire.server.web.exchange import EXTRAS, Route
-from shelfwire.server.web.oai import verbs
-
-ROUTES = [Route(f"{EXTRAS}/oai/*", verbs.answer, ("GET", "HEAD", "POST"))]

@@ -1,5 +1,0 @@
-"""NCIP's services as plain REST, and their description."""
-
-from shelfwire.server.web.rest import manual, openapi, routes
-
-ROUTES = [*routes.ROUTES, *openapi.ROUTES, *manual.ROUTES]
