@@ -60,7 +60,7 @@ def open_loans(db: sa.Connection) -> Iterator[Row]:
 def active_holds(db: sa.Connection, now: datetime) -> Iterator[Row]:
     captured = items.alias("captured")
     query = (
-        sa.select(holds, _CARD, _BARCODE, captured.c.barcode.label("capture_hold"))
+        sa.select(holds, _CARD, _BARCODE, captured.c.barcode.label("set_aside"))
         .join_from(holds, patrons)
         .outerjoin(items, items.c.id == holds.c.item_id)
         .outerjoin(captured, captured.c.id == holds.c.captured_id)
