@@ -20,12 +20,14 @@ def fill(site):
     now = datetime.now(UTC).replace(year=2096, microsecond=0)
     backend = LocalBackend(site.store, site.settings(), clock=lambda: now)
     site.fill().add_account("desk", "CONS", "staff")
-    site.shelve([book("Weeded"), book("Withdrawn"), record("245 00 $aAfter a gap"), *AUTHORITIES, HOLDINGS])
+    site.add_records(
+        [book("Weeded"), book("Withdrawn"), record("245 00 $aAfter a gap"), *AUTHORITIES, HOLDINGS]
+    )
     site.load(
         "items",
         'barcode,record,library,price,note,stat:Fund,stat:Age\nold,6,BR2,9.50,"two\nlines",Gift,\n0007,7,BR1,,,Gift,Teen',
     )
-    site.shelve(
+    site.add_records(
         type(one)(one.fields, "00000dam a2200000   4500") for one in (book("Weeded"), book("Withdrawn"))
     )
     site.load("journals", "7,Nature,https://feeds.example.org/nature,0028-0836,")

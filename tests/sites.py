@@ -14,7 +14,7 @@ from support import reserve_port, run, script, start
 
 from shelfwire import marc, sip2
 from shelfwire.config import Settings
-from shelfwire.loading import preparing, shelving
+from shelfwire.loading import record_rows, record_writer
 from shelfwire.loading.tables import load_table
 from shelfwire.server.runtime.listeners import open_ports
 from shelfwire.server.runtime.node import Node, in_threads
@@ -74,12 +74,12 @@ class Site(ExitStack):
         assert not outcome.faults
         return outcome.counts
 
-    def shelve(self, records, **options):
+    def add_records(self, records, **options):
         with self.store.writing(bulk=True) as db:
-            return shelving.shelve(db, list(map(preparing.prepare, records)), **options)
+            return record_writer.save(db, list(map(record_rows.prepare, records)), **options)
 
     def fill(self):
-        self.shelve(map(book, TITLES))
+        self.add_records(map(book, TITLES))
         for name, text in TABLES.items():
             self.load(name, text)
         self.add_account("kiosk")

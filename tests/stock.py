@@ -147,7 +147,7 @@ TABLES = {
 
 
 def fill(site):
-    site.shelve([*RECORDS.values(), *AUTHORITIES, HOLDINGS], source="Vendor")
+    site.add_records([*RECORDS.values(), *AUTHORITIES, HOLDINGS], source="Vendor")
     for name, text in TABLES.items():
         site.load(name, text)
     site.add_account("kiosk")
@@ -170,7 +170,7 @@ def catalog(site):
 
 
 def search(own, text):
-    return own.search(syntax.parse(text, own.fields), own.whole())
+    return own.search(syntax.parse(text, own.fields), own.root_scope())
 
 
 def found(own, text):

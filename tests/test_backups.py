@@ -85,14 +85,14 @@ def test_a_backup_is_of_one_moment_while_lending_goes_on(library, tmp_path):
 
 def test_a_store_is_replaced_only_on_request_and_every_index_follows(library, tmp_path, database):
     data, before = backed_up(library, tmp_path / "backup"), contents(library)
-    library.shelve([book("Later")])
+    library.add_records([book("Later")])
     stock.catch_up(library)
     with pytest.raises(StoreError, match=r"holds \w+ already; --replace"):
         restore(library, data)
     restore(library, data, replace=True)
     assert contents(library) == before
     # The index's mark is for this very record, so the log alone would not show that it is void.
-    library.shelve([book("Otherwise")])
+    library.add_records([book("Otherwise")])
     LocalBackend(library.store, library.settings()).checkout(BR1, ADA, "dvorak")
     stock.catch_up(library)
     catalog = stock.catalog(library)

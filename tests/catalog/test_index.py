@@ -60,7 +60,7 @@ def test_the_index_can_be_deleted_rebuilt_or_lose_its_process_while_serving(bran
     eventually(lambda: len(list(index.iterdir())) == 2)
     pid = server.process.pid
     os.kill(children(pid)[0], signal.SIGKILL)
-    branch.shelve([book("Dawn")])
+    branch.add_records([book("Dawn")])
     eventually(lambda: hits(web, "dawn") == [6])
     assert "started again" in server.log
 
@@ -76,14 +76,14 @@ def test_a_damaged_index_is_built_again(branch, damaged):
 def test_an_index_of_another_store_is_not_trusted(branch, tmp_path):
     stock.catch_up(branch)
     with Site(tmp_path / "other") as other:
-        other.shelve(book(f"Other {number}") for number in range(30))
+        other.add_records(book(f"Other {number}") for number in range(30))
         shutil.copytree(branch.folder / "index", other.folder / "index")
         stock.catch_up(other)
         assert (found(stock.catalog(other), "emma"), len(found(stock.catalog(other), "other"))) == ([], 30)
 
 
 def test_a_changed_map_rebuilds_the_index_and_changes_the_page(branch):
-    branch.shelve([book("Atlas", marc.Field("590", "  ", [("a", "Bequest of the mayor")]))])
+    branch.add_records([book("Atlas", marc.Field("590", "  ", [("a", "Bequest of the mayor")]))])
     stock.catch_up(branch)
     assert found(stock.catalog(branch), "bequest") == []
     (branch.folder / "fields.toml").write_text(

@@ -202,7 +202,7 @@ def test_what_makes_a_work(site):
         [record(author, "245 10 $aSaga.$nPart 1")],
         [record(author, "245 10 $aSaga.$nPart 2")],
     ]
-    ids = [[one.id for one in site.shelve(work)] for work in works]
+    ids = [[one.id for one in site.add_records(work)] for work in works]
     stock.catch_up(site)
     own = stock.catalog(site)
     assert [[own.editions(id) for id in work] for work in ids] == [[work] * len(work) for work in ids]
@@ -289,7 +289,7 @@ _PIECES += [
 def test_any_text_gives_results_or_a_message(catalog, text, is_cql):
     try:
         tree = cql.parse(text, cql.bibliographic(catalog.fields)) if is_cql else None
-        search = catalog.search(tree, catalog.whole()) if is_cql else stock.search(catalog, text)
+        search = catalog.search(tree, catalog.root_scope()) if is_cql else stock.search(catalog, text)
         results = search.page(0, 10)
     except QueryError as error:
         assert str(error).endswith(".")

@@ -15,7 +15,7 @@ class Shelf:
         number = next(_NUMBERS)
         self.card, self.other, self.item, self.second = (f"{start}{number}" for start in ("p", "q", "i", "j"))
         self.title, self.site = f"Volume {number}", site
-        site.shelve([book(self.title), book(f"Sequel {number}")])
+        site.add_records([book(self.title), book(f"Sequel {number}")])
         self.record, sequel = (
             str(row.id) for row in sorted(site.rows("records"), key=lambda row: row.id)[-2:]
         )

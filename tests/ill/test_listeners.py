@@ -37,7 +37,7 @@ def lender(tmp_path_factory):
             ("100", "Shelley, Mary,"),
         ]
         titles = ["By number", "Nature", "1984", "Frankenstein : or, The modern Prometheus"]
-        shelved = made.shelve(
+        shelved = made.add_records(
             book(title, marc.Field(tag, "  ", [("a", text)]))
             for title, (tag, text) in zip(titles, fields, strict=True)
         )

@@ -3,7 +3,7 @@ import stock
 from sites import book
 
 from shelfwire import marc
-from shelfwire.loading import preparing, shelving
+from shelfwire.loading import record_rows, record_writer
 
 
 def numbered(title, number="n1", status="n"):
@@ -15,7 +15,7 @@ def numbered(title, number="n1", status="n"):
 
 
 def outcomes(site, records, **options):
-    return [(one.outcome, one.id) for one in site.shelve(records, **options)]
+    return [(one.outcome, one.id) for one in site.add_records(records, **options)]
 
 
 def deleted(site):
@@ -45,7 +45,7 @@ def test_a_control_number_alone_deletes_no_other_title(site):
 def test_an_id_from_the_record_names_what_is_deleted(site):
     with site.store.writing(bulk=True) as db:
         steps = [numbered("Emma"), numbered("", "other", "d"), numbered("New")]
-        done = shelving.shelve(db, [preparing.prepare(record, 7) for record in steps])
+        done = record_writer.save(db, [record_rows.prepare(record, 7) for record in steps])
     assert [one[:2] for one in done] == [("added", 7), ("deleted", 7), ("replaced", 7)]
 
 

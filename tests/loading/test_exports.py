@@ -111,7 +111,7 @@ def test_records_with_no_gap_are_written_as_they_came(branch):
 
 
 def test_a_record_too_long_for_iso_2709_is_reported_and_the_rest_keep_their_ids(branch, tmp_path):
-    branch.shelve([book("Long", *[marc.Field("505", "0 ", [("a", "x" * 9000)])] * 12), book("Next")])
+    branch.add_records([book("Long", *[marc.Field("505", "0 ", [("a", "x" * 9000)])] * 12), book("Next")])
     done = branch.run("export", "records")
     assert (done.returncode, b"bibliographic record 5 is left out" in done.stderr) == (1, True)
     with Site(tmp_path / "copy") as copy:

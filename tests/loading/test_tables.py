@@ -13,7 +13,7 @@ from shelfwire._support import passwords
 from shelfwire.backends.local import LocalBackend
 from shelfwire.circulation import ItemStatus
 from shelfwire.errors import LoadError
-from shelfwire.loading import preparing, shelving
+from shelfwire.loading import record_rows, record_writer
 
 CLEAN = """barcode,last_name,library,address,expires
 007,Müller,BR1,"1 Elm St, Apt 2",2027-03-14
@@ -163,7 +163,7 @@ def test_an_old_item_export_does_not_undo_lending(library):
 def test_items_find_their_records_or_get_brief_ones(library):
     known = book("Known", marc.Field("001", data="c9"), marc.Field("020", "  ", [("a", "013699900X (pbk.)")]))
     with library.store.writing(bulk=True) as db:
-        shelving.shelve(db, [preparing.prepare(known)])
+        record_writer.save(db, [record_rows.prepare(known)])
     text = """barcode,library,isbn,control_number,title
         a,BR1,978-0-13-699900-3,,
         b,BR1,,c9,

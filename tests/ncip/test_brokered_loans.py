@@ -87,7 +87,7 @@ def test_a_temporary_item_is_never_public(library, server):
     for tag in (f"acp/{item_id}", "acp/far1/-/-/barcode", f"acn/{item_id}", "bre/-1"):
         assert web.get(f"/opac/extras/unapi?format=xml&id=tag::U2@{tag}").status_code in (400, 404)
     assert broker.problem("RequestItem", User="jose", Item="far1") == "Item Does Not Circulate"
-    assert library.shelve([book("Next")])[0].id == 6
+    assert library.add_records([book("Next")])[0].id == 6
 
     assert broker.problem("DeleteItem", Item="far1") == "Element Rule Violated"
     broker.do("CheckInItem", Item="far1")

@@ -182,7 +182,7 @@ def check_the_index(site):
 
 
 def test_nothing_that_was_acknowledged_is_lost(site, tmp_path, database):
-    site.shelve(book(f"Story {n}") for n in range(TITLES))
+    site.add_records(book(f"Story {n}") for n in range(TITLES))
     site.load("libraries", "code,name\nBR1,First")
     site.load(
         "items",

@@ -72,7 +72,7 @@ def test_records_that_were_stored_as_hex_dumps_are_repaired(branch, tmp_path):
 def test_a_failed_change_undoes_its_transaction_and_quotes_no_value(library):
     id = library.row("patrons", "ada").id
     for number in range(3):  # psycopg drops its prepared statements at a rollback
-        library.shelve([book(f"Title {number}")])
+        library.add_records([book(f"Title {number}")])
         with pytest.raises(StoreError, match="violates foreign key") as caught, library.store.writing() as db:
             rows.change(db, tables.patrons, id, failures=3)
             assert lending.patron(db, "ada").failures == 3

@@ -64,7 +64,7 @@ def open_loans(site):
 
 
 def enlarged(site):
-    site.shelve(book(f"Title {n}") for n in range(12))
+    site.add_records(book(f"Title {n}") for n in range(12))
     site.load(
         "items", "barcode,record,library\n" + "".join(f"i{n},{5 + n // 2},BR{1 + n % 2}\n" for n in range(24))
     )

@@ -126,7 +126,7 @@ def test_a_harvester_gets_only_what_has_changed(library):
     first = next(full)
     gone = book("Metropolis")
     gone.leader = "00000d" + gone.leader[6:]
-    library.shelve([gone, book("Kindred", marc.Field("001", data="k"))])
+    library.add_records([gone, book("Kindred", marc.Field("001", data="k"))])
     assert server.client().checkout(patron="ada", item="emma1").ok
     assert [len(list(page.iter("{*}header"))) for page in (first, *full)] == [2, 2, 1]
     assert sorted(harvest(web, since)) == [-3, 1, 5]

@@ -82,7 +82,7 @@ def test_overdues_are_counted_on_the_lending_librarys_calendar(library):
     zones = {"BR1": "Pacific/Kiritimati", "BR2": "Pacific/Pago_Pago"}  # always a day apart, or two
     library.load("libraries", "code,timezone\n" + "\n".join(map(",".join, zones.items())))
     library.load("patrons", PATRONS)
-    library.shelve([book("@Home : a memoir")])
+    library.add_records([book("@Home : a memoir")])
     library.load("items", "barcode,record,library\nhome,5,BR1")
     library.add_account("first", "CONS", "staff")
     web = library.serve().web()

@@ -18,7 +18,7 @@ def hundred(site):
         record(f"001 n{n}", f"245 00 $aTitle{n} common", f"856 40 $uhttp://example.org/{n}")
         for n in range(100)
     )
-    site.shelve(
+    site.add_records(
         [*records, *(record(f"004 n{n}", "866 41 $av.1", kind="y ") for n in range(100))], source="Vendor"
     )
     site.load("libraries", "code,name\nBR1,First")

@@ -101,9 +101,9 @@ def test_full_has_copies_and_uris_has_only_links(web):
 
 
 def test_freshmeat(library):
-    library.shelve([marc.Record([marc.Field("001", data="x"), marc.Field("245", "00", [("a", "Old")])])])
-    library.shelve([marc.Record([marc.Field("245", "00", [("a", "Newer")])])])
-    library.shelve(
+    library.add_records([marc.Record([marc.Field("001", data="x"), marc.Field("245", "00", [("a", "Old")])])])
+    library.add_records([marc.Record([marc.Field("245", "00", [("a", "Newer")])])])
+    library.add_records(
         [marc.Record([marc.Field("001", data="x"), marc.Field("245", "00", [("a", "Edited")])])], match="001"
     )
     web = library.serve("[catalog]\nmax_feed = 5").web()

@@ -73,7 +73,7 @@ def _fields(fields: FieldMap, axis: str) -> list[MapField]:
     return usable
 
 
-def outwards(
+def browse(
     index: Snapshot, axis: str, text: str, most: int, *, before: bool, among: Query | None
 ) -> Iterator[Place]:
     fields = _fields(index.fields, axis)

@@ -29,7 +29,7 @@ class Catalog:
         self.extractor = documents.Extractor(fields)
         self._builds = Builds(settings.folder, fields)
         self._reader = Reader(self._builds)
-        self._whole: Scope | None = None
+        self._root_scope: Scope | None = None
 
     def lag(self) -> int:
         """How many changed records the index does not have yet."""
@@ -44,12 +44,12 @@ class Catalog:
     def snapshot(self) -> Snapshot:
         return Snapshot(self._reader.index(), self.fields)
 
-    def whole(self) -> Scope:
+    def root_scope(self) -> Scope:
         with self._store.reading() as db:
-            found, scope = rows.everything(db, tables.libraries), self._whole
+            found, scope = rows.everything(db, tables.libraries), self._root_scope
         if not (scope and scope.libraries.are(found)):
             libraries = Libraries(found, self._settings.lending.timezone)
-            self._whole = scope = Scope(libraries, self._settings.catalog.name)
+            self._root_scope = scope = Scope(libraries, self._settings.catalog.name)
         return scope
 
     def search(self, tree: Node | None, scope: Scope) -> Search:
@@ -73,7 +73,7 @@ class Catalog:
     def availability(self, groups: Sequence[Sequence[int]], scope: Scope) -> list[holdings.Availability]:
         """For each group of records together."""
         with self._store.reading() as db:
-            tallies = holdings.tallies_by_record(db, list(chain(*groups)))
+            tallies = holdings.copy_counts_by_record(db, list(chain(*groups)))
         return [holdings.availability(chain(*(tallies[id] for id in group)), scope) for group in groups]
 
     def editions(self, record_id: int) -> list[int]:
@@ -94,7 +94,9 @@ class Catalog:
             or "*" in text
         ):
             return list(chain(*found.values()))
-        return sorted(self.search(Text("identifier|isbn", text), self.whole()).page(0, _MOST_EDITIONS).ids)
+        return sorted(
+            self.search(Text("identifier|isbn", text), self.root_scope()).page(0, _MOST_EDITIONS).ids
+        )
 
     def serials(self, entries: Sequence[Entry], scope: Scope) -> defaultdict[int, list[serials.Serial]]:
         with self._store.reading() as db:

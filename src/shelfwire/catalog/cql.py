@@ -200,7 +200,7 @@ def bibliographic(fields: FieldMap) -> Clause:
         name = next(filter(None, map(_BY_LOWER_CASE.get, candidates)), index.removeprefix("eg."))
         if index.endswith("allrecords"):
             return Text("keyword", "*")
-        if where := "." not in name and syntax.place_named(name, fields):
+        if where := "." not in name and syntax.search_target(name, fields):
             return text_clause(where, relation, term)
         if name == "available":
             return Limit("#available")

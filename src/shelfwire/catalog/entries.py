@@ -26,12 +26,12 @@ _ISBN = re.compile("[0-9]{9,13}X?")
 _SUBDIVISIONS = "vxyz"
 
 
-def part_id(whole_id: int, place: int) -> int:
+def part_id(parent_id: int, place: int) -> int:
     """The id of something that has no row of its own, such as a record's third link."""
-    return (whole_id - 1) * MOST_PARTS + place + 1
+    return (parent_id - 1) * MOST_PARTS + place + 1
 
 
-def whole_id(part: int) -> int:
+def parent_of(part: int) -> int:
     return (part - 1) // MOST_PARTS + 1
 
 

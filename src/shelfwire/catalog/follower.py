@@ -29,7 +29,7 @@ class Follower:
     """The process ends when its input closes, so it never outlives its parent."""
 
     def __init__(self, settings: Settings, fields: FieldMap, *, merge_at_the_end: bool = False) -> None:
-        self._orders = pickle.dumps((settings, fields.fields, merge_at_the_end))
+        self._arguments = pickle.dumps((settings, fields.fields, merge_at_the_end))
         self._process = self._spawn()
 
     def _spawn(self) -> subprocess.Popen[bytes]:
@@ -39,9 +39,9 @@ class Follower:
         """Call it once the store is open. Until then the process only loads its modules."""
         assert self._process.stdin
         with suppress(BrokenPipeError):
-            self._process.stdin.write(self._orders)
+            self._process.stdin.write(self._arguments)
 
-    def revive(self) -> bool:
+    def restart_if_dead(self) -> bool:
         """Start it again if it has died, and say whether it had."""
         has_died = self._process.poll() is not None
         if has_died:
@@ -50,7 +50,7 @@ class Follower:
             self.start()
         return has_died
 
-    def disown(self) -> None:
+    def close_inherited_pipe(self) -> None:
         """In a forked child, whose copy of the pipe would keep the process alive."""
         assert self._process.stdin
         self._process.stdin.close()

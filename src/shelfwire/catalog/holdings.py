@@ -46,7 +46,7 @@ def availability(tallies: Iterable[Row], scope: Scope) -> Availability:
     )
 
 
-def tallies_by_record(db: Connection, record_ids: Collection[int]) -> defaultdict[int, list[Row]]:
+def copy_counts_by_record(db: Connection, record_ids: Collection[int]) -> defaultdict[int, list[Row]]:
     found = defaultdict(list)
     for tally in copies.tallies(db, record_ids):
         found[tally.record_id].append(tally)

@@ -46,7 +46,7 @@ def _replace(path: Path, data: bytes) -> None:
     draft.replace(path)
 
 
-def free_writer(index: tantivy.Index, memory: int = 15_000_000) -> tantivy.IndexWriter | None:
+def try_writer(index: tantivy.Index, memory: int = 15_000_000) -> tantivy.IndexWriter | None:
     """None if another process has it."""
     try:
         return documents.prepared(index, for_writing=True).writer(memory, 1)
@@ -89,12 +89,12 @@ class Builds:
     def publish(self, build: Path) -> None:
         _replace(self._pointer, build.name.encode())
 
-    def sweep(self) -> None:
+    def remove_unused(self) -> None:
         """Remove the other builds, unless a process is writing to them."""
         for build in self._root.glob("*-*"):
             if build != self.current():
                 with suppress(ValueError):
-                    if not free_writer(tantivy.Index.open(str(build))):
+                    if not try_writer(tantivy.Index.open(str(build))):
                         continue
                 shutil.rmtree(build, ignore_errors=True)
 

@@ -11,8 +11,8 @@ from msgspec.structs import replace
 
 from shelfwire.catalog import documents
 from shelfwire.catalog.fieldmap import FieldMap
-from shelfwire.catalog.holdings import tallies_by_record
-from shelfwire.catalog.index import Builds, Progress, free_writer
+from shelfwire.catalog.holdings import copy_counts_by_record
+from shelfwire.catalog.index import Builds, Progress, try_writer
 from shelfwire.catalog.integrity import IntegrityCheck
 from shelfwire.errors import StoreError
 from shelfwire.store import Row, Store, changes
@@ -86,7 +86,7 @@ class Indexer:
             self._builds.publish(self._build)
         except (ValueError, OSError) as error:
             raise StoreError(f"the search index cannot be written: {error}") from None
-        self._builds.sweep()
+        self._builds.remove_unused()
 
     def close(self, *, merge: bool = True) -> None:
         """Keep what has been indexed. Merging makes searches quicker, and can be left for later."""
@@ -105,14 +105,14 @@ class Indexer:
     def _replace_damaged(self) -> None:
         self._warn("the search index is damaged, and is being built again")
         self._builds.publish(self._start(replaces_damaged=True))
-        self._builds.sweep()
+        self._builds.remove_unused()
 
     def _start(self, *, replaces_damaged: bool = False) -> Path:
         with self._store.reading() as db:
             restore = changes.last_restore(db)
         self._committed = self._added = Progress(restore=restore, replaces_damaged=replaces_damaged)
         self._build, index = self._builds.start(self._added)
-        self._writer = free_writer(index, _WRITER_MEMORY)
+        self._writer = try_writer(index, _WRITER_MEMORY)
         self._committed_at, self._ids_from = time.monotonic(), 0
         return self._build
 
@@ -123,13 +123,13 @@ class Indexer:
         elif not (self._build and self._resume(self._build)):
             self._builds.publish(self._start())
         if self._writer:
-            self._builds.sweep()
+            self._builds.remove_unused()
 
     def _resume(self, build: Path) -> bool:
         """False if the build is of no use."""
         try:
             index = tantivy.Index.open(str(build))
-            if not (writer := free_writer(index, _WRITER_MEMORY)):
+            if not (writer := try_writer(index, _WRITER_MEMORY)):
                 return True  # another process has it, and is the judge of that
             index.reload()
             highest = index.searcher().search(tantivy.Query.all_query(), 1, False, "id").hits
@@ -150,10 +150,10 @@ class Indexer:
     def _advance(self) -> bool:
         with self._store.reading() as db:
             batch = changes.after(db, self._added.mark, _BATCH)
-            tallies = tallies_by_record(db, [change.record_id for change in batch]) if batch else {}
+            tallies = copy_counts_by_record(db, [change.record_id for change in batch]) if batch else {}
             if changes.last_restore(db) != self._added.restore:
                 self._builds.publish(self._start())
-                self._builds.sweep()
+                self._builds.remove_unused()
                 return True
         for change in batch:
             self._index(change, tallies.get(change.record_id, []))

@@ -111,8 +111,8 @@ class Limiter:
             {whole_number(value, name) for value in options.get(name, []) if value}
             for name in ("statuses", "locations")
         )
-        is_choosy = bool(statuses or locations or "#available" in options)
-        if scope.is_whole and not is_choosy:
+        is_filtered = bool(statuses or locations or "#available" in options)
+        if scope.is_root and not is_filtered:
             return None
 
         def fits(term: str) -> bool:
@@ -126,7 +126,7 @@ class Limiter:
 
         known = index.searcher.terms_with_prefix("copies", "")
         found = [index.terms("copies", (term for term, _ in known if fits(term)))]
-        if not is_choosy and "located_at" in index.fields.limiters:
+        if not is_filtered and "located_at" in index.fields.limiters:
             near = scope.members.union(scope.libraries.lineage(scope.id))
             found.append(self._coded("located_at", list(map(scope.libraries.code, near))))
         return any_of(found)

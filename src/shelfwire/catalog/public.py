@@ -24,7 +24,7 @@ _WITH_STAFF_NOTES = re.compile("526|583|85[2-7]|86[3-8]|87[6-8]")
 def public(record: Record) -> Record:
     """Without embedded items, fields that are marked private, and nonpublic notes ($x)."""
     tags, bodies = map(list, record._parts())
-    for at in reversed(list(compress(count(), map(_is_concerned, tags)))):
+    for at in reversed(list(compress(count(), map(_may_be_private, tags)))):
         if (field := _public_field(Field._of(tags[at], bodies[at]))) is not None:
             bodies[at] = field._body
         else:
@@ -33,7 +33,7 @@ def public(record: Record) -> Record:
 
 
 @lru_cache(2048)
-def _is_concerned(tag: str) -> bool:
+def _may_be_private(tag: str) -> bool:
     return tag in (*_ITEM_BARCODES, *_PRIVATE_BY_INDICATOR, "880") or bool(_WITH_STAFF_NOTES.fullmatch(tag))
 
 

@@ -23,9 +23,9 @@ class Scope:
         self._top = tops[0] if len(tops) == 1 else None
         ids = list(ids)
         self.id = ids[0] if ids else self._top
-        self.is_whole = not ids or self._top in ids
-        self.members = frozenset(libraries.by_id if self.is_whole else ()).union(
-            *map(libraries.descendants, () if self.is_whole else ids)
+        self.is_root = not ids or self._top in ids
+        self.members = frozenset(libraries.by_id if self.is_root else ()).union(
+            *map(libraries.descendants, () if self.is_root else ids)
         )
 
     @property
@@ -35,17 +35,17 @@ class Scope:
     @property
     def name(self) -> str:
         own = str(self.libraries.by_id[self.id].name) if self.id else ""
-        return (self._title or own or "Library catalogue") if self.is_whole else own
+        return (self._title or own or "Library catalogue") if self.is_root else own
 
     @property
-    def whole(self) -> Self:
-        return self if self.is_whole else self.at()
+    def root(self) -> Self:
+        return self if self.is_root else self.at()
 
     @cached_property
     def ancestry(self) -> list[Self]:
         """From the whole consortium down to this."""
         below_the_top = [self.at(id) for id in self.libraries.lineage(self.id) if id != self._top]
-        return [self.whole, *reversed(below_the_top)]
+        return [self.root, *reversed(below_the_top)]
 
     def at(self, *ids: int) -> Self:
         return type(self)(self.libraries, self._title, ids)
@@ -61,7 +61,7 @@ class Scope:
 
     def named(self, *names: str) -> Self:
         """`-` and nothing are the whole consortium."""
-        return self.whole if {"", "-"} & set(names) else self.at(*map(self.library_id, names))
+        return self.root if {"", "-"} & set(names) else self.at(*map(self.library_id, names))
 
     def widened(self, depth: int) -> Self:
         """Up to the ancestor at this depth. The top's is 0."""

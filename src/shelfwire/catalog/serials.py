@@ -84,7 +84,7 @@ class Serial:
         place = self._record.get("852") or Field("852")
         named = (scope.libraries.id(code) for code in [*place.values("b")[::-1], *place.values("a")])
         self.library = scope.libraries.by_id.get(next(filter(None, named), scope.ancestry[0].id))
-        self.is_in_scope = scope.is_whole or bool(self.library and self.library.id in scope.members)
+        self.is_in_scope = scope.is_root or bool(self.library and self.library.id in scope.members)
         self.location, self.call_number, self.note = place.text("c"), place.text("khijm"), place.text("z")
         self._barcode = place.get("p").strip()
 

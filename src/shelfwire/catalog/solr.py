@@ -11,7 +11,7 @@ from shelfwire._support.xmltext import DECLARATION, element
 from shelfwire.catalog import documents, works
 from shelfwire.catalog.entries import Entry
 from shelfwire.catalog.fieldmap import FieldMap, MapField
-from shelfwire.catalog.holdings import tallies_by_record
+from shelfwire.catalog.holdings import copy_counts_by_record
 from shelfwire.catalog.normalisers import NORMALISERS
 from shelfwire.catalog.scope import Scope
 from shelfwire.circulation import ItemStatus
@@ -152,7 +152,7 @@ class Exporter:
         while True:
             with store.reading() as db:
                 batch = rows.after(db, tables.records, last, _BATCH)
-                tallies = tallies_by_record(db, [row.id for row in batch])
+                tallies = copy_counts_by_record(db, [row.id for row in batch])
             if not batch:
                 return
             yield from (

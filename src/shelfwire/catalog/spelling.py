@@ -60,13 +60,15 @@ def corrections(
             hits, _ = index.top(
                 search.within_limits(search.tree, _NearMatcher(index, distances)), _RECORDS_CONSULTED
             )
-            votes = Counter(_mended(record, distances) for record in fetch(index.numbers("id", hits)))
+            votes = Counter(
+                _corrections_from(record, distances) for record in fetch(index.numbers("id", hits))
+            )
             if best := [changes for changes, _ in votes.most_common() if changes]:
                 return dict(best[0])
     return {}
 
 
-def _mended(record: Record, distances: dict[str, int]) -> tuple[tuple[str, str], ...]:
+def _corrections_from(record: Record, distances: dict[str, int]) -> tuple[tuple[str, str], ...]:
     own = set(words(" ".join(record.values("1**:2**:3**:4**:5**:6**:7**:8**"))))
     suspects = (word for word, distance in distances.items() if distance and word not in own)
     return tuple((word, close) for word in suspects for close in difflib.get_close_matches(word, own, 1, 0.6))

@@ -41,7 +41,7 @@ _PREFIX = re.compile(r"\s*([-!]?)([A-Za-z]+(?:\.[a-z]+)?(?:\|\w+)*):")
 _WORD_OPERATORS = {"AND": "&&", "OR": "||"}
 
 
-def place_named(name: str, fields: FieldMap) -> str | None:
+def search_target(name: str, fields: FieldMap) -> str | None:
     """The class or class|field that a prefix or a form's qtype names."""
     name = name.lower().replace("/", "|").removeprefix("eg.").removeprefix("dc.")
     kind, bar, rest = name.partition("|")
@@ -111,7 +111,7 @@ class _Parser:
     def _special(self) -> Node | str | None:
         """A limiter, a facet, or a prefix that sets the class."""
         node: Node
-        if (found := self._take(_PREFIX)) and (where := place_named(found[2], self._fields)):
+        if (found := self._take(_PREFIX)) and (where := search_target(found[2], self._fields)):
             self._at, self._where = found.end(), where
             return "NOT" if found[1] else "&&"
         if (found := self._take(_LIMIT)) and found[2].lower() in BUILT_IN | self._fields.limiters.keys():

@@ -13,7 +13,7 @@ from shelfwire.catalog import solr as solr_export
 from shelfwire.catalog.catalog import Catalog
 from shelfwire.cli import options, outputs
 from shelfwire.cli.progress import progress
-from shelfwire.loading import export, numbering, sheet_writing
+from shelfwire.loading import export, record_ids, sheet_writing
 from shelfwire.loading.tables import TABLES
 from shelfwire.marc.writing import FORMS
 from shelfwire.store import Store, records
@@ -44,7 +44,7 @@ def export_records(file: str, form: str | None) -> None:
     ):
         total = records.count(db)
         out.write(chosen.opening)
-        for data in numbering.exported(db, chosen.encoder()):
+        for data in record_ids.exported(db, chosen.encoder()):
             if isinstance(data, bytes):
                 out.write(data)
                 report(written := written + 1, total)
@@ -119,7 +119,7 @@ def solr(folder: Path) -> None:
         (folder / "params.json").write_bytes(msgspec.json.format(msgspec.json.encode({"params": searches})))
         with store.reading() as db:
             total = records.count(db)
-        exporter, written = solr_export.Exporter(fields, Catalog(settings, store, fields).whole()), 0
+        exporter, written = solr_export.Exporter(fields, Catalog(settings, store, fields).root_scope()), 0
         with (folder / "documents.jsonl").open("wb") as file:
             for written, document in enumerate(exporter.documents(store), 1):
                 file.write(msgspec.json.encode(document) + b"\n")

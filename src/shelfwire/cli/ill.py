@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from shelfwire.cli import filters, ill_desk, options
+from shelfwire.cli import filters, ill_transactions, options
 from shelfwire.ill import forms, splitting
 
 _LARGEST_JSON = 16 * 1024 * 1024  # names and hex make it longer than the message
@@ -16,7 +16,7 @@ def ill() -> None:
     """Borrow from and lend to other libraries, and turn their messages into JSON and back."""
 
 
-for _command in ill_desk.COMMANDS:
+for _command in ill_transactions.COMMANDS:
     ill.add_command(_command)
 
 

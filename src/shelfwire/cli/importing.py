@@ -10,7 +10,7 @@ from shelfwire.cli.indexing import indexed_store
 from shelfwire.cli.options import counted, remark
 from shelfwire.cli.progress import progress
 from shelfwire.errors import DecodeError, LoadError
-from shelfwire.loading import dates, embedded, shelving
+from shelfwire.loading import dates, embedded, record_writer
 from shelfwire.loading.entries import TooManyBadRowsError
 from shelfwire.loading.records import RecordLoader
 from shelfwire.loading.tables import TABLES, load_table
@@ -29,7 +29,7 @@ def import_() -> None:
 @import_.command()
 @click.argument("files", nargs=-1, required=True, type=inputs.FILE)
 @click.option(
-    "--match", type=click.Choice(shelving.MATCH_SCHEMES), help="Replace the record that shares this."
+    "--match", type=click.Choice(record_writer.MATCH_SCHEMES), help="Replace the record that shares this."
 )
 @click.option("--id-field", metavar="SPEC", help="Take each record's id from this field, such as 901c.")
 @click.option("--items", type=click.Choice(list(embedded.SYSTEMS)), help="Take items from 952, 852 or 999.")

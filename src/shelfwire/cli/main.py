@@ -10,7 +10,7 @@ import click
 from shelfwire import __version__
 from shelfwire._support.startup import lasting
 from shelfwire.cli import options
-from shelfwire.cli.endings import describe, silence_stdout
+from shelfwire.cli.errors import describe, silence_stdout
 from shelfwire.errors import ShelfwireError
 
 # Imported on use: a filter in a pipe should not wait for the database and web libraries.

@@ -14,7 +14,7 @@ import msgspec
 
 from shelfwire import __version__
 from shelfwire._support import streams
-from shelfwire.cli.endings import describe, silence_stdout
+from shelfwire.cli.errors import describe, silence_stdout
 from shelfwire.errors import DecodeError, EncodeError, ShelfwireError
 from shelfwire.sip2 import gem_json
 from shelfwire.sip2.dialect import Dialect

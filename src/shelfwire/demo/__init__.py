@@ -11,7 +11,7 @@ from shelfwire.circulation import Desk
 from shelfwire.config import Settings
 from shelfwire.demo import catalogue
 from shelfwire.errors import LoadError
-from shelfwire.loading import preparing, shelving
+from shelfwire.loading import record_rows, record_writer
 from shelfwire.loading.tables import load_table
 from shelfwire.server.http.front import own_command
 from shelfwire.server.runtime.ports import Ports
@@ -96,7 +96,7 @@ def build(settings: Settings) -> None:
             if rows.count(db, tables.records):
                 return
             records = [*(catalogue.record(number, work) for number, work in works), *catalogue.others()]
-            shelving.shelve(db, list(map(preparing.prepare, records)), source=_SOURCE)
+            record_writer.save(db, list(map(record_rows.prepare, records)), source=_SOURCE)
         # A barcode is 3, the branch's digit, and the record's number. The first branch has a copy of each.
         items = [
             (

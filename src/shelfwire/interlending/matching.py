@@ -66,7 +66,7 @@ class Matcher:
             return []
         try:
             return list(
-                map(str, self._catalog.search(query, self._catalog.whole()).page(0, _MOST_RECORDS).ids)
+                map(str, self._catalog.search(query, self._catalog.root_scope()).page(0, _MOST_RECORDS).ids)
             )
         except QueryError:
             return []

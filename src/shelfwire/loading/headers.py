@@ -94,7 +94,7 @@ def find(file: TableFile, layout: Layout, others: Sequence[Layout]) -> tuple[lis
         earliest = min((start.header.number for start in headed if start.is_sure), default=None)
         return starts or [max(headed, key=lambda start: (start.header.number == earliest, start.named))], []
 
-    reasons = {start.sheet: _objection(start, layout, others) for start in headed}
+    reasons = {start.sheet: _reason_to_skip(start, layout, others) for start in headed}
     if not starts:
         best = max(headed, key=lambda start: (not reasons[start.sheet], start.named))
         names = set(layout.names(best.header.cells))
@@ -135,7 +135,7 @@ def _named_for(sheet: Sheet, layouts: Sequence[Layout]) -> str:
     return next((layout.name for layout in layouts if cells.squeezed(sheet.name) == layout.name), "")
 
 
-def _objection(start: Start, layout: Layout, others: Sequence[Layout]) -> str:
+def _reason_to_skip(start: Start, layout: Layout, others: Sequence[Layout]) -> str:
     """Return why the sheet does not seem to hold this table, or nothing if it does."""
     row = start.header.cells
     if missing := layout.missing_keys(row):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from shelfwire import marc
 from shelfwire._support import streams
 from shelfwire._support.numerals import whole_number
-from shelfwire.loading import embedded, numbering, preparing, shelving
+from shelfwire.loading import embedded, record_ids, record_rows, record_writer
 from shelfwire.loading.entries import Entry
 from shelfwire.loading.tables import items
 from shelfwire.loading.tables.job import Job
@@ -19,9 +19,9 @@ _BATCH_RECORDS, _WHILE_SERVED = 1000, 50
 _BATCH_BYTES = 8 * 1024 * 1024
 
 
-class _Arrival(NamedTuple):
+class _Incoming(NamedTuple):
     place: str
-    prepared: preparing.Prepared
+    prepared: record_rows.PreparedRecord
     items: list[embedded.Item]
 
 
@@ -43,9 +43,9 @@ class RecordLoader:
         self.counts: Counter[str] = Counter()
         self._store, self._remark = store, remark
         self._match, self._id_field, self._system, self._source = match, id_field, system, source
-        self._batch: list[_Arrival] = []
+        self._batch: list[_Incoming] = []
         self._batch_bytes, self._batch_records = 0, _WHILE_SERVED if store.is_served() else _BATCH_RECORDS
-        self._without_id: list[_Arrival] = []
+        self._without_id: list[_Incoming] = []
         self._barcodes: set[str] = set()
 
     def load(
@@ -79,15 +79,15 @@ class RecordLoader:
 
     def _take(self, place: str, record: marc.Record) -> None:
         stated = record.value(self._id_field).strip() if self._id_field else ""
-        own_id = whole_number(stated)
-        exported_id = numbering.taken_from(record)
-        prepared = preparing.prepare(record, own_id or None)._replace(exported_id=exported_id)
-        arrival = _Arrival(place, prepared, self._items(place, record))
-        if self._id_field and not own_id:
-            self._without_id.append(arrival)
+        stated_id = whole_number(stated)
+        exported_id = record_ids.pop_id(record)
+        prepared = record_rows.prepare(record, stated_id or None)._replace(exported_id=exported_id)
+        incoming = _Incoming(place, prepared, self._items(place, record))
+        if self._id_field and not stated_id:
+            self._without_id.append(incoming)
             return
-        self._batch.append(arrival)
-        self._batch_bytes += len(arrival.prepared.values["marc"])
+        self._batch.append(incoming)
+        self._batch_bytes += len(incoming.prepared.values["marc"])
         if len(self._batch) >= self._batch_records or self._batch_bytes >= _BATCH_BYTES:
             self._flush()
 
@@ -111,23 +111,23 @@ class RecordLoader:
         if not batch:
             return
         with self._store.writing(bulk=True) as db:
-            outcomes = shelving.shelve(
+            outcomes = record_writer.save(
                 db, [one.prepared for one in batch], match=self._match, source=self._source
             )
             found = [
                 item | {"record": outcome.id}
-                for arrival, outcome in zip(batch, outcomes, strict=True)
-                for item in arrival.items
-                if outcome.id and not arrival.prepared.is_deletion
+                for incoming, outcome in zip(batch, outcomes, strict=True)
+                for item in incoming.items
+                if outcome.id and not incoming.prepared.is_deletion
             ]
             if found:
                 self._store_items(db, found)
-        for arrival, outcome in zip(batch, outcomes, strict=True):
+        for incoming, outcome in zip(batch, outcomes, strict=True):
             self.counts[outcome.outcome] += 1
             if outcome.reason:
-                self._remark(f"{arrival.place}: not loaded: {outcome.reason}")
-            elif arrival.prepared.is_deletion and outcome.outcome == "added":
-                self._remark(f"{arrival.place}: its leader says deleted, so it is kept out of the catalogue")
+                self._remark(f"{incoming.place}: not loaded: {outcome.reason}")
+            elif incoming.prepared.is_deletion and outcome.outcome == "added":
+                self._remark(f"{incoming.place}: its leader says deleted, so it is kept out of the catalogue")
 
     def _store_items(self, db: Connection, found: list[embedded.Item]) -> None:
         known = rows.everything(db, tables.libraries)

@@ -6,7 +6,7 @@ from typing import Any
 from shelfwire import identifiers
 from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.circulation import Claims, Item, ItemStatus, Reason, Refused
-from shelfwire.loading import brief, preparing, shelving
+from shelfwire.loading import brief, record_rows, record_writer
 from shelfwire.store import Row, lending, libraries, records, removal, rows, tables
 
 _MOST_RECORDS = 100
@@ -82,8 +82,8 @@ def _record_for(context: CirculationContext, item: Item, isbn: str) -> int:
         return ids[0]
     if not item.title:
         raise Refused(Reason.UNKNOWN_ITEM)
-    made = preparing.prepare(brief.record(item.title, item.author, isbn))
-    return shelving.shelve(context.db, [made], source=brief.SOURCE)[0].id
+    made = record_rows.prepare(brief.record(item.title, item.author, isbn))
+    return record_writer.save(context.db, [made], source=brief.SOURCE)[0].id
 
 
 def delete(context: CirculationContext, item: Row) -> None:

@@ -5,7 +5,7 @@ from datetime import datetime
 from shelfwire.backends.local import holds, items, returns
 from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.circulation import Arrival, HoldStatus, Item, ItemStatus, Reason, Refused
-from shelfwire.loading import brief, preparing
+from shelfwire.loading import brief, record_rows
 from shelfwire.store import Row, lending, records, requests, rows, tables
 
 _NOT_HERE_YET = (ItemStatus.ON_ORDER, ItemStatus.IN_TRANSIT)
@@ -80,7 +80,7 @@ def _add(context: CirculationContext, arrival: Arrival, patron: Row | None) -> R
     pickup_id = pickup_id or (context.place_for(patron) if patron else context.library(""))
     # Its home must be within reach, or the broker could not remove it again.
     home_id = pickup_id if context.reaches(pickup_id) else context.library("")
-    values = preparing.prepare(brief.record(about.title or "Interlibrary loan", about.author)).values
+    values = record_rows.prepare(brief.record(about.title or "Interlibrary loan", about.author)).values
     record_id = records.add_hidden(db, values, context.now)
     item = items.add(context, about, record_id, home_id)
     rows.change(db, tables.items, item.id, status=ItemStatus.ON_ORDER.value)

@@ -105,7 +105,7 @@ class _Load:
             for column, message in self._faults.of(entry).items():
                 sampled.add(entry, column, message)
         with self._store.snapshot() as db:
-            self._kind.load(Job(db, self._zone, sampled, is_a_trial=True), batch)
+            self._kind.load(Job(db, self._zone, sampled, is_dry_run=True), batch)
         return len(sampled) > before
 
     def run(self, *, skip_bad: bool, dry_run: bool, at_once: bool) -> tuple[Job, bool]:
@@ -119,7 +119,7 @@ class _Load:
         if dry_run or self._has_pins or is_in_steps or (faults and not skip_bad):
             # Hashing can take minutes, and steps cannot be taken back. So check first, with no lock.
             with store.snapshot() as db:
-                trial = Job(db, self._zone, faults, is_a_trial=True)
+                trial = Job(db, self._zone, faults, is_dry_run=True)
                 for batch in self._batches(entries.BATCH):
                     for entry in batch:
                         if entry.values.get("pin"):

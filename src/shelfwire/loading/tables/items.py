@@ -4,7 +4,7 @@ from typing import Any
 
 from shelfwire import identifiers, marc
 from shelfwire.circulation import ItemStatus
-from shelfwire.loading import brief, cells, preparing, shelving
+from shelfwire.loading import brief, cells, record_rows, record_writer
 from shelfwire.loading.entries import Entry
 from shelfwire.loading.headers import STAT, Column
 from shelfwire.loading.tables.job import Job, picked
@@ -54,34 +54,34 @@ def load(job: Job, entries: list[Entry]) -> None:
             good.append((entry, row, values if row else values | {"created_at": job.now}))
 
     briefs = [(values, _brief_record(entry)) for entry, _, values in good if values["record_id"] is None]
-    ids = _record_ids(job, [preparing.prepare(record) for _, record in briefs])
+    ids = _record_ids(job, [record_rows.prepare(record) for _, record in briefs])
     for (values, _), id in zip(briefs, ids, strict=True):
         values["record_id"] = id
 
     places = [(values["library_id"], entry.values.get("location", "")) for entry, _, values in good]
     location_ids = libraries.location_ids(
-        job.db, (place for place in places if place[1]), make=not job.is_a_trial
+        job.db, (place for place in places if place[1]), make=not job.is_dry_run
     )
     for place, (entry, row, values) in zip(places, good, strict=True):
         if "location" in entry.values:
             values["location_id"] = location_ids.get(place)
         if (
             row
-            and not job.is_a_trial
+            and not job.is_dry_run
             and row.status in _FROM_LENDING
             and (row.status, row.record_id) != (values["status"], values["record_id"])
         ):
             lending.release(job.db, row.id, job.now)
             values["destination_id"] = None
     job.store(tables.items, ((row, values) for _, row, values in good))
-    if not job.is_a_trial:
+    if not job.is_dry_run:
         _store_stats(job, [entry for entry, _, _ in good])
 
 
-def _record_ids(job: Job, briefs: list[preparing.Prepared]) -> list[int]:
+def _record_ids(job: Job, briefs: list[record_rows.PreparedRecord]) -> list[int]:
     """In a trial, 0 for a record that is new."""
-    if not job.is_a_trial:
-        return [outcome.id for outcome in shelving.shelve(job.db, briefs, source=brief.SOURCE)]
+    if not job.is_dry_run:
+        return [outcome.id for outcome in record_writer.save(job.db, briefs, source=brief.SOURCE)]
     digests = [one.values["digest"] for one in briefs]
     known = {
         row.digest: row.id for row in rows.having(job.db, tables.records.c.digest, digests, "id", "digest")

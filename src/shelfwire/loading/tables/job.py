@@ -19,10 +19,10 @@ class Job:
     """A loader checks every row, also one already known to be bad, and stores those that stay good."""
 
     def __init__(
-        self, db: Connection, default_zone: str, faults: Faults | None = None, *, is_a_trial: bool = False
+        self, db: Connection, default_zone: str, faults: Faults | None = None, *, is_dry_run: bool = False
     ) -> None:
         """One job takes all the batches of a table. A trial finds the same faults, and writes nothing."""
-        self.db, self.is_a_trial = db, is_a_trial
+        self.db, self.is_dry_run = db, is_dry_run
         self.now = datetime.now(UTC)
         self.libraries = Libraries(rows.everything(db, tables.libraries), default_zone)
         self.faults = Faults() if faults is None else faults
@@ -98,7 +98,7 @@ class Job:
                 changes.append((row.id, values))
             else:
                 self._unchanged += 1
-        if not self.is_a_trial:
+        if not self.is_dry_run:
             rows.add_many(self.db, table, new)
             rows.change_many(self.db, table, changes)
         self._added += len(new)

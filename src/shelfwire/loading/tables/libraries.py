@@ -55,7 +55,7 @@ def load(job: Job, entries: list[Entry]) -> None:
         ((None, picked(entry, "code name timezone") | {"id": id}) for id, entry in new.items()),
     )
     # A parent may stand below its child in the file, so the links come once all rows are there.
-    if not job.is_a_trial:
+    if not job.is_dry_run:
         rows.change_many(job.db, tables.libraries, ((id, {"parent_id": parents.get(id)}) for id in new))
     job.store(
         tables.libraries,

@@ -57,9 +57,9 @@ def load(job: Job, entries: list[Entry]) -> None:
             values |= {"item_id": item.id, "patron_id": patron.id, "lent_at": min(job.now, values["due"])}
             status = item.status if item.status in _KEPT_ON_LOAN else ItemStatus.CHECKED_OUT.value
             lent.append((item.id, {"status": status, "seen_at_id": library, "destination_id": None}))
-            if item.id in set_aside and not job.is_a_trial:
+            if item.id in set_aside and not job.is_dry_run:
                 lending.release(job.db, item.id, job.now)
         wanted.append((row, values))
     job.store(tables.loans, wanted)
-    if not job.is_a_trial:
+    if not job.is_dry_run:
         rows.change_many(job.db, tables.items, lent)

@@ -54,7 +54,7 @@ def serve(
         def keep_house() -> None:
             if audit:
                 audit.prune()
-            if follower.revive():
+            if follower.restart_if_dead():
                 log.warning("the indexing process had died, and was started again")
 
         if settings.workers == 1:
@@ -91,7 +91,7 @@ def _with_workers(
     def work(
         own_ports: Ports, identity: WorkerIdentity, on_serving: Callable[[], object], lifeline: int
     ) -> None:
-        follower.disown()
+        follower.close_inherited_pipe()
         with ExitStack() as stack:
             with lasting():
                 node = Node(

@@ -32,7 +32,7 @@ def _opml(site: Site, request: Request) -> Reply:
         element("outline", type="rss", text=row.title, title=row.title, xmlUrl=row.url) + "\n"
         for row in _journals(site)
     )
-    head = branch("head", [leaf("title", f"Journals at {site.catalog.whole().name}")])
+    head = branch("head", [leaf("title", f"Journals at {site.catalog.root_scope().name}")])
     return xml(element("opml", head + element("body", "".join(outlines)), version="2.0"), "text/x-opml")
 
 

@@ -43,7 +43,7 @@ def description_path(scope: Scope) -> str:
 
 
 def _search_class(site: Site, name: str) -> str:
-    where = syntax.place_named("keyword" if name in ("", "-") else name, site.catalog.fields)
+    where = syntax.search_target("keyword" if name in ("", "-") else name, site.catalog.fields)
     if where is None:
         raise Refusal(400, f"There is no search class “{name[:100]}”.")
     return where
@@ -55,7 +55,7 @@ def _answer(site: Site, request: Request) -> Reply:
         raise Refusal(404, f"There is no OpenSearch version “{version[:100]}”. Use 1.0 or 1.1.")
     if request.rest[-1] == "osd.xml" and len(request.rest) <= 4:
         library, name = ["-", "-", *request.rest[1:-1]][-2:]
-        scope = site.catalog.whole()
+        scope = site.catalog.root_scope()
         if len(request.rest) == 3 and scope.libraries.id(name):
             library, name = name, "-"
         return _description(site, request, version, scope.named(library), _search_class(site, name))
@@ -131,7 +131,7 @@ def _search(site: Site, request: Request, version: str) -> Reply:
     in_path = [(name, value.replace("+", " ") if name == "terms" else value) for name, value in in_path]
     given = Parameters([*request.parameters.without("terms").pairs, *in_path])
     terms, where = _terms(given), _search_class(site, given.get("searchClass"))
-    scope, tree = site.catalog.whole().named(given.get("searchOrg")), _tree(site, given, terms, where)
+    scope, tree = site.catalog.root_scope().named(given.get("searchOrg")), _tree(site, given, terms, where)
     page = (
         Parameters()
         .replacing(query=terms, qtype=where, locg=scope.id)

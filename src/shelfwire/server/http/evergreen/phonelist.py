@@ -46,7 +46,7 @@ async def _log_in(site: Site, request: Request, given: Parameters) -> Caller:
 
 
 def _scope(site: Site, account: Account, given: Parameters) -> Scope:
-    whole = site.catalog.whole()
+    whole = site.catalog.root_scope()
     own = whole.libraries.id(account.library)
     if account.role != "staff" or own is None:
         raise Refusal(403, "The phone list is for the staff accounts of a library in this catalogue.")

@@ -23,7 +23,7 @@ class StaffAccess:
         self.service, self._account, self._privacy, self._cards = site.ill, account, caller.privacy, cards
         self._libraries = None  # those whose patrons' requests it may see; None for all
         if site.pipeline.backends.default.shares_store:
-            tree = site.catalog.whole().libraries
+            tree = site.catalog.root_scope().libraries
             library_id = tree.id(account.library)
             self._libraries = [
                 account.library,

@@ -45,7 +45,7 @@ class _Repository:
     def __init__(self, site: Site, name: str, url: str) -> None:
         self._site, self._table, self._url = site, _TABLES[name], url
         self._has_copies = self._table is tables.records
-        self._scope = site.catalog.whole()
+        self._scope = site.catalog.root_scope()
         self._prefix = f"oai:{site.settings.oai.repository}:"
         self._prefixes = {
             own: FORMATS[form] for own, form in _PREFIXES.items() if self._has_copies or own != "mods"

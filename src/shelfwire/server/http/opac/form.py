@@ -62,7 +62,7 @@ def _written(row: Row) -> str:
 
 
 def _node(row: Row, fields: FieldMap) -> Node | None:
-    where = syntax.place_named("title" if row.type == "jtitle" else row.type, fields)
+    where = syntax.search_target("title" if row.type == "jtitle" else row.type, fields)
     if where is None:
         raise QueryError(f"There is no type of search “{row.type[:100]}”.", "index")
     node: Node | None = Text(where, row.text, True, row.match in ("exact", "starts"), row.match == "exact")

@@ -20,7 +20,7 @@ class Page:
         self.base = f"/eg/{request.segments[1]}"
         self.session = sessions.current(site, request)
         self.notices: list[str] = []
-        self.scope = site.catalog.whole()
+        self.scope = site.catalog.root_scope()
         # A location group may follow the library.
         if (library := self.parameters.get("locg", "loc").partition(":")[0]) not in ("", "-"):
             try:
@@ -50,7 +50,7 @@ class Page:
 
     def link(self, path: str, **parameters: object) -> str:
         """Within this view and this library."""
-        library = None if self.scope.is_whole else self.scope.id
+        library = None if self.scope.is_root else self.scope.id
         return Parameters().replacing(**parameters, locg=library).url(f"{self.base}/{path}")
 
     def show(self, template: str, status: int = 200, **values: Any) -> Reply:

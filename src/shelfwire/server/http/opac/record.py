@@ -54,7 +54,7 @@ def _export(entry: Entry, name: str) -> Reply:
 def _refworks_url(page: Page, entry: Entry) -> str:
     """RefWorks fetches the record from the address in `url`."""
     parameters = {
-        "vendor": page.scope.whole.name,
+        "vendor": page.scope.root.name,
         "filter": "MARC Format",
         "database": "All MARC Formats",
         "encoding": 65001,  # UTF-8
@@ -85,7 +85,7 @@ def record(page: Page) -> Reply:
         feeds = journals.by_issn(db, entry.issns)
     copies = catalog.copies([entry.id], page.scope)[entry.id]
     shelved = catalog.entries(shelf if shelf[1:] else [])
-    labels = catalog.availability([[one.id] for one in shelved], page.scope.whole)
+    labels = catalog.availability([[one.id] for one in shelved], page.scope.root)
     return page.show(
         "record.html",
         entry=entry,

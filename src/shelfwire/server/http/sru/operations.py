@@ -44,7 +44,7 @@ def _numbered(record: Record, id: int) -> Record:
 def bibliographic(site: Site, request: Request) -> Reply:
     call, catalog = Call(request), site.catalog
     try:
-        scope = catalog.whole().named(request.part(0))
+        scope = catalog.root_scope().named(request.part(0))
         if request.rest[1:] not in ([], ["holdings"]):
             raise UnknownLibrary("/".join(request.rest))
     except UnknownLibrary:
@@ -75,7 +75,7 @@ def authority(site: Site, request: Request) -> Reply:
         return len(ids), [_numbered(entry.record, entry.id) for entry in entries]
 
     indexes = [f"eg.{name}" for name in authorities.INDEXES]
-    title = f"Authorities of {site.catalog.whole().name}"
+    title = f"Authorities of {site.catalog.root_scope().name}"
     return _answer(request, Call(request), _Database(title, indexes, ["marcxml"], authorities.clause, find))
 
 

@@ -32,7 +32,7 @@ class _Tapped(sip2.Client):
 
 def _places(bench: Bench) -> list[tuple[str, str]]:
     """The branches at or below the account's library."""
-    tree = bench.site.catalog.whole().libraries
+    tree = bench.site.catalog.root_scope().libraries
     own, branches = tree.id(bench.account.library), tree.branches()
     found = [row for row in tree.by_id.values() if tree.covers(own, row.id) and row.id in branches]
     return [(row.code, row.name) for row in found] or [(bench.account.library,) * 2]

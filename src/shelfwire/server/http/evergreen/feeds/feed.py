@@ -68,7 +68,7 @@ class Feed:
     def page(self, entry: Entry) -> str:
         if self.kind == AUTHORITY:
             return f"{self.request.origin}{EXTRAS}/supercat/retrieve/html/authority/{entry.id}"
-        at = Parameters().replacing(locg=None if self.scope.is_whole else self.scope.id)
+        at = Parameters().replacing(locg=None if self.scope.is_root else self.scope.id)
         return self.request.origin + at.url(f"/eg/opac/record/{entry.id}")
 
     def entry_links(self, entry: Entry) -> list[FeedLink]:

@@ -53,7 +53,7 @@ def browse(site: Site, request: Request) -> Reply:
         raise Refusal(
             404, f"There is no axis “{axis[:100]}”. Choose from {', '.join([ITEM_AGE, *browsing.AXES])}."
         )
-    scope = site.catalog.whole().named(request.parameters.get("searchOrg") or request.part(2))
+    scope = site.catalog.root_scope().named(request.parameters.get("searchOrg") or request.part(2))
     return (_by_item_age if axis == ITEM_AGE else _along_an_axis)(site, request, scope)
 
 
@@ -72,7 +72,7 @@ def _by_item_age(site: Site, request: Request, scope: Scope) -> Reply:
     offset = (page.number - 1) * page.size
     query.check_offset(offset)
     wanted = {
-        "library_id": set() if scope.is_whole else set(scope.members),
+        "library_id": set() if scope.is_root else set(scope.members),
         "status": _ids(request, "status"),
         "location_id": _ids(request, "copyLocation"),
     }
@@ -125,7 +125,7 @@ def _along_an_axis(site: Site, request: Request, scope: Scope) -> Reply:
     )
 
     def places(before: bool, most: int) -> Iterator[browsing.Place]:
-        return browsing.outwards(index, axis, term, most, before=before, among=among)
+        return browsing.browse(index, axis, term, most, before=before, among=among)
 
     if is_of_volumes:
         volumes, page = _window(

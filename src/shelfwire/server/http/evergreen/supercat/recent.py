@@ -26,7 +26,7 @@ def freshmeat(site: Site, request: Request) -> Reply:
         if given not in known:
             raise Refusal(404, f"There is no feed of “{given[:100]}”. Choose {' or '.join(known)}.")
     (table, kind), (column, limiter) = _TYPES[type], _EVENTS[event]
-    scope = site.catalog.whole().named(request.parameters.get("searchOrg"))
+    scope = site.catalog.root_scope().named(request.parameters.get("searchOrg"))
     limit = min(number(request.part(3), _DEFAULT_LIMIT), site.settings.catalog.max_feed)
     after = _moment(date, scope) if date else None
     if name == "opac" and type == "biblio":

@@ -87,7 +87,7 @@ def retrieve(site: Site, request: Request) -> Reply:
     entry = find(site, type, request.part(2))
     if name == "opac":
         return opac_page(type, entry, Parameters())
-    scope = site.catalog.whole().named(request.parameters.get("searchOrg"))
+    scope = site.catalog.root_scope().named(request.parameters.get("searchOrg"))
     return one(site, request, scope, type, entry, formats.chosen(name))
 
 

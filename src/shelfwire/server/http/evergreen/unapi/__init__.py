@@ -40,7 +40,7 @@ def _answer(site: Site, request: Request) -> Reply:
     id, name = request.parameters.get("id"), request.parameters.get("format")
     if not id:
         return _format_list(retrieve.listed(FORMATS))
-    scope = site.catalog.whole()
+    scope = site.catalog.root_scope()
     tag = tags.parse(id, scope.libraries)
     scope = scope.named(tag.library)
     scope = scope if tag.depth is None else scope.widened(tag.depth)

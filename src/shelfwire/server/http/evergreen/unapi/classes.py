@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from shelfwire._support.xmltext import extended
-from shelfwire.catalog.entries import MOST_PARTS, whole_id
+from shelfwire.catalog.entries import MOST_PARTS, parent_of
 from shelfwire.circulation import ItemStatus
 from shelfwire.server.http.evergreen.feeds.formats import MARCXML
 from shelfwire.server.http.evergreen.feeds.holdings_xml import HOLDINGS
@@ -72,7 +72,7 @@ def _affix(end: str) -> Answer:
 
 def _statistic(view: View, write: RecordWriter, tag: Tag) -> str:
     place = (tag.number - 1) % MOST_PARTS
-    return "".join(write.copies.statistics(finding.copy(view, tag, whole_id(tag.number)))[place : place + 1])
+    return "".join(write.copies.statistics(finding.copy(view, tag, parent_of(tag.number)))[place : place + 1])
 
 
 def _loan(view: View, write: RecordWriter, tag: Tag) -> str:

@@ -6,7 +6,7 @@ In this package each function drops its own class from the includes that it hand
 from collections.abc import Callable, Sequence
 
 from shelfwire._support.xmltext import escape
-from shelfwire.catalog.entries import Link, part_id, whole_id
+from shelfwire.catalog.entries import Link, parent_of, part_id
 from shelfwire.catalog.holdings import Copy, Volume, status_name
 from shelfwire.catalog.normalisers import shelf_key
 from shelfwire.circulation import ItemStatus
@@ -111,7 +111,7 @@ class CopyWriter:
             self.affix("suffix", None),
         ]
         return self._volume(
-            URI_VOLUMES + link.id, whole_id(link.id), link.owner(view.scope), URI_LABEL, children, includes
+            URI_VOLUMES + link.id, parent_of(link.id), link.owner(view.scope), URI_LABEL, children, includes
         )
 
     def uri(self, link: Link, includes: Includes) -> str:

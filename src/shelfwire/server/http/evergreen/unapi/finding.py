@@ -3,7 +3,7 @@
 from typing import Any
 
 from shelfwire.catalog import holdings, serials
-from shelfwire.catalog.entries import Entry, Link, whole_id
+from shelfwire.catalog.entries import Entry, Link, parent_of
 from shelfwire.server.http.evergreen.feeds.holdings_xml import URI_VOLUMES
 from shelfwire.server.http.evergreen.unapi.tags import Tag
 from shelfwire.server.http.evergreen.unapi.view import View
@@ -61,7 +61,7 @@ def is_a_links_volume(tag: Tag) -> bool:
 
 def link(view: View, tag: Tag) -> Link:
     id = tag.number - URI_VOLUMES * is_a_links_volume(tag)
-    for one in record(view, tag, whole_id(id)).links:
+    for one in record(view, tag, parent_of(id)).links:
         if one.id == id and one.is_web:
             return one
     raise tag.unknown()
@@ -79,7 +79,7 @@ def serial(view: View, tag: Tag, id: int | None = None) -> serials.Serial:
 
 
 def issue(view: View, tag: Tag) -> tuple[serials.Serial, serials.Issue]:
-    own = serial(view, tag, whole_id(tag.number))
+    own = serial(view, tag, parent_of(tag.number))
     for one in own.issues:
         if one.id == tag.number:
             return own, one

@@ -31,7 +31,7 @@ def exported(db: Connection, encode: Callable[[marc.Record], bytes]) -> Iterator
                 yield f"{kind} record {row.id} is left out: {error}"
 
 
-def taken_from(record: marc.Record) -> int:
+def pop_id(record: marc.Record) -> int:
     """Removes the id that an export has added, and gives it. 0 if there is none."""
     if _TAG not in record:
         return 0

@@ -5,21 +5,21 @@ from datetime import UTC, datetime
 from itertools import groupby
 from typing import Any, Literal, NamedTuple
 
-from shelfwire.loading.preparing import Prepared, digest_of
+from shelfwire.loading.record_rows import PreparedRecord, digest_of
 from shelfwire.store import Connection, records, rows
 
 MATCH_SCHEMES = ("001", "901c", "oclc", "isbn")
 
 
-class Shelved(NamedTuple):
+class SaveResult(NamedTuple):
     outcome: Literal["added", "replaced", "unchanged", "deleted", "refused"]
     id: int
     reason: str = ""
 
 
-def shelve(
-    db: Connection, batch: Sequence[Prepared], *, match: str | None = None, source: str = ""
-) -> list[Shelved]:
+def save(
+    db: Connection, batch: Sequence[PreparedRecord], *, match: str | None = None, source: str = ""
+) -> list[SaveResult]:
     """Needs a bulk transaction. The outcomes are in the batch's order."""
     outcomes = []
     for is_deletion, run in groupby(batch, key=lambda one: one.is_deletion):
@@ -30,9 +30,9 @@ def shelve(
     return outcomes
 
 
-def _store(db: Connection, batch: list[Prepared], match: str | None, source: str) -> list[Shelved]:
+def _store(db: Connection, batch: list[PreparedRecord], match: str | None, source: str) -> list[SaveResult]:
     shelves = {
-        kind: _Shelf(db, records.TABLES[kind], [one for one in batch if one.kind == kind], match)
+        kind: _TableBatch(db, records.TABLES[kind], [one for one in batch if one.kind == kind], match)
         for kind in {one.kind for one in batch}
     }
     outcomes = [shelves[one.kind].place(one) for one in batch]
@@ -41,7 +41,7 @@ def _store(db: Connection, batch: list[Prepared], match: str | None, source: str
     return outcomes
 
 
-def _meant_by(db: Connection, deletion: Prepared, match: str | None) -> list[int]:
+def _ids_to_delete(db: Connection, deletion: PreparedRecord, match: str | None) -> list[int]:
     """Without a rule, control numbers may clash, so the title must agree too if the deletion has one."""
     table, packed = records.TABLES[deletion.kind], deletion.values["marc"]
 
@@ -50,8 +50,8 @@ def _meant_by(db: Connection, deletion: Prepared, match: str | None) -> list[int
         found = (records.ids_by_key(db, table, scheme, values, deleted=state) for state in (False, True))
         return next(filter(None, ({id for ids in some.values() for id in ids} for some in found)), set())
 
-    if deletion.own_id:
-        return [row.id for row in rows.having(db, table.c.id, [deletion.own_id], "id")]
+    if deletion.stated_id:
+        return [row.id for row in rows.having(db, table.c.id, [deletion.stated_id], "id")]
     twins = [digest_of(packed[:5] + bytes([status]) + packed[6:]) for status in b" acdnposx"]
     if same := [row.id for row in rows.having(db, table.c.digest, twins, "id")]:
         return same[:1]
@@ -61,75 +61,81 @@ def _meant_by(db: Connection, deletion: Prepared, match: str | None) -> list[int
     return sorted(found & sharing("title") if deletion.values["title"] and not match else found)
 
 
-def _delete(db: Connection, deletion: Prepared, match: str | None, source: str) -> Shelved:
+def _delete(db: Connection, deletion: PreparedRecord, match: str | None, source: str) -> SaveResult:
     """One that names no stored record is kept as a deleted record, so that ids follow the file's order."""
-    table, ids = records.TABLES[deletion.kind], _meant_by(db, deletion, match)
+    table, ids = records.TABLES[deletion.kind], _ids_to_delete(db, deletion, match)
     if len(ids) > 1:
         listed = ", ".join(map(str, ids[:10]))
-        return Shelved("refused", 0, f"it is marked deleted and matches records {listed}, so it deleted none")
+        return SaveResult(
+            "refused", 0, f"it is marked deleted and matches records {listed}, so it deleted none"
+        )
     if ids and rows.having(db, table.c.id, ids, "deleted_at")[0].deleted_at:
-        return Shelved("unchanged", ids[0])
+        return SaveResult("unchanged", ids[0])
     if ids and deletion.kind == "bibliographic" and records.has_items_on_loan(db, ids[0]):
-        return Shelved("refused", 0, f"it is marked deleted, but record {ids[0]} has items on loan and stays")
-    outcome = Shelved("deleted", ids[0]) if ids else _store(db, [deletion], None, source)[0]
+        return SaveResult(
+            "refused", 0, f"it is marked deleted, but record {ids[0]} has items on loan and stays"
+        )
+    outcome = SaveResult("deleted", ids[0]) if ids else _store(db, [deletion], None, source)[0]
     records.delete(db, table, outcome.id, datetime.now(UTC))
     return outcome
 
 
-class _Shelf:
+class _TableBatch:
     """One table's share of a batch, decided in memory and then written with a few statements."""
 
-    def __init__(self, db: Connection, table: Any, batch: list[Prepared], match: str | None) -> None:
+    def __init__(self, db: Connection, table: Any, batch: list[PreparedRecord], match: str | None) -> None:
         self._db, self._table, self._match = db, table, match
         digests = [one.values["digest"] for one in batch]
         same = rows.having(db, table.c.digest, digests, "id", "digest", "deleted_at")
         self._by_digest = {row.digest: row.id for row in same if not row.deleted_at}
         self._deleted = {row.digest: row.id for row in same if row.deleted_at}
         self._digests = {id: digest for digest, id in self._by_digest.items()}
-        own_ids = [one.own_id for one in batch if one.own_id]
-        with_own_ids = rows.having(db, table.c.id, own_ids, "id", "deleted_at")
-        self._taken = {row.id for row in with_own_ids}
-        self._vacant = {row.id for row in with_own_ids if row.deleted_at}
-        self._free = max(rows.next_id(db, table), max(own_ids, default=0) + 1)
+        stated_ids = [one.stated_id for one in batch if one.stated_id]
+        with_stated_ids = rows.having(db, table.c.id, stated_ids, "id", "deleted_at")
+        self._taken = {row.id for row in with_stated_ids}
+        self._vacant = {row.id for row in with_stated_ids if row.deleted_at}
+        self._free = max(rows.next_id(db, table), max(stated_ids, default=0) + 1)
         keys = [key for one in batch for key in self._match_keys(one)]
         self._by_key: dict[str, list[int]] = {}
         self._deleted_by_key: dict[str, list[int]] = {}
         if match:
             self._by_key = records.ids_by_key(db, table, match, keys)
             self._deleted_by_key = records.ids_by_key(db, table, match, keys, deleted=True)
-        self._new: dict[int, Prepared] = {}
-        self._replacing: dict[int, Prepared] = {}
+        self._new: dict[int, PreparedRecord] = {}
+        self._replacing: dict[int, PreparedRecord] = {}
 
-    def _match_keys(self, one: Prepared) -> list[str]:
+    def _match_keys(self, one: PreparedRecord) -> list[str]:
         return [value for scheme, value in one.keys if scheme == self._match] if self._match else []
 
-    def _revived(self, one: Prepared) -> list[int]:
+    def _undeleted_id(self, one: PreparedRecord) -> list[int]:
         """A deleted record that comes again gets its id and its items back."""
         if not (self._vacant or self._deleted or self._deleted_by_key):
             return []
-        if one.own_id:
-            ids = [one.own_id] * (one.own_id in self._vacant)
+        if one.stated_id:
+            ids = [one.stated_id] * (one.stated_id in self._vacant)
         else:
             ids = [id for key in self._match_keys(one) for id in self._deleted_by_key.get(key, [])]
             ids = [self._deleted[digest]] if (digest := one.values["digest"]) in self._deleted else ids
         return [id for id in ids if id not in self._replacing][:1]
 
-    def place(self, one: Prepared) -> Shelved:
+    def place(self, one: PreparedRecord) -> SaveResult:
         digest = one.values["digest"]
         if digest in self._by_digest:
-            return Shelved("unchanged", self._by_digest[digest])
+            return SaveResult("unchanged", self._by_digest[digest])
         matches = sorted({id for key in self._match_keys(one) for id in self._by_key.get(key, [])})
-        if one.own_id in matches:
-            matches = [one.own_id]
+        if one.stated_id in matches:
+            matches = [one.stated_id]
         if len(matches) > 1:
             listed = ", ".join(map(str, matches[:10]))
-            return Shelved("refused", 0, f"its {self._match} matches records {listed}, so it replaced none")
-        matches = matches or self._revived(one)
-        if not matches and one.own_id in self._taken:
-            return Shelved(
-                "refused", 0, f"another record has the id {one.own_id}; --match says when to replace"
+            return SaveResult(
+                "refused", 0, f"its {self._match} matches records {listed}, so it replaced none"
             )
-        id = matches[0] if matches else one.own_id or max(self._free, one.exported_id)
+        matches = matches or self._undeleted_id(one)
+        if not matches and one.stated_id in self._taken:
+            return SaveResult(
+                "refused", 0, f"another record has the id {one.stated_id}; --match says when to replace"
+            )
+        id = matches[0] if matches else one.stated_id or max(self._free, one.exported_id)
         self._free = max(self._free, id + 1)
         (self._replacing if matches and id not in self._new else self._new)[id] = one
         self._taken.add(id)
@@ -137,7 +143,7 @@ class _Shelf:
         self._by_digest[digest], self._digests[id] = id, digest
         for key in self._match_keys(one):
             self._by_key[key] = [id]
-        return Shelved("replaced" if matches else "added", id)
+        return SaveResult("replaced" if matches else "added", id)
 
     def write(self, source: str) -> None:
         db, table, now = self._db, self._table, datetime.now(UTC)

@@ -14,13 +14,13 @@ from shelfwire.store import records
 _LONGEST_KEY = 200
 
 
-class Prepared(NamedTuple):
+class PreparedRecord(NamedTuple):
     """All that can be worked out before the write lock is taken."""
 
     kind: str
     values: dict[str, Any]
     keys: list[records.Key]
-    own_id: int | None = None
+    stated_id: int | None = None
     is_deletion: bool = False
     exported_id: int = 0  # it gets this one, if that is above all others
 
@@ -48,7 +48,7 @@ def _oclc_numbers(picked: Picked, control_number: str) -> list[str | None]:
     return list(map(identifiers.oclc, numbers))
 
 
-def prepare(record: Record, own_id: int | None = None) -> Prepared:
+def prepare(record: Record, stated_id: int | None = None) -> PreparedRecord:
     packed, picked = storage.pack(record), _pick(record)
     control_number, title = first(picked["001"]).strip(), record.title or record.value("1**")
     found: dict[str, Sequence[str | None]] = {
@@ -73,4 +73,4 @@ def prepare(record: Record, own_id: int | None = None) -> Prepared:
     }
     # An authority record is also deleted when it is split (s) or replaced (x).
     is_deletion = record.leader[5] in ("dsx" if record.kind == "authority" else "d")
-    return Prepared(record.kind, values, list(dict.fromkeys(keys)), own_id, is_deletion)
+    return PreparedRecord(record.kind, values, list(dict.fromkeys(keys)), stated_id, is_deletion)
