@@ -15,7 +15,7 @@ from shelfwire._support import charsets, jsonstream
 from shelfwire.catalog import folding
 from shelfwire.errors import DecodeError
 from shelfwire.ill.iso10161 import ber
-from shelfwire.inspection import detection, of_sip2
+from shelfwire.inspection import detection, sip2_inspector
 from shelfwire.marc import iso2709
 from shelfwire.sip2 import logs
 from shelfwire.sip2.dialect import DEFAULT
@@ -161,7 +161,9 @@ def test_long_runs_in_a_value_are_read():
 def test_sip2_fields_that_repeat_or_run_on_are_all_kept():
     assert sip2.parse(PATRON_REPLY + "ASa|" * 16_000).hold_items == ("a",) * 16_000
     assert sip2.parse(PATRON_REPLY + "AFa" + "|a" * 32_000).screen_message == ("a" + "|a" * 32_000,)
-    traffic = of_sip2.explain_traffic((PATRON_REPLY + "ZZ||" * 16_000).encode(), DEFAULT, hides_people=True)
+    traffic = sip2_inspector.explain_traffic(
+        (PATRON_REPLY + "ZZ||" * 16_000).encode(), DEFAULT, hides_people=True
+    )
     assert "only its first 500 faults are shown" in traffic.faults
 
 

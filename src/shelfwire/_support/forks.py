@@ -24,14 +24,14 @@ _FEWEST_JOBS = 4  # below this, starting workers costs more than it saves
 _MOST_WORKERS = 8
 
 
-def written_in_turn(work: Work[T], jobs: Iterable[tuple[Any, ...]], out: BinaryIO) -> Iterator[T]:
+def write_serially(work: Work[T], jobs: Iterable[tuple[Any, ...]], out: BinaryIO) -> Iterator[T]:
     for job in jobs:
         data, result = work(*job)
         out.write(data)
         yield result
 
 
-def written_in_order(work: Work[T], jobs: Iterable[tuple[Any, ...]], out: BinaryIO) -> Iterator[T]:
+def write_in_parallel(work: Work[T], jobs: Iterable[tuple[Any, ...]], out: BinaryIO) -> Iterator[T]:
     """`work` returns bytes to write, and a small result, which is yielded."""
     faults: list[ShelfwireError] = []
     sound = _until_a_fault(jobs, faults)
@@ -39,7 +39,7 @@ def written_in_order(work: Work[T], jobs: Iterable[tuple[Any, ...]], out: Binary
     if CORES > 1 and len(first) == _FEWEST_JOBS and hasattr(os, "fork"):
         yield from _shared_out(work, chain(first, sound), out)
     else:
-        yield from written_in_turn(work, chain(first, sound), out)
+        yield from write_serially(work, chain(first, sound), out)
     if faults:
         raise faults[0]
 

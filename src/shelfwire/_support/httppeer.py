@@ -10,7 +10,7 @@ from shelfwire.errors import ConfigError, PeerError
 LARGEST_REPLY = 16 * 1024 * 1024  # another library's card may have thousands of loans
 
 
-def trust(authority: str, section: str = "backend") -> ssl.SSLContext:
+def client_tls_context(authority: str, section: str = "backend") -> ssl.SSLContext:
     """`authority` is the file that the settings' `section` names; empty for the system's certificates."""
     try:
         return ssl.create_default_context(cafile=authority or None)

@@ -148,7 +148,7 @@ def documents(stream: BinaryIO) -> Iterator[Document]:
             return
 
 
-def placed(stream: BinaryIO) -> Iterator[tuple[str, bytes]]:
+def with_places(stream: BinaryIO) -> Iterator[tuple[str, bytes]]:
     """`documents`, each with words for where it stands."""
     return ((f"the message at line {one.line}", one.data) for one in documents(stream))
 

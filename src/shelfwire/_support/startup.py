@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def lasting() -> Iterator[None]:
+def without_gc() -> Iterator[None]:
     """For imports and the like, which make much and free little. No collection looks at it, now or later."""
     gc.disable()
     try:

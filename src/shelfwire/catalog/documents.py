@@ -15,9 +15,9 @@ from shelfwire.catalog.folding import fold, words
 from shelfwire.catalog.normalisers import NORMALISERS, shelf_key
 from shelfwire.circulation import ItemStatus
 from shelfwire.marc import Record, storage
-from shelfwire.marc.picking import Picked, Picker
 from shelfwire.marc.punctuation import trim
 from shelfwire.marc.record import article_of
+from shelfwire.marc.spec_reader import SpecReader, SpecValues
 from shelfwire.store import Row
 
 # Each value's words stand between these, so that a query can be anchored and no phrase spans two values.
@@ -136,7 +136,7 @@ class Extractor:
     def __init__(self, fields: FieldMap, *, shown_too: bool = False) -> None:
         indexed = [one for one in fields.fields if one.is_searched or one.facet or one.sort or shown_too]
         specs = {field.column: field.marc for field in indexed if not field.derive}
-        self._pick = Picker(specs | media.SPECS | works.SPECS, linked=True)
+        self._read_specs = SpecReader(specs | media.SPECS | works.SPECS, linked=True)
         self._derived = [(field.column, media.DERIVED[field.derive]) for field in indexed if field.derive]
         self._shelved = [field.column for field in indexed if field.normalise == "callnumber"]
         searched = [field for field in indexed if field.is_searched]
@@ -146,21 +146,21 @@ class Extractor:
         self._facets = [(field, field.column, facet_column(field)) for field in fields.facets]
         self._sorts = [(field, field.column, sort_column(field)) for field in fields.sorts.values()]
 
-    def values(self, record: Record, tallies: Sequence[Row] = ()) -> Picked:
+    def values(self, record: Record, tallies: Sequence[Row] = ()) -> SpecValues:
         """What each field holds, before it is normalised."""
-        picked = self._pick(record)
+        by_spec = self._read_specs(record)
         for column, derive in self._derived:
-            picked[column] = derive(picked)
+            by_spec[column] = derive(by_spec)
         if labels := {
             tally.call_number for tally in tallies if tally.status in _VISIBLE and tally.call_number
         }:
-            picked.update(dict.fromkeys(self._shelved, sorted(labels, key=shelf_key)))
-        return picked
+            by_spec.update(dict.fromkeys(self._shelved, sorted(labels, key=shelf_key)))
+        return by_spec
 
     def document(self, change: Row, tallies: Sequence[Row]) -> Document:
         id, record = change.record_id, storage.unpack(change.marc)
-        picked, article = self.values(record, tallies), article_of(record)
-        keys = works.keys(id, picked, article)
+        by_spec, article = self.values(record, tallies), article_of(record)
+        keys = works.keys(id, by_spec, article)
         document: Document = {
             "id": id,
             "work": keys.work,
@@ -179,29 +179,29 @@ class Extractor:
                 {copy_term(one.library_id, one.status, one.location_id) for one in visible}
             )
         for column, normalise in self._termed:
-            if values := picked.get(column):
+            if values := by_spec.get(column):
                 document[column] = (
                     normalise(values[0]) if len(values) == 1 else list(chain(*map(normalise, values)))
                 )
         for field, column, name in self._facets:
-            if values := picked.get(column):
+            if values := by_spec.get(column):
                 document[name] = facet_values(field, values, document.get(column))
         for field, column, name in self._sorts:
-            if key := sort_key(field, picked[column], article):
+            if key := sort_key(field, by_spec[column], article):
                 document[name] = (
                     int(key) << ID_BITS | id % (1 << ID_BITS)
                     if field.is_number
                     else f"{as_sorted(key)}\1{id:08}"
                 )
-        self._add_words(document, picked, article)
+        self._add_words(document, by_spec, article)
         return document
 
-    def _add_words(self, document: Document, picked: Picked, article: str) -> None:
+    def _add_words(self, document: Document, by_spec: SpecValues, article: str) -> None:
         """All fields are folded in one call, which is several times quicker than one call for each value."""
         if article:  # a title also starts after its article
             for column in self._titles:
-                picked[column] += [one[len(article) :] for one in picked[column] if one.startswith(article)]
-        columns = [column for column in self._wordy if picked.get(column)]
-        text = fold("\x1e".join(["\x1d".join(picked[column]) for column in columns]))
+                by_spec[column] += [one[len(article) :] for one in by_spec[column] if one.startswith(article)]
+        columns = [column for column in self._wordy if by_spec.get(column)]
+        text = fold("\x1e".join(["\x1d".join(by_spec[column]) for column in columns]))
         marked = f"{START} {text} {END}".replace("\x1d", _BETWEEN).replace("\x1e", f" {END}\x1e{START} ")
         document.update(zip(columns, marked.split("\x1e"), strict=False))

@@ -14,13 +14,13 @@ from shelfwire.catalog.public import public
 from shelfwire.catalog.scope import Scope
 from shelfwire.marc import Field, Record, spec, storage
 from shelfwire.marc.description import Description
-from shelfwire.marc.picking import Picker, first
 from shelfwire.marc.punctuation import trim
+from shelfwire.marc.spec_reader import SpecReader, first
 from shelfwire.store import Row
 
 MOST_PARTS = 10_000
 
-_pick_media = Picker(media.SPECS)
+_read_media = SpecReader(media.SPECS)
 _WEB_ADDRESS = re.compile(r"https?://[^\s/\\][^\x00-\x1f]*", re.IGNORECASE)
 _ISBN = re.compile("[0-9]{9,13}X?")
 _SUBDIVISIONS = "vxyz"
@@ -109,7 +109,7 @@ class Entry:
 
     @cached_property
     def formats(self) -> list[str]:
-        return media.search_formats(_pick_media(self.record))
+        return media.search_formats(_read_media(self.record))
 
     @property
     def format_label(self) -> str:
@@ -146,13 +146,13 @@ class Entry:
 
     def _values(self, field: MapField) -> Iterator[str]:
         if field.derive:
-            yield from media.DERIVED[field.derive](_pick_media(self.record))
+            yield from media.DERIVED[field.derive](_read_media(self.record))
         elif field.kind != "subject":
             values = self.record.values(field.marc, linked=True)
             yield from values if field.kind == "keyword" else map(trim, values)
         else:
             for own in self.record:
-                tag = spec.stands_for(own._body) if own.tag == "880" else own.tag
+                tag = spec.linked_tag(own._body) if own.tag == "880" else own.tag
                 for selector in spec.compiled(field.marc).for_tag(tag):
                     if selector.values(own._body):
                         parts = [(code, value) for code, value in own if code in (selector.codes or code)]

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta, Struct
 
-from shelfwire._support import hints
+from shelfwire._support import suggestions
 from shelfwire.catalog import media
 from shelfwire.catalog.normalisers import NORMALISERS
 from shelfwire.config import Settings, layers
@@ -104,7 +104,7 @@ def _add(entries: dict[tuple[str, str], dict[str, Any]], table: dict[str, Any]) 
             raise ValueError(f"{kind} must hold only tables, such as [{kind}.name]")
         for name, entry in named.items():
             if (kind, name) not in entries and not (entry.get("marc") or entry.get("derive")):
-                guess = hints.guess(name, [own for one, own in entries if one == kind], 0.6)
+                guess = suggestions.did_you_mean(name, [own for one, own in entries if one == kind], 0.6)
                 raise ValueError(f"{kind}.{name} is new, so it needs `marc`{guess}")
             entries[kind, name] = (
                 entries.get((kind, name), {}) | ({"derive": ""} if "marc" in entry else {}) | entry
@@ -135,4 +135,4 @@ def _field(kind: str, name: str, entry: dict[str, Any]) -> MapField:
 
 def _check_choice(what: str, given: str, known: list[str]) -> None:
     if given not in known:
-        raise ValueError(f"{what} is unknown{hints.advice(given.lower(), known)}")
+        raise ValueError(f"{what} is unknown{suggestions.advice(given.lower(), known)}")

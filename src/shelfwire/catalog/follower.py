@@ -21,7 +21,7 @@ from shelfwire.store import Store
 _SECONDS_BETWEEN_LOOKS = 0.1
 _SECONDS_AFTER_A_FAULT = 2
 _PROGRAM = (
-    f"from shelfwire._support.startup import lasting\nwith lasting(): from {__name__} import main\nmain()"
+    f"from shelfwire._support import startup\nwith startup.without_gc(): from {__name__} import main\nmain()"
 )
 
 

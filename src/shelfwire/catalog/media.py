@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import lru_cache
 
-from shelfwire.marc.picking import Picked, first
+from shelfwire.marc.spec_reader import SpecValues, first
 
 # What `DERIVED` reads. The names cannot clash with a field's.
 SPECS = {"type and level": "LDR[6-7]", "carriers": "007[0-4]", "codes": "008[22-33]"}
@@ -71,36 +71,36 @@ def _formats(kind: str, level: str, form: str, carriers: tuple[str, ...]) -> lis
     return [name for name in FORMATS if name in found]
 
 
-def _code(picked: Picked, position: int) -> str:
-    return first(picked["codes"])[position - 22 : position - 21]
+def _code(by_spec: SpecValues, position: int) -> str:
+    return first(by_spec["codes"])[position - 22 : position - 21]
 
 
-def _is_a_book(picked: Picked) -> bool:
-    kind, level = picked["type and level"][0][0], picked["type and level"][0][1]
+def _is_a_book(by_spec: SpecValues) -> bool:
+    kind, level = by_spec["type and level"][0][0], by_spec["type and level"][0][1]
     return kind in "at" and level not in "bis"
 
 
-def _item_form(picked: Picked) -> list[str]:
-    return [_code(picked, 29 if picked["type and level"][0][0] in "efgkor" else 23)]
+def _item_form(by_spec: SpecValues) -> list[str]:
+    return [_code(by_spec, 29 if by_spec["type and level"][0][0] in "efgkor" else 23)]
 
 
-def _audience(picked: Picked) -> list[str]:
+def _audience(by_spec: SpecValues) -> list[str]:
     """For serials and maps, this place in the 008 means something else."""
-    has_one = _is_a_book(picked) or picked["type and level"][0][0] in "cdgijkmor"
-    return [_code(picked, 22)] * has_one
+    has_one = _is_a_book(by_spec) or by_spec["type and level"][0][0] in "cdgijkmor"
+    return [_code(by_spec, 22)] * has_one
 
 
-def _literary_form(picked: Picked) -> list[str]:
-    return [_code(picked, 33)] * _is_a_book(picked)
+def _literary_form(by_spec: SpecValues) -> list[str]:
+    return [_code(by_spec, 33)] * _is_a_book(by_spec)
 
 
-def search_formats(picked: Picked) -> list[str]:
+def search_formats(by_spec: SpecValues) -> list[str]:
     """The most telling comes first."""
-    kind, level = picked["type and level"][0][0], picked["type and level"][0][1]
-    return _formats(kind, level, _item_form(picked)[0], tuple(picked["carriers"]))
+    kind, level = by_spec["type and level"][0][0], by_spec["type and level"][0][1]
+    return _formats(kind, level, _item_form(by_spec)[0], tuple(by_spec["carriers"]))
 
 
-DERIVED: dict[str, Callable[[Picked], list[str]]] = {
+DERIVED: dict[str, Callable[[SpecValues], list[str]]] = {
     "search_format": search_formats,
     "item_form": _item_form,
     "audience": _audience,

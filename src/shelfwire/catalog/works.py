@@ -10,7 +10,7 @@ import re
 from typing import NamedTuple
 
 from shelfwire.catalog.folding import words
-from shelfwire.marc.picking import Picked, first
+from shelfwire.marc.spec_reader import SpecValues, first
 
 # What `keys` reads. The names cannot clash with a field's.
 SPECS = {
@@ -48,11 +48,11 @@ def significant(text: str) -> list[str]:
     return [word for word in found if word not in _SMALL_WORDS] or found
 
 
-def _author(picked: Picked) -> str:
+def _author(by_spec: SpecValues) -> str:
     """A person is a surname and an initial, since the fuller name varies."""
-    if not picked["work's person"]:
-        return "".join(significant(first(picked["work's body"])))
-    surname, _, forenames = picked["work's person"][0].partition(",")
+    if not by_spec["work's person"]:
+        return "".join(significant(first(by_spec["work's body"])))
+    surname, _, forenames = by_spec["work's person"][0].partition(",")
     return "".join(words(surname)) + first(words(forenames))[:1]
 
 
@@ -61,20 +61,20 @@ def _number(author: str, title: list[str]) -> int:
     return int.from_bytes(digest)
 
 
-def keys(id: int, picked: Picked, article: str) -> Keys:
-    author = _author(picked)
-    uniform = significant(picked["work's uniform title"][0]) if picked["work's uniform title"] else []
+def keys(id: int, by_spec: SpecValues, article: str) -> Keys:
+    author = _author(by_spec)
+    uniform = significant(by_spec["work's uniform title"][0]) if by_spec["work's uniform title"] else []
     if uniform and not _COLLECTIVE.match(" ".join(uniform)):
         key = _number(author, uniform)
         return Keys(key, key, True)
-    proper, subtitle = first(picked["work's title"]).removeprefix(article), first(picked["work's subtitle"])
+    proper, subtitle = first(by_spec["work's title"]).removeprefix(article), first(by_spec["work's subtitle"])
     if proper.endswith(" ;"):  # several works in one volume
         proper, subtitle = f"{proper} {subtitle}", ""
-    title = significant(f"""{proper} {first(picked["work's part"])}""") or [str(id)]
+    title = significant(f"""{proper} {first(by_spec["work's part"])}""") or [str(id)]
     more = significant(subtitle.partition("=")[0]) if subtitle and not proper.endswith("=") else []
     if more and _ABOUT_THE_EDITION.match(" ".join(more)):
         more = []
     if not author:  # many bodies have an "Annual report"
-        more += words(first(picked["work's others"] or picked["work's publisher"]))
+        more += words(first(by_spec["work's others"] or by_spec["work's publisher"]))
     stem = _number(author, title)
     return Keys(_number(author, title + more) if more else stem, stem, False)

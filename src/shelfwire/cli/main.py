@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from shelfwire import __version__
-from shelfwire._support.startup import lasting
+from shelfwire._support.startup import without_gc
 from shelfwire.cli import options
 from shelfwire.cli.errors import describe, silence_stdout
 from shelfwire.errors import ShelfwireError
@@ -42,7 +42,7 @@ class _Root(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         module, _, name = _COMMANDS[cmd_name].partition(":")
-        with lasting():
+        with without_gc():
             command: click.Command = getattr(import_module(module), name)
         return command
 

@@ -19,7 +19,7 @@ def ncip() -> None:
 @filters.pretty
 def decode(files: tuple[str, ...], pretty: bool) -> None:
     """Read XML messages, and write each as one line of JSON."""
-    filters.to_json(files, safexml.placed, lambda data: codec.to_json(codec.parse(data)), pretty=pretty)
+    filters.to_json(files, safexml.with_places, lambda data: codec.to_json(codec.parse(data)), pretty=pretty)
 
 
 @ncip.command()

@@ -8,7 +8,7 @@ from typing import Any
 import click
 from msgspec.structs import replace
 
-from shelfwire._support.startup import lasting
+from shelfwire._support.startup import without_gc
 from shelfwire.cli import options
 from shelfwire.cli.options import F
 from shelfwire.errors import ConfigError
@@ -36,7 +36,7 @@ def _flags(http: str | None, sip2: str | None, ill: str | None) -> dict[str, Any
 @_address_options
 def serve(workers: int | None, http: str | None, sip2: str | None, ill: str | None) -> None:
     """Serve the library in the data folder."""
-    with lasting():
+    with without_gc():
         from shelfwire.server.runtime import run
 
     run.serve(options.settings(_flags(http, sip2, ill) | ({"workers": workers} if workers else {})))
@@ -46,7 +46,7 @@ def serve(workers: int | None, http: str | None, sip2: str | None, ill: str | No
 @_address_options
 def demo(http: str | None, sip2: str | None, ill: str | None) -> None:
     """Serve a sample library. It is made afresh each time, unless a data folder is named to keep it in."""
-    with lasting():
+    with without_gc():
         from shelfwire import demo
         from shelfwire.demo import partner
         from shelfwire.server.runtime import run

@@ -185,11 +185,11 @@ def _wire(place: str, text: str, dialect: Dialect) -> bytes:
 @click.option("--item", metavar="BARCODE", help="An item with an accent in its title, to see the encoding.")
 def check(address: str, patron: str | None, item: str | None, **given: Any) -> None:
     """Report on a server's health. Nothing on it is changed."""
-    from shelfwire.sip2.health import Checkup
+    from shelfwire.sip2.health import HealthCheck
 
     colours = {"ok": "green", "note": "blue", "warning": "yellow", "failed": "red"}
     dialect, failed = _dialect(given), False
-    for topic, verdict, detail in Checkup(
+    for topic, verdict, detail in HealthCheck(
         *parse_address(address, 6001), dialect, **_connection(given)
     ).findings(patron, item):
         click.echo(

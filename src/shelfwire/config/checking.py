@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from shelfwire._support import hints
+from shelfwire._support import suggestions
 from shelfwire.config.access import Grant
 from shelfwire.config.ill import Partner
 from shelfwire.config.lending import Rule
@@ -64,9 +64,9 @@ def _check_table(table: Any, shape: type[msgspec.Struct], place: str) -> None:
 
 
 def _nearest(key: str, known: list[str]) -> str:
-    if near := hints.nearest(key.lower(), known):
+    if near := suggestions.nearest(key.lower(), known):
         return f"did you mean {near}?"
     for section in msgspec.structs.fields(Settings):
         if key in getattr(section.type, "__struct_fields__", ()):
             return f"it belongs directly under [{section.name}]"
-    return f"the nearest is {hints.nearest(key.lower(), known, 0)}"
+    return f"the nearest is {suggestions.nearest(key.lower(), known, 0)}"

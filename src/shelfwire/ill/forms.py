@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from shelfwire._support import hints
+from shelfwire._support import suggestions
 from shelfwire.errors import DecodeError, EncodeError
 from shelfwire.ill.iso10161 import ber, codec, values
 from shelfwire.ill.iso10161.apdus import Apdu
@@ -91,7 +91,7 @@ def from_json(value: Any) -> Apdu | Iso18626:
     if key(name) in codec.TYPES:
         return codec.from_json(key(name), fields, value.get("encoding"))
     if name not in grammar.MESSAGES:
-        raise DecodeError(f"{name[:100]} is not a message{hints.advice(name, NAMES, 0.6)}")
+        raise DecodeError(f"{name[:100]} is not a message{suggestions.advice(name, NAMES, 0.6)}")
     if not isinstance(fields, dict):
         raise DecodeError(f"{name} must be an object", field=name)
     return Iso18626(name, fields, str(value.get("dialect") or "2017"))

@@ -49,7 +49,7 @@ def split(stream: BinaryIO) -> Iterator[tuple[str, bytes]]:
     if _HEX.fullmatch(head.lstrip(_BOM + ber.PADDING)):
         stream = _unhexed(stream)
     elif is_xml(head) or not head.strip(_BOM + ber.PADDING):
-        yield from safexml.placed(stream)
+        yield from safexml.with_places(stream)
         return
     splitter, more, number = ber.Splitter(), streams.available(stream), 1
     try:

@@ -7,7 +7,13 @@ from typing import NamedTuple, Protocol
 
 from shelfwire._support import streams
 from shelfwire.errors import DecodeError
-from shelfwire.inspection import of_iso10161, of_iso18626, of_marc, of_ncip, of_sip2
+from shelfwire.inspection import (
+    iso10161_inspector,
+    iso18626_inspector,
+    marc_inspector,
+    ncip_inspector,
+    sip2_inspector,
+)
 from shelfwire.inspection.rows import MOST_ROWS, Explained, OnLoss
 
 LARGEST = 1024 * 1024
@@ -52,13 +58,19 @@ def _form(data: bytes) -> Form:
     if not text:
         raise DecodeError("there is nothing to inspect")
     if text.startswith("<") and not re.match(r"<\d+>", text):  # which is how syslog starts a line
-        return of_iso18626 if _ISO_18626.search(text) else of_marc if _MARC_XML.search(text) else of_ncip
+        return (
+            iso18626_inspector
+            if _ISO_18626.search(text)
+            else marc_inspector
+            if _MARC_XML.search(text)
+            else ncip_inspector
+        )
     if _HEX.fullmatch(text) or (re.match(rb"[a-t]", data) and b"\x80\x01" in data[:16]):
-        return of_iso10161
+        return iso10161_inspector
     if _MARC_TEXT.search(text[:20_000].replace("\r", "\n")):
-        return of_marc
-    if of_sip2.is_it(data):
-        return of_sip2
+        return marc_inspector
+    if sip2_inspector.is_it(data):
+        return sip2_inspector
     raise DecodeError("this does not look like SIP2, NCIP, ISO 18626, ISO 10161 (BER, or BER in hex) or MARC")
 
 

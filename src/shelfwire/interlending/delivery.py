@@ -8,7 +8,7 @@ from typing import Any
 
 from shelfwire import ill
 from shelfwire._support.addresses import parse_address
-from shelfwire._support.httppeer import trust
+from shelfwire._support.httppeer import client_tls_context
 from shelfwire.config.ill import PORT, Partner
 from shelfwire.errors import DecodeError, PeerError
 from shelfwire.ill import client
@@ -39,7 +39,7 @@ class DeliveryAttempt:
 @cache
 def tls_for(symbol: str, partner: Partner) -> ssl.SSLContext | None:
     is_secure = partner.url.lower().startswith("https")
-    return trust(partner.tls_authority, f"ill.partners.{symbol}") if is_secure else None
+    return client_tls_context(partner.tls_authority, f"ill.partners.{symbol}") if is_secure else None
 
 
 def deliver(service: IllService, outbound: OutboundMessage, attempt: DeliveryAttempt) -> dict[str, Any]:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from shelfwire import identifiers
 from shelfwire.marc import Record, storage
-from shelfwire.marc.picking import Picked, Picker, first
 from shelfwire.marc.punctuation import trim
 from shelfwire.marc.record import ADDED_ENTRIES, MAIN_ENTRY
+from shelfwire.marc.spec_reader import SpecReader, SpecValues, first
 from shelfwire.store import records
 
 _LONGEST_KEY = 200
@@ -33,7 +33,7 @@ def _clean(text: str) -> str:
     return text.replace("\0", "").strip()  # PostgreSQL's text cannot hold NUL
 
 
-_pick = Picker(
+_read_specs = SpecReader(
     {
         **{spec: spec for spec in ("001", "003", "004", "020a", "035a", "901c")},
         **{"main entry": MAIN_ENTRY, "added entries": ADDED_ENTRIES},
@@ -41,22 +41,22 @@ _pick = Picker(
 )
 
 
-def _oclc_numbers(picked: Picked, control_number: str) -> list[str | None]:
-    numbers = [value for value in picked["035a"] if value.lower().startswith(("(ocolc)", "ocm", "ocn"))]
-    if control_number.startswith(("ocm", "ocn", "on")) or first(picked["003"]).strip().lower() == "ocolc":
+def _oclc_numbers(by_spec: SpecValues, control_number: str) -> list[str | None]:
+    numbers = [value for value in by_spec["035a"] if value.lower().startswith(("(ocolc)", "ocm", "ocn"))]
+    if control_number.startswith(("ocm", "ocn", "on")) or first(by_spec["003"]).strip().lower() == "ocolc":
         numbers.append(control_number)
     return list(map(identifiers.oclc, numbers))
 
 
 def prepare(record: Record, stated_id: int | None = None) -> PreparedRecord:
-    packed, picked = storage.pack(record), _pick(record)
-    control_number, title = first(picked["001"]).strip(), record.title or record.value("1**")
+    packed, by_spec = storage.pack(record), _read_specs(record)
+    control_number, title = first(by_spec["001"]).strip(), record.title or record.value("1**")
     found: dict[str, Sequence[str | None]] = {
         "001": [control_number],
-        "004": picked["004"] if record.kind == "holdings" else [],
-        "901c": picked["901c"],
-        "oclc": _oclc_numbers(picked, control_number),
-        "isbn": list(map(identifiers.isbn, picked["020a"])),
+        "004": by_spec["004"] if record.kind == "holdings" else [],
+        "901c": by_spec["901c"],
+        "oclc": _oclc_numbers(by_spec, control_number),
+        "isbn": list(map(identifiers.isbn, by_spec["020a"])),
         "title": [records.title_key(title)],
     }
     keys = [
@@ -69,7 +69,7 @@ def prepare(record: Record, stated_id: int | None = None) -> PreparedRecord:
         "marc": packed,
         "digest": digest_of(packed),
         "title": _clean(title),
-        "author": _clean(first(filter(None, map(trim, picked["main entry"] + picked["added entries"])))),
+        "author": _clean(first(filter(None, map(trim, by_spec["main entry"] + by_spec["added entries"])))),
     }
     # An authority record is also deleted when it is split (s) or replaced (x).
     is_deletion = record.leader[5] in ("dsx" if record.kind == "authority" else "d")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from shelfwire._support import hints
+from shelfwire._support import suggestions
 from shelfwire.errors import LoadError
 from shelfwire.loading import cells, dates, headers
 from shelfwire.loading.entries import Entry, Faults
@@ -129,7 +129,7 @@ class TableReader:
                     f"{place}: {written[positions[name]]!r} and {written[at]!r} both name the column {name}"
                 )
             if not name and written[at] and len(self._remarks) < _MOST_REMARKS:
-                hint = hints.guess(written[at].lower(), layout.columns, 0.75)
+                hint = suggestions.did_you_mean(written[at].lower(), layout.columns, 0.75)
                 self._remark(f"the column {written[at]!r} is not one that is loaded{hint}")
         readers = []
         for name, at in positions.items():

@@ -48,10 +48,10 @@ def convert(
             return _converted(iso2709.read_block(offset, block, encoding), encode, strict)
 
         if form == "iso2709":
-            tallies = forks.written_in_order(convert_block, iso2709.blocks(stream), out)
+            tallies = forks.write_in_parallel(convert_block, iso2709.blocks(stream), out)
         else:
             batches = ([reading] for reading in readings(form, stream, encoding))
-            tallies = forks.written_in_turn(
+            tallies = forks.write_serially(
                 partial(_converted, encode=encode, strict=strict), zip(batches), out
             )
         before = 0

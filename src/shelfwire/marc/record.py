@@ -88,7 +88,7 @@ class Record:
         tags, bodies = self._parts()
         if linked:
             tags = [
-                spec.stands_for(body) if tag == "880" and not for_tag(tag) else tag
+                spec.linked_tag(body) if tag == "880" and not for_tag(tag) else tag
                 for tag, body in zip(tags, bodies, strict=True)
             ]
         for at in compress(count(), map(for_tag, tags)):
@@ -167,7 +167,10 @@ class Record:
         """The leader's lengths and encoding flag describe one file, so they do not count."""
         if not isinstance(other, Record):
             return NotImplemented
-        return essence(self._leader) == essence(other._leader) and self._parts() == other._parts()
+        return (
+            normalized_leader(self._leader) == normalized_leader(other._leader)
+            and self._parts() == other._parts()
+        )
 
     def __repr__(self) -> str:
         return f"<Record {self.value('001')!r} {self.title!r}>"
@@ -194,6 +197,6 @@ def article_of(record: Record) -> str:
     return title[:length] if length < len(title) and not title[length - 1].isalnum() else ""
 
 
-def essence(leader: str) -> str:
+def normalized_leader(leader: str) -> str:
     """The leader with the positions that describe a file set to constants."""
     return f"00000{leader[5:9]}a2200000{leader[17:20]}4500"

@@ -63,7 +63,7 @@ class Spec:
         return [one for one in self.selectors if (one.tag == tag if exact else matches(one.tag, tag))]
 
 
-def stands_for(body: str) -> str:
+def linked_tag(body: str) -> str:
     """The tag that an 880 gives in another script."""
     return Field._of("880", body).get("6").lstrip("\u200e\u200f ")[:3]
 

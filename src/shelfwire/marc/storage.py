@@ -4,11 +4,11 @@ The leader comes first. Each field follows as 0x1E, its tag and its body. Equal 
 Stores hold this form, so it must stay readable.
 """
 
-from shelfwire.marc.record import Record, essence
+from shelfwire.marc.record import Record, normalized_leader
 
 
 def pack(record: Record) -> bytes:
-    return "\x1e".join([essence(record.leader), *map(str.__add__, *record._parts())]).encode()
+    return "\x1e".join([normalized_leader(record.leader), *map(str.__add__, *record._parts())]).encode()
 
 
 def unpack(data: bytes) -> Record:

@@ -45,7 +45,7 @@ _SPECIAL = {
     "ProblemType": _PROCESSING.format("general"),
 }
 # The standard lists no values for these. Version 1 needs a scheme even so.
-SITES_OWN = (
+LOCALLY_DEFINED = (
     "AgencyId",
     "AgencyUserPrivilegeType",
     "ApplicationProfileSupportedType",
@@ -59,7 +59,7 @@ SITES_OWN = (
 
 
 def usual(element: str) -> str:
-    if element in SITES_OWN:
+    if element in LOCALLY_DEFINED:
         return f"urn:x-local:{element}"
     return _SPECIAL.get(element) or (_CLOSED if element.endswith("ElementType") else _OPEN).format(
         element.lower()

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from shelfwire._support import hints, xmltext, xmltimes
+from shelfwire._support import suggestions, xmltext, xmltimes
 from shelfwire.errors import EncodeError
 from shelfwire.ncip import grammar, schemes, version1
 from shelfwire.ncip.grammar import Choice, Edition, Model, Slot
@@ -135,7 +135,7 @@ class _Writer:
         text = xmltext.escape(self._text(value, path))
         scheme = value.scheme if isinstance(value, Code) else None
         if scheme is None and (
-            self._version == 1 or not (isinstance(value, Code) or name in schemes.SITES_OWN)
+            self._version == 1 or not (isinstance(value, Code) or name in schemes.LOCALLY_DEFINED)
         ):
             is_like_the_header = name == "AgencyId" and isinstance(self._stand_ins[name], Code)
             scheme = (is_like_the_header and self._stand_ins[name].scheme) or schemes.usual(name)
@@ -160,7 +160,7 @@ class _Writer:
         for child, occurrences in value.items():
             for one in each(occurrences):
                 if child not in allowed:
-                    hint = "" if grammar.kind(child) else hints.guess(child, allowed, 0.8)
+                    hint = "" if grammar.kind(child) else suggestions.did_you_mean(child, allowed, 0.8)
                     self._lose(f"{path}/{child}", f"version {self._version} has no place for it{hint}")
                     break
                 try:
@@ -188,7 +188,7 @@ class _Writer:
 
 def _needs(names: list[str], given: Fields) -> str:
     strange = [name for name in given if not grammar.kind(name)]
-    near = [one for name in names if (one := hints.nearest(name, strange, 0.8))]
+    near = [one for name in names if (one := suggestions.nearest(name, strange, 0.8))]
     return f"it needs {' or '.join(names)}" + "".join(f", not {one}" for one in near[:1])
 
 
@@ -236,9 +236,8 @@ def encode(
     is_bare = name in ("Problem", "Ext") and edition == "2"
     if not (is_bare or (grammar.is_message(name) and name in grammar.elements(edition))):
         cause = f"version {version} has no such message" if grammar.kind(name) else "NCIP has no such message"
-        raise EncodeError(
-            f"{name}: {cause}{'' if grammar.kind(name) else hints.guess(name, grammar.services(), 0.8)}"
-        )
+        hint = "" if grammar.kind(name) else suggestions.did_you_mean(name, grammar.services(), 0.8)
+        raise EncodeError(f"{name}: {cause}{hint}")
     try:
         parts = each(message.fields.get(name)) if name == "Problem" else [message.fields]
         content = "".join(writer.element(name, part, name, 1) for part in parts or [{}])

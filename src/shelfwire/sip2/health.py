@@ -26,7 +26,7 @@ class Finding(NamedTuple):
     detail: str
 
 
-class Checkup:
+class HealthCheck:
     def __init__(self, host: str, port: int, dialect: sip2.Dialect, **connection: Any) -> None:
         self._host, self._port, self._dialect, self._connection = host, port, dialect, connection
         self._client = sip2.Client(host, port, dialect=dialect, check_replies=False, **connection)

@@ -19,7 +19,7 @@ _LOOKS_LIKE_A_MESSAGE = re.compile(r"[0-9]{2}.*[A-Z]{2}[^|^]*[|^]|[0-9]{2}[^:/-]
 _WITHIN = 400  # characters in which a message must start
 
 
-class Sighting(NamedTuple):
+class LoggedMessage(NamedTuple):
     """The line is `before`, `text` and `after`. If it could not be read, `error` says why."""
 
     before: str
@@ -45,7 +45,7 @@ def _cut(line: str, start: int) -> tuple[str, str, str]:
     return line[:start], text, line[start + len(text) :]
 
 
-def _read(line: str, start: int, dialect: Dialect) -> Sighting:
+def _read(line: str, start: int, dialect: Dialect) -> LoggedMessage:
     before, text, after = _cut(line, start)
     # Blanks at the end may be a blank date or count.
     blanks = len(after) - len(after.lstrip(" "))
@@ -56,11 +56,11 @@ def _read(line: str, start: int, dialect: Dialect) -> Sighting:
         except DecodeError as error:
             fault = error
         else:
-            return Sighting(before, text + after[:kept], after[kept:], found)
-    return Sighting(before, text, after, None, fault)
+            return LoggedMessage(before, text + after[:kept], after[kept:], found)
+    return LoggedMessage(before, text, after, None, fault)
 
 
-def find(line: str, dialect: Dialect) -> Sighting | None:
+def find(line: str, dialect: Dialect) -> LoggedMessage | None:
     """None for a line that holds no message."""
     first = len(line) - len(line.lstrip("\ufeff \t\0"))
     if marked := _MARKED.search(line, 0, _WITHIN):

@@ -3,7 +3,7 @@
 import time
 from contextlib import suppress
 
-from shelfwire._support.httppeer import trust
+from shelfwire._support.httppeer import client_tls_context
 from shelfwire.backends.ncip import reading, writing
 from shelfwire.backends.ncip.connection import NcipConnection
 from shelfwire.backends.remote import RemoteBackend
@@ -21,7 +21,7 @@ class NcipPeer(RemoteBackend):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         own = self.settings
-        tls = trust(own.tls_authority) if own.url.lower().startswith("https") else None
+        tls = client_tls_context(own.tls_authority) if own.url.lower().startswith("https") else None
         try:
             lines = [NcipConnection(own, self.profile, tls) for _ in range(own.connections)]
         except ConfigError:

@@ -6,7 +6,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from shelfwire import sip2
-from shelfwire._support.httppeer import trust
+from shelfwire._support.httppeer import client_tls_context
 from shelfwire.backends.remote import RemoteBackend
 from shelfwire.backends.remote.pool import Pool
 from shelfwire.backends.sip2 import reading
@@ -32,7 +32,7 @@ class Sip2Peer(RemoteBackend):
         own = self.settings
         if not own.address:
             raise ConfigError('backend.address is needed with kind = "sip2", such as "ils.example.org:6001"')
-        tls = trust(own.tls_authority) if own.tls or own.tls_authority else None
+        tls = client_tls_context(own.tls_authority) if own.tls or own.tls_authority else None
         try:
             lines = [Sip2Connection(own, tls, self._note) for _ in range(own.connections)]
         except (ConfigError, EncodeError) as error:

@@ -15,7 +15,7 @@ from typing import (
     get_origin,
 )
 
-from shelfwire._support import hints
+from shelfwire._support import suggestions
 from shelfwire.errors import EncodeError
 from shelfwire.ill.iso10161 import ber, values
 from shelfwire.ill.iso10161.ber import Node
@@ -228,7 +228,7 @@ class Layout(Kind):
 
     def _from_keywords(self, given: Mapping[str, Any]) -> list[tuple[Slot, Any]]:
         for name in given.keys() - self.slots.keys():
-            raise Fault(f"is not a field{hints.advice(name, self.slots, 0.6)}", name)
+            raise Fault(f"is not a field{suggestions.advice(name, self.slots, 0.6)}", name)
         return [(self.slots[name], value) for name, value in given.items()]
 
     def _from_json(self, given: Mapping[str, Any], choice: Choice | None = None) -> list[tuple[Slot, Any]]:
@@ -243,7 +243,7 @@ class Layout(Kind):
             elif not (inner := choices.get(key(str(name)))):
                 names = [*(slot.label for slot in slots), *choices]
                 raise Fault(
-                    f"is not a field{hints.advice(str(name), names, 0.6)}",
+                    f"is not a field{suggestions.advice(str(name), names, 0.6)}",
                     *[choice.name] if choice else [],
                     str(name)[:100],
                 )

@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
-from shelfwire._support.startup import lasting
+from shelfwire._support.startup import without_gc
 from shelfwire.catalog import fieldmap
 from shelfwire.catalog.follower import Follower
 from shelfwire.config import Settings
@@ -58,7 +58,7 @@ def serve(
                 log.warning("the indexing process had died, and was started again")
 
         if settings.workers == 1:
-            with lasting():
+            with without_gc():
                 node = Node(stack, settings, store, own_ports, is_demo=is_demo)
             asyncio.run(_alone(node, announce, keep_house))
         else:
@@ -93,7 +93,7 @@ def _with_workers(
     ) -> None:
         follower.close_inherited_pipe()
         with ExitStack() as stack:
-            with lasting():
+            with without_gc():
                 node = Node(
                     stack, settings, stack.enter_context(Store(settings)), own_ports, identity=identity
                 )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from shelfwire._support import hints, xmltext
+from shelfwire._support import suggestions, xmltext
 from shelfwire.ncip import grammar, ids, people
 from shelfwire.ncip.message import Fields, each
 from shelfwire.server.http.ncip.problems import Failure
@@ -233,7 +233,7 @@ def expanded(service: str, subject: str, id: str, given: list[tuple[str, Any]]) 
             elif name:
                 _put(fields, known[name], _cleaned(known[name].path[-1], known[name].build(value)))
             else:
-                near = hints.nearest(spelt, [*known, "Show", "By"], 0.6)
+                near = suggestions.nearest(spelt, [*known, "Show", "By"], 0.6)
                 hint = near and f" Did you mean {near}?"
                 raise Failure(
                     400, "Unknown Element", f"{service} has no such parameter.{hint}", service, spelt

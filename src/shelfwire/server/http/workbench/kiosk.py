@@ -9,7 +9,7 @@ from typing import Any
 from shelfwire import sip2
 from shelfwire.circulation import Card
 from shelfwire.errors import ShelfwireError
-from shelfwire.inspection import of_sip2
+from shelfwire.inspection import sip2_inspector
 from shelfwire.server.http import sessions
 from shelfwire.server.http.exchange import Refusal, Reply
 from shelfwire.server.http.workbench.bench import PATRON, Bench
@@ -141,7 +141,7 @@ def page(bench: Bench) -> Reply:
         place=place,
         payment=secrets.token_hex(8),  # so that sending the form twice pays once
         wire=[
-            [of_sip2.explain_traffic(one, dialect, hides_people=False) for one in pair]
+            [sip2_inspector.explain_traffic(one, dialect, hides_people=False) for one in pair]
             for pair in client.wire
         ],
     )

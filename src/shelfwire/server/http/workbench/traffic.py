@@ -3,7 +3,7 @@
 from typing import Any
 
 from shelfwire import ncip
-from shelfwire.inspection import of_iso10161, of_iso18626, of_ncip, of_sip2
+from shelfwire.inspection import iso10161_inspector, iso18626_inspector, ncip_inspector, sip2_inspector
 from shelfwire.inspection.rows import MOST_ROWS, Explained
 from shelfwire.server.http.exchange import Refusal, Reply, number
 from shelfwire.server.http.workbench.bench import Bench
@@ -14,9 +14,9 @@ PROTOCOLS = {"sip2": "SIP2", "ncip": "NCIP", "rest": "REST", "iso10161": "ISO 10
 _MOST_SHOWN = 100
 _FILTERS = ("protocol", "account", "message")
 _EXPLAIN = {
-    "ncip": of_ncip.explain_one,
-    "iso10161": of_iso10161.explain_one,
-    "iso18626": of_iso18626.explain_one,
+    "ncip": ncip_inspector.explain_one,
+    "iso10161": iso10161_inspector.explain_one,
+    "iso18626": iso18626_inspector.explain_one,
 }
 
 
@@ -24,9 +24,9 @@ def explained(exchange: Exchange, data: Any, *, hides_people: bool) -> Explained
     if not data:
         return None
     if isinstance(data, ncip.Message):
-        whole = of_ncip.explain_message(data, hides_people=hides_people, is_traffic=True)
+        whole = ncip_inspector.explain_message(data, hides_people=hides_people, is_traffic=True)
     elif exchange.protocol == "sip2":
-        whole = of_sip2.explain_traffic(data, exchange.dialect, hides_people=hides_people)
+        whole = sip2_inspector.explain_traffic(data, exchange.dialect, hides_people=hides_people)
     else:
         data = data.encode() if isinstance(data, str) else data
         whole = _EXPLAIN[exchange.protocol](data, hides_people=hides_people, is_traffic=True)

@@ -20,7 +20,7 @@ from shelfwire.marc import (
     mods_versions,
     refworks,
 )
-from shelfwire.marc.conforming import conforming
+from shelfwire.marc.schema_valid import schema_valid
 from shelfwire.marc.writing import FORMS
 from shelfwire.server.http.evergreen.feeds import holdings_xml, json_feed, syndication
 from shelfwire.server.http.evergreen.feeds.feed import AUTHORITY, XHTML, Detail, Feed
@@ -68,7 +68,7 @@ def _in_namespace(write: Callable[[Record], str], namespace: str) -> Callable[[R
 
 
 def _marcxml(record: Record) -> str:
-    return as_xml.write(conforming(record)).decode()
+    return as_xml.write(schema_valid(record)).decode()
 
 
 def _mods(write: Callable[[Record], str], version: str, namespace: str, schema: str) -> Format:

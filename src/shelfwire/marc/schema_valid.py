@@ -14,7 +14,7 @@ _SOUND_BODY = re.compile("[0-9a-z ]{2}(?:\x1f[^ @|\x1f][^\x1f]*)+").fullmatch
 _BAD_SUBFIELD = re.compile("\x1f(?![^ @|\x1f])[^\x1f]*")
 
 
-def conforming(record: Record) -> Record:
+def schema_valid(record: Record) -> Record:
     """Odd indicators become blanks. A field or subfield whose tag or code cannot be written is dropped."""
     controls: list[tuple[str, str]] = []
     others = []

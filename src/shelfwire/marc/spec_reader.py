@@ -8,7 +8,7 @@ from shelfwire.marc import spec
 from shelfwire.marc.field import SUBFIELD
 from shelfwire.marc.record import Record
 
-Picked = defaultdict[str, list[str]]
+SpecValues = defaultdict[str, list[str]]
 
 _MOST_TAGS = 4096
 
@@ -42,19 +42,19 @@ class _Plans(dict[str, Any]):
         return plan
 
 
-class Picker:
+class SpecReader:
     def __init__(self, specs: Mapping[str, str], *, linked: bool = False) -> None:
         """`specs` are by name. With `linked`, an 880 counts as the field it stands for, after all others."""
         self._plans = _Plans(specs)
         self._linked = linked
 
-    def __call__(self, record: Record) -> Picked:
-        picked: Picked = defaultdict(list)
+    def __call__(self, record: Record) -> SpecValues:
+        by_spec: SpecValues = defaultdict(list)
         tags, bodies = record._parts()
         tags, bodies = ["LDR", *tags], [record.leader, *bodies]
         if self._linked and "880" in tags:
             others = [body for tag, body in zip(tags, bodies, strict=True) if tag == "880"]
-            tags += map(spec.stands_for, others)
+            tags += map(spec.linked_tag, others)
             bodies += others
         for plan, body in zip(map(self._plans.__getitem__, tags), bodies, strict=True):
             if plan is None:
@@ -62,7 +62,7 @@ class Picker:
             if SUBFIELD not in body:
                 for name, positions in plan[0]:
                     if text := body[positions]:
-                        picked[name].append(text)
+                        by_spec[name].append(text)
                 continue
             for names, find, choosy, is_each in plan[1]:
                 found = choosy.values(body) if choosy else find(body)
@@ -73,8 +73,8 @@ class Picker:
                 for text in found:
                     if text := text.strip():
                         for name in names:
-                            picked[name].append(text)
-        return picked
+                            by_spec[name].append(text)
+        return by_spec
 
 
 def first(values: Iterable[str]) -> str:

@@ -107,7 +107,7 @@ def _lines(data: bytes) -> Iterator[tuple[str, Dialect]]:
             yield text, msgspec.structs.replace(dialect, delimiter="^") if is_other else dialect
 
 
-def _sightings(data: bytes) -> Iterator[tuple[logs.Sighting, Dialect]]:
+def _sightings(data: bytes) -> Iterator[tuple[logs.LoggedMessage, Dialect]]:
     return ((found, dialect) for text, dialect in _lines(data) if (found := logs.find(text, dialect)))
 
 

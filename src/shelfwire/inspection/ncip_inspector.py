@@ -80,11 +80,11 @@ def explain_one(data: bytes, *, hides_people: bool = False, is_traffic: bool = F
 
 
 def explain(data: bytes) -> Iterator[Explained]:
-    return (explain_one(one) for _, one in safexml.placed(io.BytesIO(data)))
+    return (explain_one(one) for _, one in safexml.with_places(io.BytesIO(data)))
 
 
 def convert(data: bytes, to: str, on_loss: OnLoss) -> Iterator[bytes]:
-    for place, one in safexml.placed(io.BytesIO(data)):
+    for place, one in safexml.with_places(io.BytesIO(data)):
         try:
             message = ncip.parse(one)
             if to == "json":

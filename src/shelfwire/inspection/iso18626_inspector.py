@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from shelfwire.errors import DecodeError, EncodeError
 from shelfwire.ill.iso18626 import grammar, writing
 from shelfwire.ill.iso18626.message import SCHEME, Fields, listed, read
-from shelfwire.inspection import of_ill, rows
+from shelfwire.inspection import ill_common, rows
 from shelfwire.inspection.rows import HIDDEN, MASK, Explained, Row
 
 NAME = "ISO 18626"
 CONVERSIONS = {"json": "JSON", "2017": "The 2017 edition", "2021": "The 2021 edition"}
-convert = of_ill.convert
+convert = ill_common.convert
 
 _NAMES_NOBODY = ("agencyIdValue", "requestingAgencyRequestId", "supplyingAgencyRequestId")
 
@@ -60,4 +60,4 @@ def explain_one(data: bytes, *, hides_people: bool = False, is_traffic: bool = F
 
 
 def explain(data: bytes) -> Iterator[Explained]:
-    return of_ill.each(data, explain_one)
+    return ill_common.each(data, explain_one)

@@ -9,7 +9,7 @@ from shelfwire.ill import Extension
 from shelfwire.ill.iso10161 import codec, login, values
 from shelfwire.ill.iso10161.apdus import NAMES
 from shelfwire.ill.iso10161.structure import Part, Several, layout
-from shelfwire.inspection import of_ill, rows
+from shelfwire.inspection import ill_common, rows
 from shelfwire.inspection.rows import HIDDEN, MASK, Explained, Row
 
 NAME = "ISO 10161"
@@ -19,7 +19,7 @@ CONVERSIONS = {
     "biblio": "Biblio's BER",
     "biblio-2003": "Biblio's BER of 2003",
 }
-convert = of_ill.convert
+convert = ill_common.convert
 
 _NAMES_NOBODY = (
     "institution_symbol",
@@ -95,4 +95,4 @@ def explain_one(data: bytes, *, hides_people: bool = False, is_traffic: bool = F
 
 
 def explain(data: bytes) -> Iterator[Explained]:
-    return of_ill.each(data, explain_one)
+    return ill_common.each(data, explain_one)
