@@ -3,6 +3,7 @@
 import asyncio
 import re
 import threading
+import time
 from contextlib import closing
 
 import httpx
@@ -12,7 +13,7 @@ from sites import PASSWORD, STAMP
 from shelfwire import sip2
 from shelfwire._support import passwords
 from shelfwire.backends.router import BackendRouter
-from shelfwire.circulation import Backend, Patron, Reason, Standing
+from shelfwire.circulation import Backend, Patron, Reason, Refused, Standing
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.server.pipeline import Pipeline
 from shelfwire.server.sip2.session import Session
@@ -51,11 +52,7 @@ def sign_in(web, card, pin):
 class PlugIn(Backend):
     """It checks PINs, and counts no wrong ones."""
 
-    def __init__(self, **options):
-        self.asked = 0
-
     def patron(self, desk, card):
-        self.asked += 1
         is_right = card.pin == "0042"
         denied = Reason.WRONG_PIN if card.pin and not is_right else None
         return Standing(patron=Patron(barcode=card.barcode), pin_valid=is_right, denied=denied)
@@ -117,6 +114,25 @@ def test_an_unknown_card_takes_a_hash_for_an_account_that_only_authenticates(bra
 
     asyncio.run(check())
     assert hashed == list("01234567")
+
+
+def test_an_unknown_card_waits_as_long_as_another_systems_wrong_pin(branch):
+    class Slow(PlugIn):
+        def patron(self, desk, card):
+            if card.barcode == "nobody":
+                raise Refused(Reason.UNKNOWN_PATRON)
+            time.sleep(0.05)
+            return super().patron(desk, card)
+
+    async def check():
+        devices = sessions(branch, 1, Slow(), access={"patron_fields": "authenticate only"})
+        for request in (login(), status("1")):
+            await together(devices, [request])
+        started = time.monotonic()
+        assert not (await together(devices, [status("1", "nobody")]))[0].valid_patron
+        assert time.monotonic() - started >= 0.049
+
+    asyncio.run(check())
 
 
 def test_the_public_is_limited_by_address_and_a_vendor_by_card(library):

@@ -40,32 +40,39 @@ class Logins:
             account = await self._workers.look_up(lambda: self._accounts.log_in_with_token(given.token))
             return self.admit(account, protocol, address, listener)
 
-        def admitted() -> Caller:
+        def check_address() -> None:
             if (given.name, address) not in self._familiar:
                 self._access.check_failures("password", address)
-            return self.admit(self._accounts.find(given.name), protocol, address, listener)
 
-        def recall() -> Caller | None:
-            try:
-                caller = admitted()
-            except LoginError:
-                return None
-            return caller if self._accounts.remembers(given.name, given.password) else None
+        def recall() -> tuple[Caller, bool]:
+            check_address()
+            caller = self.admit(self._accounts.find(given.name), protocol, address, listener)
+            return caller, self._accounts.remembers(given.name, given.password)
 
-        def check() -> Caller:
-            caller = None
+        def judge() -> None:
+            check_address()  # again, since others may have failed while this waited
             try:
-                caller = admitted()  # first, so that nobody can lock an account from where it is not allowed
                 self._accounts.log_in(given.name, given.password)
             except LoginError:
                 self._access.count_failure("password", address)
-                if not caller:
-                    passwords.matches(given.password, None)  # so that the time does not tell the cause
                 raise
-            return caller
 
-        async with self._turns.of(given.name):
-            caller = await self._workers.look_up(recall) or await self._workers.run(Pool.LOGINS, check)
+        def pretend_to_judge() -> None:
+            check_address()
+            self._access.count_failure("password", address)
+            passwords.matches(given.password, None)  # so that the time does not tell the cause
+
+        caller = None
+        try:
+            async with self._turns.of(given.name):
+                # Admission comes first, so that nobody can lock an account from where it is not allowed.
+                caller, is_remembered = await self._workers.look_up(recall)
+                if not is_remembered:
+                    await self._workers.run(Pool.LOGINS, judge)
+        except LoginError:
+            if not caller:
+                await self._workers.run(Pool.LOGINS, pretend_to_judge)
+            raise
         self._familiar.add((given.name, address))
         return caller
 

@@ -4,6 +4,8 @@ An account that has logged in is limited by card alone, since all of a vendor's 
 public is limited by address as well, so that one client cannot lock many cards.
 """
 
+import asyncio
+import time
 from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import TypeVar
@@ -22,6 +24,8 @@ from shelfwire.store.lockouts import CardLockouts, Verdict
 T = TypeVar("T")
 
 _FAILED_GUESSES = (Reason.UNKNOWN_PATRON, Reason.WRONG_PIN, Reason.LOCKED_OUT)
+_NOT_JUDGED = (Reason.UNKNOWN_PATRON, Reason.LOCKED_OUT)  # these are found out quickly
+_LONGEST_DELAY = 2.0  # seconds
 
 
 class PinChecks:
@@ -34,27 +38,30 @@ class PinChecks:
         self._has_authenticator = settings.kind != "local"
         self._lockouts = CardLockouts(store, settings)
         self._turns = Turns()
+        self._seconds_for_a_wrong_pin = 0.0
 
     async def check(self, operation: Operation, checker: PinChecker) -> CheckedCard:
         """Return the operation's card with the verdict on its PIN."""
         desk, card, is_public = operation.desk, operation.card, not operation.caller.account.name
-        hides_unknown_cards = is_public or operation.caller.privacy.only_authenticates
 
         def judge() -> CheckedCard:
             self._check_address(operation)
             checked = checker.check_pin(desk, card)
             self._count_address(operation, checked.denied)
-            if hides_unknown_cards and checked.denied in (Reason.UNKNOWN_PATRON, Reason.LOCKED_OUT):
-                passwords.matches(card.pin, None)  # to take as long as a wrong PIN does
+            if checked.denied in _NOT_JUDGED and _hides_unknown_cards(operation):
+                passwords.matches(card.pin, None)  # to queue and take as long as a wrong PIN does
             return checked
 
         async with self._turns.of(card.barcode.strip()):
             self._check_address(operation)
-            known = await self._workers.look_up(lambda: checker.recall_pin(desk, card))
-            if known and not (known.denied and hides_unknown_cards):
-                return known
-            pool = Pool.REMOTE if self._has_authenticator else Pool.LOGINS if is_public else Pool.PINS
-            return await self._workers.run(pool, judge)
+            started = time.monotonic()
+            checked = await self._workers.look_up(lambda: checker.recall_pin(desk, card))
+            if not checked or (checked.denied and _hides_unknown_cards(operation)):
+                pool = Pool.REMOTE if self._has_authenticator else Pool.LOGINS if is_public else Pool.PINS
+                checked = await self._workers.run(pool, judge)
+        if self._has_authenticator:
+            await self._even_out(operation, checked.denied, started)
+        return checked
 
     async def call_and_count(self, operation: Operation, call: Callable[[], T]) -> T:
         """Make a call in which the backend checks the PIN, unless the card is locked out, and count it."""
@@ -75,12 +82,22 @@ class PinChecks:
             return self._lockouts.attempt(key, datetime.now(UTC), is_right)
 
         async with self._turns.of(key):
+            started = time.monotonic()
             if await self._workers.run(Pool.REMOTE, attempt) is Verdict.LOCKED_OUT:
                 self._count_address(operation, Reason.LOCKED_OUT)
-                raise Refused(Reason.LOCKED_OUT)
+                refusals.append(Refused(Reason.LOCKED_OUT))
+        await self._even_out(operation, refusals[0].reason if refusals else operation.reason, started)
         if refusals:
             raise refusals[0]
         return results[0]
+
+    async def _even_out(self, operation: Operation, reason: Reason | None, started: float) -> None:
+        """Delay a quick refusal until it has taken as long as another system's last check of a wrong PIN."""
+        seconds = time.monotonic() - started
+        if reason is Reason.WRONG_PIN:
+            self._seconds_for_a_wrong_pin = min(seconds, _LONGEST_DELAY)
+        elif reason in _NOT_JUDGED and _hides_unknown_cards(operation):
+            await asyncio.sleep(self._seconds_for_a_wrong_pin - seconds)
 
     def _check_address(self, operation: Operation) -> None:
         if not (operation.caller.account.name or operation.is_signed_in):
@@ -89,3 +106,8 @@ class PinChecks:
     def _count_address(self, operation: Operation, reason: Reason | None) -> None:
         if reason in _FAILED_GUESSES and not operation.caller.account.name:
             self._access.count_failure("PIN", operation.caller.address)
+
+
+def _hides_unknown_cards(operation: Operation) -> bool:
+    """Say whether the caller must not learn which cards exist, not even from the time of an answer."""
+    return not operation.caller.account.name or operation.caller.privacy.only_authenticates

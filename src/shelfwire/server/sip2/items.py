@@ -93,7 +93,7 @@ def checkin(context: Context, request: sip2.Checkin) -> sip2.Message:
 
 
 def _alert(done: Checkin) -> tuple[str, str]:
-    """The alert type (CV), and what the screen says."""
+    """Return the alert type (CV), and what the screen says."""
     item = done.item
     if done.hold:
         return (

@@ -88,7 +88,7 @@ class _Connection(asyncio.BufferedProtocol):
         self._task: asyncio.Task[None] | None = None  # which answers the request in hand
         self._can_write = True
         self._finishing = False
-        self._is_a_stranger = True
+        self._has_logged_in = False
         self._since, self._requests = time.time(), 0
         self._timer: asyncio.TimerHandle | None = None
         self._deadline = self._loop.time() + listener.login_timeout
@@ -193,8 +193,8 @@ class _Connection(asyncio.BufferedProtocol):
             self._transport.close()
         elif self._session.is_logged_in:
             self._deadline = self._loop.time() + self._session.device.idle_timeout
-            if self._is_a_stranger:
+            if not self._has_logged_in:
                 self._server.limiter.leave(self._transport.get_extra_info("socket").fileno())
-            if self._is_a_stranger or (self._timer and self._deadline < self._timer.when()):
-                self._is_a_stranger = False
+            if not self._has_logged_in or (self._timer and self._deadline < self._timer.when()):
+                self._has_logged_in = True
                 self._watch()

@@ -109,11 +109,11 @@ def enable(context: Context, request: sip2.PatronEnable) -> sip2.Message:
 def information(context: Context, request: sip2.PatronInformation) -> sip2.Message:
     account = context.backend.patron(context.desk, context.card)
     patron, lists, fields = account.patron, _lists(context, account), _common(context, request, account)
-    for name, things in zip(COUNTS, lists, strict=True):
-        fields[name] = min(len(things), 9999) if things else 0
+    for name, entries in zip(COUNTS, lists, strict=True):
+        fields[name] = min(len(entries), 9999) if entries else 0
     asked = list(compress(zip(_LISTS, lists, strict=True), astuple(request.summary)))
-    for name, things in asked:
-        if shown := things[max(1, request.start_item or 1) - 1 : request.end_item or None]:
+    for name, entries in asked:
+        if shown := entries[max(1, request.start_item or 1) - 1 : request.end_item or None]:
             lines = _lines(context.device, name, shown)
             fields[name] = _fitting(lines, _LIST_BYTES // len(asked), context.device.delimiter)
     return sip2.PatronInformationResponse(
@@ -136,7 +136,7 @@ def information(context: Context, request: sip2.PatronInformation) -> sip2.Messa
 
 
 def _lists(context: Context, account: Standing) -> list[Sequence[Any]]:
-    """What each of `_LISTS` is about."""
+    """Return the holds, loans or fees that each of `_LISTS` is about."""
     loans, holds = account.loans, account.holds
     ready = holds and [hold for hold in holds if hold.status is HoldStatus.READY]
     return [
@@ -149,12 +149,12 @@ def _lists(context: Context, account: Standing) -> list[Sequence[Any]]:
     ]
 
 
-def _lines(device: Device, name: str, things: Sequence[Any]) -> list[str]:
+def _lines(device: Device, name: str, entries: Sequence[Any]) -> list[str]:
     if name == "fine_items":
-        return [in_sip2.fee_line(fee, device.av_format) for fee in things]
+        return [in_sip2.fee_line(fee, device.av_format) for fee in entries]
     if (device.msg64_hold_datatype if "hold" in name else device.msg64_summary_datatype) == "barcode":
-        return [one.item or one.title for one in things]
-    return [one.title or one.item for one in things]
+        return [entry.item or entry.title for entry in entries]
+    return [entry.title or entry.item for entry in entries]
 
 
 def _fitting(lines: list[str], room: int, delimiter: str) -> tuple[str, ...]:

@@ -79,7 +79,7 @@ def refusal(context: Context, request: sip2.Message, refused: Refused) -> sip2.M
 
 
 def _validity(reason: Reason, pin: str | None) -> tuple[tuple[str, str], ...]:
-    """BL and CQ on a failed checkout, as SIPServer and Koha send them."""
+    """Return BL and CQ for a failed checkout, as SIPServer and Koha send them."""
     if reason in NO_VERDICT:
         return ()
     patron = ("BL", "N" if reason is Reason.UNKNOWN_PATRON else "Y")
