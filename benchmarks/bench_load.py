@@ -7,9 +7,8 @@ SHELFWIRE_BENCH_FOLDER names a folder that keeps the built stores from one run t
 import os
 import resource
 import shutil
-import sqlite3
+import socket
 import statistics
-import subprocess
 import sys
 import tempfile
 import threading
@@ -17,7 +16,8 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cache
 from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
@@ -27,19 +27,24 @@ import catalogues
 import consortium
 import errands
 import psycopg
+import released
 from bench_search import searches
 from common import megabytes, report
 from consortium import Size
 from devices import Devices, Run, Script
 
 FULL, TENTH = Size(250_000), Size(25_000)
-CONNECTIONS, ROUNDS, SECONDS = 16, 5, 3
+CONNECTIONS, ROUNDS, SECONDS, FLOOD = 16, 5, 3, 100
 
 
 class Library(NamedTuple):
     data: Path
     size: Size
     database: str
+    program: str  # the command that serves it
+
+    def started(self) -> AbstractContextManager[catalogues.Server]:
+        return catalogues.started(self.data, program=self.program)
 
     def devices(self, port: int, script: Callable[..., Script], count: int = CONNECTIONS) -> Devices:
         shared = (count,) if script in (errands.lending, errands.everything) else ()
@@ -47,7 +52,7 @@ class Library(NamedTuple):
 
 
 @contextmanager
-def copied(folder: Path, size: Size, postgres: str) -> Iterator[Library]:
+def copied(folder: Path, size: Size, postgres: str, program: str = catalogues.CURRENT) -> Iterator[Library]:
     built = consortium.built(folder, size)
     with ExitStack() as stack:
         data, database = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=folder)), "data"), ""
@@ -58,12 +63,12 @@ def copied(folder: Path, size: Size, postgres: str) -> Iterator[Library]:
             database = f"{postgres.rpartition('/')[0]}/bench_{name}"
             data.mkdir()
             (data / "shelfwire.toml").write_text(f'database = "{database}"')
-            catalogues.run(built, "backup", data / "backup")
-            catalogues.run(data, "restore", data / "backup")
+            catalogues.run(built, "backup", data / "backup", program=program)
+            catalogues.run(data, "restore", data / "backup", program=program)
         else:
             shutil.copytree(built, data)
         os.sync()
-        yield Library(data, size, database)
+        yield Library(data, size, database, program)
 
 
 def checked(run: Run) -> Run:
@@ -82,55 +87,61 @@ def rate_of(devices: Devices) -> Callable[[], float]:
     return lambda: checked(devices.run(SECONDS)).rate
 
 
-@contextmanager
-def idle_peer() -> Iterator[int]:
-    with subprocess.Popen([sys.executable, Path(__file__).with_name("idle_peer.py")], stdout=-1) as process:
-        try:
-            yield int(process.stdout.readline())
-        finally:
-            process.kill()
+def _compare(
+    library: Library, old: Library, name: str, script: Callable[..., Script], at_least: float
+) -> None:
+    with ExitStack() as stack:
+        both = [
+            stack.enter_context(site.devices(stack.enter_context(site.started()).sip2, script))
+            for site in (library, old)
+        ]
+        now, before = in_turn(*map(rate_of, both))
+        for devices in both:
+            devices.finish()
+    report(f"{name} on {CONNECTIONS} connections", now, "a second")
+    report(f"  at {released.COMMIT}", before, "a second")
+    report("  ratio", now / before, "times", at_least=at_least)
 
 
-def lookups(library: Library) -> None:
-    with catalogues.started(library.data) as server, idle_peer() as peer:
-        for name, script in (("item", errands.item_lookups), ("patron", errands.patron_lookups)):
-            with library.devices(server.sip2, script) as own, library.devices(peer, script) as other:
-                ours, theirs = in_turn(rate_of(own), rate_of(other))
-            report(f"{name} lookups on {CONNECTIONS} connections", ours, "a second")
-            report("  pysip2, with handlers that do nothing", theirs, "a second")
-            report("  ratio", ours / theirs, "times", at_least=0.8)
-        steps = (errands.first_pins(number, CONNECTIONS) for number in range(CONNECTIONS))
+def lookups(library: Library, old: Library) -> None:
+    for name, script in (("item", errands.item_lookups), ("patron", errands.patron_lookups)):
+        _compare(library, old, f"{name} lookups", script, 0.5 if library.database else 0.75)
+
+
+def lending(library: Library, old: Library) -> None:
+    if library.database:
+        with psycopg.connect(library.database) as db:
+            if db.execute("SHOW fsync").fetchone() != ("on",):
+                raise SystemExit("this PostgreSQL server's commits are not durable")
+    _compare(library, old, "checkouts and checkins", errands.lending, 0.4 if library.database else 0.8)
+
+
+def _log_in_wrongly(port: int, client: int, stop: threading.Event) -> None:
+    """Each try comes from another loopback address, or the limit by address would soon end the flood."""
+    for number in range(1, 250):
+        if stop.is_set():
+            return
+        with socket.create_connection(
+            ("127.0.0.1", port), 120, (f"127.1.{client}.{number}", 0)
+        ) as connection:
+            connection.sendall(f"9300CNnobody{client}|COwrong|\r".encode())
+            connection.recv(100)
+
+
+def pins(library: Library) -> None:
+    with library.started() as server, ThreadPoolExecutor(FLOOD) as pool, ExitStack() as stack:
+        steps = (errands.first_pins(number, CONNECTIONS + 1) for number in range(CONNECTIONS))
         with Devices(server.sip2, steps) as devices:
             report("patron lookups that must hash a PIN", checked(devices.run(1)).rate, "a second")
-
-
-def bare_commits(library: Library) -> float:
-    """One small row in each, on one connection."""
-    if library.database:
-        db = psycopg.connect(library.database, autocommit=True)
-        if [db.execute(f"SHOW {name}").fetchone()[0] for name in ("fsync", "synchronous_commit")] != [
-            "on"
-        ] * 2:
-            raise SystemExit("this PostgreSQL server's commits are not durable")
-    else:
-        db = sqlite3.connect(library.data / "bare.sqlite3", isolation_level=None)
-        db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
-    with closing(db):
-        db.execute("CREATE TABLE IF NOT EXISTS bare (number integer)")
-        commits, start = 0, time.perf_counter()
-        while time.perf_counter() - start < SECONDS:
-            db.execute("INSERT INTO bare VALUES (1)")
-            commits += 1
-        return commits / (time.perf_counter() - start)
-
-
-def lending(library: Library) -> None:
-    with catalogues.started(library.data) as server, library.devices(server.sip2, errands.lending) as devices:
-        ours, bare = in_turn(rate_of(devices), lambda: bare_commits(library))
-        devices.finish()
-    report(f"checkouts and checkins on {CONNECTIONS} connections", ours, "a second")
-    report("  bare durable commits", bare, "a second")
-    report("  ratio", ours / bare, "times", at_least=0.25)
+        kiosk = stack.enter_context(Devices(server.sip2, [errands.first_pins(CONNECTIONS, CONNECTIONS + 1)]))
+        quiet, stop = statistics.median(checked(kiosk.run(0.4)).all), threading.Event()
+        stack.callback(stop.set)
+        for client in range(FLOOD):
+            pool.submit(_log_in_wrongly, server.sip2, client, stop)
+        time.sleep(0.5)
+        flooded = statistics.median(checked(kiosk.run(0.4)).all)
+    report("a first PIN check", quiet, "ms")
+    report(f"  behind {FLOOD} clients' wrong logins", flooded / quiet, "times", at_most=3)
 
 
 def crowd(library: Library) -> None:
@@ -140,7 +151,7 @@ def crowd(library: Library) -> None:
         library.devices(server.sip2, errands.everything, 10_000) as devices,
     ):
         run = checked(devices.run(80, rate=500))  # so that each device asks four times
-        report("10,000 connections: memory of all processes", megabytes(server.id), "MB", at_most=400)
+        report("10,000 connections: memory of all processes", megabytes(server.id), "MB", at_most=250)
         devices.finish()
     report("  99th percentile at 500 requests a second", run.slowest_hundredth, "ms", at_most=50)
 
@@ -204,17 +215,24 @@ def workers(library: Library) -> None:
     report("  against one", two / one, "times")
 
 
+def measure(folder: Path, postgres: str, wanted: list[str]) -> None:
+    print("On PostgreSQL" if postgres else "On SQLite", flush=True)
+    with ExitStack() as stack:
+        library = stack.enter_context(copied(folder, FULL, postgres))
+        old = cache(lambda: stack.enter_context(copied(folder, FULL, postgres, released.program(folder))))
+        others = {
+            lookups: old,
+            lending: old,
+            growth: lambda: stack.enter_context(copied(folder, TENTH, postgres)),
+        }
+        for part in (lookups, lending, pins, crowd, workers, growth, busy):
+            if part.__name__ in (wanted or [part.__name__]):
+                part(library, *([others[part]()] if part in others else []))
+
+
 def main(folder: Path, wanted: list[str]) -> None:
     for postgres in dict.fromkeys(["", os.environ.get("SHELFWIRE_BENCH_POSTGRES", "")]):
-        print("On PostgreSQL" if postgres else "On SQLite", flush=True)
-        with copied(folder, FULL, postgres) as library:
-            for part in (lookups, lending, crowd, workers, growth, busy):
-                if part.__name__ in (wanted or [part.__name__]):
-                    with ExitStack() as stack:
-                        others = (
-                            [stack.enter_context(copied(folder, TENTH, postgres))] if part is growth else []
-                        )
-                        part(library, *others)
+        measure(folder, postgres, wanted)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from common import SHARED, script
 
 from shelfwire import marc
 
+CURRENT = script("shelfwire")
 BRANCHES = ("BR1", "BR2", "BR3", "ARL-BOG")
 _SYLLABLES = [consonant + vowel for consonant in "bdfgklmnprst" for vowel in "aeiou"]
 
@@ -79,8 +80,8 @@ def _item(number: int, call_number: str) -> marc.Field:
     return marc.Field("952", "  ", subfields + [("q", "2030-01-01")] * (number % 5 == 0))
 
 
-def run(data: Path, *arguments: object, stdin: bytes = b"") -> None:
-    command = [script("shelfwire"), "--data", str(data), *map(str, arguments)]
+def run(data: Path, *arguments: object, stdin: bytes = b"", program: str = CURRENT) -> None:
+    command = [program, "--data", str(data), *map(str, arguments)]
     subprocess.run(command, input=stdin, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
@@ -91,8 +92,8 @@ class Server(NamedTuple):
 
 
 @contextmanager
-def started(data: Path, *flags: str) -> Iterator[Server]:
-    command = [script("shelfwire"), "--data", str(data), "serve", "--http", ":0", "--sip2", ":0", *flags]
+def started(data: Path, *flags: str, program: str = CURRENT) -> Iterator[Server]:
+    command = [program, "--data", str(data), "serve", "--http", ":0", "--sip2", ":0", *flags]
     with tempfile.NamedTemporaryFile() as log, subprocess.Popen(command, stderr=log) as process:
         try:
             while not (

@@ -4,10 +4,12 @@ import random
 import shutil
 from collections.abc import Iterable
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import catalogues
+import released
 
 BRANCHES, SYSTEMS = 1000, 50
 WITH_A_PIN = 1000  # each takes a hash to load
@@ -71,20 +73,21 @@ def _tables(size: Size) -> dict[str, tuple[str, Iterable[str]]]:
 
 
 def built(folder: Path, size: Size) -> Path:
-    """The data folder. One that `folder` already holds is used again."""
+    """Return its data folder, made by the released version so that both can open it. It is made once."""
     data = folder / f"consortium-{size.records}"
     if data.exists():
         return data
     draft = folder / "draft"
+    run = partial(catalogues.run, draft / "data", program=released.program(folder))
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir(parents=True)
     catalogues.write_enlarged(draft / "records.mrc", size.records, numbered_from=0)
-    catalogues.run(draft / "data", "import", "records", draft / "records.mrc")
+    run("import", "records", draft / "records.mrc")
     for name, (header, lines) in _tables(size).items():
         (draft / f"{name}.csv").write_text("\n".join([header, *lines]))
-        catalogues.run(draft / "data", "import", name, draft / f"{name}.csv")
+        run("import", name, draft / f"{name}.csv")
     login = ("kiosk", "--library", "CONS", "--password-stdin")
-    catalogues.run(draft / "data", "account", "add", *login, stdin=PASSWORD.encode())
+    run("account", "add", *login, stdin=PASSWORD.encode())
     (draft / "data").rename(data)
     shutil.rmtree(draft)
     return data
