@@ -62,4 +62,4 @@ def fitted(text: str, encoding: str) -> str:
     if text.isascii():
         return text
     text = normalized("NFC", text)
-    return text if _fits(text, encoding) else _NOT_ASCII.sub(lambda one: _nearest(one[0], encoding), text)
+    return text if _fits(text, encoding) else _NOT_ASCII.sub(lambda match: _nearest(match[0], encoding), text)

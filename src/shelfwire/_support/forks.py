@@ -34,12 +34,12 @@ def write_serially(work: Work[T], jobs: Iterable[tuple[Any, ...]], out: BinaryIO
 def write_in_parallel(work: Work[T], jobs: Iterable[tuple[Any, ...]], out: BinaryIO) -> Iterator[T]:
     """`work` returns bytes to write, and a small result, which is yielded."""
     faults: list[ShelfwireError] = []
-    sound = _until_a_fault(jobs, faults)
-    first = list(islice(sound, _FEWEST_JOBS))
+    readable = _until_a_fault(jobs, faults)
+    first = list(islice(readable, _FEWEST_JOBS))
     if CORES > 1 and len(first) == _FEWEST_JOBS and hasattr(os, "fork"):
-        yield from _shared_out(work, chain(first, sound), out)
+        yield from _run_in_workers(work, chain(first, readable), out)
     else:
-        yield from write_serially(work, chain(first, sound), out)
+        yield from write_serially(work, chain(first, readable), out)
     if faults:
         raise faults[0]
 
@@ -52,7 +52,7 @@ def _until_a_fault(jobs: Iterable[T], faults: list[ShelfwireError]) -> Iterator[
         faults.append(fault)
 
 
-def _shared_out(work: Work[T], jobs: Iterator[tuple[Any, ...]], out: BinaryIO) -> Iterator[T]:
+def _run_in_workers(work: Work[T], jobs: Iterator[tuple[Any, ...]], out: BinaryIO) -> Iterator[T]:
     out.flush()
     workers: list[_Worker[T]] = []
     busy: deque[_Worker[T]] = deque()
@@ -73,30 +73,30 @@ def _shared_out(work: Work[T], jobs: Iterator[tuple[Any, ...]], out: BinaryIO) -
 
 class _Worker(Generic[T]):
     def __init__(self, work: Work[T], out: int) -> None:
-        (orders, to_worker), (from_worker, answers) = os.pipe(), os.pipe()
+        (requests, to_worker), (from_worker, results) = os.pipe(), os.pipe()
         self._id = os.fork()
         if not self._id:
             try:
                 os.close(to_worker)
                 signal.signal(signal.SIGINT, signal.SIG_DFL)
-                _serve(work, os.fdopen(orders, "rb"), os.fdopen(answers, "wb"), os.fdopen(out, "wb"))
+                _serve(work, os.fdopen(requests, "rb"), os.fdopen(results, "wb"), os.fdopen(out, "wb"))
             finally:
                 os._exit(0)
-        os.close(orders)
-        os.close(answers)
-        self._orders, self._answers = os.fdopen(to_worker, "wb"), os.fdopen(from_worker, "rb")
+        os.close(requests)
+        os.close(results)
+        self._requests, self._results = os.fdopen(to_worker, "wb"), os.fdopen(from_worker, "rb")
 
     def start(self, job: tuple[Any, ...] | None) -> None:
         try:
-            pickle.dump(job, self._orders)
-            self._orders.flush()
+            pickle.dump(job, self._requests)
+            self._requests.flush()
         except BrokenPipeError:  # must not pass for the output's reader having left
             raise ShelfwireError("a worker process was killed") from None
 
     def finish(self) -> T:
         self.start(None)
         try:
-            result: T | Exception = pickle.load(self._answers)
+            result: T | Exception = pickle.load(self._results)
         except EOFError:
             raise ShelfwireError("a worker process was killed") from None
         if isinstance(result, Exception):
@@ -106,22 +106,22 @@ class _Worker(Generic[T]):
     def stop(self) -> None:
         os.kill(self._id, signal.SIGKILL)
         os.waitpid(self._id, 0)
-        self._answers.close()
+        self._results.close()
         with suppress(BrokenPipeError):
-            self._orders.close()
+            self._requests.close()
 
 
-def _serve(work: Work[Any], orders: BinaryIO, answers: BinaryIO, out: BinaryIO) -> None:
+def _serve(work: Work[Any], requests: BinaryIO, results: BinaryIO, out: BinaryIO) -> None:
     while True:
-        job = pickle.load(orders)
+        job = pickle.load(requests)
         try:
             try:
                 data, result = work(*job)
             finally:
-                pickle.load(orders)  # its turn
+                pickle.load(requests)  # its turn
             out.write(data)
             out.flush()
         except Exception as error:
             result = error
-        pickle.dump(result, answers)
-        answers.flush()
+        pickle.dump(result, results)
+        results.flush()

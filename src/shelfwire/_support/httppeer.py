@@ -51,7 +51,7 @@ class HttpPeer:
             trust_env=False,  # patrons' data goes to the address given, and through no proxy
         )
 
-    def _post(self, body: bytes, doubt: type[PeerError], **options: Any) -> tuple[int, bytes]:
+    def _post(self, body: bytes, no_answer: type[PeerError], **options: Any) -> tuple[int, bytes]:
         import httpx
 
         deadline, received = time.monotonic() + self._timeout, bytearray()
@@ -67,9 +67,9 @@ class HttpPeer:
         except (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout) as error:
             raise PeerError(f"cannot connect to {self._peer}: {error or 'timed out'}") from None
         except httpx.TimeoutException:
-            raise doubt(f"{self._peer} did not answer within {self._timeout:g} seconds") from None
+            raise no_answer(f"{self._peer} did not answer within {self._timeout:g} seconds") from None
         except httpx.HTTPError as error:
-            raise doubt(f"{self._peer} broke off: {error}") from None
+            raise no_answer(f"{self._peer} broke off: {error}") from None
 
     def close(self) -> None:
         """Close the connections that are kept open."""

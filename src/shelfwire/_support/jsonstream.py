@@ -14,7 +14,7 @@ _BETWEEN = re.compile("[\\s,\ufeff\x1a\x1e\0]*")
 _DECODER = json.JSONDecoder(strict=False)  # some writers leave tabs and other controls unescaped
 
 
-class Found(NamedTuple):
+class Parsed(NamedTuple):
     offset: int  # in bytes
     value: Any
     fault: str = ""  # if there is one, `value` is the start of the text
@@ -59,13 +59,13 @@ def objects(
     first_keys: str,
     encoding: str = "utf-8",
     on_wait: Callable[[], object] = lambda: None,
-) -> Iterator[Found]:
+) -> Iterator[Parsed]:
     """After a fault, reading goes on at an object that starts a line or has one of `first_keys` (a|b) first.
 
     Bytes that the encoding does not allow come through as lone surrogates.
     """
     resume = re.compile(rf'\n(?=\{{)|(?=\{{\s{{0,99}}"(?:{first_keys})")')
-    buffer, in_array, is_sound = _Buffer(stream, encoding, on_wait), False, True
+    buffer, in_array, is_valid = _Buffer(stream, encoding, on_wait), False, True
     while True:
         gap = _BETWEEN.match(buffer.text, buffer.at)
         buffer.move_to(gap.end() if gap else buffer.at)
@@ -80,15 +80,15 @@ def objects(
         elif found := _next_value(buffer, largest):
             yield found
             if found.fault:
-                is_sound = False
+                is_valid = False
                 buffer.skip_to(resume)
-    if in_array and is_sound:
-        yield Found(buffer.offset, "", "the file is cut short: its array is not closed")
+    if in_array and is_valid:
+        yield Parsed(buffer.offset, "", "the file is cut short: its array is not closed")
 
 
-def _next_value(buffer: _Buffer, largest: int) -> Found | None:
+def _next_value(buffer: _Buffer, largest: int) -> Parsed | None:
     """Return the next value or fault, or None if more text had to be read first."""
-    at, offset, sound = buffer.at, buffer.offset, 0
+    at, offset, valid_length = buffer.at, buffer.offset, 0
     too_large = f"it is larger than {largest // 2**20} MB"
     while True:
         text = buffer.text[at : at + buffer.window]
@@ -99,12 +99,12 @@ def _next_value(buffer: _Buffer, largest: int) -> Found | None:
         except json.JSONDecodeError as error:
             is_cut = error.msg.startswith("Unterminated") or error.pos >= len(text) - 12
             if is_cut and len(text) <= largest and at + len(text) < len(buffer.text):
-                sound, buffer.window = len(text), 2 * buffer.window
+                valid_length, buffer.window = len(text), 2 * buffer.window
                 continue
             if is_cut and len(text) <= largest and not buffer.is_last:
                 buffer.fill()
                 return None
-            sound = max(sound, error.pos)
+            valid_length = max(valid_length, error.pos)
             fault = too_large if is_cut and len(text) > largest else f"it is not valid JSON: {error.msg}"
         except ValueError:
             fault = "it holds a number that is too long"
@@ -112,11 +112,11 @@ def _next_value(buffer: _Buffer, largest: int) -> Found | None:
             buffer.window = max(_SMALLEST_WINDOW, 8 * size)
             buffer.move_to(at + size - (size > largest))
             if size <= largest:
-                return Found(offset, value)
-            fault, sound = too_large, 0
+                return Parsed(offset, value)
+            fault, valid_length = too_large, 0
         break
     # Whole values are looked for inside a faulty one, but not over and over in the same text.
-    buffer.window, buffer.wasted = _SMALLEST_WINDOW, buffer.wasted + sound
-    if sound and buffer.wasted > 4 * (offset + sound) + _CHUNK:
-        buffer.move_to(at + sound - 1)
-    return Found(offset, text[:200].partition("\n")[0], fault)
+    buffer.window, buffer.wasted = _SMALLEST_WINDOW, buffer.wasted + valid_length
+    if valid_length and buffer.wasted > 4 * (offset + valid_length) + _CHUNK:
+        buffer.move_to(at + valid_length - 1)
+    return Parsed(offset, text[:200].partition("\n")[0], fault)

@@ -56,7 +56,7 @@ def all_hashed(secrets: Iterable[str]) -> Iterator[str]:
 
 
 @cache
-def _decoy() -> str:
+def _dummy_hash() -> str:
     return hashed(secrets.token_hex())
 
 
@@ -97,7 +97,7 @@ def matches(secret: str, stored: str | None) -> bool:
     if is_remembered(secret, stored):
         return True
     try:
-        _HASHER.verify(stored or _decoy(), _bytes(secret))
+        _HASHER.verify(stored or _dummy_hash(), _bytes(secret))
     except (argon2.exceptions.VerificationError, argon2.exceptions.InvalidHashError):
         return False
     assert stored

@@ -29,7 +29,7 @@ _MARKUP = re.compile(
     re.DOTALL | re.VERBOSE,
 )
 
-_OWN_DTD = re.compile(rb"""<!DOCTYPE(?:[^<>\["']++|"[^"<]*+"|'[^'<]*+')*+(?!>)""")
+_INTERNAL_DTD = re.compile(rb"""<!DOCTYPE(?:[^<>\["']++|"[^"<]*+"|'[^'<]*+')*+(?!>)""")
 _COMMENT_OR_DATA = re.compile(rb"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:\]\]>|\Z)|<\?.*?(?:\?>|\Z)", re.DOTALL)
 # lxml searches an element's attributes for each one that is read, and copies the namespace into every name.
 _EXCESSES = {
@@ -48,7 +48,7 @@ _EXCESSES = {
 
 def excess(data: bytes) -> str:
     """Return the limit on names and attributes that XML in UTF-8 breaks, or an empty string."""
-    if b"<!" in data and not _OWN_DTD.search(data):  # in a DTD's quotes, a comment's start is not one
+    if b"<!" in data and not _INTERNAL_DTD.search(data):  # in a DTD's quotes, a comment's start is not one
         data = _COMMENT_OR_DATA.sub(b"", data)
     return next((limit for limit, pattern in _EXCESSES.items() if pattern.search(data)), "")
 
@@ -105,8 +105,10 @@ def parse(data: bytes | str, largest: int = LARGEST) -> Element:
     except etree.XMLSyntaxError as error:
         cause = TOO_DEEP if "depth" in error.msg else f"the message is not well-formed XML: {error.msg}"
         raise DecodeError(cause) from None
-    own_dtd: Any = root.getroottree().docinfo.internalDTD
-    if (own_dtd is not None and own_dtd.entities()) or next(root.iter(etree.Entity), None) is not None:
+    internal_dtd: Any = root.getroottree().docinfo.internalDTD
+    if (internal_dtd is not None and internal_dtd.entities()) or next(
+        root.iter(etree.Entity), None
+    ) is not None:
         raise DecodeError("the message declares or uses an entity; entities are never expanded")
     if _TOO_DEEP(root):
         raise DecodeError(TOO_DEEP)
@@ -143,18 +145,19 @@ def documents(stream: BinaryIO) -> Iterator[Document]:
                 line += found.count(b"\n")
         pending, at = pending[start:], at - start
         if len(pending) > LARGEST + 64 * 1024 or not data:
-            if _MARKUP.sub(lambda one: one[0] * (one.lastgroup != "comment"), pending).strip(_PADDING):
+            if _MARKUP.sub(lambda match: match[0] * (match.lastgroup != "comment"), pending).strip(_PADDING):
                 yield _document(pending, line, is_unicode)
             return
 
 
 def with_places(stream: BinaryIO) -> Iterator[tuple[str, bytes]]:
     """`documents`, each with words for where it stands."""
-    return ((f"the message at line {one.line}", one.data) for one in documents(stream))
+    return ((f"the message at line {document.line}", document.data) for document in documents(stream))
 
 
 def _document(data: bytes, line: int, is_unicode: bool) -> Document:
-    own = data.lstrip(_PADDING)
+    stripped = data.lstrip(_PADDING)
     return Document(
-        line + data.count(b"\n", 0, len(data) - len(own)), codecs.BOM_UTF8 * is_unicode + own[: LARGEST + 1]
+        line + data.count(b"\n", 0, len(data) - len(stripped)),
+        codecs.BOM_UTF8 * is_unicode + stripped[: LARGEST + 1],
     )

@@ -75,7 +75,7 @@ def from_json(
     largest: int,
     first_keys: str,
 ) -> None:
-    def job(found: jsonstream.Found, say: Say) -> bytes:
+    def job(found: jsonstream.Parsed, say: Say) -> bytes:
         if found.fault:
             raise DecodeError(found.fault)
         return convert(found.value, None if strict else lambda loss: say(f"left out {loss}"))

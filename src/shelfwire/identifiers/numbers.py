@@ -28,13 +28,17 @@ def isbn(text: str) -> str | None:
         digits = re.sub("[-.]", "", "".join(words[:count]))
         if len(digits) == 13 and digits.startswith(("978", "979")) and ean.is_valid(digits):
             return digits
-        if len(digits) in (9, 10) and _weighs_right(digits) and (len(digits) == 10 or count == len(words)):
+        if (
+            len(digits) in (9, 10)
+            and _has_valid_check_digit(digits)
+            and (len(digits) == 10 or count == len(words))
+        ):
             stem = "978" + digits.zfill(10)[:9]  # nine digits are an SBN, or have lost their zero
             return stem + str(ean.calc_check_digit(stem))
     return None
 
 
-def _weighs_right(digits: str) -> bool:
+def _has_valid_check_digit(digits: str) -> bool:
     """The modulus 11 check that ISBN-10 and ISSN share."""
     values = [10 if digit == "X" else int(digit) for digit in reversed(digits)]
     return any(values) and sum(weight * value for weight, value in enumerate(values, 1)) % 11 == 0
@@ -43,7 +47,7 @@ def _weighs_right(digits: str) -> bool:
 def issn(text: str) -> str | None:
     """Return the ISSN with its hyphen, or None: `ISSN 0028792x` gives `0028-792X`."""
     found = _ISSN.search(_plain(text).upper())
-    return f"{found[1]}-{found[2]}" if found and _weighs_right(found[1] + found[2]) else None
+    return f"{found[1]}-{found[2]}" if found and _has_valid_check_digit(found[1] + found[2]) else None
 
 
 def oclc(text: str) -> str | None:

@@ -32,7 +32,7 @@ def callnumber(text: str, *, compat: bool = False) -> str | None:
         return perl_key(text)
     if not text.isascii():
         parts = unicodedata.normalize("NFKD", text)
-        text = "".join(one for one in parts if unicodedata.category(one) not in ("Mn", "Cf"))
+        text = "".join(part for part in parts if unicodedata.category(part) not in ("Mn", "Cf"))
     plain = " ".join(text.split())
     if dewey := _DEWEY_CLASS.match(plain):
         head, rest = (

@@ -31,7 +31,7 @@ _MARC_TEXT = re.compile(
 _HEX = re.compile(r"[67][0-9A-Fa-f][0-9A-Fa-f\s:]{6,}")
 
 
-class Form(Protocol):
+class Inspector(Protocol):
     NAME: str
     CONVERSIONS: dict[str, str]
 
@@ -40,7 +40,7 @@ class Form(Protocol):
 
 
 class Inspection(NamedTuple):
-    form: Form
+    form: Inspector
     messages: list[Explained]
     has_more: bool
 
@@ -53,7 +53,7 @@ def _unpacked(data: bytes) -> bytes:
     return data
 
 
-def _form(data: bytes) -> Form:
+def _inspector_for(data: bytes) -> Inspector:
     text = streams.saved_text(data).strip("\ufeff \t\r\n\x1a")
     if not text:
         raise DecodeError("there is nothing to inspect")
@@ -69,29 +69,29 @@ def _form(data: bytes) -> Form:
         return iso10161_inspector
     if _MARC_TEXT.search(text[:20_000].replace("\r", "\n")):
         return marc_inspector
-    if sip2_inspector.is_it(data):
+    if sip2_inspector.has_message(data):
         return sip2_inspector
     raise DecodeError("this does not look like SIP2, NCIP, ISO 18626, ISO 10161 (BER, or BER in hex) or MARC")
 
 
 def inspect(data: bytes) -> Inspection:
     """Raises DecodeError if the form cannot be told. Passwords and PINs are masked."""
-    form = _form(data := _unpacked(data))
+    form = _inspector_for(data := _unpacked(data))
     found, room = list(islice(form.explain(data), MOST_EXPLAINED + 1)), MOST_ROWS
     shown = []
-    for one in found[:MOST_EXPLAINED]:
+    for message in found[:MOST_EXPLAINED]:
         if room <= 0:
             break
-        room -= len(one.rows)
-        one.faults += [f"only its first {MOST_ROWS:,} fields are shown"] * (len(one.rows) > MOST_ROWS)
-        del one.rows[MOST_ROWS:]
-        shown.append(one)
+        room -= len(message.rows)
+        message.faults += [f"only its first {MOST_ROWS:,} fields are shown"] * (len(message.rows) > MOST_ROWS)
+        del message.rows[MOST_ROWS:]
+        shown.append(message)
     return Inspection(form, shown, len(shown) < len(found))
 
 
 def convert(data: bytes, to: str, on_loss: OnLoss) -> bytes:
     """`on_loss` is told of each field or message that is left out."""
-    form = _form(data := _unpacked(data))
+    form = _inspector_for(data := _unpacked(data))
     if to not in form.CONVERSIONS:
         raise DecodeError(f"{form.NAME} converts to {', '.join(form.CONVERSIONS)}, and not to {to:.40}")
     return b"".join(form.convert(data, to, on_loss))

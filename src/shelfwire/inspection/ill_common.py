@@ -8,20 +8,20 @@ from shelfwire.ill import forms, splitting
 from shelfwire.inspection.rows import Explained, OnLoss, indented
 
 
-def each(data: bytes, explain_one: Callable[[bytes], Explained]) -> Iterator[Explained]:
+def explain_each(data: bytes, explain_one: Callable[[bytes], Explained]) -> Iterator[Explained]:
     try:
-        for _, one in splitting.split(io.BytesIO(data)):
-            yield explain_one(one)
+        for _, message in splitting.split(io.BytesIO(data)):
+            yield explain_one(message)
     except DecodeError as error:
         yield Explained("Unreadable", faults=[str(error)])
 
 
 def convert(data: bytes, to: str, on_loss: OnLoss) -> Iterator[bytes]:
-    for place, one in splitting.split(io.BytesIO(data)):
+    for place, message in splitting.split(io.BytesIO(data)):
         try:
             if to == "json":
-                yield indented(forms.with_dialect(one))
+                yield indented(forms.with_dialect(message))
             else:
-                yield forms.encode(forms.parse(one), to, on_loss=on_loss)
+                yield forms.encode(forms.parse(message), to, on_loss=on_loss)
         except (DecodeError, EncodeError) as error:
             on_loss(f"{place}: {error}")

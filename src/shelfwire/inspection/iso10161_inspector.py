@@ -21,7 +21,7 @@ CONVERSIONS = {
 }
 convert = ill_common.convert
 
-_NAMES_NOBODY = (
+_NOT_PERSONAL = (
     "institution_symbol",
     "transaction_group_qualifier",
     "transaction_qualifier",
@@ -35,20 +35,20 @@ def _rows(part: Part, path: str, depth: int, *, hides_people: bool) -> Iterator[
             continue
         is_a_list = isinstance(slot.kind, Several)
         kind = slot.kind.entry.kind if isinstance(slot.kind, Several) else slot.kind
-        values_: Any = getattr(part, name)
-        for at, value in enumerate(values_ if is_a_list else [values_]):
-            own = ".".join(filter(None, [path, *slot.path])) + f"[{at}]" * is_a_list
+        content: Any = getattr(part, name)
+        for at, value in enumerate(content if is_a_list else [content]):
+            child_path = ".".join(filter(None, [path, *slot.path])) + f"[{at}]" * is_a_list
             about = rows.meaning("iso10161", name) or rows.in_words(slot.label.lower())
-            row = Row(slot.label, meaning=about, id=slot.tags[0].hex(), depth=depth, path=own)
+            row = Row(slot.label, meaning=about, id=slot.tags[0].hex(), depth=depth, path=child_path)
             yield row
-            is_free = (
-                isinstance(kind, values.Text | values.Printable | values.Octets) and name not in _NAMES_NOBODY
+            is_free_text = (
+                isinstance(kind, values.Text | values.Printable | values.Octets) and name not in _NOT_PERSONAL
             )
             if isinstance(value, Extension) and login.is_login(value):
                 row.value, row.meaning = MASK, "A name and password, in Z39.50's prompt-1"
             elif isinstance(value, Part):
-                yield from _rows(value, own, depth + 1, hides_people=hides_people)
-            elif hides_people and is_free:
+                yield from _rows(value, child_path, depth + 1, hides_people=hides_people)
+            elif hides_people and is_free_text:
                 row.value = HIDDEN
             elif isinstance(value, bytes):
                 row.value = value.hex(" ")
@@ -81,18 +81,18 @@ def explain_one(data: bytes, *, hides_people: bool = False, is_traffic: bool = F
     name = NAMES[type(message)]
     found = rows.first_rows(_rows(message, name, 0, hides_people=hides_people))
     which = "any dialect" if dialects[2:] else f"the dialect {' or '.join(dialects)}"
-    whole = Explained(f"{name}, in {which}", found)
+    explained = Explained(f"{name}, in {which}", found)
     try:
         if not is_traffic:  # its own dialect's limits, which a value that was read is let past
             codec.write(
                 layout(type(message)).checked(layout(type(message)).plain(message)),
                 dialects[0],
-                on_loss=whole.faults.append,
+                on_loss=explained.faults.append,
             )
     except EncodeError as error:
-        whole.mark_path(error.field or "", str(error).removeprefix(f"{error.field} "), ".")
-    return whole
+        explained.mark_path(error.field or "", str(error).removeprefix(f"{error.field} "), ".")
+    return explained
 
 
 def explain(data: bytes) -> Iterator[Explained]:
-    return ill_common.each(data, explain_one)
+    return ill_common.explain_each(data, explain_one)

@@ -12,7 +12,7 @@ NAME = "ISO 18626"
 CONVERSIONS = {"json": "JSON", "2017": "The 2017 edition", "2021": "The 2021 edition"}
 convert = ill_common.convert
 
-_NAMES_NOBODY = ("agencyIdValue", "requestingAgencyRequestId", "supplyingAgencyRequestId")
+_NOT_PERSONAL = ("agencyIdValue", "requestingAgencyRequestId", "supplyingAgencyRequestId")
 
 
 def _rows(fields: Fields, path: str, edition: str, depth: int, *, hides_people: bool) -> Iterator[Row]:
@@ -22,15 +22,24 @@ def _rows(fields: Fields, path: str, edition: str, depth: int, *, hides_people: 
             continue
         values = listed(given)
         for at, value in enumerate(values):
-            own = f"{path}.{name}" + f"[{at}]" * (len(values) > 1)
+            child_path = f"{path}.{name}" + f"[{at}]" * (len(values) > 1)
             row = Row(
-                name, meaning=rows.meaning("iso18626", name) or rows.in_words(name), depth=depth, path=own
+                name,
+                meaning=rows.meaning("iso18626", name) or rows.in_words(name),
+                depth=depth,
+                path=child_path,
             )
             yield row
-            is_free = grammar.type_of(edition, name) == "text" and value not in grammar.choices(edition, name)
-            is_personal = (is_free and name not in _NAMES_NOBODY) or "patronInfo" in own or "ddress" in own
+            is_free_text = grammar.type_of(edition, name) == "text" and value not in grammar.choices(
+                edition, name
+            )
+            is_personal = (
+                (is_free_text and name not in _NOT_PERSONAL)
+                or "patronInfo" in child_path
+                or "ddress" in child_path
+            )
             if isinstance(value, dict):
-                yield from _rows(value, own, edition, depth + 1, hides_people=hides_people)
+                yield from _rows(value, child_path, edition, depth + 1, hides_people=hides_people)
             elif value.strip():
                 is_secret = (is_in_a_secret or rows.is_secret(name)) and name != "accountId"
                 row.value = MASK if is_secret else HIDDEN if hides_people and is_personal else value
@@ -44,20 +53,20 @@ def explain_one(data: bytes, *, hides_people: bool = False, is_traffic: bool = F
     found = rows.first_rows(
         _rows(message.fields, message.name, message.edition, 0, hides_people=hides_people)
     )
-    whole = Explained(f"{message.name}, {message.edition} edition", found)
+    explained = Explained(f"{message.name}, {message.edition} edition", found)
     try:
         if not is_traffic:
             writing.write(
                 message,
                 message.edition,
-                lambda loss: whole.mark_path(loss.partition(",")[0], "not in this edition", "."),
+                lambda loss: explained.mark_path(loss.partition(",")[0], "not in this edition", "."),
             )
     except EncodeError as error:
-        whole.mark_path(
+        explained.mark_path(
             error.field or "", str(error).removeprefix(f"{error.field}".rpartition(".")[0] + "."), "."
         )
-    return whole
+    return explained
 
 
 def explain(data: bytes) -> Iterator[Explained]:
-    return ill_common.each(data, explain_one)
+    return ill_common.explain_each(data, explain_one)

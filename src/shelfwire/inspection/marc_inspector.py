@@ -51,18 +51,18 @@ def explain(data: bytes) -> Iterator[Explained]:
             title = f"Record {number}, at byte {reading.offset}" + (
                 f": {record.title}" if record and record.title else ""
             )
-            whole = Explained(title, [] if record is None else first_rows(_rows(record)))
+            explained = Explained(title, [] if record is None else first_rows(_rows(record)))
             for note in reading.notes:
                 place = re.search(r"(?<=field )\w{3}|leader", note)
-                whole.mark_path(place[0] if place else "", note, "/")
-            yield whole
+                explained.mark_path(place[0] if place else "", note, "/")
+            yield explained
 
 
 def convert(data: bytes, to: str, on_loss: OnLoss) -> Iterator[bytes]:
     form = FORMS[to]
     yield form.opening
     for number, record in enumerate(
-        marc.read(data, on_problem=lambda one: one.lost and on_loss(str(one))), 1
+        marc.read(data, on_problem=lambda problem: problem.lost and on_loss(str(problem))), 1
     ):
         try:
             yield form.encoder()(record)

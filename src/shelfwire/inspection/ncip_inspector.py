@@ -33,19 +33,22 @@ def _rows(
 ) -> Iterator[Row]:
     is_about_a_secret = rows.is_secret(str(fields.get("ProblemElement")))
     for name, values in fields.items():
-        kind, own = grammar.kind(name), f"{path}/{name}"
+        kind, child_path = grammar.kind(name), f"{path}/{name}"
         is_secret = is_masked or rows.is_secret(name)
-        is_personal = hides_people and not _ABOUT_A_PERSON.isdisjoint(own.split("/"))
+        is_personal = hides_people and not _ABOUT_A_PERSON.isdisjoint(child_path.split("/"))
         for value in each(values):
             about = rows.meaning("ncip", name) or (
                 rows.in_words(name) if kind else "Not part of the standard"
             )
             row = Row(
-                name, meaning=about + f" ({_KINDS.get(kind)})" * (kind in _KINDS), depth=depth, path=own
+                name,
+                meaning=about + f" ({_KINDS.get(kind)})" * (kind in _KINDS),
+                depth=depth,
+                path=child_path,
             )
             yield row
             if isinstance(value, dict):
-                yield from _rows(value, own, depth + 1, hides_people=hides_people, is_masked=is_secret)
+                yield from _rows(value, child_path, depth + 1, hides_people=hides_people, is_masked=is_secret)
             elif is_secret or (name == "ProblemValue" and is_about_a_secret):
                 row.value = MASK
             elif hides_people and (is_personal or kind in ("", "text", "any")) and name != "ProblemElement":
@@ -60,7 +63,7 @@ def explain_message(
     message: ncip.Message, *, hides_people: bool = False, is_traffic: bool = False
 ) -> Explained:
     found = rows.first_rows(_rows(message.fields, message.name, 0, hides_people=hides_people))
-    whole, faults = Explained(f"{message.name}, version {message.version}", found), list[str]()
+    explained, faults = Explained(f"{message.name}, version {message.version}", found), list[str]()
     if not is_traffic:  # where the reply says what was wrong, and a fault's words could quote a value
         try:
             ncip.encode(message, on_loss=faults.append)
@@ -68,8 +71,8 @@ def explain_message(
             faults.append(str(error))
     for fault in faults:
         path, _, cause = fault.partition(": ")
-        whole.mark_path(path, f"{path.rpartition('/')[2]}: {cause}", "/")
-    return whole
+        explained.mark_path(path, f"{path.rpartition('/')[2]}: {cause}", "/")
+    return explained
 
 
 def explain_one(data: bytes, *, hides_people: bool = False, is_traffic: bool = False) -> Explained:
@@ -80,13 +83,13 @@ def explain_one(data: bytes, *, hides_people: bool = False, is_traffic: bool = F
 
 
 def explain(data: bytes) -> Iterator[Explained]:
-    return (explain_one(one) for _, one in safexml.with_places(io.BytesIO(data)))
+    return (explain_one(document) for _, document in safexml.with_places(io.BytesIO(data)))
 
 
 def convert(data: bytes, to: str, on_loss: OnLoss) -> Iterator[bytes]:
-    for place, one in safexml.with_places(io.BytesIO(data)):
+    for place, document in safexml.with_places(io.BytesIO(data)):
         try:
-            message = ncip.parse(one)
+            message = ncip.parse(document)
             if to == "json":
                 yield rows.indented(ncip.to_json(message))
             else:

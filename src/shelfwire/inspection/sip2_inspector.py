@@ -25,7 +25,7 @@ NAME = "SIP2"
 CONVERSIONS = {"json": "JSON", "redacted": "A log that is safe to pass on"}
 
 _KEY = secrets.token_bytes(32)
-_SWALLOWED_SECRET = re.compile(f"[^A-Za-z0-9 ](?:{'|'.join(PASSWORD_IDS)})")
+_EMBEDDED_PASSWORD = re.compile(f"[^A-Za-z0-9 ](?:{'|'.join(PASSWORD_IDS)})")
 
 
 class _Masker(Redactor):
@@ -33,29 +33,29 @@ class _Masker(Redactor):
         super().__init__(_KEY)
         self._hides_people = hides_people
 
-    def _spills(self, found: Scan) -> Iterator[bool]:
+    def _continuations(self, found: Scan) -> Iterator[bool]:
         """A password that holds the delimiter runs on into what looks like further fields."""
         assert found.layout
         last_known = ""
-        for piece, is_spill in zip(found.pieces, super()._spills(found), strict=True):
+        for piece, continues in zip(found.pieces, super()._continuations(found), strict=True):
             is_known = piece[:2] in found.layout.tagged
             last_known = piece[:2] if is_known else last_known
-            yield (not is_known and last_known in PASSWORD_IDS) or (self._hides_people and is_spill)
+            yield (not is_known and last_known in PASSWORD_IDS) or (self._hides_people and continues)
 
     def _value(self, found: Scan, id: str, text: str) -> str | None:
-        if text and (id in PASSWORD_IDS or _SWALLOWED_SECRET.search(text)):
+        if text and (id in PASSWORD_IDS or _EMBEDDED_PASSWORD.search(text)):
             return MASK
         return super()._value(found, id, text) if self._hides_people else None
 
 
 def explain_scan(found: Scan, dialect: Dialect) -> Explained:
     layout = found.layout
-    whole = Explained(f"{found.text[:2]} {layout.name if layout else 'Unknown Message'}", wire=found.text)
+    explained = Explained(f"{found.text[:2]} {layout.name if layout else 'Unknown Message'}", wire=found.text)
     for row in rows_of(found, dialect):
         is_hidden = row.text == REDACTED
         about = "" if is_hidden or row.meaning == "hidden" else row.meaning
         about = ": ".join(filter(None, [meaning("sip2", row.name), about]))
-        whole.rows.append(
+        explained.rows.append(
             Row(
                 in_words(row.name.replace("_", " ")),
                 HIDDEN if is_hidden else row.text,
@@ -71,15 +71,15 @@ def explain_scan(found: Scan, dialect: Dialect) -> Explained:
             *offsets(found, dialect),
             found.end,
         ]
-    placed = [(start, row) for start, row in zip(starts, whole.rows, strict=False) if start >= 0]
-    named = {row.path: row for row in whole.rows if row.path}
+    placed = [(start, row) for start, row in zip(starts, explained.rows, strict=False) if start >= 0]
+    named = {row.path: row for row in explained.rows if row.path}
     for fault in departures(found, dialect):
         if place := re.search(r"at offset (\d+)", fault):
             after = bisect_right(placed, int(place[1]), key=itemgetter(0))
-            whole.mark(placed[after - 1][1] if after else None, fault)
+            explained.mark(placed[after - 1][1] if after else None, fault)
         else:
-            whole.mark(named.get(fault.removeprefix("the ").partition(" ")[0]), fault)
-    return whole
+            explained.mark(named.get(fault.removeprefix("the ").partition(" ")[0]), fault)
+    return explained
 
 
 def explain_traffic(data: bytes, dialect: Dialect, *, hides_people: bool) -> Explained:
@@ -92,11 +92,11 @@ def explain_traffic(data: bytes, dialect: Dialect, *, hides_people: bool) -> Exp
         masked = scan(_Masker(hides_people=hides_people).message(found, dialect), dialect)
     except DecodeError as error:  # which never quotes the message
         return Explained("Unreadable", faults=[f"{len(data):,} bytes that cannot be read: {error}"])
-    whole = explain_scan(masked, dialect)
+    explained = explain_scan(masked, dialect)
     if fault := checksum_fault(found, dialect):
         # The masked text has another sum, and the true one would say something of what is masked.
-        whole.rows[-1].meaning, whole.rows[-1].fault = "", f"wrong; {fault.rpartition('; ')[2]}"
-    return whole
+        explained.rows[-1].meaning, explained.rows[-1].fault = "", f"wrong; {fault.rpartition('; ')[2]}"
+    return explained
 
 
 def _lines(data: bytes) -> Iterator[tuple[str, Dialect]]:
@@ -107,26 +107,24 @@ def _lines(data: bytes) -> Iterator[tuple[str, Dialect]]:
             yield text, msgspec.structs.replace(dialect, delimiter="^") if is_other else dialect
 
 
-def _sightings(data: bytes) -> Iterator[tuple[logs.LoggedMessage, Dialect]]:
+def _logged_messages(data: bytes) -> Iterator[tuple[logs.LoggedMessage, Dialect]]:
     return ((found, dialect) for text, dialect in _lines(data) if (found := logs.find(text, dialect)))
 
 
-def is_it(data: bytes) -> bool:
-    return next(_sightings(data), None) is not None
+def has_message(data: bytes) -> bool:
+    return next(_logged_messages(data), None) is not None
 
 
 def explain(data: bytes) -> Iterator[Explained]:
-    for sighting, dialect in _sightings(data):
-        if sighting.scan:
-            yield dataclasses.replace(
-                explain_scan(sighting.scan, dialect), wire=""
-            )  # which has the passwords
+    for logged, dialect in _logged_messages(data):
+        if logged.scan:
+            yield dataclasses.replace(explain_scan(logged.scan, dialect), wire="")  # which has the passwords
         else:
-            at = sighting.error.offset if sighting.error else None
+            at = logged.error.offset if logged.error else None
             yield Explained(
                 "Unreadable",
-                faults=[str(sighting.error)],
-                excerpt=None if at is None else excerpt(sighting.text, at),
+                faults=[str(logged.error)],
+                excerpt=None if at is None else excerpt(logged.text, at),
             )
 
 
@@ -135,8 +133,8 @@ def convert(data: bytes, to: str, on_loss: OnLoss) -> Iterator[bytes]:
         redactor = Redactor(secrets.token_bytes(32))
         yield from (f"{redactor.line(text, dialect)}\n".encode() for text, dialect in _lines(data))
         return
-    for sighting, dialect in _sightings(data):
-        if sighting.scan:
-            yield msgspec.json.format(msgspec.json.encode(gem_json.to_json(sighting.scan, dialect))) + b"\n"
+    for logged, dialect in _logged_messages(data):
+        if logged.scan:
+            yield msgspec.json.format(msgspec.json.encode(gem_json.to_json(logged.scan, dialect))) + b"\n"
         else:
-            on_loss(f"a message: {sighting.error}")
+            on_loss(f"a message: {logged.error}")

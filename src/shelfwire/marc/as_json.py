@@ -19,7 +19,7 @@ def _split(record: Record) -> Iterator[tuple[str, str, list[tuple[str, str]] | N
     """Each field's tag; its indicators and subfields, or its data and None."""
     for tag, body in zip(*record._parts(), strict=True):
         head, *subfields = body.split("\x1f")
-        yield tag, head, [(one[0], one[1:]) for one in subfields if one] if subfields else None
+        yield tag, head, [(part[0], part[1:]) for part in subfields if part] if subfields else None
 
 
 @lru_cache(2048)
@@ -69,7 +69,7 @@ def _tree_json(record: Record) -> bytes:
         {
             tag: head
             if pairs is None
-            else {"ind1": head[0], "ind2": head[1], "subfields": [dict([one]) for one in pairs]}
+            else {"ind1": head[0], "ind2": head[1], "subfields": [dict([pair]) for pair in pairs]}
         }
         for tag, head, pairs in _split(record)
     ]

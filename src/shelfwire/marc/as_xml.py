@@ -46,7 +46,9 @@ def _xml_field(tag: str, body: str) -> str:
     if not subfields:
         return f'  <controlfield tag="{name}">{escape(body)}</controlfield>\n'
     lines = [
-        f'    <subfield code="{quoted[one[0]]}">{escape(one[1:])}</subfield>\n' for one in subfields if one
+        f'    <subfield code="{quoted[part[0]]}">{escape(part[1:])}</subfield>\n'
+        for part in subfields
+        if part
     ]
     start = f'  <datafield tag="{name}" ind1="{quoted[head[0]]}" ind2="{quoted[head[1]]}">\n'
     return f"{start}{''.join(lines)}  </datafield>\n"

@@ -12,7 +12,7 @@ TOO_LARGE = "it is larger than 16 MB"
 
 _NOT_ASCII = re.compile("[^ -~]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
-_SOUND_DATA_FIELD = re.compile("[ -~]{2}(?:\x1f[ -~][^\x1d-\x1f\ud800-\udfff]*+)++")
+_VALID_DATA_FIELD = re.compile("[ -~]{2}(?:\x1f[ -~][^\x1d-\x1f\ud800-\udfff]*+)++")
 
 
 class Reading(NamedTuple):
@@ -29,15 +29,15 @@ class Builder:
         self._tags: list[str] = []
         self._bodies: list[str] = []
 
-    def mend(self, tag: str, what: str) -> None:
+    def note_repair(self, tag: str, what: str) -> None:
         self.repairs.append(f"field {tag[:9]}: {what}")
 
     def _add(self, tag: str, body: str) -> None:
         if len(tag) != 3 or _NOT_ASCII.search(tag):
             bare = _NOT_ASCII.sub("?", tag.strip())
-            mended = bare.zfill(3)[-3:] if bare.isdigit() else bare.ljust(3, "?")[:3]
-            self.repairs.append(f"the tag {tag[:20]!r} became {mended}")
-            tag = mended
+            repaired = bare.zfill(3)[-3:] if bare.isdigit() else bare.ljust(3, "?")[:3]
+            self.repairs.append(f"the tag {tag[:20]!r} became {repaired}")
+            tag = repaired
         self._tags.append(tag)
         self._bodies.append(body)
 
@@ -45,9 +45,9 @@ class Builder:
         if value.isprintable():
             return value
         if SEPARATORS.search(value):
-            self.mend(tag, "a MARC separator inside a value became a blank")
+            self.note_repair(tag, "a MARC separator inside a value became a blank")
         if _SURROGATE.search(value):
-            self.mend(tag, "what is not valid Unicode became U+FFFD")
+            self.note_repair(tag, "what is not valid Unicode became U+FFFD")
         return _SURROGATE.sub("\ufffd", SEPARATORS.sub(" ", value))
 
     def control(self, tag: str, data: str) -> None:
@@ -58,11 +58,11 @@ class Builder:
     ) -> None:
         marks = [mark if mark and len(mark) == 1 and " " <= mark <= "~" else " " for mark in (ind1, ind2)]
         if marks != [ind1, ind2]:
-            self.mend(tag, "a missing or unusable indicator became a blank")
+            self.note_repair(tag, "a missing or unusable indicator became a blank")
         parts = []
         for code, value in subfields:
             if len(code) != 1 or not " " <= code <= "~":
-                self.mend(tag, "an unusable subfield code became ?")
+                self.note_repair(tag, "an unusable subfield code became ?")
                 # A letter here is most often the first of the value, whose code was left out.
                 code, value = "?", (code if code.isprintable() and code != "\ufffd" else "") + value
             parts.append(code + self._clean(tag, value))
@@ -70,7 +70,7 @@ class Builder:
 
     def delimited(self, tag: str, body: str) -> None:
         """A field as ISO 2709 has it, where only the tag and the delimiters tell control from data."""
-        if _SOUND_DATA_FIELD.fullmatch(body):
+        if _VALID_DATA_FIELD.fullmatch(body):
             self._add(tag, body)
             return
         head, *parts = body.split(SUBFIELD)
@@ -79,14 +79,14 @@ class Builder:
             return
         subfields = [(part[0], part[1:]) for part in parts if part]
         if len(subfields) < len(parts):
-            self.mend(tag, "a subfield delimiter with nothing after it was dropped")
+            self.note_repair(tag, "a subfield delimiter with nothing after it was dropped")
         if any(character.isprintable() for character in head[2:].strip()):
-            self.mend(tag, "text before the first subfield became $a")
+            self.note_repair(tag, "text before the first subfield became $a")
             has_indicators = not head[:2].strip(" 0123456789")
             subfields.insert(0, ("a", head[2:] if has_indicators else head))
             head = head[:2] if has_indicators else "  "
         elif head[2:]:
-            self.mend(tag, "blanks or invisible marks after the indicators were dropped")
+            self.note_repair(tag, "blanks or invisible marks after the indicators were dropped")
         self.data(tag, head[:1], head[1:2], subfields)
 
     def finish(self, leader: str | None, offset: int) -> Reading:

@@ -44,25 +44,25 @@ def _other_code_page(data: bytes) -> str | None:
     return "Windows-1252 or Latin-1 (--encoding cp1252)" if _UNLIKE_MARC8.search(data) else None
 
 
-class Verdict(NamedTuple):
+class Detected(NamedTuple):
     encoding: str
     remark: str = ""  # where the leader's flag does not hold
     fits: bool = True  # false if the text is in neither of MARC's encodings
 
 
-def detect(data: bytes, flag: str) -> Verdict:
+def detect(data: bytes, flag: str) -> Detected:
     flagged = flag == "a"
     if data.isascii():
         if flagged and not marc8.has_escape(data):
-            return Verdict("utf-8")
+            return Detected("utf-8")
     elif _is_mostly_utf8(data, flagged=flagged):
-        return Verdict("utf-8", "" if flagged else "the leader says MARC-8, but the text is UTF-8")
+        return Detected("utf-8", "" if flagged else "the leader says MARC-8, but the text is UTF-8")
     elif likely := _other_code_page(data):
         encoding = "utf-8" if flagged else MARC8
-        return Verdict(
+        return Detected(
             encoding, f"the text is not valid {encoding.upper()}; it may be in {likely}", fits=False
         )
-    return Verdict(MARC8, "the leader says UTF-8, but the text is MARC-8" if flagged else "")
+    return Detected(MARC8, "the leader says UTF-8, but the text is MARC-8" if flagged else "")
 
 
 def decode_field(data: bytes, encoding: str, faults: list[str]) -> str:

@@ -98,12 +98,12 @@ def _tex(text: str) -> str:
 def _tex_names(names: list[Name]) -> str:
     """Braces keep BibTeX from splitting a body's name at "and", or a person's at a second comma."""
 
-    def one(name: Name) -> str:
-        own = _tex(trim(name.field.get("a")) or name.text)
-        is_plain = name.is_person and own.count(",") < 2 and " and " not in own
-        return own if is_plain else f"{{{_tex(name.text)}}}"
+    def tex_name(name: Name) -> str:
+        text = _tex(trim(name.field.get("a")) or name.text)
+        is_plain = name.is_person and text.count(",") < 2 and " and " not in text
+        return text if is_plain else f"{{{_tex(name.text)}}}"
 
-    return " and ".join(map(one, names))
+    return " and ".join(map(tex_name, names))
 
 
 def _key(work: Description) -> str:

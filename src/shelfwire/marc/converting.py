@@ -8,28 +8,28 @@ from shelfwire._support import forks, streams
 from shelfwire.errors import EncodeError
 from shelfwire.marc import charset, iso2709
 from shelfwire.marc.builder import Reading
-from shelfwire.marc.reading import Problem, detect, judged, readings
+from shelfwire.marc.reading import Problem, detect, readings, record_and_problems
 from shelfwire.marc.record import Record
 
 
-class _Tally(NamedTuple):
+class _BatchResult(NamedTuple):
     records: int
     problems: list[Problem]  # numbered within the batch
 
 
 def _converted(
     batch: Iterable[Reading], encode: Callable[[Record], bytes], strict: bool
-) -> tuple[bytes, _Tally]:
+) -> tuple[bytes, _BatchResult]:
     parts, problems, number = [], [], 0
     for number, reading in enumerate(batch, 1):
-        record, found = judged(reading, number, strict)
+        record, found = record_and_problems(reading, number, strict)
         problems += found
         try:
             if record is not None:
                 parts.append(encode(record))
         except EncodeError as error:
             problems.append(Problem(number, reading.offset, str(error), True))
-    return b"".join(parts), _Tally(number, problems)
+    return b"".join(parts), _BatchResult(number, problems)
 
 
 def convert(
@@ -44,17 +44,17 @@ def convert(
     with streams.opened(source) as raw:
         form, stream, encoding = detect(raw, charset.checked_name(encoding))
 
-        def convert_block(offset: int, block: bytes | None) -> tuple[bytes, _Tally]:
+        def convert_block(offset: int, block: bytes | None) -> tuple[bytes, _BatchResult]:
             return _converted(iso2709.read_block(offset, block, encoding), encode, strict)
 
         if form == "iso2709":
-            tallies = forks.write_in_parallel(convert_block, iso2709.blocks(stream), out)
+            results = forks.write_in_parallel(convert_block, iso2709.blocks(stream), out)
         else:
             batches = ([reading] for reading in readings(form, stream, encoding))
-            tallies = forks.write_serially(
+            results = forks.write_serially(
                 partial(_converted, encode=encode, strict=strict), zip(batches), out
             )
         before = 0
-        for tally in tallies:
-            yield from (problem._replace(record=before + problem.record) for problem in tally.problems)
-            before += tally.records
+        for result in results:
+            yield from (problem._replace(record=before + problem.record) for problem in result.problems)
+            before += result.records

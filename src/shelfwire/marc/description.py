@@ -75,9 +75,9 @@ class Description:
         """Tag by tag. An 880 that has no romanised twin counts even without `other_scripts`."""
         for tag in tags:
             found = sorted(self._by_tag.get(tag, []), key=lambda field: field.tag == "880")
-            has_own = bool(found) and found[0].tag != "880"
+            has_romanised = bool(found) and found[0].tag != "880"
             for field in found:
-                if not field.is_control and (other_scripts or field.tag != "880" or not has_own):
+                if not field.is_control and (other_scripts or field.tag != "880" or not has_romanised):
                     yield tag, field
 
     def texts(self, tags: str, codes: str | None = None, *, other_scripts: bool = False) -> list[str]:
@@ -149,7 +149,7 @@ class Description:
             key=lambda field: "1 0234".find(" " if link(field)[0] == "260" else field.indicators[1]) % 7,
         )
         return Imprint._make(
-            unbracketed(next(filter(None, (one.get(code) for one in ranked)), "")) for code in "abc"
+            unbracketed(next(filter(None, (field.get(code) for field in ranked)), "")) for code in "abc"
         )
 
     @cached_property

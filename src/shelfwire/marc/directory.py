@@ -108,10 +108,10 @@ def _regrouped(listed: list[tuple[bytes, int]], bodies: list[bytes]) -> Fields:
                 for end in range(n, n + extra + 1)
             }
         )
-    borders = [len(bodies)]
+    boundaries = [len(bodies)]
     for choices in reversed(best[1:]):
-        borders.append(choices[borders[-1]][1])
-    groups = [bodies[start:end] for start, end in pairwise(reversed(borders))]
+        boundaries.append(choices[boundaries[-1]][1])
+    groups = [bodies[start:end] for start, end in pairwise(reversed(boundaries))]
     return [
         (tag, first + b"".join(piece[2:] if piece[2:3] == b"\x1f" else b" " + piece for piece in rest))
         for (tag, _), (first, *rest) in zip(listed, groups, strict=True)

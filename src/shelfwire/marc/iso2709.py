@@ -36,7 +36,7 @@ def blocks(stream: BinaryIO) -> Iterator[tuple[int, bytes | None]]:
                 continue
             offset, data, skipped = offset + skipped, data[end:], 0
         pending += data
-        cut = _last_border(pending)
+        cut = _last_record_end(pending)
         if cut:
             yield offset, pending[:cut]
             offset, pending = offset + cut, pending[cut:]
@@ -47,7 +47,7 @@ def blocks(stream: BinaryIO) -> Iterator[tuple[int, bytes | None]]:
         yield offset, pending
 
 
-def _last_border(data: bytes) -> int:
+def _last_record_end(data: bytes) -> int:
     """A terminator after a field's end is surely a record's end. A lone one may be a stray byte."""
     sure = data.rfind(b"\x1e\x1d")
     return sure + 2 if sure >= 0 else data.rfind(RECORD_END) + 1
@@ -61,11 +61,11 @@ def read_block(offset: int, block: bytes | None, encoding: str | None) -> Iterat
     while at < len(block):
         end = block.find(RECORD_END, at)
         raw = block[at:end] if end >= 0 else block[at:]
-        if end >= 0 and not encoding and (record := _sound_record(raw)):
+        if end >= 0 and not encoding and (record := _intact_record(raw)):
             yield Reading(record, offset + at, [])
         else:
             raw = _past_stray_terminators(block, at, raw)
-            yield from _mended_records(raw, offset + at, encoding, terminated=at + len(raw) < len(block))
+            yield from _repaired_records(raw, offset + at, encoding, terminated=at + len(raw) < len(block))
         at += len(raw) + 1
 
 
@@ -79,7 +79,7 @@ def _tag(raw: bytes) -> str:
     return raw.decode("latin-1")
 
 
-def _sound_fields(raw: bytes) -> tuple[tuple[bytes, ...], list[bytes]] | None:
+def _intact_fields(raw: bytes) -> tuple[tuple[bytes, ...], list[bytes]] | None:
     """The tags and contents, if the leader and the directory say exactly what the separators do."""
     head, *bodies = raw.split(b"\x1e")
     count = len(bodies) - 1
@@ -90,15 +90,15 @@ def _sound_fields(raw: bytes) -> tuple[tuple[bytes, ...], list[bytes]] | None:
     # Each entry's length and offset, read as one number.
     numbers = [(size := len(body) + 1) * 100_000 + (end := end + size) - size for body in bodies]
     try:
-        is_sound = (int(head[:5]), int(head[12:17])) == (len(raw) + 1, len(head) + 1)
-        return (entries[::2], bodies) if is_sound and list(map(int, entries[1::2])) == numbers else None
+        is_intact = (int(head[:5]), int(head[12:17])) == (len(raw) + 1, len(head) + 1)
+        return (entries[::2], bodies) if is_intact and list(map(int, entries[1::2])) == numbers else None
     except ValueError:
         return None
 
 
-def _sound_record(raw: bytes) -> Record | None:
+def _intact_record(raw: bytes) -> Record | None:
     """The quick way, for a record that needs no repair."""
-    found = _sound_fields(raw)
+    found = _intact_fields(raw)
     if found is None:
         return None
     base = 25 + 12 * len(found[0])
@@ -143,7 +143,9 @@ def _starts(raw: bytes) -> list[int]:
     return [start for start, base in found if base > start + 24 and raw[base - 1 : base] == b"\x1e"]
 
 
-def _mended_records(raw: bytes, offset: int, encoding: str | None, *, terminated: bool) -> Iterator[Reading]:
+def _repaired_records(
+    raw: bytes, offset: int, encoding: str | None, *, terminated: bool
+) -> Iterator[Reading]:
     if len(raw) > LARGEST_RECORD:
         yield Reading(None, offset, [TOO_LARGE])
         return
@@ -164,12 +166,12 @@ def _mended_records(raw: bytes, offset: int, encoding: str | None, *, terminated
         if start == first and raw[:first].strip(b"\r\n\xef\xbb\xbf"):
             builder.repairs.append("filler before it was skipped")
         try:
-            yield _mended(raw[start:end], offset + start, encoding, builder, terminated and end == len(raw))
+            yield _repaired(raw[start:end], offset + start, encoding, builder, terminated and end == len(raw))
         except DecodeError as error:
             yield Reading(None, offset + start, [str(error)])
 
 
-def _mended(raw: bytes, offset: int, encoding: str | None, builder: Builder, terminated: bool) -> Reading:
+def _repaired(raw: bytes, offset: int, encoding: str | None, builder: Builder, terminated: bool) -> Reading:
     if not terminated:
         raw = raw.rstrip(_FILLER)
         stated = int(raw[:5]) if raw[:5].isdigit() else 0
@@ -183,14 +185,14 @@ def _mended(raw: bytes, offset: int, encoding: str | None, builder: Builder, ter
     fields = directory.recover(raw, builder.repairs)
     leader = raw[:24].decode("latin-1")
     data = b"\x1e".join(body for _, body in fields)
-    encoding, remark, fits = charset.Verdict(encoding) if encoding else charset.detect(data, leader[9])
+    encoding, remark, fits = charset.Detected(encoding) if encoding else charset.detect(data, leader[9])
     builder.repairs += [remark] if remark else []
     for raw_tag, body in fields:
         tag = raw_tag.decode("latin-1")
         faults: list[str] = []
         builder.delimited(tag, charset.decode_field(body, encoding, faults))
         for fault in faults if fits else []:  # the one remark explains them all
-            builder.mend(tag, fault)
+            builder.note_repair(tag, fault)
     return builder.finish(leader, offset)
 
 

@@ -28,10 +28,10 @@ def _record(value: Any, offset: int) -> Reading:
         if isinstance(value, dict)
         else []
     )
-    if not lists or not all(isinstance(one, list) for one in lists):
+    if not lists or not all(isinstance(fields, list) for fields in lists):
         raise DecodeError("it is neither MARC-in-JSON nor MARC-HASH: it has no list of fields")
     builder = Builder()
-    for number, field in enumerate((field for one in lists for field in one), 1):
+    for number, field in enumerate((field for fields in lists for field in fields), 1):
         try:
             _field(builder, field)
         except TypeError:
@@ -59,12 +59,12 @@ def _field(builder: Builder, field: Any) -> None:
                     continue
                 pairs = [
                     (code, _text(text))
-                    for one in content.get("subfields") or []
-                    for code, text in dict.items(one)
+                    for subfield in content.get("subfields") or []
+                    for code, text in dict.items(subfield)
                 ]
                 builder.data(tag, _text(content.get("ind1")), _text(content.get("ind2")), pairs)
         case [tag, ind1, ind2, list(subfields)] if all(
-            type(one) is list and len(one) == 2 for one in subfields
+            type(pair) is list and len(pair) == 2 for pair in subfields
         ):
             builder.data(
                 _text(tag), _text(ind1), _text(ind2), [(_text(code), _text(text)) for code, text in subfields]

@@ -22,7 +22,7 @@ _MOST_ESCAPES = 3
 _LONGEST_TAG = 300  # as much of a record's tag as must be seen at once
 _CHECKED_FROM = 16 * 1024  # a smaller record costs little whatever it holds, and the check takes time
 _PREFIX = rb"(?:[\w.-]{1,99}:)?"
-_BORDER = re.compile(rb"<(?:(/?)" + _PREFIX + rb"record(?=[\s>/])|(!--)|(!\[CDATA\[))")
+_BOUNDARY = re.compile(rb"<(?:(/?)" + _PREFIX + rb"record(?=[\s>/])|(!--)|(!\[CDATA\[))")
 _MARC_CONTENT = re.compile(rb"(<|&lt;)" + _PREFIX + rb"(?:leader|controlfield|datafield)\b")
 _ROOT = re.compile(rb"<(" + _PREFIX + rb"([A-Za-z][\w.-]*+))[^<>]*?(/?)>")
 _COMMENT_OR_DOCTYPE = re.compile(
@@ -126,18 +126,18 @@ def _spans(stream: BinaryIO) -> Iterator[tuple[int, bytes | None, bool]]:
                 end = buffer.find(closer, at)
                 at, closer = (limit, closer) if end < 0 else (end + len(closer), b"")
                 continue
-            border = _BORDER.search(buffer, at)
-            if not border or border.start() >= limit:
+            boundary = _BOUNDARY.search(buffer, at)
+            if not boundary or boundary.start() >= limit:
                 at = limit
-            elif border[2] or (border[3] and not buffer.endswith(b"recordData>", 0, border.start())):
-                at, closer = border.end(), b"-->" if border[2] else b"]]>"
-            elif border[3]:
-                at = border.end()  # SRU may wrap a record in CDATA
+            elif boundary[2] or (boundary[3] and not buffer.endswith(b"recordData>", 0, boundary.start())):
+                at, closer = boundary.end(), b"-->" if boundary[2] else b"]]>"
+            elif boundary[3]:
+                at = boundary.end()  # SRU may wrap a record in CDATA
             else:
                 cut = (
-                    (buffer.find(b">", border.end(), border.end() + 99) + 1 or border.end())
-                    if border[1]
-                    else border.start()
+                    (buffer.find(b">", boundary.end(), boundary.end() + 99) + 1 or boundary.end())
+                    if boundary[1]
+                    else boundary.start()
                 )
                 if not is_skipping:
                     yield (
@@ -145,7 +145,7 @@ def _spans(stream: BinaryIO) -> Iterator[tuple[int, bytes | None, bool]]:
                         buffer[start:cut] if cut - start <= LARGEST_RECORD else None,
                         is_opened,
                     )
-                start, at, is_opened, is_skipping = cut, max(cut, border.end()), not border[1], False
+                start, at, is_opened, is_skipping = cut, max(cut, boundary.end()), not boundary[1], False
         if not data:
             break
         if is_skipping or at - start > LARGEST_RECORD:
@@ -171,16 +171,20 @@ def _record(span: bytes, offset: int, encoding: str, parser: etree.XMLParser) ->
         try:
             element = etree.fromstring(text, parser)
         except etree.XMLSyntaxError:
-            element = etree.fromstring(_mended(text, builder), parser)
+            element = etree.fromstring(_repaired(text, builder), parser)
     except etree.XMLSyntaxError as error:
         return Reading(None, offset, [_explanation(error, text)])
     leader = None
     for child in element:
         name, tag = _name(child), child.get("tag", "")
         if name == "datafield":
-            subfields = [(one.get("code", ""), _content(one)) for one in child if _name(one) == "subfield"]
-            if stray := "".join([child.text or "", *(one.tail or "" for one in child)]).strip():
-                builder.mend(tag, f"text outside any subfield {'was left out' if subfields else 'became $a'}")
+            subfields = [
+                (node.get("code", ""), _content(node)) for node in child if _name(node) == "subfield"
+            ]
+            if stray := "".join([child.text or "", *(node.tail or "" for node in child)]).strip():
+                builder.note_repair(
+                    tag, f"text outside any subfield {'was left out' if subfields else 'became $a'}"
+                )
             builder.data(tag, child.get("ind1"), child.get("ind2"), subfields or [("a", stray)] * bool(stray))
         elif name == "controlfield":
             builder.control(tag, _content(child))
@@ -193,7 +197,7 @@ def _record(span: bytes, offset: int, encoding: str, parser: etree.XMLParser) ->
                 if "\n" not in leader
                 else leader.strip()
             )
-        elif any(_name(one) in ("datafield", "controlfield") for one in child.iter()):
+        elif any(_name(inner) in ("datafield", "controlfield") for inner in child.iter()):
             builder.repairs.append(f"the fields inside its {name} element were left out")
     return builder.finish(leader, offset)
 
@@ -206,16 +210,16 @@ def _content(element: Any) -> str:
     return "".join(element.itertext()) if len(element) else element.text or ""
 
 
-def _mended(text: str, builder: Builder) -> str:
-    mended = _TAG.sub(lambda tag: _PREFIXED_ATTRIBUTE.sub("", tag[0]), _TAG_PREFIX.sub(r"\1", text))
+def _repaired(text: str, builder: Builder) -> str:
+    repaired = _TAG.sub(lambda tag: _PREFIXED_ATTRIBUTE.sub("", tag[0]), _TAG_PREFIX.sub(r"\1", text))
     for pattern, replacement, what in (
         (xmltext.ILLEGAL, "\ufffd", "control characters, which XML forbids, became U+FFFD"),
         (_CONTROL_REFERENCE, "\ufffd", "control characters, which XML forbids, became U+FFFD"),
         (_BARE_AMPERSAND, "&amp;", "an ampersand was not escaped"),
     ):
-        mended, count = pattern.subn(replacement, mended)
+        repaired, count = pattern.subn(replacement, repaired)
         builder.repairs += [what] * bool(count)
-    return mended
+    return repaired
 
 
 def _explanation(error: etree.XMLSyntaxError, text: str) -> str:

@@ -54,7 +54,7 @@ def _build(encoding: str | None, builder: Builder, lines: list[bytes]) -> str | 
         else:
             builder.delimited(tag, _body(tag, text, faults))
         for fault in faults:
-            builder.mend(tag, fault)
+            builder.note_repair(tag, fault)
     return leader
 
 
@@ -63,8 +63,8 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode()
     except UnicodeDecodeError:
-        verdict = charset.detect(data.replace(b"$", b"\x1f"), " ")
-        return verdict.encoding if verdict.fits else "cp1252"
+        detected = charset.detect(data.replace(b"$", b"\x1f"), " ")
+        return detected.encoding if detected.fits else "cp1252"
     return "utf-8"
 
 
@@ -100,7 +100,7 @@ def _expanded(text: str, faults: list[str]) -> str:
         elif number % 2:
             pieces[number] = _SYNTAX.get(piece, f"{{{piece}}}")
         needs_marc8 |= byte is not None
-        references = "".join(one if one.isascii() else f"&#x{ord(one):04X};" for one in pieces[number])
+        references = "".join(char if char.isascii() else f"&#x{ord(char):04X};" for char in pieces[number])
         data.append(references.encode() if byte is None else bytes([byte]))
     return marc8.Decoder(faults).decode(b"".join(data)) if needs_marc8 else "".join(pieces)
 

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 
 
 def to_pymarc(record: "Record") -> Any:
-    theirs = pymarc.Record(force_utf8=True)
-    theirs.leader = pymarc.Leader(record.leader[:9] + "a" + record.leader[10:])
+    converted = pymarc.Record(force_utf8=True)
+    converted.leader = pymarc.Leader(record.leader[:9] + "a" + record.leader[10:])
     for field in record:
         # pymarc tells the two sorts of field apart by tag, which would empty an FMT or a Danish 001.
         copy = pymarc.Field("001" if field.is_control else "999", data=field.data)
@@ -21,8 +21,8 @@ def to_pymarc(record: "Record") -> Any:
         if not field.is_control:
             copy.indicators = pymarc.Indicators(*field.indicators)
             copy.subfields = [pymarc.Subfield(*subfield) for subfield in field]
-        theirs.fields.append(copy)
-    return theirs
+        converted.fields.append(copy)
+    return converted
 
 
 def fields_of(record: Any) -> Iterator[Field]:

@@ -15,13 +15,13 @@ from shelfwire.marc.record import Record
 log = logging.getLogger("shelfwire.marc")
 
 # Text may stand before the first line of a form that has one field to a line. ISO 2709's separator may not.
-_SOME_LINE = rb"(?ms)(?![^\x1e]*\x1e).*?^[ \t]*"
+_ANY_LINE = rb"(?ms)(?![^\x1e]*\x1e).*?^[ \t]*"
 # How each form starts, and the module whose `read` takes it. A module is imported on use.
 _TEXT_FORMS = {
     re.compile(rb"\s*<"): "marcxml",
     re.compile(rb"\s*[\[{]"): "marcjson",
-    re.compile(_SOME_LINE + rb"=(?:LDR|[0-9]{3}) "): "mrk",
-    re.compile(_SOME_LINE + rb"LEADER "): "refworks",
+    re.compile(_ANY_LINE + rb"=(?:LDR|[0-9]{3}) "): "mrk",
+    re.compile(_ANY_LINE + rb"LEADER "): "refworks",
 }
 
 
@@ -52,14 +52,14 @@ def read(
     encoding = charset.checked_name(encoding)
     with streams.opened(source) as raw:
         for number, reading in enumerate(readings(*detect(raw, encoding)), 1):
-            record, problems = judged(reading, number, strict)
+            record, problems = record_and_problems(reading, number, strict)
             for problem in problems:
                 (on_problem or (_raise if strict else _log))(problem)
             if record is not None:
                 yield record
 
 
-def judged(reading: Reading, number: int, strict: bool) -> tuple[Record | None, list[Problem]]:
+def record_and_problems(reading: Reading, number: int, strict: bool) -> tuple[Record | None, list[Problem]]:
     """The record, unless it is refused, and what there is to report about it."""
     record = None if strict and reading.notes else reading.record
     return record, [Problem(number, reading.offset, note, record is None) for note in reading.notes]

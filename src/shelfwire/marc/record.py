@@ -102,18 +102,20 @@ class Record:
 
     def add(self, *fields: Field) -> None:
         """Put each field after the last one whose tag is not higher."""
-        own = self.fields
+        existing = self.fields
         for field in fields:
-            own.insert(
-                max((n + 1 for n, other in enumerate(own) if other.tag <= field.tag), default=0), field
+            existing.insert(
+                max((n + 1 for n, other in enumerate(existing) if other.tag <= field.tag), default=0), field
             )
 
     def remove(self, *unwanted: str | Field) -> None:
         """Remove these fields, and every field with one of these tags (`9**` too)."""
-        doomed = {
-            id(field) for one in unwanted for field in (self.find(one) if isinstance(one, str) else [one])
+        removed = {
+            id(field)
+            for target in unwanted
+            for field in (self.find(target) if isinstance(target, str) else [target])
         }
-        self.fields[:] = [field for field in self.fields if id(field) not in doomed]
+        self.fields[:] = [field for field in self.fields if id(field) not in removed]
 
     @property
     def kind(self) -> Literal["bibliographic", "authority", "holdings"]:

@@ -10,7 +10,7 @@ _CONTROL_TAG = re.compile("00[1-9A-Za-z]").fullmatch
 _DATA_TAG = lru_cache(2048)(
     re.compile("0[1-9A-Z][0-9A-Z]|0[1-9a-z][0-9a-z]|[1-9A-Z][0-9A-Z]{2}|[1-9a-z][0-9a-z]{2}").fullmatch
 )
-_SOUND_BODY = re.compile("[0-9a-z ]{2}(?:\x1f[^ @|\x1f][^\x1f]*)+").fullmatch
+_VALID_BODY = re.compile("[0-9a-z ]{2}(?:\x1f[^ @|\x1f][^\x1f]*)+").fullmatch
 _BAD_SUBFIELD = re.compile("\x1f(?![^ @|\x1f])[^\x1f]*")
 
 
@@ -19,7 +19,7 @@ def schema_valid(record: Record) -> Record:
     controls: list[tuple[str, str]] = []
     others = []
     for tag, body in zip(*record._parts(), strict=True):
-        if _SOUND_BODY(body) and _DATA_TAG(tag):
+        if _VALID_BODY(body) and _DATA_TAG(tag):
             others.append((tag, body))
         elif SUBFIELD not in body:
             controls += [(tag, body)] * bool(_CONTROL_TAG(tag))

@@ -50,7 +50,7 @@ class Selector:
 
 
 def _pattern(wildcards: str) -> str:
-    return "".join("." if one == "*" else re.escape(one) for one in wildcards)
+    return "".join("." if char == "*" else re.escape(char) for char in wildcards)
 
 
 class Spec:
@@ -60,7 +60,11 @@ class Spec:
 
     def _for_tag(self, tag: str) -> list[Selector]:
         exact = tag == "LDR"  # no wildcard stands for the leader
-        return [one for one in self.selectors if (one.tag == tag if exact else matches(one.tag, tag))]
+        return [
+            selector
+            for selector in self.selectors
+            if (selector.tag == tag if exact else matches(selector.tag, tag))
+        ]
 
 
 def linked_tag(body: str) -> str:

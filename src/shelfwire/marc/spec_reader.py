@@ -25,16 +25,23 @@ class _Plans(dict[str, Any]):
         self._specs = {name: spec.compiled(text) for name, text in specs.items()}
 
     def __missing__(self, tag: str) -> _Plan | None:
-        found = [(name, one) for name, own in self._specs.items() for one in own.for_tag(tag)]
+        found = [
+            (name, selector) for name, compiled in self._specs.items() for selector in compiled.for_tag(tag)
+        ]
         alike: dict[tuple[str, str], tuple[spec.Selector, list[str]]] = {}
-        for name, one in found:
-            if not one.positions:
-                alike.setdefault((one.indicators, one.codes), (one, []))[1].append(name)
+        for name, selector in found:
+            if not selector.positions:
+                alike.setdefault((selector.indicators, selector.codes), (selector, []))[1].append(name)
         plan = _Plan(
-            [(name, one.positions or slice(None)) for name, one in found],
+            [(name, selector.positions or slice(None)) for name, selector in found],
             [
-                (names, one.subfields, one if one.indicators != "**" else None, len(one.codes) == 1)
-                for one, names in alike.values()
+                (
+                    names,
+                    selector.subfields,
+                    selector if selector.indicators != "**" else None,
+                    len(selector.codes) == 1,
+                )
+                for selector, names in alike.values()
             ],
         )
         if len(self) < _MOST_TAGS:
@@ -64,11 +71,11 @@ class SpecReader:
                     if text := body[positions]:
                         by_spec[name].append(text)
                 continue
-            for names, find, choosy, is_each in plan[1]:
-                found = choosy.values(body) if choosy else find(body)
+            for names, find, selector, is_single_code in plan[1]:
+                found = selector.values(body) if selector else find(body)
                 if not found:
                     continue
-                if len(found) > 1 and not is_each:
+                if len(found) > 1 and not is_single_code:
                     found = [" ".join(filter(None, map(str.strip, found)))]
                 for text in found:
                     if text := text.strip():

@@ -10,15 +10,15 @@ from shelfwire.ncip import ids, money, people, results
 from shelfwire.ncip.message import Fields, Message, ProblemError
 from shelfwire.ncip.results import Agency, Item, Loan, Request, User
 
-_OF_A_USER = ("Name Information", "User Address Information", "User Privilege", "Block Or Trap")
-_OF_AN_ITEM = (
+_USER_ELEMENTS = ("Name Information", "User Address Information", "User Privilege", "Block Or Trap")
+_ITEM_ELEMENTS = (
     "Bibliographic Description",
     "Circulation Status",
     "Hold Queue Length",
     "Item Description",
     "Location",
 )
-_TITLE = {"ItemElementType": _OF_AN_ITEM[:1]}
+_TITLE = {"ItemElementType": _ITEM_ELEMENTS[:1]}
 
 
 def _id(noun: str, value: str) -> Fields:
@@ -32,8 +32,8 @@ def _user(user: str, pin: str | None) -> Fields:
 
 
 def _record(record: str, isbn: str) -> Fields:
-    own = ids.record(record) or ids.isbn(isbn)
-    return {"BibliographicId": own} if own else {}
+    id = ids.record(record) or ids.isbn(isbn)
+    return {"BibliographicId": id} if id else {}
 
 
 def _described(title: str, author: str, isbn: str, call_number: str) -> Fields:
@@ -69,7 +69,7 @@ class Calls(ABC):
         user: str,
         *,
         pin: str | None = None,
-        elements: Sequence[str] = _OF_A_USER,
+        elements: Sequence[str] = _USER_ELEMENTS,
         loans: bool = False,
         requests: bool = False,
         fees: bool = False,
@@ -89,12 +89,17 @@ class Calls(ABC):
         service = "AuthenticateUser" if self.version == 1 else "LookupUser"
         return results.user(self._ask(service, _user(user, pin or ""))).id
 
-    def lookup_item(self, item: str, *, elements: Sequence[str] = _OF_AN_ITEM) -> Item:
+    def lookup_item(self, item: str, *, elements: Sequence[str] = _ITEM_ELEMENTS) -> Item:
         """Return an item's title, status and location."""
         return results.item(self._ask("LookupItem", _id("Item", item), ItemElementType=list(elements)))
 
     def lookup_item_set(
-        self, record: str = "", *, isbn: str = "", elements: Sequence[str] = _OF_AN_ITEM, page_size: int = 100
+        self,
+        record: str = "",
+        *,
+        isbn: str = "",
+        elements: Sequence[str] = _ITEM_ELEMENTS,
+        page_size: int = 100,
     ) -> Iterator[Item]:
         """Yield a record's items, which are asked for a page at a time. Only version 2 has this."""
         asked = _record(record, isbn) | {"ItemElementType": list(elements), "MaximumItemsCount": page_size}
@@ -123,7 +128,7 @@ class Calls(ABC):
 
     def check_in_item(self, item: str) -> Item:
         """End an item's loan, and return what the peer says of the item."""
-        return results.item(self._ask("CheckInItem", _id("Item", item), ItemElementType=list(_OF_AN_ITEM)))
+        return results.item(self._ask("CheckInItem", _id("Item", item), ItemElementType=list(_ITEM_ELEMENTS)))
 
     def renew_item(self, user: str, item: str, *, pin: str | None = None, due: date | None = None) -> Loan:
         """Renew a loan."""
@@ -255,9 +260,9 @@ class Calls(ABC):
         added = {
             "AuthenticationInput": people.authentication_input("PIN", new_pin) if new_pin else None,
             "NameInformation": name and people.name(*name),
-            "UserAddressInformation": people.addresses(*(one or None for one in details)),
+            "UserAddressInformation": people.addresses(*(detail or None for detail in details)),
         }
-        gone = people.addresses(*("" if one == "" else None for one in details))
+        gone = people.addresses(*("" if detail == "" else None for detail in details))
         removed = {"UserAddressInformation": gone} if gone else None
         self._ask("UpdateUser", _user(user, pin), DeleteUserFields=removed, AddUserFields=added)
 

@@ -12,7 +12,7 @@ from shelfwire.ncip.reading import parse
 from shelfwire.ncip.writing import encode
 
 
-class _NotLetIn(ProblemError, LoginError):
+class _LoginProblemError(ProblemError, LoginError):
     pass
 
 
@@ -58,22 +58,24 @@ class Client(Calls, HttpPeer):
     def send(self, message: Message) -> Message:
         """Send any request, in the client's version. One with no header gets the client's."""
         header = self._agencies if message.name in grammar.DISCOVERY else {"InitiationHeader": self._header}
-        whole = Message(
+        request = Message(
             message.name, header | message.fields, version=message.version, declared=message.declared
         )
         is_a_lookup = grammar.services().get(message.name) == "lookups"
-        doubt = PeerError if is_a_lookup else OutcomeUnknownError
-        status, body = self._post(encode(whole, self.version, on_loss=self._on_loss), doubt)
+        no_answer = PeerError if is_a_lookup else OutcomeUnknownError
+        status, body = self._post(encode(request, self.version, on_loss=self._on_loss), no_answer)
         try:
             reply = parse(body, largest=LARGEST_REPLY)
         except DecodeError as error:
             if status in (401, 403):
                 raise LoginError(f"{self._peer} refused our credentials (HTTP {status})") from None
-            kind = PeerError if 300 <= status < 500 else doubt
+            kind = PeerError if 300 <= status < 500 else no_answer
             raise kind(f"{self._peer} answered HTTP {status}, and not in NCIP: {error}") from None
         if problems := reply.problems:
-            is_about_us = status == 401 or problems[0].type.startswith(("Agency Authent", "System Authent"))
-            raise (_NotLetIn if is_about_us else ProblemError)(reply)
+            is_login_problem = status == 401 or problems[0].type.startswith(
+                ("Agency Authent", "System Authent")
+            )
+            raise (_LoginProblemError if is_login_problem else ProblemError)(reply)
         if reply.name != f"{message.name}Response":
-            raise doubt(f"{self._peer} answered {message.name} with {reply.name[:100]}")
+            raise no_answer(f"{self._peer} answered {message.name} with {reply.name[:100]}")
         return reply

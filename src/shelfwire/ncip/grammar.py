@@ -89,7 +89,7 @@ def elements(edition: Edition) -> dict[str, Model | str]:
     """For each element, what it holds: other elements, or a kind of value."""
 
     def section(name: str) -> Iterator[tuple[str, str]]:
-        return ((one, right) for left, right in _rows()[name] for one in _names(left, edition))
+        return ((element, right) for left, right in _rows()[name] for element in _names(left, edition))
 
     extensible = [*_messages(edition), *section("structures")]
     closed = [*section("closed"), *(section("discovery") if edition != "2" else ())]
@@ -110,24 +110,24 @@ def slots(model: Model) -> Iterator[Slot]:
 
 
 @cache
-def _everything() -> dict[str, tuple[str, dict[str, bool]]]:
+def _all_editions() -> dict[str, tuple[str, dict[str, bool]]]:
     found: dict[str, tuple[str, dict[str, bool]]] = {}
     for edition in reversed(EDITIONS):
         for name, model in elements(edition).items():
-            _, own = found.setdefault(name, (model if isinstance(model, str) else "structure", {}))
+            _, repeats = found.setdefault(name, (model if isinstance(model, str) else "structure", {}))
             for slot in () if isinstance(model, str) else slots(model):
-                own[slot.name] = own.get(slot.name, False) or slot.repeats
+                repeats[slot.name] = repeats.get(slot.name, False) or slot.repeats
     return found
 
 
 def kind(name: str) -> str:
     """In whichever edition has the element. Empty if none does."""
-    return _everything().get(name, ("", {}))[0]
+    return _all_editions().get(name, ("", {}))[0]
 
 
 def children(name: str) -> dict[str, bool]:
     """What any edition lets the element hold, and whether each repeats."""
-    return _everything().get(name, ("", {}))[1]
+    return _all_editions().get(name, ("", {}))[1]
 
 
 @cache

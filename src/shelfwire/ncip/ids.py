@@ -9,10 +9,10 @@ def barcode(noun: str, value: str) -> Fields:
 
 
 def isbn(value: str) -> Fields:
-    own = {"BibliographicItemIdentifier": value, "BibliographicItemIdentifierCode": "ISBN"}
-    return {} if value == "" else {"BibliographicItemId": own}
+    content = {"BibliographicItemIdentifier": value, "BibliographicItemIdentifierCode": "ISBN"}
+    return {} if value == "" else {"BibliographicItemId": content}
 
 
 def record(value: str, source: str = "") -> Fields:
-    own = {"BibliographicRecordIdentifier": value, "BibliographicRecordIdentifierCode": source or None}
-    return {} if value == "" else {"BibliographicRecordId": own}
+    content = {"BibliographicRecordIdentifier": value, "BibliographicRecordIdentifierCode": source or None}
+    return {} if value == "" else {"BibliographicRecordId": content}

@@ -27,20 +27,20 @@ class Code(str):
 def each(value: Any) -> list[Any]:
     """The occurrences of an element."""
     if isinstance(value, list | tuple):
-        return [one for one in value if one is not None and one is not False]
+        return [occurrence for occurrence in value if occurrence is not None and occurrence is not False]
     return [] if value is None or value is False else [value]
 
 
 def _found(value: Any, names: list[str]) -> Iterator[Any]:
-    for one in each(value):
+    for occurrence in each(value):
         if not names:
-            yield one
-        elif isinstance(one, dict) and names[0] == "**":
-            yield from _found(one, names[1:])
-            for child in one.values():
+            yield occurrence
+        elif isinstance(occurrence, dict) and names[0] == "**":
+            yield from _found(occurrence, names[1:])
+            for child in occurrence.values():
                 yield from _found(child, names)
-        elif isinstance(one, dict):
-            yield from _found(one.get(names[0]), names[1:])
+        elif isinstance(occurrence, dict):
+            yield from _found(occurrence.get(names[0]), names[1:])
 
 
 class Part:
@@ -63,7 +63,7 @@ class Part:
 
     def texts(self, *paths: str) -> list[str]:
         """Return the texts at the paths, trimmed and without the empty ones."""
-        values = (one.get("#text", "") if isinstance(one, dict) else one for one in self.all(*paths))
+        values = (value.get("#text", "") if isinstance(value, dict) else value for value in self.all(*paths))
         return [text for value in values if value is not True and (text := str(value).strip())]
 
     def text(self, *paths: str) -> str:
@@ -116,7 +116,7 @@ class Message(Part):
     def problems(self) -> list[Problem]:
         """Return the problems that the message reports."""
         names = ("ProblemType", "ProblemDetail", "ProblemElement", "ProblemValue")
-        return [Problem(*map(one.text, names)) for one in self.parts("Problem")]
+        return [Problem(*map(part.text, names)) for part in self.parts("Problem")]
 
     def __eq__(self, other: object) -> bool:
         """The same content, in any version."""

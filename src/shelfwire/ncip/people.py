@@ -9,7 +9,7 @@ _STREET = (
     *("LocationWithinBuilding", "HouseName", "Street", "Line1", "Line2", "PostOfficeBox", "District"),
     *("Locality", "Region", "PostalCode", "Country"),
 )
-_NAMES_THE_USER = ("barcode id", "barcode", "user id", "username", "user name", "institution id number")
+_USER_ID_TYPES = ("barcode id", "barcode", "user id", "username", "user name", "institution id number")
 # Brokers read a user's standing from privileges of these types, with the answer as the status.
 STATUS, PROFILE, LIBRARY = "STATUS", "PROFILE", "LIBRARY"
 
@@ -17,13 +17,13 @@ STATUS, PROFILE, LIBRARY = "STATUS", "PROFILE", "LIBRARY"
 def credentials(part: Part) -> tuple[str, str | None]:
     """The id and the secret among the AuthenticationInputs. The secret is None only if no input is one."""
     inputs = [
-        (one.text("AuthenticationInputType").lower(), one.text("AuthenticationInputData"))
-        for one in part.parts("AuthenticationInput")
+        (given.text("AuthenticationInputType").lower(), given.text("AuthenticationInputData"))
+        for given in part.parts("AuthenticationInput")
     ]
     if len(inputs) > 1 and not inputs[0][0]:
-        inputs[0] = (_NAMES_THE_USER[0], inputs[0][1])
-    ids = (data for kind, data in inputs if kind in _NAMES_THE_USER)
-    return next(ids, ""), next((data for kind, data in inputs if kind not in _NAMES_THE_USER), None)
+        inputs[0] = (_USER_ID_TYPES[0], inputs[0][1])
+    ids = (data for kind, data in inputs if kind in _USER_ID_TYPES)
+    return next(ids, ""), next((data for kind, data in inputs if kind not in _USER_ID_TYPES), None)
 
 
 def authentication_input(kind: str, data: str) -> Fields:
@@ -97,7 +97,9 @@ def addresses(email: str | None, phone: str | None, address: str | None) -> list
         for kind, data in (("mailto", email), ("tel", phone))
         if data is not None
     ]
-    return [{"UserAddressRoleType": "Home", **one} for one in [postal] * (address is not None) + electronic]
+    return [
+        {"UserAddressRoleType": "Home", **entry} for entry in [postal] * (address is not None) + electronic
+    ]
 
 
 def privilege(agency: str, kind: str, expires: date | None = None, status: str = "") -> Fields:

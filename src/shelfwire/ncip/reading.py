@@ -45,7 +45,7 @@ def parse(data: bytes | str, *, largest: int = safexml.LARGEST) -> Message:
 
 def _version(root: Element, name: str, declared: str) -> int:
     """The elements say it, since the attribute is often missing or wrong."""
-    if any(next(one.iterancestors("{*}Ext"), None) is None for one in root.iter(*_ONLY_IN_VERSION_1)):
+    if any(next(element.iterancestors("{*}Ext"), None) is None for element in root.iter(*_ONLY_IN_VERSION_1)):
         return 1
     if root.tag.startswith(f"{{{grammar.NAMESPACE}") or next(root.iter("{*}AgencyId"), None) is not None:
         return 2
@@ -59,15 +59,15 @@ def _content(root: Element) -> tuple[str, Fields]:
     if name is None:
         raise DecodeError("the message holds no service")
     if name == "Problem":
-        return name, version1.lifted("Response", fields)
+        return name, version1.to_neutral("Response", fields)
     first, *others = each(fields.pop(name))
-    own = first if isinstance(first, dict) else {"#text": first} if first else {}
+    content = first if isinstance(first, dict) else {"#text": first} if first else {}
     # Before 2.02 a new service travelled in an extension.
-    service, inner = next(iter(own.items()), ("", None))
-    if name == "Ext" and len(own) == 1 and grammar.is_message(service) and isinstance(inner, dict):
-        name, own = service, inner
-    clashes = {key: [*each(own[key]), *each(value)] for key, value in fields.items() if key in own}
-    return name, own | fields | clashes | ({name: others} if others else {})
+    service, inner = next(iter(content.items()), ("", None))
+    if name == "Ext" and len(content) == 1 and grammar.is_message(service) and isinstance(inner, dict):
+        name, content = service, inner
+    clashes = {key: [*each(content[key]), *each(value)] for key, value in fields.items() if key in content}
+    return name, content | fields | clashes | ({name: others} if others else {})
 
 
 def _name(element: Element) -> str:
@@ -90,12 +90,14 @@ def _attributes(element: Element) -> dict[str, str]:
 def _fields(element: Element, name: str) -> Fields:
     repeats, found = grammar.children(name), dict[str, list[Any]]()
     for child in element:
-        own = _name(child)
-        found.setdefault(own, []).append(_value(child, own))
-    fields: Fields = {own: all if repeats.get(own) or all[1:] else all[0] for own, all in found.items()}
+        key = _name(child)
+        found.setdefault(key, []).append(_value(child, key))
+    fields: Fields = {
+        key: values if repeats.get(key) or values[1:] else values[0] for key, values in found.items()
+    }
     if stray := "".join([element.text or "", *(child.tail or "" for child in element)]).strip():
         fields["#text"] = stray
-    return version1.lifted(name, fields | _attributes(element))
+    return version1.to_neutral(name, fields | _attributes(element))
 
 
 def _value(element: Element, name: str) -> Any:

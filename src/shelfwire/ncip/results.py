@@ -102,9 +102,9 @@ def item(part: Part, *around: Part) -> Item:
     """In a set, the title and the call number may stand in the elements `around` it."""
 
     def shared(path: str) -> str:
-        return part.text(f"**/{path}") or next(filter(None, (one.text(path) for one in around)), "")
+        return part.text(f"**/{path}") or next(filter(None, (outer.text(path) for outer in around)), "")
 
-    places = [*part.parts("**/Location"), *(place for one in around for place in one.parts("Location"))]
+    places = [*part.parts("**/Location"), *(place for outer in around for place in outer.parts("Location"))]
     return Item(
         id=part.text(_ITEM),
         title=shared("BibliographicDescription/Title"),
@@ -121,11 +121,11 @@ def item(part: Part, *around: Part) -> Item:
 def set_members(part: Part) -> list[tuple[Part, Part, Part]]:
     """Each item, with the elements around it."""
     return [
-        (one, holdings, record)
+        (member, holdings, record)
         for record in part.parts("BibInformation")
         for holdings in record.parts("HoldingsSet")
-        for one in holdings.parts("ItemInformation")
-        if not one.all("Problem")
+        for member in holdings.parts("ItemInformation")
+        if not member.all("Problem")
     ]
 
 
@@ -177,8 +177,8 @@ def user(part: Part) -> User:
         blocks=tuple(part.texts("UserOptionalFields/BlockOrTrap/BlockOrTrapType")),
         balance=money.read(balance),
         currency=balance.text("CurrencyCode"),
-        loans=tuple(loan(one, id) for one in part.parts("LoanedItem")),
-        requests=tuple(request(one, id) for one in part.parts("RequestedItem")),
+        loans=tuple(loan(loaned, id) for loaned in part.parts("LoanedItem")),
+        requests=tuple(request(requested, id) for requested in part.parts("RequestedItem")),
         fees=tuple(map(fee, part.parts("UserFiscalAccount/AccountDetails/FiscalTransactionInformation"))),
         source=part,
     )

@@ -18,7 +18,11 @@ _KINDS = ("Messaging", "Processing")
 
 
 def _renamed(value: Any, names: dict[str, str]) -> Any:
-    return {names.get(name, name): own for name, own in value.items()} if isinstance(value, dict) else value
+    return (
+        {names.get(name, name): content for name, content in value.items()}
+        if isinstance(value, dict)
+        else value
+    )
 
 
 def _visible_names(noun: str) -> dict[str, str]:
@@ -59,57 +63,58 @@ def _flat(error: Any, kind: str, *, has_a_choice: bool) -> Fields:
 
 
 def _nested(problem: Fields, kind: str) -> Fields:
-    own = _renamed(problem, {"ProblemType": f"{kind}ErrorType"})
-    own.pop("ErrorKind", None)
-    value = own.pop("ProblemValue", None)
+    content = _renamed(problem, {"ProblemType": f"{kind}ErrorType"})
+    content.pop("ErrorKind", None)
+    value = content.pop("ProblemValue", None)
     inner: Fields = {f"{kind}ErrorValue": value}
-    path = str(own.pop("ProblemElement", None) or "")
+    path = str(content.pop("ProblemElement", None) or "")
     steps = _path(path, TAGS) if re.fullmatch(r"\w+(/\w+){0,15}", path) else [path]
     for step in reversed(steps):
         inner = {f"{kind}ErrorElement": {"ElementName": step, **inner}}
-    return {**own, **inner}
+    return {**content, **inner}
 
 
-def lifted(name: str, fields: Fields) -> Fields:
+def to_neutral(name: str, fields: Fields) -> Fields:
     """An element's content as version 1 has it, in the neutral form."""
     fields = dict(fields)
     if (noun := _VISIBLE.get(name)) and f"Visible{noun}Id" in fields and f"{noun}Id" not in fields:
         given = fields[f"Visible{noun}Id"]
-        ids = [_renamed(one, _visible_names(noun)) for one in each(given)]
+        ids = [_renamed(id, _visible_names(noun)) for id in each(given)]
         fields = _renamed(fields, {f"Visible{noun}Id": f"{noun}Id"})
         fields[f"{noun}Id"] = ids if isinstance(given, list) else ids[0]
-    own = fields.get("UserTransaction")
-    if name == "LookupUserResponse" and isinstance(own, dict) and own.keys().isdisjoint(fields):
+    wrapper = fields.get("UserTransaction")
+    if name == "LookupUserResponse" and isinstance(wrapper, dict) and wrapper.keys().isdisjoint(fields):
         fields |= fields.pop("UserTransaction")
     if name.endswith("Response"):
         problems = [
-            _flat(one, "Messaging", has_a_choice=False) for one in each(fields.pop("MessagingError", None))
+            _flat(error, "Messaging", has_a_choice=False)
+            for error in each(fields.pop("MessagingError", None))
         ]
         for problem in each(fields.get("Problem")):
-            own = dict(problem) if isinstance(problem, dict) else {"#text": problem}
+            content = dict(problem) if isinstance(problem, dict) else {"#text": problem}
             errors = [
-                _flat(one, kind, has_a_choice=True)
+                _flat(error, kind, has_a_choice=True)
                 for kind in _KINDS
-                for one in each(own.pop(f"{kind}Error", None))
+                for error in each(content.pop(f"{kind}Error", None))
             ]
-            problems += [own | errors[0], *errors[1:]] if errors else [own]
+            problems += [content | errors[0], *errors[1:]] if errors else [content]
         if problems:
             fields["Problem"] = problems
     return fields
 
 
-def lowered(name: str, fields: Fields, lose: Callable[[str], None]) -> Fields:
+def from_neutral(name: str, fields: Fields, lose: Callable[[str], None]) -> Fields:
     fields = dict(fields)
     if (noun := _VISIBLE.get(name)) and (ids := each(fields.get(f"{noun}Id"))):
-        has_a_type = all(isinstance(one, dict) and f"{noun}IdentifierType" in one for one in ids)
+        has_a_type = all(isinstance(id, dict) and f"{noun}IdentifierType" in id for id in ids)
         if has_a_type or name == "UserOptionalFields":
             back = {new: old for old, new in _visible_names(noun).items()}
-            visible = [_renamed(one, back) for one in each(fields.pop(f"{noun}Id"))]
+            visible = [_renamed(id, back) for id in each(fields.pop(f"{noun}Id"))]
             fields[f"Visible{noun}Id"] = [*each(fields.get(f"Visible{noun}Id")), *visible]
     if name == "LookupUserResponse" and any(map(fields.get, _TRANSACTION)):
-        fields["UserTransaction"] = {one: fields.pop(one, None) for one in _TRANSACTION}
+        fields["UserTransaction"] = {child: fields.pop(child, None) for child in _TRANSACTION}
     problems = each(fields.get("Problem"))
-    if name.endswith("Response") and problems and all(isinstance(one, dict) for one in problems):
+    if name.endswith("Response") and problems and all(isinstance(problem, dict) for problem in problems):
         del fields["Problem"]
         is_notification = grammar.services().get(name.removesuffix("Response")) == "notifications"
         errors: dict[str, list[Fields]] = {}

@@ -15,7 +15,7 @@ _DECLARED_1_01 = "http://www.niso.org/ncip/v1_01/imp1/dtd/ncip_v1_01.dtd"
 _PLAIN_ADDRESS = re.compile(r"https?://[\w./~:-]+", re.ASCII)
 _LEAST = {"integer": None, "count": 0, "ordinal": 1}
 # For a required element that a message lacks. Each says as little as it can.
-_STAND_INS: dict[str, Any] = {
+_DEFAULTS: dict[str, Any] = {
     "InitiationHeader": {},
     "ResponseHeader": {},
     "FromAgencyId": {},
@@ -30,7 +30,7 @@ _STAND_INS: dict[str, Any] = {
 }
 
 
-class _Unfit(Exception):
+class _Unwritable(Exception):
     """An element that cannot be written. Its parent does without it, if it can."""
 
     def __init__(self, path: str, cause: str) -> None:
@@ -39,14 +39,14 @@ class _Unfit(Exception):
 
 class _Plan(NamedTuple):
     counts: dict[str, int]  # how many of each to write, in order
-    stand_ins: int = 0
+    defaults: int = 0
 
     @property
-    def worth(self) -> tuple[int, int]:
-        return sum(self.counts.values()) - self.stand_ins, -self.stand_ins
+    def score(self) -> tuple[int, int]:
+        return sum(self.counts.values()) - self.defaults, -self.defaults
 
 
-def _plan(model: Model, counts: dict[str, int], stand_ins: Fields) -> _Plan | list[str]:
+def _plan(model: Model, counts: dict[str, int], defaults: Fields) -> _Plan | list[str]:
     """The arrangement that keeps most, or else the elements of which one is needed."""
     chosen, filled = {}, 0
     for part in model:
@@ -54,36 +54,36 @@ def _plan(model: Model, counts: dict[str, int], stand_ins: Fields) -> _Plan | li
             if count := counts.get(part.name):
                 chosen[part.name] = count if part.repeats else 1
             elif not part.is_optional:
-                if part.name not in stand_ins:
+                if part.name not in defaults:
                     return [part.name]
                 chosen[part.name], filled = 1, filled + 1
-        elif isinstance(best := _best(part, counts, stand_ins), _Plan):
-            chosen, filled = chosen | best.counts, filled + best.stand_ins
+        elif isinstance(best := _best(part, counts, defaults), _Plan):
+            chosen, filled = chosen | best.counts, filled + best.defaults
         elif not part.is_optional:
             return best
     return _Plan(chosen, filled)
 
 
-def _best(choice: Choice, counts: dict[str, int], stand_ins: Fields) -> _Plan | list[str]:
-    tried = [_plan(option, counts, stand_ins) for option in choice.options]
-    if plans := [one for one in tried if isinstance(one, _Plan)]:
-        return max(plans, key=lambda plan: plan.worth)
+def _best(choice: Choice, counts: dict[str, int], defaults: Fields) -> _Plan | list[str]:
+    tried = [_plan(option, counts, defaults) for option in choice.options]
+    if plans := [plan for plan in tried if isinstance(plan, _Plan)]:
+        return max(plans, key=lambda plan: plan.score)
     # An option that was begun says best what is missing.
     begun = [any(counts.get(slot.name) for slot in grammar.slots(option)) for option in choice.options]
-    needs = [one for one, is_begun in zip(tried, begun, strict=True) if is_begun or not any(begun)]
-    return list(dict.fromkeys(name for one in needs if isinstance(one, list) for name in one))
+    needs = [outcome for outcome, is_begun in zip(tried, begun, strict=True) if is_begun or not any(begun)]
+    return list(dict.fromkeys(name for outcome in needs if isinstance(outcome, list) for name in outcome))
 
 
 class _Writer:
     def __init__(self, edition: Edition, agency: Any, *, is_converted: bool) -> None:
         self._elements, self._is_converted = grammar.elements(edition), is_converted
         self._version = 2 if edition == "2" else 1
-        self._stand_ins = _STAND_INS | {"AgencyId": agency}
-        self.losses: list[_Unfit] = []
+        self._defaults = _DEFAULTS | {"AgencyId": agency}
+        self.losses: list[_Unwritable] = []
 
     def element(self, name: str, value: Any, path: str, depth: int) -> str:
         if depth > 60:
-            raise _Unfit(path, "it is nested too deeply")
+            raise _Unwritable(path, "it is nested too deeply")
         model, attributes = self._elements[name], ""
         tag, margin = version1.TAGS.get(name, name) if self._version == 1 else name, "  " * depth
         if not isinstance(model, str) or model == "any":
@@ -97,7 +97,7 @@ class _Writer:
         return f"{start}>{content}</{tag}>\n" if content else f"{start}/>\n"
 
     def _lose(self, path: str, cause: str = "") -> None:
-        self.losses.append(_Unfit(path, cause or f"version {self._version} has no place for it"))
+        self.losses.append(_Unwritable(path, cause or f"version {self._version} has no place for it"))
 
     def _text(self, value: Any, path: str) -> str:
         if isinstance(value, dict) and value.keys() <= {"#text", *(key for key in value if key[:1] == "@")}:
@@ -105,13 +105,13 @@ class _Writer:
                 self._lose(f"{path}/{key}")
             value = value.get("#text", "")
         if isinstance(value, bool) or not isinstance(value, str | int):
-            raise _Unfit(path, "it must be text")
+            raise _Unwritable(path, "it must be text")
         return str(value)
 
     def _value(self, kind: str, value: Any, path: str) -> str:
         if kind == "flag":
             if value is not True and value not in ("", {}):
-                raise _Unfit(path, "it is a flag, which is true or left out")
+                raise _Unwritable(path, "it is a flag, which is true or left out")
             return ""
         if kind == "time" and (written := xmltimes.write(value)):
             return written
@@ -119,13 +119,13 @@ class _Writer:
         # The DTD of version 1 takes any text, so what came in that version may go out in it.
         if kind != "text" and (self._version == 2 or self._is_converted):
             if kind == "time":
-                raise _Unfit(path, f"{text[:40]!r} is not a time such as 2030-12-31T23:59:59Z")
+                raise _Unwritable(path, f"{text[:40]!r} is not a time such as 2030-12-31T23:59:59Z")
             least = _LEAST[kind]
             if not re.fullmatch("[+-]?[0-9]{1,18}", text.strip()) or (
                 least is not None and int(text) < least
             ):
                 bound = "" if least is None else f" of {least} or more"
-                raise _Unfit(path, f"{text[:40]!r} is not a whole number{bound}")
+                raise _Unwritable(path, f"{text[:40]!r} is not a whole number{bound}")
             text = text.strip()
         return xmltext.escape(text)
 
@@ -137,11 +137,13 @@ class _Writer:
         if scheme is None and (
             self._version == 1 or not (isinstance(value, Code) or name in schemes.LOCALLY_DEFINED)
         ):
-            is_like_the_header = name == "AgencyId" and isinstance(self._stand_ins[name], Code)
-            scheme = (is_like_the_header and self._stand_ins[name].scheme) or schemes.usual(name)
+            is_like_the_header = name == "AgencyId" and isinstance(self._defaults[name], Code)
+            scheme = (is_like_the_header and self._defaults[name].scheme) or schemes.usual(name)
         if self._version == 1:
             pair = (("Scheme", xmltext.escape(scheme or "")), ("Value", text))
-            return "".join(f"\n{margin}  <{tag}>{own}</{tag}>" for tag, own in pair) + f"\n{margin}", ""
+            return "".join(
+                f"\n{margin}  <{tag}>{content}</{tag}>" for tag, content in pair
+            ) + f"\n{margin}", ""
         if scheme and not xmltext.is_uri(scheme.strip()):
             self._lose(f"{path}/Scheme", "it is not a URI")
             scheme = None
@@ -149,47 +151,50 @@ class _Writer:
 
     def _structure(self, name: str, model: Model | str, value: Any, path: str, depth: int) -> str:
         if not isinstance(value, dict):
-            raise _Unfit(path, "it must hold other elements")
+            raise _Unwritable(path, "it must hold other elements")
         if self._version == 1:
-            value = version1.lowered(name, value, lambda inner: self._lose(f"{path}/{inner}"))
+            value = version1.from_neutral(name, value, lambda inner: self._lose(f"{path}/{inner}"))
         if isinstance(model, str):
             model = tuple(Slot(child, True, True) for child in value if child in self._elements)
         allowed, losses_before = {slot.name for slot in grammar.slots(model)}, len(self.losses)
         written: dict[str, list[str]] = {}
-        unfit: dict[str, _Unfit] = {}
+        unwritable: dict[str, _Unwritable] = {}
         for child, occurrences in value.items():
-            for one in each(occurrences):
+            for occurrence in each(occurrences):
                 if child not in allowed:
                     hint = "" if grammar.kind(child) else suggestions.did_you_mean(child, allowed, 0.8)
                     self._lose(f"{path}/{child}", f"version {self._version} has no place for it{hint}")
                     break
                 try:
                     written.setdefault(child, []).append(
-                        self.element(child, one, f"{path}/{child}", depth + 1)
+                        self.element(child, occurrence, f"{path}/{child}", depth + 1)
                     )
-                except _Unfit as error:
-                    unfit[child] = error
+                except _Unwritable as error:
+                    unwritable[child] = error
                     within = error.path.removeprefix(f"{path}/{child}")[1:]
                     self._lose(f"{path}/{child}", f"{within}: " * bool(within) + error.cause)
-        stand_ins = self._stand_ins | ({"Amount": {"MonetaryValue": 0}} if name == "LoanedItem" else {})
-        plan = _plan(model, {child: len(all) for child, all in written.items()}, stand_ins)
+        defaults = self._defaults | ({"Amount": {"MonetaryValue": 0}} if name == "LoanedItem" else {})
+        plan = _plan(model, {child: len(elements) for child, elements in written.items()}, defaults)
         if not isinstance(plan, _Plan):
             del self.losses[losses_before:]
-            raise next((unfit[one] for one in plan if one in unfit), _Unfit(path, _needs(plan, value)))
-        for child, all in written.items():
-            if len(all) > plan.counts.get(child, 0):
+            raise next(
+                (unwritable[child] for child in plan if child in unwritable),
+                _Unwritable(path, _needs(plan, value)),
+            )
+        for child, elements in written.items():
+            if len(elements) > plan.counts.get(child, 0):
                 cause = "allows only one" if child in plan.counts else "does not allow it beside the others"
                 self._lose(f"{path}/{child}", f"version {self._version} {cause}")
         return "".join(
-            "".join(written.get(child, [])[:count]) or self.element(child, stand_ins[child], path, depth + 1)
+            "".join(written.get(child, [])[:count]) or self.element(child, defaults[child], path, depth + 1)
             for child, count in plan.counts.items()
         )
 
 
 def _needs(names: list[str], given: Fields) -> str:
-    strange = [name for name in given if not grammar.kind(name)]
-    near = [one for name in names if (one := suggestions.nearest(name, strange, 0.8))]
-    return f"it needs {' or '.join(names)}" + "".join(f", not {one}" for one in near[:1])
+    unknown = [name for name in given if not grammar.kind(name)]
+    near = [match for name in names if (match := suggestions.nearest(name, unknown, 0.8))]
+    return f"it needs {' or '.join(names)}" + "".join(f", not {match}" for match in near[:1])
 
 
 def _edition(message: Message, version: int) -> Edition:
@@ -231,7 +236,7 @@ def encode(
         raise EncodeError(f"the version is 1 or 2, not {version!r}")
     edition, name = _edition(message, version), message.name
     responder = message.all("InitiationHeader/ToAgencyId/AgencyId", "ResponseHeader/FromAgencyId/AgencyId")
-    known = [one for one in responder if isinstance(one, str)]
+    known = [id for id in responder if isinstance(id, str)]
     writer = _Writer(edition, [*known, agency or "UNKNOWN"][0], is_converted=version != message.version)
     is_bare = name in ("Problem", "Ext") and edition == "2"
     if not (is_bare or (grammar.is_message(name) and name in grammar.elements(edition))):
@@ -241,7 +246,7 @@ def encode(
     try:
         parts = each(message.fields.get(name)) if name == "Problem" else [message.fields]
         content = "".join(writer.element(name, part, name, 1) for part in parts or [{}])
-    except _Unfit as error:
+    except _Unwritable as error:
         raise EncodeError(f"{error.path}: {error.cause}", field=error.path) from None
     for path, cause in dict.fromkeys((loss.path, loss.cause) for loss in writer.losses):
         if on_loss is None:

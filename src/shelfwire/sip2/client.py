@@ -67,14 +67,14 @@ class _Base(Calls):
         self._splitter = Splitter()
         self._frames: deque[bytes] = deque()
         self._deadline = 0.0
-        self._thread_turn, self._task_turn = threading.Lock(), asyncio.Lock()
+        self._thread_lock, self._task_lock = threading.Lock(), asyncio.Lock()
 
-    def _take(self, data: bytes) -> None:
+    def _feed(self, data: bytes) -> None:
         if not data:
             raise ConnectionResetError(_CLOSED)
         self._frames.extend(self._splitter.feed(data))
 
-    def _forget(self) -> None:
+    def _clear_buffers(self) -> None:
         self._splitter = Splitter()
         self._frames.clear()
 
@@ -98,7 +98,7 @@ class Client(_Base):
         if self._socket:
             self._socket.close()
         self._socket = None
-        self._forget()
+        self._clear_buffers()
 
     def __enter__(self) -> Self:
         self._run(self._conversation.open())
@@ -108,7 +108,7 @@ class Client(_Base):
         self.close()
 
     def _run(self, steps: Steps) -> Any:
-        with self._thread_turn:
+        with self._thread_lock:
             try:
                 step = next(steps)
                 while True:
@@ -138,7 +138,7 @@ class Client(_Base):
             self._socket.settimeout(0)
             try:
                 while not self._frames:
-                    self._take(self._socket.recv(4096))
+                    self._feed(self._socket.recv(4096))
             except (OSError, DecodeError) as error:
                 return isinstance(error, BlockingIOError | ssl.SSLWantReadError)
         elif isinstance(step, bytes):
@@ -149,7 +149,7 @@ class Client(_Base):
             seconds_left(self._deadline)  # a stream of frames that are not ours must end too
             while not self._frames:
                 self._socket.settimeout(seconds_left(self._deadline))
-                self._take(self._socket.recv(65536))
+                self._feed(self._socket.recv(65536))
             return self._frames.popleft()
         return None
 
@@ -173,7 +173,7 @@ class AsyncClient(_Base):
         if self._streams:
             self._streams[1].transport.abort()
         self._streams = None
-        self._forget()
+        self._clear_buffers()
 
     async def __aenter__(self) -> Self:
         await self._run(self._conversation.open())
@@ -183,7 +183,7 @@ class AsyncClient(_Base):
         await self.close()
 
     async def _run(self, steps: Steps) -> Any:
-        async with self._task_turn:
+        async with self._task_lock:
             try:
                 step = next(steps)
                 while True:
@@ -212,7 +212,7 @@ class AsyncClient(_Base):
                 while not self._frames:
                     # Long enough for the loop to look at the socket, even if it has been blocked.
                     async with asyncio.timeout(0.001):
-                        self._take(await self._streams[0].read(4096))
+                        self._feed(await self._streams[0].read(4096))
             except (OSError, DecodeError) as error:
                 return isinstance(error, TimeoutError) and not self._streams[0].at_eof()
         elif isinstance(step, bytes):
@@ -221,6 +221,6 @@ class AsyncClient(_Base):
         else:
             async with asyncio.timeout(seconds_left(self._deadline)):
                 while not self._frames:
-                    self._take(await self._streams[0].read(65536))
+                    self._feed(await self._streams[0].read(65536))
             return self._frames.popleft()
         return None

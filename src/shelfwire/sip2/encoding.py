@@ -23,7 +23,7 @@ from shelfwire.sip2.scan import LONGEST_FRAME, escaped, is_prose
 _REPEATING = {id for id, field in BY_ID.items() if field.repeats}
 _IDS = frozenset(map("".join, product(ascii_letters + digits, repeat=2)))
 _ID_OF = itemgetter(slice(2))
-_MISFITS = (ValueError, KeyError, OverflowError, TypeError)
+_VALUE_ERRORS = (ValueError, KeyError, OverflowError, TypeError)
 _CONTROL = re.compile("[\x00-\x1f\x7f\x85\u2028\u2029]")
 _FRAME_END = re.compile("[\r\n\0]")
 
@@ -48,7 +48,7 @@ def encode(
     fixed_values, tagged_values = values[1 : 1 + len(layout.fixed)], values[1 + len(layout.fixed) :]
     try:
         fixed = "".join(map(call, layout.fixed_writers, fixed_values))
-    except _MISFITS:
+    except _VALUE_ERRORS:
         fixed = "".join(map(partial(field_text, layout), layout.fixed, fixed_values))
     extensions = checked_extensions(layout, message.extensions)
     listed = []
@@ -62,10 +62,10 @@ def encode(
                 raise refusal(layout, field, "must be a tuple of texts")
             for line in value:
                 listed.append(id + (line if type(line) is str else field_text(layout, field, line)))
-        elif value is not None or _is_demanded(id, message):
+        elif value is not None or _must_be_written(id, message):
             try:
                 listed.append(id + field.kind.write(value))
-            except _MISFITS:
+            except _VALUE_ERRORS:
                 listed.append(id + field_text(layout, field, value, fit=fit))
     pieces = merge(layout, listed, extensions)
     if omit:
@@ -74,7 +74,7 @@ def encode(
     return assemble(layout, fixed, pieces, dialect, sequence, checksum, fit=fit)
 
 
-def _is_demanded(id: str, message: Message) -> bool:
+def _must_be_written(id: str, message: Message) -> bool:
     if isinstance(message, ACSStatus) and message.protocol_version.startswith("1.") and id == "BX":
         return False  # it came with 2.00
     return message.extension(id) is None
@@ -97,7 +97,7 @@ def field_text(layout: Layout, field: Field, value: Any, *, fit: bool = False) -
         return ""
     try:
         return field.kind.rewrite(value) if fit else field.kind.write(value)
-    except _MISFITS:
+    except _VALUE_ERRORS:
         raise refusal(layout, field, f"must be {field.kind.in_python}") from None
 
 
@@ -157,7 +157,7 @@ def assemble(
                 or dialect.delimiter in piece
             ):
                 id, text = piece[:2], _fitted(piece[2:], dialect) if fit else piece[2:]
-                pieces[at] = id + _carried(layout, id, text, dialect, longest)
+                pieces[at] = id + _checked_text(layout, id, text, dialect, longest)
     whole = layout.code + fixed + dialect.delimiter.join([*pieces, ""])
     if sequence is not None:
         if type(sequence) is not int or not 0 <= sequence <= 9:
@@ -171,7 +171,7 @@ def assemble(
     return data + dialect.terminator.encode()
 
 
-def _carried(layout: Layout, id: str, text: str, dialect: Dialect, longest: int) -> str:
+def _checked_text(layout: Layout, id: str, text: str, dialect: Dialect, longest: int) -> str:
     delimiter, reason = dialect.delimiter, None
     if len(text) > longest:
         reason = f"is longer than {longest} characters"

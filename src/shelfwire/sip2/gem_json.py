@@ -178,7 +178,7 @@ def _tagged_texts(layout: Layout, field: Field, value: Any, zones: Json) -> list
     is_list = field.repeats and not (field.id in _ONE_OR_MORE and isinstance(value, str))
     if is_list and not isinstance(value, list):
         raise encoding.refusal(layout, field, "must be an array of strings")
-    texts = [_text(layout, field, one, zones) for one in (value if is_list else [value])]
+    texts = [_text(layout, field, entry, zones) for entry in (value if is_list else [value])]
     if any(len(text) > kinds.LONGEST_VALUE for text in texts):
         raise encoding.refusal(layout, field, f"is longer than {kinds.LONGEST_VALUE} characters")
     return texts
@@ -220,11 +220,11 @@ def _moment(layout: Layout, field: Field, value: Any, zone_name: Any) -> datetim
 
 def _unexpected(layout: Layout, given: Any) -> list[str]:
     if not isinstance(given, list) or not all(
-        isinstance(one, dict) and set(one) == {"code", "value"} for one in given
+        isinstance(field, dict) and set(field) == {"code", "value"} for field in given
     ):
         raise encoding.refusal(layout, "unexpected_fields", "must be an array of objects with code and value")
     return encoding.checked_extensions(
-        layout, [(one["code"], one["value"]) for one in given], "unexpected_fields"
+        layout, [(field["code"], field["value"]) for field in given], "unexpected_fields"
     )
 
 

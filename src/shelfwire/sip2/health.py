@@ -31,13 +31,13 @@ class HealthCheck:
         self._host, self._port, self._dialect, self._connection = host, port, dialect, connection
         self._client = sip2.Client(host, port, dialect=dialect, check_replies=False, **connection)
         self._institution: str = connection.get("institution", "")
-        self._heard: list[bytes] = []
+        self._replies: list[bytes] = []
 
     def _ask(self, message: sip2.Message, sequence: int | None = 1) -> tuple[Scan, Any]:
         data = self._client._send_raw(
             sip2.encode(message, self._dialect, sequence=sequence, fit=True).rstrip(b"\r\n")
         )
-        self._heard.append(data)
+        self._replies.append(data)
         text, dialect = logs.decoded(data, self._dialect)
         return scan(text, dialect), sip2.parse(text, dialect)
 
@@ -150,13 +150,13 @@ class HealthCheck:
             yield Finding("blank PIN", "ok", "refused, and no contact details are sent")
 
     def _encoding(self, item: str | None) -> Iterator[Finding]:
-        stored = list(self._heard)
+        stored = list(self._replies)
         self._ask(sip2.ItemInformation(institution_id=self._institution, item_identifier=item or _PROBE_ITEM))
-        sample = b"".join(data for data in (self._heard if item else stored) if not data.isascii())
+        sample = b"".join(data for data in (self._replies if item else stored) if not data.isascii())
         if not sample:
             echo = (
                 "comes back as sent"
-                if _PROBE_ITEM in logs.decoded(self._heard[-1], self._dialect)[0]
+                if _PROBE_ITEM in logs.decoded(self._replies[-1], self._dialect)[0]
                 else "is changed"
             )
             probe = "" if item else f"; an accent in a request {echo}"

@@ -15,7 +15,7 @@ from shelfwire.sip2 import timestamps
 LONGEST_VALUE = 255
 
 # For writers whose equal values give equal text. A few values make up most of what is sent.
-_remembered = lru_cache(256, typed=True)
+_cached = lru_cache(256, typed=True)
 
 
 class Kind(Struct, frozen=True, kw_only=True):
@@ -60,7 +60,7 @@ def choice(written: Mapping[str, bool | None], also_read: Mapping[str, bool] | N
         accepted=f"[{''.join(readable)}]",
         width=1,
         read=readable.__getitem__,
-        write=_remembered(lambda value: letter_of[_checked(value, bool, type(None))]),
+        write=_cached(lambda value: letter_of[_checked(value, bool, type(None))]),
     )
 
 
@@ -73,7 +73,7 @@ def _read_number(text: str) -> int:
 def number(width: int, *, standard: str = "", blank: bool = False) -> Kind:
     limit, pattern = 10**width, f"%0{width}d"
 
-    @_remembered
+    @_cached
     def write(value: Any) -> str:
         if value is None and blank:
             return " " * width
@@ -115,7 +115,7 @@ def code(width: int, words: str, standard: str, accepted: str = "") -> Kind:
         width=width,
         read=check,
         convert=str,
-        write=_remembered(check),
+        write=_cached(check),
     )
 
 
@@ -128,7 +128,7 @@ def flags(row: type[Struct], off: str) -> Kind:
             raise ValueError
         return row(**{name: flag == "Y" for name, flag in zip(names, text, strict=False)})
 
-    @_remembered
+    @_cached
     def letters(*values: Any) -> str:
         return "".join(["Y" if _checked(flag, bool) else off for flag in values])
 
@@ -164,7 +164,7 @@ def _write_amount(value: Any) -> str:
     return f"{amount:f}"
 
 
-@_remembered
+@_cached
 def _write_count(value: Any) -> str:
     if _checked(value, int) < 0:
         raise ValueError

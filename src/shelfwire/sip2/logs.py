@@ -64,9 +64,9 @@ def find(line: str, dialect: Dialect) -> LoggedMessage | None:
     """None for a line that holds no message."""
     first = len(line) - len(line.lstrip("\ufeff \t\0"))
     if marked := _MARKED.search(line, 0, _WITHIN):
-        sighting = _read(line, marked.end(), dialect)
-        if dialect.delimiter not in sighting.before or not _CANDIDATE.match(line, first):
-            return sighting if sighting.text else None
+        logged = _read(line, marked.end(), dialect)
+        if dialect.delimiter not in logged.before or not _CANDIDATE.match(line, first):
+            return logged if logged.text else None
     for candidate in _CANDIDATE.finditer(line, first, first + _WITHIN):
         start = candidate.start()
         fixed = LAYOUTS[candidate[0]].fixed_part.match(line, start + 2)

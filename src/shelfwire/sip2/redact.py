@@ -17,7 +17,7 @@ REDACTED = "REDACTED"
 _NO_PATRON_IN = ("17", "18", "19", "20", "98", "99")
 _PATRON_REPLIES = ("24", "26", "64")
 _MAY_BE_BARCODES = ("AS", "AT", "AU", "BU", "CD", "BM", "BN")
-_SWALLOWED_FIELD = re.compile(r"[|^][A-Z]{2}|@")
+_EMBEDDED_FIELD = re.compile(r"[|^][A-Z]{2}|@")
 
 _DATE = r"(?:[A-Z][a-z]{2},? +){0,2}(?:\d{4}[-/]\d\d[-/]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?)"
 _CLOCK = r"\d\d?:\d\d:\d\d(?:[.,]\d{1,6})?(?: [AP]M)?(?:Z| ?[-+]\d\d:?\d\d)?"
@@ -44,15 +44,15 @@ class Redactor:
         return f"X{int.from_bytes(digest[:8]) % 10**13:013}"
 
     def line(self, line: str, dialect: Dialect) -> str:
-        sighting = logs.find(line, dialect)
-        if sighting and sighting.scan:
+        logged = logs.find(line, dialect)
+        if logged and logged.scan:
             self.messages += 1
-            return _around(sighting.before) + self.message(sighting.scan, dialect) + _around(sighting.after)
+            return _around(logged.before) + self.message(logged.scan, dialect) + _around(logged.after)
         if not line.strip("\ufeff \t"):
             return line
         self.removed += 1
-        if sighting:
-            return f"{_around(sighting.before)}[removed: {sighting.error}]"
+        if logged:
+            return f"{_around(logged.before)}[removed: {logged.error}]"
         return f"{_head(line)} [removed: no message]".lstrip()
 
     def message(self, found: Scan, dialect: Dialect) -> str:
@@ -61,9 +61,11 @@ class Redactor:
         text, starts = found.text, offsets(found, dialect)
         parts = [text[: starts[0] if starts else found.end]]
         ends = [*starts[1:], found.end]
-        for piece, start, end, is_spill in zip(found.pieces, starts, ends, self._spills(found), strict=False):
+        for piece, start, end, continues in zip(
+            found.pieces, starts, ends, self._continuations(found), strict=False
+        ):
             raw, safe = text[start:end], self._value(found, piece[:2], piece[2:])
-            if is_spill:
+            if continues:
                 continue
             punctuation = raw[len(raw.rstrip(dialect.delimiter)) :]
             parts.append(raw if safe is None else piece[:2] + safe + punctuation)
@@ -78,7 +80,7 @@ class Redactor:
             return summed + replace(dialect, checksum_encoder=rules[0]).checksum(summed)
         return summed + Dialect(encoding=rules[0].split()[-1]).checksum(summed)
 
-    def _spills(self, found: Scan) -> Iterator[bool]:
+    def _continuations(self, found: Scan) -> Iterator[bool]:
         """Yield, for each piece, whether it is more likely the rest of a password or address than a field."""
         return (piece[:2] != piece[:2].upper() for piece in found.pieces)
 
@@ -95,7 +97,7 @@ class Redactor:
         else:
             is_listed = id in found.layout.tagged or found.layout.code not in _PATRON_REPLIES
             is_harmless = field.privacy == "public" and is_listed
-        return None if is_harmless and not _SWALLOWED_FIELD.search(text) else REDACTED
+        return None if is_harmless and not _EMBEDDED_FIELD.search(text) else REDACTED
 
 
 def _head(text: str) -> str:

@@ -51,7 +51,7 @@ class NcipConnection(ncip.Client):
             raise doubt(f"{self._peer} gave an empty answer to {request.name}")
         return reply
 
-    def _post(self, body: bytes, doubt: type[PeerError], **options: Any) -> tuple[int, bytes]:
+    def _post(self, body: bytes, no_answer: type[PeerError], **options: Any) -> tuple[int, bytes]:
         if not self._profile.ncip_namespace:
             body = _TAG.sub(lambda tag: _NAMESPACE.sub(b"", tag[0]), body)
         left = max(0.001, self._deadline - time.monotonic())
@@ -61,7 +61,7 @@ class NcipConnection(ncip.Client):
         try:
             headers = {"content-type": self._profile.ncip_content_type}
             return super()._post(
-                body, doubt, headers=headers, timeout=left, extensions={"trace": self._trace}
+                body, no_answer, headers=headers, timeout=left, extensions={"trace": self._trace}
             )
         finally:
             alarm.cancel()
