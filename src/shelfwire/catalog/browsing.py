@@ -58,9 +58,8 @@ def by_term(
         }
         for term in sorted((one for one in found - given if (one < key) == before), reverse=before):
             having = any_of([index.term(column, term) for column in columns])
-            hits, _ = index.top(
-                all_of([having, among]) if among else having, LAST_HIT, "id", descending=before
-            )
+            wanted = all_of([having, among]) if among else having
+            hits, _ = index.top(wanted, LAST_HIT, "id", descending=before)
             yield from (Place(term, id) for id, _ in hits)
         given = found
 
@@ -85,16 +84,8 @@ def browse(
         return iter(())
     if not fields[0].has_words:
         return by_term(index, [fields[0].column], key, before=before, among=among)
+    key = documents.as_sorted(key)
     if fields[0].facet:
         columns = [documents.facet_column(field) for field in fields if field.facet]
-        return islice(by_term(index, columns, documents.as_sorted(key), before=before, among=among), most)
-    return iter(
-        by_sort_key(
-            index,
-            documents.sort_column(fields[0]),
-            documents.as_sorted(key),
-            most,
-            before=before,
-            among=among,
-        )
-    )
+        return islice(by_term(index, columns, key, before=before, among=among), most)
+    return iter(by_sort_key(index, documents.sort_column(fields[0]), key, most, before=before, among=among))

@@ -57,7 +57,7 @@ class Catalog:
 
     def corrections(self, search: Search) -> dict[str, str]:
         return spelling.corrections(
-            self.snapshot(), search, lambda ids: [one.record for one in self.entries(ids)]
+            self.snapshot(), search, lambda ids: [entry.record for entry in self.entries(ids)]
         )
 
     def entries(self, ids: Sequence[int], table: Any = tables.records) -> list[Entry]:
@@ -87,16 +87,11 @@ class Catalog:
         """The records that have it in 020 $a, or failing that have it as misprinted or cancelled."""
         with self._store.reading() as db:
             found = records.ids_by_key(db, tables.records, "isbn", [identifiers.isbn(text) or ""])
-        if (
-            found
-            or not self.fields.searched("identifier|isbn")
-            or len(text) not in range(10, 40)
-            or "*" in text
-        ):
+        may_be_misprinted = 10 <= len(text) < 40 and "*" not in text
+        if found or not may_be_misprinted or not self.fields.searched("identifier|isbn"):
             return list(chain(*found.values()))
-        return sorted(
-            self.search(Text("identifier|isbn", text), self.root_scope()).page(0, _MOST_EDITIONS).ids
-        )
+        search = self.search(Text("identifier|isbn", text), self.root_scope())
+        return sorted(search.page(0, _MOST_EDITIONS).ids)
 
     def serials(self, entries: Sequence[Entry], scope: Scope) -> defaultdict[int, list[serials.Serial]]:
         with self._store.reading() as db:

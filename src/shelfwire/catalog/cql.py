@@ -26,19 +26,13 @@ INDEXES = {
     **{"dc.title": "title", "dc.creator": "author", "dc.author": "author", "dc.contributor": "author"},
     **{"dc.subject": "subject", "dc.identifier": "identifier", "dc.publisher": "keyword"},
     **{"dc.description": "keyword", "dc.date": "pubdate", "dc.language": "item_lang"},
-    **{
-        "bib.name": "author",
-        "bib.namePersonal": "author|personal|other",
-        "bib.nameCorporate": "author|corporate",
-    },
-    **{"bib.namePersonalFamily": "author|personal|other", "bib.namePersonalGiven": "author|personal|other"},
-    **{"bib.nameConference": "author|conference", "bib.title": "title", "bib.titleUniform": "title|uniform"},
+    **{"bib.name": "author", "bib.namePersonal": "author|personal|other"},
+    **{"bib.nameCorporate": "author|corporate", "bib.namePersonalFamily": "author|personal|other"},
+    **{"bib.namePersonalGiven": "author|personal|other", "bib.nameConference": "author|conference"},
+    **{"bib.title": "title", "bib.titleUniform": "title|uniform"},
     **{"bib.titleAbbreviated": "title|abbreviated", "bib.titleTranslated": "title|translated"},
-    **{
-        "bib.titleAlternative": "title|alternative",
-        "bib.titleSeries": "series",
-        "bib.genre": "subject|genre",
-    },
+    **{"bib.titleAlternative": "title|alternative", "bib.titleSeries": "series"},
+    "bib.genre": "subject|genre",
     **{"bib.subjectName": "subject|name", "bib.subjectPlace": "subject|geographic"},
     **{"bib.subjectTitle": "subject", "bib.subjectOccupation": "subject"},
     **{"bath.isbn": "isbn", "bath.issn": "issn", "bath.lccn": "lccn", "bath.name": "author"},
@@ -74,7 +68,7 @@ def _tokens(text: str) -> list[_Token]:
 def parse(text: str, clause: Clause) -> Node | None:
     """`clause` makes a node of an index, a relation and a term."""
     query.check_length(text)
-    return _Parser(_tokens(text), clause).whole()
+    return _Parser(_tokens(text), clause).parse()
 
 
 class _Parser:
@@ -102,7 +96,7 @@ class _Parser:
                 self._term()
         return found
 
-    def whole(self) -> Node | None:
+    def parse(self) -> Node | None:
         parts = [self._query(0)]
         if self._skip("sortby"):
             parts += [sort(self._term(), is_descending="descending" in self._modifiers())]
@@ -129,9 +123,8 @@ class _Parser:
             if boolean == "prox" or self._modifiers():
                 raise QueryError("Proximity and modifiers of booleans are not supported.", "boolean")
             right = self._search(depth)
-            node = query.joined(
-                Or if boolean == "or" else And, [node, Not(right) if right and boolean == "not" else right]
-            )
+            right = Not(right) if right and boolean == "not" else right
+            node = query.joined(Or if boolean == "or" else And, [node, right])
         return node
 
     def _search(self, depth: int) -> Node | None:
@@ -148,9 +141,8 @@ class _Parser:
         if unknown := [one for one in modifiers if one not in _HARMLESS_MODIFIERS]:
             raise QueryError(f"The modifier {unknown[0]} is not supported.", "modifier")
         prefix, _, name = first.lower().rpartition(".")
-        return self._clause(
-            ".".join(filter(None, [self._prefixes.get(prefix, prefix), name])), relation, term
-        )
+        index = ".".join(filter(None, [self._prefixes.get(prefix, prefix), name]))
+        return self._clause(index, relation, term)
 
 
 def sort(index: str, *, is_descending: bool) -> Limit:

@@ -66,20 +66,17 @@ def schema(fields: FieldMap) -> tantivy.Schema:
         if field.sort and field.is_number:
             builder.add_integer_field(sort_column(field), fast=True)
         elif field.sort:
-            builder.add_text_field(
-                sort_column(field), fast=True, tokenizer_name=_SORTED, index_option="basic"
-            )
+            column = sort_column(field)
+            builder.add_text_field(column, fast=True, tokenizer_name=_SORTED, index_option="basic")
     return builder.build()
 
 
 def prepared(index: tantivy.Index, *, for_writing: bool) -> tantivy.Index:
     """A sort key needs a column and no terms, but Python's tantivy gives every text field a tokenizer."""
-    whole = tantivy.TextAnalyzerBuilder(tantivy.Tokenizer.raw()).build()
-    nothing = (
-        tantivy.TextAnalyzerBuilder(tantivy.Tokenizer.raw()).filter(tantivy.Filter.remove_long(0)).build()
-    )
-    index.register_tokenizer(_SORTED, nothing if for_writing else whole)
-    index.register_fast_field_tokenizer(_SORTED, whole)
+    raw = tantivy.TextAnalyzerBuilder(tantivy.Tokenizer.raw()).build()
+    empty = tantivy.TextAnalyzerBuilder(tantivy.Tokenizer.raw()).filter(tantivy.Filter.remove_long(0)).build()
+    index.register_tokenizer(_SORTED, empty if for_writing else raw)
+    index.register_fast_field_tokenizer(_SORTED, raw)
     return index
 
 
@@ -151,9 +148,7 @@ class Extractor:
         by_spec = self._read_specs(record)
         for column, derive in self._derived:
             by_spec[column] = derive(by_spec)
-        if labels := {
-            tally.call_number for tally in tallies if tally.status in _VISIBLE and tally.call_number
-        }:
+        if labels := {row.call_number for row in tallies if row.status in _VISIBLE and row.call_number}:
             by_spec.update(dict.fromkeys(self._shelved, sorted(labels, key=shelf_key)))
         return by_spec
 
@@ -174,10 +169,9 @@ class Extractor:
         if change.source:
             document["source"] = change.source.casefold()
         if tallies:
-            visible = (tally for tally in tallies if tally.status in _VISIBLE)
-            document["copies"] = list(
-                {copy_term(one.library_id, one.status, one.location_id) for one in visible}
-            )
+            visible = (row for row in tallies if row.status in _VISIBLE)
+            terms = {copy_term(row.library_id, row.status, row.location_id) for row in visible}
+            document["copies"] = list(terms)
         for column, normalise in self._termed:
             if values := by_spec.get(column):
                 document[column] = (
@@ -187,12 +181,10 @@ class Extractor:
             if values := by_spec.get(column):
                 document[name] = facet_values(field, values, document.get(column))
         for field, column, name in self._sorts:
-            if key := sort_key(field, by_spec[column], article):
-                document[name] = (
-                    int(key) << ID_BITS | id % (1 << ID_BITS)
-                    if field.is_number
-                    else f"{as_sorted(key)}\1{id:08}"
-                )
+            if (key := sort_key(field, by_spec[column], article)) and field.is_number:
+                document[name] = int(key) << ID_BITS | id % (1 << ID_BITS)
+            elif key:
+                document[name] = f"{as_sorted(key)}\1{id:08}"
         self._add_words(document, by_spec, article)
         return document
 

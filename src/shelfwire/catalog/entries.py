@@ -118,17 +118,12 @@ class Entry:
     @cached_property
     def links(self) -> list[Link]:
         stated = [(url.strip(), field) for field in self.record.find("856") for url in field.values("u")]
-        return [
-            Link(
-                part_id(self.id, n),
-                url,
-                trim(one.get("y") or one.get("3")),
-                one.text("z"),
-                one.values("9"),
-            )
-            for n, (url, one) in enumerate(stated[:MOST_PARTS])
-            if url
-        ]
+        links = []
+        for number, (url, field) in enumerate(stated[:MOST_PARTS]):
+            if url:
+                label = trim(field.get("y") or field.get("3"))
+                links.append(Link(part_id(self.id, number), url, label, field.text("z"), field.values("9")))
+        return links
 
     def web_links(self, scope: Scope) -> list[Link]:
         return [link for link in self.links if link.is_web and link.is_for(scope)]
@@ -169,13 +164,10 @@ def merged(editions: Sequence[Entry], *, with_constituents: bool) -> Entry:
     fields = list(editions[0].record)
     others = [field for entry in editions[1:] for field in entry.record if shared.fullmatch(field.tag)]
     known = {(field.tag, field._body) for field in fields}
-    fields += {(one.tag, one._body): one for one in others if (one.tag, one._body) not in known}.values()
+    by_content = {(field.tag, field._body): field for field in others}
+    fields += [field for content, field in by_content.items() if content not in known]
     for entry in editions if with_constituents else ():
-        stated = [
-            ("a", entry.author),
-            ("t", entry.title),
-            *(("z", isbn) for isbn in entry.isbns_as_printed[:1]),
-        ]
+        stated = [("a", entry.author), ("t", entry.title), ("z", first(entry.isbns_as_printed))]
         fields.append(Field("774", "0 ", [*(part for part in stated if part[1]), ("w", str(entry.id))]))
     record = Record(sorted(fields, key=lambda field: field.tag), editions[0].record.leader)
     edited_at = max(entry.edited_at for entry in editions)

@@ -70,9 +70,8 @@ class FieldMap:
         self.sorts = {field.name: field for field in fields if field.sort}
         self.facets = [field for field in fields if field.facet]
         self.limiters = {field.name: field for field in fields if field.kind == LIMITER}
-        self.signature = hashlib.blake2b(
-            msgspec.json.encode([_INDEXING_VERSION, fields]), digest_size=6
-        ).hexdigest()
+        definition = msgspec.json.encode([_INDEXING_VERSION, fields])
+        self.signature = hashlib.blake2b(definition, digest_size=6).hexdigest()
 
     def searched(self, where: str) -> list[MapField]:
         """The fields of a class, or those that `class|one|another` names."""
@@ -104,11 +103,11 @@ def _add(entries: dict[tuple[str, str], dict[str, Any]], table: dict[str, Any]) 
             raise ValueError(f"{kind} must hold only tables, such as [{kind}.name]")
         for name, entry in named.items():
             if (kind, name) not in entries and not (entry.get("marc") or entry.get("derive")):
-                guess = suggestions.did_you_mean(name, [own for one, own in entries if one == kind], 0.6)
+                known = [other for its_kind, other in entries if its_kind == kind]
+                guess = suggestions.did_you_mean(name, known, 0.6)
                 raise ValueError(f"{kind}.{name} is new, so it needs `marc`{guess}")
-            entries[kind, name] = (
-                entries.get((kind, name), {}) | ({"derive": ""} if "marc" in entry else {}) | entry
-            )
+            not_derived = {"derive": ""} if "marc" in entry else {}
+            entries[kind, name] = entries.get((kind, name), {}) | not_derived | entry
             try:
                 _field(kind, name, entries[kind, name])
             except (ValueError, msgspec.ValidationError, DecodeError) as error:

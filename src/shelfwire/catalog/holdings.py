@@ -69,21 +69,14 @@ def copies_by_record(
     db: Connection, record_ids: Collection[int], scope: Scope
 ) -> defaultdict[int, list[Copy]]:
     """Those in scope first, then by library and shelf order, and the available before the others."""
+
+    def order(copy: Copy) -> tuple[bool, str, str, bool, str]:
+        shelf, is_out = shelf_key(copy.row.call_number), not copy.status.is_available
+        return not copy.is_in_scope, copy.library.name, shelf, is_out, copy.row.barcode
+
     found = defaultdict(list)
-    for copy in sorted(
-        (
-            Copy(row, scope)
-            for row in copies.visible(db, record_ids)
-            if row.library_id in scope.libraries.by_id
-        ),
-        key=lambda one: (
-            not one.is_in_scope,
-            one.library.name,
-            shelf_key(one.row.call_number),
-            not one.status.is_available,
-            one.row.barcode,
-        ),
-    ):
+    rows = (row for row in copies.visible(db, record_ids) if row.library_id in scope.libraries.by_id)
+    for copy in sorted((Copy(row, scope) for row in rows), key=order):
         found[copy.row.record_id].append(copy)
     by_id = {copy.row.id: copy for some in found.values() for copy in some}
     for stat in copies.stats(db, record_ids):
@@ -105,14 +98,13 @@ class Volume(NamedTuple):
 
 def volumes(record_copies: Iterable[Copy], *, anywhere: bool = False) -> list[Volume]:
     """Those in scope, unless `anywhere`."""
-    shelves = defaultdict(list)
+    groups = defaultdict(list)
     for copy in record_copies:
         if copy.is_in_scope or anywhere:
             row = copy.row
-            shelves[
-                row.record_id, row.library_id, row.call_number_prefix, row.call_number, row.call_number_suffix
-            ].append(copy)
-    return [Volume(min(copy.row.id for copy in some), some) for some in shelves.values()]
+            call_number = row.call_number_prefix, row.call_number, row.call_number_suffix
+            groups[row.record_id, row.library_id, call_number].append(copy)
+    return [Volume(min(copy.row.id for copy in group), group) for group in groups.values()]
 
 
 class Count(NamedTuple):

@@ -23,9 +23,7 @@ from shelfwire.store.changes import Mark
 FOLDER_NAME = "index"
 
 _PROGRESS = "progress.json"
-_CHECKED_BY_READERS = (
-    16_000_000  # bytes; a search would wait too long for more, so the indexer reads the rest
-)
+_CHECKED_BY_READERS = 16_000_000  # bytes; a search would wait too long for more, so the indexer does the rest
 
 
 class NotIndexed(ShelfwireError):

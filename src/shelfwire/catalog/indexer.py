@@ -137,11 +137,9 @@ class Indexer:
             return False
         progress = self._builds.progress(build)
         with self._store.reading() as db:
-            if not (
-                progress
-                and progress.restore == changes.last_restore(db)
-                and changes.has_passed(db, progress.mark)
-            ):
+            if not progress or progress.restore != changes.last_restore(db):
+                return False
+            if not changes.has_passed(db, progress.mark):
                 return False
         self._writer, self._committed, self._added = writer, progress, progress
         self._ids_from = highest[0][0] + 1 if highest else 0

@@ -45,9 +45,8 @@ class IntegrityCheck:
                 status = (self.build / name).stat()
                 seen[name] = (status.st_size, status.st_mtime_ns)
                 is_trusted = name not in self._seen and status.st_size > self._trust_over
-                if not (
-                    is_trusted or self._seen.get(name) == seen[name] or _has_its_checksum(self.build / name)
-                ):
+                is_unchanged = self._seen.get(name) == seen[name]
+                if not (is_trusted or is_unchanged or _has_its_checksum(self.build / name)):
                     return False
         except (OSError, ValueError, LookupError, TypeError):
             return False
@@ -59,9 +58,8 @@ def _file_names(listing: bytes) -> list[str]:
     names = []
     for segment in json.loads(listing)["segments"]:
         deletions = [f"{segment['deletes']['opstamp']}.del"] if segment["deletes"] else []
-        names += [
-            f"{segment['segment_id'].replace('-', '')}.{kind}" for kind in (*_SEGMENT_FILES, *deletions)
-        ]
+        stem = segment["segment_id"].replace("-", "")
+        names += [f"{stem}.{kind}" for kind in (*_SEGMENT_FILES, *deletions)]
     return names
 
 

@@ -20,22 +20,11 @@ _LABELS = {
     "item_type": ITEM_TYPES
     | {"d": "Manuscript scores", "f": "Manuscript maps", "k": "Pictures", "m": "Computer files"}
     | {"o": "Kits", "p": "Mixed materials", "t": "Manuscripts"},
-    "bib_level": {
-        "a": "Part of a book",
-        "b": "Part of a serial",
-        "c": "Collection",
-        "d": "Part of a collection",
-    }
-    | {"i": "Integrating resource", "m": "Monograph", "s": "Serial"},
+    "bib_level": {"a": "Part of a book", "b": "Part of a serial", "c": "Collection"}
+    | {"d": "Part of a collection", "i": "Integrating resource", "m": "Monograph", "s": "Serial"},
     "audience": AUDIENCES | dict.fromkeys("abcj", "Children") | {"e": "Adults", "g": "General"},
-    "lit_form": {
-        "0": "Not fiction",
-        "1": "Fiction",
-        "d": "Drama",
-        "f": "Novels",
-        "j": "Short stories",
-        "p": "Poetry",
-    },
+    "lit_form": {"0": "Not fiction", "1": "Fiction"}
+    | {"d": "Drama", "f": "Novels", "j": "Short stories", "p": "Poetry"},
 }
 
 

@@ -82,9 +82,9 @@ class Limiter:
         if not text:
             return end * (2**63 - 1)
         try:
-            moment = datetime.fromisoformat(text) + timedelta(days=1, milliseconds=-1) * (
-                end and len(text) <= 10
-            )
+            moment = datetime.fromisoformat(text)
+            if end and len(text) <= 10:
+                moment += timedelta(days=1, milliseconds=-1)
             zone = moment.tzinfo or self._scope.libraries.zone(self._scope.id) or UTC
             return documents.moment_key(moment.replace(tzinfo=zone), -end)
         except (ValueError, OverflowError):

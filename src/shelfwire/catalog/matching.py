@@ -89,13 +89,10 @@ class Matcher:
             spellings.append((words(_APOSTROPHE.sub("", chunk)), _PLURAL))
         if len(own) == 1 and not is_truncated:
             spellings += [([other], _PLURAL) for other in _other_numbers(own[0])]
-        found = [
-            query
-            for spelling, factor in spellings
-            for query in self._in_fields(
-                fields, [*[START] * starts, *spelling, *[END] * ends], factor, is_truncated=is_truncated
-            )
-        ]
+        found = []
+        for spelling, factor in spellings:
+            marked = [*[START] * starts, *spelling, *[END] * ends]
+            found += self._in_fields(fields, marked, factor, is_truncated=is_truncated)
         return [Query.disjunction_max_query(found, _OTHER_FIELDS)] if found else []
 
     def _in_fields(

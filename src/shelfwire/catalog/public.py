@@ -7,16 +7,8 @@ from itertools import compress, count
 from shelfwire.marc import Field, Record
 
 # Exports embed items, hidden ones too, with their prices and staff notes. Such a field has a barcode here.
-_ITEM_BARCODES = {
-    "852": "p",
-    "876": "p",
-    "877": "p",
-    "878": "p",
-    "945": "i",
-    "949": "i",
-    "952": "p",
-    "999": "i",
-}
+_ITEM_BARCODES = dict.fromkeys(["852", "876", "877", "878", "952"], "p")
+_ITEM_BARCODES |= dict.fromkeys(["945", "949", "999"], "i")
 _PRIVATE_BY_INDICATOR = ("361", "541", "542", "561", "583")
 _WITH_STAFF_NOTES = re.compile("526|583|85[2-7]|86[3-8]|87[6-8]")
 

@@ -24,19 +24,9 @@ OPTIONS = frozenset(
 
 _WORD = re.compile(r"\w+")
 
-Fault = Literal[
-    "syntax",
-    "length",
-    "terms",
-    "paging",
-    "index",
-    "relation",
-    "value",
-    "masking",
-    "boolean",
-    "modifier",
-    "empty",
-]
+_SizeFault = Literal["length", "terms", "paging"]
+_ClauseFault = Literal["index", "relation", "value", "masking", "boolean", "modifier", "empty"]
+Fault = Literal["syntax", _SizeFault, _ClauseFault]
 
 
 class QueryError(ShelfwireError):

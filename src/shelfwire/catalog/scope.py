@@ -24,9 +24,8 @@ class Scope:
         ids = list(ids)
         self.id = ids[0] if ids else self._top
         self.is_root = not ids or self._top in ids
-        self.members = frozenset(libraries.by_id if self.is_root else ()).union(
-            *map(libraries.descendants, () if self.is_root else ids)
-        )
+        below = [libraries.by_id] if self.is_root else map(libraries.descendants, ids)
+        self.members = frozenset[int]().union(*below)
 
     @property
     def code(self) -> str:
@@ -72,8 +71,5 @@ class Scope:
 
     def tree(self) -> list[int]:
         """Every library, each before those below it, and otherwise by name."""
-        by_id = self.libraries.by_id
-        return sorted(
-            by_id,
-            key=lambda id: [(by_id[one].name.casefold(), one) for one in self.libraries.lineage(id)][::-1],
-        )
+        by_id, lineage = self.libraries.by_id, self.libraries.lineage
+        return sorted(by_id, key=lambda id: [(by_id[up].name.casefold(), up) for up in lineage(id)][::-1])

@@ -116,21 +116,15 @@ class Search:
         """For each facet, its commonest values among the hits and their counts of records."""
         fields = self._index.fields.facets
         sizes = {"size": FACET_VALUES, "segment_size": _FACET_CANDIDATES}
-        wanted = {one.column: {"terms": {"field": documents.facet_column(one), **sizes}} for one in fields}
+        terms = {field.column: {"field": documents.facet_column(field), **sizes} for field in fields}
+        wanted = {column: {"terms": options} for column, options in terms.items()}
         found = self._index.searcher.aggregate(self.query, wanted) if fields else {}
-        counted = (
-            (
-                field,
-                [
-                    (documents.shown(str(one["key"])), one["doc_count"])
-                    for one in found[field.column]["buckets"]
-                ],
-            )
-            for field in fields
-        )
-        return [
-            (field, sorted(values, key=lambda one: (-one[1], one[0]))) for field, values in counted if values
-        ]
+        facets = []
+        for field in fields:
+            if buckets := found[field.column]["buckets"]:
+                values = [(documents.shown(str(bucket["key"])), bucket["doc_count"]) for bucket in buckets]
+                facets.append((field, sorted(values, key=lambda pair: (-pair[1], pair[0]))))
+        return facets
 
 
 def _as_a_title(tree: Node | None) -> Node | None:
@@ -139,11 +133,8 @@ def _as_a_title(tree: Node | None) -> Node | None:
     plain = [part.part if isinstance(part, Not) and isinstance(part.part, Text) else part for part in parts]
     texts = [part for part in plain if isinstance(part, Text)]
     whole = " ".join(text.text for text in texts)
-    if (
-        plain == list(parts)
-        or len(words_in(whole)) < 4
-        or {text.where for text in texts} - {"keyword", "title"}
-    ):
+    may_be_a_title = all(text.where in ("keyword", "title") for text in texts)
+    if plain == list(parts) or len(words_in(whole)) < 4 or not may_be_a_title:
         return None
     others = (part for part in plain if not isinstance(part, Text))
     return query.joined(And, [Text("title", whole, True, True, True), *others])

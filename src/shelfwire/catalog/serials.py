@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date
 from functools import cached_property
+from itertools import chain, count, islice
 from typing import NamedTuple
 
 from shelfwire._support.numerals import whole_number
@@ -18,15 +19,9 @@ KINDS = {"basic": ("853", "863", "866"), "supplement": ("854", "864", "867"), "i
 
 _ENUMERATION, _CHRONOLOGY = "abcdef", "ijkl"
 _PUBLIC_CODES = "8abcdefghijklmo"
-_MONTHS = {
-    **dict(
-        enumerate(
-            ["Jan.", "Feb.", "Mar.", "Apr.", "May", "June", "July", "Aug.", "Sept.", "Oct.", "Nov.", "Dec."],
-            1,
-        )
-    ),
-    **{21: "Spring", 22: "Summer", 23: "Autumn", 24: "Winter"},
-}
+_MONTHS = dict(enumerate(["Jan.", "Feb.", "Mar.", "Apr.", "May", "June"], 1))
+_MONTHS |= enumerate(["July", "Aug.", "Sept.", "Oct.", "Nov.", "Dec."], 7)
+_MONTHS |= enumerate(["Spring", "Summer", "Autumn", "Winter"], 21)
 
 
 class Issue(NamedTuple):
@@ -44,10 +39,8 @@ class Issue(NamedTuple):
 def _level(caption: str, value: str) -> str:
     """A caption in parentheses is not printed."""
     if caption in ("(month)", "(season)"):
-        return "/".join(
-            _MONTHS.get(int(one), one) if one.isdecimal() and len(one) < 3 else one
-            for one in value.split("/")
-        )
+        codes = value.split("/")
+        return "/".join(_MONTHS.get(int(n), n) if n.isdecimal() and len(n) < 3 else n for n in codes)
     return value if caption.startswith("(") else caption + " " * caption[-1:].isalpha() + value
 
 
@@ -90,29 +83,19 @@ class Serial:
 
     @cached_property
     def issues(self) -> list[Issue]:
-        return [
-            Issue(part_id(self.id, n), *rest)
-            for n, rest in zip(range(MOST_PARTS), self._issues(), strict=False)
-        ]
+        return list(islice(self._issues(), MOST_PARTS))
 
-    def _issues(self) -> Iterator[tuple[str, str, date | None, list[str], str, str]]:
+    def _issues(self) -> Iterator[Issue]:
+        ids = (part_id(self.id, place) for place in count())
         for kind, (captions_tag, numbers_tag, _) in KINDS.items():
             captions = {field.get("8").partition(".")[0]: field for field in self._record.find(captions_tag)}
             for field in self._record.find(numbers_tag):
                 link = field.get("8").partition(".")[0]
-                own = captions.get(link) or Field(captions_tag)
-                code = [
-                    *field.indicators,
-                    *(part for one in field if one.code in _PUBLIC_CODES for part in one),
-                ]
-                yield (
-                    kind,
-                    _label(own, field),
-                    _published(own, field),
-                    code,
-                    link,
-                    field.get("p").strip() or self._barcode,
-                )
+                caption = captions.get(link) or Field(captions_tag)
+                label, published = _label(caption, field), _published(caption, field)
+                public = (subfield for subfield in field if subfield.code in _PUBLIC_CODES)
+                code, barcode = [*field.indicators, *chain(*public)], field.get("p").strip() or self._barcode
+                yield Issue(next(ids), kind, label, published, code, link, barcode)
 
     def coverage(self, kind: str) -> list[str]:
         return [issue.label for issue in self.issues if issue.kind == kind and issue.label]

@@ -38,9 +38,9 @@ class Snapshot:
         return Query.term_set_query(self.schema, column, distinct)
 
     def phrase(self, column: str, words: Sequence[str]) -> Query:
-        return (
-            Query.phrase_query(self.schema, column, list(words)) if words[1:] else self.term(column, words[0])
-        )
+        if len(words) == 1:
+            return self.term(column, words[0])
+        return Query.phrase_query(self.schema, column, list(words))
 
     def prefixed(self, column: str, prefix: str) -> Query:
         return Query.fuzzy_term_query(self.schema, column, prefix, 0, prefix=True)

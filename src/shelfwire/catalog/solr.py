@@ -25,6 +25,7 @@ _Step = tuple[str, str, dict[str, str]]  # an element, its factory and their opt
 _WHOLE: _Step = ("tokenizer", "KeywordTokenizer", {})
 # Only what comes with every Solr is used, so not ICU. Documents are in NFC, and leftover accents are dropped.
 _ACCENTS = r"[\p{Mn}&&[\u0300-\u06ff\ufe20-\ufe2f]]|[\p{Cf}\u02b9-\u02bf]"
+_NOT_ALNUM = r"[^\p{L}\p{N}]"
 _FOLDED: list[_Step] = [("filter", f"{name}Filter", {}) for name in ("CJKWidth", "LowerCase", "ASCIIFolding")]
 _ANALYSERS: dict[str, list[_Step]] = {
     "words": [
@@ -52,11 +53,7 @@ _ANALYSERS: dict[str, list[_Step]] = {
     "code": [
         _WHOLE,
         *_FOLDED,
-        (
-            "filter",
-            "PatternReplaceFilter",
-            {"pattern": r"[^\p{L}\p{N}]", "replacement": "", "replace": "all"},
-        ),
+        ("filter", "PatternReplaceFilter", {"pattern": _NOT_ALNUM, "replacement": "", "replace": "all"}),
     ],
 }
 
@@ -73,9 +70,8 @@ def _field(
     name: str, kind: str, *, indexed: bool = True, stored: bool = True, many: bool = True, **more: str
 ) -> str:
     flags = {"indexed": indexed, "stored": stored, "multiValued": many}
-    return element(
-        "field", name=name, type=kind, **{key: str(flag).lower() for key, flag in flags.items()}, **more
-    )
+    in_words = {key: str(flag).lower() for key, flag in flags.items()}
+    return element("field", name=name, type=kind, **in_words, **more)
 
 
 def _field_type(name: str) -> str:
@@ -83,11 +79,9 @@ def _field_type(name: str) -> str:
         "\n      " + element(step, **{"class": f"solr.{factory}Factory"}, **options)
         for step, factory, options in _ANALYSERS[name]
     )
-    own = (
-        {"positionIncrementGap": "100"}
-        if name == "words"
-        else {"sortMissingLast": "true", "omitNorms": "true"}
-    )
+    own = {"sortMissingLast": "true", "omitNorms": "true"}
+    if name == "words":
+        own = {"positionIncrementGap": "100"}
     analyser = "\n    " + element("analyzer", steps + "\n    ") + "\n  "
     return element("fieldType", analyser, name=name, **{"class": "solr.TextField"}, **own)
 
@@ -108,11 +102,8 @@ def schema(fields: FieldMap) -> str:
     ]
     for field in fields.fields:
         if field.is_searched or field.show:
-            lines.append(
-                _field(
-                    field.column, _type(field), indexed=field.is_searched, stored=field.show or field.exact
-                )
-            )
+            is_stored = field.show or field.exact
+            lines.append(_field(field.column, _type(field), indexed=field.is_searched, stored=is_stored))
         if field.facet:
             lines.append(_field(documents.facet_column(field), "string", stored=False))
         if field.sort:
@@ -133,11 +124,8 @@ def _values(field: MapField, values: list[str]) -> Sequence[str | int]:
         return [charsets.normalized("NFC", value) for value in values]
     terms = list(dict.fromkeys(term for value in values for term in NORMALISERS[field.normalise](value)))
     if field.normalise == "isbn":
-        terms += [
-            isbn.to_isbn10(term)
-            for term in terms
-            if re.fullmatch("978[0-9]{10}", term) and isbn.is_valid(term)
-        ]
+        with_978 = [term for term in terms if re.fullmatch("978[0-9]{10}", term)]
+        terms += [isbn.to_isbn10(term) for term in with_978 if isbn.is_valid(term)]
     return list(map(int, terms)) if field.is_number else terms
 
 
@@ -155,11 +143,9 @@ class Exporter:
                 tallies = copy_counts_by_record(db, [row.id for row in batch])
             if not batch:
                 return
-            yield from (
-                self._document(Entry.of(row), tallies[row.id])
-                for row in batch
-                if not row.deleted_at and documents.is_public(tallies[row.id])
-            )
+            for row in batch:
+                if not row.deleted_at and documents.is_public(tallies[row.id]):
+                    yield self._document(Entry.of(row), tallies[row.id])
             last = batch[-1].id
 
     def _codes(self, tallies: list[Row]) -> list[str]:
@@ -179,9 +165,8 @@ class Exporter:
             if field.is_searched or field.show:
                 document[field.column] = _values(field, values)
             if field.facet:
-                document[documents.facet_column(field)] = list(
-                    map(documents.shown, documents.facet_values(field, values))
-                )
+                terms = documents.facet_values(field, values)
+                document[documents.facet_column(field)] = list(map(documents.shown, terms))
             if field.sort and (key := documents.sort_key(field, values, article)):
                 document[documents.sort_column(field)] = int(key) if field.is_number else key
         document["marc"] = as_xml.write(entry.record).decode()

@@ -34,9 +34,8 @@ class _NearMatcher(Matcher):
         for word in words_in(node.text):
             if distance := self._distances.get(word):
                 columns = [field.column for field in index.fields.searched(node.where) if field.has_words]
-                parts.append(
-                    any_of([Query.fuzzy_term_query(index.schema, one, word, distance) for one in columns])
-                )
+                near = [Query.fuzzy_term_query(index.schema, column, word, distance) for column in columns]
+                parts.append(any_of(near))
             elif found := super().text(Text(node.where, word)):
                 parts.append(found)
         return all_of(parts) if parts else None
@@ -57,12 +56,10 @@ def corrections(
     for suspects, most in [(unknown, 1), (unknown, 2), (list(places), 1)]:
         distances = {word: _distance(word, most) for word in suspects}
         if any(distances.values()):
-            hits, _ = index.top(
-                search.within_limits(search.tree, _NearMatcher(index, distances)), _RECORDS_CONSULTED
-            )
-            votes = Counter(
-                _corrections_from(record, distances) for record in fetch(index.numbers("id", hits))
-            )
+            near = search.within_limits(search.tree, _NearMatcher(index, distances))
+            hits, _ = index.top(near, _RECORDS_CONSULTED)
+            records = fetch(index.numbers("id", hits))
+            votes = Counter(_corrections_from(record, distances) for record in records)
             if best := [changes for changes, _ in votes.most_common() if changes]:
                 return dict(best[0])
     return {}

@@ -96,9 +96,8 @@ class _Parser:
                 node = self.alternatives(depth + 1)
                 self._where = outside
             elif found["phrase"] is not None:
-                node = self._anchored(
-                    found["caret"] + found["phrase"].strip() + found["dollar"], is_phrase=True
-                )
+                phrase = found["caret"] + found["phrase"].strip() + found["dollar"]
+                node = self._anchored(phrase, is_phrase=True)
             elif found["operator"] or (self._has_word_operators and found[0].strip() in ("AND", "OR", "NOT")):
                 yield _WORD_OPERATORS.get(found[0].strip(), found[0].strip())
             elif found["word"][0] == "#" and found["word"].lower() in query.OPTIONS:

@@ -84,11 +84,10 @@ def add(name: str, role: str, library: str, expires: str | None, password_stdin:
 def list_() -> None:
     """List the accounts: name, role, library and expiry, with tabs between."""
     with _accounts() as accounts:
-        for one in accounts.all():
-            expiry = (
-                f"{'expired' if one.has_expired else 'expires'} {one.expires}" if one.expires else "no expiry"
-            )
-            click.echo("\t".join([one.name, one.role, one.library, expiry]))
+        for login in accounts.all():
+            verb = "expired" if login.has_expired else "expires"
+            expiry = f"{verb} {login.expires}" if login.expires else "no expiry"
+            click.echo("\t".join([login.name, login.role, login.library, expiry]))
 
 
 @account.command()

@@ -42,9 +42,8 @@ def check() -> None:
         backend.close()
     click.echo("the settings are sound")
     for name, role, library in _accounts(settings):
-        click.echo(
-            options.printable(f"{name} ({role} at {library})" if role else f"{name} (no such account)")
-        )
+        what = f"{role} at {library}" if role else "no such account"
+        click.echo(options.printable(f"{name} ({what})"))
         for line in permissions.describe(settings, name, role or "device", library):
             click.echo(f"  {line}")
 
@@ -83,9 +82,9 @@ def import_evergreen(file: Path) -> None:
         raise LoadError(f"{file}: {error}") from None
     path = settings.folder / layers.FILE_NAME
     document = tomlkit.parse(layers.read_text(path) if path.exists() else "")
-    _merge(
-        document, {"sip2": found.sip2} | ({"lending": {"currency": found.currency}} if found.currency else {})
-    )
+    _merge(document, {"sip2": found.sip2})
+    if found.currency:
+        _merge(document, {"lending": {"currency": found.currency}})
     checking.check(document.unwrap(), str(file))
 
     with Store(settings) as store:
@@ -110,13 +109,10 @@ def import_evergreen(file: Path) -> None:
     for line in found.left_out:
         click.echo(options.printable(f"not carried over: {line}"))
     for name, _, institution in found.logins:
-        if not codes & {
-            institution.casefold(),
-            found.sip2["accounts"][name].get("location_code", "").casefold(),
-        }:
-            remark(
-                f"{name} is at no library in the store yet; import libraries, or set its location_code to one"
-            )
+        location = found.sip2["accounts"][name].get("location_code", "")
+        if not codes & {institution.casefold(), location.casefold()}:
+            advice = "import libraries, or set its location_code to one"
+            remark(f"{name} is at no library in the store yet; {advice}")
 
 
 def _merge(document: MutableMapping[str, Any], changes: dict[str, Any]) -> None:

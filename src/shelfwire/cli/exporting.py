@@ -62,8 +62,15 @@ def _finish(file: str, what: str) -> None:
 
 
 def _table_command(table: str) -> None:
+    @export_.command(table, help=f"Write the {table} to FILE or stdout, as `import {table}` reads them.")
+    @click.argument("file", default="-", type=_FILE)
+    @click.option(
+        "--to", "form", type=click.Choice(sheet_writing.FORMS), help="[default: as FILE ends, or else csv]"
+    )
+    @options.settings_options
     def command(file: str, form: str | None, no_pins: bool = False) -> None:
         settings, written = options.settings(), count()
+        left_out = {"pin_argon2"} if no_pins else set()
         with (
             Store.existing(settings) as store,
             store.snapshot() as db,
@@ -72,30 +79,16 @@ def _table_command(table: str) -> None:
         ):
 
             def lines() -> Iterator[list[str]]:
-                for line in export.lines(
-                    db, table, settings.lending.timezone, {"pin_argon2"} if no_pins else set()
-                ):
+                for line in export.lines(db, table, settings.lending.timezone, left_out):
                     report(next(written), None)
                     yield line
 
             sheet_writing.write(lines(), form or outputs.form_of(file, sheet_writing.FORMS), table, out)
         _finish(file, options.counted(next(written) - 1, "row"))
 
-    made = click.command(table, help=f"Write the {table} to FILE or stdout, as `import {table}` reads them.")
-    steps = [
-        options.settings_options,
-        *[click.option("--no-pins", is_flag=True, help="Leave out the PINs' hashes.")] * (table == "patrons"),
-        click.option(
-            "--to",
-            "form",
-            type=click.Choice(sheet_writing.FORMS),
-            help="[default: as FILE ends, or else csv]",
-        ),
-        click.argument("file", default="-", type=_FILE),
-    ]
-    for step in steps:
-        step(command)
-    export_.add_command(made(command))
+    if table == "patrons":  # after --to in the help
+        no_pins = click.Option(["--no-pins"], is_flag=True, help="Leave out the PINs' hashes.")
+        command.params.insert(2, no_pins)
 
 
 for _table in TABLES:

@@ -37,11 +37,8 @@ def _open_service() -> Iterator["IllService"]:
 
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:
-    return {
-        name: value.date() if hasattr(value, "date") else value
-        for name, value in values.items()
-        if value is not None
-    }
+    dates = {name: value.date() for name, value in values.items() if hasattr(value, "date")}
+    return {name: value for name, value in values.items() if value is not None} | dates
 
 
 def _table(lines: list[list[object]]) -> None:
@@ -49,23 +46,19 @@ def _table(lines: list[list[object]]) -> None:
     cells = [[printable(str(cell or "")) for cell in line] for line in lines]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for line in cells:
-        click.echo(
-            "  ".join(map(str.ljust, line, widths)).rstrip() if sys.stdout.isatty() else "\t".join(line)
-        )
+        in_columns = "  ".join(map(str.ljust, line, widths)).rstrip()
+        click.echo(in_columns if sys.stdout.isatty() else "\t".join(line))
 
 
 def _step(step: "Step") -> str:
-    facts = {
-        name: getattr(step, name)
-        for name in ("reason", "date", "due", "item", "link", "to", "reported_state")
-    }
+    names = ("reason", "date", "due", "item", "link", "to", "reported_state")
+    facts = {name: getattr(step, name) for name in names}
     more = [f"{name.replace('_', ' ')} {value}" for name, value in facts.items() if value]
     more += [f'"{step.note}"'] * bool(step.note)
     if step.delivery in ("waiting", "refused"):
         more.append(": ".join(filter(None, [step.delivery.upper(), step.error])))
-    return "; ".join(
-        [f"{step.at:%Y-%m-%d %H:%M}  {step.action} {_ARROWS[step.direction]} {step.partner}", *more]
-    )
+    event = f"{step.at:%Y-%m-%d %H:%M}  {step.action} {_ARROWS[step.direction]} {step.partner}"
+    return "; ".join([event, *more])
 
 
 def _show(whole: "Whole", as_json: bool) -> None:
@@ -77,11 +70,8 @@ def _show(whole: "Whole", as_json: bool) -> None:
     facts = msgspec.to_builtins(whole.citation) | {name: getattr(whole, name) for name in names.split()}
     for name, value in facts.items():
         if value:
-            click.echo(
-                printable(
-                    f"  {name.replace('_', ' '):16}{', '.join(value) if isinstance(value, list) else value}"
-                )
-            )
+            text = ", ".join(value) if isinstance(value, list) else value
+            click.echo(printable(f"  {name.replace('_', ' '):16}{text}"))
     return click.echo("".join(f"\n  {printable(_step(step))}" for step in whole.history))
 
 
@@ -97,32 +87,16 @@ def list_(as_json: bool, **only: Any) -> None:
     """List transactions, newest first: id, role, partner, state, due date, messages waiting, and title."""
     from shelfwire.interlending import views
 
-    lines: list[list[object]] = [
-        ["ID", "ROLE", "PARTNER", "STATE", "DUE", "WAITING", "TITLE"]
-    ] * sys.stdout.isatty()
+    header: list[object] = ["ID", "ROLE", "PARTNER", "STATE", "DUE", "WAITING", "TITLE"]
+    lines = [header] if sys.stdout.isatty() else []
     with _open_service() as service:
         while page := views.newest(service, converted(_given(only) | {"limit": 1000}, views.Filter)):
             only["before"] = page[-1].id
-            for summary in page:
+            for row in page:
                 if as_json:
-                    click.echo(msgspec.json.encode(summary))
-                title = (
-                    summary.citation.title
-                    or summary.citation.isbn
-                    or summary.citation.issn
-                    or summary.citation.record
-                )
-                lines.append(
-                    [
-                        summary.id,
-                        summary.role,
-                        summary.partner,
-                        summary.state,
-                        summary.due,
-                        summary.waiting,
-                        title,
-                    ]
-                )
+                    click.echo(msgspec.json.encode(row))
+                title = row.citation.title or row.citation.isbn or row.citation.issn or row.citation.record
+                lines.append([row.id, row.role, row.partner, row.state, row.due, row.waiting, title])
     _table([] if as_json else lines)
 
 
@@ -166,9 +140,8 @@ def request(as_json: bool, **given: Any) -> None:
     from shelfwire.interlending import views
 
     with _open_service() as service:
-        made = service.request(
-            converted(_given(given), NewRequest), Desk(account="(command line)", library="")
-        )
+        desk = Desk(account="(command line)", library="")
+        made = service.request(converted(_given(given), NewRequest), desk)
         _show(views.with_history(service, made), as_json)
 
 
@@ -195,9 +168,8 @@ def act(id: int, action: str, as_json: bool, **given: Any) -> None:
     from shelfwire.interlending import views
 
     with _open_service() as service:
-        _show(
-            views.with_history(service, service.act(id, action, converted(_given(given), Details))), as_json
-        )
+        transaction = service.act(id, action, converted(_given(given), Details))
+        _show(views.with_history(service, transaction), as_json)
 
 
 COMMANDS = (list_, show, request, act)

@@ -60,16 +60,11 @@ def records(
                 failed = True
         loader.finish()
     count = loader.counts
-    click.echo(
-        "records: "
-        + ", ".join(f"{count[what]} {what}" for what in ("added", "replaced", "unchanged", "refused"))
-        + f", {count['deleted']} deleted" * bool(count["deleted"])
-    )
+    outcomes = ["added", "replaced", "unchanged", "refused"] + (["deleted"] if count["deleted"] else [])
+    click.echo("records: " + ", ".join(f"{count[what]} {what}" for what in outcomes))
     if items:
-        click.echo(
-            "items: "
-            + ", ".join(f"{count[f'items {what}']} {what}" for what in ("added", "updated", "unchanged"))
-        )
+        outcomes = ["added", "updated", "unchanged"]
+        click.echo("items: " + ", ".join(f"{count[f'items {what}']} {what}" for what in outcomes))
         click.echo(f"libraries: {count['libraries added']} added")
     sys.exit(1 if failed or count["refused"] else 0)
 

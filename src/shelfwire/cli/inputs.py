@@ -34,14 +34,10 @@ def reading(name: str, *, show_progress: bool = True, refuse_empty: bool = False
     """
     with nullcontext(sys.stdin.buffer) if name == "-" else open(name, "rb") as file:  # noqa: PTH123
         facts = os.fstat(file.fileno())
-        if refuse_empty and stat.S_ISREG(facts.st_mode) and _is_empty(file):
+        is_regular = stat.S_ISREG(facts.st_mode)
+        if refuse_empty and is_regular and _is_empty(file):
             raise DecodeError("the file is empty")
-        if not (
-            show_progress
-            and sys.stderr.isatty()
-            and stat.S_ISREG(facts.st_mode)
-            and facts.st_size > 1_000_000
-        ):
+        if not (show_progress and sys.stderr.isatty() and is_regular and facts.st_size > 1_000_000):
             yield file
             return
         with progress(label(name)) as report:

@@ -31,9 +31,8 @@ def inspect(file: str, to: str | None) -> None:
         table = sip2_view.field_table()
         for row in message.rows:
             last = Text(printable(f"! {row.fault}"), "red") if row.fault else Text(row.meaning)
-            table.add_row(
-                *(Text(printable(one)) for one in (row.id, "  " * row.depth + row.name, row.value)), last
-            )
+            cells = (row.id, "  " * row.depth + row.name, row.value)
+            table.add_row(*(Text(printable(cell)) for cell in cells), last)
         out.print(table)
         for fault in message.faults:
             out.print(Text(printable(f" ! {fault}"), "red"))

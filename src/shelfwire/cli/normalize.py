@@ -26,10 +26,8 @@ def _lines(files: Sequence[str]) -> Iterator[tuple[str, str]]:
     for name in inputs.names(files):
         with inputs.reading(name, show_progress=False) as file, streams.opened(file) as unpacked:
             for line in streams.lines(streams.as_utf8(unpacked)[0], _LONGEST_LINE, sys.stdout.flush):
-                yield (
-                    f"{inputs.label(name)}: line {line.number}",
-                    streams.lenient_text(line.data).lstrip("\ufeff"),
-                )
+                text = streams.lenient_text(line.data).lstrip("\ufeff")
+                yield f"{inputs.label(name)}: line {line.number}", text
 
 
 def _range(text: str, *, compat: bool) -> str | None:

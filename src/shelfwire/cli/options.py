@@ -13,9 +13,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def _remember(context: click.Context, option: click.Parameter, value: Any) -> None:
     if value:
-        context.meta.setdefault(f"shelfwire.{option.name}", []).extend(
-            [value] if isinstance(value, str) else value
-        )
+        values = [value] if isinstance(value, str) else value
+        context.meta.setdefault(f"shelfwire.{option.name}", []).extend(values)
 
 
 def settings_options(command: F) -> F:
@@ -52,11 +51,9 @@ def remark(text: object) -> None:
 
 
 def printable(text: str) -> str:
-    return (
-        text
-        if text.isprintable()
-        else "".join(one if one.isprintable() else ascii(one)[1:-1] for one in text)
-    )
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def counted(number: int, noun: str) -> str:

@@ -68,11 +68,10 @@ def _connection(given: dict[str, Any]) -> dict[str, Any]:
 
     ca_file = given.pop("ca_file")
     try:
-        return given | {
-            "tls": ssl.create_default_context(cafile=ca_file) if given["tls"] or ca_file else False
-        }
+        context = ssl.create_default_context(cafile=ca_file) if given["tls"] or ca_file else False
     except ssl.SSLError:
         raise ConfigError(f"{ca_file} holds no PEM certificate") from None
+    return given | {"tls": context}
 
 
 def _lines(sources: Sequence[str], dialect: Dialect) -> Iterator[tuple[str, str, Dialect, bytes]]:
@@ -127,12 +126,10 @@ def redact(files: tuple[str, ...], key_file: Path | None, **given: Any) -> None:
     """Print a log without secrets or personal details, and with pseudonyms for barcodes."""
     redactor = Redactor(key_file.read_bytes() if key_file else secrets.token_bytes(32))
     for _, text, dialect, ending in _lines(files, _dialect(given)):
-        sys.stdout.buffer.write(
-            redactor.line(text, dialect).encode(dialect.encoding, "replace") + (ending or b"\n")
-        )
-    remark(
-        f"{counted(redactor.messages, 'message')} redacted; {counted(redactor.removed, 'other line')} emptied"
-    )
+        redacted = redactor.line(text, dialect).encode(dialect.encoding, "replace")
+        sys.stdout.buffer.write(redacted + (ending or b"\n"))
+    messages, others = counted(redactor.messages, "message"), counted(redactor.removed, "other line")
+    remark(f"{messages} redacted; {others} emptied")
 
 
 @sip2.command()
@@ -189,11 +186,9 @@ def check(address: str, patron: str | None, item: str | None, **given: Any) -> N
 
     colours = {"ok": "green", "note": "blue", "warning": "yellow", "failed": "red"}
     dialect, failed = _dialect(given), False
-    for topic, verdict, detail in HealthCheck(
-        *parse_address(address, 6001), dialect, **_connection(given)
-    ).findings(patron, item):
-        click.echo(
-            f"{click.style(verdict.ljust(8), colours[verdict], bold=True)} {topic:<19} {printable(detail)}"
-        )
+    health_check = HealthCheck(*parse_address(address, 6001), dialect, **_connection(given))
+    for topic, verdict, detail in health_check.findings(patron, item):
+        label = click.style(verdict.ljust(8), colours[verdict], bold=True)
+        click.echo(f"{label} {topic:<19} {printable(detail)}")
         failed |= verdict == "failed"
     sys.exit(int(failed))

@@ -27,17 +27,16 @@ class _StopError(Exception):
     """The first fault ends the run, and has been reported."""
 
 
+def _flag(parser: argparse.ArgumentParser, *names: str, help: str) -> None:
+    parser.add_argument(*names, action="store_true", help=help)
+
+
 def _parser(name: str, description: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(name, description=description)
     add = parser.add_argument
     add("files", nargs="*", metavar="FILE", help="gzip too; stdin if none is given")
     add("-v", "--version", action="version", version=__version__)
-    add(
-        "-c",
-        "--continue-on-error",
-        action="store_true",
-        help="skip what cannot be converted; exit 1 at the end",
-    )
+    _flag(parser, "-c", "--continue-on-error", help="skip what cannot be converted; exit 1 at the end")
     add(
         "-C",
         "--checksum-encoder",
@@ -117,14 +116,9 @@ def _exit_with(work: Callable[[], bool]) -> None:
 
 def to_json() -> None:
     parser = _parser("sip2-to-json", "Read SIP2 messages, and print one JSON object for each.")
-    add = parser.add_argument
-    add("-a", "--all", action="store_true", help="print one array")
-    add("-D", "--debug", action="store_true", help="on an error, point at the place")
-    add(
-        "--strict",
-        action="store_true",
-        help="report departures from the standard and wrong checksums; exit 1",
-    )
+    _flag(parser, "-a", "--all", help="print one array")
+    _flag(parser, "-D", "--debug", help="on an error, point at the place")
+    _flag(parser, "--strict", help="report departures from the standard and wrong checksums; exit 1")
     given = parser.parse_intermixed_args()
     _exit_with(lambda: _write_json(_Run(given, "line", whole=given.all)))
 
@@ -157,13 +151,9 @@ def _messages(run: _Run) -> Iterator[gem_json.Json]:
             except DecodeError as error:
                 text = data[:1000].decode("utf-8" if is_recoded else dialect.encoding, "replace")
                 quoted = _encode(text).decode()
-                pointer = [
-                    f"  {text[: error.offset]!r}",
-                    "  " + " " * (len(repr(text[: error.offset])) - 1) + "^",
-                ]
-                run.refuse(
-                    f"Error parsing line {number}: {quoted}", f"  {file}{error}", *pointer * run.given.debug
-                )
+                before = repr(text[: error.offset])
+                pointer = [f"  {before}", "  " + "^".rjust(len(before))] if run.given.debug else []
+                run.refuse(f"Error parsing line {number}: {quoted}", f"  {file}{error}", *pointer)
                 continue
             if run.given.strict:
                 from shelfwire.sip2.departures import departures
@@ -177,16 +167,10 @@ def _messages(run: _Run) -> Iterator[gem_json.Json]:
 
 def to_sip2() -> None:
     parser = _parser("json-to-sip2", "Read JSON objects, and print each as a SIP2 message with CR LF.")
-    add = parser.add_argument
-    add("-a", "--array", action="store_true", help="the input is one array, converted whole or not at all")
-    add(
-        "-E",
-        "--error-detection",
-        action="store_true",
-        help="write AY and AZ for objects that have a checksum",
-    )
-    add("--strip-extra-fields", action="store_true", help="leave out unexpected_fields")
-    add("--strict", action="store_true", help="refuse an object that lacks a required tagged field")
+    _flag(parser, "-a", "--array", help="the input is one array, converted whole or not at all")
+    _flag(parser, "-E", "--error-detection", help="write AY and AZ for objects that have a checksum")
+    _flag(parser, "--strip-extra-fields", help="leave out unexpected_fields")
+    _flag(parser, "--strict", help="refuse an object that lacks a required tagged field")
     given = parser.parse_intermixed_args()
     _exit_with(lambda: _write_sip2(_Run(given, "object", whole=given.array)))
 
@@ -212,10 +196,9 @@ def _write_sip2(run: _Run) -> bool:
                         raise EncodeError(fault)
                     out.write(gem_json.from_json(value, run.dialect, **choices))
                 except EncodeError as error:
-                    shown = (
-                        ascii(value)[1:-1]
-                        if fault
-                        else json.dumps(value, ensure_ascii=False, separators=(",", ":"))
-                    )
+                    if fault:
+                        shown = ascii(value)[1:-1]
+                    else:
+                        shown = json.dumps(value, ensure_ascii=False, separators=(",", ":"))
                     run.refuse(f"Invalid object: {shown[:2000]}", f"  {file}byte {offset}: {error}")
     return run.failed

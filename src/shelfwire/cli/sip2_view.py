@@ -33,9 +33,8 @@ def show(
     layout = found.layout
     heading = Text(f"{found.text[:2]} {layout.name if layout else 'Unknown Message'}", "bold")
     if layout:
-        heading.append(
-            f"  {'device → server' if layout.is_request else 'server → device'}", "not bold magenta"
-        )
+        direction = "device → server" if layout.is_request else "server → device"
+        heading.append(f"  {direction}", "not bold magenta")
     out.print(heading.append(f"  {printable(place)}".rstrip(), "not bold dim"))
     table = field_table()
     for row in explain(found, dialect, show_passwords=show_passwords):

@@ -37,9 +37,8 @@ def lines(cell: Cell) -> str:
     if len(cell) > LONGEST_CELL:
         raise ValueError(f"it is longer than {LONGEST_CELL:,} characters")
     if not (cell.isascii() and cell.isprintable()):
-        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell.replace("\x0b", "\n"))).replace(
-            "\xa0", " "
-        )
+        cell = _INVISIBLE.sub("", cell.replace("\x0b", "\n"))
+        cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ")
     if (cell := cell.strip())[:1] not in "#'":
         return cell
     if cell == UNCALCULATED:
@@ -173,9 +172,8 @@ _FEE_WORDS = {squeezed(kind)[:6]: kind for kind in FeeType} | {
 
 
 def fee_type(words: str) -> FeeType:
-    return next(
-        (kind for start, kind in _FEE_WORDS.items() if squeezed(words).startswith(start)), FeeType.OTHER
-    )
+    kinds = (kind for start, kind in _FEE_WORDS.items() if squeezed(words).startswith(start))
+    return next(kinds, FeeType.OTHER)
 
 
 def notify(cell: Cell) -> str:

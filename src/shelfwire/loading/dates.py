@@ -110,9 +110,8 @@ def read_time(cell: Cell, order: Order | None) -> datetime | None:
         raise ValueError(f"{written} names its time zone; write it as an offset, such as -05:00")
     if clock["half"] and hour <= 12:
         hour = hour % 12 + 12 * (clock["half"] == "p")
-    rest = (
-        f"{clock['minute'] or '00'}:{clock['second'] or '00'}.{clock['fraction'] or 0}{zone.upper() or 'Z'}"
-    )
+    minute, second = clock["minute"] or "00", clock["second"] or "00"
+    rest = f"{minute}:{second}.{clock['fraction'] or 0}{zone.upper() or 'Z'}"
     is_midnight = hour == 24 and rest.startswith("00:00")  # ISO 8601's end of the day
     try:
         moment = datetime.fromisoformat(f"{day}T{0 if is_midnight else hour:02}:{rest}")
@@ -196,9 +195,8 @@ class DateColumns:
         alike = (other for other in self._evidence.values() if other.has_only_dots == evidence.has_only_dots)
         orders = set(evidence.votes) or {order for other in alike for order in other.votes}
         if not orders and evidence.has_only_dots:
-            self.remarks[f"dates in {column} are read day first; if that is wrong, give --date-order mdy"] = (
-                None
-            )
+            remark = f"dates in {column} are read day first; if that is wrong, give --date-order mdy"
+            self.remarks[remark] = None
             return "dmy"
         if len(orders) != 1:
             return None

@@ -145,9 +145,8 @@ def read(
             continue
         if delimiter not in text:
             others = (other for other in DELIMITERS if other in text)
-            delimiter = next(
-                (other for other in others if is_header(text.split(other)[:MOST_COLUMNS])), delimiter
-            )
+            fitting = (other for other in others if is_header(text.split(other)[:MOST_COLUMNS]))
+            delimiter = next(fitting, delimiter)
         if '"' in text:
             cells, fault, more_lines = _quoted(text, returned, source, delimiter)
             continuations += more_lines
@@ -176,11 +175,8 @@ def _quoted(
                 yield f"{line[1]}\n"
 
     try:
-        return (
-            next(csv.reader(texts(), delimiter=delimiter, strict=True, skipinitialspace=True)),
-            "",
-            len(taken),
-        )
+        cells = next(csv.reader(texts(), delimiter=delimiter, strict=True, skipinitialspace=True))
+        return cells, "", len(taken)
     except csv.Error as error:
         returned.extendleft(reversed(taken))
         if "limit" in str(error):

@@ -13,24 +13,13 @@ Item = dict[str, Any]
 
 def _columns(field: Field, **codes: str) -> Item:
     """For each column, the first of its subfields that has a value."""
-    return {
-        name: next(filter(None, (field.get(code).strip() for code in some)), "")
-        for name, some in codes.items()
-    }
+    values = {name: (field.get(code).strip() for code in choices) for name, choices in codes.items()}
+    return {name: next(filter(None, found), "") for name, found in values.items()}
 
 
 def _koha(field: Field) -> Item:
-    item = _columns(
-        field,
-        barcode="p",
-        library="ab",
-        location="c",
-        call_number="o",
-        type="y",
-        price="vg",
-        part="h",
-        note="z",
-    )
+    item = _columns(field, barcode="p", library="ab", location="c", type="y", price="vg")
+    item |= _columns(field, call_number="o", part="h", note="z")
     flags = {
         "0": ItemStatus.DISCARD_WEED,
         "1": ItemStatus.LOST,
@@ -44,16 +33,8 @@ def _koha(field: Field) -> Item:
 
 
 def _evergreen(field: Field) -> Item:
-    item = _columns(
-        field,
-        barcode="p",
-        location="c",
-        call_number="jh",
-        call_number_prefix="k",
-        call_number_suffix="m",
-        type="g",
-        price="y",
-    )
+    item = _columns(field, barcode="p", location="c", type="g", price="y")
+    item |= _columns(field, call_number="jh", call_number_prefix="k", call_number_suffix="m")
     named = (cells.STATUSES.get(cells.squeezed(value)) for value in field.values("sz"))
     status = next((one for one in named if one is not None), ItemStatus.AVAILABLE)
     # The owning library comes first, then the one that lends the copy.
@@ -77,9 +58,8 @@ _SYMPHONY_PLACES = {
 
 
 def _symphony(field: Field) -> Item:
-    item = _columns(
-        field, barcode="i", library="m", location="l", call_number="a", type="t", price="p", part="v"
-    )
+    item = _columns(field, barcode="i", library="m", location="l", type="t", price="p")
+    item |= _columns(field, call_number="a", part="v")
     places = [field.get("k").upper(), field.get("l").upper()]
     named = (
         status for place in places for start, status in _SYMPHONY_PLACES.items() if re.match(start, place)
@@ -99,9 +79,7 @@ def items_of(record: Record, system: str, remark: Callable[[str], object]) -> It
     for field in record.find(tag):
         item = read(field)
         try:
-            item = {
-                name: cells.text(value) if isinstance(value, str) else value for name, value in item.items()
-            }
+            item |= {name: cells.text(value) for name, value in item.items() if isinstance(value, str)}
             item |= {name: cells.identifier(item[name]) for name in ("barcode", "library")}
         except ValueError as error:
             remark(f"field {tag} made no item: {error}")

@@ -99,5 +99,8 @@ def lines(db: Connection, name: str, default_zone: str, left_out: set[str]) -> I
         header += [STAT + stat for stat in exports.stat_names(db)]
     yield header
     for row, own in _READERS[name](db, Libraries(rows.everything(db, tables.libraries), default_zone)):
-        values = (own.get(one) if one in own or one.startswith(STAT) else getattr(row, one) for one in header)
+        values = (
+            own.get(column) if column in own or column.startswith(STAT) else getattr(row, column)
+            for column in header
+        )
         yield ["" if value is None else str(value) for value in values]

@@ -87,9 +87,8 @@ def find(file: TableFile, layout: Layout, others: Sequence[Layout]) -> tuple[lis
     if layout.header_is_optional and all(start.named < 2 for start in headed):
         starts = _without_header(file, layout)
     if not starts and not headed:
-        raise LoadError(
-            f"no header row was found; the columns of {layout.name} are {', '.join(layout.columns)}"
-        )
+        columns = ", ".join(layout.columns)
+        raise LoadError(f"no header row was found; the columns of {layout.name} are {columns}")
     if not file.is_workbook:
         earliest = min((start.header.number for start in headed if start.is_sure), default=None)
         return starts or [max(headed, key=lambda start: (start.header.number == earliest, start.named))], []
@@ -145,9 +144,8 @@ def _reason_to_skip(start: Start, layout: Layout, others: Sequence[Layout]) -> s
     if _named_for(start.sheet, [layout]):
         return ""
     rivals = [other for other in others if not other.missing_keys(row)]
-    rival = _named_for(start.sheet, rivals) or next(
-        (other.name for other in rivals if other.count(row) > count), ""
-    )
+    closer = (other.name for other in rivals if other.count(row) > count)
+    rival = _named_for(start.sheet, rivals) or next(closer, "")
     return f"it seems to hold {rival}" if rival else ""
 
 

@@ -117,15 +117,11 @@ def translate(data: bytes) -> Translation:
                 _login(done, login)
         elif name == "institutions":
             for _, institution in _children(section):
-                done.sip2.setdefault("institutions", {})[institution.get("id", "")] = _institution(
-                    done, institution
-                )
+                institutions = done.sip2.setdefault("institutions", {})
+                institutions[institution.get("id", "")] = _institution(done, institution)
         elif name == "server-params":
-            done.leave(
-                section,
-                f"server-params ({', '.join(_attributes(section))})",
-                "one process serves all devices",
-            )
+            names = ", ".join(_attributes(section))
+            done.leave(section, f"server-params ({names})", "one process serves all devices")
         elif name == "error-detect":
             done.sip2["checksum"] = "check" if _is_on(_value(section)) else "ignore"
         else:
@@ -141,14 +137,11 @@ def _listeners(done: Translation, section: Element) -> None:
         given.pop("protocol", None)  # a device names its version in its status request
         address = _PORT.fullmatch(port)
         if transport not in ("raw", "telnet") or not address:
-            done.leave(
-                service, f"the {transport} service on {port}", "only RAW and telnet on a TCP port carry SIP2"
-            )
+            why = "only RAW and telnet on a TCP port carry SIP2"
+            done.leave(service, f"the {transport} service on {port}", why)
             continue
-        table: Table = {
-            "login": "telnet" if transport == "telnet" else "sip",
-            "allow_sc_status_then_login": False,
-        }
+        login = "telnet" if transport == "telnet" else "sip"
+        table: Table = {"login": login, "allow_sc_status_then_login": False}
         host = "0.0.0.0" if address[1] in (None, "", "0", "*") else address[1]
         done.put(table, service, "address", f"{host}:{address[2]}", Listener)
         if (seconds := given.pop("timeout", "0").strip()) != "0":
@@ -208,12 +201,11 @@ def _implementation(done: Translation, element: Element, table: Table, refused: 
             for _, option in _children(child):
                 _option(done, option, table)
         elif name == "currency":
-            if not re.fullmatch("[A-Z]{3}", _value(child)) or done.currency not in ("", _value(child)):
-                done.leave(
-                    child, f"currency {_value(child)}", "a store has one currency, of three capital letters"
-                )
+            code = _value(child)
+            if re.fullmatch("[A-Z]{3}", code) and done.currency in ("", code):
+                done.currency = code
             else:
-                done.currency = _value(child)
+                done.leave(child, f"currency {code}", "a store has one currency, of three capital letters")
         elif name.endswith("_override"):
             for _, event in _children(child):
                 if name == "checkout_override" and _value(event) in _EVENTS:

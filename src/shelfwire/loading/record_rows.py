@@ -33,12 +33,8 @@ def _clean(text: str) -> str:
     return text.replace("\0", "").strip()  # PostgreSQL's text cannot hold NUL
 
 
-_read_specs = SpecReader(
-    {
-        **{spec: spec for spec in ("001", "003", "004", "020a", "035a", "901c")},
-        **{"main entry": MAIN_ENTRY, "added entries": ADDED_ENTRIES},
-    }
-)
+_SPECS = {spec: spec for spec in ("001", "003", "004", "020a", "035a", "901c")}
+_read_specs = SpecReader(_SPECS | {"main entry": MAIN_ENTRY, "added entries": ADDED_ENTRIES})
 
 
 def _oclc_numbers(by_spec: SpecValues, control_number: str) -> list[str | None]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any, Literal, NamedTuple
 
 from shelfwire.loading.record_rows import PreparedRecord, digest_of
@@ -15,6 +15,10 @@ class SaveResult(NamedTuple):
     outcome: Literal["added", "replaced", "unchanged", "deleted", "refused"]
     id: int
     reason: str = ""
+
+
+def _refused(reason: str) -> SaveResult:
+    return SaveResult("refused", 0, reason)
 
 
 def save(
@@ -31,13 +35,13 @@ def save(
 
 
 def _store(db: Connection, batch: list[PreparedRecord], match: str | None, source: str) -> list[SaveResult]:
-    shelves = {
-        kind: _TableBatch(db, records.TABLES[kind], [one for one in batch if one.kind == kind], match)
-        for kind in {one.kind for one in batch}
-    }
-    outcomes = [shelves[one.kind].place(one) for one in batch]
-    for shelf in shelves.values():
-        shelf.write(source)
+    by_kind = {}
+    for kind in {record.kind for record in batch}:
+        of_kind = [record for record in batch if record.kind == kind]
+        by_kind[kind] = _TableBatch(db, records.TABLES[kind], of_kind, match)
+    outcomes = [by_kind[record.kind].place(record) for record in batch]
+    for table_batch in by_kind.values():
+        table_batch.write(source)
     return outcomes
 
 
@@ -46,9 +50,11 @@ def _ids_to_delete(db: Connection, deletion: PreparedRecord, match: str | None) 
     table, packed = records.TABLES[deletion.kind], deletion.values["marc"]
 
     def sharing(scheme: str) -> set[int]:
-        values = [value for own, value in deletion.keys if own == scheme]
-        found = (records.ids_by_key(db, table, scheme, values, deleted=state) for state in (False, True))
-        return next(filter(None, ({id for ids in some.values() for id in ids} for some in found)), set())
+        values = [value for its_scheme, value in deletion.keys if its_scheme == scheme]
+        for deleted in (False, True):
+            if found := records.ids_by_key(db, table, scheme, values, deleted=deleted):
+                return set(chain(*found.values()))
+        return set()
 
     if deletion.stated_id:
         return [row.id for row in rows.having(db, table.c.id, [deletion.stated_id], "id")]
@@ -66,15 +72,11 @@ def _delete(db: Connection, deletion: PreparedRecord, match: str | None, source:
     table, ids = records.TABLES[deletion.kind], _ids_to_delete(db, deletion, match)
     if len(ids) > 1:
         listed = ", ".join(map(str, ids[:10]))
-        return SaveResult(
-            "refused", 0, f"it is marked deleted and matches records {listed}, so it deleted none"
-        )
+        return _refused(f"it is marked deleted and matches records {listed}, so it deleted none")
     if ids and rows.having(db, table.c.id, ids, "deleted_at")[0].deleted_at:
         return SaveResult("unchanged", ids[0])
     if ids and deletion.kind == "bibliographic" and records.has_items_on_loan(db, ids[0]):
-        return SaveResult(
-            "refused", 0, f"it is marked deleted, but record {ids[0]} has items on loan and stays"
-        )
+        return _refused(f"it is marked deleted, but record {ids[0]} has items on loan and stays")
     outcome = SaveResult("deleted", ids[0]) if ids else _store(db, [deletion], None, source)[0]
     records.delete(db, table, outcome.id, datetime.now(UTC))
     return outcome
@@ -127,14 +129,10 @@ class _TableBatch:
             matches = [one.stated_id]
         if len(matches) > 1:
             listed = ", ".join(map(str, matches[:10]))
-            return SaveResult(
-                "refused", 0, f"its {self._match} matches records {listed}, so it replaced none"
-            )
+            return _refused(f"its {self._match} matches records {listed}, so it replaced none")
         matches = matches or self._undeleted_id(one)
         if not matches and one.stated_id in self._taken:
-            return SaveResult(
-                "refused", 0, f"another record has the id {one.stated_id}; --match says when to replace"
-            )
+            return _refused(f"another record has the id {one.stated_id}; --match says when to replace")
         id = matches[0] if matches else one.stated_id or max(self._free, one.exported_id)
         self._free = max(self._free, id + 1)
         (self._replacing if matches and id not in self._new else self._new)[id] = one
@@ -148,15 +146,10 @@ class _TableBatch:
     def write(self, source: str) -> None:
         db, table, now = self._db, self._table, datetime.now(UTC)
         stamp = {"edited_at": now, "source": source}
-        rows.add_many(
-            db, table, ({"id": id, "created_at": now} | stamp | one.values for id, one in self._new.items())
-        )
-        rows.change_many(
-            db,
-            table,
-            ((id, stamp | one.values | {"deleted_at": None}) for id, one in self._replacing.items()),
-        )
+        added = ({"id": id, "created_at": now} | stamp | new.values for id, new in self._new.items())
+        rows.add_many(db, table, added)
+        changes = ((id, stamp | new.values | {"deleted_at": None}) for id, new in self._replacing.items())
+        rows.change_many(db, table, changes)
         records.forget_keys(db, table, self._replacing)
-        records.add_keys(
-            db, table, ((id, key) for id, one in (self._new | self._replacing).items() for key in one.keys)
-        )
+        written = self._new | self._replacing
+        records.add_keys(db, table, ((id, key) for id, record in written.items() for key in record.keys))

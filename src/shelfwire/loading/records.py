@@ -60,9 +60,8 @@ class RecordLoader:
                 self.counts["refused"] += 1
 
         try:
-            for number, record in enumerate(
-                marc.read(file, encoding=encoding, strict=strict, on_problem=report), 1
-            ):
+            records = marc.read(file, encoding=encoding, strict=strict, on_problem=report)
+            for number, record in enumerate(records, 1):
                 self._take(f"{name}: record {number + len(lost)}", record)
         finally:
             self._flush()
@@ -70,9 +69,8 @@ class RecordLoader:
     def finish(self) -> None:
         """Records that lack an id of their own come last, so that they cannot take another's."""
         if self._without_id:
-            self._remark(
-                f"{len(self._without_id):,} records have no number in {self._id_field}, and get new ids"
-            )
+            number = len(self._without_id)
+            self._remark(f"{number:,} records have no number in {self._id_field}, and get new ids")
         for at in range(0, len(self._without_id), self._batch_records):
             self._batch = self._without_id[at : at + self._batch_records]
             self._flush()
@@ -92,18 +90,15 @@ class RecordLoader:
             self._flush()
 
     def _items(self, place: str, record: marc.Record) -> list[embedded.Item]:
+        if not self._system or record.kind != "bibliographic":
+            return []
         found = []
-        if self._system and record.kind == "bibliographic":
-            for item in embedded.items_of(
-                record, self._system, lambda text: self._remark(f"{place}: {text}")
-            ):
-                if item["barcode"] in self._barcodes:
-                    self._remark(
-                        f"{place}: the barcode {item['barcode']} came before, and stays with the first"
-                    )
-                else:
-                    self._barcodes.add(item["barcode"])
-                    found.append(item)
+        for item in embedded.items_of(record, self._system, lambda text: self._remark(f"{place}: {text}")):
+            if item["barcode"] in self._barcodes:
+                self._remark(f"{place}: the barcode {item['barcode']} came before, and stays with the first")
+            else:
+                self._barcodes.add(item["barcode"])
+                found.append(item)
         return found
 
     def _flush(self) -> None:
@@ -111,9 +106,8 @@ class RecordLoader:
         if not batch:
             return
         with self._store.writing(bulk=True) as db:
-            outcomes = record_writer.save(
-                db, [one.prepared for one in batch], match=self._match, source=self._source
-            )
+            prepared = [incoming.prepared for incoming in batch]
+            outcomes = record_writer.save(db, prepared, match=self._match, source=self._source)
             found = [
                 item | {"record": outcome.id}
                 for incoming, outcome in zip(batch, outcomes, strict=True)
@@ -132,9 +126,8 @@ class RecordLoader:
     def _store_items(self, db: Connection, found: list[embedded.Item]) -> None:
         known = rows.everything(db, tables.libraries)
         codes = {row.code.casefold() for row in known}
-        tops = [
-            row.id for row in known if any(other.parent_id == row.id for other in known) and not row.parent_id
-        ]
+        parents = {row.parent_id for row in known}
+        tops = [row.id for row in known if row.id in parents and not row.parent_id]
         free = count(rows.next_id(db, tables.libraries))
         for code in (item["library"] for item in found):
             if code.casefold() not in codes:

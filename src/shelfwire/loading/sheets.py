@@ -42,7 +42,6 @@ def opened(
             yield TableFile(workbooks.sheets(copy), is_workbook=True)
             return
         found = delimited.find_encoding(copy, encoding)
-        readers = [
-            partial(delimited.read, copy, found, delimiter, is_header) for delimiter in delimited.DELIMITERS
-        ]
-        yield TableFile([Sheet("", reader) for reader in readers], is_workbook=False, guess=found.guess)
+        read = partial(delimited.read, copy, found, is_header=is_header)
+        sheets = [Sheet("", partial(read, delimiter)) for delimiter in delimited.DELIMITERS]
+        yield TableFile(sheets, is_workbook=False, guess=found.guess)

@@ -134,20 +134,16 @@ class TableReader:
         readers = []
         for name, at in positions.items():
             read = layout.columns.get(name, Column()).read
-            readers.append(
-                (at, name, self._dates.reader(sheet, name, read) if isinstance(read, str) else read)
-            )
+            reader = self._dates.reader(sheet, name, read) if isinstance(read, str) else read
+            readers.append((at, name, reader))
         unnamed = [at for at, text in enumerate(written) if not text]
         return _Header(line, readers, unnamed, positions[layout.keys[0]])
 
     def _entry(self, line: Line, header: _Header, sheet: str) -> Entry | None:
         entry, row, width = Entry(line.number, {}, sheet), line.cells, len(header.line.cells)
         if len(row) > width and not all(map(cells.is_empty, row[width:])):
-            advice = (
-                "name its column"
-                if self._is_workbook
-                else "put quotation marks around text that holds the delimiter"
-            )
+            quote_it = "put quotation marks around text that holds the delimiter"
+            advice = "name its column" if self._is_workbook else quote_it
             self._faults.add(entry, "", f"it has more cells than the header; {advice}")
             return None
         if self._is_workbook:  # which stores nothing for the empty cells at a row's end

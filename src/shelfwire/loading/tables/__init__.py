@@ -57,9 +57,8 @@ def load_table(
     """Load the table of this name from a CSV, TSV or xlsx file, and return what came of it."""
     faults = Faults(entries.MOST_SKIPPED_ROWS if skip_bad else entries.MOST_BAD_ROWS)
     layout = _LAYOUTS[name]
-    reader = TableReader(
-        layout, [other for other in _LAYOUTS.values() if other is not layout], date_order, faults
-    )
+    others = [other for other in _LAYOUTS.values() if other is not layout]
+    reader = TableReader(layout, others, date_order, faults)
     load = _Load(store, TABLES[name], default_zone, faults, progress)
     try:
         with sheets.opened(source, encoding, layout.is_header) as file:
@@ -113,9 +112,8 @@ class _Load:
         store, kind, faults = self._store, self._kind, self._faults
         if key := getattr(kind, "KNOWN_BY", ""):
             self.entries = entries.without_repeats(self.entries, key, faults)
-        is_in_steps = (
-            not at_once and kind is not libraries and len(self.entries) > _IN_A_STEP and store.is_served()
-        )
+        is_long = kind is not libraries and len(self.entries) > _IN_A_STEP
+        is_in_steps = is_long and not at_once and store.is_served()
         if dry_run or self._has_pins or is_in_steps or (faults and not skip_bad):
             # Hashing can take minutes, and steps cannot be taken back. So check first, with no lock.
             with store.snapshot() as db:

@@ -37,11 +37,8 @@ def load(job: Job, entries: list[Entry]) -> None:
         item, patron = job.linked(entry, "item", items), job.linked(entry, "patron", patrons)
         if patron is None or not job.is_good(entry):
             continue
-        amount, words, item_id = (
-            entry.values["amount"],
-            entry.values.get("type", ""),
-            item.id if item else None,
-        )
+        amount, words = entry.values["amount"], entry.values.get("type", "")
+        item_id = item.id if item else None
         moment = entry.values.get("charged_utc")
         facts = f"{patron.id} {item_id} {amount} {cells.squeezed(words)}" + (f" {moment}" if moment else "")
         alike[facts] += 1
@@ -76,9 +73,8 @@ def _charged_before(job: Job, fees: dict[str, dict[str, Any]], known: dict[str, 
     for key, fee in unknown.items():
         candidates = charged[fee["patron_id"], fee["charged_at"]]
         for at, row in enumerate(candidates[:_MOST_COMPARED]):
-            if (row.item_id, row.type) == (fee["item_id"], fee["type"]) and row.owed <= fee[
-                "amount"
-            ] <= row.amount:
+            is_alike = (row.item_id, row.type) == (fee["item_id"], fee["type"])
+            if is_alike and row.owed <= fee["amount"] <= row.amount:
                 found[key] = candidates.pop(at)
                 break
     for key, fee in unknown.items():

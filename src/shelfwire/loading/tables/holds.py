@@ -32,11 +32,8 @@ def load(job: Job, entries: list[Entry]) -> None:
     copies = job.by_barcode(tables.items, entries, "set_aside")
     ids = [copy.id for copy in copies.values()]
     taken = {row.item_id for row in rows.having(job.db, tables.loans.c.item_id, ids) if not row.returned_at}
-    taken |= {
-        row.captured_id
-        for row in rows.having(job.db, tables.holds.c.captured_id, ids)
-        if row.status != lending.FILLED
-    }
+    capturing = rows.having(job.db, tables.holds.c.captured_id, ids)
+    taken |= {row.captured_id for row in capturing if row.status != lending.FILLED}
     wanted: list[tuple[Row | None, dict[str, Any]]] = []
     for entry in entries:
         job.require(entry, *KEYS)
@@ -74,9 +71,5 @@ def load(job: Job, entries: list[Entry]) -> None:
 def _progress(job: Job, entry: Entry, pickup: int | None, copy_id: int | None) -> dict[str, Any]:
     until = job.end_of(pickup, entry.values.get("ready_until")) if copy_id else None
     status = HoldStatus.READY if until else HoldStatus.IN_TRANSIT if copy_id else HoldStatus.WAITING
-    return {
-        "status": status.value,
-        "captured_id": copy_id,
-        "shelf_until": until,
-        "ready_at": until and job.now,
-    }
+    ready_at = job.now if until else None
+    return {"status": status.value, "captured_id": copy_id, "shelf_until": until, "ready_at": ready_at}

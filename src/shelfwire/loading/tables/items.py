@@ -59,18 +59,13 @@ def load(job: Job, entries: list[Entry]) -> None:
         values["record_id"] = id
 
     places = [(values["library_id"], entry.values.get("location", "")) for entry, _, values in good]
-    location_ids = libraries.location_ids(
-        job.db, (place for place in places if place[1]), make=not job.is_dry_run
-    )
+    named = (place for place in places if place[1])
+    location_ids = libraries.location_ids(job.db, named, make=not job.is_dry_run)
     for place, (entry, row, values) in zip(places, good, strict=True):
         if "location" in entry.values:
             values["location_id"] = location_ids.get(place)
-        if (
-            row
-            and not job.is_dry_run
-            and row.status in _FROM_LENDING
-            and (row.status, row.record_id) != (values["status"], values["record_id"])
-        ):
+        is_changed = row and (row.status, row.record_id) != (values["status"], values["record_id"])
+        if row and is_changed and row.status in _FROM_LENDING and not job.is_dry_run:
             lending.release(job.db, row.id, job.now)
             values["destination_id"] = None
     job.store(tables.items, ((row, values) for _, row, values in good))
@@ -83,9 +78,8 @@ def _record_ids(job: Job, briefs: list[record_rows.PreparedRecord]) -> list[int]
     if not job.is_dry_run:
         return [outcome.id for outcome in record_writer.save(job.db, briefs, source=brief.SOURCE)]
     digests = [one.values["digest"] for one in briefs]
-    known = {
-        row.digest: row.id for row in rows.having(job.db, tables.records.c.digest, digests, "id", "digest")
-    }
+    stored = rows.having(job.db, tables.records.c.digest, digests, "id", "digest")
+    known = {row.digest: row.id for row in stored}
     return [known.get(digest, 0) for digest in digests]
 
 
@@ -111,9 +105,8 @@ def _store_stats(job: Job, entries: list[Entry]) -> None:
 
 
 def _brief_record(entry: Entry) -> marc.Record:
-    return brief.record(
-        *(entry.values.get(name, "") for name in ("title", "author", "isbn", "control_number"))
-    )
+    columns = ("title", "author", "isbn", "control_number")
+    return brief.record(*(entry.values.get(column, "") for column in columns))
 
 
 class _RecordFinder:
@@ -143,16 +136,14 @@ class _RecordFinder:
             return int(id)
         for column, known in self._by.items():
             # A brief record that an earlier batch made must not count, or the batches' size would matter.
-            ids = [
-                id for id in known.get(self._key(entry, column) or "", []) if id < self._job.first_new_record
-            ]
+            ids = known.get(self._key(entry, column) or "", [])
+            ids = [id for id in ids if id < self._job.first_new_record]
             if row and row.record_id in ids:
                 return int(row.record_id)
             if len(ids) > 1:
                 listed = ", ".join(map(str, ids[:10]))
-                reject(
-                    entry, column, f"records {listed} all have {cell(column)}; name one in the column record"
-                )
+                fault = f"records {listed} all have {cell(column)}; name one in the column record"
+                reject(entry, column, fault)
             if ids:
                 return ids[0]
         if cell("title"):

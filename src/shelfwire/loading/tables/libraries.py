@@ -50,21 +50,14 @@ def load(job: Job, entries: list[Entry]) -> None:
             parents[id] = known.by_id[id].parent_id if id in known.by_id else None
 
     new = {id: entry for id, entry in good.items() if id not in known.by_id}
-    job.store(
-        tables.libraries,
-        ((None, picked(entry, "code name timezone") | {"id": id}) for id, entry in new.items()),
-    )
+    added = ((None, picked(entry, "code name timezone") | {"id": id}) for id, entry in new.items())
+    job.store(tables.libraries, added)
     # A parent may stand below its child in the file, so the links come once all rows are there.
     if not job.is_dry_run:
         rows.change_many(job.db, tables.libraries, ((id, {"parent_id": parents.get(id)}) for id in new))
-    job.store(
-        tables.libraries,
-        (
-            (known.by_id[id], picked(entry, "name timezone") | {"parent_id": parents[id]})
-            for id, entry in good.items()
-            if id not in new
-        ),
-    )
+    old = {id: entry for id, entry in good.items() if id not in new}
+    values = {id: picked(entry, "name timezone") | {"parent_id": parents[id]} for id, entry in old.items()}
+    job.store(tables.libraries, ((known.by_id[id], values[id]) for id in values))
 
 
 def _ids(job: Job, entries: list[Entry]) -> dict[str, int]:

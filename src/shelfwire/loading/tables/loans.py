@@ -26,9 +26,8 @@ def load(job: Job, entries: list[Entry]) -> None:
     items = job.by_barcode(tables.items, entries, "item")
     patrons = job.by_barcode(tables.patrons, entries, "patron")
     ids = [item.id for item in items.values()]
-    stored = {
-        row.item_id: row for row in rows.having(job.db, tables.loans.c.item_id, ids) if not row.returned_at
-    }
+    loans = rows.having(job.db, tables.loans.c.item_id, ids)
+    stored = {row.item_id: row for row in loans if not row.returned_at}
     set_aside = {row.captured_id for row in rows.having(job.db, tables.holds.c.captured_id, ids)}
     wanted, lent = [], []
     for entry in job.distinct(entries, "item"):
@@ -43,14 +42,10 @@ def load(job: Job, entries: list[Entry]) -> None:
         if not job.is_good(entry):
             continue
         library = library or (row or item).library_id
-        values: dict[str, Any] = {
-            "library_id": library,
-            "due": job.end_of(library, entry.values["due"], row.due if row else None),
-        }
+        due, recalled_at = (row.due, row.recalled_at) if row else (None, None)
+        values: dict[str, Any] = {"library_id": library, "due": job.end_of(library, entry.values["due"], due)}
         if "recalled" in entry.values:
-            values["recalled_at"] = job.end_of(
-                library, entry.values["recalled"], row.recalled_at if row else None
-            )
+            values["recalled_at"] = job.end_of(library, entry.values["recalled"], recalled_at)
         if "times_renewed" in entry.values:
             values["renewals"] = entry.values["times_renewed"] or 0
         if row is None:
