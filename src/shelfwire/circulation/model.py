@@ -8,7 +8,7 @@ from decimal import Decimal
 from enum import IntEnum, StrEnum, auto
 
 from msgspec import Struct
-from msgspec.structs import replace
+from msgspec.structs import fields, replace
 
 from shelfwire.circulation.refusals import Reason
 
@@ -133,6 +133,14 @@ class Patron(Struct, frozen=True, kw_only=True):
 
     def __repr__(self) -> str:
         return "Patron(...)"  # so that no log or traceback holds the details
+
+
+# The store, the import, the settings and the privacy filter all learn a patron's fields from these two.
+# Each field but the barcode is given with the word for it in `patron_fields`.
+PATRON_DETAILS = {
+    name: "name" if name.endswith("_name") else name for name in Patron.__struct_fields__ if name != "barcode"
+}
+PATRON_DATES = tuple(field.name for field in fields(Patron) if field.type == date | None)
 
 
 class Loan(Struct, frozen=True, kw_only=True):

@@ -6,13 +6,12 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
+from shelfwire.circulation.model import PATRON_DETAILS
 from shelfwire.config.sip2 import REQUESTS, Device, check_choices
 from shelfwire.ncip import grammar
 
-PATRON_FIELDS = (
-    *("name", "address", "email", "phone", "birth_date", "library", "group", "expires", "internet_access"),
-    *("blocks", "loans", "holds", "fees", "barcode", "messages"),
-)
+_BESIDE_DETAILS = ("blocks", "loans", "holds", "fees", "barcode", "messages")
+PATRON_FIELDS = (*dict.fromkeys(PATRON_DETAILS.values()), *_BESIDE_DETAILS)
 ALL, AUTHENTICATE_ONLY = "all", "authenticate only"
 PROTOCOLS = ("sip2", "ncip", "rest", "ill", "phonelist", "workbench", "metrics")
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 import sqlalchemy as sa
 
 from shelfwire.circulation import ItemStatus
+from shelfwire.store.lending_rows import ItemRow
 from shelfwire.store.rows import Row
 from shelfwire.store.tables import item_stats, items, loans, locations, records
 
@@ -36,7 +37,7 @@ _VISIBLE = (
 _STATS = sa.select(item_stats).join(items).where(_OF_RECORDS, IS_VISIBLE).order_by(item_stats.c.name)
 
 
-def call_number_of(item: Row) -> str:
+def call_number_of(item: Row | ItemRow) -> str:
     return " ".join(filter(None, [item.call_number_prefix, item.call_number, item.call_number_suffix]))
 
 

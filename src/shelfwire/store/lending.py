@@ -8,22 +8,22 @@ import sqlalchemy as sa
 from msgspec import Struct
 from sqlalchemy import bindparam, func, select
 
-from shelfwire.circulation import HoldStatus, ItemStatus
-from shelfwire.store import rows
-from shelfwire.store.prepared import Among, Prepared
-from shelfwire.store.rows import Row, chunks
-from shelfwire.store.tables import (
-    Moment,
-    fees,
-    holds,
-    items,
-    loans,
-    locations,
-    patrons,
-    payments,
-    records,
-    requests,
+from shelfwire.circulation import HoldStatus, ItemStatus, Patron
+from shelfwire.store import rows, tables
+from shelfwire.store.lending_rows import (
+    CopyRow,
+    FeeRow,
+    HoldRow,
+    ItemRow,
+    ListedHoldRow,
+    ListedLoanRow,
+    LoanRow,
+    PatronRow,
+    PaymentRow,
+    select_row,
 )
+from shelfwire.store.prepared import Among, Prepared
+from shelfwire.store.tables import Moment, fees, holds, items, loans, locations, patrons, payments, records
 
 # A hold that has been collected is kept until the return, in case the device cancels the checkout.
 FILLED = "filled"
@@ -51,107 +51,120 @@ def _accepts(hold: Any) -> sa.ColumnElement[bool]:
     )
 
 
-_NEVER_READ = ("part", "note", "price", "created_at", "location_id")  # each column costs time
+_LOAN_COLUMNS = [loans.c[name] for name in LoanRow.__struct_fields__]
+_PATRON_COLUMNS = {"barcode": "barcode"} | tables.PATRON_COLUMNS
+# The last field of each of these rows is made of all the remaining cells.
+_LOAN_AT, _DETAILS_AT = (len(row.__struct_fields__) - 1 for row in (ItemRow, PatronRow))
+
+
+def _item_row(*cells: Any) -> ItemRow:
+    loan = None if cells[_LOAN_AT] is None else LoanRow(*cells[_LOAN_AT:])
+    values: list[Any] = [*cells[:_LOAN_AT], loan]
+    return ItemRow(*values)
+
+
+def _patron_row(*cells: Any) -> PatronRow:
+    details = Patron(**dict(zip(_PATRON_COLUMNS, cells[_DETAILS_AT:], strict=True)))
+    values: list[Any] = [*cells[:_DETAILS_AT], details]
+    return PatronRow(*values)
+
+
 _other = holds.alias("other")
 _ITEMS = (
-    select(
-        *[column for column in items.c if column.name not in _NEVER_READ],
-        records.c.title,
-        records.c.author,
+    select_row(
+        ItemRow,
+        items,
+        title=records.c.title,
+        author=records.c.author,
         # Not a join, for which PostgreSQL would hash every location each time.
-        select(locations.c.name)
-        .where(locations.c.id == items.c.location_id)
-        .scalar_subquery()
-        .label("location"),
-        loans.c.id.label("loan_id"),
-        loans.c.library_id.label("lender_id"),
-        *[loans.c[name] for name in ("patron_id", "due", "renewals", "recalled_at")],
-        *[loans.c[name] for name in ("lent_at", "renewed_at", "changed_at", "previous_due")],
-        select(func.count())
-        .where(_accepts(_other), is_active(_other), _other.c.status == HoldStatus.WAITING.value)
-        .scalar_subquery()
-        .label("holds_waiting"),
-        select(func.max(_other.c.shelf_until))
-        .where(_other.c.captured_id == items.c.id, is_active(_other))
-        .scalar_subquery()
-        .label("held_until"),
-        sa.exists().where(_other.c.captured_id == items.c.id).label("may_be_captured"),
+        location=select(locations.c.name).where(locations.c.id == items.c.location_id),
+        holds_waiting=select(func.count()).where(
+            _accepts(_other), is_active(_other), _other.c.status == HoldStatus.WAITING.value
+        ),
+        held_until=select(func.max(_other.c.shelf_until)).where(
+            _other.c.captured_id == items.c.id, is_active(_other)
+        ),
+        may_be_captured=sa.exists().where(_other.c.captured_id == items.c.id),
+        loan=_LOAN_COLUMNS,
     )
     .join_from(items, records)
     .outerjoin(loans, (loans.c.item_id == items.c.id) & _IS_OPEN)
 )
-_ITEM = Prepared(_ITEMS.where(items.c.barcode == bindparam("barcode")))
-_SOME_ITEMS = Among(_ITEMS, items.c.barcode)
-_COPIES = Prepared(_ITEMS.where(items.c.record_id == _ID).order_by(items.c.library_id, items.c.id))
-_LENT = Prepared(_ITEMS.where(loans.c.patron_id == _ID).order_by(loans.c.due, loans.c.id))
+_ITEM = Prepared(_ITEMS.where(items.c.barcode == bindparam("barcode")), _item_row)
+_SOME_ITEMS = Among(_ITEMS, items.c.barcode, _item_row)
+_COPIES = Prepared(_ITEMS.where(items.c.record_id == _ID).order_by(items.c.library_id, items.c.id), _item_row)
+_LENT = Prepared(_ITEMS.where(loans.c.patron_id == _ID).order_by(loans.c.due, loans.c.id), _item_row)
 _LOANS_OF = Among(
-    select(items.c.barcode, items.c.type, records.c.title, loans.c.library_id.label("lender_id"))
-    .add_columns(loans.c.patron_id, loans.c.due, loans.c.renewals, loans.c.recalled_at)
-    .add_columns(loans.c.item_id, items.c.record_id)
+    select_row(ListedLoanRow, loans, title=records.c.title, **items.c["record_id", "barcode", "type"])
     .join_from(loans, items)
     .join(records)
     .where(_IS_OPEN)
     .order_by(loans.c.due, loans.c.id),
     loans.c.patron_id,
+    ListedLoanRow,
 )
 
 _copy = items.alias("copy")
 _HOLDS = (
-    select(
+    select_row(
+        ListedHoldRow,
         holds,
-        records.c.title,
-        patrons.c.barcode.label("card"),
-        patrons.c.library_id.label("home_id"),
-        *[requests.c[name] for name in ("account", "reference", "agency")],
-        func.coalesce(
+        title=records.c.title,
+        barcode=func.coalesce(
             select(_copy.c.barcode)
             .where(_copy.c.id == func.coalesce(holds.c.captured_id, holds.c.item_id))
             .scalar_subquery(),
             select(func.min(_copy.c.barcode)).where(_copy.c.record_id == holds.c.record_id).scalar_subquery(),
             "",
-        ).label("barcode"),
-        select(func.count() + 1)
-        .where(_other.c.record_id == holds.c.record_id, _other.c.id < holds.c.id, is_active(_other))
-        .scalar_subquery()
-        .label("position"),
+        ),
+        card=patrons.c.barcode,
+        home_id=patrons.c.library_id,
+        position=select(func.count() + 1).where(
+            _other.c.record_id == holds.c.record_id, _other.c.id < holds.c.id, is_active(_other)
+        ),
+        **tables.requests.c["account", "reference", "agency"],
     )
     .join_from(holds, records)
     .join(patrons, patrons.c.id == holds.c.patron_id)
-    .outerjoin(requests, requests.c.id == holds.c.request_id)
+    .outerjoin(tables.requests, tables.requests.c.id == holds.c.request_id)
     .where(is_active(holds))
     .order_by(holds.c.id)
 )
-_HOLD = Prepared(_HOLDS.where(holds.c.id == _ID))
-_HOLDS_OF = Among(_HOLDS, holds.c.patron_id)
-_HOLD_FOR = Prepared(_HOLDS.where(holds.c.request_id == _ID))
+_HOLD = Prepared(_HOLDS.where(holds.c.id == _ID), ListedHoldRow)
+_HOLDS_OF = Among(_HOLDS, holds.c.patron_id, ListedHoldRow)
+_HOLD_FOR = Prepared(_HOLDS.where(holds.c.request_id == _ID), ListedHoldRow)
 _CLAIMS = Prepared(
-    select(holds)
+    select_row(HoldRow, holds)
     .join(items, items.c.id == _ID)
     .where(
         is_active(holds),
         holds.c.record_id == items.c.record_id,
         (holds.c.captured_id == items.c.id) | (holds.c.captured_id.is_(None) & _accepts(holds)),
     )
-    .order_by(holds.c.captured_id.is_(None), holds.c.id)
+    .order_by(holds.c.captured_id.is_(None), holds.c.id),
+    HoldRow,
 )
 _FEES_OF = Among(
-    select(fees, items.c.barcode, records.c.title, records.c.author)
+    select_row(FeeRow, fees, barcode=items.c.barcode, title=records.c.title, author=records.c.author)
     .outerjoin_from(fees, items)
     .outerjoin(records)
     .where(fees.c.owed > 0)
     .order_by(fees.c.id),
     fees.c.patron_id,
+    FeeRow,
 )
-# Most patrons lack most lists, and asking that here is much cheaper than asking for each list.
-_PATRONS = select(
+_PATRONS = select_row(
+    PatronRow,
     patrons,
-    sa.exists().where(loans.c.patron_id == patrons.c.id).label("may_have_loans"),
-    sa.exists().where(holds.c.patron_id == patrons.c.id).label("may_have_holds"),
-    sa.exists().where(fees.c.patron_id == patrons.c.id).label("may_have_fees"),
+    # Most patrons lack most lists, and asking that here is much cheaper than asking for each list.
+    may_have_loans=sa.exists().where(loans.c.patron_id == patrons.c.id),
+    may_have_holds=sa.exists().where(holds.c.patron_id == patrons.c.id),
+    may_have_fees=sa.exists().where(fees.c.patron_id == patrons.c.id),
+    details=[patrons.c[column] for column in _PATRON_COLUMNS.values()],
 )
-_PATRON = Prepared(_PATRONS.where(patrons.c.barcode == bindparam("barcode")))
-_SOME_PATRONS = Among(_PATRONS, patrons.c.barcode)
-_PATRON_BY_ID = Prepared(_PATRONS.where(patrons.c.id == _ID))
+_PATRON = Prepared(_PATRONS.where(patrons.c.barcode == bindparam("barcode")), _patron_row)
+_SOME_PATRONS = Among(_PATRONS, patrons.c.barcode, _patron_row)
+_PATRON_BY_ID = Prepared(_PATRONS.where(patrons.c.id == _ID), _patron_row)
 _LOCKED_PATRON = Prepared(
     select(patrons.c.id).where(patrons.c.barcode == bindparam("barcode")).with_for_update(key_share=True)
 )
@@ -159,33 +172,36 @@ _RECORD_OF = select(items.c.record_id).where(items.c.barcode == bindparam("barco
 _LOCKED_RECORD = Prepared(
     select(records.c.id).where(records.c.id == _RECORD_OF).with_for_update(key_share=True)
 )
-_HOLDABLE = Prepared(items.select().where(items.c.record_id == _ID, _IS_HOLDABLE))
+_HOLDABLE = Prepared(select_row(CopyRow, items).where(items.c.record_id == _ID, _IS_HOLDABLE), CopyRow)
 _PAYMENTS = Prepared(
-    payments.select().where(
+    select_row(PaymentRow, payments).where(
         payments.c.patron_id == _ID,
         payments.c.transaction_id == bindparam("transaction"),
         payments.c.paid_at > bindparam("since", type_=Moment),
-    )
+    ),
+    PaymentRow,
 )
 
 _ITEM_ID = bindparam("item", type_=sa.BigInteger)  # not `id`, which an update takes for the column
 _HAS_ENDED = (loans.c.item_id == _ITEM_ID) & ~_IS_OPEN
 _WAS_FILLED = (holds.c.captured_id == _ITEM_ID) & (holds.c.status == FILLED)
 _IS_SET_ASIDE = (holds.c.captured_id == _ITEM_ID) & (holds.c.status != FILLED)
-_ENDED_LOANS = Prepared(loans.select().where(_HAS_ENDED).order_by(loans.c.id.desc()))
-_FILLED_HOLDS = Prepared(holds.select().where(_WAS_FILLED))
+_ENDED_LOANS = Prepared(select_row(LoanRow, loans).where(_HAS_ENDED).order_by(loans.c.id.desc()), LoanRow)
+_FILLED_HOLDS = Prepared(select_row(HoldRow, holds).where(_WAS_FILLED), HoldRow)
 _FORGET_LOANS = Prepared(loans.delete().where(_HAS_ENDED))
 _FORGET_HOLDS = Prepared(holds.delete().where(_WAS_FILLED))
 _SET_ASIDE = Prepared(select(holds.c.id, is_active(holds).label("is_active")).where(_IS_SET_ASIDE))
 
 
 class Lists(Struct, frozen=True):
-    loans: list[Row]  # with only as much of each item as a list shows
-    holds: list[Row]
-    fees: list[Row]
+    """A patron's open loans, active holds and unpaid fees."""
+
+    loans: list[ListedLoanRow]
+    holds: list[ListedHoldRow]
+    fees: list[FeeRow]
 
 
-def lists_of(db: sa.Connection, some: Sequence[Row], now: datetime) -> dict[int, Lists]:
+def lists_of(db: sa.Connection, some: Sequence[PatronRow], now: datetime) -> dict[int, Lists]:
     """By the patrons' ids."""
     lists = {one.id: Lists([], [], []) for one in some}
     if ids := [one.id for one in some if one.may_have_loans]:
@@ -200,11 +216,11 @@ def lists_of(db: sa.Connection, some: Sequence[Row], now: datetime) -> dict[int,
     return lists
 
 
-def some_patrons(db: sa.Connection, barcodes: list[str]) -> list[Row]:
+def some_patrons(db: sa.Connection, barcodes: list[str]) -> list[PatronRow]:
     return _SOME_PATRONS.run(db, barcodes)
 
 
-def patron(db: sa.Connection, barcode: str) -> Row | None:
+def patron(db: sa.Connection, barcode: str) -> PatronRow | None:
     return _PATRON.first(db, barcode=barcode)
 
 
@@ -213,16 +229,16 @@ def lock_patron(db: sa.Connection, barcode: str) -> None:
         _LOCKED_PATRON.run(db, barcode=barcode)
 
 
-def patron_by_id(db: sa.Connection, id: int) -> Row:
+def patron_by_id(db: sa.Connection, id: int) -> PatronRow:
     return _PATRON_BY_ID.run(db, id=id)[0]
 
 
-def item(db: sa.Connection, barcode: str, now: datetime) -> Row | None:
+def item(db: sa.Connection, barcode: str, now: datetime) -> ItemRow | None:
     """With its title, and its open loan if it has one."""
     return _ITEM.first(db, barcode=barcode, now=now)
 
 
-def some_items(db: sa.Connection, barcodes: list[str], now: datetime) -> list[Row]:
+def some_items(db: sa.Connection, barcodes: list[str], now: datetime) -> list[ItemRow]:
     return _SOME_ITEMS.run(db, barcodes, now=now)
 
 
@@ -231,47 +247,47 @@ def lock_record_of(db: sa.Connection, barcode: str) -> None:
         _LOCKED_RECORD.run(db, barcode=barcode)
 
 
-def copies(db: sa.Connection, record_id: int, now: datetime) -> list[Row]:
+def copies(db: sa.Connection, record_id: int, now: datetime) -> list[ItemRow]:
     return _COPIES.run(db, id=record_id, now=now)
 
 
-def items_lent_to(db: sa.Connection, patron_id: int, now: datetime) -> list[Row]:
-    return _LENT.run(db, id=patron_id, now=now)
+def items_lent_to(db: sa.Connection, patron_id: int, now: datetime) -> list[tuple[ItemRow, LoanRow]]:
+    return [(item, item.loan) for item in _LENT.run(db, id=patron_id, now=now) if item.loan]
 
 
-def last_returned_loan(db: sa.Connection, item_id: int) -> Row | None:
+def last_returned_loan(db: sa.Connection, item_id: int) -> LoanRow | None:
     return _ENDED_LOANS.first(db, item=item_id)
 
 
-def forget_history(db: sa.Connection, item: Row) -> None:
+def forget_history(db: sa.Connection, item: ItemRow) -> None:
     """Who borrowed an item is kept only until its next return."""
     _FORGET_LOANS.run(db, item=item.id)
     if item.may_be_captured:
         _FORGET_HOLDS.run(db, item=item.id)
 
 
-def hold(db: sa.Connection, id: int, now: datetime) -> Row:
+def hold(db: sa.Connection, id: int, now: datetime) -> ListedHoldRow:
     return _HOLD.run(db, id=id, now=now)[0]
 
 
-def active_hold(db: sa.Connection, id: int, now: datetime) -> Row | None:
+def active_hold(db: sa.Connection, id: int, now: datetime) -> ListedHoldRow | None:
     return _HOLD.first(db, id=id, now=now)
 
 
-def hold_for_request(db: sa.Connection, request_id: int, now: datetime) -> Row | None:
+def hold_for_request(db: sa.Connection, request_id: int, now: datetime) -> ListedHoldRow | None:
     return _HOLD_FOR.first(db, id=request_id, now=now)
 
 
-def holds_of(db: sa.Connection, patron_id: int, now: datetime) -> list[Row]:
+def holds_of(db: sa.Connection, patron_id: int, now: datetime) -> list[ListedHoldRow]:
     return _HOLDS_OF.run(db, [patron_id], now=now)
 
 
-def claims(db: sa.Connection, item_id: int, now: datetime) -> list[Row]:
+def claims(db: sa.Connection, item_id: int, now: datetime) -> list[HoldRow]:
     """The hold that this copy is set aside for, then those that it could fill, oldest first."""
     return _CLAIMS.run(db, id=item_id, now=now)
 
 
-def filled_hold(db: sa.Connection, item_id: int) -> Row | None:
+def filled_hold(db: sa.Connection, item_id: int) -> HoldRow | None:
     return _FILLED_HOLDS.first(db, item=item_id)
 
 
@@ -285,11 +301,11 @@ def release(db: sa.Connection, item_id: int, now: datetime) -> None:
             rows.remove(db, holds, one.id)
 
 
-def holdable_copies(db: sa.Connection, record_id: int) -> list[Row]:
+def holdable_copies(db: sa.Connection, record_id: int) -> list[CopyRow]:
     return _HOLDABLE.run(db, id=record_id)
 
 
-def fees_of(db: sa.Connection, patron_id: int) -> list[Row]:
+def fees_of(db: sa.Connection, patron_id: int) -> list[FeeRow]:
     """Those not yet paid, oldest first."""
     return _FEES_OF.run(db, [patron_id])
 
@@ -302,15 +318,17 @@ def void_fine(db: sa.Connection, patron_id: int, item_id: int, charged_at: datet
     db.execute(fees.update().where(fine).values(amount=fees.c.amount - fees.c.owed, owed=0))
 
 
-def payments_since(db: sa.Connection, patron_id: int, transaction_id: str, since: datetime) -> list[Row]:
+def payments_since(
+    db: sa.Connection, patron_id: int, transaction_id: str, since: datetime
+) -> list[PaymentRow]:
     """Return the patron's payments with this id, from any account."""
     return _PAYMENTS.run(db, id=patron_id, transaction=transaction_id, since=since)
 
 
-def active_holds(db: sa.Connection, patron_ids: list[int], now: datetime) -> list[Row]:
+def active_holds(db: sa.Connection, patron_ids: list[int], now: datetime) -> list[rows.Row]:
     query = holds.select().where(is_active(holds))
     return [
         row
-        for chunk in chunks(patron_ids)
+        for chunk in rows.chunks(patron_ids)
         for row in db.execute(query.where(holds.c.patron_id.in_(chunk)), {"now": now})
     ]

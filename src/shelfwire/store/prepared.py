@@ -6,13 +6,14 @@ times as long as an indexed lookup does.
 
 from collections import namedtuple
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar, overload
 
 import sqlalchemy as sa
 from sqlalchemy.sql.compiler import SQLCompiler
 
 Row = sa.Row[*tuple[Any, ...]]
 Convert = Callable[[Any], Any]
+R = TypeVar("R")
 
 
 class _Form(NamedTuple):
@@ -29,8 +30,8 @@ def writer_of(type: sa.types.TypeEngine[Any], dialect: sa.Dialect) -> Convert | 
     return type.dialect_impl(dialect).bind_processor(dialect)
 
 
-def _form(statement: Any, dialect: sa.Dialect, columns: tuple[str, ...] | None) -> _Form:
-    compiled: SQLCompiler = statement.compile(dialect=dialect, column_keys=columns)
+def _form(statement: Any, dialect: sa.Dialect, columns: tuple[str, ...]) -> _Form:
+    compiled: SQLCompiler = statement.compile(dialect=dialect, column_keys=columns or None)
     binds = {name: bind for bind, name in compiled.bind_names.items()}
     writers = {name: writer_of(bind.type, dialect) for name, bind in binds.items()}
     given = statement.exported_columns
@@ -45,14 +46,20 @@ def _form(statement: Any, dialect: sa.Dialect, columns: tuple[str, ...] | None) 
     )
 
 
-class Prepared:
-    def __init__(self, statement: Any, columns: tuple[str, ...] | None = None) -> None:
-        """`columns` are those that an insert or an update sets. For an IN of a list, see `Among`."""
-        self._statement, self._columns = statement, columns
+class Prepared(Generic[R]):
+    """A statement that is compiled once for each kind of database. For an IN of a list, see `Among`."""
+
+    @overload
+    def __init__(self: "Prepared[Row]", statement: Any, *, columns: tuple[str, ...] = ()) -> None: ...
+    @overload
+    def __init__(self, statement: Any, make_row: Callable[..., R]) -> None: ...
+    def __init__(self, statement: Any, make_row: Any = None, *, columns: tuple[str, ...] = ()) -> None:
+        """Build each row with `make_row(*cells)`. `columns` are those that an insert or an update sets."""
+        self._statement, self._make_row, self._columns = statement, make_row, columns
         self._forms: dict[str, _Form] = {}
 
-    def run(self, db: sa.Connection, **values: Any) -> list[Row]:
-        """The rows have a Row's attributes. A write is committed only by `Store.writing`."""
+    def run(self, db: sa.Connection, **values: Any) -> list[R]:
+        """Run the statement, and return its rows. A write is committed only by `Store.writing`."""
         form = self._forms.get(db.dialect.name)
         if form is None:
             form = self._forms[db.dialect.name] = _form(self._statement, db.dialect, self._columns)
@@ -66,33 +73,33 @@ class Prepared:
         else:
             cursor = driver.execute(sql, values, prepare=True)
             given = cursor.fetchall() if row._fields else []
-        found = []
+        found, make_row = [], self._make_row or row
         for cells in map(list, given):
             for at, convert in readers:
                 if cells[at] is not None:
                     cells[at] = convert(cells[at])
-            found.append(tuple.__new__(row, cells))
+            found.append(make_row(*cells))
         return found
 
-    def first(self, db: sa.Connection, **values: Any) -> Row | None:
+    def first(self, db: sa.Connection, **values: Any) -> R | None:
         found = self.run(db, **values)
         return found[0] if found else None
 
 
-class Among:
+class Among(Generic[R]):
     """A query for the rows whose `column` is one of a few keys."""
 
     _MOST = 32
 
-    def __init__(self, query: sa.Select[Any], column: sa.Column[Any]) -> None:
+    def __init__(self, query: sa.Select[Any], column: sa.Column[Any], make_row: Callable[..., R]) -> None:
         self._names = [f"key{n}" for n in range(self._MOST)]
         marks = [sa.bindparam(name, type_=column.type) for name in self._names]
         # A statement for each power of two, so that few have to be prepared.
         self._statements = [
-            Prepared(query.where(column.in_(marks[: 2**n]))) for n in range(self._MOST.bit_length())
+            Prepared(query.where(column.in_(marks[: 2**n])), make_row) for n in range(self._MOST.bit_length())
         ]
 
-    def run(self, db: sa.Connection, keys: list[Any], **values: Any) -> list[Row]:
+    def run(self, db: sa.Connection, keys: list[Any], **values: Any) -> list[R]:
         found = []
         for at in range(0, len(keys), self._MOST):
             some = keys[at : at + self._MOST]

@@ -2,11 +2,11 @@
 
 import sqlalchemy as sa
 
-from shelfwire.store.rows import Row
+from shelfwire.store.lending_rows import ItemRow
 from shelfwire.store.tables import fees, holds, item_stats, items, loans, records
 
 
-def remove_item(db: sa.Connection, item: Row) -> None:
+def remove_item(db: sa.Connection, item: ItemRow) -> None:
     """Its fees stay, and keep its title in their note."""
     titled = sa.case((fees.c.note == "", item.title), else_=fees.c.note)
     db.execute(fees.update().where(fees.c.item_id == item.id).values(item_id=None, note=titled))

@@ -6,20 +6,21 @@ import sqlalchemy as sa
 
 from shelfwire.circulation import Reference
 from shelfwire.store import rows
+from shelfwire.store.lending_rows import RequestRow, select_row
 from shelfwire.store.tables import holds, requests
 
 _KEPT_FOR = timedelta(days=365)
 
 
-def named(db: sa.Connection, account: str, request: Reference) -> list[rows.Row]:
+def named(db: sa.Connection, account: str, request: Reference) -> list[RequestRow]:
     """Newest first. A broker does not always repeat the agency, so that only decides among several."""
-    query = requests.select().where(requests.c.account == account, requests.c.reference == request.id)
-    found = list(db.execute(query.order_by(requests.c.id.desc())))
+    query = select_row(RequestRow, requests).filter_by(account=account, reference=request.id)
+    found = [RequestRow(**row._asdict()) for row in db.execute(query.order_by(requests.c.id.desc()))]
     exact = [row for row in found if row.agency == request.agency]
     return exact or (found if len({row.agency for row in found}) == 1 else [])
 
 
-def repeated(db: sa.Connection, account: str, kind: str, request: Reference) -> rows.Row | None:
+def repeated(db: sa.Connection, account: str, kind: str, request: Reference) -> RequestRow | None:
     """Two agencies may use the same number for different requests."""
     alike = (row for row in named(db, account, request) if row.kind == kind)
     return next(

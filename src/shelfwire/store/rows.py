@@ -18,27 +18,27 @@ _ROW_ID = sa.bindparam("row_id", type_=sa.BigInteger)
 
 
 @cache
-def _adding(table: sa.Table, *columns: str) -> Prepared:
-    return Prepared(table.insert().returning(table.c.id), columns)
+def _adding(table: sa.Table, *columns: str) -> Prepared[Row]:
+    return Prepared(table.insert().returning(table.c.id), columns=columns)
 
 
 @cache
-def _appending(table: sa.Table, *columns: str) -> Prepared:
-    return Prepared(table.insert().inline(), columns)
+def _appending(table: sa.Table, *columns: str) -> Prepared[Row]:
+    return Prepared(table.insert().inline(), columns=columns)
 
 
 @cache
-def _changing(table: sa.Table, *columns: str) -> Prepared:
-    return Prepared(table.update().where(table.c.id == _ROW_ID), columns)
+def _changing(table: sa.Table, *columns: str) -> Prepared[Row]:
+    return Prepared(table.update().where(table.c.id == _ROW_ID), columns=columns)
 
 
 @cache
-def _removing(table: sa.Table) -> Prepared:
+def _removing(table: sa.Table) -> Prepared[Row]:
     return Prepared(table.delete().where(table.c.id == _ROW_ID))
 
 
 @cache
-def _locking(table: sa.Table) -> Prepared:
+def _locking(table: sa.Table) -> Prepared[Row]:
     return Prepared(sa.select(table.c.id).where(table.c.id == _ROW_ID).with_for_update(key_share=True))
 
 
@@ -116,7 +116,7 @@ def having(db: sa.Connection, column: sa.Column[Any], values: Iterable[Any], *on
 
 
 @cache
-def _whole(table: sa.Table, *only: str) -> Prepared:
+def _whole(table: sa.Table, *only: str) -> Prepared[Row]:
     return Prepared(_in_order(table, *only))
 
 

@@ -9,6 +9,8 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy import Column, ForeignKey, Index, Table, Text
 
+from shelfwire.circulation.model import PATRON_DETAILS
+
 
 class Moment(sa.TypeDecorator[datetime]):
     """Stored in UTC, as SQLAlchemy's DateTime would. It converts in one step, to be quick."""
@@ -171,6 +173,8 @@ patrons = _table(
     Column("failed_at", Moment),
     Column("device_block", Text),  # the last block that a device set; a device may lift only that
 )
+# The column that holds each detail of a `Patron`. The library is stored as a link instead.
+PATRON_COLUMNS = {name: name for name in PATRON_DETAILS if name != "library"} | {"group": "patron_group"}
 
 loans = _table(
     "loans",

@@ -38,6 +38,9 @@ from shelfwire.circulation.model import closed
 from shelfwire.config import Settings
 from shelfwire.errors import StoreError
 from shelfwire.store import Row, Store, lending, rows, tables
+from shelfwire.store.lending_rows import (
+    PatronRow,
+)
 from shelfwire.store.libraries import Libraries
 from shelfwire.store.lockouts import RowLockouts, Verdict
 
@@ -92,7 +95,7 @@ class LocalBackend(Backend):
             access, known = self._store.reading(), prefetch.current.get()
         return CirculationContext(access, self._clock, desk, libraries, self._rules, known)
 
-    def _patron_row(self, desk: Desk, card: Card) -> Row | None:
+    def _patron_row(self, desk: Desk, card: Card) -> PatronRow | None:
         """Return the card's patron, unless the desk cannot reach them."""
         if not (patron := prefetch.current.get().patrons.get(card.barcode.strip())):
             with self._store.reading() as db:
@@ -115,7 +118,7 @@ class LocalBackend(Backend):
         verdict = self._lockouts.attempt(patron.id, self._clock(), lambda: self._is_right(patron, card.pin))
         return CheckedCard(card.barcode, card.pin, _DENIALS.get(verdict))
 
-    def _is_right(self, patron: Row, pin: str) -> bool:
+    def _is_right(self, patron: PatronRow, pin: str) -> bool:
         if self._authenticator is None:
             return passwords.matches(pin, patron.pin_hash)
         details = as_patron(patron, self._tree())
@@ -133,7 +136,7 @@ class LocalBackend(Backend):
         return (card if isinstance(card, CheckedCard) else self.check_pin(desk, card)).denied
 
     @contextmanager
-    def _acting_for(self, desk: Desk, card: Card) -> Iterator[tuple[CirculationContext, Row]]:
+    def _acting_for(self, desk: Desk, card: Card) -> Iterator[tuple[CirculationContext, PatronRow]]:
         if denied := self._denial(desk, card):
             raise Refused(denied if self._patron_row(desk, card) else Reason.UNKNOWN_PATRON)
         with self._context(desk, writing=True) as context:

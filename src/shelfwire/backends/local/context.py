@@ -10,8 +10,18 @@ from shelfwire._support.numerals import whole_number
 from shelfwire.backends.local.prefetch import Prefetched
 from shelfwire.circulation import Desk, Hold, HoldStatus, Item, ItemStatus, Loan, Reason, Reference, Refused
 from shelfwire.config.lending import Lending, Policy
-from shelfwire.store import Connection, Row, lending, records, rows, tables
+from shelfwire.store import Connection, lending, records, rows, tables
 from shelfwire.store.copies import call_number_of
+from shelfwire.store.lending_rows import (
+    CopyRow,
+    HoldRow,
+    ItemRow,
+    ListedHoldRow,
+    ListedLoanRow,
+    LoanRow,
+    LoanTerms,
+    PatronRow,
+)
 from shelfwire.store.libraries import Libraries
 
 
@@ -42,24 +52,24 @@ class CirculationContext:
     def here(self) -> int | None:
         return desk_library(self.desk, self.libraries)
 
-    def place_for(self, item: Row) -> int:
+    def place_for(self, row: ItemRow | PatronRow) -> int:
         """A desk that names no known library is taken to be at the item's own, or the patron's.
 
         So is a broker that speaks for a whole system, and so stands at none of its branches.
         """
         here = self.here
-        is_above = self.desk.role != "device" and self.libraries.covers(here, item.library_id)
-        return int(item.library_id) if here is None or is_above else here
+        is_above = self.desk.role != "device" and self.libraries.covers(here, row.library_id)
+        return row.library_id if here is None or is_above else here
 
     def reaches(self, *libraries: int | None) -> bool:
         return self.desk.role == "device" or any(reaches(self.desk, self.libraries, one) for one in libraries)
 
-    def reaches_item(self, item: Row) -> bool:
+    def reaches_item(self, item: ItemRow) -> bool:
         return self.reaches(item.library_id, item.seen_at_id, item.destination_id) or bool(
             (borrower := self.borrower(item)) and self.reaches(borrower.library_id)
         )
 
-    def owns(self, item: Row) -> bool:
+    def owns(self, item: ItemRow) -> bool:
         """Whether it may remove the item, or change the terms on which it came."""
         is_its_own = self.desk.role == "staff" or item.created_by == self.desk.account
         return is_its_own and self.reaches(item.library_id)
@@ -73,7 +83,7 @@ class CirculationContext:
             raise Refused(Reason.NOT_PERMITTED)
         return id
 
-    def patron(self, barcode: str) -> Row:
+    def patron(self, barcode: str) -> PatronRow:
         """One who is out of reach is unknown, so that cards cannot be probed."""
         barcode = barcode.strip()
         patron = self._prefetched.patrons.get(barcode) or lending.patron(self.db, barcode)
@@ -81,12 +91,12 @@ class CirculationContext:
             raise Refused(Reason.UNKNOWN_PATRON)
         return patron
 
-    def locked_patron(self, barcode: str) -> Row:
+    def locked_patron(self, barcode: str) -> PatronRow:
         lending.lock_patron(self.db, barcode.strip())
         return self.patron(barcode)
 
-    def borrower(self, item: Row) -> Row | None:
-        return lending.patron_by_id(self.db, item.patron_id) if item.loan_id else None
+    def borrower(self, item: ItemRow) -> PatronRow | None:
+        return lending.patron_by_id(self.db, item.loan.patron_id) if item.loan else None
 
     def ahead(self, moment: datetime | None, library: int | None) -> datetime | None:
         """A wish for a date. One that has passed, or lies decades off, is no wish."""
@@ -104,31 +114,31 @@ class CirculationContext:
             return self.now
         return min(self.now, self.libraries.local(self.here, moment))
 
-    def policy(self, patron: Row, item: Row | None = None) -> Policy:
-        return self.rules.policy(patron.patron_group, item.type if item else None)
+    def policy(self, patron: PatronRow, item: CopyRow | None = None) -> Policy:
+        return self.rules.policy(patron.details.group, item.type if item else None)
 
-    def refuse(self, reason: Reason, item: Row) -> None:
+    def refuse(self, reason: Reason, item: ItemRow) -> None:
         """Raise, unless this desk may override the reason."""
         if reason not in self.desk.overrides:
             raise Refused(reason, title=item.title)
 
-    def item(self, barcode: str) -> Row:
+    def item(self, barcode: str) -> ItemRow:
         barcode = barcode.strip()
         item = self._prefetched.items.get(barcode) or lending.item(self.db, barcode, self.now)
         if item is None:
             raise Refused(Reason.UNKNOWN_ITEM)
         return item
 
-    def lists(self, patron: Row) -> lending.Lists:
+    def lists(self, patron: PatronRow) -> lending.Lists:
         return (
             self._prefetched.lists.get(patron.id) or lending.lists_of(self.db, [patron], self.now)[patron.id]
         )
 
-    def release(self, item: Row) -> None:
+    def release(self, item: ItemRow) -> None:
         if item.may_be_captured:
             lending.release(self.db, item.id, self.now)
 
-    def locked_item(self, barcode: str) -> Row:
+    def locked_item(self, barcode: str) -> ItemRow:
         """The lock is on the record, so that it covers the queue of holds as well."""
         lending.lock_record_of(self.db, barcode.strip())
         item = self.item(barcode)
@@ -150,8 +160,8 @@ class CirculationContext:
                 return found[key]
         raise Refused(Reason.UNKNOWN_ITEM)
 
-    def as_item(self, item: Row) -> Item:
-        code, local = self.libraries.code, self.libraries.local
+    def as_item(self, item: ItemRow) -> Item:
+        code, local, loan = self.libraries.code, self.libraries.local, item.loan
         return Item(
             barcode=item.barcode,
             title=item.title,
@@ -165,26 +175,32 @@ class CirculationContext:
             type=item.type,
             status=ItemStatus(item.status),
             properties=item.properties,
-            due=item.due and local(item.lender_id, item.due),
-            recalled=item.recalled_at and local(item.lender_id, item.recalled_at),
+            due=local(loan.library_id, loan.due) if loan else None,
+            recalled=local(loan.library_id, loan.recalled_at) if loan and loan.recalled_at else None,
             holds_waiting=item.holds_waiting,
             held_until=item.held_until and local(item.seen_at_id, item.held_until),
             lendable=self.rules.policy("", item.type).lendable,
             temporary=is_temporary(item),
         )
 
-    def as_loan(self, item: Row) -> Loan:
+    def as_loan(self, item: ItemRow | ListedLoanRow, loan: LoanTerms) -> Loan:
         return Loan(
             item=item.barcode,
             title=item.title,
             item_type=item.type,
-            due=self.libraries.local(item.lender_id, item.due),
-            renewals=item.renewals,
-            overdue=item.due < self.now,
-            recalled=item.recalled_at is not None,
+            due=self.libraries.local(loan.library_id, loan.due),
+            renewals=loan.renewals,
+            overdue=loan.due < self.now,
+            recalled=loan.recalled_at is not None,
         )
 
-    def as_hold(self, hold: Row) -> Hold:
+    def loan(self, barcode: str) -> Loan:
+        """Read the item's open loan afresh."""
+        item = self.item(barcode)
+        return self.as_loan(item, open_loan(item))
+
+    def as_hold(self, hold: ListedHoldRow) -> Hold:
+        is_ours = hold.account == self.desk.account
         expires = hold.shelf_until or hold.expires_at
         return Hold(
             id=str(hold.id),
@@ -198,15 +214,22 @@ class CirculationContext:
             patron=hold.card,
             placed=self.libraries.local(hold.pickup_id, hold.placed_at),
             for_one_copy=hold.item_id is not None,
-            request=Reference(hold.reference, hold.agency) if hold.account == self.desk.account else None,
+            request=Reference(hold.reference or "", hold.agency or "") if is_ours else None,
         )
 
 
-def is_temporary(item_or_hold: Row) -> bool:
-    return bool(item_or_hold.record_id < 0)
+def open_loan(item: ItemRow) -> LoanRow:
+    """Return the item's open loan, or refuse the request if it has none."""
+    if item.loan is None:
+        raise Refused(Reason.NOT_ON_LOAN, title=item.title)
+    return item.loan
 
 
-def _record(item_or_hold: Row) -> str:
+def is_temporary(item_or_hold: CopyRow | HoldRow) -> bool:
+    return item_or_hold.record_id < 0
+
+
+def _record(item_or_hold: CopyRow | HoldRow) -> str:
     return "" if is_temporary(item_or_hold) else str(item_or_hold.record_id)
 
 

@@ -7,16 +7,23 @@ from decimal import Decimal
 
 from shelfwire.backends.local.context import CirculationContext
 from shelfwire.circulation import FeeType, Reason, Refused
-from shelfwire.store import Row, lending, rows, tables
+from shelfwire.store import lending, rows, tables
+from shelfwire.store.lending_rows import (
+    ItemRow,
+    LoanRow,
+    PatronRow,
+)
 
 # Devices count their own ids and start again, so an id marks a repeat for only this long.
 _REPEAT_WITHIN = timedelta(hours=24)
 
 
-def charge_fine(context: CirculationContext, patron: Row, item: Row, ended: datetime) -> Decimal:
+def charge_fine(
+    context: CirculationContext, patron: PatronRow, item: ItemRow, loan: LoanRow, ended: datetime
+) -> Decimal:
     """Charged when a loan ends or is renewed, for each day on the lending library's calendar."""
     policy, local = context.policy(patron, item), context.libraries.local
-    days = (local(item.lender_id, ended).date() - local(item.lender_id, item.due).date()).days
+    days = (local(loan.library_id, ended).date() - local(loan.library_id, loan.due).date()).days
     fine = min(policy.max_fine, policy.fine_per_day * days) if days > policy.grace_days else Decimal(0)
     if fine:
         rows.append(
@@ -41,7 +48,7 @@ def _check_money(context: CirculationContext, amount: Decimal, currency: str) ->
 
 def charge(
     context: CirculationContext,
-    patron: Row,
+    patron: PatronRow,
     amount: Decimal,
     currency: str,
     type: FeeType,
@@ -67,7 +74,7 @@ def charge(
 
 def pay(
     context: CirculationContext,
-    patron: Row,
+    patron: PatronRow,
     amount: Decimal,
     currency: str,
     method: str,
@@ -108,7 +115,9 @@ def pay(
     return transaction
 
 
-def _is_repeat(context: CirculationContext, patron: Row, transaction: str, amount: Decimal, fee: str) -> bool:
+def _is_repeat(
+    context: CirculationContext, patron: PatronRow, transaction: str, amount: Decimal, fee: str
+) -> bool:
     """Say whether this very payment has been credited. A kiosk may pay several fees under one id."""
     return any(
         (payment.account, payment.amount, payment.fee) == (context.desk.account, amount, fee)

@@ -6,12 +6,17 @@ from shelfwire._support.numerals import whole_number
 from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.backends.local.standing import BLOCKS_HOLD, standing
 from shelfwire.circulation import Hold, HoldStatus, ItemStatus, Reason, Refused, Wanted
-from shelfwire.store import Row, lending, requests, rows, tables
+from shelfwire.store import lending, requests, rows, tables
+from shelfwire.store.lending_rows import (
+    CopyRow,
+    ListedHoldRow,
+    PatronRow,
+)
 
 
 def place(
     context: CirculationContext,
-    patron: Row,
+    patron: PatronRow,
     wanted: Wanted,
     scope: str,
     pickup: str,
@@ -22,10 +27,10 @@ def place(
     record_id = item.record_id if item else _one_record(context, wanted.title)
     title = item.title if item else ""
     if wanted.request and (earlier := requests.repeated(db, context.desk.account, "hold", wanted.request)):
-        hold = lending.hold_for_request(db, earlier.id, context.now)
-        if not hold or (hold.patron_id, hold.record_id) != (patron.id, record_id):
+        placed = lending.hold_for_request(db, earlier.id, context.now)
+        if not placed or (placed.patron_id, placed.record_id) != (patron.id, record_id):
             raise Refused(Reason.ALREADY_HANDLED, title=title)
-        return context.as_hold(hold)
+        return context.as_hold(placed)
     pickup_id = pickup_library(context, pickup) or patron.library_id
     item_id = item.id if item and scope == "copy" else None
     branch_id = (item.library_id if item else pickup_id) if scope == "branch" else None
@@ -42,7 +47,7 @@ def place(
         if loan.record_id == record_id and item_id in (None, loan.item_id):
             raise Refused(Reason.ALREADY_LENT, title=title)
 
-    def would_do(copy: Row) -> bool:
+    def would_do(copy: CopyRow) -> bool:
         is_meant = item_id in (None, copy.id) and branch_id in (None, copy.library_id)
         return is_meant and ItemStatus(copy.status).is_holdable and context.policy(patron, copy).lendable
 
@@ -69,7 +74,7 @@ def place(
 
 
 def change(
-    context: CirculationContext, patron: Row, wanted: Wanted, pickup: str, expires: datetime | None
+    context: CirculationContext, patron: PatronRow, wanted: Wanted, pickup: str, expires: datetime | None
 ) -> Hold:
     db, hold = context.db, _own_hold(context, patron, wanted)
     pickup_id = pickup_library(context, pickup) or hold.pickup_id
@@ -89,7 +94,7 @@ def change(
     return context.as_hold(lending.hold(db, hold.id, context.now))
 
 
-def cancel(context: CirculationContext, patron: Row, wanted: Wanted) -> Hold:
+def cancel(context: CirculationContext, patron: PatronRow, wanted: Wanted) -> Hold:
     """A copy that was set aside stays where it is until its next checkin."""
     hold = _own_hold(context, patron, wanted)
     rows.remove(context.db, tables.holds, hold.id)
@@ -106,7 +111,7 @@ def _one_record(context: CirculationContext, title: str) -> int:
     return ids[0]
 
 
-def named(context: CirculationContext, wanted: Wanted, patron: Row | None = None) -> Row:
+def named(context: CirculationContext, wanted: Wanted, patron: PatronRow | None = None) -> ListedHoldRow:
     """By the partner's id for it, which the lender's and the borrower's holds may share, or else by ours."""
     db, now = context.db, context.now
     known = requests.named(db, context.desk.account, wanted.request) if wanted.request else []
@@ -119,7 +124,7 @@ def named(context: CirculationContext, wanted: Wanted, patron: Row | None = None
     raise Refused(Reason.ALREADY_HANDLED if known and not any(found) else Reason.UNKNOWN_HOLD)
 
 
-def _own_hold(context: CirculationContext, patron: Row, wanted: Wanted) -> Row:
+def _own_hold(context: CirculationContext, patron: PatronRow, wanted: Wanted) -> ListedHoldRow:
     if wanted.request or wanted.hold:
         rows.lock(context.db, tables.records, named(context, wanted, patron).record_id)
         return named(context, wanted, patron)

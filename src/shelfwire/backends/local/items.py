@@ -7,12 +7,15 @@ from shelfwire import identifiers
 from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.circulation import Claims, Item, ItemStatus, Reason, Refused
 from shelfwire.loading import brief, record_rows, record_writer
-from shelfwire.store import Row, lending, libraries, records, removal, rows, tables
+from shelfwire.store import lending, libraries, records, removal, rows, tables
+from shelfwire.store.lending_rows import (
+    ItemRow,
+)
 
 _MOST_RECORDS = 100
 
 
-def _seen(context: CirculationContext, barcode: str) -> Row:
+def _seen(context: CirculationContext, barcode: str) -> ItemRow:
     """Of other libraries' items, a desk sees what the public does."""
     item = context.item(barcode)
     if not (context.reaches_item(item) or (ItemStatus(item.status).is_visible and not is_temporary(item))):
@@ -37,7 +40,7 @@ def claims(context: CirculationContext, barcode: str) -> Claims:
         lending.active_hold(db, claim.id, context.now) for claim in lending.claims(db, item.id, context.now)
     )
     return Claims(
-        borrower=borrower.barcode if borrower and context.reaches(borrower.library_id) else "",
+        borrower=borrower.details.barcode if borrower and context.reaches(borrower.library_id) else "",
         holds=tuple(context.as_hold(hold) for hold in holds if hold and context.reaches(hold.home_id)),
     )
 
@@ -46,7 +49,7 @@ def new_barcode(prefix: str) -> str:
     return f"{prefix}{secrets.randbelow(10**12):012}"
 
 
-def add(context: CirculationContext, item: Item, record_id: int, library_id: int, **more: Any) -> Row:
+def add(context: CirculationContext, item: Item, record_id: int, library_id: int, **more: Any) -> ItemRow:
     barcode, place = item.barcode.strip() or new_barcode("I"), (library_id, item.location)
     rows.add(
         context.db,
@@ -86,11 +89,11 @@ def _record_for(context: CirculationContext, item: Item, isbn: str) -> int:
     return record_writer.save(context.db, [made], source=brief.SOURCE)[0].id
 
 
-def delete(context: CirculationContext, item: Row) -> None:
+def delete(context: CirculationContext, item: ItemRow) -> None:
     db = context.db
     if not context.owns(item):
         raise Refused(Reason.NOT_PERMITTED, title=item.title)
-    if item.loan_id:
+    if item.loan:
         raise Refused(Reason.LENT_TO_ANOTHER, title=item.title)
     context.release(item)
     removal.remove_item(db, item)

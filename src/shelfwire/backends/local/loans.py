@@ -2,29 +2,37 @@
 
 from datetime import datetime, timedelta
 
+from msgspec.structs import replace
+
 from shelfwire.backends.local import returns
-from shelfwire.backends.local.context import CirculationContext, is_temporary
+from shelfwire.backends.local.context import CirculationContext, is_temporary, open_loan
 from shelfwire.backends.local.fees import charge_fine
 from shelfwire.backends.local.offline import overtakes_checkout
 from shelfwire.backends.local.standing import BLOCKS_LOAN, BLOCKS_RENEWAL, standing
 from shelfwire.circulation import ItemStatus, Loan, Offline, Reason, Refused, Renewals, Standing, Wanted
-from shelfwire.store import Row, lending, rows, tables
+from shelfwire.store import lending, rows, tables
+from shelfwire.store.lending_rows import (
+    HoldRow,
+    ItemRow,
+    LoanRow,
+    PatronRow,
+)
 
 _RECALL_DAYS = 7
 
 
 def checkout(
-    context: CirculationContext, patron: Row, barcode: str, *, may_renew: bool, undo_checkin: bool
+    context: CirculationContext, patron: PatronRow, barcode: str, *, may_renew: bool, undo_checkin: bool
 ) -> Loan:
     item = context.locked_item(barcode)
-    if item.patron_id == patron.id:
+    if (loan := item.loan) and loan.patron_id == patron.id:
         if undo_checkin:
-            return context.as_loan(item)  # the checkin never arrived
+            return context.as_loan(item, loan)  # the checkin never arrived
         if not may_renew:
             raise Refused(Reason.ALREADY_LENT, title=item.title)
-        return _renew(context, patron, item, standing(context, patron))
+        return _renew(context, patron, item, loan, standing(context, patron))
     if undo_checkin and returns.undo(context, patron, item, context.now):
-        return context.as_loan(context.item(barcode))
+        return context.loan(barcode)
     _check_patron(context, patron, item)
     _check_item(context, patron, item)
     _lend(context, patron, item, context.now, due := _due(context, patron, item, context.now))
@@ -32,7 +40,7 @@ def checkout(
 
 
 def record_offline(
-    context: CirculationContext, patron: Row, barcode: str, offline: Offline, undo_checkin: bool = False
+    context: CirculationContext, patron: PatronRow, barcode: str, offline: Offline, undo_checkin: bool = False
 ) -> Loan:
     """Record a loan or a renewal that a device has made already, whatever the policy says."""
     item = context.locked_item(barcode)
@@ -43,76 +51,79 @@ def record_offline(
         if promised
         else _due(context, patron, item, at)
     )
-    is_borrower = item.patron_id == patron.id
+    loan = item.loan if item.loan and item.loan.patron_id == patron.id else None
     if overtakes_checkout(context, patron, item, at):
-        if not is_borrower:
+        if not loan:
             return Loan(item=item.barcode, title=item.title, item_type=item.type, due=due)
-    elif is_borrower:
-        _renew_offline(context, patron, item, at, due, may_shorten=bool(promised))
+    elif loan:
+        _renew_offline(context, patron, item, loan, at, due, may_shorten=bool(promised))
     elif not (undo_checkin and returns.undo(context, patron, item, at)):
         _lend(context, patron, item, at, due)
-    return context.as_loan(context.item(barcode))
+    return context.loan(barcode)
 
 
 def _renew_offline(
-    context: CirculationContext, patron: Row, item: Row, at: datetime, due: datetime, *, may_shorten: bool
+    context: CirculationContext,
+    patron: PatronRow,
+    item: ItemRow,
+    loan: LoanRow,
+    at: datetime,
+    due: datetime,
+    *,
+    may_shorten: bool,
 ) -> None:
     """Give a loan the due date of an off-line event that is no older than the loan's last."""
-    is_newer = at > (item.renewed_at or item.lent_at)
-    if due > item.due or (due < item.due and may_shorten and is_newer):
-        _extend(context, patron, item, at, due)
+    is_newer = at > (loan.renewed_at or loan.lent_at)
+    if due > loan.due or (due < loan.due and may_shorten and is_newer):
+        _extend(context, patron, item, loan, at, due)
     elif is_newer:  # the patron had it then, so an older return must not end the loan
-        rows.change(context.db, tables.loans, item.loan_id, renewed_at=at)
+        rows.change(context.db, tables.loans, loan.id, renewed_at=at)
 
 
-def renew(context: CirculationContext, patron: Row, wanted: Wanted, offline: Offline | None) -> Loan:
+def renew(context: CirculationContext, patron: PatronRow, wanted: Wanted, offline: Offline | None) -> Loan:
     barcode = wanted.item or _lent_copy(context, patron, wanted.title)
     if offline:
         return record_offline(context, patron, barcode, offline)
     item = context.locked_item(barcode)
-    if item.patron_id != patron.id:
-        raise Refused(Reason.LENT_TO_ANOTHER if item.loan_id else Reason.NOT_ON_LOAN, title=item.title)
-    return _renew(context, patron, item, standing(context, patron))
+    if (loan := open_loan(item)).patron_id != patron.id:
+        raise Refused(Reason.LENT_TO_ANOTHER, title=item.title)
+    return _renew(context, patron, item, loan, standing(context, patron))
 
 
-def renew_all(context: CirculationContext, patron: Row) -> Renewals:
+def renew_all(context: CirculationContext, patron: PatronRow) -> Renewals:
     lent = lending.items_lent_to(context.db, patron.id, context.now)
-    if rows.lock(context.db, tables.records, *(item.record_id for item in lent)):
+    if rows.lock(context.db, tables.records, *(item.record_id for item, _ in lent)):
         lent = lending.items_lent_to(context.db, patron.id, context.now)
     account = standing(context, patron)  # read once: the fine for one renewal should not block the next
     renewed, refused = [], []
-    for item in lent:
+    for item, loan in lent:
         try:
-            renewed.append(_renew(context, patron, item, account))
+            renewed.append(_renew(context, patron, item, loan, account))
         except Refused as refusal:
-            refused.append((context.as_loan(item), refusal.reason))
+            refused.append((context.as_loan(item, loan), refusal.reason))
     return Renewals(renewed=tuple(renewed), refused=tuple(refused))
 
 
 def recall(context: CirculationContext, barcode: str, due: datetime | None) -> Loan:
     """A recall never lengthens a loan, and ends its renewals."""
     item = context.locked_item(barcode)
-    if not item.loan_id:
-        raise Refused(Reason.NOT_ON_LOAN, title=item.title)
-    day = context.today(item.lender_id) + timedelta(days=_RECALL_DAYS)
-    due = min(item.due, context.ahead(due, item.lender_id) or context.libraries.end_of(item.lender_id, day))
-    rows.change(context.db, tables.loans, item.loan_id, due=due, recalled_at=item.recalled_at or context.now)
-    return context.as_loan(context.item(barcode))
+    loan = open_loan(item)
+    day = context.today(loan.library_id) + timedelta(days=_RECALL_DAYS)
+    due = min(loan.due, context.ahead(due, loan.library_id) or context.libraries.end_of(loan.library_id, day))
+    rows.change(context.db, tables.loans, loan.id, due=due, recalled_at=loan.recalled_at or context.now)
+    return context.loan(barcode)
 
 
-def _lent_copy(context: CirculationContext, patron: Row, title: str) -> str:
+def _lent_copy(context: CirculationContext, patron: PatronRow, title: str) -> str:
     records = context.record_ids(title)
-    copies = [
-        item
-        for item in lending.items_lent_to(context.db, patron.id, context.now)
-        if item.record_id in records
-    ]
+    lent = lending.items_lent_to(context.db, patron.id, context.now)
+    copies = [item for item, _ in lent if item.record_id in records]
     if len(copies) != 1:
         raise Refused(Reason.AMBIGUOUS_TITLE if copies else Reason.NOT_ON_LOAN)
-    return str(copies[0].barcode)
+    return copies[0].barcode
 
 
-def _check_patron(context: CirculationContext, patron: Row, item: Row) -> None:
+def _check_patron(context: CirculationContext, patron: PatronRow, item: ItemRow) -> None:
     account = standing(context, patron)
     for reason in BLOCKS_LOAN:
         if reason in account.blocks:
@@ -122,9 +133,9 @@ def _check_patron(context: CirculationContext, patron: Row, item: Row) -> None:
         context.refuse(Reason.TOO_MANY_LOANS, item)
 
 
-def _check_item(context: CirculationContext, patron: Row, item: Row) -> None:
+def _check_item(context: CirculationContext, patron: PatronRow, item: ItemRow) -> None:
     status = ItemStatus(item.status)
-    if item.loan_id:
+    if item.loan:
         context.refuse(Reason.LENT_TO_ANOTHER, item)
     elif status in (ItemStatus.ON_HOLDS_SHELF, ItemStatus.IN_TRANSIT):
         claim = returns.first_claim(context, item)
@@ -141,7 +152,7 @@ def _check_item(context: CirculationContext, patron: Row, item: Row) -> None:
 
 
 def _due(
-    context: CirculationContext, patron: Row, item: Row, start: datetime, library: int | None = None
+    context: CirculationContext, patron: PatronRow, item: ItemRow, start: datetime, library: int | None = None
 ) -> datetime:
     library = context.place_for(item) if library is None else library
     # A temporary item's term is its lender's, which only the broker that brought it can change.
@@ -154,10 +165,10 @@ def _due(
     return context.libraries.end_of(library, day + timedelta(days=context.policy(patron, item).loan_days))
 
 
-def _lend(context: CirculationContext, patron: Row, item: Row, at: datetime, due: datetime) -> None:
+def _lend(context: CirculationContext, patron: PatronRow, item: ItemRow, at: datetime, due: datetime) -> None:
     db, here = context.db, context.place_for(item)
-    if borrower := context.borrower(item):
-        returns.end_loan(context, borrower, item, at)
+    if item.loan and (borrower := context.borrower(item)):
+        returns.end_loan(context, borrower, item, item.loan, at)
     holds = lending.holds_of(db, patron.id, context.now) if patron.may_have_holds else []
     own = [hold for hold in holds if _fills(item, hold)]
     context.release(item)
@@ -171,36 +182,40 @@ def _lend(context: CirculationContext, patron: Row, item: Row, at: datetime, due
     )
 
 
-def _fills(item: Row, hold: Row) -> bool:
-    return bool(hold.record_id == item.record_id and hold.item_id in (None, item.id))
+def _fills(item: ItemRow, hold: HoldRow) -> bool:
+    return hold.record_id == item.record_id and hold.item_id in (None, item.id)
 
 
-def _renew(context: CirculationContext, patron: Row, item: Row, account: Standing) -> Loan:
+def _renew(
+    context: CirculationContext, patron: PatronRow, item: ItemRow, loan: LoanRow, account: Standing
+) -> Loan:
     for reason in BLOCKS_RENEWAL:
         if reason in account.blocks:
             context.refuse(reason, item)
-    if item.recalled_at:
+    if loan.recalled_at:
         context.refuse(Reason.RECALLED, item)
-    if item.renewals >= context.policy(patron, item).renewals:
+    if loan.renewals >= context.policy(patron, item).renewals:
         context.refuse(Reason.NO_RENEWALS_LEFT, item)
-    if (item.return_by or not item.renewable) and not _is_extended(context, item):
+    if (item.return_by or not item.renewable) and not _is_extended(context, item, loan):
         context.refuse(Reason.NO_RENEWALS_LEFT, item)
     if item.holds_waiting:
         context.refuse(Reason.HELD_FOR_ANOTHER, item)
     # The new period starts where the old one ends, so renewing early costs the patron nothing.
-    due = _due(context, patron, item, max(context.now, item.due), item.lender_id)
-    _extend(context, patron, item, context.now, due)
-    return context.as_loan(item._replace(due=due, renewals=item.renewals + 1))
+    due = _due(context, patron, item, max(context.now, loan.due), loan.library_id)
+    _extend(context, patron, item, loan, context.now, due)
+    return context.as_loan(item, replace(loan, due=due, renewals=loan.renewals + 1))
 
 
-def _is_extended(context: CirculationContext, item: Row) -> bool:
+def _is_extended(context: CirculationContext, item: ItemRow, loan: LoanRow) -> bool:
     """Whether a temporary item's lender lets it stay past its due date."""
-    wish = context.ahead(context.desk.due, item.lender_id) if context.owns(item) else None
+    wish = context.ahead(context.desk.due, loan.library_id) if context.owns(item) else None
     limit = wish or (item.return_by if item.renewable else None)
-    return bool(limit and limit > max(item.due, context.now))
+    return bool(limit and limit > max(loan.due, context.now))
 
 
-def _extend(context: CirculationContext, patron: Row, item: Row, at: datetime, due: datetime) -> None:
-    charge_fine(context, patron, item, at)
-    renewal = {"due": due, "renewals": item.renewals + 1, "previous_due": item.due, "changed_at": context.now}
-    rows.change(context.db, tables.loans, item.loan_id, **renewal, renewed_at=max(at, item.renewed_at or at))
+def _extend(
+    context: CirculationContext, patron: PatronRow, item: ItemRow, loan: LoanRow, at: datetime, due: datetime
+) -> None:
+    charge_fine(context, patron, item, loan, at)
+    renewal = {"due": due, "renewals": loan.renewals + 1, "previous_due": loan.due, "changed_at": context.now}
+    rows.change(context.db, tables.loans, loan.id, **renewal, renewed_at=max(at, loan.renewed_at or at))

@@ -10,45 +10,50 @@ from datetime import datetime
 from typing import Literal
 
 from shelfwire.backends.local.context import CirculationContext
-from shelfwire.store import Row, lending, rows, tables
+from shelfwire.store import lending, rows, tables
+from shelfwire.store.lending_rows import (
+    ItemRow,
+    LoanRow,
+    PatronRow,
+)
 
 log = logging.getLogger(__name__)
 
 
-def overtakes_checkout(context: CirculationContext, patron: Row, item: Row, at: datetime) -> bool:
+def overtakes_checkout(context: CirculationContext, patron: PatronRow, item: ItemRow, at: datetime) -> bool:
     """Say whether a newer event rules out this checkout or renewal, and if so keep the conflict."""
     last = lending.last_returned_loan(context.db, item.id)
-    is_borrower = item.patron_id == patron.id
+    loan = item.loan if item.loan and item.loan.patron_id == patron.id else None
     has_ended = last and last.patron_id == patron.id and at in (last.lent_at, last.renewed_at)
-    if has_ended and not is_borrower:
+    if has_ended and not loan:
         return True
     newer = _newer_event(item, last, at)
-    if not newer and is_borrower and item.recalled_at and item.recalled_at > at:
-        newer = "recalled", item.recalled_at
-    is_repeat = has_ended or (is_borrower and at in (item.lent_at, item.renewed_at))
+    if not newer and loan and loan.recalled_at and loan.recalled_at > at:
+        newer = "recalled", loan.recalled_at
+    is_repeat = has_ended or (loan and at in (loan.lent_at, loan.renewed_at))
     if newer and not is_repeat:
-        _keep_conflict(context, "checkout", item, patron.barcode, at, newer)
+        _keep_conflict(context, "checkout", item, patron.details.barcode, at, newer)
     return bool(newer)
 
 
-def overtakes_checkin(context: CirculationContext, item: Row, at: datetime) -> bool:
+def overtakes_checkin(context: CirculationContext, item: ItemRow, at: datetime) -> bool:
     """Say whether a newer event rules out this return, and if so keep the conflict."""
     last = lending.last_returned_loan(context.db, item.id)
     newer = _newer_event(item, last, at)
     is_repeat = at in (item.handled_at, last and last.returned_at)
-    if is_repeat and item.loan_id and not newer:  # returned and lent in one second, so nobody can tell
-        is_repeat, newer = False, ("lent", item.lent_at)
+    if is_repeat and item.loan and not newer:  # returned and lent in one second, so nobody can tell
+        is_repeat, newer = False, ("lent", item.loan.lent_at)
     if newer and not is_repeat:
         _keep_conflict(context, "checkin", item, "", at, newer)
     return bool(newer)
 
 
-def _newer_event(item: Row, last_loan: Row | None, at: datetime) -> tuple[str, datetime] | None:
+def _newer_event(item: ItemRow, last_loan: LoanRow | None, at: datetime) -> tuple[str, datetime] | None:
     """Return what last happened to the item and when, if that was after `at`."""
     events = [
-        ("lent", item.lent_at),
-        ("renewed", item.renewed_at),
-        ("checked in", item.handled_at or (last_loan and last_loan.returned_at)),
+        ("lent", item.loan.lent_at if item.loan else None),
+        ("renewed", item.loan.renewed_at if item.loan else None),
+        ("checked in", item.handled_at or (last_loan.returned_at if last_loan else None)),
     ]
     # Devices give whole seconds, so within one second the order of arrival decides.
     newer = [(name, moment) for name, moment in events if moment and moment.replace(microsecond=0) > at]
@@ -58,7 +63,7 @@ def _newer_event(item: Row, last_loan: Row | None, at: datetime) -> tuple[str, d
 def _keep_conflict(
     context: CirculationContext,
     event: Literal["checkout", "checkin"],
-    item: Row,
+    item: ItemRow,
     card: str,
     at: datetime,
     newer: tuple[str, datetime],

@@ -9,19 +9,12 @@ from shelfwire.backends.local.context import CirculationContext
 from shelfwire.backends.local.items import new_barcode
 from shelfwire.backends.local.standing import as_patron
 from shelfwire.circulation import Patron, Reason, Refused
-from shelfwire.store import Row, lending, rows, tables
-
-_SAME_NAMES = (
-    "first_name",
-    "last_name",
-    "expires",
-    "internet_access",
-    "email",
-    "phone",
-    "address",
-    "birth_date",
+from shelfwire.store import lending, rows, tables
+from shelfwire.store.lending_rows import (
+    PatronRow,
 )
-_COLUMNS = {name: name for name in (*_SAME_NAMES, "block")} | {"group": "patron_group"}
+
+_COLUMNS = tables.PATRON_COLUMNS | {"block": "block"}
 
 
 def _columns(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -38,7 +31,7 @@ def create(context: CirculationContext, patron: Patron, pin_hash: str | None) ->
 
 
 def update(
-    context: CirculationContext, patron: Row, changes: Mapping[str, Any], pin_hash: str | None
+    context: CirculationContext, patron: PatronRow, changes: Mapping[str, Any], pin_hash: str | None
 ) -> Patron:
     values = _columns(changes)
     if changes.get("library"):
@@ -54,7 +47,7 @@ def update(
     return as_patron(lending.patron_by_id(context.db, patron.id), context.libraries)
 
 
-def block(context: CirculationContext, patron: Row, message: str, card_retained: bool) -> None:
+def block(context: CirculationContext, patron: PatronRow, message: str, card_retained: bool) -> None:
     """Block a card. A device's block does not replace one that staff have set."""
     values: dict[str, Any] = {"card_retained": card_retained}
     if context.desk.role != "device":
@@ -64,12 +57,12 @@ def block(context: CirculationContext, patron: Row, message: str, card_retained:
     rows.change(context.db, tables.patrons, patron.id, **values)
 
 
-def enable(context: CirculationContext, patron: Row) -> None:
+def enable(context: CirculationContext, patron: PatronRow) -> None:
     """Lift a card's block, unless staff have set it and this desk may not override them."""
     is_staff = context.desk.role == "staff" or Reason.CARD_BLOCKED in context.desk.overrides
     if is_staff or not _is_blocked_by_staff(patron):
         rows.change(context.db, tables.patrons, patron.id, block=None, device_block=None, card_retained=False)
 
 
-def _is_blocked_by_staff(patron: Row) -> bool:
+def _is_blocked_by_staff(patron: PatronRow) -> bool:
     return patron.block not in (None, patron.device_block)

@@ -5,14 +5,18 @@ from contextvars import ContextVar
 from datetime import datetime
 from typing import NamedTuple
 
-from shelfwire.store import Connection, Row, lending
+from shelfwire.store import Connection, lending
+from shelfwire.store.lending_rows import (
+    ItemRow,
+    PatronRow,
+)
 
 
 class Prefetched(NamedTuple):
     """Holds what a batch of lookups has named. Whatever is not here is asked for."""
 
-    items: dict[str, Row]  # by barcode
-    patrons: dict[str, Row]  # by barcode
+    items: dict[str, ItemRow]  # by barcode
+    patrons: dict[str, PatronRow]  # by barcode
     lists: dict[int, lending.Lists]  # by the patron's id
 
 
@@ -26,6 +30,6 @@ def read(db: Connection, barcodes: Sequence[str], cards: Sequence[str], now: dat
     patrons = lending.some_patrons(db, [card.strip() for card in cards])
     return Prefetched(
         {item.barcode: item for item in items},
-        {patron.barcode: patron for patron in patrons},
+        {patron.details.barcode: patron for patron in patrons},
         lending.lists_of(db, patrons, now),
     )

@@ -2,13 +2,22 @@
 
 from datetime import datetime, timedelta
 from decimal import Decimal
+from typing import Any
+
+from msgspec.structs import replace
 
 from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.backends.local.fees import charge_fine
 from shelfwire.backends.local.offline import overtakes_checkin
 from shelfwire.backends.local.standing import as_patron
 from shelfwire.circulation import Checkin, HoldStatus, ItemStatus
-from shelfwire.store import Row, lending, rows, tables
+from shelfwire.store import lending, rows, tables
+from shelfwire.store.lending_rows import (
+    HoldRow,
+    ItemRow,
+    LoanRow,
+    PatronRow,
+)
 
 # How long a device has to cancel a step that it could not finish.
 _UNDO_WITHIN = timedelta(minutes=15)
@@ -33,25 +42,23 @@ def checkin(
     if offline and overtakes_checkin(context, before, at):
         return Checkin(item=context.as_item(before), changed=False)
     handled_at = at if offline else context.now
-    borrower = context.borrower(before)
-    fine = Decimal("0.00")
-    if borrower and undo_checkout and before.changed_at and context.now - before.changed_at < _UNDO_WITHIN:
-        if before.previous_due:
-            _undo_renewal(context, before, handled_at)
-            return Checkin(item=context.as_item(context.item(barcode)), borrower=borrower.barcode)
-        _undo_loan(context, before)
-    elif borrower:
-        fine = end_loan(context, borrower, before, at)
+    borrower, loan, fine = context.borrower(before), before.loan, Decimal("0.00")
+    if borrower and loan:
+        if not (undo_checkout and (changed_at := _undoable_change(context, loan))):
+            fine = end_loan(context, borrower, before, loan, at)
+        elif loan.previous_due:
+            _undo_renewal(context, before, loan, changed_at, handled_at)
+            return Checkin(item=context.as_item(context.item(barcode)), borrower=borrower.details.barcode)
+        else:
+            _undo_loan(context, before, loan)
     hold, place = _route(context, before, handled_at)
-    after = (
-        context.item(barcode) if _is_claimed(before) else before._replace(**place, due=None, recalled_at=None)
-    )
+    after = context.item(barcode) if _is_claimed(before) else replace(before, **place, loan=None)
     served = lending.hold(context.db, hold.id, context.now) if hold else None
     shown = served if served and context.reaches(served.home_id) else None
     return Checkin(
         item=context.as_item(after),
         changed=bool(borrower or hold or (before.status, before.destination_id) != (after.status, None)),
-        borrower=borrower.barcode if borrower and context.reaches(borrower.library_id) else "",
+        borrower=borrower.details.barcode if borrower and context.reaches(borrower.library_id) else "",
         fine=fine,
         hold=context.as_hold(shown) if shown else None,
         hold_patron=as_patron(lending.patron_by_id(context.db, shown.patron_id), context.libraries)
@@ -60,53 +67,60 @@ def checkin(
     )
 
 
-def end_loan(context: CirculationContext, borrower: Row, item: Row, at: datetime) -> Decimal:
+def end_loan(
+    context: CirculationContext, borrower: PatronRow, item: ItemRow, loan: LoanRow, at: datetime
+) -> Decimal:
     """End the item's loan, though never before it began, and return the fine."""
-    at = max(at, item.lent_at)
+    at = max(at, loan.lent_at)
     lending.forget_history(context.db, item)
-    rows.change(
-        context.db, tables.loans, item.loan_id, returned_at=at, changed_at=context.now, previous_due=None
-    )
-    return charge_fine(context, borrower, item, at)
+    rows.change(context.db, tables.loans, loan.id, returned_at=at, changed_at=context.now, previous_due=None)
+    return charge_fine(context, borrower, item, loan, at)
 
 
-def undo(context: CirculationContext, patron: Row, item: Row, at: datetime) -> bool:
+def undo(context: CirculationContext, patron: PatronRow, item: ItemRow, at: datetime) -> bool:
     """Reopen the loan that a checkin has just ended, if there is one."""
-    loan = None if item.loan_id else lending.last_returned_loan(context.db, item.id)
-    if not loan or loan.patron_id != patron.id or context.now - loan.changed_at >= _UNDO_WITHIN:
+    loan = None if item.loan else lending.last_returned_loan(context.db, item.id)
+    if not loan or loan.patron_id != patron.id or not (changed_at := _undoable_change(context, loan)):
         return False
-    lending.void_fine(context.db, patron.id, item.id, loan.changed_at)
+    lending.void_fine(context.db, patron.id, item.id, changed_at)
     context.release(item)
     rows.change(context.db, tables.loans, loan.id, returned_at=None, changed_at=None, renewed_at=at)
     rows.change(context.db, tables.items, item.id, status=ItemStatus.CHECKED_OUT.value, destination_id=None)
     return True
 
 
-def _undo_renewal(context: CirculationContext, item: Row, at: datetime) -> None:
-    lending.void_fine(context.db, item.patron_id, item.id, item.changed_at)
+def _undoable_change(context: CirculationContext, loan: LoanRow) -> datetime | None:
+    """Return when a device last changed the loan, if it may still cancel that."""
+    return loan.changed_at if loan.changed_at and context.now - loan.changed_at < _UNDO_WITHIN else None
+
+
+def _undo_renewal(
+    context: CirculationContext, item: ItemRow, loan: LoanRow, changed_at: datetime, at: datetime
+) -> None:
+    lending.void_fine(context.db, loan.patron_id, item.id, changed_at)
     earlier = {
-        "due": item.previous_due,
-        "renewals": item.renewals - 1,
+        "due": loan.previous_due,
+        "renewals": loan.renewals - 1,
         "previous_due": None,
         "changed_at": None,
         "renewed_at": at,
     }
-    rows.change(context.db, tables.loans, item.loan_id, **earlier)
+    rows.change(context.db, tables.loans, loan.id, **earlier)
     rows.change(context.db, tables.items, item.id, handled_at=at)
 
 
-def _undo_loan(context: CirculationContext, item: Row) -> None:
-    rows.remove(context.db, tables.loans, item.loan_id)
+def _undo_loan(context: CirculationContext, item: ItemRow, loan: LoanRow) -> None:
+    rows.remove(context.db, tables.loans, loan.id)
     if hold := lending.filled_hold(context.db, item.id):
         status, copy = (HoldStatus.READY, item.id) if hold.shelf_until else (HoldStatus.WAITING, None)
         rows.change(context.db, tables.holds, hold.id, status=status.value, captured_id=copy)
 
 
-def _is_claimed(item: Row) -> bool:
+def _is_claimed(item: ItemRow) -> bool:
     return bool(item.holds_waiting or item.may_be_captured)
 
 
-def first_claim(context: CirculationContext, item: Row) -> Row | None:
+def first_claim(context: CirculationContext, item: ItemRow) -> HoldRow | None:
     """The hold that this copy is set aside for, or else the oldest that it could fill."""
     for hold in lending.claims(context.db, item.id, context.now) if _is_claimed(item) else ():
         if context.policy(lending.patron_by_id(context.db, hold.patron_id), item).lendable:
@@ -114,7 +128,7 @@ def first_claim(context: CirculationContext, item: Row) -> Row | None:
     return None
 
 
-def _route(context: CirculationContext, item: Row, at: datetime) -> tuple[Row | None, dict[str, int | None]]:
+def _route(context: CirculationContext, item: ItemRow, at: datetime) -> tuple[HoldRow | None, dict[str, Any]]:
     """Returns the hold that the item now serves, and the item's new columns."""
     db, here = context.db, context.place_for(item)
     hold = None if item.status in _KEPT_STATUSES else first_claim(context, item)
@@ -137,7 +151,7 @@ def _route(context: CirculationContext, item: Row, at: datetime) -> tuple[Row | 
     return hold, place
 
 
-def capture_hold(context: CirculationContext, hold: Row, item: Row, *, is_ready: bool) -> None:
+def capture_hold(context: CirculationContext, hold: HoldRow, item: ItemRow, *, is_ready: bool) -> None:
     ready_at = shelf_until = None
     if is_ready:
         days = context.policy(lending.patron_by_id(context.db, hold.patron_id)).hold_shelf_days

@@ -3,11 +3,16 @@
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from shelfwire.backends.local.context import CirculationContext
 from shelfwire.circulation import Fee, FeeType, Loan, Patron, Reason, Standing
 from shelfwire.config.lending import Policy
-from shelfwire.store import Row
 from shelfwire.store.lending import Lists
+from shelfwire.store.lending_rows import (
+    FeeRow,
+    PatronRow,
+)
 from shelfwire.store.libraries import Libraries
 
 _NOTHING = Decimal("0.00")
@@ -18,23 +23,11 @@ BLOCKS_LOAN = (*_BLOCKS_ALL, Reason.TOO_MANY_OVERDUE, Reason.TOO_MANY_LOANS)
 BLOCKS_HOLD = (*_BLOCKS_ALL, Reason.TOO_MANY_HOLDS)
 
 
-def as_patron(patron: Row, libraries: Libraries) -> Patron:
-    return Patron(
-        barcode=patron.barcode,
-        first_name=patron.first_name,
-        last_name=patron.last_name,
-        library=libraries.code(patron.library_id),
-        group=patron.patron_group,
-        expires=patron.expires,
-        internet_access=patron.internet_access,
-        email=patron.email,
-        phone=patron.phone,
-        address=patron.address,
-        birth_date=patron.birth_date,
-    )
+def as_patron(patron: PatronRow, libraries: Libraries) -> Patron:
+    return replace(patron.details, library=libraries.code(patron.library_id))
 
 
-def _as_fee(context: CirculationContext, patron: Row, fee: Row) -> Fee:
+def _as_fee(context: CirculationContext, patron: PatronRow, fee: FeeRow) -> Fee:
     return Fee(
         id=str(fee.id),
         type=FeeType(fee.type),
@@ -48,11 +41,16 @@ def _as_fee(context: CirculationContext, patron: Row, fee: Row) -> Fee:
 
 
 def _blocks(
-    context: CirculationContext, patron: Row, policy: Policy, loans: Sequence[Loan], holds: int, owed: Decimal
+    context: CirculationContext,
+    patron: PatronRow,
+    policy: Policy,
+    loans: Sequence[Loan],
+    holds: int,
+    owed: Decimal,
 ) -> Iterator[Reason]:
     if patron.block is not None:
         yield Reason.CARD_BLOCKED
-    if patron.expires and patron.expires < context.today(patron.library_id):
+    if (expires := patron.details.expires) and expires < context.today(patron.library_id):
         yield Reason.CARD_EXPIRED
     if owed > policy.max_owed:
         yield Reason.OWES_TOO_MUCH
@@ -65,11 +63,12 @@ def _blocks(
 
 
 def standing(
-    context: CirculationContext, patron: Row, lists: Lists | None = None, *, pin_valid: bool = False
+    context: CirculationContext, patron: PatronRow, lists: Lists | None = None, *, pin_valid: bool = False
 ) -> Standing:
     """`patron` must have been read since the last change to its lists."""
     lists, policy = lists or context.lists(patron), context.policy(patron)
-    loans, holds = tuple(map(context.as_loan, lists.loans)), tuple(map(context.as_hold, lists.holds))
+    loans = tuple([context.as_loan(loan, loan) for loan in lists.loans])
+    holds = tuple(map(context.as_hold, lists.holds))
     fees = tuple([_as_fee(context, patron, fee) for fee in lists.fees])
     owed = sum((fee.owed for fee in fees), _NOTHING) if fees else _NOTHING
     blocks = frozenset(_blocks(context, patron, policy, loans, len(holds), owed))

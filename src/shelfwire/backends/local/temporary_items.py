@@ -6,7 +6,12 @@ from shelfwire.backends.local import holds, items, returns
 from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.circulation import Arrival, HoldStatus, Item, ItemStatus, Reason, Refused
 from shelfwire.loading import brief, record_rows
-from shelfwire.store import Row, lending, records, requests, rows, tables
+from shelfwire.store import lending, records, requests, rows, tables
+from shelfwire.store.lending_rows import (
+    HoldRow,
+    ItemRow,
+    PatronRow,
+)
 
 _NOT_HERE_YET = (ItemStatus.ON_ORDER, ItemStatus.IN_TRANSIT)
 
@@ -50,7 +55,7 @@ def ship(context: CirculationContext, barcode: str, new_barcode: str) -> Item:
         if lending.item(db, new_barcode, context.now):
             raise Refused(Reason.ALREADY_EXISTS)
         rows.change(db, tables.items, item.id, barcode=(barcode := new_barcode))
-    if is_awaited or not (item.loan_id or is_temporary(item)):
+    if is_awaited or not (item.loan or is_temporary(item)):
         _send(context, item, returns.first_claim(context, item))
     return context.as_item(context.item(barcode))
 
@@ -59,22 +64,22 @@ def set_return_date(context: CirculationContext, barcode: str, due: datetime) ->
     item = context.locked_item(barcode)
     if not (is_temporary(item) and context.owns(item)):
         raise Refused(Reason.NOT_PERMITTED, title=item.title)
-    if not (ahead := context.ahead(due, item.lender_id or item.library_id)):
+    if not (ahead := context.ahead(due, (item.loan or item).library_id)):
         raise Refused(Reason.DATE_PASSED, title=item.title)
     rows.change(context.db, tables.items, item.id, return_by=ahead)
-    if item.loan_id:
+    if item.loan:
         rows.change(
-            context.db, tables.loans, item.loan_id, due=ahead, previous_due=None, renewed_at=context.now
+            context.db, tables.loans, item.loan.id, due=ahead, previous_due=None, renewed_at=context.now
         )
     return context.as_item(context.item(barcode))
 
 
-def _reader(context: CirculationContext, item: Row) -> int | None:
+def _reader(context: CirculationContext, item: ItemRow) -> int | None:
     waiting = (hold.patron_id for hold in lending.claims(context.db, item.id, context.now))
-    return int(item.patron_id) if item.loan_id else next(waiting, None)
+    return item.loan.patron_id if item.loan else next(waiting, None)
 
 
-def _add(context: CirculationContext, arrival: Arrival, patron: Row | None) -> Row:
+def _add(context: CirculationContext, arrival: Arrival, patron: PatronRow | None) -> ItemRow:
     db, about = context.db, arrival.item
     pickup_id = holds.pickup_library(context, arrival.pickup)
     pickup_id = pickup_id or (context.place_for(patron) if patron else context.library(""))
@@ -90,14 +95,14 @@ def _add(context: CirculationContext, arrival: Arrival, patron: Row | None) -> R
     return context.item(item.barcode)
 
 
-def _send(context: CirculationContext, item: Row, hold: Row | None) -> None:
+def _send(context: CirculationContext, item: ItemRow, hold: HoldRow | None) -> None:
     if hold:
         returns.capture_hold(context, hold, item, is_ready=False)
     on_its_way = {"status": ItemStatus.IN_TRANSIT.value, "destination_id": hold and hold.pickup_id}
     rows.change(context.db, tables.items, item.id, **on_its_way, handled_at=context.now)
 
 
-def _move_on(context: CirculationContext, arrival: Arrival, item: Row, hold: Row | None) -> None:
+def _move_on(context: CirculationContext, arrival: Arrival, item: ItemRow, hold: HoldRow | None) -> None:
     db = context.db
     if arrival.item.status is ItemStatus.IN_TRANSIT:
         return _send(context, item, hold)

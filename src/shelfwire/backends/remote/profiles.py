@@ -12,12 +12,12 @@ from msgspec import Struct
 from shelfwire._support import days
 from shelfwire.circulation import Reason
 from shelfwire.circulation.messages import SCREEN_MESSAGES
+from shelfwire.circulation.model import PATRON_DATES
 from shelfwire.config import layers
 from shelfwire.config.access import PATRON_FIELDS
 from shelfwire.errors import ConfigError
 from shelfwire.sip2 import timestamps
 
-DATED = ("expires", "birth_date")
 _OWN_WORDS = {words: reason for reason, words in SCREEN_MESSAGES.items()}
 
 
@@ -55,7 +55,7 @@ class Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     def meaning(self, id: str, text: str) -> str:
         """Sites put other things in a field that usually holds a date."""
         meaning = self.fields.get(id, "")
-        return "" if meaning in DATED and not self.date(text) else meaning
+        return "" if meaning in PATRON_DATES and not self.date(text) else meaning
 
     def reason(self, message: str) -> Reason | None:
         """What a screen message seems to say."""

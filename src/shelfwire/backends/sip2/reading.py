@@ -6,9 +6,10 @@ from decimal import Decimal
 from typing import Any
 
 from shelfwire import sip2
-from shelfwire.backends.remote.profiles import DATED, Profile
+from shelfwire.backends.remote.profiles import Profile
 from shelfwire.circulation import Fee, FeeType, ItemStatus, Patron, Reason, Refused, Standing, in_sip2
 from shelfwire.circulation.messages import SCREEN_MESSAGES
+from shelfwire.circulation.model import PATRON_DATES, PATRON_DETAILS
 from shelfwire.ncip.people import split_name
 from shelfwire.sip2.codes import MEDIA_TYPE
 
@@ -23,7 +24,8 @@ _BLOCKS = {
     "excessive_outstanding_fines": Reason.OWES_TOO_MUCH,
     "excessive_outstanding_fees": Reason.OWES_TOO_MUCH,
 }
-_DETAILS = (*DATED, "library", "group", "internet_access")
+_CONTACTS = {"address": "home_address", "email": "email_address", "phone": "home_phone_number"}
+_IN_EXTENSIONS = PATRON_DETAILS.keys() - _CONTACTS.keys()  # the standard has no field for these
 _AMOUNT = r"(?P<owed>[0-9]{1,9}\.[0-9]{2})"
 _FEE_LINES = [
     re.compile(
@@ -85,15 +87,11 @@ def refusal(request: sip2.Message, reply: sip2.Message, profile: Profile) -> Ref
 
 
 def _patron(barcode: str, reply: Any, profile: Profile) -> Patron:
-    found: dict[str, Any] = {
-        "address": getattr(reply, "home_address", None) or "",
-        "email": getattr(reply, "email_address", None) or "",
-        "phone": getattr(reply, "home_phone_number", None) or "",
-    }
+    found: dict[str, Any] = {name: getattr(reply, field, None) or "" for name, field in _CONTACTS.items()}
     for id in reversed(profile.fields):  # the profile's first choice wins
         text = (reply.extension(id) or "").strip()
-        if text and (name := profile.meaning(id, text)) in _DETAILS:
-            moment = profile.date(text) if name in DATED else None
+        if text and (name := profile.meaning(id, text)) in _IN_EXTENSIONS:
+            moment = profile.date(text) if name in PATRON_DATES else None
             found[name] = moment.date() if moment else text
     return Patron(barcode=barcode, **split_name(reply.personal_name) | found)
 

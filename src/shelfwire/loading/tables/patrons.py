@@ -1,9 +1,10 @@
 """The patrons table."""
 
+from shelfwire.circulation.model import PATRON_DATES, PATRON_DETAILS
 from shelfwire.loading import cells
 from shelfwire.loading.entries import Entry
 from shelfwire.loading.headers import Column
-from shelfwire.loading.tables.job import Job, picked
+from shelfwire.loading.tables.job import Job
 from shelfwire.store import tables
 
 KEYS = ["barcode"]
@@ -25,7 +26,12 @@ COLUMNS = {
     "block_reason": Column(),
     "pin_argon2": Column(cells.pin_hash),
 }
-_AS_THEY_ARE = "barcode last_name first_name email phone address birth_date expires internet_access notify"
+COLUMNS |= {
+    name: Column("date") if name in PATRON_DATES else Column()
+    for name in PATRON_DETAILS
+    if name not in COLUMNS
+}
+_STORED_IN = tables.PATRON_COLUMNS | {"barcode": "barcode", "notify": "notify"}
 
 
 def load(job: Job, entries: list[Entry]) -> None:
@@ -35,11 +41,9 @@ def load(job: Job, entries: list[Entry]) -> None:
     for entry in job.distinct(entries, "barcode"):
         row = stored.get(entry.values.get("barcode", ""))
         job.require(entry, "last_name", "library", is_new=row is None)
-        values = picked(entry, _AS_THEY_ARE)
+        values = {column: entry.values[name] for name, column in _STORED_IN.items() if name in entry.values}
         if library := job.library_id(entry, "library"):
             values["library_id"] = library
-        if "group" in entry.values:
-            values["patron_group"] = entry.values["group"]
         if pin_hash := entry.values.get("pin_hash"):
             values |= {"pin_hash": pin_hash, "failures": 0}
         elif pin_hash := entry.values.get("pin_argon2"):

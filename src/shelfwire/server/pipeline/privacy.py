@@ -3,9 +3,9 @@
 from msgspec.structs import replace
 
 from shelfwire.circulation import Patron
+from shelfwire.circulation.model import PATRON_DETAILS
 from shelfwire.config.access import ALL, AUTHENTICATE_ONLY, Grant
 
-_DETAILS = [name for name in Patron.__struct_fields__ if name != "barcode"]
 _NOBODY = Patron(barcode="")
 
 
@@ -22,7 +22,7 @@ class Privacy:
 
     def of(self, patron: Patron) -> Patron:
         """Return the patron without the details that the account may not see."""
-        hidden = (name for name in _DETAILS if ("name" if name.endswith("_name") else name) not in self)
-        return (
-            patron if self.sees_all else replace(patron, **{name: getattr(_NOBODY, name) for name in hidden})
-        )
+        if self.sees_all:
+            return patron
+        hidden = [name for name, field in PATRON_DETAILS.items() if field not in self]
+        return replace(patron, **{name: getattr(_NOBODY, name) for name in hidden})

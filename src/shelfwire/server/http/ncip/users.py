@@ -146,8 +146,8 @@ def create(call: Call) -> Fields:
 
 def _removed(part: Part) -> dict[str, Any]:
     """A patron has one of each, so the kind is enough. A name is replaced, never removed."""
-    empty = {"email": "", "phone": "", "address": "", "group": "", "birth_date": None, "expires": None}
-    return {name: empty[name] for name in people.read(part) if name in empty}
+    empty, kept = Patron(barcode=""), ("first_name", "last_name", "library")
+    return {name: getattr(empty, name) for name in people.read(part) if name not in kept}
 
 
 def _staff_only(call: Call, element: str) -> None:
