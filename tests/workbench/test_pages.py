@@ -19,7 +19,7 @@ from shelfwire._support import passwords
 from shelfwire.ill import client
 from shelfwire.ill.iso10161 import login
 from shelfwire.server.http import sessions
-from shelfwire.server.http.workbench import bench
+from shelfwire.server.http.workbench.page import STAFF
 from shelfwire.server.runtime import traffic
 from shelfwire.store import tables
 from shelfwire.testing import Server
@@ -101,7 +101,7 @@ def test_a_session_holds_no_password_and_opens_only_unaltered(ils, web):
     digest = sessions._derived(token, "digest")
     with store.reading() as db:
         sealed = db.execute(tables.sessions.select().filter_by(digest=digest)).one().sealed
-    session = sessions._unsealed(token, sealed, bench.STAFF)
+    session = sessions._unsealed(token, sealed, STAFF)
     assert session.card is None and re.fullmatch("test [0-9a-f]{64}", " ".join(session.staff))
     for other in (sealed[:-1] + bytes([sealed[-1] ^ 1]), bytes(128), b""):
         with store.writing() as db:
@@ -237,7 +237,7 @@ def test_the_buffer_is_bounded_in_number_and_in_size():
     for size in [200_000] * 100 + [2_000_000]:
         kept.add(traffic.Exchange("ncip", request=b"x" * size))
     assert sum(len(one.request or b"") for one in kept.latest()) <= traffic.MOST_BYTES
-    assert (kept.latest()[0].request, sum(slot.requests for slot in kept.slots())) == (
+    assert (kept.latest()[0].request, sum(interval.requests for interval in kept.intervals())) == (
         None,
         traffic.MOST_EXCHANGES + 106,
     )

@@ -13,7 +13,7 @@ from shelfwire.demo import catalogue
 from shelfwire.errors import LoadError
 from shelfwire.loading import record_rows, record_writer
 from shelfwire.loading.tables import load_table
-from shelfwire.server.http.front import own_command
+from shelfwire.server.http.front import shelfwire_command
 from shelfwire.server.runtime.ports import Ports
 from shelfwire.store import Store, rows, tables
 from shelfwire.store.accounts import Account, Accounts
@@ -149,8 +149,8 @@ def build(settings: Settings) -> None:
 
 
 def welcome(ports: Ports, settings: Settings) -> str:
-    sip2, http, ill = (show_address(*ports.from_here(door)) for door in ("sip2", "http", "ill"))
-    web, command = f"http{'s' * bool(settings.http.tls_certificate)}://{http}", own_command()
+    sip2, http, ill = (show_address(*ports.from_here(name)) for name in ("sip2", "http", "ill"))
+    web, command = f"http{'s' * bool(settings.http.tls_certificate)}://{http}", shelfwire_command()
     send = f"{command} sip2 send {sip2} --username kiosk --password {_PASSWORD}"
     stamp = f"{date.today():%Y%m%d}    120000"
     return "\n".join(
@@ -168,10 +168,10 @@ def welcome(ports: Ports, settings: Settings) -> str:
             f"  Data    {settings.data}",
             "",
             *(
-                f"  Login   {one.name}, password {_PASSWORD} ({one.role} at {one.library})"
-                for one in _ACCOUNTS
+                f"  Login   {account.name}, password {_PASSWORD} ({account.role} at {account.library})"
+                for account in _ACCOUNTS
             ),
-            *(f"  Card    {one[0]}, PIN {one[1]} ({one[4]}: {one[7]})" for one in _PATRONS),
+            *(f"  Card    {patron[0]}, PIN {patron[1]} ({patron[4]}: {patron[7]})" for patron in _PATRONS),
             "",
             "In another terminal, borrow Pride and prejudice:",
             f"  {send} '11NN{stamp}{' ' * 18}AOMAIN|AA2001|AB31001|AC|AD1234|'",

@@ -23,7 +23,7 @@ from shelfwire.store import Store, rows, tables
 
 SYMBOL, NAME = "LAKE", "Lakeside Library"
 
-_OURS = "RSP"
+_DEMO_SYMBOL = "RSP"
 _DESK = Desk(account="demo", library=SYMBOL)
 _BOOKS = {
     "Beloved": "Morrison, Toni",
@@ -59,7 +59,7 @@ def _load_sample_data(site: Site) -> None:
             _DESK, Item(barcode=f"L{number:04}", title=title, author=author, library=SYMBOL)
         )
     for title in _WANTED:
-        site.ill.request(NewRequest(lenders=[_OURS], title=title, patron="1"), _DESK)
+        site.ill.request(NewRequest(lenders=[_DEMO_SYMBOL], title=title, patron="1"), _DESK)
 
 
 def _act_as_staff(site: Site, stop: threading.Event) -> None:
@@ -82,24 +82,24 @@ def beside(settings: Settings, ports: Ports) -> Iterator[tuple[Settings, Callabl
         yield settings, lambda: None
         return
     host, port = ports.from_here("ill")
-    toward_us = {"address": show_address(host, port), "allow": [host, *_LOOPBACK]}
+    demo_as_partner = {"address": show_address(host, port), "allow": [host, *_LOOPBACK]}
     ill = {
         "address": ":0",
         "symbol": SYMBOL,
         "name": NAME,
         "auto_answer": True,
-        "partners": {_OURS: toward_us},
+        "partners": {_DEMO_SYMBOL: demo_as_partner},
     }
     table = {"http": {"address": ":0"}, "sip2": {"address": ":0"}, "ill": ill}
     partner_settings = layers.finished(table, str(settings.folder / "partner"))
     with ExitStack() as stack:
-        its_ports, stop = stack.enter_context(open_ports(partner_settings)), threading.Event()
+        partner_ports, stop = stack.enter_context(open_ports(partner_settings)), threading.Event()
 
         def serve() -> None:
             with ExitStack() as inner:
                 store = inner.enter_context(Store(partner_settings))
                 load_table(store, "libraries", f"code,name\n{SYMBOL},{NAME}".encode())
-                node = Node(inner, partner_settings, store, its_ports)
+                node = Node(inner, partner_settings, store, partner_ports)
                 inner.enter_context(in_threads(node))
                 _act_as_staff(node.site, stop)
 
@@ -107,8 +107,11 @@ def beside(settings: Settings, ports: Ports) -> Iterator[tuple[Settings, Callabl
         stack.callback(lambda: thread.join() if thread.is_alive() else None)
         stack.callback(stop.set)
         partners = {
-            SYMBOL: Partner(name=NAME, address=its_ports.addresses["ill"][0]),
+            SYMBOL: Partner(name=NAME, address=partner_ports.addresses["ill"][0]),
             "REQ": Partner(name="yaz-illclient on this machine", allow=_LOOPBACK),
             "WEB": Partner(name="curl on this machine", protocol="iso18626", allow=_LOOPBACK),
         }
-        yield replace(settings, ill=replace(settings.ill, symbol=_OURS, partners=partners)), thread.start
+        yield (
+            replace(settings, ill=replace(settings.ill, symbol=_DEMO_SYMBOL, partners=partners)),
+            thread.start,
+        )

@@ -136,13 +136,13 @@ class Server:
         """Return a SIP2 client that logs in when first used, and is closed with the server."""
         from shelfwire import sip2
 
-        own: dict[str, Any] = {
+        defaults: dict[str, Any] = {
             "institution": self.library,
             "username": self.username,
             "password": self.password,
             "dialect": self._site.settings.sip2.dialect(),
         }
-        client = sip2.Client(self.host, self.sip2_port, **own | options)
+        client = sip2.Client(self.host, self.sip2_port, **defaults | options)
         self._stack.callback(client.close)
         return client
 
@@ -150,5 +150,5 @@ class Server:
         """Return an NCIP client that has the staff account's login, and is closed with the server."""
         from shelfwire import ncip
 
-        own: dict[str, Any] = {"username": self.username, "password": self.password}
-        return self._stack.enter_context(ncip.Client(f"{self.url}/ncip", **own | options))
+        defaults: dict[str, Any] = {"username": self.username, "password": self.password}
+        return self._stack.enter_context(ncip.Client(f"{self.url}/ncip", **defaults | options))

@@ -31,7 +31,7 @@ def start(
     faults: Faults,
     clock: Clock,
 ) -> tuple[Site, dict[str, int]]:
-    """Gives the port of each door."""
+    """Gives the port of each listener."""
     checking.check(given, "the settings")
     settings = layers.finished(layers.merge(_DEFAULTS, given), folder)
     store = stack.enter_context(Store(settings))
@@ -42,10 +42,10 @@ def start(
     node = Node(stack, settings, store, ports, clock=clock)
     loop = stack.enter_context(in_threads(node))
     relays = {
-        door: Relay(faults, ports.from_here(door), settings.sip2.dialect() if door == "sip2" else None)
-        for door in ports.addresses
+        name: Relay(faults, ports.from_here(name), settings.sip2.dialect() if name == "sip2" else None)
+        for name in ports.addresses
     }
     for relay in relays.values():
         asyncio.run_coroutine_threadsafe(relay.start(), loop).result()
         stack.callback(lambda relay=relay: asyncio.run_coroutine_threadsafe(relay.stop(), loop).result())  # type: ignore[misc]
-    return node.site, {door: relay.port for door, relay in relays.items()}
+    return node.site, {name: relay.port for name, relay in relays.items()}

@@ -88,11 +88,11 @@ class Parameters:
         return cls((decoded(name), decoded(value)) for name, _, value in split)
 
     def __contains__(self, name: str) -> bool:
-        return any(own == name for own, _ in self.pairs)
+        return any(key == name for key, _ in self.pairs)
 
     def in_order(self, name: str) -> list[str]:
         """Empty ones too, for parameters that are matched by position."""
-        return [value for own, value in self.pairs if own == name]
+        return [value for key, value in self.pairs if key == name]
 
     def all(self, name: str) -> list[str]:
         return [value.strip() for value in self.in_order(name) if value.strip()]
@@ -122,7 +122,7 @@ class Request:
     cookies: Mapping[str, str]
     body: bytes = b""
     client: str = ""  # its network address
-    noted: Exchange = field(default_factory=lambda: Exchange(""))  # a route adds what it learns
+    exchange: Exchange = field(default_factory=lambda: Exchange(""))  # a route adds what it learns
 
     @property
     def path(self) -> str:
@@ -238,5 +238,5 @@ class Route(NamedTuple):
     refuse: Callable[[Site, Request, Refusal], Reply] = plain_refusal
     largest_body: int = 64 * 1024
     protocol: str = "web"  # which is counted and not kept. Empty for neither
-    last_resort: Callable[[Refusal], Reply] = plain_text  # when `refuse` fails, or no thread is free for it
+    fallback: Callable[[Refusal], Reply] = plain_text  # when `refuse` fails, or no thread is free for it
     pool: Pool = Pool.PAGES

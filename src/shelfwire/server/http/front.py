@@ -26,13 +26,13 @@ _ISO_10161 = {
 }
 
 
-def own_command() -> str:
+def shelfwire_command() -> str:
     """Under `make demo` it is not on the PATH."""
     return "shelfwire" if shutil.which("shelfwire") else f"{shlex.quote(sys.executable)} -m shelfwire"
 
 
 def _examples(site: Site, origin: str) -> list[tuple[str, str, str]]:
-    sip2, ill = (show_address(*site.status.ports.from_here(door)) for door in ("sip2", "ill"))
+    sip2, ill = (show_address(*site.status.ports.from_here(name)) for name in ("sip2", "ill"))
     asking = f"63001{date.today():%Y%m%d}    120000  Y       AOMAIN|AA2001|AC|AD1234|"
     defined = "".join(f" \\\n  -D ill,{name}={value}" for name, value in _ISO_10161.items())
     xml = "-H 'Content-Type: application/xml' -d"
@@ -40,7 +40,7 @@ def _examples(site: Site, origin: str) -> list[tuple[str, str, str]]:
         (
             "SIP2",
             "A patron and her loans",
-            f"{own_command()} sip2 send {sip2} --username kiosk --password demo \\\n  '{asking}'",
+            f"{shelfwire_command()} sip2 send {sip2} --username kiosk --password demo \\\n  '{asking}'",
         ),
         ("NCIP", "Is Jane Eyre in?", f"curl -u broker:demo {origin}/ncip {xml} '{_NCIP}'"),
         (
@@ -72,7 +72,11 @@ def _examples(site: Site, origin: str) -> list[tuple[str, str, str]]:
             f"curl '{origin}/opac/extras/oai/biblio?verb=ListIdentifiers&metadataPrefix=oai_dc'",
         ),
     ]
-    return [one for one in examples if "WEB" in site.settings.ill.partners or not one[0].startswith("ISO")]
+    return [
+        example
+        for example in examples
+        if "WEB" in site.settings.ill.partners or not example[0].startswith("ISO")
+    ]
 
 
 def _answer(site: Site, request: Request) -> Reply:

@@ -63,20 +63,20 @@ def _protocol(limiter: ConnectionLimiter, seconds: float) -> type[H11Protocol]:
 
         def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
             super().connection_made(transport)
-            self._number = transport.get_extra_info("socket").fileno()
-            self._limit = self.loop.call_later(seconds, self._give_up)
+            self._fd = transport.get_extra_info("socket").fileno()
+            self._timer = self.loop.call_later(seconds, self._on_timeout)
 
         def connection_lost(self, exc: Exception | None) -> None:
             super().connection_lost(exc)
-            self._limit.cancel()
-            self._hold(0)
+            self._timer.cancel()
+            self._set_unfinished(0)
 
         def data_received(self, data: bytes) -> None:
             super().data_received(data)
             self._count(len(data))
 
         def on_response_complete(self) -> None:
-            self._start_over()
+            self._restart_timer()
             self.cycle.body = bytearray()  # what a refused request left unread
             super().on_response_complete()
             self._count(0)
@@ -84,13 +84,13 @@ def _protocol(limiter: ConnectionLimiter, seconds: float) -> type[H11Protocol]:
         def _count(self, arrived: int) -> None:
             """Count a body that is still arriving, or else whatever has come of the next request."""
             if self.transport.is_closing():
-                self._hold(0)
+                self._set_unfinished(0)
             elif self.conn.their_state is h11.SEND_BODY and not self.cycle.response_complete:
-                self._hold(self._unfinished + arrived)
+                self._set_unfinished(self._unfinished + arrived)
             else:
-                self._hold(len(self.conn.trailing_data[0]))
+                self._set_unfinished(len(self.conn.trailing_data[0]))
 
-        def _hold(self, size: int) -> None:
+        def _set_unfinished(self, size: int) -> None:
             self._unfinished = size
             small.count(self._close, size if size <= _SMALL_REQUEST else 0)
             large.count(self._close, size if size > _SMALL_REQUEST else 0)
@@ -100,16 +100,16 @@ def _protocol(limiter: ConnectionLimiter, seconds: float) -> type[H11Protocol]:
             if self.cycle:
                 self.cycle.body = bytearray()  # now, since many more may be read before the loop turns
 
-        def _start_over(self) -> None:
-            self._limit.cancel()
+        def _restart_timer(self) -> None:
+            self._timer.cancel()
             if self in self.connections:
-                limiter.renew(self._number)
-                self._limit = self.loop.call_later(seconds, self._give_up)
+                limiter.mark_active(self._fd)
+                self._timer = self.loop.call_later(seconds, self._on_timeout)
 
-        def _give_up(self) -> None:
+        def _on_timeout(self) -> None:
             cycle = self.cycle
             if cycle and not (cycle.more_body or cycle.response_started or self.flow.write_paused):
-                self._start_over()  # it is the one that waits
+                self._restart_timer()  # it is the one that waits
             else:
                 self.transport.abort()
 

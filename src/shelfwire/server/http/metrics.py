@@ -16,9 +16,9 @@ from shelfwire.server.runtime.status import NodeStatus
 from shelfwire.server.runtime.traffic import BUCKETS
 
 
-def _counted(live: NodeStatus) -> list[Metric]:
+def _request_metrics(status: NodeStatus) -> list[Metric]:
     """Each worker has series of its own, since a sum would fall when one is replaced."""
-    names = ["protocol", "message", "worker"][: 2 + (live.identity.among > 1)]
+    names = ["protocol", "message", "worker"][: 2 + (status.identity.worker_count > 1)]
     requests = CounterMetricFamily(
         "shelfwire_requests", "Requests answered, and messages sent to partners.", labels=names
     )
@@ -27,21 +27,21 @@ def _counted(live: NodeStatus) -> list[Metric]:
     )
     times = HistogramMetricFamily("shelfwire_request_duration_seconds", "Time to answer.", labels=names)
     bounds = [*(str(float(bound)) for bound in BUCKETS), "+Inf"]
-    for worker, tallies in sorted(live.tallies().items()):
-        for key, tally in tallies.items():
+    for worker, message_stats in sorted(status.message_stats().items()):
+        for key, stats in message_stats.items():
             labels = [*key, str(worker + 1)][: len(names)]
-            requests.add_metric(labels, sum(tally.buckets))
-            errors.add_metric(labels, tally.errors)
-            times.add_metric(labels, list(zip(bounds, accumulate(tally.buckets), strict=True)), tally.seconds)
+            requests.add_metric(labels, sum(stats.buckets))
+            errors.add_metric(labels, stats.errors)
+            times.add_metric(labels, list(zip(bounds, accumulate(stats.buckets), strict=True)), stats.seconds)
     return [requests, errors, times]
 
 
-class _Now(Collector):
+class _SiteCollector(Collector):
     def __init__(self, site: Site) -> None:
         self._site = site
 
     def collect(self) -> Iterator[Metric]:
-        yield from _counted(self._site.status)
+        yield from _request_metrics(self._site.status)
         now = current_health(self._site)
         for name, words, value in (
             ("sip2_connections", "Open SIP2 connections.", len(now.devices)),
@@ -61,7 +61,9 @@ def _answer(site: Site, request: Request) -> Reply:
         if caller.account.role != "staff":
             raise Refusal(403, "The metrics need a staff account, or their token.")
     return Reply(
-        prometheus.generate_latest(_Now(site)), "text/plain; version=0.0.4", headers=dict(NOT_STORED)
+        prometheus.generate_latest(_SiteCollector(site)),
+        "text/plain; version=0.0.4",
+        headers=dict(NOT_STORED),
     )
 
 

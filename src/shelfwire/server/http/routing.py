@@ -126,8 +126,8 @@ class Router:
         handler = partial(self._handle, route, path.count("/"))
         return [Endpoint(path, handler, route.methods) for path in paths]
 
-    async def _handle(self, route: Route, own_segments: int, request: requests.Request) -> Response:
-        asked = self._request(request, own_segments)
+    async def _handle(self, route: Route, route_segments: int, request: requests.Request) -> Response:
+        asked = self._request(request, route_segments)
         try:
             await _read(request, route, asked)
         except Refusal as refusal:
@@ -137,12 +137,12 @@ class Router:
         deadlines.arrival.set(since := time.monotonic())
         reply = await self._reply(route, asked)
         if route.protocol:
-            self._note(route, asked, reply, time.monotonic() - since)
+            self._record_traffic(route, asked, reply, time.monotonic() - since)
         log.debug("HTTP %s %s: %d", asked.method, route.path, reply.status)
         return _response(reply)
 
-    def _note(self, route: Route, request: Request, reply: Reply, seconds: float) -> None:
-        exchange, traffic = request.noted, self._site.status.traffic
+    def _record_traffic(self, route: Route, request: Request, reply: Reply, seconds: float) -> None:
+        exchange, traffic = request.exchange, self._site.status.traffic
         exchange.protocol, exchange.client, exchange.seconds = route.protocol, request.client, seconds
         if exchange.outcome == OK and reply.status >= 400:
             exchange.outcome = f"HTTP {reply.status}"
@@ -154,7 +154,7 @@ class Router:
             exchange.request, exchange.reply = request.body, reply.body
         return traffic.add(exchange)
 
-    def _request(self, request: requests.Request, own_segments: int) -> Request:
+    def _request(self, request: requests.Request, route_segments: int) -> Request:
         """Return the request without its parameters and body, which may be refused."""
         scope = request.scope
         host = request.headers.get("host", "")
@@ -168,7 +168,7 @@ class Router:
             request.method,
             origin,
             segments,
-            segments[own_segments:],
+            segments[route_segments:],
             Parameters(),
             request.headers,
             # Python takes quadratic time over escapes in a cookie, and ours have none.
@@ -178,7 +178,7 @@ class Router:
 
     async def _reply(self, route: Route, request: Request) -> Reply:
         if self._in_flight >= _MOST_AT_ONCE:
-            return route.last_resort(Refusal(429, "Too many requests at once.", _LATER))
+            return route.fallback(Refusal(429, "Too many requests at once.", _LATER))
         self._in_flight += 1
         try:
             try:
@@ -190,7 +190,7 @@ class Router:
                     route.pool, partial(route.refuse, self._site, request, refusal)
                 )
             except (StoreError, Refusal):  # the page for a refusal may read the form again
-                return route.last_resort(refusal)
+                return route.fallback(refusal)
         finally:
             self._in_flight -= 1
 

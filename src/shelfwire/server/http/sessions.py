@@ -25,14 +25,14 @@ _SEALED_SIZE = 128  # at least, so that the size says nothing of the PIN's
 _NONCE_SIZE = 12
 
 
-class Jar(NamedTuple):
+class SessionCookie(NamedTuple):
     """A cookie's name and path. A session opens only under the name that it was started with."""
 
     name: str
     path: str
 
 
-CATALOGUE = Jar("shelfwire_session", "/eg")
+CATALOGUE = SessionCookie("shelfwire_session", "/eg")
 
 
 class StaffLogin(NamedTuple):
@@ -56,19 +56,19 @@ def _derived(token: str, purpose: str) -> bytes:
     return hashlib.shake_256(f"{purpose} {token}".encode()).digest(32)
 
 
-def _sealed(session: Session, jar: Jar) -> bytes:
+def _sealed(session: Session, cookie: SessionCookie) -> bytes:
     """Return who is signed in, encrypted."""
     card = session.card and (session.card.barcode, session.card.pin)
     plain = msgspec.json.encode([card, session.staff]).ljust(_SEALED_SIZE)
     nonce = secrets.token_bytes(_NONCE_SIZE)
-    return nonce + AESGCM(_derived(session.token, "key")).encrypt(nonce, plain, jar.name.encode())
+    return nonce + AESGCM(_derived(session.token, "key")).encrypt(nonce, plain, cookie.name.encode())
 
 
-def _unsealed(token: str, sealed: bytes, jar: Jar) -> Session | None:
+def _unsealed(token: str, sealed: bytes, cookie: SessionCookie) -> Session | None:
     """Return the session, or None if it was altered or sealed in another way."""
     nonce, encrypted = sealed[:_NONCE_SIZE], sealed[_NONCE_SIZE:]
     try:
-        plain = AESGCM(_derived(token, "key")).decrypt(nonce, encrypted, jar.name.encode())
+        plain = AESGCM(_derived(token, "key")).decrypt(nonce, encrypted, cookie.name.encode())
     except (InvalidTag, ValueError):
         return None
     card, staff = msgspec.json.decode(plain)
@@ -83,29 +83,29 @@ def fresh() -> Session:
     return Session(secrets.token_urlsafe(32))
 
 
-def given(request: Request, jar: Jar) -> Session | None:
+def from_cookie(request: Request, cookie: SessionCookie) -> Session | None:
     """The token alone, which may not be signed in."""
-    token = request.cookies.get(jar.name, "")
+    token = request.cookies.get(cookie.name, "")
     return Session(token) if _TOKEN.fullmatch(token) else None
 
 
-def current(site: Site, request: Request, jar: Jar = CATALOGUE) -> Session | None:
-    if not (session := given(request, jar)):
+def current(site: Site, request: Request, cookie: SessionCookie = CATALOGUE) -> Session | None:
+    if not (session := from_cookie(request, cookie)):
         return None
     token, now = session.token, datetime.now(UTC)
     row = site.sessions.find(digest := _derived(token, "digest"), now)
-    if row is None or not (session := _unsealed(token, row.sealed, jar)):
+    if row is None or not (session := _unsealed(token, row.sealed, cookie)):
         return Session(token)
     if row.expires_at - now < 0.9 * _lifetime(site):  # not on every page, since it costs a commit
         site.sessions.save(digest, row._replace(expires_at=now + _lifetime(site)))
     return session
 
 
-def start(site: Site, who: Card | StaffLogin, jar: Jar = CATALOGUE) -> Session:
+def start(site: Site, who: Card | StaffLogin, cookie: SessionCookie = CATALOGUE) -> Session:
     """Sign in under a new token, so that one planted beforehand is worthless."""
     token, now = fresh().token, datetime.now(UTC)
     session = Session(token, staff=who) if isinstance(who, StaffLogin) else Session(token, card=who)
-    stored = StoredSession(_sealed(session, jar), now + _lifetime(site), is_new=True)
+    stored = StoredSession(_sealed(session, cookie), now + _lifetime(site), is_new=True)
     site.sessions.save(_derived(token, "digest"), stored)
     return session
 
@@ -123,7 +123,9 @@ def check_form(request: Request, session: Session | None) -> None:
         )
 
 
-def set_cookie(reply: Reply, request: Request, session: Session | None, jar: Jar = CATALOGUE) -> None:
+def set_cookie(
+    reply: Reply, request: Request, session: Session | None, cookie: SessionCookie = CATALOGUE
+) -> None:
     """Make the reply give the browser the session's token, or take it away."""
     token = session.token if session else ""
-    reply.cookies.append(Cookie(jar.name, token, jar.path, request.origin.startswith("https:")))
+    reply.cookies.append(Cookie(cookie.name, token, cookie.path, request.origin.startswith("https:")))

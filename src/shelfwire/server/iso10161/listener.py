@@ -103,7 +103,7 @@ class Iso10161Server:
         self._addresses[writer] = address
         self._make_room(address)
         try:
-            await self._converse(reader, writer, address)
+            await self._answer_messages(reader, writer, address)
         except OSError:  # TimeoutError is one
             writer.transport.abort()
         except Exception as error:
@@ -117,14 +117,14 @@ class Iso10161Server:
 
         The new one is not refused, since behind a balancer all partners have one address.
         """
-        alike = [writer for writer, client in self._addresses.items() if client == address]
-        if len(alike) > _MOST_FROM_ONE_ADDRESS or len(self._addresses) > _MOST_CONNECTIONS:
-            rivals = alike if len(alike) > _MOST_FROM_ONE_ADDRESS else self._addresses
-            oldest = next(writer for writer in rivals if writer not in self._in_flight)
+        same_address = [writer for writer, client in self._addresses.items() if client == address]
+        if len(same_address) > _MOST_FROM_ONE_ADDRESS or len(self._addresses) > _MOST_CONNECTIONS:
+            candidates = same_address if len(same_address) > _MOST_FROM_ONE_ADDRESS else self._addresses
+            oldest = next(writer for writer in candidates if writer not in self._in_flight)
             del self._addresses[oldest]
             oldest.transport.abort()
 
-    async def _converse(
+    async def _answer_messages(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, address: str
     ) -> None:
         splitter, loop, seconds = Splitter(), asyncio.get_running_loop(), self._service.settings.timeout

@@ -11,7 +11,7 @@ log = logging.getLogger(__name__)
 
 MOST_CONNECTIONS = 50_000
 _FILES_KEPT_FREE = 400  # for the database, the index and the logs
-_MOST_LEAVING = 16
+_MOST_EVICTIONS_PENDING = 16
 
 
 class ConnectionLimiter:
@@ -20,52 +20,52 @@ class ConnectionLimiter:
     def __init__(self) -> None:
         files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
         files = MOST_CONNECTIONS + _FILES_KEPT_FREE if files < 0 else files
-        self._most = min(MOST_CONNECTIONS, max(files // 2, files - _FILES_KEPT_FREE))
-        self._open: set[int] = set()  # by file number, as the next two are
-        self._waiting: dict[int, socket.socket] = {}  # oldest first
-        self._turned_out: dict[int, float] = {}  # and when
+        self._limit = min(MOST_CONNECTIONS, max(files // 2, files - _FILES_KEPT_FREE))
+        self._open: set[int] = set()  # by file descriptor, as the next two are
+        self._anonymous: dict[int, socket.socket] = {}  # oldest first
+        self._evicted: dict[int, float] = {}  # and when
         self._warned_at = -float("inf")
 
-    def entrance(self, listening: socket.socket) -> socket.socket:
+    def wrap(self, listening: socket.socket) -> socket.socket:
         """The socket to serve on, which takes this one's place."""
-        entrance = _Entrance(fileno=listening.detach())
-        entrance.limiter = self
-        return entrance
+        wrapped = _ListeningSocket(fileno=listening.detach())
+        wrapped.limiter = self
+        return wrapped
 
-    def renew(self, number: int) -> None:
-        if connection := self._waiting.pop(number, None):
-            self._waiting[number] = connection
+    def mark_active(self, fd: int) -> None:
+        if connection := self._anonymous.pop(fd, None):
+            self._anonymous[fd] = connection
 
-    def leave(self, number: int) -> None:
-        self._waiting.pop(number, None)
+    def mark_logged_in(self, fd: int) -> None:
+        self._anonymous.pop(fd, None)
 
-    def is_clearing(self) -> bool:
+    def is_evicting(self) -> bool:
         """Whether many that were turned out are still to be closed. One that lingers is not waited for."""
         since = time.monotonic() - 1
-        return sum(at > since for at in self._turned_out.values()) >= _MOST_LEAVING
+        return sum(at > since for at in self._evicted.values()) >= _MOST_EVICTIONS_PENDING
 
     def admit(self, connection: socket.socket) -> None:
         self._open.add(connection.fileno())
-        self._waiting[connection.fileno()] = connection
-        if len(self._open) - len(self._turned_out) <= self._most:
+        self._anonymous[connection.fileno()] = connection
+        if len(self._open) - len(self._evicted) <= self._limit:
             return
         if time.monotonic() - self._warned_at > 60:
             self._warned_at = time.monotonic()
             log.warning(
-                "%d connections are open, so the oldest that have not logged in are closed", self._most
+                "%d connections are open, so the oldest that have not logged in are closed", self._limit
             )
-        oldest = next(iter(self._waiting))
-        self._turned_out[oldest] = time.monotonic()
+        oldest = next(iter(self._anonymous))
+        self._evicted[oldest] = time.monotonic()
         with suppress(OSError):
-            self._waiting.pop(oldest).shutdown(socket.SHUT_RDWR)  # its own door then closes it
+            self._anonymous.pop(oldest).shutdown(socket.SHUT_RDWR)  # its own door then closes it
 
-    def forget(self, number: int) -> None:
-        self.leave(number)
-        self._open.discard(number)
-        self._turned_out.pop(number, None)
+    def forget(self, fd: int) -> None:
+        self.mark_logged_in(fd)
+        self._open.discard(fd)
+        self._evicted.pop(fd, None)
 
 
-class _Guest(socket.socket):
+class _CountedSocket(socket.socket):
     __slots__ = ("limiter",)
     limiter: ConnectionLimiter
 
@@ -74,14 +74,14 @@ class _Guest(socket.socket):
         super().close()
 
 
-class _Entrance(socket.socket):
+class _ListeningSocket(socket.socket):
     limiter: ConnectionLimiter
 
     def accept(self) -> tuple[socket.socket, Any]:
-        if self.limiter.is_clearing():
+        if self.limiter.is_evicting():
             raise BlockingIOError
         plain, address = super().accept()
-        guest = _Guest(plain.family, plain.type, plain.proto, plain.detach())
-        guest.limiter = self.limiter
-        self.limiter.admit(guest)
-        return guest, address
+        connection = _CountedSocket(plain.family, plain.type, plain.proto, plain.detach())
+        connection.limiter = self.limiter
+        self.limiter.admit(connection)
+        return connection, address

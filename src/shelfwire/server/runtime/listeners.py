@@ -37,7 +37,7 @@ class Listener(NamedTuple):
 
 def _sip2_server(site: Site, limiter: ConnectionLimiter) -> Sip2Server:
     server = Sip2Server(Terminals(site.settings, site.pipeline), site.status.traffic, limiter)
-    site.status.own_devices = server.devices
+    site.status.local_devices = server.devices
     return server
 
 

@@ -25,7 +25,7 @@ from shelfwire.store.sessions import SessionStore
 
 log = logging.getLogger(__name__)
 
-_ALONE = WorkerIdentity()
+_ONLY_WORKER = WorkerIdentity()
 _SECONDS_TO_FINISH = 35  # longer than a write waits for an import
 
 
@@ -38,7 +38,7 @@ class Node:
         ports: Ports,
         *,
         clock: Clock | None = None,
-        identity: WorkerIdentity = _ALONE,
+        identity: WorkerIdentity = _ONLY_WORKER,
         is_demo: bool = False,
     ) -> None:
         """`stack` closes what it opens."""
@@ -52,26 +52,26 @@ class Node:
         backends.default.is_online(wait=1)  # to learn what it offers
         catalog, traffic = (
             Catalog(settings, store, fieldmap.load(settings)),
-            Traffic(identity.number, identity.among),
+            Traffic(identity.number, identity.worker_count),
         )
-        ill, live = (
+        ill, status = (
             IllService(settings, store, backends.default, catalog),
             NodeStatus(traffic, ports, identity, is_demo),
         )
         self._outbox_sender = OutboxSender(ill, lambda attempt: record_delivery(traffic, attempt))
-        self.site = Site(settings, store, catalog, pipeline, SessionStore(store), ill, live)
+        self.site = Site(settings, store, catalog, pipeline, SessionStore(store), ill, status)
         self._servers = {
             listener.name: listener.server(self.site, self._limiter)
             for listener in LISTENERS
             if listener.name in ports.sockets
         }
-        live.answer_the_others()
+        status.start_answering_workers()
 
     async def run(self, stop: asyncio.Event, on_ready: Callable[[], object]) -> None:
         """Serve until `stop` is set, and return once the requests in flight are answered."""
         self.site.pipeline.workers.loop = asyncio.get_running_loop()
         for name, server in self._servers.items():
-            await server.start(list(map(self._limiter.entrance, self.ports.sockets[name])))
+            await server.start(list(map(self._limiter.wrap, self.ports.sockets[name])))
         with self._outbox_sender:
             on_ready()
             await stop.wait()

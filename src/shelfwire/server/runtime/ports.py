@@ -48,13 +48,13 @@ class Ports(ExitStack):
             show_address(host, port) for host, port in bound if not ipaddress.ip_address(host).is_loopback
         ]
 
-    def shared_out(self, workers: int) -> list[Self]:
+    def for_workers(self, workers: int) -> list[Self]:
         """Return these ports and copies at the same addresses. Closing one leaves the others open."""
         copies = [copy(self) for _ in range(workers - 1)]
         for ports in copies:
             ExitStack.__init__(ports)
             ports.sockets = {
-                name: list(map(ports._beside, sockets)) for name, sockets in self.sockets.items()
+                name: list(map(ports._listen_on_same_port, sockets)) for name, sockets in self.sockets.items()
             }
         return [*copies, self]
 
@@ -66,7 +66,7 @@ class Ports(ExitStack):
                 raise
             return self._listen(":0")
 
-    def _beside(self, first: socket.socket) -> socket.socket:
+    def _listen_on_same_port(self, first: socket.socket) -> socket.socket:
         """Open another socket on the same port. Only Linux deals connections out evenly among them."""
         if sys.platform != "linux":
             return self.enter_context(first.dup())

@@ -34,7 +34,7 @@ def serve(
 ) -> None:
     """Returns after SIGTERM or SIGINT, once the requests in flight are answered."""
     logs.start(settings.log)
-    _allow_many_connections()
+    _raise_open_file_limit()
     # A thread that comes back from the database waits this long for one that is busy with a page, and a
     # checkout comes back dozens of times.
     sys.setswitchinterval(0.0003)
@@ -42,16 +42,16 @@ def serve(
         follower = stack.enter_context(Follower(settings, fieldmap.load(settings)))
         store = stack.enter_context(Store(settings))
         follower.start()
-        own_ports, audit = ports or stack.enter_context(open_ports(settings)), open_audit_log(settings)
+        bound, audit = ports or stack.enter_context(open_ports(settings)), open_audit_log(settings)
 
         def announce() -> None:
-            addresses = own_ports.addresses
+            addresses = bound.addresses
             if "ill" in addresses:
                 log.info("ISO 10161 is on %s", addresses["ill"][0])
             log.info("listening: SIP2 on %s, HTTP on %s", ", ".join(addresses["sip2"]), addresses["http"][0])
             on_ready()
 
-        def keep_house() -> None:
+        def maintain() -> None:
             if audit:
                 audit.prune()
             if follower.restart_if_dead():
@@ -59,21 +59,21 @@ def serve(
 
         if settings.workers == 1:
             with without_gc():
-                node = Node(stack, settings, store, own_ports, is_demo=is_demo)
-            asyncio.run(_alone(node, announce, keep_house))
+                node = Node(stack, settings, store, bound, is_demo=is_demo)
+            asyncio.run(_single_process(node, announce, maintain))
         else:
             store.close()
-            _with_workers(settings, own_ports, follower, announce, keep_house)
+            _with_workers(settings, bound, follower, announce, maintain)
 
 
-async def _alone(node: Node, on_ready: Callable[[], object], keep_house: Callable[[], object]) -> None:
+async def _single_process(node: Node, on_ready: Callable[[], object], maintain: Callable[[], object]) -> None:
     stop = asyncio.Event()
     for number in STOP_SIGNALS:
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
 
     async def each_second() -> None:
         while not stop.is_set():
-            keep_house()
+            maintain()
             with suppress(TimeoutError):
                 await asyncio.wait_for(stop.wait(), 1)
         log.info("stopping")
@@ -86,18 +86,18 @@ def _with_workers(
     ports: Ports,
     follower: Follower,
     on_ready: Callable[[], object],
-    keep_house: Callable[[], object],
+    maintain: Callable[[], object],
 ) -> None:
     def work(
-        own_ports: Ports, identity: WorkerIdentity, on_serving: Callable[[], object], lifeline: int
+        worker_ports: Ports, identity: WorkerIdentity, on_serving: Callable[[], object], stop_fd: int
     ) -> None:
         follower.close_inherited_pipe()
         with ExitStack() as stack:
             with without_gc():
                 node = Node(
-                    stack, settings, stack.enter_context(Store(settings)), own_ports, identity=identity
+                    stack, settings, stack.enter_context(Store(settings)), worker_ports, identity=identity
                 )
-            asyncio.run(_while_the_parent_lives(node, on_serving, lifeline))
+            asyncio.run(_run_until_parent_stops(node, on_serving, stop_fd))
 
     stop = threading.Event()
     for number in STOP_SIGNALS:
@@ -105,23 +105,23 @@ def _with_workers(
     with Supervisor(settings.workers, ports, work) as supervisor:
         on_ready()
         while not stop.is_set():
-            keep_house()
-            supervisor.tend(0.2)
+            maintain()
+            supervisor.restart_dead_workers(0.2)
         log.info("stopping")
 
 
-async def _while_the_parent_lives(node: Node, on_ready: Callable[[], object], lifeline: int) -> None:
+async def _run_until_parent_stops(node: Node, on_ready: Callable[[], object], stop_fd: int) -> None:
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
 
-    def on_cut() -> None:
-        loop.remove_reader(lifeline)
+    def on_pipe_closed() -> None:
+        loop.remove_reader(stop_fd)
         stop.set()
 
-    loop.add_reader(lifeline, on_cut)
+    loop.add_reader(stop_fd, on_pipe_closed)
     await node.run(stop, on_ready)
 
 
-def _allow_many_connections() -> None:
+def _raise_open_file_limit() -> None:
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

@@ -24,46 +24,46 @@ STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 _SECONDS_BETWEEN_STARTS = 1
 
 # Serves on the ports, calls back once it does, and returns when the file can be read: the parent has gone.
-Work = Callable[[Ports, WorkerIdentity, Callable[[], object], int], object]
+WorkerMain = Callable[[Ports, WorkerIdentity, Callable[[], object], int], object]
 
 
 class _Worker(NamedTuple):
     process: BaseProcess
-    news: Connection  # an empty text once it serves, or else why it cannot
+    startup_reader: Connection  # an empty text once it serves, or else why it cannot
     started_at: float
 
 
 class Supervisor(ExitStack):
     """The parent must have no threads and no open store, since it forks."""
 
-    def __init__(self, count: int, ports: Ports, work: Work) -> None:
+    def __init__(self, count: int, ports: Ports, work: WorkerMain) -> None:
         super().__init__()
-        self._work, self._ports = work, ports.shared_out(count)
+        self._work, self._ports = work, ports.for_workers(count)
         self._workers: dict[int, _Worker] = {}
 
     def __enter__(self) -> Self:
         """Returns once all serve."""
         self._folder = Path(tempfile.mkdtemp(prefix="shelfwire-"))
-        self._lifeline = os.pipe()
+        self._stop_pipe = os.pipe()
         self.callback(self._stop)
         try:
             for number in range(len(self._ports)):
                 self._start(number)
-            if fault := next(filter(None, map(_news, self._workers.values())), ""):
+            if fault := next(filter(None, map(_wait_for_startup, self._workers.values())), ""):
                 raise ShelfwireError(fault)
         except BaseException:
             self.close()
             raise
         return self
 
-    def tend(self, seconds: float) -> None:
+    def restart_dead_workers(self, seconds: float) -> None:
         """Meanwhile a dead worker's new connections wait in its queue."""
         wait([worker.process.sentinel for worker in self._workers.values()], seconds)
         for number, worker in list(self._workers.items()):
             if not worker.process.is_alive():
                 time.sleep(max(0, worker.started_at + _SECONDS_BETWEEN_STARTS - time.monotonic()))
                 self._start(number)
-                fault = _news(self._workers[number])
+                fault = _wait_for_startup(self._workers[number])
                 log.warning(
                     "worker %d had died, and %s",
                     number + 1,
@@ -72,40 +72,40 @@ class Supervisor(ExitStack):
 
     def _start(self, number: int) -> None:
         context = multiprocessing.get_context("fork")
-        news, teller = context.Pipe(duplex=False)
-        process = context.Process(target=self._be_a_worker, args=[number, teller])
+        startup_reader, startup_writer = context.Pipe(duplex=False)
+        process = context.Process(target=self._run_worker, args=[number, startup_writer])
         process.start()
-        teller.close()
-        self._workers[number] = _Worker(process, news, time.monotonic())
+        startup_writer.close()
+        self._workers[number] = _Worker(process, startup_reader, time.monotonic())
 
-    def _be_a_worker(self, number: int, teller: Connection) -> None:
+    def _run_worker(self, number: int, startup_writer: Connection) -> None:
         for stop in STOP_SIGNALS:  # these reach the parent too, which then stops this
             signal.signal(stop, signal.SIG_IGN)
-        os.close(self._lifeline[1])
+        os.close(self._stop_pipe[1])
         for others in self._ports[:number] + self._ports[number + 1 :]:
             others.close()
         identity = WorkerIdentity(number, len(self._ports), self._folder)
         try:
-            self._work(self._ports[number], identity, lambda: teller.send(""), self._lifeline[0])
+            self._work(self._ports[number], identity, lambda: startup_writer.send(""), self._stop_pipe[0])
         except (ShelfwireError, OSError) as error:
             with suppress(OSError):
-                teller.send(str(error))
+                startup_writer.send(str(error))
         else:
             shutil.rmtree(self._folder, ignore_errors=True)  # a parent that was killed cannot
 
     def _stop(self) -> None:
-        for closing in self._ports:
-            closing.close()
-        for end in self._lifeline:
+        for ports in self._ports:
+            ports.close()
+        for end in self._stop_pipe:
             os.close(end)
         for worker in self._workers.values():
             worker.process.join()
         shutil.rmtree(self._folder, ignore_errors=True)
 
 
-def _news(worker: _Worker) -> str:
-    with worker.news:
+def _wait_for_startup(worker: _Worker) -> str:
+    with worker.startup_reader:
         try:
-            return str(worker.news.recv())
+            return str(worker.startup_reader.recv())
         except EOFError:
             return "a worker ended as it started"

@@ -13,8 +13,8 @@ from msgspec import Struct
 MOST_EXCHANGES = 2000
 MOST_BYTES = 16 * 1024 * 1024
 LONGEST_MESSAGE = 256 * 1024
-SECONDS_IN_A_SLOT = 10
-SLOTS = 60
+INTERVAL_SECONDS = 10
+INTERVALS = 60
 
 OK = "ok"
 BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
@@ -38,14 +38,14 @@ class Exchange(Struct):
     id: int = 0
 
 
-class Slot(Struct):
+class Interval(Struct):
     number: int
     requests: int = 0
     failures: int = 0
     seconds: float = 0
 
 
-class Tally(Struct):
+class MessageStats(Struct):
     """Of one protocol's one message, since the start."""
 
     buckets: list[int]  # how many took no longer than each of BUCKETS, and then the rest
@@ -57,9 +57,9 @@ class Traffic:
     def __init__(self, worker: int = 0, workers: int = 1) -> None:
         """Each of a node's workers gives out ids of its own."""
         self._lock = threading.Lock()
-        self._tallies: dict[tuple[str, str], Tally] = {}
+        self._message_stats: dict[tuple[str, str], MessageStats] = {}
         self._latest: deque[Exchange] = deque()
-        self._slots = deque([Slot(0)], maxlen=SLOTS)
+        self._intervals = deque([Interval(0)], maxlen=INTERVALS)
         self._ids = count(worker + 1, workers)
         self._bytes = 0
 
@@ -69,48 +69,48 @@ class Traffic:
 
     def _count(self, exchange: Exchange) -> None:
         key = (exchange.protocol, exchange.message)
-        if not (tally := self._tallies.get(key)):
-            tally = self._tallies[key] = Tally([0] * (len(BUCKETS) + 1))
-        tally.buckets[bisect_left(BUCKETS, exchange.seconds)] += 1
-        tally.errors += exchange.outcome != OK
-        tally.seconds += exchange.seconds
+        if not (stats := self._message_stats.get(key)):
+            stats = self._message_stats[key] = MessageStats([0] * (len(BUCKETS) + 1))
+        stats.buckets[bisect_left(BUCKETS, exchange.seconds)] += 1
+        stats.errors += exchange.outcome != OK
+        stats.seconds += exchange.seconds
 
     def add(self, exchange: Exchange) -> None:
         exchange.at = time.time()
         exchange.size = exchange.size or len(exchange.request or b"") + len(exchange.reply or b"")
         if exchange.size > LONGEST_MESSAGE:
             exchange.request = exchange.reply = None
-        number = int(exchange.at // SECONDS_IN_A_SLOT)
+        number = int(exchange.at // INTERVAL_SECONDS)
         with self._lock:
             self._count(exchange)
             exchange.id = next(self._ids)
             self._latest.append(exchange)
-            self._bytes += _kept(exchange)
+            self._bytes += _bytes_kept(exchange)
             while len(self._latest) > MOST_EXCHANGES or self._bytes > MOST_BYTES:
-                self._bytes -= _kept(self._latest.popleft())
-            if self._slots[-1].number != number:
-                self._slots.append(Slot(number))
-            slot = self._slots[-1]
-            slot.requests += 1
-            slot.failures += exchange.outcome != OK
-            slot.seconds += exchange.seconds
+                self._bytes -= _bytes_kept(self._latest.popleft())
+            if self._intervals[-1].number != number:
+                self._intervals.append(Interval(number))
+            interval = self._intervals[-1]
+            interval.requests += 1
+            interval.failures += exchange.outcome != OK
+            interval.seconds += exchange.seconds
 
-    def tallies(self) -> dict[tuple[str, str], Tally]:
+    def message_stats(self) -> dict[tuple[str, str], MessageStats]:
         with self._lock:
-            return deepcopy(self._tallies)
+            return deepcopy(self._message_stats)
 
     def latest(self) -> list[Exchange]:
         """Newest first."""
         with self._lock:
             return list(reversed(self._latest))
 
-    def slots(self) -> list[Slot]:
+    def intervals(self) -> list[Interval]:
         """The last ten minutes, oldest first."""
-        now = int(time.time() // SECONDS_IN_A_SLOT)
+        now = int(time.time() // INTERVAL_SECONDS)
         with self._lock:
-            known = {slot.number: slot for slot in self._slots}
-        return [known.get(number) or Slot(number) for number in range(now - SLOTS + 1, now + 1)]
+            known = {interval.number: interval for interval in self._intervals}
+        return [known.get(number) or Interval(number) for number in range(now - INTERVALS + 1, now + 1)]
 
 
-def _kept(exchange: Exchange) -> int:
+def _bytes_kept(exchange: Exchange) -> int:
     return exchange.size * (exchange.size <= LONGEST_MESSAGE)

@@ -194,7 +194,7 @@ class _Connection(asyncio.BufferedProtocol):
         elif self._session.is_logged_in:
             self._deadline = self._loop.time() + self._session.device.idle_timeout
             if not self._has_logged_in:
-                self._server.limiter.leave(self._transport.get_extra_info("socket").fileno())
+                self._server.limiter.mark_logged_in(self._transport.get_extra_info("socket").fileno())
             if not self._has_logged_in or (self._timer and self._deadline < self._timer.when()):
                 self._has_logged_in = True
                 self._watch()

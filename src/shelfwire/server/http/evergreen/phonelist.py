@@ -47,11 +47,11 @@ async def _log_in(site: Site, request: Request, given: Parameters) -> Caller:
 
 def _scope(site: Site, account: Account, given: Parameters) -> Scope:
     whole = site.catalog.root_scope()
-    own = whole.libraries.id(account.library)
-    if account.role != "staff" or own is None:
+    home = whole.libraries.id(account.library)
+    if account.role != "staff" or home is None:
         raise Refusal(403, "The phone list is for the staff accounts of a library in this catalogue.")
-    asked = whole.library_id(given.get("ws_ou"), by_id_first=True) if given.get("ws_ou") else own
-    if own not in whole.libraries.lineage(asked):
+    asked = whole.library_id(given.get("ws_ou"), by_id_first=True) if given.get("ws_ou") else home
+    if home not in whole.libraries.lineage(asked):
         raise Refusal(401, f"This account is not staff at ws_ou {given.get('ws_ou')[:100]}.", CHALLENGE)
     return whole.at(asked)
 

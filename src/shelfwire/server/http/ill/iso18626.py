@@ -37,19 +37,19 @@ def _answer(site: Site, request: Request) -> Reply:
     try:
         message = xml.read(request.body)
     except DecodeError as error:
-        request.noted.outcome = "unreadable"
+        request.exchange.outcome = "unreadable"
         is_welcome = site.ill.partners.may_be_partner(_caller(site, request), "iso18626")
         return _confirmed(
             site, None, "2017", Rejection("unreadable" if is_welcome else "stranger", str(error))
         )
-    noted = request.noted
-    noted.message = message.name
+    exchange = request.exchange
+    exchange.message = message.name
     try:
         inbound = reading.inbound_message(message, site.ill.now().tzinfo)
-        noted.account = site.ill.partners.symbol(inbound.partner)
+        exchange.account = site.ill.partners.symbol(inbound.partner)
         site.ill.receive(inbound, _caller(site, request))
     except Rejection as rejection:
-        noted.outcome, noted.account = rejection.kind, noted.account * (rejection.kind != "stranger")
+        exchange.outcome, exchange.account = rejection.kind, exchange.account * (rejection.kind != "stranger")
         return _confirmed(site, message, message.edition, rejection)
     partner = site.ill.partners.get(inbound.partner)
     return _confirmed(site, message, partner.form if partner else message.edition)

@@ -64,7 +64,7 @@ ROUTES = [
         partial(_answer, _transactions),
         ("GET", "POST"),
         _refuse,
-        last_resort=problem,
+        fallback=problem,
         pool=Pool.ACCOUNT_PAGES,
     ),
     Route(
@@ -72,7 +72,7 @@ ROUTES = [
         partial(_answer, _partners),
         ("GET",),
         _refuse,
-        last_resort=problem,
+        fallback=problem,
         pool=Pool.ACCOUNT_PAGES,
     ),
 ]

@@ -48,7 +48,7 @@ async def _answer(site: Site, request: Request) -> Reply:
     except DecodeError as error:
         raise Failure(400, SYNTAX, sentence(error), "NCIPMessage") from None
     if message.name in grammar.services():
-        request.noted.message = message.name
+        request.exchange.message = message.name
     if message.name == "LookupVersion":
         return written(services.versions(site, message))
     caller = await callers.log_in(site, request, "ncip", message.part("InitiationHeader"), request.part(0))
@@ -57,7 +57,7 @@ async def _answer(site: Site, request: Request) -> Reply:
     return await in_thread(partial(written, await services.answer(site, caller, message)))
 
 
-def _as_far_as_known(body: bytes) -> Message:
+def _parse_leniently(body: bytes) -> Message:
     """Return enough of a request to answer it in kind."""
     try:
         return ncip.parse(body)
@@ -69,8 +69,8 @@ def _as_far_as_known(body: bytes) -> Message:
 
 def _refuse(site: Site, request: Request, refusal: Refusal) -> Reply:
     """Return a Problem. It travels in a 200, except where HTTP itself has something to say."""
-    failure, message = Failure.of(refusal), _as_far_as_known(request.body)
-    request.noted.outcome = failure.type
+    failure, message = Failure.of(refusal), _parse_leniently(request.body)
+    request.exchange.outcome = failure.type
     is_in_the_message = bool(message.text("InitiationHeader/FromAgencyAuthentication"))
     is_about_http = not isinstance(refusal, Failure) or (failure.status == 401 and not is_in_the_message)
     return written(

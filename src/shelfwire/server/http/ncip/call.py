@@ -16,7 +16,7 @@ from shelfwire.server.pipeline import Caller, Operation, Work
 T = TypeVar("T")
 
 # Our holds' ids are marked, so that none is taken for a broker's own.
-OWN_REQUEST = "hold-"
+HOLD_PREFIX = "hold-"
 _LONGEST_ID = 255
 _VISIBLE_USER = ("UserOptionalFields/UserId/UserIdentifierValue", "VisibleUserId/VisibleUserIdentifier")
 _VISIBLE_ITEM = "**/ItemDescription/VisibleItemId/VisibleItemIdentifier"
@@ -44,9 +44,9 @@ def title_of(bibliographic_id: Part) -> str:
 class Call:
     """Reads one NCIP request in the library's terms. The pipeline chooses its backend and checks its PIN."""
 
-    def __init__(self, caller: Caller, message: Message, work: Work, stand_in: str) -> None:
-        """`stand_in` is the card that stands for a partner's own readers."""
-        self.message, self.privacy, self._stand_in = message, caller.privacy, stand_in
+    def __init__(self, caller: Caller, message: Message, work: Work, partner_card: str) -> None:
+        """`partner_card` is the card that stands for a partner's own readers."""
+        self.message, self.privacy, self._partner_card = message, caller.privacy, partner_card
         self.desk = Desk(
             account=caller.account.name,
             library=caller.account.library,
@@ -77,7 +77,7 @@ class Call:
         return checked(self.message.text(*paths), paths[-1])
 
     def asks_for(self, list_name: str, *values: str) -> bool:
-        asked = {one.lower() for one in self.message.texts(list_name)}
+        asked = {value.lower() for value in self.message.texts(list_name)}
         return not asked.isdisjoint(map(str.lower, values))
 
     @property
@@ -89,7 +89,7 @@ class Call:
     def barcode(self) -> str:
         return self.id(_VISIBLE_ITEM, ITEM)
 
-    def needed_barcode(self) -> str:
+    def required_barcode(self) -> str:
         if not self.barcode:
             raise missing("ItemId")
         return self.barcode
@@ -106,17 +106,17 @@ class Call:
 
     def may_name(self, barcode: str) -> bool:
         """Whether a reply may hold this card's number."""
-        return bool(barcode) and ("barcode" in self.privacy or barcode in (self.user, self._stand_in))
+        return bool(barcode) and ("barcode" in self.privacy or barcode in (self.user, self._partner_card))
 
-    def for_a_reader(self, act: Callable[[Card], T], otherwise: str = "") -> tuple[Card, T]:
+    def with_card(self, act: Callable[[Card], T], otherwise: str = "") -> tuple[Card, T]:
         """A partner's own reader has no card here, so the card in its settings stands in."""
         card = self.card(otherwise)
         try:
             return card, act(card)
         except Refused as refused:
-            if refused.reason is not Reason.UNKNOWN_PATRON or card.pin or not self._stand_in:
+            if refused.reason is not Reason.UNKNOWN_PATRON or card.pin or not self._partner_card:
                 raise
-        return Card(self._stand_in), act(Card(self._stand_in))
+        return Card(self._partner_card), act(Card(self._partner_card))
 
     @property
     def reference(self) -> Reference | None:
@@ -126,8 +126,8 @@ class Call:
     def named_request(self) -> Wanted | None:
         if not (reference := self.reference):
             return None
-        own = reference.id.removeprefix(OWN_REQUEST) if reference.id.startswith(OWN_REQUEST) else ""
-        return Wanted(request=reference, hold=own)
+        hold_id = reference.id.removeprefix(HOLD_PREFIX) if reference.id.startswith(HOLD_PREFIX) else ""
+        return Wanted(request=reference, hold=hold_id)
 
     def time(self, *paths: str) -> datetime | None:
         for path in paths:
@@ -148,7 +148,7 @@ class Call:
             moment = moment.astimezone(self.backend.now(self.desk).tzinfo)
         return days.end_of(moment)
 
-    def wishing(self, *paths: str) -> Desk:
+    def desk_with_due_date(self, *paths: str) -> Desk:
         """The desk, with the due date that is asked for. A device takes the policy's."""
         return self.desk if self.desk.role == "device" else replace(self.desk, due=self.end_of_day(*paths))
 

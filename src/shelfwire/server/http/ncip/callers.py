@@ -53,5 +53,5 @@ async def log_in(
     except LoginError as error:
         log.warning("%s caller at %s refused: %s", protocol, request.client, error)
         raise Failure(401, _FAILED, _WRONG, _ELEMENT, headers=CHALLENGE) from None
-    request.noted.account = caller.account.name
+    request.exchange.account = caller.account.name
     return caller

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from shelfwire.circulation import Item, Reason, Refused
 from shelfwire.ncip.message import Fields
-from shelfwire.server.http.ncip import wording
+from shelfwire.server.http.ncip import elements
 from shelfwire.server.http.ncip.call import Call, checked, missing, title_of
 from shelfwire.server.http.ncip.problems import ITEM, RULE, UNAUTHORIZED, Failure
 
@@ -28,27 +28,29 @@ def _claims(call: Call, item: Item) -> Fields:
     claims = call.backend.claims(call.desk, item.barcode)
     found: Fields = {}
     if wants_borrower and claims.borrower:
-        found["CurrentBorrower"] = {"UserId": wording.user_id(claims.borrower)}
+        found["CurrentBorrower"] = {"UserId": elements.user_id(claims.borrower)}
     if wants_requesters and claims.holds:
-        found["CurrentRequester"] = [{"UserId": wording.user_id(hold.patron)} for hold in claims.holds]
+        found["CurrentRequester"] = [{"UserId": elements.user_id(hold.patron)} for hold in claims.holds]
     return found
 
 
 def _described(call: Call, item: Item) -> Fields:
     return {
-        "ItemId": wording.item_id(item.barcode, item.library),
+        "ItemId": elements.item_id(item.barcode, item.library),
         "DateRecalled": item.recalled,
         "HoldPickupDate": item.held_until,
         "ItemTransaction": _claims(call, item) or None,
-        "ItemOptionalFields": wording.about_item(call, item),
+        "ItemOptionalFields": elements.item_fields(call, item),
     }
 
 
 def lookup(call: Call) -> Fields:
     if call.barcode or not (wanted := call.named_request):
-        return _described(call, call.backend.item(call.desk, call.needed_barcode()))
+        return _described(call, call.backend.item(call.desk, call.required_barcode()))
     hold = call.backend.hold(call.desk, wanted)
-    return {"RequestId": wording.request_id(hold)} | _described(call, call.backend.item(call.desk, hold.item))
+    return {"RequestId": elements.request_id(hold)} | _described(
+        call, call.backend.item(call.desk, hold.item)
+    )
 
 
 def _holdings_id(item: Item) -> str:
@@ -59,9 +61,9 @@ def _asked_sets(call: Call) -> list[tuple[str, str, Fields | None]]:
     """For each id: its element, its value, and how the reply repeats it."""
     message = call.message
     return [
-        *(("BibliographicId", title_of(one), one.fields) for one in message.parts("BibliographicId")),
-        *(("HoldingsSetId", checked(one, "HoldingsSetId"), None) for one in message.texts("HoldingsSetId")),
-        *((ITEM, checked(one, ITEM), None) for one in message.texts(ITEM)),
+        *(("BibliographicId", title_of(part), part.fields) for part in message.parts("BibliographicId")),
+        *(("HoldingsSetId", checked(id, "HoldingsSetId"), None) for id in message.texts("HoldingsSetId")),
+        *((ITEM, checked(id, ITEM), None) for id in message.texts(ITEM)),
     ]
 
 
@@ -113,9 +115,9 @@ def lookup_set(call: Call) -> Fields:
                 raise
             items = []
         if page := items[offset : offset + room]:
-            about = wording.about_item(call, page[0]) or {}
-            own = {"BibliographicDescription": about.get("BibliographicDescription")}
-            found.append({"BibliographicId": echo, **own, "HoldingsSet": list(_holdings(call, page))})
+            about = elements.item_fields(call, page[0]) or {}
+            description = {"BibliographicDescription": about.get("BibliographicDescription")}
+            found.append({"BibliographicId": echo, **description, "HoldingsSet": list(_holdings(call, page))})
         else:
             unknown = Failure(404, "Unknown Item", "No item is found.", element, id)
             if len(asked) == 1:

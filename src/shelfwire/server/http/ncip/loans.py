@@ -2,33 +2,34 @@
 
 from shelfwire.circulation import Card, Checkin, ItemStatus, Loan, Reason, Refused, Wanted, in_ncip
 from shelfwire.ncip.message import Fields
-from shelfwire.server.http.ncip import wording
+from shelfwire.server.http.ncip import elements
 from shelfwire.server.http.ncip.call import Call
 
 
 def _lent(call: Call, card: Card, loan: Loan) -> Fields:
     return {
-        "ItemId": wording.item_id(loan.item),
-        "UserId": wording.user_id(card.barcode),
+        "ItemId": elements.item_id(loan.item),
+        "UserId": elements.user_id(card.barcode),
         "DateDue": loan.due,
         "RenewalCount": loan.renewals,
-        **wording.extras(call, loan.item, card),
+        **elements.optional_fields(call, loan.item, card),
     }
 
 
 def check_out(call: Call) -> Fields:
-    desk, barcode = call.wishing("DesiredDateDue"), call.needed_barcode()
+    desk, barcode = call.desk_with_due_date("DesiredDateDue"), call.required_barcode()
     offline = call.mandate(desk.due)
-    card, loan = call.for_a_reader(lambda card: call.backend.checkout(desk, card, barcode, offline=offline))
-    return _lent(call, card, loan) | wording.term(loan)
+    card, loan = call.with_card(lambda card: call.backend.checkout(desk, card, barcode, offline=offline))
+    return _lent(call, card, loan) | elements.due_date(loan)
 
 
 def renew(call: Call) -> Fields:
-    desk, wanted = call.wishing("DesiredDateDue", "DesiredDateForReturn"), Wanted(item=call.needed_barcode())
-    offline = call.mandate(desk.due)
-    return _lent(
-        call, *call.for_a_reader(lambda card: call.backend.renew(desk, card, wanted, offline=offline))
+    desk, wanted = (
+        call.desk_with_due_date("DesiredDateDue", "DesiredDateForReturn"),
+        Wanted(item=call.required_barcode()),
     )
+    offline = call.mandate(desk.due)
+    return _lent(call, *call.with_card(lambda card: call.backend.renew(desk, card, wanted, offline=offline)))
 
 
 def _routing(done: Checkin) -> Fields | None:
@@ -50,23 +51,23 @@ def _routing(done: Checkin) -> Fields | None:
 def check_in(call: Call) -> Fields:
     mandate = call.mandate()
     done = call.backend.checkin(
-        call.desk, call.needed_barcode(), returned=mandate.at if mandate else None, offline=bool(mandate)
+        call.desk, call.required_barcode(), returned=mandate.at if mandate else None, offline=bool(mandate)
     )
     # A broker's word for the return of its item may follow the patron's, at a self-check.
     if not (done.changed or mandate or done.item.temporary):
         raise Refused(Reason.NOT_ON_LOAN, message=done.message)
     return {
-        "ItemId": wording.item_id(done.item.barcode, done.item.library),
-        "UserId": wording.user_id(done.borrower) if call.may_name(done.borrower) else None,
+        "ItemId": elements.item_id(done.item.barcode, done.item.library),
+        "UserId": elements.user_id(done.borrower) if call.may_name(done.borrower) else None,
         "RoutingInformation": _routing(done),
-        **wording.extras(call, done.item, Card(done.borrower)),
+        **elements.optional_fields(call, done.item, Card(done.borrower)),
     }
 
 
 def recall(call: Call) -> Fields:
-    loan = call.backend.recall(call.desk, call.needed_barcode(), due=call.end_of_day("DesiredDateDue"))
+    loan = call.backend.recall(call.desk, call.required_barcode(), due=call.end_of_day("DesiredDateDue"))
     return {
-        "ItemId": wording.item_id(loan.item),
+        "ItemId": elements.item_id(loan.item),
         "DateDue": loan.due,
-        **wording.extras(call, loan.item, None),
+        **elements.optional_fields(call, loan.item, None),
     }

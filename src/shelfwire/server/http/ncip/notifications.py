@@ -9,12 +9,12 @@ from functools import partial
 from msgspec.structs import replace
 
 from shelfwire.circulation import Card, Item, ItemStatus, Offline, Reason, Refused, Wanted
-from shelfwire.server.http.ncip import requests, stock
+from shelfwire.server.http.ncip import item_updates, requests
 from shelfwire.server.http.ncip.call import Call, missing
 from shelfwire.server.http.ncip.problems import ITEM
 
 
-def _known(call: Call) -> Item | None:
+def _find_item(call: Call) -> Item | None:
     """By its barcode, by the broker's own number for it, or by the request."""
     for barcode in filter(None, [call.barcode, call.id(ITEM)]):
         try:
@@ -30,13 +30,13 @@ def _known(call: Call) -> Item | None:
 
 
 def _item(call: Call) -> Item:
-    if item := _known(call):
+    if item := _find_item(call):
         return item
     raise Refused(Reason.UNKNOWN_ITEM) if call.barcode else missing("ItemId")
 
 
-def _expect(call: Call, status: ItemStatus, barcode: str = "") -> None:
-    arrival = stock.arrival(call, status)
+def _add_expected_item(call: Call, status: ItemStatus, barcode: str = "") -> None:
+    arrival = item_updates.arrival(call, status)
     if not (arrival.patron or barcode):
         raise Refused(Reason.UNKNOWN_ITEM)
     call.backend.accept_item(
@@ -45,9 +45,9 @@ def _expect(call: Call, status: ItemStatus, barcode: str = "") -> None:
 
 
 def requested(call: Call) -> None:
-    item = _known(call)
+    item = _find_item(call)
     if call.barcode and (item is None or item.temporary):
-        return _expect(call, ItemStatus.ON_ORDER, item.barcode if item else "")
+        return _add_expected_item(call, ItemStatus.ON_ORDER, item.barcode if item else "")
     try:
         requests.place_hold(call)
     except Refused as refused:
@@ -57,11 +57,11 @@ def requested(call: Call) -> None:
 
 
 def shipped(call: Call) -> None:
-    if item := _known(call):
+    if item := _find_item(call):
         is_visible_id = call.barcode != call.id(ITEM) or bool(call.reference)
         call.backend.ship_item(call.desk, item.barcode, new_barcode=call.barcode * is_visible_id)
     else:
-        _expect(call, ItemStatus.IN_TRANSIT)
+        _add_expected_item(call, ItemStatus.IN_TRANSIT)
 
 
 def received(call: Call) -> None:
@@ -73,18 +73,18 @@ def received(call: Call) -> None:
         call.backend.delete_item(call.desk, item.barcode)
 
 
-def _as_told(call: Call) -> Offline | None:
+def _reported(call: Call) -> Offline | None:
     return call.offline(None, call.end_of_day("DateDue"))
 
 
 def checked_out(call: Call) -> None:
-    call.for_a_reader(
-        partial(call.backend.checkout, call.desk, item=_item(call).barcode, offline=_as_told(call))
+    call.with_card(
+        partial(call.backend.checkout, call.desk, item=_item(call).barcode, offline=_reported(call))
     )
 
 
 def renewed(call: Call) -> None:
-    barcode, told = _item(call).barcode, _as_told(call)
+    barcode, told = _item(call).barcode, _reported(call)
     if not call.end_of_day("DateDue"):
         raise missing("DateDue")
     if not (borrower := call.backend.claims(call.desk, barcode).borrower):
@@ -99,8 +99,8 @@ def checked_in(call: Call) -> None:
 
 
 def request_cancelled(call: Call) -> None:
-    item = _known(call)
+    item = _find_item(call)
     if item and item.temporary:
         call.backend.delete_item(call.desk, item.barcode)
     else:
-        requests.on_the_hold(call, partial(call.backend.cancel_hold, call.desk))
+        requests.act_on_hold(call, partial(call.backend.cancel_hold, call.desk))

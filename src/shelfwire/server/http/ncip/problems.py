@@ -133,9 +133,9 @@ _DETAILS = {
 }
 
 
-def failure(refused: Refused, service: str, *, in_own_words: bool = False) -> Failure:
+def failure(refused: Refused, service: str, *, hides_remote_text: bool = False) -> Failure:
     """A remote system's words may name a patron."""
-    reason, words = refused.reason, "" if in_own_words else refused.message
+    reason, words = refused.reason, "" if hides_remote_text else refused.message
     status, type, element = _IN_ONE_SERVICE.get((service, reason)) or _PROBLEMS[reason]
-    type = type if in_own_words or service == "AuthenticateUser" else refused.code or type
+    type = type if hides_remote_text or service == "AuthenticateUser" else refused.code or type
     return Failure(status, type, words or _DETAILS.get(reason) or SCREEN_MESSAGES[reason], element)

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from shelfwire.circulation import Card, Hold, HoldStatus, Reason, Refused, Wanted
 from shelfwire.ncip.message import Fields
-from shelfwire.server.http.ncip import wording
+from shelfwire.server.http.ncip import elements
 from shelfwire.server.http.ncip.call import Call, checked, missing, title_of
 from shelfwire.server.http.ncip.problems import ITEM, RULE, Failure
 
@@ -17,28 +17,30 @@ _MOST_CANDIDATES = 25
 _TRY_THE_NEXT = (Reason.UNKNOWN_ITEM, Reason.NOT_HOLDABLE, Reason.NOT_PERMITTED, Reason.ALREADY_HANDLED)
 
 
-def _named(call: Call, card: Card, hold: Hold) -> Fields:
+def _identifiers(call: Call, card: Card, hold: Hold) -> Fields:
     return {
-        "RequestId": wording.request_id(hold),
-        "ItemId": wording.item_id(wording.held_item(hold)),
-        "UserId": wording.named_user(call, card.barcode),
-        **wording.extras(call, hold.item, card),
+        "RequestId": elements.request_id(hold),
+        "ItemId": elements.item_id(elements.held_item(hold)),
+        "UserId": elements.named_user(call, card.barcode),
+        **elements.optional_fields(call, hold.item, card),
     }
 
 
 def _terms(hold: Hold) -> Fields:
     until = hold.expires if hold.status is HoldStatus.READY else None
-    return {"RequestType": "Hold", "RequestScopeType": wording.scope(hold), "HoldPickupDate": until}
+    return {"RequestType": "Hold", "RequestScopeType": elements.scope(hold), "HoldPickupDate": until}
 
 
 def _candidates(call: Call) -> list[tuple[Wanted, Literal["title", "copy"]]]:
     message, request = call.message, call.reference
     is_for_a_title = message.text("RequestScopeType").lower() in ("bibliographic item", "title")
-    barcodes = [checked(one, ITEM) for one in message.texts(ITEM)]
+    barcodes = [checked(barcode, ITEM) for barcode in message.texts(ITEM)]
     titles = list(filter(None, map(title_of, message.parts("BibliographicId"))))
     if titles and (is_for_a_title or not barcodes):
         return [(Wanted(title=title, request=request), "title") for title in titles]
-    return [(Wanted(item=one, request=request), "title" if is_for_a_title else "copy") for one in barcodes]
+    return [
+        (Wanted(item=barcode, request=request), "title" if is_for_a_title else "copy") for barcode in barcodes
+    ]
 
 
 def place_hold(call: Call) -> tuple[Card, Hold]:
@@ -51,7 +53,7 @@ def place_hold(call: Call) -> tuple[Card, Hold]:
             call.backend.place_hold, call.desk, wanted=wanted, scope=scope, pickup=pickup, expires=expires
         )
         try:
-            return call.for_a_reader(place)
+            return call.with_card(place)
         except Refused as refused:
             if refused.reason not in _TRY_THE_NEXT:
                 raise
@@ -61,27 +63,27 @@ def place_hold(call: Call) -> tuple[Card, Hold]:
 
 def request(call: Call) -> Fields:
     card, hold = place_hold(call)
-    return _named(call, card, hold) | _terms(hold)
+    return _identifiers(call, card, hold) | _terms(hold)
 
 
-def on_the_hold(call: Call, act: Callable[[Card, Wanted], Hold]) -> tuple[Card, Hold]:
+def act_on_hold(call: Call, act: Callable[[Card, Wanted], Hold]) -> tuple[Card, Hold]:
     """It is named by its id or, if that is not known, by the user and the item."""
     if wanted := call.named_request:
         try:
             # Without a user, the id alone opens the hold. That is not for a device.
-            needs_one = not call.user and call.desk.role != "device"
-            holder = call.backend.hold(call.desk, wanted).patron if needs_one else ""
-            return call.for_a_reader(lambda card: act(card, wanted), holder)
+            needs_user = not call.user and call.desk.role != "device"
+            holder = call.backend.hold(call.desk, wanted).patron if needs_user else ""
+            return call.with_card(lambda card: act(card, wanted), holder)
         except Refused as refused:
             if refused.reason is not Reason.UNKNOWN_HOLD or not (call.barcode and call.user):
                 raise
     if not call.barcode:
         raise missing("RequestId")
-    return call.for_a_reader(lambda card: act(card, Wanted(item=call.barcode)))
+    return call.with_card(lambda card: act(card, Wanted(item=call.barcode)))
 
 
 def cancel(call: Call) -> Fields:
-    return _named(call, *on_the_hold(call, partial(call.backend.cancel_hold, call.desk)))
+    return _identifiers(call, *act_on_hold(call, partial(call.backend.cancel_hold, call.desk)))
 
 
 def update(call: Call) -> Fields:
@@ -93,8 +95,8 @@ def update(call: Call) -> Fields:
     change = partial(
         call.backend.change_hold, call.desk, pickup=added.text("PickupLocation"), expires=expires
     )
-    card, hold = on_the_hold(call, change)
-    found = _named(call, card, hold) | _terms(hold) | {"ItemId": wording.item_id(hold.item or hold.id)}
+    card, hold = act_on_hold(call, change)
+    found = _identifiers(call, card, hold) | _terms(hold) | {"ItemId": elements.item_id(hold.item or hold.id)}
     return found | {"RequestId": None}
 
 
@@ -106,26 +108,26 @@ def lookup(call: Call) -> Fields:
         if wanted.item:
             record = call.backend.item(call.desk, wanted.item).record
             found = (
-                one
-                for one in standing.holds
-                if one.item == wanted.item or (record == one.record != "" and not one.for_one_copy)
+                held
+                for held in standing.holds
+                if held.item == wanted.item or (record == held.record != "" and not held.for_one_copy)
             )
         else:
             id = call.backend.hold(call.desk, wanted).id
-            found = (one for one in standing.holds if one.id == id)
+            found = (held for held in standing.holds if held.id == id)
         if hold := next(found, None):
             return hold
         raise Refused(Reason.UNKNOWN_HOLD)
 
     if "holds" not in call.privacy:
         raise Refused(Reason.NOT_PERMITTED, message="This account may not see patrons' holds.")
-    card, hold = on_the_hold(call, find)
+    card, hold = act_on_hold(call, find)
     is_ready = hold.status is HoldStatus.READY
     details = {
-        "UserId": wording.named_user(call, card.barcode),
+        "UserId": elements.named_user(call, card.barcode),
         "RequestType": "Hold",
-        "RequestScopeType": wording.scope(hold),
-        "RequestStatusType": wording.request_status(hold),
+        "RequestScopeType": elements.scope(hold),
+        "RequestStatusType": elements.request_status(hold),
         "HoldQueuePosition": hold.position,
         "NeedBeforeDate": None if is_ready else hold.expires,
         "PickupLocation": hold.pickup or None,
@@ -133,6 +135,6 @@ def lookup(call: Call) -> Fields:
         "DateOfUserRequest": hold.placed,
     }
     # Brokers often name no elements, and mean all of them.
-    asked = {one.replace(" ", "").lower() for one in call.message.texts("RequestElementType")}
+    asked = {element.replace(" ", "").lower() for element in call.message.texts("RequestElementType")}
     kept = {name: value if name.lower() in asked or not asked else None for name, value in details.items()}
-    return _named(call, card, hold) | kept
+    return _identifiers(call, card, hold) | kept

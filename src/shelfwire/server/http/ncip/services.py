@@ -9,7 +9,16 @@ from shelfwire.ncip import Message, grammar
 from shelfwire.ncip.message import Fields, Inner
 from shelfwire.ncip.reading import DECLARED
 from shelfwire.server.http.exchange import Site, too_many
-from shelfwire.server.http.ncip import agencies, items, loans, notifications, problems, requests, stock, users
+from shelfwire.server.http.ncip import (
+    agencies,
+    item_updates,
+    items,
+    loans,
+    notifications,
+    problems,
+    requests,
+    users,
+)
 from shelfwire.server.http.ncip.call import Call
 from shelfwire.server.http.ncip.problems import Failure
 from shelfwire.server.pipeline import Caller, NotAllowed, TooMany, Work
@@ -42,11 +51,13 @@ SERVICES = {
     "LookupItemSet": Service(
         "A record's items, in pages", items.lookup_set, "copies", "BibliographicId", "record", True
     ),
-    "CreateItem": Service("Add an item", stock.create, "create_item", "ItemId", "item"),
+    "CreateItem": Service("Add an item", item_updates.create, "create_item", "ItemId", "item"),
     "DeleteItem": Service(
-        "Remove an item that the caller added", stock.delete, "delete_item", "ItemId", "item"
+        "Remove an item that the caller added", item_updates.delete, "delete_item", "ItemId", "item"
     ),
-    "AcceptItem": Service("Hold another library's item for a patron", stock.accept, "accept_item", "ItemId"),
+    "AcceptItem": Service(
+        "Hold another library's item for a patron", item_updates.accept, "accept_item", "ItemId"
+    ),
     "CheckOutItem": Service("Lend an item", loans.check_out, "checkout", "ItemId", "", True),
     "CheckInItem": Service("Take an item back", loans.check_in, "checkin", "ItemId", "", True),
     "RenewItem": Service("Renew a loan", loans.renew, "renew", "ItemId", "", True),
@@ -71,13 +82,13 @@ SERVICES = {
 }
 
 
-def _is_news(name: str) -> bool:
+def _is_notification(name: str) -> bool:
     return grammar.services()[name] == "notifications"
 
 
 def can_answer(backend: Backend, name: str) -> bool:
     """Say whether the backend can serve this service, as far as is known."""
-    if backend.ncip_relay and _is_news(name):
+    if backend.ncip_relay and _is_notification(name):
         return backend.ncip_relay.offers(name)
     return not SERVICES[name].needs or backend.supports(SERVICES[name].needs)
 
@@ -94,9 +105,7 @@ def agencies_of_reply(request: Message, ours: str = "", theirs: str = "") -> Fie
 
     def named(role: str, otherwise: str) -> Fields:
         return {
-            "AgencyId": next(
-                (one for one in header.all(f"{role}/AgencyId") if isinstance(one, str)), otherwise
-            )
+            "AgencyId": next((id for id in header.all(f"{role}/AgencyId") if isinstance(id, str)), otherwise)
         }
 
     return {
@@ -115,7 +124,7 @@ def _content(call: Call, handler: Callable[[Call], Fields | None]) -> Fields:
     backend, name = call.backend, call.message.name
     if not can_answer(backend, name):
         raise Refused(Reason.UNSUPPORTED)
-    if backend.ncip_relay and _is_news(name):
+    if backend.ncip_relay and _is_notification(name):
         backend.ncip_relay.relay(call.desk, call.message, Card(call.user) if call.user else None)
         return {}
     content = handler(call) or {}
@@ -150,14 +159,14 @@ async def answer(site: Site, caller: Caller, request: Message) -> Message:
         is_bare_no = caller.privacy.only_authenticates and refused.reason not in NO_VERDICT
         hides_words = not (call.backend.shares_store or "messages" in caller.privacy)
         failure = problems.failure(
-            Refused(Reason.WRONG_PIN) if is_bare_no else refused, name, in_own_words=hides_words
+            Refused(Reason.WRONG_PIN) if is_bare_no else refused, name, hides_remote_text=hides_words
         )
-        raise _placed(failure, request) from None
+        raise _with_element(failure, request) from None
     header = {"ResponseHeader": agencies_of_reply(request, account.library, account.name)}
     return Message(f"{name}Response", header | content, version=request.version, declared=request.declared)
 
 
-def _placed(failure: Failure, request: Message) -> Failure:
+def _with_element(failure: Failure, request: Message) -> Failure:
     """Point at an element that the request has. Never repeat a secret."""
     stand_ins = {
         problems.USER: "AuthenticationInput",

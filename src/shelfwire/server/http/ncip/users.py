@@ -21,7 +21,7 @@ from shelfwire.circulation import (
 )
 from shelfwire.ncip import money, people
 from shelfwire.ncip.message import Fields, Part
-from shelfwire.server.http.ncip import wording
+from shelfwire.server.http.ncip import elements
 from shelfwire.server.http.ncip.call import Call, checked, missing
 from shelfwire.server.http.ncip.problems import AMOUNT, UNAUTHORIZED, Failure
 
@@ -30,7 +30,7 @@ _FISCAL = "FiscalTransactionInformation"
 _BLOCK = "Blocked by NCIP"
 
 
-def _opened(call: Call, card: Card) -> Standing:
+def _standing(call: Call, card: Card) -> Standing:
     standing = call.backend.patron(call.desk, card)
     if standing.denied or (card.pin and not standing.pin_valid):
         raise Refused(standing.denied or Reason.WRONG_PIN, message=standing.message)
@@ -39,13 +39,13 @@ def _opened(call: Call, card: Card) -> Standing:
 
 
 def _id(call: Call, patron: Patron) -> Fields:
-    return {"UserId": wording.user_id(patron.barcode, call.privacy.of(patron).library)}
+    return {"UserId": elements.user_id(patron.barcode, call.privacy.of(patron).library)}
 
 
 def _loaned(loan: Loan, currency: str) -> Fields:
     return {
-        "ItemId": wording.item_id(loan.item),
-        **wording.term(loan),
+        "ItemId": elements.item_id(loan.item),
+        **elements.due_date(loan),
         "Amount": money.write(Decimal(0), currency),  # a fine is charged when the loan ends
         "Title": loan.title or None,
         "Ext": None if loan.renewals is None else {"RenewalCount": loan.renewals},
@@ -54,11 +54,11 @@ def _loaned(loan: Loan, currency: str) -> Fields:
 
 def _requested(hold: Hold, now: datetime) -> Fields:
     return {
-        "RequestId": wording.request_id(hold),
-        "ItemId": wording.item_id(wording.held_item(hold)),
-        "BibliographicId": wording.record_id(hold.record) or None,
+        "RequestId": elements.request_id(hold),
+        "ItemId": elements.item_id(elements.held_item(hold)),
+        "BibliographicId": elements.record_id(hold.record) or None,
         "RequestType": "Hold",
-        "RequestStatusType": wording.request_status(hold),
+        "RequestStatusType": elements.request_status(hold),
         "DatePlaced": hold.placed or now,
         "PickupLocation": hold.pickup or None,
         "PickupExpiryDate": hold.expires if hold.status is HoldStatus.READY else None,
@@ -69,8 +69,8 @@ def _requested(hold: Hold, now: datetime) -> Fields:
 
 def _owed(fee: Fee, standing: Standing, now: datetime) -> Fields:
     item = {
-        "ItemId": wording.item_id(fee.item),
-        "BibliographicDescription": wording.description(fee.title, fee.author),
+        "ItemId": elements.item_id(fee.item),
+        "BibliographicDescription": elements.description(fee.title, fee.author),
     }
     return {
         "AccrualDate": fee.charged or now,
@@ -92,7 +92,7 @@ def _reference(id: str, library: str) -> Fields:
 def lookup(call: Call) -> Fields:
     if call.privacy.only_authenticates:
         return authenticate(call)
-    standing, wanted = _opened(call, call.card()), call.desk.lists
+    standing, wanted = _standing(call, call.card()), call.desk.lists
     standing = replace(standing, patron=call.privacy.of(standing.patron))
     found = _id(call, standing.patron)
     if "fees" in wanted and standing.owed is not None:
@@ -111,14 +111,14 @@ def lookup(call: Call) -> Fields:
             {"RequestType": "Hold", "RequestedItemCountValue": len(standing.holds)}
         ]
         found["RequestedItem"] = [_requested(hold, now) for hold in standing.holds]
-    return found | {"UserOptionalFields": wording.about_user(call, standing)}
+    return found | {"UserOptionalFields": elements.user_fields(call, standing)}
 
 
 def authenticate(call: Call) -> Fields:
     card = call.card()
     if not card.pin:
         raise Refused(Reason.PIN_REQUIRED)
-    return _id(call, _opened(call, card).patron)
+    return _id(call, _standing(call, card).patron)
 
 
 def _details(call: Call, within: str = "") -> dict[str, Any]:
@@ -178,7 +178,7 @@ def fiscal_transaction(call: Call) -> Fields:
         raise Failure(400, "Unknown Value From Known Scheme", known, f"{_FISCAL}/FiscalActionType", action)
     if action in in_ncip.WAIVERS or (action in _CHARGES and call.desk.role == "device"):
         _staff_only(call, f"{_FISCAL}/FiscalActionType")
-    currency = given.text("Amount/CurrencyCode").upper() or _opened(call, card).currency
+    currency = given.text("Amount/CurrencyCode").upper() or _standing(call, card).currency
     if (amount := money.read(given.part("Amount"), currency)) is None:
         raise Failure(400, "Invalid Amount", "MonetaryValue is a whole number of cents or the like.", AMOUNT)
     reference = call.id(f"{_FISCAL}/FiscalTransactionReferenceId/FiscalTransactionIdentifierValue")
@@ -206,6 +206,6 @@ def fiscal_transaction(call: Call) -> Fields:
             transaction=reference,
         )
     return {
-        "UserId": wording.user_id(card.barcode),
+        "UserId": elements.user_id(card.barcode),
         "FiscalTransactionReferenceId": _reference(id, call.desk.library),
     }

@@ -48,8 +48,8 @@ class Sets:
             raise OaiError("noSetHierarchy", "This repository has no sets.")
         libraries, sources = [], []
         for spec in dict.fromkeys(asked.split("!")):
-            near = [id for id, own in self._by_library.items() if f"{own}:".startswith(f"{spec}:")]
-            named = [name for name, own in self._by_source.items() if f"{own}:".startswith(f"{spec}:")]
+            near = [id for id, known in self._by_library.items() if f"{known}:".startswith(f"{spec}:")]
+            named = [name for name, known in self._by_source.items() if f"{known}:".startswith(f"{spec}:")]
             if not (near or named):
                 raise OaiError("noRecordsMatch", f"There is no set {spec[:100]}.")
             libraries += [near] * bool(near)

@@ -48,7 +48,9 @@ class _Repository:
         self._scope = site.catalog.root_scope()
         self._prefix = f"oai:{site.settings.oai.repository}:"
         self._prefixes = {
-            own: FORMATS[form] for own, form in _PREFIXES.items() if self._has_copies or own != "mods"
+            prefix: FORMATS[form]
+            for prefix, form in _PREFIXES.items()
+            if self._has_copies or prefix != "mods"
         }
 
     @cached_property
@@ -89,12 +91,12 @@ class _Repository:
             branch(
                 "metadataFormat",
                 [
-                    leaf("metadataPrefix", own),
+                    leaf("metadataPrefix", prefix),
                     leaf("schema", form.schema),
                     leaf("metadataNamespace", form.namespace),
                 ],
             )
-            for own, form in self._prefixes.items()
+            for prefix, form in self._prefixes.items()
         ]
 
     def _list_sets(self, given: dict[str, str]) -> list[str]:

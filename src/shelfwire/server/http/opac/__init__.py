@@ -6,7 +6,7 @@ from shelfwire.server.pipeline import Pool
 
 _READ, _BOTH, _POST = ("GET", "HEAD"), ("GET", "HEAD", "POST"), ("POST",)
 _PAGES = [
-    ("/*", results.elsewhere, _READ),
+    ("/*", results.home_or_404, _READ),
     ("/home", results.home, _READ),
     ("/advanced", results.advanced, _READ),
     ("/results", results.results, _READ),

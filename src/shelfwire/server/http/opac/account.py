@@ -15,7 +15,7 @@ from shelfwire.server.pipeline import Operation, TooMany, Work
 from shelfwire.store import Row
 
 _DESK = Desk(account="catalogue", library="", allow_empty_pin=False)
-_OWN_PAGE = re.compile(r"/eg/[ok]pac/[!-\[\]-~]*")
+_CATALOGUE_PATH = re.compile(r"/eg/[ok]pac/[!-\[\]-~]*")
 _LONGEST_SECRET = 255
 # One answer for an unknown card, a wrong PIN and a lock-out, so that it does not tell which cards exist.
 _NOT_SIGNED_IN = "The card number or PIN is wrong. After several wrong tries, wait a few minutes."
@@ -70,7 +70,7 @@ def _open_account(page: Page, card: Card, action: Action | None = None) -> tuple
 def sign_in(page: Page) -> Reply:
     request, is_sent = page.request, page.request.method == "POST"
     given = request.form if is_sent else page.parameters
-    onward = given.get("redirect_to") if _OWN_PAGE.fullmatch(given.get("redirect_to")) else ""
+    onward = given.get("redirect_to") if _CATALOGUE_PATH.fullmatch(given.get("redirect_to")) else ""
     if is_sent:
         sessions.check_form(request, page.session)
         card = Card(given.get("username")[:_LONGEST_SECRET], given.get("password")[:_LONGEST_SECRET])

@@ -49,11 +49,11 @@ def as_one_box(found: list[Row]) -> tuple[str, str]:
         return _written(found[0]), found[0].type
     text = ""
     for n, row in enumerate(found):
-        own = _written(row) if row.type == "keyword" else f"{row.type}: {_written(row)}"
-        own = own.replace("jtitle:", "bib_level(s) title:").replace("identifier/", "identifier|")
-        own = f"({own})" if found[1:] else own
+        clause = _written(row) if row.type == "keyword" else f"{row.type}: {_written(row)}"
+        clause = clause.replace("jtitle:", "bib_level(s) title:").replace("identifier/", "identifier|")
+        clause = f"({clause})" if found[1:] else clause
         before = f"({text})" if n > 1 else text
-        text = f"{before} {'||' if row.joiner == 'or' else '&&'} {own}" if n else own
+        text = f"{before} {'||' if row.joiner == 'or' else '&&'} {clause}" if n else clause
     return text, "keyword"
 
 

@@ -85,7 +85,7 @@ def record(page: Page) -> Reply:
         feeds = journals.by_issn(db, entry.issns)
     copies = catalog.copies([entry.id], page.scope)[entry.id]
     shelved = catalog.entries(shelf if shelf[1:] else [])
-    labels = catalog.availability([[one.id] for one in shelved], page.scope.root)
+    labels = catalog.availability([[neighbour.id] for neighbour in shelved], page.scope.root)
     return page.show(
         "record.html",
         entry=entry,
@@ -97,8 +97,8 @@ def record(page: Page) -> Reply:
         editions=catalog.entries(editions[:_OTHER_EDITIONS]),
         edition_count=len(editions),
         shelf=[
-            (one, own.call_number or one.call_number(catalog.fields))
-            for one, own in zip(shelved, labels, strict=True)
+            (neighbour, label.call_number or neighbour.call_number(catalog.fields))
+            for neighbour, label in zip(shelved, labels, strict=True)
         ],
         feeds=feeds,
         runs=sorted(catalog.serials([entry], page.scope)[entry.id], key=lambda run: not run.is_in_scope),

@@ -8,7 +8,7 @@ from shelfwire.catalog.holdings import Availability
 from shelfwire.catalog.query import LAST_HIT, Limit, leaves
 from shelfwire.catalog.search import Search
 from shelfwire.server.http.exchange import Parameters, Refusal, Reply, number, redirect
-from shelfwire.server.http.opac import form, refining
+from shelfwire.server.http.opac import facets, form
 from shelfwire.server.http.opac.page import Page
 
 _PER_PAGE, _MOST_PER_PAGE = 10, 100
@@ -40,7 +40,7 @@ def home(page: Page) -> Reply:
     return page.show("home.html", total=newest.total, newest=catalog.entries(newest.ids))
 
 
-def elsewhere(page: Page) -> Reply:
+def home_or_404(page: Page) -> Reply:
     if page.request.rest:
         raise Refusal(404, "This catalogue has no such page.")
     return home(page)
@@ -55,7 +55,7 @@ def advanced(page: Page) -> Reply:
         "advanced.html",
         rows=[*page.rows[:10], *blank[len(page.rows) : _ADVANCED_ROWS]],
         languages=sorted(
-            ((code, languages.name(code)) for code, _ in known), key=lambda one: one[1].casefold()
+            ((code, languages.name(code)) for code, _ in known), key=lambda pair: pair[1].casefold()
         ),
         item_types=labels.ITEM_TYPES,
         audiences=labels.AUDIENCES,
@@ -74,7 +74,7 @@ def _sorts(page: Page) -> list[tuple[str, str]]:
     return [*found, ("create_date.descending", "Recently added")]
 
 
-def _suggestion(page: Page, search: Search, given: Parameters) -> refining.Choice | None:
+def _suggestion(page: Page, search: Search, given: Parameters) -> facets.Choice | None:
     """Offered only if it finds something."""
     catalog = page.site.catalog
     if not (better := catalog.corrections(search)):
@@ -83,7 +83,7 @@ def _suggestion(page: Page, search: Search, given: Parameters) -> refining.Choic
         (name, spelling.corrected(value, better) if name == "query" else value) for name, value in given.pairs
     )
     total = catalog.search(form.tree(mended, catalog.fields), page.scope).page(0, 0).total
-    return refining.Choice(form.as_one_box(form.rows(mended))[0], mended, total) if total else None
+    return facets.Choice(form.as_one_box(form.rows(mended))[0], mended, total) if total else None
 
 
 def results(page: Page) -> Reply:
@@ -111,12 +111,12 @@ def results(page: Page) -> Reply:
         hits=hits(page, found.groups),
         given=given,
         path=f"{page.base}/results",
-        facets=refining.facets(search, given) if found.total and not page.is_for_children else [],
-        applied=refining.applied(given, catalog.fields),
+        facets=facets.available(search, given) if found.total and not page.is_for_children else [],
+        applied=facets.applied(given, catalog.fields),
         suggestion=None if found.total else _suggestion(page, search, given),
         sorts=_sorts(page),
         current=current,
         last_page=last_page,
-        pages=sorted(one for one in near if 0 <= one <= last_page),
+        pages=sorted(index for index in near if 0 <= index <= last_page),
         has_feed=is_plain and bool(page.rows) and not asked.get("facet"),
     )

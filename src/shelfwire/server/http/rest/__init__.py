@@ -1,5 +1,5 @@
 """NCIP's services as plain REST, and their description."""
 
-from shelfwire.server.http.rest import manual, openapi, routes
+from shelfwire.server.http.rest import docs_page, openapi, routes
 
-ROUTES = [*routes.ROUTES, *openapi.ROUTES, *manual.ROUTES]
+ROUTES = [*routes.ROUTES, *openapi.ROUTES, *docs_page.ROUTES]

@@ -12,7 +12,7 @@ from shelfwire.server.http.exchange import Reply, Request, Route, Site
 from shelfwire.server.http.ill.openapi import paths_and_schemas
 from shelfwire.server.http.ncip.services import SERVICES
 from shelfwire.server.http.rest import parameters
-from shelfwire.server.http.rest.routes import DOORS, PIN_HEADER, Door
+from shelfwire.server.http.rest.routes import PIN_HEADER, REST_ROUTES, RestRoute
 
 Json = dict[str, Any]
 
@@ -71,8 +71,8 @@ class _Schemas(dict[str, Json]):
         if kind == "structure" and name not in self:
             self[name] = {}
             self[name] = self._structure(name)
-        one = _VALUES.get(kind) or {"$ref": f"#/components/schemas/{name}"}
-        return {"type": "array", "items": one} if repeats else one
+        schema = _VALUES.get(kind) or {"$ref": f"#/components/schemas/{name}"}
+        return {"type": "array", "items": schema} if repeats else schema
 
     def _structure(self, name: str) -> Json:
         model = grammar.elements("2").get(name) or grammar.elements("1.01")[name]
@@ -86,30 +86,30 @@ class _Schemas(dict[str, Json]):
         return {"type": "object", "properties": properties} | ({"required": needed} if needed else {})
 
 
-def _inputs(door: Door, schemas: _Schemas) -> dict[str, Json]:
+def _inputs(route: RestRoute, schemas: _Schemas) -> dict[str, Json]:
     """The parameters that are worth describing."""
-    known, found = parameters.parameters(door.service), dict[str, Json]()
-    if door.service in grammar.DISCOVERY:
+    known, found = parameters.parameters(route.service), dict[str, Json]()
+    if route.service in grammar.DISCOVERY:
         return found
-    for name, one in known.items():
+    for name, parameter in known.items():
         if (
-            name == one.path[-1]
-            and (len(one.path) == 2 or name in _COMMON)
+            name == parameter.path[-1]
+            and (len(parameter.path) == 2 or name in _COMMON)
             and not name.startswith("Visible")
         ):
-            found[name] = schemas.of(name, repeats=one.repeats)
+            found[name] = schemas.of(name, repeats=parameter.repeats)
         elif name in _COMMON:
             found[name] = _TEXT
         if name in _IDS and name in found:
             found[name] = {"anyOf": [_TEXT, found[name]]}
         elif name.endswith("ElementType") and name in found:
-            found[name] = _list_of(parameters.shown(door.service, name))
-    if words := parameters.shown(door.service):
+            found[name] = _list_of(parameters.shown(route.service, name))
+    if words := parameters.shown(route.service):
         found["Show"] = _list_of(words) | {"description": "What to give back. Nothing else is."}
-    if door.subject == "AgencyId":
+    if route.subject == "AgencyId":
         return found
     return found | {
-        "By": {"enum": list(parameters.id_types(door.service)), "description": "What kind of id is given."}
+        "By": {"enum": list(parameters.id_types(route.service)), "description": "What kind of id is given."}
     }
 
 
@@ -117,54 +117,57 @@ def _list_of(words: Json) -> Json:
     return {"type": "array", "items": {"type": "string", "enum": list(words)}}
 
 
-def _operation(door: Door, schemas: _Schemas, *, with_id: bool) -> Json:
-    given, service = _inputs(door, schemas), SERVICES[door.service]
+def _operation(route: RestRoute, schemas: _Schemas, *, with_id: bool) -> Json:
+    given, service = _inputs(route, schemas), SERVICES[route.service]
     listed: list[Json] = [
-        {"name": "id", "in": "path", "required": True, "description": door.subject, "schema": _TEXT}
+        {"name": "id", "in": "path", "required": True, "description": route.subject, "schema": _TEXT}
     ] * with_id
     if "PIN" in given:
         listed.append(
             {"name": PIN_HEADER, "in": "header", "description": "The patron's PIN.", "schema": _TEXT}
         )
     operation: Json = {
-        "operationId": f"{door.method.lower()}_{door.name}{'_id' * with_id}",
+        "operationId": f"{route.method.lower()}_{route.name}{'_id' * with_id}",
         "summary": service.summary,
     }
-    if door.method in ("GET", "DELETE"):
+    if route.method in ("GET", "DELETE"):
         for name, schema in given.items():
             if name in _IDS or (grammar.kind(name) != "structure" and name != "PIN"):
                 listed.append({"name": name, "in": "query", "schema": _TEXT if name in _IDS else schema})
     else:
         flat = {
-            name: _TEXT if name in _IDS else one
-            for name, one in given.items()
+            name: _TEXT if name in _IDS else schema
+            for name, schema in given.items()
             if name in _IDS or grammar.kind(name) != "structure"
         }
         forms = {"application/json": given, "application/x-www-form-urlencoded": flat}
         operation["requestBody"] = {
             "content": {
-                form: {"schema": {"type": "object", "properties": own, "additionalProperties": False}}
-                for form, own in forms.items()
+                form: {"schema": {"type": "object", "properties": properties, "additionalProperties": False}}
+                for form, properties in forms.items()
             }
         }
-    reply = {"application/json": {"schema": schemas.of(f"{door.service}Response")}, "application/xml": _XML}
+    reply = {"application/json": {"schema": schemas.of(f"{route.service}Response")}, "application/xml": _XML}
     responses = {
-        "201" if door.method == "PUT" else "200": {"description": f"{door.service}Response", "content": reply}
+        "201" if route.method == "PUT" else "200": {
+            "description": f"{route.service}Response",
+            "content": reply,
+        }
     }
     public: Json = {"security": []} if service.answer is None else {}
     return (
-        operation | {"tags": [door.service], "parameters": listed, "responses": responses | _FAILED} | public
+        operation | {"tags": [route.service], "parameters": listed, "responses": responses | _FAILED} | public
     )
 
 
-def _xml_door(name: str, summary: str, reply: str, failure: str) -> Json:
+def _xml_path(name: str, summary: str, reply: str, failure: str) -> Json:
     xml = {"application/xml": {"schema": _TEXT}}
     responses = {
         "200": {"description": reply, "content": xml},
         "default": {"description": f"{failure} (401), the size (413) or the server", "content": xml},
     }
-    own = {"operationId": f"post_{name}", "summary": summary, "responses": responses}
-    return {f"/{name}": {"post": own | {"requestBody": {"required": True, "content": xml}}}}
+    operation = {"operationId": f"post_{name}", "summary": summary, "responses": responses}
+    return {f"/{name}": {"post": operation | {"requestBody": {"required": True, "content": xml}}}}
 
 
 def _other_paths() -> Json:
@@ -176,13 +179,13 @@ def _other_paths() -> Json:
         "503": {"description": "The database is not", "content": health},
     }
     return {
-        **_xml_door(
+        **_xml_path(
             "iso18626",
             "A partner's ISO 18626 message, of 2017 or 2021",
             "Its confirmation, OK or ERROR",
             "An ERROR about the sender",
         ),
-        **_xml_door(
+        **_xml_path(
             "ncip",
             "An NCIP message of version 1 or 2, answered in the same version",
             "The response, or a Problem",
@@ -202,10 +205,10 @@ def _other_paths() -> Json:
 @cache
 def document() -> Json:
     schemas, paths = _Schemas(), dict[str, Json]()
-    for door in DOORS:
-        for with_id in (True, False) if door.subject else (False,):
-            path = f"/{door.name}{'/{id}' * with_id}"
-            paths.setdefault(path, {})[door.method.lower()] = _operation(door, schemas, with_id=with_id)
+    for route in REST_ROUTES:
+        for with_id in (True, False) if route.subject else (False,):
+            path = f"/{route.name}{'/{id}' * with_id}"
+            paths.setdefault(path, {})[route.method.lower()] = _operation(route, schemas, with_id=with_id)
     problem = {
         "application/problem+json": {"schema": {"$ref": "#/components/schemas/ProblemDetails"}},
         "application/xml": _XML,

@@ -32,8 +32,8 @@ _SHOWN: list[tuple[str, Any, str]] = [
     ("ItemElementType", "Item Use Restriction Type", "Restrictions"),
     ("ItemElementType", "Location", ""),
     *(
-        ("ItemElementType", one, "")
-        for one in ("Electronic Resource", "Physical Condition", "Security Marker", "Sensitization Flag")
+        ("ItemElementType", value, "")
+        for value in ("Electronic Resource", "Physical Condition", "Security Marker", "Sensitization Flag")
     ),
     ("CurrentBorrowerDesired", True, "Borrower CurrentBorrower"),
     ("CurrentRequestersDesired", True, "Requesters CurrentRequesters"),
@@ -42,8 +42,8 @@ _SHOWN: list[tuple[str, Any, str]] = [
     ("RequestElementType", "Pickup Location", "Pickup"),
     ("RequestElementType", "User Id", "User"),
     *(
-        ("RequestElementType", one, "")
-        for one in (
+        ("RequestElementType", value, "")
+        for value in (
             "Request Type",
             "Request Scope Type",
             "Need Before Date",
@@ -53,8 +53,8 @@ _SHOWN: list[tuple[str, Any, str]] = [
     ),
     ("AgencyElementType", "Organization Name Information", "Name"),
     *(
-        ("AgencyElementType", one, "")
-        for one in (
+        ("AgencyElementType", value, "")
+        for value in (
             "Authentication Prompt",
             "Agency Address Information",
             "Agency User Privilege Type",
@@ -96,7 +96,7 @@ class Parameter(NamedTuple):
         return len(self.path) == 2 and grammar.children(self.path[0]).get(self.path[1], False)
 
 
-def squashed(name: str) -> str:
+def normalised(name: str) -> str:
     return name.replace(" ", "").replace("_", "").lower()
 
 
@@ -107,7 +107,7 @@ def _record(value: Any, kind: str = "Id") -> Fields:
 
 
 def _contact(name: str) -> Callable[[Any], Fields]:
-    return lambda value: people.addresses(*(value if one == name else None for one in _CONTACTS))[0]
+    return lambda value: people.addresses(*(value if contact == name else None for contact in _CONTACTS))[0]
 
 
 @cache
@@ -118,16 +118,16 @@ def parameters(service: str) -> dict[str, Parameter]:
     while waiting:
         path: tuple[str, ...] = waiting.popleft()
         for name in grammar.children(path[-1]):
-            own = (*path, name)
+            child_path = (*path, name)
             if (
                 name in found
                 or (name in _NOT_SEARCHED and len(path) > 1)
                 or name in ("InitiationHeader", "Ext")
             ):
                 continue
-            found[name] = Parameter(own)
+            found[name] = Parameter(child_path)
             if grammar.kind(name) == "structure" and name not in _NOT_SEARCHED:
-                waiting.append(own)  # type: ignore[arg-type]
+                waiting.append(child_path)  # type: ignore[arg-type]
     if "AuthenticationInput" in found:
         found.setdefault("UserId", Parameter((service, "UserId")))
         found["PIN"] = Parameter(
@@ -146,15 +146,15 @@ def parameters(service: str) -> dict[str, Parameter]:
 
 @cache
 def _spellings(service: str) -> dict[str, str]:
-    return {squashed(name): name for name in parameters(service)}
+    return {normalised(name): name for name in parameters(service)}
 
 
 @cache
 def shown(service: str, element: str = "") -> dict[str, tuple[str, Any]]:
     """The words that `Show` takes, or one of the lists does. The service's own subject comes first."""
-    own = SERVICES[service].subject.removesuffix("Id")
+    subject = SERVICES[service].subject.removesuffix("Id")
     found: dict[str, tuple[str, Any]] = {}
-    for name, value, others in sorted(_SHOWN, key=lambda row: not row[0].startswith(f"{own}Element")):
+    for name, value, others in sorted(_SHOWN, key=lambda row: not row[0].startswith(f"{subject}Element")):
         if name in grammar.children(service) and element in ("", name):
             for word in [*others.split(), *([value.replace(" ", "")] if isinstance(value, str) else [])]:
                 found.setdefault(word, (name, value))
@@ -167,7 +167,7 @@ def id_types(service: str) -> tuple[str, ...]:
 
 def _one_of(name: str, value: Any, choices: Any) -> str:
     for choice in choices:
-        if isinstance(value, str) and squashed(choice) == squashed(value):
+        if isinstance(value, str) and normalised(choice) == normalised(value):
             return str(choice)
     raise Failure(
         400,
@@ -181,9 +181,9 @@ def _one_of(name: str, value: Any, choices: Any) -> str:
 def _cleaned(name: str, value: Any) -> Any:
     """With an id in place of its element, flags as forms write them, and no character that XML forbids."""
     if isinstance(value, list):
-        return [_cleaned(name, one) for one in value]
+        return [_cleaned(name, item) for item in value]
     if isinstance(value, dict):
-        return {child: _cleaned(child, own) for child, own in value.items()}
+        return {child: _cleaned(child, content) for child, content in value.items()}
     if isinstance(value, bool) or value is None:
         return value
     text = xmltext.ILLEGAL.sub("\ufffd", str(value))
@@ -221,14 +221,14 @@ def expanded(service: str, subject: str, id: str, given: list[tuple[str, Any]]) 
     known, fields = parameters(service), dict[str, Any]()
     id_type = id_types(service)[0]
     for spelt, values in given:
-        name = _spellings(service).get(key := squashed(spelt))
+        name = _spellings(service).get(key := normalised(spelt))
         for value in [values] if values is False else each(values):
             if key == "show" or (name and name.endswith("ElementType")):
                 words = shown(service, name or "")
                 for word in value.split(",") if isinstance(value, str) else [value]:
-                    element, own = words[_one_of(name or "Show", word, words)]
-                    _put(fields, Parameter((service, element)), own)
-            elif key in map(squashed, _TYPE_NAMES):
+                    element, shown_value = words[_one_of(name or "Show", word, words)]
+                    _put(fields, Parameter((service, element)), shown_value)
+            elif key in map(normalised, _TYPE_NAMES):
                 id_type = _one_of(spelt, value, id_types(service))
             elif name:
                 _put(fields, known[name], _cleaned(known[name].path[-1], known[name].build(value)))
@@ -239,6 +239,6 @@ def expanded(service: str, subject: str, id: str, given: list[tuple[str, Any]]) 
                     400, "Unknown Element", f"{service} has no such parameter.{hint}", service, spelt
                 )
     if id:
-        own = _cleaned(subject, _record(id, id_type) if subject == "BibliographicId" else id)
-        fields[subject] = [own, *each(fields.get(subject))]
+        subject_value = _cleaned(subject, _record(id, id_type) if subject == "BibliographicId" else id)
+        fields[subject] = [subject_value, *each(fields.get(subject))]
     return fields

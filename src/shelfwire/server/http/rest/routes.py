@@ -25,7 +25,7 @@ _MEDIA_RANGE = re.compile(r"(?<![\w*])([\w*]+/[\w*.+-]+)([^,]*)")
 _HEADERS = NOT_STORED | {"vary": "accept"}
 
 
-class Door(NamedTuple):
+class RestRoute(NamedTuple):
     method: str
     name: str  # the path's first segment
     service: str
@@ -39,15 +39,15 @@ def _method(service: str) -> str:
     return next((method for verb, method in by_verb.items() if service.startswith(verb)), "POST")
 
 
-def _doors() -> Iterator[Door]:
+def _rest_routes() -> Iterator[RestRoute]:
     for name, service in SERVICES.items():
         for path in filter(None, [name, service.noun]):
-            yield Door(_method(name), path, name, service.subject)
-    yield Door("POST", "AuthenticateUser", "AuthenticateUser", "UserId")  # for a PIN in the body
-    yield Door("PUT", "request", "RequestItem", "RequestId")
+            yield RestRoute(_method(name), path, name, service.subject)
+    yield RestRoute("POST", "AuthenticateUser", "AuthenticateUser", "UserId")  # for a PIN in the body
+    yield RestRoute("PUT", "request", "RequestItem", "RequestId")
 
 
-DOORS = list(_doors())
+REST_ROUTES = list(_rest_routes())
 
 
 def _xml_version(request: Request) -> int | None:
@@ -63,14 +63,14 @@ def _xml_version(request: Request) -> int | None:
     return version
 
 
-def _shell(door: Door, request: Request) -> Message:
+def _empty_message(route: RestRoute, request: Request) -> Message:
     """The request's message, without its content. A service of one version only is answered in that one."""
     agencies = {
         "FromAgencyId": {"AgencyId": Code(request.client or "UNKNOWN", _AN_ADDRESS)},
         "ToAgencyId": {"AgencyId": Code(f"{request.origin}/", _A_URI)},
     }
-    fields = agencies if door.service in grammar.DISCOVERY else {"InitiationHeader": agencies}
-    message = Message(door.service, fields, version=_xml_version(request) or 2)
+    fields = agencies if route.service in grammar.DISCOVERY else {"InitiationHeader": agencies}
+    message = Message(route.service, fields, version=_xml_version(request) or 2)
     if not ncip.exists(message):
         message.version = 3 - message.version
     return message
@@ -93,7 +93,7 @@ def _posted(request: Request, service: str) -> list[tuple[str, Any]]:
 
 def _given(request: Request, service: str) -> list[tuple[str, Any]]:
     asked: list[tuple[str, Any]] = request.parameters.without(*callers.TOKEN_PARAMETERS).pairs
-    if any(parameters.squashed(name) in parameters.SECRETS for name, _ in asked):
+    if any(parameters.normalised(name) in parameters.SECRETS for name, _ in asked):
         raise Failure(
             400, "Protocol Error", f"A PIN goes in the body or in {PIN_HEADER}, never in the URL.", "PIN"
         )
@@ -103,29 +103,29 @@ def _given(request: Request, service: str) -> list[tuple[str, Any]]:
     return [*asked, *_posted(request, service)]
 
 
-def _door(doors: list[Door], request: Request) -> Door:
-    return next((door for door in doors if door.method == request.method), doors[0])
+def _by_method(routes: list[RestRoute], request: Request) -> RestRoute:
+    return next((route for route in routes if route.method == request.method), routes[0])
 
 
-async def _answer(doors: list[Door], site: Site, request: Request) -> Reply:
-    door, in_thread = _door(doors, request), partial(site.pipeline.workers.run, Pool.LOOKUPS)
-    if request.rest[1:] or (request.rest and not door.subject):
+async def _answer(routes: list[RestRoute], site: Site, request: Request) -> Reply:
+    route, in_thread = _by_method(routes, request), partial(site.pipeline.workers.run, Pool.LOOKUPS)
+    if request.rest[1:] or (request.rest and not route.subject):
         raise Refusal(404, "There is no such path. Write a slash in an id as %2F.")
     request.refuse_other_sites()
-    message = request.noted.request = _shell(door, request)
-    request.noted.message = door.service
-    if door.service == "LookupVersion":
+    message = request.exchange.request = _empty_message(route, request)
+    request.exchange.message = route.service
+    if route.service == "LookupVersion":
         reply = services.versions(site, message)
     else:
         caller = await callers.log_in(site, request, "rest")
-        message.fields |= await in_thread(partial(_fields, door, request))
+        message.fields |= await in_thread(partial(_fields, route, request))
         reply = await services.answer(site, caller, message)
-    request.noted.reply = reply
-    return await in_thread(partial(_written, reply, 201 if door.method == "PUT" else 200, request))
+    request.exchange.reply = reply
+    return await in_thread(partial(_written, reply, 201 if route.method == "PUT" else 200, request))
 
 
-def _fields(door: Door, request: Request) -> Fields:
-    return parameters.expanded(door.service, door.subject, request.part(0), _given(request, door.service))
+def _fields(route: RestRoute, request: Request) -> Fields:
+    return parameters.expanded(route.service, route.subject, request.part(0), _given(request, route.service))
 
 
 def _written(reply: Message, status: int, request: Request) -> Reply:
@@ -135,19 +135,19 @@ def _written(reply: Message, status: int, request: Request) -> Reply:
     return Reply(body + b"\n", "application/json", status, _HEADERS)
 
 
-def _refuse(doors: list[Door], site: Site, request: Request, refusal: Refusal) -> Reply:
-    failure, door = Failure.of(refusal), _door(doors, request)
-    headers, noted = _HEADERS | failure.headers, request.noted
-    noted.message, noted.outcome = door.service, failure.type
-    noted.reply = ncip.problem_reply(_shell(door, request), failure)
+def _refuse(routes: list[RestRoute], site: Site, request: Request, refusal: Refusal) -> Reply:
+    failure, route = Failure.of(refusal), _by_method(routes, request)
+    headers, exchange = _HEADERS | failure.headers, request.exchange
+    exchange.message, exchange.outcome = route.service, failure.type
+    exchange.reply = ncip.problem_reply(_empty_message(route, request), failure)
     if _xml_version(request):
-        return ncip.written(noted.reply, failure.status, headers)
+        return ncip.written(exchange.reply, failure.status, headers)
     body = {
-        "type": f"{schemes.of_problem(failure.type, door.service)}#{failure.type.replace(' ', '')}",
+        "type": f"{schemes.of_problem(failure.type, route.service)}#{failure.type.replace(' ', '')}",
         "title": failure.type,
         "status": failure.status,
         "detail": str(failure),
-        **{name: own for name, own in (("element", failure.element), ("value", failure.value)) if own},
+        **{name: text for name, text in (("element", failure.element), ("value", failure.value)) if text},
     }
     return Reply(msgspec.json.encode(body) + b"\n", "application/problem+json", failure.status, headers)
 
@@ -157,28 +157,28 @@ def _unsupported(name: str, site: Site, request: Request) -> Reply:
 
 
 def _routes() -> Iterator[Route]:
-    for name in dict.fromkeys(door.name for door in DOORS):
-        doors = [door for door in DOORS if door.name == name]
-        methods = [door.method for door in doors]
+    for name in dict.fromkeys(route.name for route in REST_ROUTES):
+        routes = [route for route in REST_ROUTES if route.name == name]
+        methods = [route.method for route in routes]
         yield Route(
             f"/{name}/*",
-            partial(_answer, doors),
+            partial(_answer, routes),
             methods,
-            partial(_refuse, doors),
+            partial(_refuse, routes),
             safexml.LARGEST,
             "rest",
             problem,
             Pool.LOOKUPS,
         )
     for name in grammar.services().keys() - SERVICES.keys():
-        door = Door(_method(name), name, name, "")
+        route = RestRoute(_method(name), name, name, "")
         yield Route(
             f"/{name}/*",
             partial(_unsupported, name),
-            [door.method],
-            partial(_refuse, [door]),
+            [route.method],
+            partial(_refuse, [route]),
             protocol="rest",
-            last_resort=problem,
+            fallback=problem,
         )
 
 

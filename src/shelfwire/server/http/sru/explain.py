@@ -22,12 +22,12 @@ def record(
     )
     server = [leaf("host", request.host), leaf("port", port), leaf("database", request.path[1:])]
     names = [index.split(".") for index in indexes]
-    sets = dict.fromkeys(own for own, _ in names)
+    sets = dict.fromkeys(prefix for prefix, _ in names)
     index_info = [
-        *(element("set", name=own, identifier=CONTEXT_SETS[own]) for own in sets),
+        *(element("set", name=prefix, identifier=CONTEXT_SETS[prefix]) for prefix in sets),
         *(
-            branch("index", [leaf("title", name), branch("map", [leaf("name", name, set=own)])])
-            for own, name in names
+            branch("index", [leaf("title", name), branch("map", [leaf("name", name, set=prefix)])])
+            for prefix, name in names
         ),
     ]
     schema_info = (

@@ -147,7 +147,7 @@ def _search(call: Call, database: _Database) -> str:
     echoed = [leaf("version", call.version), *(leaf(name, given.get(name)) for name in _KNOWN[2:])]
     parts = [
         leaf("numberOfRecords", str(total)),
-        branch("records", (call.record(schema, write(one), n) for n, one in enumerate(records, start))),
+        branch("records", (call.record(schema, write(record), n) for n, record in enumerate(records, start))),
         leaf("nextRecordPosition", str(following) * (following <= min(total, LAST_HIT) and bool(records))),
         branch("echoedSearchRetrieveRequest", echoed),
     ]

@@ -7,7 +7,7 @@ from contextlib import suppress
 from shelfwire.errors import DecodeError
 from shelfwire.inspection import detection
 from shelfwire.server.http.exchange import NOT_STORED, Reply, attachment, sentence
-from shelfwire.server.http.workbench.bench import Bench
+from shelfwire.server.http.workbench.page import StaffPage
 
 _LONGEST_SHOWN = 200_000
 _ENDINGS = {"json": "json", "hash": "json", "marc": "mrc", "mrk": "mrk", "ris": "ris", "bibtex": "bib"}
@@ -23,24 +23,24 @@ SAMPLES = {
 }
 
 
-def _given(bench: Bench) -> tuple[bytes, str]:
+def _given(page: StaffPage) -> tuple[bytes, str]:
     """The bytes, and the text for the box."""
-    parts = bench.request.parts
+    parts = page.request.parts
     with suppress(binascii.Error):
         if kept := base64.b64decode(parts.get("kept", b"")):
             return kept, kept.decode(errors="replace") if "pasted" in parts else ""
     if parts.get("file"):
         return parts["file"], ""
-    text = parts.get("text") or SAMPLES.get(bench.request.parameters.get("sample"), "").encode()
+    text = parts.get("text") or SAMPLES.get(page.request.parameters.get("sample"), "").encode()
     return text, text.decode(errors="replace")
 
 
-def page(bench: Bench) -> Reply:
-    (data, text), parts = _given(bench), bench.request.parts
+def show(page: StaffPage) -> Reply:
+    (data, text), parts = _given(page), page.request.parts
     to, losses = parts.get("to", b"").decode(errors="replace"), list[str]()
     found = converted = problem = None
     try:
-        found = detection.inspect(data) if data or bench.request.method == "POST" else None
+        found = detection.inspect(data) if data or page.request.method == "POST" else None
         converted = detection.convert(data, to, losses.append) if to else None
     except DecodeError as error:
         problem = sentence(error)
@@ -54,7 +54,7 @@ def page(bench: Bench) -> Reply:
     shown = (
         None if converted is None else converted.hex(" ") if is_binary else converted.decode(errors="replace")
     )
-    return bench.show(
+    return page.show(
         "inspector.html",
         400 if problem else 200,
         text=text,

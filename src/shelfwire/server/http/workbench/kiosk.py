@@ -12,13 +12,13 @@ from shelfwire.errors import ShelfwireError
 from shelfwire.inspection import sip2_inspector
 from shelfwire.server.http import sessions
 from shelfwire.server.http.exchange import Refusal, Reply
-from shelfwire.server.http.workbench.bench import PATRON, Bench
+from shelfwire.server.http.workbench.page import PATRON, StaffPage
 from shelfwire.sip2.conversation import Step
 
 _MOST_LOANS = 8  # each takes a request for its title
 
 
-class _Tapped(sip2.Client):
+class _RecordingClient(sip2.Client):
     wire: list[list[bytes]]
 
     def _do(self, step: Step) -> Any:
@@ -30,17 +30,19 @@ class _Tapped(sip2.Client):
         return result
 
 
-def _places(bench: Bench) -> list[tuple[str, str]]:
+def _branches(page: StaffPage) -> list[tuple[str, str]]:
     """The branches at or below the account's library."""
-    tree = bench.site.catalog.root_scope().libraries
-    own, branches = tree.id(bench.account.library), tree.branches()
-    found = [row for row in tree.by_id.values() if tree.covers(own, row.id) and row.id in branches]
-    return [(row.code, row.name) for row in found] or [(bench.account.library,) * 2]
+    tree = page.site.catalog.root_scope().libraries
+    home, branches = tree.id(page.account.library), tree.branches()
+    found = [row for row in tree.by_id.values() if tree.covers(home, row.id) and row.id in branches]
+    return [(row.code, row.name) for row in found] or [(page.account.library,) * 2]
 
 
-def _client(bench: Bench, place: str) -> tuple[_Tapped, sip2.Dialect]:
-    settings, account = bench.site.settings.sip2, bench.account
-    usable = [(at, one) for at, one in enumerate(settings.all_listeners()) if one.login == "sip"]
+def _client(page: StaffPage, place: str) -> tuple[_RecordingClient, sip2.Dialect]:
+    settings, account = page.site.settings.sip2, page.account
+    usable = [
+        (at, listener) for at, listener in enumerate(settings.all_listeners()) if listener.login == "sip"
+    ]
     if not usable:
         raise Refusal(409, "The self-check needs a SIP2 port with the usual login, and not telnet's.")
     number, listener = usable[0]
@@ -49,25 +51,25 @@ def _client(bench: Bench, place: str) -> tuple[_Tapped, sip2.Dialect]:
         tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         tls.check_hostname, tls.verify_mode = False, ssl.CERT_NONE
     dialect = settings.device(listener, account.name, account.library).dialect()
-    own: dict[str, Any] = {
+    options: dict[str, Any] = {
         "institution": place,
         "location": place,
         "tls": tls,
         "dialect": dialect,
         "timeout": 30,
     }
-    client = _Tapped(
-        *bench.site.status.ports.from_here("sip2", number),
+    client = _RecordingClient(
+        *page.site.status.ports.from_here("sip2", number),
         username=account.name,
-        password=bench.temporary_password(),
-        **own,
+        password=page.temporary_password(),
+        **options,
     )
     client.wire = []
     return client, dialect
 
 
-def _said(reply: Any, is_done: bool, done: str, otherwise: str) -> tuple[bool, str]:
-    words = " ".join(one for one in reply.screen_message if one != "OK")
+def _verdict(reply: Any, is_done: bool, done: str, otherwise: str) -> tuple[bool, str]:
+    words = " ".join(line for line in reply.screen_message if line != "OK")
     return is_done, f"{done} {words}".strip() if is_done else words or otherwise
 
 
@@ -76,13 +78,15 @@ def _due(reply: Any) -> str:
     return f"{due.day} {due:%B %Y}" if hasattr(due, "day") else str(due or "")
 
 
-def _act(bench: Bench, client: _Tapped, action: str, card: Card | None) -> tuple[bool, str] | None:
-    form, item = bench.request.form, bench.request.form.get("item")
+def _act(
+    page: StaffPage, client: _RecordingClient, action: str, card: Card | None
+) -> tuple[bool, str] | None:
+    form, item = page.request.form, page.request.form.get("item")
     reply: Any
     if action == "return":
-        reply = client.checkin(item, returned=bench.site.ill.now().replace(tzinfo=None))
+        reply = client.checkin(item, returned=page.site.ill.now().replace(tzinfo=None))
         onward = next((f" It goes to {text}." for id, text in reply.extensions if id == "CT"), "")
-        return _said(
+        return _verdict(
             reply,
             reply.ok,
             f"Returned: {reply.title_identifier or item}.{onward}",
@@ -93,55 +97,55 @@ def _act(bench: Bench, client: _Tapped, action: str, card: Card | None) -> tuple
     if action in ("borrow", "renew"):
         reply = (client.checkout if action == "borrow" else client.renew)(card.barcode, item, pin=card.pin)
         done = f"{action.title()}ed: {reply.title_identifier or item}, until {_due(reply)}."
-        return _said(reply, reply.ok, done, "That is not possible.")
+        return _verdict(reply, reply.ok, done, "That is not possible.")
     if action == "pay":
         if not re.fullmatch(r"[0-9]{1,9}(?:[.,][0-9]{1,2})?", form.get("amount")):
             return False, "The amount must be a number, such as 1.50."
         amount = Decimal(form.get("amount").replace(",", "."))
         terms: dict[str, Any] = {
-            "currency": bench.site.settings.lending.currency,
+            "currency": page.site.settings.lending.currency,
             "transaction_id": form.get("payment"),
         }
         reply = client.fee_paid(card.barcode, amount, pin=card.pin, **terms)
-        return _said(reply, reply.payment_accepted, f"Paid: {amount}.", "The payment was not taken.")
+        return _verdict(reply, reply.payment_accepted, f"Paid: {amount}.", "The payment was not taken.")
     if action == "sign-out":
         client.end_patron_session(card.barcode, pin=card.pin)
         return True, "Goodbye."
     return None
 
 
-def page(bench: Bench) -> Reply:
-    site, request, places = bench.site, bench.request, _places(bench)
+def show(page: StaffPage) -> Reply:
+    site, request, places = page.site, page.request, _branches(page)
     form, session = request.form, sessions.current(site, request, PATRON)
     action, card = form.get("action"), session and session.card
     place = form.get("place") if form.get("place") in dict(places) else places[0][0]
     if action == "sign-in":
         card = Card(form.get("card"), "".join(form.in_order("pin")[:1]))
-    client, dialect = _client(bench, place)
+    client, dialect = _client(page, place)
     account: Any = None
     loans: list[Any] = []
     try:
-        verdict = _act(bench, client, action, card or None)
+        verdict = _act(page, client, action, card or None)
         if card and action != "sign-out":
             account = client.patron_information(card.barcode, pin=card.pin, summary="charged_items")
             if not (account.valid_patron and card.pin and account.valid_patron_password):
-                verdict, account = _said(account, False, "", "The card or the PIN is wrong."), None
+                verdict, account = _verdict(account, False, "", "The card or the PIN is wrong."), None
             else:
-                loans = [client.item_information(one) for one in account.charged_items[:_MOST_LOANS]]
+                loans = [client.item_information(barcode) for barcode in account.charged_items[:_MOST_LOANS]]
     except ShelfwireError as error:
         verdict, account = (False, f"The self-check cannot go on: {error}."), None
     finally:
         client.close()
-    reply = bench.show(
+    reply = page.show(
         "kiosk.html",
         patron=account,
-        loans=[(one.item_identifier, one.title_identifier, _due(one)) for one in loans],
+        loans=[(loan.item_identifier, loan.title_identifier, _due(loan)) for loan in loans],
         verdict=verdict,
         places=places,
         place=place,
         payment=secrets.token_hex(8),  # so that sending the form twice pays once
         wire=[
-            [sip2_inspector.explain_traffic(one, dialect, hides_people=False) for one in pair]
+            [sip2_inspector.explain_traffic(message, dialect, hides_people=False) for message in pair]
             for pair in client.wire
         ],
     )

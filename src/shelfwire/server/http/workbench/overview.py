@@ -4,30 +4,32 @@ import time
 
 from shelfwire.server.http.exchange import Refusal, Reply
 from shelfwire.server.http.health import current_health
-from shelfwire.server.http.workbench.bench import Bench
+from shelfwire.server.http.workbench.page import StaffPage
 from shelfwire.server.runtime import traffic
 
 _MOST_DEVICES = 100
 
 
-def page(bench: Bench) -> Reply:
-    if bench.request.rest:
+def show(page: StaffPage) -> Reply:
+    if page.request.rest:
         raise Refusal(404, "The workbench has no such page.")
-    now, slots = current_health(bench.site), bench.site.status.slots()
-    means = [1000 * slot.seconds / slot.requests if slot.requests else None for slot in slots]
-    requests = sum(slot.requests for slot in slots)
-    return bench.show(
+    now, intervals = current_health(page.site), page.site.status.intervals()
+    means = [
+        1000 * interval.seconds / interval.requests if interval.requests else None for interval in intervals
+    ]
+    requests = sum(interval.requests for interval in intervals)
+    return page.show(
         "overview.html",
         health=now,
-        backend=bench.site.settings.backend.kind,
-        devices=sorted(now.devices, key=lambda one: -one.since)[:_MOST_DEVICES],
+        backend=page.site.settings.backend.kind,
+        devices=sorted(now.devices, key=lambda device: -device.since)[:_MOST_DEVICES],
         now=time.time(),
-        slots=slots,
+        intervals=intervals,
         means=means,
-        most_requests=max(slot.requests for slot in slots),
-        slowest=max((one for one in means if one is not None), default=0),
+        most_requests=max(interval.requests for interval in intervals),
+        slowest=max((mean for mean in means if mean is not None), default=0),
         requests=requests,
-        failures=sum(slot.failures for slot in slots),
-        mean=1000 * sum(slot.seconds for slot in slots) / (requests or 1),
-        seconds_in_a_slot=traffic.SECONDS_IN_A_SLOT,
+        failures=sum(interval.failures for interval in intervals),
+        mean=1000 * sum(interval.seconds for interval in intervals) / (requests or 1),
+        interval_seconds=traffic.INTERVAL_SECONDS,
     )

@@ -6,7 +6,7 @@ from shelfwire import ncip
 from shelfwire.inspection import iso10161_inspector, iso18626_inspector, ncip_inspector, sip2_inspector
 from shelfwire.inspection.rows import MOST_ROWS, Explained
 from shelfwire.server.http.exchange import Refusal, Reply, number
-from shelfwire.server.http.workbench.bench import Bench
+from shelfwire.server.http.workbench.page import StaffPage
 from shelfwire.server.runtime.traffic import LONGEST_MESSAGE, OK, Exchange
 
 PROTOCOLS = {"sip2": "SIP2", "ncip": "NCIP", "rest": "REST", "iso10161": "ISO 10161", "iso18626": "ISO 18626"}
@@ -34,28 +34,29 @@ def explained(exchange: Exchange, data: Any, *, hides_people: bool) -> Explained
     return whole
 
 
-def page(bench: Bench) -> Reply:
-    given, latest = bench.request.parameters, bench.site.status.latest()
+def show(page: StaffPage) -> Reply:
+    given, latest = page.request.parameters, page.site.status.latest()
     only, wants_failures = {name: given.get(name) for name in _FILTERS}, bool(given.get("failed"))
     shown = [
-        one
-        for one in latest
-        if all(wanted in ("", getattr(one, name)) for name, wanted in only.items())
-        and (one.outcome != OK or not wants_failures)
+        exchange
+        for exchange in latest
+        if all(wanted in ("", getattr(exchange, name)) for name, wanted in only.items())
+        and (exchange.outcome != OK or not wants_failures)
     ]
-    id = number(bench.request.part(0))
-    opened, sides = next((one for one in latest if one.id == id), None), []
-    if bench.request.rest and not opened:
+    id = number(page.request.part(0))
+    opened, sides = next((exchange for exchange in latest if exchange.id == id), None), []
+    if page.request.rest and not opened:
         raise Refusal(404, "This exchange is no longer kept.")
     if opened:
-        hides_people = not bench.site.status.is_demo
+        hides_people = not page.site.status.is_demo
         sides = [
             explained(opened, data, hides_people=hides_people) for data in (opened.request, opened.reply)
         ]
     choices = {
-        name: sorted({getattr(one, name) for one in latest} - {""} | {only[name]} - {""}) for name in _FILTERS
+        name: sorted({getattr(exchange, name) for exchange in latest} - {""} | {only[name]} - {""})
+        for name in _FILTERS
     }
-    return bench.show(
+    return page.show(
         "traffic.html",
         exchanges=shown[:_MOST_SHOWN],
         count=len(shown),
@@ -67,5 +68,5 @@ def page(bench: Bench) -> Reply:
         opened=opened,
         sides=sides,
         longest=LONGEST_MESSAGE,
-        zone=bench.site.ill.now().tzinfo,
+        zone=page.site.ill.now().tzinfo,
     )

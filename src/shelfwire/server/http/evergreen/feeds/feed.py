@@ -86,7 +86,11 @@ class Feed:
         return holdings.volumes(self.copies.get(entry.id, []))[self.window] if self.detail == "full" else []
 
     def runs(self, entry: Entry) -> list[Serial]:
-        return [one for one in self.serials.get(entry.id, []) if one.is_in_scope and self.detail == "full"]
+        return [
+            serial
+            for serial in self.serials.get(entry.id, [])
+            if serial.is_in_scope and self.detail == "full"
+        ]
 
     def counts(self, entry: Entry) -> list[holdings.Count]:
         return holdings.counts(self.copies.get(entry.id, []), self.scope)

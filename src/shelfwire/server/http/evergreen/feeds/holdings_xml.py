@@ -37,14 +37,14 @@ def counts(found: Iterable[Count]) -> str:
         element(
             "count",
             type="public",
-            count=one.copies,
-            available=one.available,
-            unshadow=one.copies,
+            count=count.copies,
+            available=count.available,
+            unshadow=count.copies,
             transcendant=0,
-            org_unit=one.scope.id or 0,
+            org_unit=count.scope.id or 0,
             depth=depth,
         )
-        for depth, one in enumerate(found)
+        for depth, count in enumerate(found)
     )
     return element("counts", "".join(lines))
 
@@ -60,15 +60,15 @@ def _library(role: str, library: Row) -> str:
     )
 
 
-def copy(one: Copy, *, xmlns: str | None = None) -> str:
-    row, added = one.row, timestamp(one.row.created_at)
+def copy(copy: Copy, *, xmlns: str | None = None) -> str:
+    row, added = copy.row, timestamp(copy.row.created_at)
     part = element("monograph_part", escape(row.part), record=row.record_id, sortkey=shelf_key(row.part))
-    stats = (element("statcat", escape(value), name=name) for name, value in one.stats.items())
+    stats = (element("statcat", escape(value), name=name) for name, value in copy.stats.items())
     children = [
-        element("status", one.status_name, ident=one.status.value, opac_visible="t"),
+        element("status", copy.status_name, ident=copy.status.value, opac_visible="t"),
         element("location", escape(row.location or ""), ident=row.location_id, opac_visible="t"),
-        element("circlib", escape(one.library.name), ident=one.library.id, opac_visible="t"),
-        _library("circ_lib", one.library),
+        element("circlib", escape(copy.library.name), ident=copy.library.id, opac_visible="t"),
+        _library("circ_lib", copy.library),
         element("monograph_parts", part * bool(row.part)),
         element(
             "copy_notes", element("copy_note", escape(row.note), date=added, title="Note") * bool(row.note)
@@ -84,10 +84,10 @@ def copy(one: Copy, *, xmlns: str | None = None) -> str:
         create_date=added,
         edit_date=added,
         copy_number="",
-        circulate=_flag(one.status != ItemStatus.RESERVES),
+        circulate=_flag(copy.status != ItemStatus.RESERVES),
         deposit="f",
         ref="f",
-        holdable=_flag(one.status.is_holdable),
+        holdable=_flag(copy.status.is_holdable),
         deleted="f",
         deposit_amount="0.00",
         price="",
@@ -118,15 +118,15 @@ def _volume(id: int, library: Row | None, label: str, children: list[str], xmlns
     )
 
 
-def volume(one: Volume, *, xmlns: str | None = None) -> str:
-    row = one.first.row
+def volume(volume: Volume, *, xmlns: str | None = None) -> str:
+    row = volume.first.row
     children = [
-        element("copies", "".join(map(copy, one.copies))),
+        element("copies", "".join(map(copy, volume.copies))),
         element("uris"),
-        _affix("prefix", row.call_number_prefix, one.id),
-        _affix("suffix", row.call_number_suffix, one.id),
+        _affix("prefix", row.call_number_prefix, volume.id),
+        _affix("suffix", row.call_number_suffix, volume.id),
     ]
-    return _volume(one.id, one.first.library, row.call_number, children, xmlns)
+    return _volume(volume.id, volume.first.library, row.call_number, children, xmlns)
 
 
 def uri(link: Link, *, xmlns: str | None = None) -> str:

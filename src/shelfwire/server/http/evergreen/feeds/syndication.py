@@ -42,7 +42,7 @@ def _identifiers(entry: Entry) -> Iterator[str]:
         *[f"urn:tcn:{control_number}"] * bool(control_number),
         f"URN:BIBID:{entry.id}",
     ]
-    return (leaf("dc:identifier", one) for one in found)
+    return (leaf("dc:identifier", identifier) for identifier in found)
 
 
 def paging(feed: Feed) -> str:

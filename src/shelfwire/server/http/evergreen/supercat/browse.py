@@ -59,9 +59,9 @@ def browse(site: Site, request: Request) -> Reply:
 
 def _ids(request: Request, name: str) -> set[int]:
     return {
-        min(query.whole_number(one.strip(), name), 2**31 - 1)
+        min(query.whole_number(part.strip(), name), 2**31 - 1)
         for value in request.parameters.all(name)
-        for one in value.split(",")
+        for part in value.split(",")
     }
 
 
@@ -78,7 +78,7 @@ def _by_item_age(site: Site, request: Request, scope: Scope) -> Reply:
     }
     with site.store.reading() as db:
         ids = copies.records_by_newest_copy(
-            db, {name: some for name, some in wanted.items() if some}, offset, page.size + 1
+            db, {name: values for name, values in wanted.items() if values}, offset, page.size + 1
         )
     page = page._replace(
         has_previous=page.number > 1, has_next=len(ids) > page.size and offset + page.size < query.LAST_HIT
@@ -149,21 +149,27 @@ def _volumes(
 ) -> Iterator[holdings.Volume]:
     """A place gives none if the call number is another library's, or that of a record with no copies."""
     places = islice(places, query.LAST_HIT + most)
-    while some := list(islice(places, most)):
-        found = site.catalog.copies([place.record_id for place in some], scope)
-        for key, id in some:
-            here = [one for one in holdings.volumes(found[id]) if shelf_key(one.first.row.call_number) == key]
+    while batch := list(islice(places, most)):
+        found = site.catalog.copies([place.record_id for place in batch], scope)
+        for key, id in batch:
+            here = [
+                volume
+                for volume in holdings.volumes(found[id])
+                if shelf_key(volume.first.row.call_number) == key
+            ]
             yield from here[::-1] if before else here
         most = min(2 * most, 2000)
 
 
 def _volume_list(site: Site, feed: Feed, name: str, volumes: list[holdings.Volume]) -> Reply:
     entries = {
-        entry.id: entry for entry in site.catalog.entries([one.first.row.record_id for one in volumes])
+        entry.id: entry for entry in site.catalog.entries([volume.first.row.record_id for volume in volumes])
     }
-    pairs = [(one, entries[id]) for one in volumes if (id := one.first.row.record_id) in entries]
+    pairs = [(volume, entries[id]) for volume in volumes if (id := volume.first.row.record_id) in entries]
     if name == "html":
         return Reply(render("feed_volumes.html", feed=feed, volumes=pairs), "text/html")
     marcxml = formats.FORMATS["marcxml"]
-    lines = (extended(holdings_xml.volume(one), formats.bare(marcxml, entry)) + "\n" for one, entry in pairs)
+    lines = (
+        extended(holdings_xml.volume(volume), formats.bare(marcxml, entry)) + "\n" for volume, entry in pairs
+    )
     return xml(element("volumes", "".join(lines), xmlns=holdings_xml.HOLDINGS))

@@ -66,7 +66,7 @@ def opac_page(type: str, entry: Entry, at: Parameters) -> Reply:
     return redirect(at.url(f"/eg/opac/record/{entry.id}"))
 
 
-def one(
+def entry_reply(
     site: Site,
     request: Request,
     scope: Scope,
@@ -88,7 +88,7 @@ def retrieve(site: Site, request: Request) -> Reply:
     if name == "opac":
         return opac_page(type, entry, Parameters())
     scope = site.catalog.root_scope().named(request.parameters.get("searchOrg"))
-    return one(site, request, scope, type, entry, formats.chosen(name))
+    return entry_reply(site, request, scope, type, entry, formats.chosen(name))
 
 
 def related_isbns(site: Site, request: Request) -> Reply:

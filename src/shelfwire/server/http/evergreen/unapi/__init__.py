@@ -10,7 +10,7 @@ from shelfwire.server.http.evergreen.feeds import formats, holdings_xml
 from shelfwire.server.http.evergreen.feeds.feed import AUTHORITY, RECORD, WORK, Feed
 from shelfwire.server.http.evergreen.feeds.formats import FORMATS, Format
 from shelfwire.server.http.evergreen.supercat import browse, retrieve
-from shelfwire.server.http.evergreen.unapi import classes, finding, tags
+from shelfwire.server.http.evergreen.unapi import classes, lookup, tags
 from shelfwire.server.http.evergreen.unapi.view import View
 from shelfwire.server.http.exchange import (
     EXTRAS,
@@ -87,19 +87,21 @@ def _old_record(site: Site, request: Request, scope: Scope, tag: tags.Tag, name:
         feed = Feed(request, scope, "", [entry], "full", window=tag.window)
         formats.load_holdings(site, feed)
         return xml(holdings_xml.write(feed, entry))
-    return retrieve.one(site, request, scope, type, entry, formats.chosen(name, status=406), tag.window)
+    return retrieve.entry_reply(
+        site, request, scope, type, entry, formats.chosen(name, status=406), tag.window
+    )
 
 
 def _old_holdings(site: Site, scope: Scope, tag: tags.Tag, name: str) -> Reply:
     view, namespace = View(site, scope, FORMATS["marcxml"]), holdings_xml.HOLDINGS
     if tag.kind == "asset-copy":
-        document = holdings_xml.copy(finding.copy(view, tag), xmlns=namespace)
+        document = holdings_xml.copy(lookup.copy(view, tag), xmlns=namespace)
     elif tag.kind == "asset-uri":
-        document = holdings_xml.uri(finding.link(view, tag), xmlns=namespace)
-    elif finding.is_a_links_volume(tag):
-        document = holdings_xml.uri_volume(finding.link(view, tag), scope, xmlns=namespace)
+        document = holdings_xml.uri(lookup.link(view, tag), xmlns=namespace)
+    elif lookup.is_a_links_volume(tag):
+        document = holdings_xml.uri_volume(lookup.link(view, tag), scope, xmlns=namespace)
     else:
-        document = holdings_xml.volume(finding.volume(view, tag), xmlns=namespace)
+        document = holdings_xml.volume(lookup.volume(view, tag), xmlns=namespace)
     if name not in ("", "xml", *dict(_OLD_HOLDINGS_FORMATS)):
         raise Refusal(406, f"There is no format “{name[:100]}” for {tag.kind}. Leave it out to list them.")
     return xml(document) if name else _format_list(_OLD_HOLDINGS_FORMATS, tag.text)

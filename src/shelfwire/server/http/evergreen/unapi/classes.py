@@ -7,7 +7,7 @@ from shelfwire.catalog.entries import MOST_PARTS, parent_of
 from shelfwire.circulation import ItemStatus
 from shelfwire.server.http.evergreen.feeds.formats import MARCXML
 from shelfwire.server.http.evergreen.feeds.holdings_xml import HOLDINGS
-from shelfwire.server.http.evergreen.unapi import copies, finding
+from shelfwire.server.http.evergreen.unapi import copies, lookup
 from shelfwire.server.http.evergreen.unapi.records import RecordWriter
 from shelfwire.server.http.evergreen.unapi.serials import SUMMARIES
 from shelfwire.server.http.evergreen.unapi.tags import Tag
@@ -19,7 +19,7 @@ Answer = Callable[[View, RecordWriter, Tag], str]
 
 
 def _record(view: View, write: RecordWriter, tag: Tag) -> str:
-    entry = finding.record(view, tag)
+    entry = lookup.record(view, tag)
     if view.is_holdings_alone:
         return write.holdings([entry], tag.includes, tag.window)
     return write.record(entry, tag.includes, tag.window)
@@ -48,23 +48,23 @@ def _feed(view: View, write: RecordWriter, tag: Tag) -> str:
 
 
 def _work(view: View, write: RecordWriter, tag: Tag) -> str:
-    members = finding.work(view, tag)
+    members = lookup.work(view, tag)
     if view.is_holdings_alone:
         return write.holdings(members, tag.includes, tag.window, "mmr")
     return write.work(members, tag.includes, tag.window)
 
 
 def _volume(view: View, write: RecordWriter, tag: Tag) -> str:
-    if finding.is_a_links_volume(tag):
-        return write.copies.uri_volume(finding.link(view, tag), tag.includes)
-    return write.copies.volume(finding.volume(view, tag), tag.includes, tag.window)
+    if lookup.is_a_links_volume(tag):
+        return write.copies.uri_volume(lookup.link(view, tag), tag.includes)
+    return write.copies.volume(lookup.volume(view, tag), tag.includes, tag.window)
 
 
 def _affix(end: str) -> Answer:
     def answer(view: View, write: RecordWriter, tag: Tag) -> str:
         if tag.id == "-1":  # Evergreen's id for having none
             return write.copies.affix(end, None)
-        volume = finding.volume(view, tag)
+        volume = lookup.volume(view, tag)
         return write.copies.affix(end, volume) if getattr(volume.first.row, f"call_number_{end}") else ""
 
     return answer
@@ -72,16 +72,16 @@ def _affix(end: str) -> Answer:
 
 def _statistic(view: View, write: RecordWriter, tag: Tag) -> str:
     place = (tag.number - 1) % MOST_PARTS
-    return "".join(write.copies.statistics(finding.copy(view, tag, parent_of(tag.number)))[place : place + 1])
+    return "".join(write.copies.statistics(lookup.copy(view, tag, parent_of(tag.number)))[place : place + 1])
 
 
 def _loan(view: View, write: RecordWriter, tag: Tag) -> str:
-    copy = finding.copy(view, tag, finding.row(view, tag, tables.loans.c.id, tag.number).item_id)
+    copy = lookup.copy(view, tag, lookup.row(view, tag, tables.loans.c.id, tag.number).item_id)
     return write.copies.loan(copy, tag.includes) if copy.row.loan_id == tag.number else ""
 
 
 def _summary(kind: str) -> Answer:
-    return lambda view, write, tag: write.serials.summary(finding.serial(view, tag), kind, tag.includes)
+    return lambda view, write, tag: write.serials.summary(lookup.serial(view, tag), kind, tag.includes)
 
 
 # These state their own namespace, or have none.
@@ -90,44 +90,42 @@ _WHOLE: dict[str, Answer] = {
     "biblio_record_entry_feed": _feed,
     "mmr": _work,
     "holdings_xml": lambda view, write, tag: write.holdings(
-        [finding.record(view, tag)], tag.includes, tag.window
+        [lookup.record(view, tag)], tag.includes, tag.window
     ),
     "mmr_holdings_xml": lambda view, write, tag: write.holdings(
-        finding.work(view, tag), tag.includes, tag.window, "mmr"
+        lookup.work(view, tag), tag.includes, tag.window, "mmr"
     ),
-    "mra": lambda view, write, tag: write.attributes([finding.record(view, tag)], of_a_work=False),
-    "mmr_mra": lambda view, write, tag: write.attributes(finding.work(view, tag), of_a_work=True),
-    "cbs": lambda view, write, tag: write.source(finding.record(view, tag)),
+    "mra": lambda view, write, tag: write.attributes([lookup.record(view, tag)], of_a_work=False),
+    "mmr_mra": lambda view, write, tag: write.attributes(lookup.work(view, tag), of_a_work=True),
+    "cbs": lambda view, write, tag: write.source(lookup.record(view, tag)),
     "aou": lambda view, write, tag: copies.library(view, "aou", view.scope.libraries.by_id.get(tag.number)),
 }
 _OF_HOLDINGS: dict[str, Answer] = {
     "acn": _volume,
     "acnp": _affix("prefix"),
     "acns": _affix("suffix"),
-    "acp": lambda view, write, tag: write.copies.copy(finding.copy(view, tag), tag.includes),
-    "acpn": lambda view, write, tag: write.copies.note(finding.copy(view, tag)),
+    "acp": lambda view, write, tag: write.copies.copy(lookup.copy(view, tag), tag.includes),
+    "acpn": lambda view, write, tag: write.copies.note(lookup.copy(view, tag)),
     "ascecm": _statistic,
     "acl": lambda view, write, tag: copies.location(
-        view, tag.number, finding.row(view, tag, tables.locations.c.id, tag.number).name
+        view, tag.number, lookup.row(view, tag, tables.locations.c.id, tag.number).name
     ),
     "ccs": lambda view, write, tag: "".join(
-        copies.status(view, one) for one in ItemStatus if one == tag.number
+        copies.status(view, status) for status in ItemStatus if status == tag.number
     ),
-    "auri": lambda view, write, tag: write.copies.uri(finding.link(view, tag), tag.includes),
-    "bmp": lambda view, write, tag: write.copies.part(finding.copy(view, tag), tag.includes, tag.window),
+    "auri": lambda view, write, tag: write.copies.uri(lookup.link(view, tag), tag.includes),
+    "bmp": lambda view, write, tag: write.copies.part(lookup.copy(view, tag), tag.includes, tag.window),
     "circ": _loan,
     "ssub": lambda view, write, tag: write.serials.subscription(
-        finding.serial(view, tag), tag.includes, tag.window
+        lookup.serial(view, tag), tag.includes, tag.window
     ),
     "sdist": lambda view, write, tag: write.serials.distribution(
-        finding.serial(view, tag), tag.includes, tag.window
+        lookup.serial(view, tag), tag.includes, tag.window
     ),
-    "sstr": lambda view, write, tag: write.serials.stream(
-        finding.serial(view, tag), tag.includes, tag.window
-    ),
-    "siss": lambda view, write, tag: write.serials.issuance(*finding.issue(view, tag), tag.includes),
-    "sitem": lambda view, write, tag: write.serials.item(*finding.issue(view, tag), tag.includes),
-    "sunit": lambda view, write, tag: write.serials.unit(*finding.issue(view, tag)),
+    "sstr": lambda view, write, tag: write.serials.stream(lookup.serial(view, tag), tag.includes, tag.window),
+    "siss": lambda view, write, tag: write.serials.issuance(*lookup.issue(view, tag), tag.includes),
+    "sitem": lambda view, write, tag: write.serials.item(*lookup.issue(view, tag), tag.includes),
+    "sunit": lambda view, write, tag: write.serials.unit(*lookup.issue(view, tag)),
     **{kind: _summary(kind) for kind in SUMMARIES},
 }
 

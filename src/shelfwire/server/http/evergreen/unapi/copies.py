@@ -11,7 +11,7 @@ from shelfwire.catalog.holdings import Copy, Volume, status_name
 from shelfwire.catalog.normalisers import shelf_key
 from shelfwire.circulation import ItemStatus
 from shelfwire.server.http.evergreen.feeds.holdings_xml import ACTORS, URI_LABEL, URI_VOLUMES, timestamp
-from shelfwire.server.http.evergreen.unapi import finding
+from shelfwire.server.http.evergreen.unapi import lookup
 from shelfwire.server.http.evergreen.unapi.view import Includes, View, u2
 from shelfwire.store import Row
 
@@ -26,9 +26,13 @@ def library(view: View, role: str, row: Row | None) -> str:
     )
 
 
-def status(view: View, one: ItemStatus) -> str:
+def status(view: View, state: ItemStatus) -> str:
     return view.element(
-        "status", status_name(one), ident=one.value, holdable=one.is_holdable, opac_visible=one.is_visible
+        "status",
+        status_name(state),
+        ident=state.value,
+        holdable=state.is_holdable,
+        opac_visible=state.is_visible,
     )
 
 
@@ -36,7 +40,9 @@ def location(view: View, id: int | None, name: str) -> str:
     return view.element("location", escape(name), ident=id, holdable=True, opac_visible=True)
 
 
-def whereabouts(view: View, state: ItemStatus, place: tuple[int | None, str], row: Row | None) -> list[str]:
+def status_and_location(
+    view: View, state: ItemStatus, place: tuple[int | None, str], row: Row | None
+) -> list[str]:
     """The children that every copy starts with."""
     circlib = view.element("circlib", escape(row.name), xmlns=ACTORS, ident=row.id) if row else ""
     return [status(view, state), location(view, *place), library(view, "circ_lib", row), circlib]
@@ -58,9 +64,9 @@ class CopyWriter:
     def _bre(self, id: int, includes: Includes) -> str:
         return self._record(id, includes) if "bre" in includes else ""
 
-    def _copies(self, some: Sequence[Copy], includes: Includes) -> str:
+    def _copies(self, copies: Sequence[Copy], includes: Includes) -> str:
         return (
-            self._view.element("copies", *(self.copy(one, includes) for one in some))
+            self._view.element("copies", *(self.copy(copy, includes) for copy in copies))
             if "acp" in includes
             else ""
         )
@@ -92,15 +98,17 @@ class CopyWriter:
             record=record_id,
         )
 
-    def volume(self, one: Volume, includes: Includes, window: slice = ALL) -> str:
-        includes, row = includes - {"acn"}, one.first.row
+    def volume(self, volume: Volume, includes: Includes, window: slice = ALL) -> str:
+        includes, row = includes - {"acn"}, volume.first.row
         children = [
-            self._copies(one.copies[window], includes),
+            self._copies(volume.copies[window], includes),
             self._view.element("uris"),
-            self.affix("prefix", one),
-            self.affix("suffix", one),
+            self.affix("prefix", volume),
+            self.affix("suffix", volume),
         ]
-        return self._volume(one.id, row.record_id, one.first.library, row.call_number, children, includes)
+        return self._volume(
+            volume.id, row.record_id, volume.first.library, row.call_number, children, includes
+        )
 
     def uri_volume(self, link: Link, includes: Includes) -> str:
         includes, view = includes - {"acn"}, self._view
@@ -129,31 +137,31 @@ class CopyWriter:
             label=link.label or link.url,
         )
 
-    def note(self, one: Copy) -> str:
-        added = timestamp(one.row.created_at)
+    def note(self, copy: Copy) -> str:
+        added = timestamp(copy.row.created_at)
         return (
             self._view.element(
-                "copy_note", escape(one.row.note), id=u2("acpn", one.row.id), date=added, title="Note"
+                "copy_note", escape(copy.row.note), id=u2("acpn", copy.row.id), date=added, title="Note"
             )
-            if one.row.note
+            if copy.row.note
             else ""
         )
 
-    def statistics(self, one: Copy) -> list[str]:
+    def statistics(self, copy: Copy) -> list[str]:
         return [
             self._view.element(
                 "statcat",
                 escape(value),
-                id=u2("ascecm", part_id(one.row.id, n)),
+                id=u2("ascecm", part_id(copy.row.id, n)),
                 name=name,
                 opac_visible=True,
             )
-            for n, (name, value) in enumerate(one.stats.items())
+            for n, (name, value) in enumerate(copy.stats.items())
         ]
 
-    def part(self, one: Copy, includes: Includes, window: slice = ALL) -> str:
+    def part(self, copy: Copy, includes: Includes, window: slice = ALL) -> str:
         """A part's id is that of its oldest copy."""
-        includes, label, record_id = includes - {"bmp"}, one.row.part, one.row.record_id
+        includes, label, record_id = includes - {"bmp"}, copy.row.part, copy.row.record_id
         if not label:
             return ""
         alike = [other for other in self._view.copies[record_id] if other.row.part == label]
@@ -170,37 +178,37 @@ class CopyWriter:
             record=u2("bre", record_id),
         )
 
-    def loan(self, one: Copy, includes: Includes) -> str:
-        includes, view, row = includes - {"circ"}, self._view, one.row
-        if not one.due:
+    def loan(self, copy: Copy, includes: Includes) -> str:
+        includes, view, row = includes - {"circ"}, self._view, copy.row
+        if not copy.due:
             return ""
         return view.element(
             "circ",
             library(view, "circ_lib", view.scope.libraries.by_id[row.lender_id]) if "aou" in includes else "",
-            self.copy(one, includes) if "acp" in includes else "",
+            self.copy(copy, includes) if "acp" in includes else "",
             id=u2("circ", row.loan_id),
             xact_start=timestamp(row.lent_at),
-            due_date=timestamp(one.due),
+            due_date=timestamp(copy.due),
         )
 
-    def copy(self, one: Copy, includes: Includes) -> str:
-        includes, view, row = includes - {"acp"}, self._view, one.row
+    def copy(self, copy: Copy, includes: Includes) -> str:
+        includes, view, row = includes - {"acp"}, self._view, copy.row
         lists: dict[str, tuple[str, Callable[[], list[str]]]] = {
-            "acpn": ("copy_notes", lambda: [self.note(one)]),
+            "acpn": ("copy_notes", lambda: [self.note(copy)]),
             "acpt": ("copy_tags", list),
-            "ascecm": ("statcats", lambda: self.statistics(one)),
+            "ascecm": ("statcats", lambda: self.statistics(copy)),
             "bre": ("foreign_records", list),
-            "bmp": ("monograph_parts", lambda: [self.part(one, includes)]),
-            "circ": ("current_circulation", lambda: [self.loan(one, includes)]),
+            "bmp": ("monograph_parts", lambda: [self.part(copy, includes)]),
+            "circ": ("current_circulation", lambda: [self.loan(copy, includes)]),
         }
         return view.element(
             "copy",
-            *whereabouts(view, one.status, (row.location_id, row.location or ""), one.library),
-            self.volume(finding.volume_of(view, one), includes) if "acn" in includes else "",
+            *status_and_location(view, copy.status, (row.location_id, row.location or ""), copy.library),
+            self.volume(lookup.volume_of(view, copy), includes) if "acn" in includes else "",
             *(view.element(name, *write()) for kind, (name, write) in lists.items() if kind in includes),
             id=u2("acp", row.id),
             copy_id=row.id,
-            **copy_attributes(one.status, row.barcode, timestamp(row.created_at)),
+            **copy_attributes(copy.status, row.barcode, timestamp(row.created_at)),
             circ_modifier=row.type,
         )
 

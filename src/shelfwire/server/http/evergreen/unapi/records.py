@@ -55,7 +55,7 @@ class RecordWriter:
                 ):
                     having[n, key, True] = []
         children = []
-        for (n, value, is_sort_key), ids in sorted(having.items(), key=lambda one: one[0][0]):
+        for (n, value, is_sort_key), ids in sorted(having.items(), key=lambda pair: pair[0][0]):
             field = fields[n]
             label = "" if is_sort_key else value_label(field, value)
             facts = {"coded-value": label * (label != value), "source_list": ",".join(ids) * of_a_work}
@@ -66,8 +66,10 @@ class RecordWriter:
                 )
             )
         id = entries[0].id
-        own = {"metarecord": u2("mmr", id)} if of_a_work else {"id": u2("mra", id), "record": u2("bre", id)}
-        return view.element("attributes", *children, xmlns=_INDEXING, **own)
+        identifiers = (
+            {"metarecord": u2("mmr", id)} if of_a_work else {"id": u2("mra", id), "record": u2("bre", id)}
+        )
+        return view.element("attributes", *children, xmlns=_INDEXING, **identifiers)
 
     def holdings(self, entries: Sequence[Entry], includes: Includes, window: slice, kind: str = "bre") -> str:
         """`kind` is bre or mmr, whichever the entries are."""
@@ -80,10 +82,10 @@ class RecordWriter:
             *(link for entry in entries for link in entry.web_links(scope)),
         ]
         volumes = (
-            self.copies.volume(one, includes)
-            if isinstance(one, holdings.Volume)
-            else self.copies.uri_volume(one, includes)
-            for one in shown[window]
+            self.copies.volume(volume_or_link, includes)
+            if isinstance(volume_or_link, holdings.Volume)
+            else self.copies.uri_volume(volume_or_link, includes)
+            for volume_or_link in shown[window]
         )
         children = [holdings_xml.counts(holdings.counts(copies, scope))]
         if "bmp" in includes and kind == "bre":
@@ -95,9 +97,11 @@ class RecordWriter:
             )
         children.append(view.element("volumes", *volumes))
         if "ssub" in includes:
-            near = (one for entry in entries for one in view.serials[entry.id] if one.is_in_scope)
+            near = (serial for entry in entries for serial in view.serials[entry.id] if serial.is_in_scope)
             children.append(
-                view.element("subscriptions", *(self.serials.subscription(one, includes) for one in near))
+                view.element(
+                    "subscriptions", *(self.serials.subscription(serial, includes) for serial in near)
+                )
             )
         if "acp" in includes and kind == "bre":
             children.append(view.element("foreign_copies"))

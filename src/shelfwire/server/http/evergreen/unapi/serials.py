@@ -30,7 +30,7 @@ class SerialWriter:
     def _list(self, name: str, kind: str, includes: Includes, children: Iterable[str]) -> str:
         return self._view.element(name, *children) if kind in includes else ""
 
-    def subscription(self, one: Serial, includes: Includes, window: slice = ALL) -> str:
+    def subscription(self, serial: Serial, includes: Includes, window: slice = ALL) -> str:
         includes = includes - {"ssub"}
         return self._view.element(
             "subscription",
@@ -38,66 +38,69 @@ class SerialWriter:
                 "distributions",
                 "sdist",
                 includes,
-                (self.distribution(own, includes, window) for own in [one]),
+                (self.distribution(own, includes, window) for own in [serial]),
             ),
-            id=u2("ssub", one.id),
-            owning_lib=one.library and one.library.id,
-            start=_day(min(filter(None, (issue.published for issue in one.issues)), default=None))
-            or timestamp(one.row.created_at),
+            id=u2("ssub", serial.id),
+            owning_lib=serial.library and serial.library.id,
+            start=_day(min(filter(None, (issue.published for issue in serial.issues)), default=None))
+            or timestamp(serial.row.created_at),
         )
 
-    def distribution(self, one: Serial, includes: Includes, window: slice = ALL) -> str:
+    def distribution(self, serial: Serial, includes: Includes, window: slice = ALL) -> str:
         includes, view = includes - {"sdist"}, self._view
         return view.element(
             "distribution",
-            copies.library(view, "holding_lib", one.library),
-            self.subscription(one, includes) if "ssub" in includes else "",
-            self._list("streams", "sstr", includes, (self.stream(own, includes, window) for own in [one])),
+            copies.library(view, "holding_lib", serial.library),
+            self.subscription(serial, includes) if "ssub" in includes else "",
+            self._list("streams", "sstr", includes, (self.stream(own, includes, window) for own in [serial])),
             view.element(
-                "summaries", *(self.summary(one, kind, includes) for kind in SUMMARIES if kind in includes)
+                "summaries", *(self.summary(serial, kind, includes) for kind in SUMMARIES if kind in includes)
             ),
-            id=u2("sdist", one.id),
-            receive_call_number=one.call_number,
-            label=one.location or (one.library and one.library.name),
+            id=u2("sdist", serial.id),
+            receive_call_number=serial.call_number,
+            label=serial.location or (serial.library and serial.library.name),
             summary_method="merge_with_sre",
         )
 
-    def stream(self, one: Serial, includes: Includes, window: slice = ALL) -> str:
+    def stream(self, serial: Serial, includes: Includes, window: slice = ALL) -> str:
         includes = includes - {"sstr"}
         return self._view.element(
             "stream",
-            self.distribution(one, includes) if "sdist" in includes else "",
+            self.distribution(serial, includes) if "sdist" in includes else "",
             self._list(
-                "items", "sitem", includes, (self.item(one, issue, includes) for issue in one.issues[window])
+                "items",
+                "sitem",
+                includes,
+                (self.item(serial, issue, includes) for issue in serial.issues[window]),
             ),
-            id=u2("sstr", one.id),
-            routing_label=one.location,
+            id=u2("sstr", serial.id),
+            routing_label=serial.location,
         )
 
-    def summary(self, one: Serial, kind: str, includes: Includes) -> str:
+    def summary(self, serial: Serial, kind: str, includes: Includes) -> str:
         includes = includes - {kind}
-        coverage, statements = one.coverage(SUMMARIES[kind]), one.statements(SUMMARIES[kind])
+        coverage, statements = serial.coverage(SUMMARIES[kind]), serial.statements(SUMMARIES[kind])
         if not (coverage or statements):
             return ""
         return self._view.element(
             "serial_summary",
-            self.distribution(one, includes) if "sdist" in includes else "",
-            id=u2("sbsum", one.id),  # for all three kinds, as Evergreen has it
+            self.distribution(serial, includes) if "sdist" in includes else "",
+            id=u2("sbsum", serial.id),  # for all three kinds, as Evergreen has it
             type=kind,
             generated_coverage=_json(coverage),
             textual_holdings="; ".join(statements),
             show_generated=bool(coverage),
         )
 
-    def issuance(self, one: Serial, issue: Issue, includes: Includes) -> str:
+    def issuance(self, serial: Serial, issue: Issue, includes: Includes) -> str:
         includes = includes - {"siss"}
         return self._view.element(
             "issuance",
-            self.subscription(one, includes) if "ssub" in includes else "",
-            self._list("items", "sitem", includes, (self.item(one, own, includes) for own in [issue])),
+            self.subscription(serial, includes) if "ssub" in includes else "",
+            self._list("items", "sitem", includes, (self.item(serial, own, includes) for own in [issue])),
             id=u2("siss", issue.id),
-            create_date=timestamp(one.row.created_at),
-            edit_date=timestamp(one.row.edited_at),
+            create_date=timestamp(serial.row.created_at),
+            edit_date=timestamp(serial.row.edited_at),
             label=issue.label,
             date_published=_day(issue.published),
             holding_code=_json(issue.code),
@@ -105,34 +108,34 @@ class SerialWriter:
             holding_link_id=issue.link,
         )
 
-    def item(self, one: Serial, issue: Issue, includes: Includes) -> str:
+    def item(self, serial: Serial, issue: Issue, includes: Includes) -> str:
         """A holdings record says that an issue is held, but not when it came."""
         includes = includes - {"sitem"}
         return self._view.element(
             "serial_item",
-            self.issuance(one, issue, includes) if "siss" in includes else "",
-            self.stream(one, includes) if "sstr" in includes else "",
-            self.unit(one, issue) if "sunit" in includes else "",
+            self.issuance(serial, issue, includes) if "siss" in includes else "",
+            self.stream(serial, includes) if "sstr" in includes else "",
+            self.unit(serial, issue) if "sunit" in includes else "",
             id=u2("sitem", issue.id),
             issuance=u2("siss", issue.id),
             date_expected=_day(issue.published),
         )
 
-    def unit(self, one: Serial, issue: Issue) -> str:
+    def unit(self, serial: Serial, issue: Issue) -> str:
         """The piece with the issue's barcode, with the id of its first issue. An item gives its status."""
         view, piece = self._view, self._view.pieces.get(issue.barcode)
         state = ItemStatus(piece.status) if piece else ItemStatus.AVAILABLE
         if not (issue.barcode and state.is_visible):
             return ""
-        bound = one.bound_with(issue)
+        bound = serial.bound_with(issue)
         labels = [other.label for other in bound]
         return view.element(
             "serial_unit",
-            *copies.whereabouts(
-                view, state, (piece.location_id if piece else None, one.location), one.library
+            *copies.status_and_location(
+                view, state, (piece.location_id if piece else None, serial.location), serial.library
             ),
             id=u2("sunit", bound[0].id),
-            **copies.copy_attributes(state, issue.barcode, timestamp(one.row.created_at)),
+            **copies.copy_attributes(state, issue.barcode, timestamp(serial.row.created_at)),
             detailed_contents=", ".join(labels),
             summary_contents=" - ".join(dict.fromkeys([labels[0], labels[-1]])),
             sort_key=f"{bound[0].id:012}",

@@ -46,7 +46,7 @@ class View:
     @cached_property
     def pieces(self) -> dict[str, Row]:
         """The items, hidden ones too, that have the barcodes of the serials' issues."""
-        barcodes = (issue.barcode for some in self.serials.values() for one in some for issue in one.issues)
+        barcodes = (issue.barcode for runs in self.serials.values() for run in runs for issue in run.issues)
         with self.site.store.reading() as db:
             return {row.barcode: row for row in rows.having(db, tables.items.c.barcode, barcodes)}
 

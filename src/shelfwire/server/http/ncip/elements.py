@@ -5,7 +5,7 @@ from contextlib import suppress
 from shelfwire.circulation import Card, Hold, HoldStatus, Item, Loan, Refused, Standing, in_ncip
 from shelfwire.ncip import ids, people
 from shelfwire.ncip.message import Fields
-from shelfwire.server.http.ncip.call import OWN_REQUEST, Call
+from shelfwire.server.http.ncip.call import HOLD_PREFIX, Call
 
 
 def user_id(barcode: str, library: str = "") -> Fields:
@@ -25,7 +25,7 @@ def request_id(hold: Hold) -> Fields | None:
     """The caller's own, if it gave one."""
     if hold.request:
         return {"AgencyId": hold.request.agency or None, "RequestIdentifierValue": hold.request.id}
-    return {"RequestIdentifierValue": OWN_REQUEST + hold.id} if hold.id else None
+    return {"RequestIdentifierValue": HOLD_PREFIX + hold.id} if hold.id else None
 
 
 def record_id(record: str) -> Fields:
@@ -45,7 +45,7 @@ def request_status(hold: Hold) -> str:
     return "Available For Pickup" if hold.status is HoldStatus.READY else "In Process"
 
 
-def term(loan: Loan) -> Fields:
+def due_date(loan: Loan) -> Fields:
     return {"DateDue": loan.due} if loan.due else {"IndeterminateLoanPeriodFlag": True}
 
 
@@ -63,7 +63,7 @@ def _asked(call: Call, list_name: str, options: dict[str, Fields]) -> Fields | N
     } or None
 
 
-def about_item(call: Call, item: Item) -> Fields | None:
+def item_fields(call: Call, item: Item) -> Fields | None:
     status = "Recalled" if item.recalled else in_ncip.status_name(item.status)
     places = [
         in_ncip.location("Permanent", item.library, item.location),
@@ -81,12 +81,14 @@ def about_item(call: Call, item: Item) -> Fields | None:
         "Circulation Status": {"CirculationStatus": status, "DateDue": item.due},
         "Hold Queue Length": {"HoldQueueLength": item.holds_waiting},
         "Item Description": {"ItemDescription": labels},
-        "Location": {"Location": [one for one in places if one["LocationName"]["LocationNameInstance"]]},
+        "Location": {
+            "Location": [place for place in places if place["LocationName"]["LocationNameInstance"]]
+        },
     }
     return _asked(call, "ItemElementType", options)
 
 
-def about_user(call: Call, standing: Standing) -> Fields | None:
+def user_fields(call: Call, standing: Standing) -> Fields | None:
     patron, sees_blocks = call.privacy.of(standing.patron), "blocks" in call.privacy
     library = patron.library or call.desk.library
     blocks = {
@@ -125,13 +127,13 @@ def about_user(call: Call, standing: Standing) -> Fields | None:
     return _asked(call, "UserElementType", options)
 
 
-def extras(call: Call, item: Item | str, card: Card | None) -> Fields:
+def optional_fields(call: Call, item: Item | str, card: Card | None) -> Fields:
     """What is asked for beside an act. That is done, so no refusal here may seem to undo it."""
     found: Fields = {}
     if item and call.message.all("ItemElementType"):
         with suppress(Refused):
             whole = call.backend.item(call.desk, item) if isinstance(item, str) else item
-            found["ItemOptionalFields"] = about_item(call, whole)
+            found["ItemOptionalFields"] = item_fields(call, whole)
     if (
         card
         and call.may_name(card.barcode)
@@ -140,5 +142,5 @@ def extras(call: Call, item: Item | str, card: Card | None) -> Fields:
     ):
         with suppress(Refused):
             standing = call.backend.patron(call.desk, card)
-            found["UserOptionalFields"] = None if standing.denied else about_user(call, standing)
+            found["UserOptionalFields"] = None if standing.denied else user_fields(call, standing)
     return found

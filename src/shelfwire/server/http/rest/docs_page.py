@@ -18,8 +18,9 @@ class Section(NamedTuple):
 def _section(operation: Json) -> Section:
     body = operation.get("requestBody", {}).get("content", {}).get("application/json", {})
     listed = {
-        one["name"]: one["schema"] | {key: one[key] for key in one.keys() & {"description"}}
-        for one in operation.get("parameters", [])
+        parameter["name"]: parameter["schema"]
+        | {key: parameter[key] for key in parameter.keys() & {"description"}}
+        for parameter in operation.get("parameters", [])
     }
     success = next(iter(operation["responses"].values()))["content"]
     reply = next(iter(success.values()))["schema"]

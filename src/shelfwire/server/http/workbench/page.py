@@ -17,21 +17,21 @@ from shelfwire.server.pipeline import Caller, Credentials
 log = logging.getLogger(__name__)
 
 HOME = "/workbench"
-STAFF = sessions.Jar("shelfwire_workbench", HOME)
-PATRON = sessions.Jar("shelfwire_self_check", HOME)
+STAFF = sessions.SessionCookie("shelfwire_workbench", HOME)
+PATRON = sessions.SessionCookie("shelfwire_self_check", HOME)
 
 _HEADERS = NOT_STORED | {"content-security-policy": f"{POLICY}; script-src 'self'"}
 
 
-def _page(site: Site, request: Request, template: str, status: int, **values: Any) -> Reply:
+def _render(site: Site, request: Request, template: str, status: int, **values: Any) -> Reply:
     shared = {"is_demo": site.status.is_demo, "section": "/".join(request.segments[1:2]), "account": None}
     return Reply(render(f"workbench/{template}", **shared | values), "text/html", status, dict(_HEADERS))
 
 
-class Bench:
+class StaffPage:
     def __init__(self, site: Site, request: Request, caller: Caller) -> None:
         self.site, self.request, self.caller, self.account = site, request, caller, caller.account
-        session = None if request.basic else sessions.given(request, STAFF)
+        session = None if request.basic else sessions.from_cookie(request, STAFF)
         self.csrf = session.csrf if session else ""
 
     def temporary_password(self) -> str:
@@ -39,12 +39,12 @@ class Bench:
         return passwords.temporary(self.site.pipeline.accounts.password_hash(self.account.name))
 
     def show(self, template: str, status: int = 200, **values: Any) -> Reply:
-        return _page(
+        return _render(
             self.site, self.request, template, status, account=self.account, csrf=self.csrf, **values
         )
 
 
-def _login(site: Site, name: str) -> sessions.StaffLogin:
+def _staff_login(site: Site, name: str) -> sessions.StaffLogin:
     """Return what a session that started now would hold. Each new hash has a new salt, so it differs."""
     return sessions.StaffLogin(
         name, hashlib.sha256(site.pipeline.accounts.password_hash(name).encode()).hexdigest()
@@ -57,7 +57,7 @@ def _staff_only(caller: Caller) -> Caller:
     return caller
 
 
-def _by_password(site: Site, request: Request, name: str, password: str) -> Caller:
+def _caller_by_password(site: Site, request: Request, name: str, password: str) -> Caller:
     login = site.pipeline.logins.log_in(Credentials(name, password), "workbench", request.client)
     try:
         return _staff_only(site.pipeline.workers.wait_for(login))
@@ -68,13 +68,13 @@ def _by_password(site: Site, request: Request, name: str, password: str) -> Call
         ) from None
 
 
-def _by_session(site: Site, request: Request) -> Caller:
+def _caller_by_session(site: Site, request: Request) -> Caller:
     """Return the signed-in account. The session ends if that has a new password, or may not come in now."""
     session = sessions.current(site, request, STAFF)
     if not (session and session.staff):
         raise Refusal(401, "")
     name = session.staff.name
-    account = site.pipeline.accounts.find(name) if session.staff == _login(site, name) else None
+    account = site.pipeline.accounts.find(name) if session.staff == _staff_login(site, name) else None
     try:
         caller = _staff_only(site.pipeline.logins.admit(account, "workbench", request.client))
     except (LoginError, Refusal) as error:
@@ -86,55 +86,57 @@ def _by_session(site: Site, request: Request) -> Caller:
     return caller
 
 
-def for_staff(show: Callable[[Bench], Reply]) -> Callable[[Site, Request], Reply]:
+def for_staff(show: Callable[[StaffPage], Reply]) -> Callable[[Site, Request], Reply]:
     """Return a handler that shows the page to a staff account, known by HTTP Basic or by its session."""
 
     def answer(site: Site, request: Request) -> Reply:
         request.refuse_other_sites()
         basic = request.basic
-        caller = _by_password(site, request, *basic) if basic else _by_session(site, request)
-        return show(Bench(site, request, caller))
+        caller = _caller_by_password(site, request, *basic) if basic else _caller_by_session(site, request)
+        return show(StaffPage(site, request, caller))
 
     return answer
 
 
-def _onward(path: str) -> str:
+def _redirect_target(path: str) -> str:
     return path if re.fullmatch(rf"{HOME}(?!/log)[\w/-]*(?:\?[\w=&+%.:-]*)?", path, re.ASCII) else HOME
 
 
 def sign_in(site: Site, request: Request) -> Reply:
     if request.method != "POST":
-        return _form(site, request, 200, "")
-    sessions.check_form(request, sessions.given(request, STAFF))
+        return _login_form(site, request, 200, "")
+    sessions.check_form(request, sessions.from_cookie(request, STAFF))
     form = request.form
-    login = _login(site, form.get("username"))  # first, so that a password changed meanwhile ends the session
-    _by_password(site, request, login.name, "".join(form.in_order("password")[:1]))
-    reply = redirect(_onward(form.get("onward")), 303)
+    login = _staff_login(
+        site, form.get("username")
+    )  # first, so that a password changed meanwhile ends the session
+    _caller_by_password(site, request, login.name, "".join(form.in_order("password")[:1]))
+    reply = redirect(_redirect_target(form.get("onward")), 303)
     sessions.set_cookie(reply, request, sessions.start(site, login, STAFF), STAFF)
     return reply
 
 
 def sign_out(site: Site, request: Request) -> Reply:
-    session = sessions.given(request, STAFF)
+    session = sessions.from_cookie(request, STAFF)
     sessions.check_form(request, session)
-    for one in filter(None, [session, sessions.given(request, PATRON)]):
-        sessions.end(site, one)
+    for open_session in filter(None, [session, sessions.from_cookie(request, PATRON)]):
+        sessions.end(site, open_session)
     reply = redirect(f"{HOME}/login", 303)
     sessions.set_cookie(reply, request, None, STAFF)
     return reply
 
 
-def _form(site: Site, request: Request, status: int, problem: str) -> Reply:
-    session = sessions.given(request, STAFF) or sessions.fresh()
-    onward = _onward(request.form.get("onward") or request.parameters.url(request.path))
-    reply = _page(site, request, "login.html", status, problem=problem, onward=onward, csrf=session.csrf)
+def _login_form(site: Site, request: Request, status: int, problem: str) -> Reply:
+    session = sessions.from_cookie(request, STAFF) or sessions.fresh()
+    onward = _redirect_target(request.form.get("onward") or request.parameters.url(request.path))
+    reply = _render(site, request, "login.html", status, problem=problem, onward=onward, csrf=session.csrf)
     sessions.set_cookie(reply, request, session, STAFF)
     return reply
 
 
 def refusal(site: Site, request: Request, refused: Refusal) -> Reply:
     if refused.status == 401 or request.segments[1:] == ["login"]:
-        return _form(site, request, refused.status, str(refused))
-    reply = _page(site, request, "message.html", refused.status, refusal=refused)
+        return _login_form(site, request, refused.status, str(refused))
+    reply = _render(site, request, "message.html", refused.status, refusal=refused)
     reply.headers |= refused.headers
     return reply

@@ -4,11 +4,11 @@ from msgspec.structs import replace
 
 from shelfwire.circulation import Arrival, Item, ItemStatus, Refused, in_ncip
 from shelfwire.ncip.message import Fields
-from shelfwire.server.http.ncip import wording
+from shelfwire.server.http.ncip import elements
 from shelfwire.server.http.ncip.call import Call, checked, missing, title_of
 
 
-def _offered(call: Call, status: ItemStatus) -> Item:
+def _described_item(call: Call, status: ItemStatus) -> Item:
     """The item that a message describes."""
     text = call.message.text
     return Item(
@@ -23,7 +23,7 @@ def _offered(call: Call, status: ItemStatus) -> Item:
 
 def arrival(call: Call, status: ItemStatus) -> Arrival:
     return Arrival(
-        item=_offered(call, status),
+        item=_described_item(call, status),
         request=call.reference,
         patron=call.user,
         pickup=call.message.text("PickupLocation"),
@@ -39,7 +39,7 @@ def accept(call: Call) -> Fields:
     item = call.backend.accept_item(call.desk, arrival(call, ItemStatus.AVAILABLE))
     return {
         "RequestId": {"AgencyId": reference.agency or None, "RequestIdentifierValue": reference.id},
-        "ItemId": wording.item_id(item.barcode, item.library),
+        "ItemId": elements.item_id(item.barcode, item.library),
     }
 
 
@@ -48,7 +48,7 @@ def create(call: Call) -> Fields:
     backend, about = call.backend, call.message.part("BibliographicDescription")
     if call.reference:
         item = backend.accept_item(call.desk, arrival(call, ItemStatus.AVAILABLE))
-        return {"ItemId": wording.item_id(item.barcode, item.library)}
+        return {"ItemId": elements.item_id(item.barcode, item.library)}
     status = in_ncip.STATUS_BY_NAME.get(
         call.message.text("CirculationStatus").lower() or "available on shelf"
     )
@@ -61,14 +61,16 @@ def create(call: Call) -> Fields:
     record = "" if about.text("Title") else title_of(about.part("BibliographicRecordId"))
     if not (about.text("Title") or record or isbn):
         raise missing("BibliographicDescription/Title")
-    names = [checked(one, "Location") for one in call.message.part("Location").texts("**/LocationNameValue")]
+    names = [
+        checked(name, "Location") for name in call.message.part("Location").texts("**/LocationNameValue")
+    ]
     library = next((name for name in names if _is_a_library(call, name)), "")
     shelf = next((name for name in reversed(names) if name != library), "")
     wanted = replace(
-        _offered(call, status or ItemStatus.AVAILABLE), record=record, library=library, location=shelf
+        _described_item(call, status or ItemStatus.AVAILABLE), record=record, library=library, location=shelf
     )
     item = backend.create_item(call.desk, wanted, isbn=isbn)
-    return {"ItemId": wording.item_id(item.barcode, item.library)}
+    return {"ItemId": elements.item_id(item.barcode, item.library)}
 
 
 def _is_a_library(call: Call, code: str) -> bool:
@@ -79,5 +81,5 @@ def _is_a_library(call: Call, code: str) -> bool:
 
 
 def delete(call: Call) -> Fields:
-    call.backend.delete_item(call.desk, call.needed_barcode())
-    return {"ItemId": wording.item_id(call.barcode)}
+    call.backend.delete_item(call.desk, call.required_barcode())
+    return {"ItemId": elements.item_id(call.barcode)}

@@ -19,7 +19,7 @@ def facet_parameter(field: MapField, value: str) -> tuple[str, str]:
     return "facet", f"{field.id}[{value}]"
 
 
-def facets(search: Search, given: Parameters) -> list[tuple[MapField, list[Choice]]]:
+def available(search: Search, given: Parameters) -> list[tuple[MapField, list[Choice]]]:
     """Values that are chosen already are left out."""
     found = []
     for field, values in search.facets():

@@ -36,17 +36,17 @@ def copy(view: View, tag: Tag, id: int | None = None) -> holdings.Copy:
     else:
         item = row(view, tag, tables.items.c.id, tag.number if id is None else id)
     record(view, tag, item.record_id)
-    for one in view.copies[item.record_id]:
-        if one.row.id == item.id:
-            return one
+    for candidate in view.copies[item.record_id]:
+        if candidate.row.id == item.id:
+            return candidate
     raise tag.unknown()
 
 
-def volume_of(view: View, one: holdings.Copy) -> holdings.Volume:
+def volume_of(view: View, copy: holdings.Copy) -> holdings.Volume:
     return next(
         found
-        for found in holdings.volumes(view.copies[one.row.record_id], anywhere=True)
-        if one in found.copies
+        for found in holdings.volumes(view.copies[copy.row.record_id], anywhere=True)
+        if copy in found.copies
     )
 
 
@@ -61,9 +61,9 @@ def is_a_links_volume(tag: Tag) -> bool:
 
 def link(view: View, tag: Tag) -> Link:
     id = tag.number - URI_VOLUMES * is_a_links_volume(tag)
-    for one in record(view, tag, parent_of(id)).links:
-        if one.id == id and one.is_web:
-            return one
+    for candidate in record(view, tag, parent_of(id)).links:
+        if candidate.id == id and candidate.is_web:
+            return candidate
     raise tag.unknown()
 
 
@@ -72,15 +72,15 @@ def serial(view: View, tag: Tag, id: int | None = None) -> serials.Serial:
     with view.site.store.reading() as db:
         record_id = serials.record_of(db, stored)
     record(view, tag, record_id)
-    for one in view.serials[record_id]:
-        if one.id == stored.id:
-            return one
+    for candidate in view.serials[record_id]:
+        if candidate.id == stored.id:
+            return candidate
     raise tag.unknown()
 
 
 def issue(view: View, tag: Tag) -> tuple[serials.Serial, serials.Issue]:
-    own = serial(view, tag, parent_of(tag.number))
-    for one in own.issues:
-        if one.id == tag.number:
-            return own, one
+    run = serial(view, tag, parent_of(tag.number))
+    for candidate in run.issues:
+        if candidate.id == tag.number:
+            return run, candidate
     raise tag.unknown()
