@@ -31,8 +31,14 @@ class Listener(NamedTuple):
     """Says where a protocol listens, and makes its server."""
 
     name: str
+    label: str  # what the log calls it
     addresses: Callable[[Settings], list[Address]]  # none, if the settings leave it off
     server: Callable[[Site, ConnectionLimiter], ProtocolServer]
+    in_ready_line: bool = False  # scripts read that line, so a new listener gets a line of its own
+
+
+def _sip2_addresses(settings: Settings) -> list[Address]:
+    return [Address(port.address) for port in settings.sip2.all_listeners()]
 
 
 def _sip2_server(site: Site, limiter: ConnectionLimiter) -> Sip2Server:
@@ -50,26 +56,38 @@ def _ill_addresses(settings: Settings) -> list[Address]:
     return [Address(show_address(*parse_address(ill.address or f":{PORT}", PORT)), may_move=not is_needed)]
 
 
+def _iso10161_server(site: Site, limiter: ConnectionLimiter) -> Iso10161Server:
+    return Iso10161Server(site.ill, site.pipeline, site.status.traffic)
+
+
+def _http_addresses(settings: Settings) -> list[Address]:
+    return [Address(settings.http.address)]
+
+
+def _http_server(site: Site, limiter: ConnectionLimiter) -> HttpServer:
+    return HttpServer(create_app(site), site.settings.http, limiter)
+
+
 # HTTP starts last, so that /health means that all listen.
 LISTENERS = [
-    Listener(
-        "sip2",
-        lambda settings: [Address(port.address) for port in settings.sip2.all_listeners()],
-        _sip2_server,
-    ),
-    Listener(
-        "ill",
-        _ill_addresses,
-        lambda site, limiter: Iso10161Server(site.ill, site.pipeline, site.status.traffic),
-    ),
-    Listener(
-        "http",
-        lambda settings: [Address(settings.http.address)],
-        lambda site, limiter: HttpServer(create_app(site), site.settings.http, limiter),
-    ),
+    Listener("sip2", "SIP2", _sip2_addresses, _sip2_server, in_ready_line=True),
+    Listener("ill", "ISO 10161", _ill_addresses, _iso10161_server),
+    Listener("http", "HTTP", _http_addresses, _http_server, in_ready_line=True),
 ]
 
 
 def open_ports(settings: Settings) -> Ports:
     """Bind the sockets of every listener that the settings turn on."""
     return Ports({listener.name: listener.addresses(settings) for listener in LISTENERS})
+
+
+def startup_lines(ports: Ports) -> list[str]:
+    """Return the log's lines on where each listener is. The last one says that the server is ready."""
+    lines, ready = [], []
+    for listener in LISTENERS:
+        if addresses := ", ".join(ports.addresses.get(listener.name, [])):
+            if listener.in_ready_line:
+                ready.append(f"{listener.label} on {addresses}")
+            else:
+                lines.append(f"{listener.label} is on {addresses}")
+    return [*lines, f"listening: {', '.join(ready)}"]

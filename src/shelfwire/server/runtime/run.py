@@ -15,7 +15,7 @@ from shelfwire.catalog.follower import Follower
 from shelfwire.config import Settings
 from shelfwire.server.pipeline.audit import open_audit_log
 from shelfwire.server.runtime import logs
-from shelfwire.server.runtime.listeners import open_ports
+from shelfwire.server.runtime.listeners import open_ports, startup_lines
 from shelfwire.server.runtime.node import Node
 from shelfwire.server.runtime.ports import Ports
 from shelfwire.server.runtime.status import WorkerIdentity
@@ -45,10 +45,8 @@ def serve(
         bound, audit = ports or stack.enter_context(open_ports(settings)), open_audit_log(settings)
 
         def announce() -> None:
-            addresses = bound.addresses
-            if "ill" in addresses:
-                log.info("ISO 10161 is on %s", addresses["ill"][0])
-            log.info("listening: SIP2 on %s, HTTP on %s", ", ".join(addresses["sip2"]), addresses["http"][0])
+            for line in startup_lines(bound):
+                log.info("%s", line)
             on_ready()
 
         def maintain() -> None:
