@@ -6,7 +6,7 @@ from support import ROOT, run
 from shelfwire.config import Settings
 from shelfwire.config.ill import Partner
 from shelfwire.config.lending import Lending
-from shelfwire.config.settings import Caller
+from shelfwire.config.settings import NcipAccount
 from shelfwire.config.sip2 import Sip2
 
 
@@ -118,6 +118,8 @@ def test_the_manual_names_every_setting():
         )
     ]
     names = [
-        name for section in [*sections, Lending, Sip2, Caller, Partner] for name in section.__struct_fields__
+        name
+        for section in [*sections, Lending, Sip2, NcipAccount, Partner]
+        for name in section.__struct_fields__
     ]
     assert [name for name in names if f"`{name}`" not in manual and f".{name}" not in manual] == []

@@ -13,7 +13,7 @@ from msgspec.structs import asdict, fields, replace
 from shelfwire.circulation import Card, Patron
 from shelfwire.circulation.model import PATRON_DATES, PATRON_DETAILS
 from shelfwire.store import lending, lending_rows, tables
-from shelfwire.store.prepared import Among, Prepared
+from shelfwire.store.prepared import Prepared, PreparedIn
 
 MAKERS = {lending._item_row: lending_rows.ItemRow, lending._patron_row: lending_rows.PatronRow}
 # Whether a computed column can be null is not something that SQLAlchemy knows.
@@ -22,7 +22,7 @@ COMPUTED_AND_NULLABLE = {"location", "held_until"}
 
 def typed_queries():
     for name, query in vars(lending).items():
-        query = query._statements[0] if isinstance(query, Among) else query
+        query = query._statements[0] if isinstance(query, PreparedIn) else query
         if isinstance(query, Prepared) and query._make_row:
             yield pytest.param(query._statement, MAKERS.get(query._make_row, query._make_row), id=name)
     row = lending_rows.RequestRow

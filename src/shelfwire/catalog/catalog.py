@@ -47,7 +47,7 @@ class Catalog:
     def root_scope(self) -> Scope:
         with self._store.reading() as db:
             found, scope = rows.everything(db, tables.libraries), self._root_scope
-        if not (scope and scope.libraries.are(found)):
+        if not (scope and scope.libraries.matches(found)):
             libraries = Libraries(found, self._settings.lending.timezone)
             self._root_scope = scope = Scope(libraries, self._settings.catalog.name)
         return scope

@@ -215,11 +215,11 @@ class Standing(Struct, frozen=True, kw_only=True):
     message: str = ""  # a remote system's own words about the account
 
 
-def closed(whole: Standing, denied: Reason) -> Standing:
+def without_details(standing: Standing, denied: Reason) -> Standing:
     """Return the part of an account that someone who has only the card may learn."""
     shown = ("barcode", "first_name", "last_name", "library")
-    patron = Patron(**{name: getattr(whole.patron, name) for name in shown})
-    return replace(whole, patron=patron, denied=denied, loans=(), holds=(), fees=())
+    patron = Patron(**{name: getattr(standing.patron, name) for name in shown})
+    return replace(standing, patron=patron, denied=denied, loans=(), holds=(), fees=())
 
 
 class Checkin(Struct, frozen=True, kw_only=True):

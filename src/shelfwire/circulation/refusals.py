@@ -57,8 +57,8 @@ class Reason(StrEnum):
 
 NOT_IDENTIFIED = (Reason.UNKNOWN_PATRON, Reason.WRONG_PIN, Reason.PIN_REQUIRED, Reason.LOCKED_OUT)
 # These say nothing about the card or the item, and the same request may soon fare better.
-PASSING = (Reason.UNAVAILABLE, Reason.TOO_MANY_REQUESTS)
-NO_VERDICT = (*PASSING, Reason.UNSUPPORTED, Reason.OUTCOME_UNKNOWN)
+TEMPORARY_FAILURES = (Reason.UNAVAILABLE, Reason.TOO_MANY_REQUESTS)
+NO_VERDICT = (*TEMPORARY_FAILURES, Reason.UNSUPPORTED, Reason.OUTCOME_UNKNOWN)
 
 
 # What a desk may be allowed to ignore when it lends. Who the patron is can never be ignored.

@@ -8,7 +8,7 @@ from shelfwire._support import suggestions
 from shelfwire.config.access import Grant
 from shelfwire.config.ill import Partner
 from shelfwire.config.lending import Rule
-from shelfwire.config.settings import Caller, Settings
+from shelfwire.config.settings import NcipAccount, Settings
 from shelfwire.config.sip2 import Device, Listener
 from shelfwire.errors import ConfigError
 
@@ -19,7 +19,7 @@ _ARRAYS: dict[str, type[msgspec.Struct]] = {"lending.rules": Rule, "sip2.listene
 NAMED: dict[str, type[msgspec.Struct]] = {
     "access.accounts": Grant,
     "ill.partners": Partner,
-    "ncip.accounts": Caller,
+    "ncip.accounts": NcipAccount,
     "sip2.accounts": Device,
     "sip2.institutions": Device,
 }

@@ -11,20 +11,20 @@ from shelfwire.errors import ConfigError
 
 PORT = 1611
 
-_Line = Annotated[str, Meta(max_length=200, pattern=r"\A(?:\S(?:[^\x00-\x1f]*\S)?)?\Z")]
+_OneLine = Annotated[str, Meta(max_length=200, pattern=r"\A(?:\S(?:[^\x00-\x1f]*\S)?)?\Z")]
 
 
 class Partner(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    name: _Line = ""
+    name: _OneLine = ""
     protocol: str = ""  # iso18626 if there is a url, and else iso10161
     address: str = ""
     url: str = ""
     dialect: str | int = "standard"  # an edition may be written as a number
     encoding: str = "utf-8"
     acknowledges: bool = True
-    agency_type: _Line = "ISIL"
+    agency_type: _OneLine = "ISIL"
     tls_authority: str = ""
-    username: _Line = ""  # ours, at the partner
+    username: _OneLine = ""  # ours, at the partner
     password: str = ""
 
     allow: tuple[str, ...] | None = None  # the host of `address` or `url`, if not given
@@ -73,15 +73,15 @@ class Partner(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class Ill(Struct, frozen=True, kw_only=True):
-    symbol: _Line = ""
+    symbol: _OneLine = ""
     address: str = ""  # port 1611 on loopback, if empty
-    agency_type: _Line = "ISIL"
-    name: _Line = ""
-    street: _Line = ""
-    city: _Line = ""
-    region: _Line = ""
-    postal_code: _Line = ""
-    country: _Line = ""
+    agency_type: _OneLine = "ISIL"
+    name: _OneLine = ""
+    street: _OneLine = ""
+    city: _OneLine = ""
+    region: _OneLine = ""
+    postal_code: _OneLine = ""
+    country: _OneLine = ""
     auto_answer: bool = False
     timeout: Annotated[float, Meta(gt=0, le=600)] = 30
     longest_wait: Annotated[float, Meta(gt=0, le=86_400)] = 300

@@ -22,9 +22,9 @@ _TLS_FILES = ("tls_certificate", "tls_key")
 
 def load(data: str | None = None, files: Sequence[str] = (), flags: Table | None = None) -> Settings:
     folder = data or os.environ.get("SHELFWIRE_DATA") or Settings().data
-    own = Path(folder, FILE_NAME)
+    default_file = Path(folder, FILE_NAME)
     merged: Table = {}
-    for path in [*([own] if own.exists() else []), *map(Path, files)]:
+    for path in [*([default_file] if default_file.exists() else []), *map(Path, files)]:
         merged = merge(merged, read_file(path))
     for origin, table in [*_environment(), ("the command line", flags or {})]:
         check(table, origin)
@@ -64,9 +64,11 @@ def read_file(path: Path) -> Table:
     check(table, str(path))
     sip2, backend = table.get("sip2", {}), table.get("backend", {})
     ports = [table.get("http", {}), sip2, *sip2.get("listeners", [])]
-    naming_files = [(one, key) for one in ports for key in _TLS_FILES]
+    naming_files = [(section, key) for section in ports for key in _TLS_FILES]
     naming_files += [(table.get("catalog", {}), "fields"), (backend, "tls_authority")]
-    naming_files += [(one, "tls_authority") for one in table.get("ill", {}).get("partners", {}).values()]
+    naming_files += [
+        (section, "tls_authority") for section in table.get("ill", {}).get("partners", {}).values()
+    ]
     naming_files += [(backend, "profile")] * backend.get("profile", "").lower().endswith(".toml")
     for section, key in naming_files:
         if section.get(key):

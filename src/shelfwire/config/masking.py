@@ -17,11 +17,11 @@ def masked(value: Any, key: str = "") -> Any:
     if isinstance(value, msgspec.Struct):
         value = msgspec.to_builtins(value)
     if isinstance(value, dict):
-        return {inner: masked(one, inner) for inner, one in value.items()}
+        return {inner: masked(entry, inner) for inner, entry in value.items()}
     if value and key != "tls_key" and _SECRET_KEY.search(key):
         return MASK
     if isinstance(value, list | tuple):
-        return [masked(one) for one in value]
+        return [masked(entry) for entry in value]
     if isinstance(value, str):
         value = _TOKEN_IN_PATH.sub(MASK, value) if key == "url" else value
         return _SECRET_IN_URL.sub(lambda found: f"{found[1] or found[3]}{MASK}{found[2] or ''}", value)

@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from shelfwire._support.addresses import is_within
 from shelfwire.config.access import Grant
-from shelfwire.config.settings import Caller, Settings
+from shelfwire.config.settings import NcipAccount, Settings
 from shelfwire.config.sip2 import REQUESTS, Device, Listener
 from shelfwire.ncip import grammar
 
@@ -40,7 +40,7 @@ def permissions(
     settings: Settings, name: str, role: str, library: str, listener: Listener | None = None
 ) -> Permissions:
     """Return an account's permissions on this SIP2 listener or, without one, on the other protocols."""
-    grant, ncip = settings.access.grant(name), settings.ncip.accounts.get(name) or Caller()
+    grant, ncip = settings.access.grant(name), settings.ncip.accounts.get(name) or NcipAccount()
     in_access, in_sip2 = settings.access.accounts.get(name, {}), settings.sip2.accounts.get(name, {})
     listeners = [listener] if listener else settings.sip2.all_listeners()
     device = _most_lenient([settings.sip2.device(port, name, library) for port in listeners])

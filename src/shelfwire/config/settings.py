@@ -107,7 +107,7 @@ class Backend(Struct, frozen=True, kw_only=True):
         return self.kind != "local"
 
 
-class Caller(Struct, frozen=True, kw_only=True):
+class NcipAccount(Struct, frozen=True, kw_only=True):
     services: tuple[str, ...] = ()  # narrows what the role allows; empty for all of it
     allow_empty_pin: bool = True
     patron: str = ""  # the card that stands for the partner's own readers
@@ -117,7 +117,7 @@ class Caller(Struct, frozen=True, kw_only=True):
 
 
 class Ncip(Struct, frozen=True, kw_only=True):
-    accounts: dict[str, Caller] = {}
+    accounts: dict[str, NcipAccount] = {}
 
 
 class Settings(Struct, frozen=True, kw_only=True):

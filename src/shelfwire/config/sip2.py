@@ -130,7 +130,7 @@ class Listener(Device, frozen=True, kw_only=True):
 
 
 # A further listener takes the rest of its defaults from [sip2], and never these.
-_ONE_PORTS_OWN = ("address", "tls_certificate", "tls_key", "login", "account")
+_NOT_INHERITED = ("address", "tls_certificate", "tls_key", "login", "account")
 
 
 class Sip2(Listener, frozen=True, kw_only=True):
@@ -140,12 +140,17 @@ class Sip2(Listener, frozen=True, kw_only=True):
 
     def all_listeners(self) -> list[Listener]:
         shared = {
-            name: getattr(self, name) for name in Listener.__struct_fields__ if name not in _ONE_PORTS_OWN
+            name: getattr(self, name) for name in Listener.__struct_fields__ if name not in _NOT_INHERITED
         }
-        return [self, *(msgspec.convert(shared | own, Listener, strict=False) for own in self.listeners)]
+        return [
+            self,
+            *(msgspec.convert(shared | overrides, Listener, strict=False) for overrides in self.listeners),
+        ]
 
     def device(self, listener: Listener, account: str, library: str) -> Device:
         """An account's own settings win, then its institution's, then the listener's."""
-        own = self.accounts.get(account, {})
-        institution = own.get("institution") or listener.institution or library
-        return listener.overridden(self.institutions.get(institution, {}), own, {"institution": institution})
+        overrides = self.accounts.get(account, {})
+        institution = overrides.get("institution") or listener.institution or library
+        return listener.overridden(
+            self.institutions.get(institution, {}), overrides, {"institution": institution}
+        )

@@ -24,7 +24,7 @@ from shelfwire import identifiers
 from shelfwire.catalog.catalog import Catalog
 from shelfwire.catalog.index import NotIndexed
 from shelfwire.circulation import Backend, Desk, Reason, Refused
-from shelfwire.circulation.refusals import PASSING
+from shelfwire.circulation.refusals import TEMPORARY_FAILURES
 from shelfwire.config import Settings
 from shelfwire.errors import OutcomeUnknownError, StoreError
 from shelfwire.interlending import actions, inbound, model, pending_tasks, states, transitions
@@ -49,7 +49,7 @@ log = logging.getLogger(__name__)
 _LOCK_SECONDS = 5  # short, since whoever waits for a lock keeps one of the server's threads
 _ILS_SECONDS = 2  # the longest that a partner's acknowledgement waits for the library system
 _BACKGROUND_THREADS = 8
-_TRANSIENT = (*PASSING, Reason.OUTCOME_UNKNOWN)
+_TRANSIENT = (*TEMPORARY_FAILURES, Reason.OUTCOME_UNKNOWN)
 # What it means for us that a partner turned a message down.
 _REJECTED_AS = {
     "request": "unfilled",

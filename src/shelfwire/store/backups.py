@@ -27,7 +27,7 @@ Report = Callable[[int, int | None], object]
 
 _MAGIC = b"SQLite format 3\0"
 _COUNTED = ("records", "items", "patrons")
-_AT_A_TIME = 1000
+_BATCH_SIZE = 1000
 
 
 @contextmanager
@@ -50,7 +50,7 @@ def _copy(source: Store, old: sa.Connection, target: Store, new: sa.Connection, 
     def batches(table: sa.Table) -> Iterator[Sequence[rows.Row]]:
         nonlocal done
         query = sa.text(f"SELECT {', '.join(table.c.keys())} FROM {table.name}")
-        for batch in old.execute(query, execution_options={"stream_results": True}).partitions(_AT_A_TIME):
+        for batch in old.execute(query, execution_options={"stream_results": True}).partitions(_BATCH_SIZE):
             yield batch
             report(done := done + len(batch), total)
 
@@ -146,7 +146,10 @@ def restore(
         target.writing(bulk=True) as new,
     ):
         held = (table for table in tables.metadata.sorted_tables if table is not tables.restores)
-        if not replace and (used := next((one for one in held if rows.count(new, one)), None)) is not None:
+        if (
+            not replace
+            and (used := next((table for table in held if rows.count(new, table)), None)) is not None
+        ):
             raise StoreError(
                 f"{target.name} holds {used.name} already; --replace puts the backup in its place"
             )

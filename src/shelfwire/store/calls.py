@@ -57,8 +57,11 @@ def keep_list(db: sa.Connection, library_id: int, topic: str, csv: str, now: dat
 
 
 def last_list(db: sa.Connection, library_id: int, topic: str, now: datetime) -> str:
-    own = (call_lists.c.library_id == library_id) & (call_lists.c.topic == topic)
-    return db.scalar(sa.select(call_lists.c.csv).where(own, call_lists.c.made_at > now - LISTS_KEPT)) or ""
+    is_this_list = (call_lists.c.library_id == library_id) & (call_lists.c.topic == topic)
+    return (
+        db.scalar(sa.select(call_lists.c.csv).where(is_this_list, call_lists.c.made_at > now - LISTS_KEPT))
+        or ""
+    )
 
 
 def forget_the_past(db: sa.Connection, now: datetime) -> None:

@@ -31,9 +31,9 @@ def mark_of(row: Row) -> Mark:
     return Mark(row.id, row.record_id, row.changed_at.isoformat())
 
 
-def after(db: sa.Connection, mark: Mark, most: int) -> list[Row]:
+def after(db: sa.Connection, mark: Mark, limit: int) -> list[Row]:
     """Each with its record as it is now, or None if that is deleted."""
-    return list(db.execute(_AFTER, {"after": mark.id, "most": most}))
+    return list(db.execute(_AFTER, {"after": mark.id, "most": limit}))
 
 
 def count_after(db: sa.Connection, mark: Mark) -> int:

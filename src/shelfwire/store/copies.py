@@ -11,7 +11,7 @@ from shelfwire.store.tables import item_stats, items, loans, locations, records
 
 
 def _is_visible(copy: sa.FromClause) -> sa.ColumnElement[bool]:
-    return copy.c.status.in_([sa.literal_column(f"{one:d}") for one in ItemStatus if one.is_visible])
+    return copy.c.status.in_([sa.literal_column(f"{status:d}") for status in ItemStatus if status.is_visible])
 
 
 IS_VISIBLE = _is_visible(items)
@@ -55,7 +55,7 @@ def visible(db: sa.Connection, record_ids: Collection[int]) -> list[Row]:
 
 
 def records_by_newest_copy(
-    db: sa.Connection, wanted: Mapping[str, Collection[int]], offset: int, most: int
+    db: sa.Connection, wanted: Mapping[str, Collection[int]], offset: int, limit: int
 ) -> list[int]:
     """`wanted` gives, for some of the items' columns, the values that count. A newer item has a higher id."""
 
@@ -68,4 +68,4 @@ def records_by_newest_copy(
     )
     is_live = sa.exists().where(records.c.id == items.c.record_id, records.c.deleted_at.is_(None))
     query = sa.select(items.c.record_id).where(counts(items), ~has_newer, is_live)
-    return list(db.scalars(query.order_by(items.c.id.desc()).offset(offset).limit(most)))
+    return list(db.scalars(query.order_by(items.c.id.desc()).offset(offset).limit(limit)))

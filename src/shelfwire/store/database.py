@@ -41,11 +41,11 @@ class Database(ABC):
         """Say whether the driver's error is the database's own trouble, and not one statement's."""
 
     @abstractmethod
-    def turn(self, deadline: float) -> AbstractContextManager[object]:
+    def writer_lock(self, deadline: float) -> AbstractContextManager[object]:
         """Wait to write, before a connection is taken. Raises Busy at this `time.monotonic`."""
 
     @abstractmethod
-    def begin(self, driver: Any, *, bulk: bool, is_patient: bool, is_group: bool) -> None:
+    def begin(self, driver: Any, *, bulk: bool, no_timeout: bool, is_group: bool) -> None:
         """Open a transaction for writing."""
 
     @abstractmethod

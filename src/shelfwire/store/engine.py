@@ -19,7 +19,7 @@ from shelfwire.store.pool import PooledConnection
 from shelfwire.store.postgres import Postgres
 from shelfwire.store.sqlite import FILE_NAME, Sqlite
 
-_PATIENT_SECONDS = 24 * 3600
+_NO_TIMEOUT_SECONDS = 24 * 3600
 _SECONDS_TO_REPORT_A_FAILURE = 300  # unless a write succeeds sooner
 
 
@@ -94,9 +94,9 @@ class Store:
                     database.check_usable(db)
                 is_current = migrate.is_current(db, self.name)
                 if isinstance(database, Sqlite):
-                    database.write_ahead(db)
+                    database.enable_wal(db)
             if revision and not is_current:
-                with self.writing(bulk=True, is_patient=True) as db:
+                with self.writing(bulk=True, no_timeout=True) as db:
                     migrate.upgrade(db, self.name, revision)
         except BaseException:
             self.close()
@@ -130,26 +130,26 @@ class Store:
             yield db
 
     def writing(
-        self, *, bulk: bool = False, is_patient: bool = False
+        self, *, bulk: bool = False, no_timeout: bool = False
     ) -> AbstractContextManager[sa.Connection]:
         """One transaction, on disk when the block ends. A bulk writer is alone on PostgreSQL too."""
         group = _group.get()
-        return group if group and group.store is self else self.transaction(bulk=bulk, is_patient=is_patient)
+        return group if group and group.store is self else self.transaction(bulk=bulk, no_timeout=no_timeout)
 
     @contextmanager
     def transaction(
-        self, *, bulk: bool = False, is_patient: bool = False, is_group: bool = False
+        self, *, bulk: bool = False, no_timeout: bool = False, is_group: bool = False
     ) -> Iterator[sa.Connection]:
         """Open a transaction of its own, even inside `group_commit`."""
         database = self.database
         deadline = max(
-            deadlines.after(_PATIENT_SECONDS if is_patient else WAIT_SECONDS), time.monotonic() + 0.1
+            deadlines.after(_NO_TIMEOUT_SECONDS if no_timeout else WAIT_SECONDS), time.monotonic() + 0.1
         )
-        with database.turn(deadline), PooledConnection(database, self._writers) as db:
+        with database.writer_lock(deadline), PooledConnection(database, self._writers) as db:
             driver: Any = db.connection.dbapi_connection
             try:
                 with db.begin():  # so that SQLAlchemy knows, and rolls back
-                    database.begin(driver, bulk=bulk, is_patient=is_patient, is_group=is_group)
+                    database.begin(driver, bulk=bulk, no_timeout=no_timeout, is_group=is_group)
                     writes = database.writes(driver)
                     yield db
                     self._commit(db)

@@ -27,7 +27,7 @@ def marc(db: sa.Connection, table: sa.Table) -> Iterator[Row]:
     """A deleted record is among them only while an item or a hold needs it."""
     is_wanted: Any = table.c.deleted_at.is_(None)
     if table is records:
-        is_wanted |= sa.or_(*(sa.exists().where(one.c.record_id == table.c.id) for one in (items, holds)))
+        is_wanted |= sa.or_(*(sa.exists().where(other.c.record_id == table.c.id) for other in (items, holds)))
     query = sa.select(table.c.id, table.c.marc, table.c.deleted_at).where(table.c.id > 0, is_wanted)
     return _streamed(db, query.order_by(table.c.id))
 

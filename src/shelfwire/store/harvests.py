@@ -32,7 +32,7 @@ def _stamped(table: sa.Table) -> tuple[sa.Select[Any], sa.Column[datetime], sa.C
 
 
 def page(
-    db: sa.Connection, table: sa.Table, wanted: Selection, last: tuple[datetime, int] | None, most: int
+    db: sa.Connection, table: sa.Table, wanted: Selection, last: tuple[datetime, int] | None, limit: int
 ) -> list[Row]:
     """What follows the datestamp and id of the `last` record that was given.
 
@@ -58,7 +58,7 @@ def page(
         stamp < wanted.before if wanted.before else sa.true(),
         sa.true() if wanted.id is None else id == wanted.id,
     ]
-    return list(db.execute(query.where(*conditions).limit(most)))
+    return list(db.execute(query.where(*conditions).limit(limit)))
 
 
 def earliest(db: sa.Connection, table: sa.Table) -> datetime | None:

@@ -38,10 +38,10 @@ def newest(
     having: Mapping[str, Any],
     libraries: Collection[str] | None,
     before: int | None,
-    most: int,
+    limit: int,
 ) -> list[Row]:
     """`libraries` leaves out those of any other library. One with no library is everybody's."""
-    query = transactions.select().filter_by(**having).order_by(transactions.c.id.desc()).limit(most)
+    query = transactions.select().filter_by(**having).order_by(transactions.c.id.desc()).limit(limit)
     if libraries is not None:
         query = query.where(transactions.c.library.in_(["", *libraries]))
     return list(db.execute(query if before is None else query.where(transactions.c.id < before)))

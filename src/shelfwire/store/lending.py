@@ -22,7 +22,7 @@ from shelfwire.store.lending_rows import (
     PaymentRow,
     select_row,
 )
-from shelfwire.store.prepared import Among, Prepared
+from shelfwire.store.prepared import Prepared, PreparedIn
 from shelfwire.store.tables import Moment, fees, holds, items, loans, locations, patrons, payments, records
 
 # A hold that has been collected is kept until the return, in case the device cancels the checkout.
@@ -31,7 +31,9 @@ FILLED = "filled"
 _NOW = bindparam("now", type_=Moment)
 _ID = bindparam("id", type_=sa.BigInteger)
 _IS_OPEN = loans.c.returned_at.is_(None)
-_IS_HOLDABLE = items.c.status.in_([sa.literal_column(f"{one:d}") for one in ItemStatus if one.is_holdable])
+_IS_HOLDABLE = items.c.status.in_(
+    [sa.literal_column(f"{status:d}") for status in ItemStatus if status.is_holdable]
+)
 
 
 def is_active(hold: Any) -> sa.ColumnElement[bool]:
@@ -91,10 +93,10 @@ _ITEMS = (
     .outerjoin(loans, (loans.c.item_id == items.c.id) & _IS_OPEN)
 )
 _ITEM = Prepared(_ITEMS.where(items.c.barcode == bindparam("barcode")), _item_row)
-_SOME_ITEMS = Among(_ITEMS, items.c.barcode, _item_row)
+_ITEMS_BY_BARCODE = PreparedIn(_ITEMS, items.c.barcode, _item_row)
 _COPIES = Prepared(_ITEMS.where(items.c.record_id == _ID).order_by(items.c.library_id, items.c.id), _item_row)
 _LENT = Prepared(_ITEMS.where(loans.c.patron_id == _ID).order_by(loans.c.due, loans.c.id), _item_row)
-_LOANS_OF = Among(
+_LOANS_OF = PreparedIn(
     select_row(ListedLoanRow, loans, title=records.c.title, **items.c["record_id", "barcode", "type"])
     .join_from(loans, items)
     .join(records)
@@ -131,7 +133,7 @@ _HOLDS = (
     .order_by(holds.c.id)
 )
 _HOLD = Prepared(_HOLDS.where(holds.c.id == _ID), ListedHoldRow)
-_HOLDS_OF = Among(_HOLDS, holds.c.patron_id, ListedHoldRow)
+_HOLDS_OF = PreparedIn(_HOLDS, holds.c.patron_id, ListedHoldRow)
 _HOLD_FOR = Prepared(_HOLDS.where(holds.c.request_id == _ID), ListedHoldRow)
 _CLAIMS = Prepared(
     select_row(HoldRow, holds)
@@ -144,7 +146,7 @@ _CLAIMS = Prepared(
     .order_by(holds.c.captured_id.is_(None), holds.c.id),
     HoldRow,
 )
-_FEES_OF = Among(
+_FEES_OF = PreparedIn(
     select_row(FeeRow, fees, barcode=items.c.barcode, title=records.c.title, author=records.c.author)
     .outerjoin_from(fees, items)
     .outerjoin(records)
@@ -163,7 +165,7 @@ _PATRONS = select_row(
     details=[patrons.c[column] for column in _PATRON_COLUMNS.values()],
 )
 _PATRON = Prepared(_PATRONS.where(patrons.c.barcode == bindparam("barcode")), _patron_row)
-_SOME_PATRONS = Among(_PATRONS, patrons.c.barcode, _patron_row)
+_PATRONS_BY_BARCODE = PreparedIn(_PATRONS, patrons.c.barcode, _patron_row)
 _PATRON_BY_ID = Prepared(_PATRONS.where(patrons.c.id == _ID), _patron_row)
 _LOCKED_PATRON = Prepared(
     select(patrons.c.id).where(patrons.c.barcode == bindparam("barcode")).with_for_update(key_share=True)
@@ -185,12 +187,12 @@ _PAYMENTS = Prepared(
 _ITEM_ID = bindparam("item", type_=sa.BigInteger)  # not `id`, which an update takes for the column
 _HAS_ENDED = (loans.c.item_id == _ITEM_ID) & ~_IS_OPEN
 _WAS_FILLED = (holds.c.captured_id == _ITEM_ID) & (holds.c.status == FILLED)
-_IS_SET_ASIDE = (holds.c.captured_id == _ITEM_ID) & (holds.c.status != FILLED)
+_IS_CAPTURED = (holds.c.captured_id == _ITEM_ID) & (holds.c.status != FILLED)
 _ENDED_LOANS = Prepared(select_row(LoanRow, loans).where(_HAS_ENDED).order_by(loans.c.id.desc()), LoanRow)
 _FILLED_HOLDS = Prepared(select_row(HoldRow, holds).where(_WAS_FILLED), HoldRow)
 _FORGET_LOANS = Prepared(loans.delete().where(_HAS_ENDED))
 _FORGET_HOLDS = Prepared(holds.delete().where(_WAS_FILLED))
-_SET_ASIDE = Prepared(select(holds.c.id, is_active(holds).label("is_active")).where(_IS_SET_ASIDE))
+_CAPTURING_HOLDS = Prepared(select(holds.c.id, is_active(holds).label("is_active")).where(_IS_CAPTURED))
 
 
 class Lists(Struct, frozen=True):
@@ -201,23 +203,23 @@ class Lists(Struct, frozen=True):
     fees: list[FeeRow]
 
 
-def lists_of(db: sa.Connection, some: Sequence[PatronRow], now: datetime) -> dict[int, Lists]:
+def lists_of(db: sa.Connection, found: Sequence[PatronRow], now: datetime) -> dict[int, Lists]:
     """By the patrons' ids."""
-    lists = {one.id: Lists([], [], []) for one in some}
-    if ids := [one.id for one in some if one.may_have_loans]:
+    lists = {patron.id: Lists([], [], []) for patron in found}
+    if ids := [patron.id for patron in found if patron.may_have_loans]:
         for loan in _LOANS_OF.run(db, ids):
             lists[loan.patron_id].loans.append(loan)
-    if ids := [one.id for one in some if one.may_have_holds]:
+    if ids := [patron.id for patron in found if patron.may_have_holds]:
         for hold in _HOLDS_OF.run(db, ids, now=now):
             lists[hold.patron_id].holds.append(hold)
-    if ids := [one.id for one in some if one.may_have_fees]:
+    if ids := [patron.id for patron in found if patron.may_have_fees]:
         for fee in _FEES_OF.run(db, ids):
             lists[fee.patron_id].fees.append(fee)
     return lists
 
 
-def some_patrons(db: sa.Connection, barcodes: list[str]) -> list[PatronRow]:
-    return _SOME_PATRONS.run(db, barcodes)
+def patrons_by_barcode(db: sa.Connection, barcodes: list[str]) -> list[PatronRow]:
+    return _PATRONS_BY_BARCODE.run(db, barcodes)
 
 
 def patron(db: sa.Connection, barcode: str) -> PatronRow | None:
@@ -238,8 +240,8 @@ def item(db: sa.Connection, barcode: str, now: datetime) -> ItemRow | None:
     return _ITEM.first(db, barcode=barcode, now=now)
 
 
-def some_items(db: sa.Connection, barcodes: list[str], now: datetime) -> list[ItemRow]:
-    return _SOME_ITEMS.run(db, barcodes, now=now)
+def items_by_barcode(db: sa.Connection, barcodes: list[str], now: datetime) -> list[ItemRow]:
+    return _ITEMS_BY_BARCODE.run(db, barcodes, now=now)
 
 
 def lock_record_of(db: sa.Connection, barcode: str) -> None:
@@ -294,11 +296,11 @@ def filled_hold(db: sa.Connection, item_id: int) -> HoldRow | None:
 def release(db: sa.Connection, item_id: int, now: datetime) -> None:
     """A hold that this copy was set aside for goes back to its place in the queue, unless it has lapsed."""
     waiting = {"status": HoldStatus.WAITING.value, "captured_id": None, "ready_at": None, "shelf_until": None}
-    for one in _SET_ASIDE.run(db, item=item_id, now=now):
-        if one.is_active:
-            rows.change(db, holds, one.id, **waiting)
+    for hold in _CAPTURING_HOLDS.run(db, item=item_id, now=now):
+        if hold.is_active:
+            rows.change(db, holds, hold.id, **waiting)
         else:
-            rows.remove(db, holds, one.id)
+            rows.remove(db, holds, hold.id)
 
 
 def holdable_copies(db: sa.Connection, record_id: int) -> list[CopyRow]:

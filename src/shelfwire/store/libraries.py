@@ -16,22 +16,22 @@ class Libraries:
     """A snapshot of the whole table, which is small. `fresh` reads it again when an id is new."""
 
     def __init__(
-        self, found: Iterable[rows.Row], default_zone: str, fresh: Callable[[], Iterable[rows.Row]] = tuple
+        self, found: Iterable[rows.Row], default_zone: str, reload: Callable[[], Iterable[rows.Row]] = tuple
     ) -> None:
         self.by_id = {row.id: row for row in found}
         self._ids = {row.code.casefold(): row.id for row in self.by_id.values()}
         self._default_zone = default_zone
-        self._fresh = fresh
+        self._reload = reload
         self._lineages: dict[int | None, tuple[int, ...]] = {}
         self._zones: dict[int | None, ZoneInfo | None] = {}
 
-    def are(self, found: list[rows.Row]) -> bool:
+    def matches(self, found: list[rows.Row]) -> bool:
         """Whether it is still right, so that what it has worked out can be kept."""
         return found == list(self.by_id.values())
 
     def _row(self, id: int) -> rows.Row:
         if id not in self.by_id:
-            self.by_id = self.by_id | {row.id: row for row in self._fresh()}
+            self.by_id = self.by_id | {row.id: row for row in self._reload()}
         return self.by_id[id]
 
     def id(self, code: str) -> int | None:
@@ -57,7 +57,7 @@ class Libraries:
 
     def descendants(self, id: int) -> frozenset[int]:
         """The library and all below it."""
-        return frozenset(one for one in self.by_id if id in self.lineage(one))
+        return frozenset(other for other in self.by_id if id in self.lineage(other))
 
     def branches(self) -> frozenset[int]:
         """Those with none below them."""
@@ -65,7 +65,7 @@ class Libraries:
 
     def zone(self, id: int | None) -> ZoneInfo | None:
         if id not in self._zones:
-            names = (self._row(one).timezone for one in self.lineage(id))
+            names = (self._row(other).timezone for other in self.lineage(id))
             self._zones[id] = time_zone(next(filter(None, names), self._default_zone))
         return self._zones[id]
 

@@ -29,7 +29,7 @@ class Verdict(Enum):
     LOCKED_OUT = auto()
 
 
-class _Score(NamedTuple):
+class _Tally(NamedTuple):
     failures: int = 0
     failed_at: datetime | None = None
 
@@ -40,14 +40,14 @@ class _Lockouts(ABC, Generic[Key]):
         self._attempts = settings.lockout_attempts
         self._period = timedelta(minutes=settings.lockout_minutes)
         self._lock = threading.Lock()
-        self._turns: WeakValueDictionary[Key, threading.Lock] = WeakValueDictionary()
-        self._unsaved: WriteBehind[Key, _Score] = WriteBehind(store, "failed sign-ins", self._save)
+        self._locks_by_key: WeakValueDictionary[Key, threading.Lock] = WeakValueDictionary()
+        self._unsaved: WriteBehind[Key, _Tally] = WriteBehind(store, "failed sign-ins", self._save)
 
     @abstractmethod
-    def _load(self, key: Key) -> _Score: ...
+    def _load(self, key: Key) -> _Tally: ...
 
     @abstractmethod
-    def _save(self, db: sa.Connection, key: Key, score: _Score) -> None: ...
+    def _save(self, db: sa.Connection, key: Key, tally: _Tally) -> None: ...
 
     def attempt(self, key: Key, now: datetime, is_right: Callable[[], bool | None]) -> Verdict:
         """Run the check and count it, unless there is a lock-out. It returns None if it cannot tell.
@@ -56,17 +56,17 @@ class _Lockouts(ABC, Generic[Key]):
         before the next is judged.
         """
         with self._lock:
-            turn = self._turns.setdefault(key, threading.Lock())
-        with turn:
-            score = self._unsaved.get(key) or self._load(key)
-            failures = score.failures if score.failed_at and now < score.failed_at + self._period else 0
+            lock = self._locks_by_key.setdefault(key, threading.Lock())
+        with lock:
+            tally = self._unsaved.get(key) or self._load(key)
+            failures = tally.failures if tally.failed_at and now < tally.failed_at + self._period else 0
             if failures >= self._attempts:
                 return Verdict.LOCKED_OUT
             if (result := is_right()) is False:
-                self._unsaved.put(key, _Score(failures + 1, now))
+                self._unsaved.put(key, _Tally(failures + 1, now))
                 return Verdict.WRONG
-            if result and score.failures:
-                self._unsaved.put(key, _Score())
+            if result and tally.failures:
+                self._unsaved.put(key, _Tally())
             return Verdict.NOT_WRONG
 
 
@@ -76,31 +76,31 @@ class RowLockouts(_Lockouts[int]):
     def __init__(self, store: Store, table: sa.Table, settings: Authentication) -> None:
         super().__init__(store, settings)
         self._table = table
-        self._score_of = Prepared(
+        self._tally_of = Prepared(
             sa.select(table.c.failures, table.c.failed_at).where(table.c.id == sa.bindparam("id"))
         )
 
     def has_no_failures(self, id: int, stored_failures: int) -> bool:
         """Say whether a right secret needs no `attempt`, since there is no count to heed or to clear."""
-        return not (stored_failures or self._unsaved.get(id) or id in self._turns)
+        return not (stored_failures or self._unsaved.get(id) or id in self._locks_by_key)
 
-    def _load(self, key: int) -> _Score:
+    def _load(self, key: int) -> _Tally:
         with self._store.reading() as db:
-            return _Score(*self._score_of.first(db, id=key) or ())
+            return _Tally(*self._tally_of.first(db, id=key) or ())
 
-    def _save(self, db: sa.Connection, key: int, score: _Score) -> None:
-        columns, values = self._table.c, score._asdict()
-        if score.failed_at:  # another process may have counted some meanwhile
-            is_recent = columns.failed_at > score.failed_at - self._period
-            is_ahead = is_recent & (columns.failures >= score.failures)
-            values["failures"] = sa.case((is_ahead, columns.failures + 1), else_=score.failures)
+    def _save(self, db: sa.Connection, key: int, tally: _Tally) -> None:
+        columns, values = self._table.c, tally._asdict()
+        if tally.failed_at:  # another process may have counted some meanwhile
+            is_recent = columns.failed_at > tally.failed_at - self._period
+            is_ahead = is_recent & (columns.failures >= tally.failures)
+            values["failures"] = sa.case((is_ahead, columns.failures + 1), else_=tally.failures)
         db.execute(self._table.update().where(columns.id == key).values(values))
 
 
 class CardLockouts(_Lockouts[bytes]):
     """Keeps the count for cards that another system holds, since that may count no wrong PINs itself."""
 
-    _SCORE_OF = Prepared(
+    _TALLY_OF = Prepared(
         sa.select(sa.func.count().label("failures"), sa.func.max(guesses.c.made_at).label("failed_at")).where(
             guesses.c.digest == sa.bindparam("digest")
         )
@@ -111,19 +111,19 @@ class CardLockouts(_Lockouts[bytes]):
         """Return one key for all the spellings of a card that a system might accept."""
         return hashlib.sha256("".join(filter(str.isalnum, card)).casefold().encode()).digest()
 
-    def _load(self, key: bytes) -> _Score:
+    def _load(self, key: bytes) -> _Tally:
         try:
             with self._store.reading() as db:
-                return _Score(*self._SCORE_OF.run(db, digest=key)[0])
+                return _Tally(*self._TALLY_OF.run(db, digest=key)[0])
         except StoreError:  # a gateway goes on without its store
-            return _Score()
+            return _Tally()
 
-    def _save(self, db: sa.Connection, key: bytes, score: _Score) -> None:
-        if not score.failed_at:
+    def _save(self, db: sa.Connection, key: bytes, tally: _Tally) -> None:
+        if not tally.failed_at:
             db.execute(guesses.delete().where(guesses.c.digest == key))
             return
-        db.execute(guesses.delete().where(guesses.c.made_at <= score.failed_at - self._period))
+        db.execute(guesses.delete().where(guesses.c.made_at <= tally.failed_at - self._period))
         # Each of the card's rows takes the new time, so that a lock-out runs from the last failure.
-        stored = db.execute(guesses.update().where(guesses.c.digest == key).values(made_at=score.failed_at))
-        for _ in range(max(1, score.failures - stored.rowcount)):
-            rows.append(db, guesses, digest=key, made_at=score.failed_at)
+        stored = db.execute(guesses.update().where(guesses.c.digest == key).values(made_at=tally.failed_at))
+        for _ in range(max(1, tally.failures - stored.rowcount)):
+            rows.append(db, guesses, digest=key, made_at=tally.failed_at)

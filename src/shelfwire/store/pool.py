@@ -5,7 +5,7 @@ import sqlalchemy as sa
 from shelfwire.errors import StoreError
 from shelfwire.store.database import Database, cause
 
-_MOST_IDLE = 8
+_MAX_IDLE = 8
 
 
 class PooledConnection:
@@ -34,7 +34,7 @@ class PooledConnection:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         db, faults = self._db, (sa.exc.DBAPIError, self._database.faults)
         has_failed = error and isinstance(error, (*faults, KeyboardInterrupt))
-        if not (has_failed or db.invalidated) and len(self._idle) < _MOST_IDLE:
+        if not (has_failed or db.invalidated) and len(self._idle) < _MAX_IDLE:
             try:
                 if db.in_transaction():
                     db.rollback()

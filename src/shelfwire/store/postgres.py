@@ -17,7 +17,7 @@ from shelfwire.store.postgres_url import connection_parameters
 
 _BULK_LOCK = 0x5348_454C  # any number that other programs on the same database do not use
 _SERVED_LOCK = _BULK_LOCK + 2  # the one between is the change log's
-_MOST_WRITERS = 4  # in one process, where more would only vie for the interpreter
+_MAX_WRITERS = 4  # in one process, where more would only vie for the interpreter
 _CAN_HOLD_UNICODE = ("UTF8", "SQL_ASCII")  # the second stores bytes as they come
 
 
@@ -37,7 +37,7 @@ class Postgres(Database):
         )
         self.name = f"PostgreSQL database {parameters.get('dbname', '')}".strip()
         self.faults = self.engine.dialect.loaded_dbapi.Error
-        self._writers = threading.Semaphore(_MOST_WRITERS)
+        self._writers = threading.Semaphore(_MAX_WRITERS)
         self._named_locks = AdvisoryLocks(self)
 
     def check_usable(self, db: sa.Connection) -> None:
@@ -61,7 +61,7 @@ class Postgres(Database):
         return (getattr(error, "sqlstate", None) or "").startswith(("53", "58", "XX"))
 
     @contextmanager
-    def turn(self, deadline: float) -> Iterator[None]:
+    def writer_lock(self, deadline: float) -> Iterator[None]:
         if not self._writers.acquire(timeout=max(0, deadline - time.monotonic())):
             raise Busy(f"{self.name}: other writers have kept it for over {WAIT_SECONDS} seconds")
         try:
@@ -69,12 +69,12 @@ class Postgres(Database):
         finally:
             self._writers.release()
 
-    def begin(self, driver: Any, *, bulk: bool, is_patient: bool, is_group: bool) -> None:
-        patience = "SET LOCAL lock_timeout = 0; " * is_patient
+    def begin(self, driver: Any, *, bulk: bool, no_timeout: bool, is_group: bool) -> None:
+        unlimited = "SET LOCAL lock_timeout = 0; " * no_timeout
         # A group's row locks are in no fixed order, and all of its requests would wait for any one of them.
-        haste = "; SET LOCAL lock_timeout = '100ms'" * is_group
+        brief = "; SET LOCAL lock_timeout = '100ms'" * is_group
         lock = f"pg_advisory_xact_lock{'' if bulk else '_shared'}({_BULK_LOCK})"
-        driver.execute(f"BEGIN ISOLATION LEVEL READ COMMITTED; {patience}SELECT {lock}{haste}")
+        driver.execute(f"BEGIN ISOLATION LEVEL READ COMMITTED; {unlimited}SELECT {lock}{brief}")
 
     def is_alive(self, driver: Any) -> bool:
         """A server that stops says so, and an idle connection hears nothing else."""

@@ -147,8 +147,8 @@ class Connector:
 
     def _is_unread(self, waiting: Connection, since: float) -> bool:
         """Ask the server whether that connection has been idle, although a statement was sent on it."""
-        own = {"connect_timeout": str(_SECONDS_TO_ANSWER), "target_session_attrs": "any"}
-        with _connect(self._parameters | waiting.server | own) as probe:
+        overrides = {"connect_timeout": str(_SECONDS_TO_ANSWER), "target_session_attrs": "any"}
+        with _connect(self._parameters | waiting.server | overrides) as probe:
             timer = threading.Timer(_SECONDS_TO_ANSWER, probe.cut)
             timer.start()
             try:

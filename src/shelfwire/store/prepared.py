@@ -16,7 +16,7 @@ Convert = Callable[[Any], Any]
 R = TypeVar("R")
 
 
-class _Form(NamedTuple):
+class _Compiled(NamedTuple):
     sql: str
     constants: dict[str, Any]
     order: list[str] | None  # of the parameters, unless the driver takes them by name
@@ -30,13 +30,13 @@ def writer_of(type: sa.types.TypeEngine[Any], dialect: sa.Dialect) -> Convert | 
     return type.dialect_impl(dialect).bind_processor(dialect)
 
 
-def _form(statement: Any, dialect: sa.Dialect, columns: tuple[str, ...]) -> _Form:
+def _compile(statement: Any, dialect: sa.Dialect, columns: tuple[str, ...]) -> _Compiled:
     compiled: SQLCompiler = statement.compile(dialect=dialect, column_keys=columns or None)
     binds = {name: bind for bind, name in compiled.bind_names.items()}
     writers = {name: writer_of(bind.type, dialect) for name, bind in binds.items()}
     given = statement.exported_columns
     readers = [column.type.dialect_impl(dialect).result_processor(dialect, None) for column in given]
-    return _Form(
+    return _Compiled(
         compiled.string,
         {name: bind.value for name, bind in binds.items() if not bind.required},
         compiled.positiontup if compiled.positional else None,
@@ -47,7 +47,7 @@ def _form(statement: Any, dialect: sa.Dialect, columns: tuple[str, ...]) -> _For
 
 
 class Prepared(Generic[R]):
-    """A statement that is compiled once for each kind of database. For an IN of a list, see `Among`."""
+    """A statement that is compiled once for each kind of database. For an IN of a list, see `PreparedIn`."""
 
     @overload
     def __init__(self: "Prepared[Row]", statement: Any, *, columns: tuple[str, ...] = ()) -> None: ...
@@ -56,14 +56,16 @@ class Prepared(Generic[R]):
     def __init__(self, statement: Any, make_row: Any = None, *, columns: tuple[str, ...] = ()) -> None:
         """Build each row with `make_row(*cells)`. `columns` are those that an insert or an update sets."""
         self._statement, self._make_row, self._columns = statement, make_row, columns
-        self._forms: dict[str, _Form] = {}
+        self._by_dialect: dict[str, _Compiled] = {}
 
     def run(self, db: sa.Connection, **values: Any) -> list[R]:
         """Run the statement, and return its rows. A write is committed only by `Store.writing`."""
-        form = self._forms.get(db.dialect.name)
-        if form is None:
-            form = self._forms[db.dialect.name] = _form(self._statement, db.dialect, self._columns)
-        sql, constants, order, writers, readers, row = form
+        compiled = self._by_dialect.get(db.dialect.name)
+        if compiled is None:
+            compiled = self._by_dialect[db.dialect.name] = _compile(
+                self._statement, db.dialect, self._columns
+            )
+        sql, constants, order, writers, readers, row = compiled
         values.update(constants)
         for name, convert in writers:
             values[name] = convert(values[name])
@@ -86,24 +88,25 @@ class Prepared(Generic[R]):
         return found[0] if found else None
 
 
-class Among(Generic[R]):
+class PreparedIn(Generic[R]):
     """A query for the rows whose `column` is one of a few keys."""
 
-    _MOST = 32
+    _MAX_KEYS = 32
 
     def __init__(self, query: sa.Select[Any], column: sa.Column[Any], make_row: Callable[..., R]) -> None:
-        self._names = [f"key{n}" for n in range(self._MOST)]
+        self._names = [f"key{n}" for n in range(self._MAX_KEYS)]
         marks = [sa.bindparam(name, type_=column.type) for name in self._names]
         # A statement for each power of two, so that few have to be prepared.
         self._statements = [
-            Prepared(query.where(column.in_(marks[: 2**n])), make_row) for n in range(self._MOST.bit_length())
+            Prepared(query.where(column.in_(marks[: 2**n])), make_row)
+            for n in range(self._MAX_KEYS.bit_length())
         ]
 
     def run(self, db: sa.Connection, keys: list[Any], **values: Any) -> list[R]:
         found = []
-        for at in range(0, len(keys), self._MOST):
-            some = keys[at : at + self._MOST]
-            power = (len(some) - 1).bit_length()
-            some += some[-1:] * (2**power - len(some))
-            found += self._statements[power].run(db, **values, **dict(zip(self._names, some, strict=False)))
+        for at in range(0, len(keys), self._MAX_KEYS):
+            chunk = keys[at : at + self._MAX_KEYS]
+            power = (len(chunk) - 1).bit_length()
+            chunk += chunk[-1:] * (2**power - len(chunk))
+            found += self._statements[power].run(db, **values, **dict(zip(self._names, chunk, strict=False)))
         return found

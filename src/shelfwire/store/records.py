@@ -70,12 +70,12 @@ def has_items_on_loan(db: sa.Connection, record_id: int) -> bool:
     return db.scalar(sa.select(items.c.id).where(items.c.record_id == record_id, is_out).limit(1)) is not None
 
 
-def newest(db: sa.Connection, table: sa.Table, moment: str, most: int, after: datetime | None) -> list[int]:
+def newest(db: sa.Connection, table: sa.Table, moment: str, limit: int, after: datetime | None) -> list[int]:
     """By the column `moment`, newest first."""
     query = sa.select(table.c.id).where(
         table.c.deleted_at.is_(None), table.c[moment] > after if after else sa.true()
     )
-    return list(db.scalars(query.order_by(table.c[moment].desc(), table.c.id.desc()).limit(most)))
+    return list(db.scalars(query.order_by(table.c[moment].desc(), table.c.id.desc()).limit(limit)))
 
 
 def first_of_sources(db: sa.Connection, names: Iterable[str]) -> dict[str, int]:
@@ -95,9 +95,9 @@ def sources(db: sa.Connection) -> list[str]:
 
 def holdings_naming(db: sa.Connection, numbers: Iterable[str]) -> list[rows.Row]:
     """Holdings records whose 004 is one of these. `is_a_001` says whether some record has it as its 001."""
-    link, own = record_keys.alias("link"), record_keys.alias("own")
+    link, number = record_keys.alias("link"), record_keys.alias("own")
     is_a_001 = sa.exists().where(
-        own.c.scheme == "001", own.c.value == link.c.value, own.c.kind == records.name
+        number.c.scheme == "001", number.c.value == link.c.value, number.c.kind == records.name
     )
     query = sa.select(holdings, link.c.value.label("number"), is_a_001.label("is_a_001")).where(
         link.c.scheme == "004", link.c.kind == holdings.name, link.c.record_id == holdings.c.id
@@ -115,13 +115,13 @@ def title_key(title: str) -> str:
     return _NOT_ALPHANUMERIC.sub("", folded)[:120]
 
 
-def with_title_like(db: sa.Connection, table: sa.Table, parts: Iterable[str], most: int) -> list[rows.Row]:
+def with_title_like(db: sa.Connection, table: sa.Table, parts: Iterable[str], limit: int) -> list[rows.Row]:
     """The records whose title key holds each of these."""
     holding = [record_keys.c.value.contains(title_key(part)) for part in parts]
     ids = sa.select(record_keys.c.record_id).where(
         record_keys.c.scheme == "title", record_keys.c.kind == table.name, *holding
     )
-    return list(db.execute(table.select().where(table.c.id.in_(ids)).order_by(table.c.id).limit(most)))
+    return list(db.execute(table.select().where(table.c.id.in_(ids)).order_by(table.c.id).limit(limit)))
 
 
 def set_item_stats(db: sa.Connection, stats: list[tuple[int, str, str]]) -> None:

@@ -33,5 +33,5 @@ def add(
 ) -> int:
     is_in_use = sa.exists().where(holds.c.request_id == requests.c.id)
     db.execute(requests.delete().where(requests.c.made_at < now - _KEPT_FOR, ~is_in_use))
-    own = {"account": account, "kind": kind, "reference": request.id, "agency": request.agency}
-    return rows.add(db, requests, **own, item_id=item_id, made_at=now)
+    values = {"account": account, "kind": kind, "reference": request.id, "agency": request.agency}
+    return rows.add(db, requests, **values, item_id=item_id, made_at=now)

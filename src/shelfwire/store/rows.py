@@ -125,8 +125,8 @@ def everything(db: sa.Connection, table: sa.Table, *only: str) -> list[Row]:
     return _whole(table, *only).run(db)
 
 
-def after(db: sa.Connection, table: sa.Table, id: int, most: int) -> list[Row]:
-    return list(db.execute(table.select().where(table.c.id > id).order_by(table.c.id).limit(most)))
+def after(db: sa.Connection, table: sa.Table, id: int, limit: int) -> list[Row]:
+    return list(db.execute(table.select().where(table.c.id > id).order_by(table.c.id).limit(limit)))
 
 
 def count(db: sa.Connection, table: sa.Table) -> int:

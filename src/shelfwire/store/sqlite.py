@@ -26,7 +26,7 @@ FILE_NAME = "shelfwire.sqlite3"
 
 _OLDEST_VERSION = (3, 35)  # for RETURNING
 _LEAST_FREE_BYTES = 1024 * 1024
-_TROUBLES = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CORRUPT", "SQLITE_CANTOPEN")
+_FATAL_ERRORS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CORRUPT", "SQLITE_CANTOPEN")
 _SETTINGS = (
     "synchronous = FULL",
     "foreign_keys = ON",
@@ -38,7 +38,7 @@ _SETTINGS = (
 _LOG_WHILE_SERVED, _LOG_OTHERWISE = 2000, 8000
 
 
-def _took(file: int) -> bool:
+def _try_flock(file: int) -> bool:
     try:
         if fcntl:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -80,9 +80,11 @@ class Sqlite(Database):
         self.engine = sa.create_engine(
             "sqlite://", creator=self._connect, poolclass=sa.NullPool, hide_parameters=True
         )
-        self._one_thread, self._held = threading.Lock(), ExitStack()
-        self._served = path.with_name(".lock-served")
-        self._next_in_line, self._writer = (str(path.with_name(f".lock-{one}")) for one in ("next", "writer"))
+        self._thread_lock, self._held = threading.Lock(), ExitStack()
+        self._served_path = path.with_name(".lock-served")
+        self._queue_path, self._writer_path = (
+            str(path.with_name(f".lock-{name}")) for name in ("next", "writer")
+        )
 
     def _connect(self) -> sqlite3.Connection:
         connection = sqlite3.connect(
@@ -103,9 +105,9 @@ class Sqlite(Database):
             return f"its file cannot be reached: {error.strerror}"
 
     def stops_all_writes(self, error: BaseException) -> bool:
-        return getattr(error, "sqlite_errorname", "").startswith(_TROUBLES)
+        return getattr(error, "sqlite_errorname", "").startswith(_FATAL_ERRORS)
 
-    def write_ahead(self, db: sa.Connection) -> None:
+    def enable_wal(self, db: sa.Connection) -> None:
         """Lets readers go on during a write. The switch never waits, so two new processes can clash."""
         for tries_left in reversed(range(100)):
             try:
@@ -118,29 +120,29 @@ class Sqlite(Database):
                 return
 
     @contextmanager
-    def turn(self, deadline: float) -> Iterator[None]:
+    def writer_lock(self, deadline: float) -> Iterator[None]:
         """SQLite's own wait sleeps for up to 100 ms at a time, and a busy writer never lets it in.
 
         So a process first becomes the next in line. The writer has to do that too before it writes again.
         """
-        if not self._one_thread.acquire(timeout=max(0, deadline - time.monotonic())):
+        if not self._thread_lock.acquire(timeout=max(0, deadline - time.monotonic())):
             raise self._busy()
         try:
-            with _opened(self._writer) as writer:
-                with _opened(self._next_in_line) as next_in_line:
-                    for file in (next_in_line, writer):
-                        while not _took(file):
+            with _opened(self._writer_path) as writer:
+                with _opened(self._queue_path) as queue:
+                    for file in (queue, writer):
+                        while not _try_flock(file):
                             if time.monotonic() > deadline:
                                 raise self._busy()
                             time.sleep(0.0005)
                 yield
         finally:
-            self._one_thread.release()
+            self._thread_lock.release()
 
     def _busy(self) -> Busy:
         return Busy(f"{self.name}: another writer has kept it for over {WAIT_SECONDS} seconds")
 
-    def begin(self, driver: Any, *, bulk: bool, is_patient: bool, is_group: bool) -> None:
+    def begin(self, driver: Any, *, bulk: bool, no_timeout: bool, is_group: bool) -> None:
         driver.execute("BEGIN IMMEDIATE")
 
     def is_alive(self, driver: Any) -> bool:
@@ -158,7 +160,7 @@ class Sqlite(Database):
         """Lock a file that its holder removes, so that the folder has only those in use."""
         path = self._path.with_name(f".lock-{key.hex()}")
         with _opened(path) as file:
-            is_ours = _took(file) and _is_at(file, path)  # the last holder may just have removed it
+            is_ours = _try_flock(file) and _is_at(file, path)  # the last holder may just have removed it
             try:
                 yield is_ours
             finally:
@@ -168,11 +170,11 @@ class Sqlite(Database):
 
     def announce_serving(self) -> None:
         if fcntl:
-            fcntl.flock(self._held.enter_context(_opened(self._served)), fcntl.LOCK_SH)
+            fcntl.flock(self._held.enter_context(_opened(self._served_path)), fcntl.LOCK_SH)
 
     def is_served(self, db: object) -> bool:
-        with _opened(self._served) as file:
-            return not _took(file)
+        with _opened(self._served_path) as file:
+            return not _try_flock(file)
 
     def close(self) -> None:
         self._held.close()
@@ -194,11 +196,11 @@ class Sqlite(Database):
     def fill(self, db: sa.Connection, table: sa.Table, batches: Iterable[Iterable[Sequence[Any]]]) -> None:
         dated = [at for at, column in enumerate(table.c) if isinstance(column.type, sa.Date | sa.DateTime)]
         for batch in batches:
-            whole = list(map(list, batch))
-            for cells in whole:
+            converted = list(map(list, batch))
+            for cells in converted:
                 for at in dated:
                     cells[at] = _as_text(cells[at])
-            rows.add_plain(db, table, list(map(tuple, whole)))
+            rows.add_plain(db, table, list(map(tuple, converted)))
 
     def last_ids(self, db: sa.Connection) -> dict[str, int]:
         return {name: id for name, id in db.exec_driver_sql("SELECT name, seq FROM sqlite_sequence")}  # noqa: C416

@@ -34,7 +34,7 @@ from shelfwire.circulation import (
     Wanted,
 )
 from shelfwire.circulation.capabilities import CheckedCard
-from shelfwire.circulation.model import closed
+from shelfwire.circulation.model import without_details
 from shelfwire.config import Settings
 from shelfwire.errors import StoreError
 from shelfwire.store import Row, Store, lending, rows, tables
@@ -75,22 +75,22 @@ class LocalBackend(Backend):
         with self._store.reading() as db:
             return rows.everything(db, tables.libraries)
 
-    def _tree(self) -> Libraries:
+    def _library_tree(self) -> Libraries:
         if self._libraries is None or time.monotonic() - self._libraries_read_at > _LIBRARIES_FRESH_FOR:
             found = self._library_rows()
-            if not (self._libraries and self._libraries.are(found)):
+            if not (self._libraries and self._libraries.matches(found)):
                 self._libraries = Libraries(found, self._rules.timezone, self._library_rows)
             self._libraries_read_at = time.monotonic()
         return self._libraries
 
-    def _context(self, desk: Desk, *, writing: bool, alone: bool = False) -> CirculationContext:
+    def _context(self, desk: Desk, *, writing: bool, bulk: bool = False) -> CirculationContext:
         """`alone` is for adding and removing, where there is no row yet to lock."""
-        libraries = self._tree()
+        libraries = self._library_tree()
         place = desk_library(desk, libraries) if desk.role != "device" else None
         if place is not None and not reaches(desk, libraries, place):
             raise Refused(Reason.NOT_PERMITTED)
         if writing:
-            access, known = self._store.writing(bulk=alone), prefetch.NOTHING
+            access, known = self._store.writing(bulk=bulk), prefetch.NOTHING
         else:
             access, known = self._store.reading(), prefetch.current.get()
         return CirculationContext(access, self._clock, desk, libraries, self._rules, known)
@@ -100,7 +100,7 @@ class LocalBackend(Backend):
         if not (patron := prefetch.current.get().patrons.get(card.barcode.strip())):
             with self._store.reading() as db:
                 patron = lending.patron(db, card.barcode.strip())
-        return patron if patron and reaches(desk, self._tree(), patron.library_id) else None
+        return patron if patron and reaches(desk, self._library_tree(), patron.library_id) else None
 
     def recall_pin(self, desk: Desk, card: Card) -> CheckedCard | None:
         """Return the verdict on an unknown card or a remembered PIN, which take no hashing."""
@@ -121,7 +121,7 @@ class LocalBackend(Backend):
     def _is_right(self, patron: PatronRow, pin: str) -> bool:
         if self._authenticator is None:
             return passwords.matches(pin, patron.pin_hash)
-        details = as_patron(patron, self._tree())
+        details = as_patron(patron, self._library_tree())
         try:
             return self._authenticator.check_pin(details, pin) is True
         except Exception as error:
@@ -153,25 +153,25 @@ class LocalBackend(Backend):
 
     def is_online(self, *, wait: float | None = None, max_age: float = 0) -> bool:
         try:
-            self._tree()
+            self._library_tree()
         except StoreError:
             return False
         return True
 
     def now(self, desk: Desk) -> datetime:
-        libraries = self._tree()
+        libraries = self._library_tree()
         return libraries.local(desk_library(desk, libraries), self._clock())
 
     def patron(self, desk: Desk, card: Card) -> Standing:
         denied = self._denial(desk, card)
         with self._context(desk, writing=False) as context:
             account = standing(context, context.patron(card.barcode), pin_valid=bool(card.pin) and not denied)
-        return closed(account, denied) if denied else account
+        return without_details(account, denied) if denied else account
 
     def block_patron(self, desk: Desk, barcode: str, *, message: str, card_retained: bool) -> Standing:
         with self._context(desk, writing=True) as context:
             patrons.block(context, context.locked_patron(barcode), message, card_retained)
-            return closed(standing(context, context.patron(barcode)), Reason.PIN_REQUIRED)
+            return without_details(standing(context, context.patron(barcode)), Reason.PIN_REQUIRED)
 
     def enable_patron(self, desk: Desk, card: Card) -> Standing:
         card = CheckedCard(card.barcode, card.pin, self._denial(desk, card))
@@ -182,7 +182,7 @@ class LocalBackend(Backend):
 
     def item(self, desk: Desk, barcode: str) -> Item:
         with self._context(desk, writing=False) as context:
-            return items.one(context, barcode)
+            return items.look_up(context, barcode)
 
     def set_item_properties(self, desk: Desk, barcode: str, properties: str) -> Item:
         with self._context(desk, writing=True) as context:
@@ -277,7 +277,7 @@ class LocalBackend(Backend):
             return fees.charge(context, patron, amount, currency, type, note, item, transaction.strip())
 
     def library(self, desk: Desk, code: str) -> Library:
-        libraries = self._tree()
+        libraries = self._library_tree()
         if (id := libraries.id(code)) is None:
             raise Refused(Reason.UNKNOWN_LIBRARY)
         return Library(code=libraries.code(id), name=libraries.by_id[id].name)
@@ -299,7 +299,7 @@ class LocalBackend(Backend):
             return loans.recall(context, barcode, due)
 
     def accept_item(self, desk: Desk, arrival: Arrival) -> Item:
-        with self._context(desk, writing=True, alone=True) as context:
+        with self._context(desk, writing=True, bulk=True) as context:
             return temporary_items.accept(context, arrival)
 
     def set_return_date(self, desk: Desk, barcode: str, due: datetime) -> Item:
@@ -307,20 +307,20 @@ class LocalBackend(Backend):
             return temporary_items.set_return_date(context, barcode, due)
 
     def ship_item(self, desk: Desk, barcode: str, *, new_barcode: str = "") -> Item:
-        with self._context(desk, writing=True, alone=True) as context:
+        with self._context(desk, writing=True, bulk=True) as context:
             return temporary_items.ship(context, barcode, new_barcode.strip())
 
     def create_item(self, desk: Desk, item: Item, *, isbn: str = "") -> Item:
-        with self._context(desk, writing=True, alone=True) as context:
+        with self._context(desk, writing=True, bulk=True) as context:
             return items.create(context, item, isbn)
 
     def delete_item(self, desk: Desk, barcode: str) -> None:
-        with self._context(desk, writing=True, alone=True) as context:
+        with self._context(desk, writing=True, bulk=True) as context:
             items.delete(context, context.locked_item(barcode))
 
     def create_patron(self, desk: Desk, patron: Patron, *, pin: str = "") -> Patron:
         pin_hash = passwords.hashed(pin) if pin else None
-        with self._context(desk, writing=True, alone=True) as context:
+        with self._context(desk, writing=True, bulk=True) as context:
             return patrons.create(context, patron, pin_hash)
 
     def update_patron(self, desk: Desk, card: Card, changes: Mapping[str, Any]) -> Patron:

@@ -62,7 +62,9 @@ class CirculationContext:
         return row.library_id if here is None or is_above else here
 
     def reaches(self, *libraries: int | None) -> bool:
-        return self.desk.role == "device" or any(reaches(self.desk, self.libraries, one) for one in libraries)
+        return self.desk.role == "device" or any(
+            reaches(self.desk, self.libraries, library) for library in libraries
+        )
 
     def reaches_item(self, item: ItemRow) -> bool:
         return self.reaches(item.library_id, item.seen_at_id, item.destination_id) or bool(
@@ -71,8 +73,8 @@ class CirculationContext:
 
     def owns(self, item: ItemRow) -> bool:
         """Whether it may remove the item, or change the terms on which it came."""
-        is_its_own = self.desk.role == "staff" or item.created_by == self.desk.account
-        return is_its_own and self.reaches(item.library_id)
+        is_creator = self.desk.role == "staff" or item.created_by == self.desk.account
+        return is_creator and self.reaches(item.library_id)
 
     def library(self, code: str) -> int:
         """One that this desk may add to."""
@@ -98,7 +100,7 @@ class CirculationContext:
     def borrower(self, item: ItemRow) -> PatronRow | None:
         return lending.patron_by_id(self.db, item.loan.patron_id) if item.loan else None
 
-    def ahead(self, moment: datetime | None, library: int | None) -> datetime | None:
+    def future_time(self, moment: datetime | None, library: int | None) -> datetime | None:
         """A wish for a date. One that has passed, or lies decades off, is no wish."""
         if moment is None or not self.now.year - 1 <= moment.year <= self.now.year + 10:
             return None
@@ -108,7 +110,7 @@ class CirculationContext:
     def today(self, library: int | None) -> date:
         return self.libraries.local(library, self.now).date()
 
-    def past(self, moment: datetime | None) -> datetime:
+    def device_time(self, moment: datetime | None) -> datetime:
         """A device's time, which is not believed if it lies ahead of ours."""
         if moment is None or not 1970 < moment.year <= self.now.year + 1:
             return self.now
@@ -239,10 +241,10 @@ def reaches(desk: Desk, libraries: Libraries, library: int | None) -> bool:
 
 def desk_library(desk: Desk, libraries: Libraries) -> int | None:
     """Devices often name the whole consortium, which says less than the account's own library does."""
-    own = libraries.id(desk.library)
+    home = libraries.id(desk.library)
     for place in desk.named_places:
-        if place and (id := libraries.id(place)) is not None and id not in libraries.lineage(own)[1:]:
+        if place and (id := libraries.id(place)) is not None and id not in libraries.lineage(home)[1:]:
             return id
     # An account that several branches share is placed by the institution in its requests.
     institution = libraries.id(desk.institution)
-    return institution if own is None or own in libraries.lineage(institution) else own
+    return institution if home is None or home in libraries.lineage(institution) else home

@@ -76,7 +76,7 @@ def place(
 def change(
     context: CirculationContext, patron: PatronRow, wanted: Wanted, pickup: str, expires: datetime | None
 ) -> Hold:
-    db, hold = context.db, _own_hold(context, patron, wanted)
+    db, hold = context.db, _patrons_hold(context, patron, wanted)
     pickup_id = pickup_library(context, pickup) or hold.pickup_id
     rows.change(
         db,
@@ -96,7 +96,7 @@ def change(
 
 def cancel(context: CirculationContext, patron: PatronRow, wanted: Wanted) -> Hold:
     """A copy that was set aside stays where it is until its next checkin."""
-    hold = _own_hold(context, patron, wanted)
+    hold = _patrons_hold(context, patron, wanted)
     rows.remove(context.db, tables.holds, hold.id)
     return context.as_hold(hold)
 
@@ -124,7 +124,7 @@ def named(context: CirculationContext, wanted: Wanted, patron: PatronRow | None 
     raise Refused(Reason.ALREADY_HANDLED if known and not any(found) else Reason.UNKNOWN_HOLD)
 
 
-def _own_hold(context: CirculationContext, patron: PatronRow, wanted: Wanted) -> ListedHoldRow:
+def _patrons_hold(context: CirculationContext, patron: PatronRow, wanted: Wanted) -> ListedHoldRow:
     if wanted.request or wanted.hold:
         rows.lock(context.db, tables.records, named(context, wanted, patron).record_id)
         return named(context, wanted, patron)

@@ -12,10 +12,10 @@ from shelfwire.store.lending_rows import (
     ItemRow,
 )
 
-_MOST_RECORDS = 100
+_MAX_RECORDS = 100
 
 
-def _seen(context: CirculationContext, barcode: str) -> ItemRow:
+def _visible_item(context: CirculationContext, barcode: str) -> ItemRow:
     """Of other libraries' items, a desk sees what the public does."""
     item = context.item(barcode)
     if not (context.reaches_item(item) or (ItemStatus(item.status).is_visible and not is_temporary(item))):
@@ -23,18 +23,18 @@ def _seen(context: CirculationContext, barcode: str) -> ItemRow:
     return item
 
 
-def one(context: CirculationContext, barcode: str) -> Item:
-    return context.as_item(_seen(context, barcode))
+def look_up(context: CirculationContext, barcode: str) -> Item:
+    return context.as_item(_visible_item(context, barcode))
 
 
 def copies(context: CirculationContext, title: str) -> tuple[Item, ...]:
-    ids = context.record_ids(title)[:_MOST_RECORDS]
+    ids = context.record_ids(title)[:_MAX_RECORDS]
     found = (copy for id in ids for copy in lending.copies(context.db, id, context.now))
     return tuple(context.as_item(copy) for copy in found if ItemStatus(copy.status).is_visible)
 
 
 def claims(context: CirculationContext, barcode: str) -> Claims:
-    db, item = context.db, _seen(context, barcode)
+    db, item = context.db, _visible_item(context, barcode)
     borrower = context.borrower(item)
     holds = (
         lending.active_hold(db, claim.id, context.now) for claim in lending.claims(db, item.id, context.now)

@@ -44,7 +44,7 @@ def record_offline(
 ) -> Loan:
     """Record a loan or a renewal that a device has made already, whatever the policy says."""
     item = context.locked_item(barcode)
-    at = context.past(offline.at)
+    at = context.device_time(offline.at)
     promised = offline.due if offline.due and 1970 < offline.due.year < 9999 else None
     due = (
         context.libraries.local(context.place_for(item), promised)
@@ -109,7 +109,9 @@ def recall(context: CirculationContext, barcode: str, due: datetime | None) -> L
     item = context.locked_item(barcode)
     loan = open_loan(item)
     day = context.today(loan.library_id) + timedelta(days=_RECALL_DAYS)
-    due = min(loan.due, context.ahead(due, loan.library_id) or context.libraries.end_of(loan.library_id, day))
+    due = min(
+        loan.due, context.future_time(due, loan.library_id) or context.libraries.end_of(loan.library_id, day)
+    )
     rows.change(context.db, tables.loans, loan.id, due=due, recalled_at=loan.recalled_at or context.now)
     return context.loan(barcode)
 
@@ -156,9 +158,18 @@ def _due(
 ) -> datetime:
     library = context.place_for(item) if library is None else library
     # A temporary item's term is its lender's, which only the broker that brought it can change.
-    wish = context.ahead(context.desk.due, library) if context.owns(item) or not is_temporary(item) else None
+    requested = (
+        context.future_time(context.desk.due, library)
+        if context.owns(item) or not is_temporary(item)
+        else None
+    )
     if fixed := next(
-        (one for one in (wish, context.ahead(item.return_by, library)) if one and one > start), None
+        (
+            moment
+            for moment in (requested, context.future_time(item.return_by, library))
+            if moment and moment > start
+        ),
+        None,
     ):
         return fixed
     day = context.libraries.local(library, start).date()
@@ -170,10 +181,10 @@ def _lend(context: CirculationContext, patron: PatronRow, item: ItemRow, at: dat
     if item.loan and (borrower := context.borrower(item)):
         returns.end_loan(context, borrower, item, item.loan, at)
     holds = lending.holds_of(db, patron.id, context.now) if patron.may_have_holds else []
-    own = [hold for hold in holds if _fills(item, hold)]
+    fillable = [hold for hold in holds if _fills(item, hold)]
     context.release(item)
-    if own:
-        hold = next((hold for hold in own if hold.captured_id == item.id), own[0])
+    if fillable:
+        hold = next((hold for hold in fillable if hold.captured_id == item.id), fillable[0])
         rows.change(db, tables.holds, hold.id, status=lending.FILLED, captured_id=item.id)
     loan = {"lent_at": at, "due": due, "changed_at": context.now}
     rows.append(db, tables.loans, item_id=item.id, patron_id=patron.id, library_id=here, **loan)
@@ -208,8 +219,8 @@ def _renew(
 
 def _is_extended(context: CirculationContext, item: ItemRow, loan: LoanRow) -> bool:
     """Whether a temporary item's lender lets it stay past its due date."""
-    wish = context.ahead(context.desk.due, loan.library_id) if context.owns(item) else None
-    limit = wish or (item.return_by if item.renewable else None)
+    requested = context.future_time(context.desk.due, loan.library_id) if context.owns(item) else None
+    limit = requested or (item.return_by if item.renewable else None)
     return bool(limit and limit > max(loan.due, context.now))
 
 

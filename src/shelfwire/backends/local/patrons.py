@@ -25,8 +25,8 @@ def create(context: CirculationContext, patron: Patron, pin_hash: str | None) ->
     barcode, library_id = patron.barcode.strip() or new_barcode("P"), context.library(patron.library)
     if lending.patron(context.db, barcode):
         raise Refused(Reason.ALREADY_EXISTS)
-    own = {"barcode": barcode, "library_id": library_id, "pin_hash": pin_hash}
-    id = rows.add(context.db, tables.patrons, **own, **_columns(asdict(patron)))
+    values = {"barcode": barcode, "library_id": library_id, "pin_hash": pin_hash}
+    id = rows.add(context.db, tables.patrons, **values, **_columns(asdict(patron)))
     return as_patron(lending.patron_by_id(context.db, id), context.libraries)
 
 

@@ -26,8 +26,8 @@ current = ContextVar("prefetched", default=NOTHING)
 
 def read(db: Connection, barcodes: Sequence[str], cards: Sequence[str], now: datetime) -> Prefetched:
     """Read these items, and these patrons with their lists."""
-    items = lending.some_items(db, [barcode.strip() for barcode in barcodes], now)
-    patrons = lending.some_patrons(db, [card.strip() for card in cards])
+    items = lending.items_by_barcode(db, [barcode.strip() for barcode in barcodes], now)
+    patrons = lending.patrons_by_barcode(db, [card.strip() for card in cards])
     return Prefetched(
         {item.barcode: item for item in items},
         {patron.details.barcode: patron for patron in patrons},

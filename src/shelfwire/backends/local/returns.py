@@ -36,7 +36,7 @@ def checkin(
     undo_checkout: bool,
 ) -> Checkin:
     before = context.locked_item(barcode)
-    at = context.past(returned)
+    at = context.device_time(returned)
     if not offline and context.now - at > _BACKDATE_WITHIN:
         at = context.now
     if offline and overtakes_checkin(context, before, at):

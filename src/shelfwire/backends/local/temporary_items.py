@@ -30,8 +30,8 @@ def accept(context: CirculationContext, arrival: Arrival) -> Item:
     item = lending.item(db, barcode, context.now)
     if item and not (is_temporary(item) and context.owns(item)):
         raise Refused(Reason.ALREADY_EXISTS)
-    if item and (reader := _reader(context, item)) != (patron and patron.id):
-        if earlier or reader:
+    if item and (patron_id := _patron_id_for(context, item)) != (patron and patron.id):
+        if earlier or patron_id:
             raise Refused(Reason.ALREADY_HANDLED if earlier else Reason.ALREADY_EXISTS)
         items.delete(context, item)  # the same copy, borrowed once more
         item = None
@@ -41,7 +41,7 @@ def accept(context: CirculationContext, arrival: Arrival) -> Item:
         request_id = requests.add(db, account, "arrival", arrival.request, context.now, item.id)
         rows.change_many(db, tables.holds, [(hold.id, {"request_id": request_id})] if hold else [])
     if item.status in _NOT_HERE_YET and arrival.item.status is not ItemStatus.ON_ORDER:
-        _move_on(context, arrival, item, hold)
+        _advance(context, arrival, item, hold)
     return context.as_item(context.item(item.barcode))
 
 
@@ -56,7 +56,7 @@ def ship(context: CirculationContext, barcode: str, new_barcode: str) -> Item:
             raise Refused(Reason.ALREADY_EXISTS)
         rows.change(db, tables.items, item.id, barcode=(barcode := new_barcode))
     if is_awaited or not (item.loan or is_temporary(item)):
-        _send(context, item, returns.first_claim(context, item))
+        _put_in_transit(context, item, returns.first_claim(context, item))
     return context.as_item(context.item(barcode))
 
 
@@ -64,17 +64,17 @@ def set_return_date(context: CirculationContext, barcode: str, due: datetime) ->
     item = context.locked_item(barcode)
     if not (is_temporary(item) and context.owns(item)):
         raise Refused(Reason.NOT_PERMITTED, title=item.title)
-    if not (ahead := context.ahead(due, (item.loan or item).library_id)):
+    if not (return_by := context.future_time(due, (item.loan or item).library_id)):
         raise Refused(Reason.DATE_PASSED, title=item.title)
-    rows.change(context.db, tables.items, item.id, return_by=ahead)
+    rows.change(context.db, tables.items, item.id, return_by=return_by)
     if item.loan:
         rows.change(
-            context.db, tables.loans, item.loan.id, due=ahead, previous_due=None, renewed_at=context.now
+            context.db, tables.loans, item.loan.id, due=return_by, previous_due=None, renewed_at=context.now
         )
     return context.as_item(context.item(barcode))
 
 
-def _reader(context: CirculationContext, item: ItemRow) -> int | None:
+def _patron_id_for(context: CirculationContext, item: ItemRow) -> int | None:
     waiting = (hold.patron_id for hold in lending.claims(context.db, item.id, context.now))
     return item.loan.patron_id if item.loan else next(waiting, None)
 
@@ -95,25 +95,25 @@ def _add(context: CirculationContext, arrival: Arrival, patron: PatronRow | None
     return context.item(item.barcode)
 
 
-def _send(context: CirculationContext, item: ItemRow, hold: HoldRow | None) -> None:
+def _put_in_transit(context: CirculationContext, item: ItemRow, hold: HoldRow | None) -> None:
     if hold:
         returns.capture_hold(context, hold, item, is_ready=False)
     on_its_way = {"status": ItemStatus.IN_TRANSIT.value, "destination_id": hold and hold.pickup_id}
     rows.change(context.db, tables.items, item.id, **on_its_way, handled_at=context.now)
 
 
-def _move_on(context: CirculationContext, arrival: Arrival, item: ItemRow, hold: HoldRow | None) -> None:
+def _advance(context: CirculationContext, arrival: Arrival, item: ItemRow, hold: HoldRow | None) -> None:
     db = context.db
     if arrival.item.status is ItemStatus.IN_TRANSIT:
-        return _send(context, item, hold)
+        return _put_in_transit(context, item, hold)
     place = holds.pickup_library(context, arrival.pickup) or (hold.pickup_id if hold else item.library_id)
     if hold:
         returns.capture_hold(context, hold, item, is_ready=True)
-        last_moment = context.ahead(arrival.collect_by, place)
+        last_moment = context.future_time(arrival.collect_by, place)
         rows.change(
             db, tables.holds, hold.id, pickup_id=place, **{"shelf_until": last_moment} if last_moment else {}
         )
     status = ItemStatus.ON_HOLDS_SHELF if hold else ItemStatus.AVAILABLE
-    terms = {"return_by": context.ahead(arrival.return_by, place), "renewable": arrival.renewable}
+    terms = {"return_by": context.future_time(arrival.return_by, place), "renewable": arrival.renewable}
     arrived = {"status": status.value, "seen_at_id": place, "destination_id": None, "handled_at": context.now}
     return rows.change(db, tables.items, item.id, **arrived, **terms)

@@ -30,7 +30,7 @@ from shelfwire.circulation import (
     Wanted,
     in_ncip,
 )
-from shelfwire.circulation.model import closed
+from shelfwire.circulation.model import without_details
 from shelfwire.ncip import Message, people, results
 from shelfwire.ncip.message import Fields
 
@@ -61,14 +61,14 @@ _SERVICES = {
     "create_patron": "CreateUser",
     "update_patron": "UpdateUser",
 }
-_OF_A_USER = [
+_USER_ELEMENTS = [
     "Name Information",
     "User Address Information",
     "Date Of Birth",
     "User Privilege",
     "Block Or Trap",
 ]
-_OF_AN_ITEM = {
+_ITEM_ELEMENTS = {
     "ItemElementType": [
         *("Bibliographic Description", "Circulation Status", "Hold Queue Length", "Item Description"),
         *("Item Use Restriction Type", "Location"),
@@ -76,8 +76,8 @@ _OF_AN_ITEM = {
 }
 _TITLE = {"ItemElementType": ["Bibliographic Description"]}
 _NEEDS_A_PIN = (Reason.WRONG_PIN, Reason.PIN_REQUIRED)
-_MAY_BE_ITS_OWN = (Reason.ALREADY_LENT, Reason.NOT_AVAILABLE, Reason.DECLINED)
-_MOST_PAGES = 100
+_MAY_MEAN_ALREADY_LENT = (Reason.ALREADY_LENT, Reason.NOT_AVAILABLE, Reason.DECLINED)
+_MAX_PAGES = 100
 
 
 class NcipBackend(NcipPeer):
@@ -86,7 +86,7 @@ class NcipBackend(NcipPeer):
 
     def _look_up(self, desk: Desk, card: Card, **asked: object) -> Message:
         self.check_pin_given(desk, card)
-        who = writing.needed("User", card.barcode)
+        who = writing.required_id("User", card.barcode)
         reply = self._ask("LookupUser", writing.credentials(card) if card.pin else who, **asked)
         if not results.user(reply).id:
             raise Refused(Reason.UNKNOWN_PATRON)
@@ -98,7 +98,10 @@ class NcipBackend(NcipPeer):
         who = self._look_up(desk, card).part("UserId").fields if card.pin else None
         try:
             return self._ask(
-                service, {"UserId": who} if who else writing.needed("User", card.barcode), *parts, **fields
+                service,
+                {"UserId": who} if who else writing.required_id("User", card.barcode),
+                *parts,
+                **fields,
             )
         except Refused as refused:
             if not (card.pin and refused.reason in _NEEDS_A_PIN):
@@ -107,7 +110,7 @@ class NcipBackend(NcipPeer):
 
     def _standing(self, desk: Desk, card: Card, *lists: str) -> Standing:
         wanted = {in_ncip.LISTS[name]: True for name in lists}
-        reply = self._look_up(desk, card, UserElementType=_OF_A_USER, **wanted)
+        reply = self._look_up(desk, card, UserElementType=_USER_ELEMENTS, **wanted)
         found = self._read.standing(card.barcode, reply, self.currency, self.now(desk).date())
         return replace(found, pin_valid=bool(card.pin))
 
@@ -123,7 +126,7 @@ class NcipBackend(NcipPeer):
             found = self._standing(replace(desk, allow_empty_pin=True), Card(card.barcode))
         except Refused as again:
             raise again if again.reason is Reason.UNKNOWN_PATRON else denied from None
-        return replace(closed(found, denied.reason), message=denied.message)
+        return replace(without_details(found, denied.reason), message=denied.message)
 
     def block_patron(self, desk: Desk, barcode: str, *, message: str, card_retained: bool) -> Standing:
         desk, card = replace(desk, allow_empty_pin=True), Card(barcode)
@@ -133,14 +136,16 @@ class NcipBackend(NcipPeer):
         blocked = Standing(patron=Patron(barcode=barcode), may_borrow=False, owed=None)
         with suppress(Refused):  # it is done, whether or not it can be shown
             blocked = self._standing(desk, card)
-        return closed(blocked, Reason.PIN_REQUIRED)
+        return without_details(blocked, Reason.PIN_REQUIRED)
 
     def enable_patron(self, desk: Desk, card: Card) -> Standing:
         self._act("UpdateUser", desk, card, DeleteUserFields={"BlockOrTrap": writing.block("", is_lost=True)})
         return self._standing(desk, card)
 
     def item(self, desk: Desk, barcode: str) -> Item:
-        return self._read.item(barcode, self._ask("LookupItem", writing.needed("Item", barcode), _OF_AN_ITEM))
+        return self._read.item(
+            barcode, self._ask("LookupItem", writing.required_id("Item", barcode), _ITEM_ELEMENTS)
+        )
 
     def _terms(self, desk: Desk, offline: Offline | None) -> Fields:
         due = (offline and offline.due) or desk.due
@@ -162,15 +167,15 @@ class NcipBackend(NcipPeer):
     ) -> Loan:
         try:
             reply = self._act(
-                "CheckOutItem", desk, card, writing.needed("Item", item), self._terms(desk, offline)
+                "CheckOutItem", desk, card, writing.required_id("Item", item), self._terms(desk, offline)
             )
         except Refused as refused:
-            is_its_own = (
+            has_it_already = (
                 may_renew
-                and refused.reason in _MAY_BE_ITS_OWN
+                and refused.reason in _MAY_MEAN_ALREADY_LENT
                 and any(loan.item == item for loan in self._standing(desk, card, "loans").loans)
             )
-            if not is_its_own:
+            if not has_it_already:
                 raise
             loan = self.renew(desk, card, Wanted(item=item), offline=offline)
             return replace(loan, renewals=loan.renewals or 1)
@@ -180,10 +185,13 @@ class NcipBackend(NcipPeer):
         if not (item := wanted.item):
             loans = self._standing(desk, card, "loans").loans  # version 1 lists them without titles
             titled = (
-                one if one.title else replace(one, title=self.item(desk, one.item).title) for one in loans
+                loan if loan.title else replace(loan, title=self.item(desk, loan.item).title)
+                for loan in loans
             )
-            item = _titled(tuple(titled), wanted, Reason.NOT_ON_LOAN).item
-        reply = self._act("RenewItem", desk, card, writing.needed("Item", item), self._terms(desk, offline))
+            item = _find_by_title(tuple(titled), wanted, Reason.NOT_ON_LOAN).item
+        reply = self._act(
+            "RenewItem", desk, card, writing.required_id("Item", item), self._terms(desk, offline)
+        )
         if reply.all("Pending"):
             raise Refused(
                 Reason.OUTCOME_UNKNOWN, message="The renewal is waiting for the library's decision."
@@ -213,7 +221,7 @@ class NcipBackend(NcipPeer):
         when = writing.mandate(self.local(returned) or now) if is_past else {}
         try:
             return self._read.checkin(
-                item, self._ask("CheckInItem", when, writing.needed("Item", item), _OF_AN_ITEM)
+                item, self._ask("CheckInItem", when, writing.required_id("Item", item), _ITEM_ELEMENTS)
             )
         except Refused as refused:
             if refused.reason is not Reason.NOT_ON_LOAN:
@@ -247,10 +255,10 @@ class NcipBackend(NcipPeer):
         )
         return self._read.hold(reply, card.barcode)
 
-    def _which(self, desk: Desk, card: Card, wanted: Wanted) -> Fields:
+    def _hold_fields(self, desk: Desk, card: Card, wanted: Wanted) -> Fields:
         if named := writing.request(wanted) or writing.barcode("Item", wanted.item):
             return named
-        hold = _titled(self._standing(desk, card, "holds").holds, wanted, Reason.UNKNOWN_HOLD)
+        hold = _find_by_title(self._standing(desk, card, "holds").holds, wanted, Reason.UNKNOWN_HOLD)
         return writing.request(Wanted(request=hold.request)) or writing.barcode("Item", hold.item)
 
     def change_hold(
@@ -258,7 +266,7 @@ class NcipBackend(NcipPeer):
     ) -> Hold:
         if pickup and self._version == 1:
             raise Refused(Reason.UNSUPPORTED)
-        which = self._which(desk, card, wanted)
+        which = self._hold_fields(desk, card, wanted)
         added = {
             "AddRequestFields": {"NeedBeforeDate": self.local(expires), "PickupLocation": pickup or None}
         }
@@ -268,14 +276,14 @@ class NcipBackend(NcipPeer):
         # By its id the request names no user, so nothing but this keeps one patron from another's hold.
         id = which["RequestId"]["RequestIdentifierValue"]
         if not (
-            hold := next((one for one in self._standing(desk, card, "holds").holds if one.id == id), None)
+            hold := next((hold for hold in self._standing(desk, card, "holds").holds if hold.id == id), None)
         ):
             raise Refused(Reason.UNKNOWN_HOLD)
         self._ask("UpdateRequestItem", which, added)
         return replace(hold, pickup=pickup or hold.pickup, expires=self.local(expires) or hold.expires)
 
     def cancel_hold(self, desk: Desk, card: Card, wanted: Wanted) -> Hold:
-        which = self._which(desk, card, wanted)
+        which = self._hold_fields(desk, card, wanted)
         return self._read.hold(
             self._act("CancelRequestItem", desk, card, which, _TITLE, RequestType="Hold"), card.barcode
         )
@@ -291,8 +299,8 @@ class NcipBackend(NcipPeer):
         )
 
     def _transact(self, desk: Desk, card: Card, transaction: str, **information: object) -> str:
-        own = {"FiscalTransactionReferenceId": writing.transaction(transaction), **information}
-        reply = self._act("CreateUserFiscalTransaction", desk, card, FiscalTransactionInformation=own)
+        details = {"FiscalTransactionReferenceId": writing.transaction(transaction), **information}
+        reply = self._act("CreateUserFiscalTransaction", desk, card, FiscalTransactionInformation=details)
         return reply.text("FiscalTransactionReferenceId/FiscalTransactionIdentifierValue") or transaction
 
     def pay(
@@ -348,8 +356,10 @@ class NcipBackend(NcipPeer):
 
     def copies(self, desk: Desk, title: str) -> tuple[Item, ...]:
         found, token = list[Item](), ""
-        for _ in range(_MOST_PAGES):
-            reply = self._ask("LookupItemSet", writing.title(title), _OF_AN_ITEM, NextItemToken=token or None)
+        for _ in range(_MAX_PAGES):
+            reply = self._ask(
+                "LookupItemSet", writing.title(title), _ITEM_ELEMENTS, NextItemToken=token or None
+            )
             found += [self._read.item("", *parts) for parts in results.set_members(reply)]
             if (following := reply.text("NextItemToken")) in ("", token):
                 break
@@ -358,7 +368,7 @@ class NcipBackend(NcipPeer):
 
     def claims(self, desk: Desk, barcode: str) -> Claims:
         asked = {"CurrentBorrowerDesired": True, "CurrentRequestersDesired": True}
-        found = self._ask("LookupItem", writing.needed("Item", barcode), asked).part("ItemTransaction")
+        found = self._ask("LookupItem", writing.required_id("Item", barcode), asked).part("ItemTransaction")
         waiting = found.texts("CurrentRequester/UserId/UserIdentifierValue")
         return Claims(
             borrower=found.text("CurrentBorrower/UserId/UserIdentifierValue"),
@@ -367,7 +377,7 @@ class NcipBackend(NcipPeer):
 
     def recall(self, desk: Desk, barcode: str, *, due: datetime | None = None) -> Loan:
         reply = self._ask(
-            "RecallItem", writing.needed("Item", barcode), _TITLE, DesiredDateDue=self.local(due)
+            "RecallItem", writing.required_id("Item", barcode), _TITLE, DesiredDateDue=self.local(due)
         )
         return replace(self._read.loan(reply, barcode), recalled=True)
 
@@ -384,7 +394,7 @@ class NcipBackend(NcipPeer):
             PickupLocation=arrival.pickup or None,
             PickupExpiryDate=self.local(arrival.collect_by),
         )
-        return replace(_made(arrival.item, reply), temporary=True)
+        return replace(_created_item(arrival.item, reply), temporary=True)
 
     def create_item(self, desk: Desk, item: Item, *, isbn: str = "") -> Item:
         places = [in_ncip.location("Permanent", item.library, item.location)] * bool(
@@ -397,10 +407,10 @@ class NcipBackend(NcipPeer):
             CirculationStatus=in_ncip.status_name(item.status),
             Location=places,
         )
-        return _made(item, reply)
+        return _created_item(item, reply)
 
     def delete_item(self, desk: Desk, barcode: str) -> None:
-        self._ask("DeleteItem", writing.needed("Item", barcode))
+        self._ask("DeleteItem", writing.required_id("Item", barcode))
 
     def create_patron(self, desk: Desk, patron: Patron, *, pin: str = "") -> Patron:
         who = (
@@ -430,15 +440,19 @@ class NcipBackend(NcipPeer):
         return Patron(**after)
 
 
-def _titled(things: tuple[T, ...], wanted: Wanted, otherwise: Reason) -> T:
+def _find_by_title(candidates: tuple[T, ...], wanted: Wanted, otherwise: Reason) -> T:
     name = wanted.title.strip().casefold()
-    found = [one for one in things if name and name in (one.title.casefold(), getattr(one, "record", ""))]
+    found = [
+        entry
+        for entry in candidates
+        if name and name in (entry.title.casefold(), getattr(entry, "record", ""))
+    ]
     if len(found) != 1:
         raise Refused(Reason.AMBIGUOUS_TITLE if found else otherwise)
     return found[0]
 
 
-def _made(item: Item, reply: Message) -> Item:
+def _created_item(item: Item, reply: Message) -> Item:
     return replace(
         item, barcode=results.item(reply).id or item.barcode, library=reply.text("ItemId/AgencyId")
     )

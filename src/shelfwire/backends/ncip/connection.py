@@ -47,8 +47,8 @@ class NcipConnection(ncip.Client):
             return error.reply
         kind = grammar.services().get(request.name)
         if kind != "notifications" and reply.fields.keys() <= {"ResponseHeader"}:
-            doubt = PeerError if kind == "lookups" else OutcomeUnknownError
-            raise doubt(f"{self._peer} gave an empty answer to {request.name}")
+            error_type = PeerError if kind == "lookups" else OutcomeUnknownError
+            raise error_type(f"{self._peer} gave an empty answer to {request.name}")
         return reply
 
     def _post(self, body: bytes, no_answer: type[PeerError], **options: Any) -> tuple[int, bytes]:

@@ -7,7 +7,7 @@ from shelfwire._support.httppeer import client_tls_context
 from shelfwire.backends.ncip import reading, writing
 from shelfwire.backends.ncip.connection import NcipConnection
 from shelfwire.backends.remote import RemoteBackend
-from shelfwire.backends.remote.pool import Pool
+from shelfwire.backends.remote.pool import ConnectionPool
 from shelfwire.circulation import Card, Desk, Reason, Refused
 from shelfwire.config import Settings
 from shelfwire.errors import ConfigError, EncodeError
@@ -20,15 +20,15 @@ _UNSUPPORTED_FOR = 600  # seconds; then the service is tried again
 class NcipPeer(RemoteBackend):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        own = self.settings
-        tls = client_tls_context(own.tls_authority) if own.url.lower().startswith("https") else None
+        backend = self.settings
+        tls = client_tls_context(backend.tls_authority) if backend.url.lower().startswith("https") else None
         try:
-            lines = [NcipConnection(own, self.profile, tls) for _ in range(own.connections)]
+            connections = [NcipConnection(backend, self.profile, tls) for _ in range(backend.connections)]
         except ConfigError:
             raise ConfigError(
                 'backend.url is needed with kind = "ncip", such as "https://ils.example.org/ncip"'
             ) from None
-        self._version, self._pool = lines[0].version, Pool(lines, own.timeout)
+        self._version, self._pool = connections[0].version, ConnectionPool(connections, backend.timeout)
         self._read = reading.Reader(self.local)
         self.ncip_relay = self
         self._listed_until = 0.0
@@ -66,7 +66,7 @@ class NcipPeer(RemoteBackend):
         request = Message(service, content, version=self._version)
         try:
             reply = self._pool.use(
-                lambda line, deadline: line.ask(request, deadline),
+                lambda connection, deadline: connection.ask(request, deadline),
                 is_a_lookup=grammar.services()[service] == "lookups",
             )
         except EncodeError as error:

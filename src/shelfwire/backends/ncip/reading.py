@@ -54,7 +54,7 @@ _REASONS = {
 }
 # These say too little, so the detail is asked first.
 _VAGUE = (None, Reason.CARD_BLOCKED, Reason.NOT_AVAILABLE, Reason.BAD_AMOUNT, Reason.UNAVAILABLE)
-_SHUT_OUT = ("BLOCKED", "BARRED", "EXPIRED")
+_BARRED_STATUSES = ("BLOCKED", "BARRED", "EXPIRED")
 
 
 def refusal(reply: ncip.Message, profile: Profile) -> Refused | None:
@@ -73,7 +73,7 @@ class Reader:
     def __init__(self, local: Callable[[datetime | None], datetime | None]) -> None:
         self._local = local
 
-    def _until(self, moment: datetime | None) -> datetime | None:
+    def _deadline(self, moment: datetime | None) -> datetime | None:
         """Midnight is how systems write a day, whatever zone they add."""
         if moment and moment.time() == time():
             moment = days.end_of(moment)
@@ -82,8 +82,8 @@ class Reader:
     def item(self, barcode: str, part: Part, *around: Part) -> Item:
         found = results.item(part, *around)
         places = {
-            one.text("LocationType").lower().removesuffix(" location"): one.texts("**/LocationNameValue")
-            for one in part.parts("ItemOptionalFields/Location")
+            place.text("LocationType").lower().removesuffix(" location"): place.texts("**/LocationNameValue")
+            for place in part.parts("ItemOptionalFields/Location")
         }
         home, name = places.get("permanent") or found.location, found.status.lower()
         others = {"recalled": ItemStatus.CHECKED_OUT, "not available": ItemStatus.IN_PROCESS}
@@ -98,10 +98,10 @@ class Reader:
             call_number=found.call_number,
             type=part.text("**/MediumType").lower(),
             status=in_ncip.STATUS_BY_NAME.get(name, others.get(name)),
-            due=self._until(found.due),
+            due=self._deadline(found.due),
             recalled=self._local(part.time("DateRecalled")),
             holds_waiting=found.holds_waiting,
-            held_until=self._until(part.time("HoldPickupDate")),
+            held_until=self._deadline(part.time("HoldPickupDate")),
             lendable={"not for loan", "in library use only"}.isdisjoint(
                 map(str.lower, part.texts("**/ItemUseRestrictionType"))
             ),
@@ -109,7 +109,7 @@ class Reader:
 
     def loan(self, part: Part, barcode: str = "") -> Loan:
         found = results.loan(part)
-        due = self._until(found.due)
+        due = self._deadline(found.due)
         return Loan(
             item=barcode or found.item,
             title=found.title,
@@ -130,7 +130,7 @@ class Reader:
             pickup=found.pickup,
             status=HoldStatus.READY if is_ready else HoldStatus.WAITING,
             position=found.position,
-            expires=self._until(found.expires),
+            expires=self._deadline(found.expires),
             patron=card or found.user,
             placed=self._local(part.time("DatePlaced", "DateOfUserRequest")),
             for_one_copy=bool(found.item) and part.text("RequestScopeType").lower() in ("item", ""),
@@ -169,15 +169,15 @@ class Reader:
         patron = replace(Patron(barcode=card, library=reply.text("UserId/AgencyId")), **people.read(about))
         kinds = [kind.lower() for kind in found.blocks if not kind.lower().startswith("trap for")]
         is_lost = "trap for lost card" in map(str.lower, found.blocks)
-        is_shut_out = any(
-            one.text("**/UserPrivilegeStatusType").upper() in _SHUT_OUT
-            for one in about.parts("UserPrivilege")
+        is_barred = any(
+            part.text("**/UserPrivilegeStatusType").upper() in _BARRED_STATUSES
+            for part in about.parts("UserPrivilege")
         )
         # A block of the site's own, whose reach cannot be known, stops everything.
         stops = {
             next((word for word in ("check out", "renew", "request", "hold") if word in kind), "all")
             for kind in kinds
-        } or ({"all"} if is_shut_out or is_lost else set())
+        } or ({"all"} if is_barred or is_lost else set())
         may_borrow = stops.isdisjoint({"all", "check out"})
         has_expired = bool(patron.expires and patron.expires < today)
         return Standing(
@@ -191,7 +191,7 @@ class Reader:
             card_retained=is_lost,
             owed=found.balance,
             currency=found.currency or currency,
-            loans=tuple(self.loan(one) for one in reply.parts("LoanedItem")),
-            holds=tuple(self.hold(one, card) for one in reply.parts("RequestedItem")),
+            loans=tuple(self.loan(part) for part in reply.parts("LoanedItem")),
+            holds=tuple(self.hold(part, card) for part in reply.parts("RequestedItem")),
             fees=tuple(filter(None, map(self._fee, reply.parts("UserFiscalAccount/AccountDetails")))),
         )

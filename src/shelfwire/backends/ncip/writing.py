@@ -17,7 +17,7 @@ def barcode(noun: str, value: str) -> Fields:
     return {f"{noun}Id": ids.barcode(noun, value)} if value else {}
 
 
-def needed(noun: str, value: str) -> Fields:
+def required_id(noun: str, value: str) -> Fields:
     if not value.strip():
         raise Refused(Reason.UNKNOWN_PATRON if noun == "User" else Reason.UNKNOWN_ITEM)
     return barcode(noun, value.strip())
@@ -25,7 +25,7 @@ def needed(noun: str, value: str) -> Fields:
 
 def credentials(card: Card) -> Fields:
     inputs = zip(("Barcode Id", "PIN"), (card.barcode, card.pin), strict=True)
-    return {"AuthenticationInput": [people.authentication_input(*one) for one in inputs]}
+    return {"AuthenticationInput": [people.authentication_input(*pair) for pair in inputs]}
 
 
 def request(wanted: Wanted) -> Fields:
@@ -74,17 +74,17 @@ def block(agency: str, *, is_lost: bool = False) -> list[Fields]:
     return [{"AgencyId": agency or None, "BlockOrTrapType": kind} for kind in kinds]
 
 
-def person(details: Mapping[str, Any], whole: Mapping[str, Any]) -> Fields:
+def person(details: Mapping[str, Any], patron: Mapping[str, Any]) -> Fields:
     """Those of the `details` that have a value. A name or a privilege is filled up from the `whole`."""
     given = {name for name, value in details.items() if value}
     is_privileged = given & {"group", "expires", "library"}
     return {
-        "NameInformation": people.name(whole["first_name"], whole["last_name"])
+        "NameInformation": people.name(patron["first_name"], patron["last_name"])
         if details.keys() & {"first_name", "last_name"}
         else None,
         "UserAddressInformation": people.addresses(*(details.get(name) or None for name in _CONTACTS)),
         "DateOfBirth": details.get("birth_date"),
-        "UserPrivilege": people.privilege(whole["library"], whole["group"], whole["expires"])
+        "UserPrivilege": people.privilege(patron["library"], patron["group"], patron["expires"])
         if is_privileged
         else None,
     }

@@ -66,6 +66,6 @@ class RemoteBackend(Backend, ABC):
     @staticmethod
     def check_pin_given(desk: Desk, card: Card) -> None:
         """Some systems take a blank PIN for a right one, so they are never shown one."""
-        is_blank = not any(one.isprintable() and not one.isspace() for one in card.pin)
+        is_blank = not any(char.isprintable() and not char.isspace() for char in card.pin)
         if is_blank and (card.pin or not desk.allow_empty_pin):
             raise Refused(Reason.PIN_REQUIRED)

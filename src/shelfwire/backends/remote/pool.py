@@ -18,43 +18,43 @@ _LAST_START = 0.8
 _PAUSE_AFTER_A_REFUSED_LOGIN = 2.0  # so that a crowd of devices does not become a flood of wrong passwords
 
 
-class Line(Protocol):
+class Connection(Protocol):
     """One connection, made when it is needed. After a failure it must make a new one."""
 
     def close(self) -> None: ...
 
 
-L = TypeVar("L", bound=Line)
+C = TypeVar("C", bound=Connection)
 T = TypeVar("T")
 
 
-class Pool(Generic[L]):
-    def __init__(self, lines: Sequence[L], timeout: float) -> None:
+class ConnectionPool(Generic[C]):
+    def __init__(self, connections: Sequence[C], timeout: float) -> None:
         self.is_up = True
-        self._lines, self._idle, self._timeout = lines, list(lines), timeout
-        self._turns = threading.Semaphore(len(lines))
+        self._connections, self._idle, self._timeout = connections, list(connections), timeout
+        self._free = threading.Semaphore(len(connections))
         self._paused_until = 0.0
 
-    def use(self, work: Callable[[L, float], T], *, is_a_lookup: bool) -> T:
+    def use(self, work: Callable[[C, float], T], *, is_a_lookup: bool) -> T:
         """`work` gets a line to itself, and the deadline. A failure is raised as Refused."""
         deadline, last_start = deadlines.after(self._timeout), deadlines.after(self._timeout * _LAST_START)
-        patience = last_start - time.monotonic()
+        seconds_to_wait = last_start - time.monotonic()
         if time.monotonic() < self._paused_until:
             raise Refused(Reason.UNAVAILABLE)
-        if patience <= 0 or not self._turns.acquire(timeout=patience):
+        if seconds_to_wait <= 0 or not self._free.acquire(timeout=seconds_to_wait):
             raise self._failed(PeerError("it is too slow for the requests that are waiting"))
-        line = self._idle.pop()  # the last one used, so that a quiet gateway holds a single connection
+        connection = self._idle.pop()  # the last one used, so that a quiet gateway holds a single connection
         try:
             for tries_left in reversed(range(_TRIES_OF_A_LOOKUP if is_a_lookup else 1)):
                 try:
-                    result = work(line, deadline)
+                    result = work(connection, deadline)
                     break
                 except PeerError as error:
                     if not tries_left or isinstance(error, LoginError) or time.monotonic() > last_start:
                         raise self._failed(error) from None
         finally:
-            self._idle.append(line)
-            self._turns.release()
+            self._idle.append(connection)
+            self._free.release()
         if not self.is_up:
             self.is_up = True
             log.info("the library system answers again")
@@ -70,5 +70,5 @@ class Pool(Generic[L]):
         return Refused(Reason.OUTCOME_UNKNOWN if is_in_doubt else Reason.UNAVAILABLE)
 
     def close(self) -> None:
-        for line in self._lines:
-            line.close()
+        for connection in self._connections:
+            connection.close()

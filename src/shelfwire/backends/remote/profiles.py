@@ -18,7 +18,7 @@ from shelfwire.config.access import PATRON_FIELDS
 from shelfwire.errors import ConfigError
 from shelfwire.sip2 import timestamps
 
-_OWN_WORDS = {words: reason for reason, words in SCREEN_MESSAGES.items()}
+_REASONS_BY_MESSAGE = {words: reason for reason, words in SCREEN_MESSAGES.items()}
 
 
 class Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -59,11 +59,13 @@ class Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     def reason(self, message: str) -> Reason | None:
         """What a screen message seems to say."""
-        if own := next((reason for words, reason in _OWN_WORDS.items() if words in message), None):
-            return own
+        if exact := next((reason for words, reason in _REASONS_BY_MESSAGE.items() if words in message), None):
+            return exact
         plain = " ".join(re.sub(r"[\W_]+", " ", message.lower()).split())
         found = (
-            one for one, phrases in self.reasons.items() if any(part.lower() in plain for part in phrases)
+            reason
+            for reason, phrases in self.reasons.items()
+            if any(part.lower() in plain for part in phrases)
         )
         return next(found, None)
 
@@ -76,10 +78,10 @@ def built_in() -> dict[str, Any]:
 def load(name: str) -> Profile:
     """A file adds to the profile that its `like` names."""
     try:
-        own = layers.read_toml(Path(name)) if name.lower().endswith(".toml") else {"like": name}
+        site = layers.read_toml(Path(name)) if name.lower().endswith(".toml") else {"like": name}
     except OSError as error:
         raise ConfigError(f"backend.profile: {name}: {error.strerror}") from None
-    like = str(own.pop("like", "standard")).lower()
+    like = str(site.pop("like", "standard")).lower()
     if like not in built_in():
         names = ", ".join(built_in())
         raise ConfigError(
@@ -87,11 +89,11 @@ def load(name: str) -> Profile:
         )
     vendor = built_in()["standard"] | built_in()[like]
     try:
-        profile = msgspec.convert(layers.merge(vendor, own), Profile, strict=False)
+        profile = msgspec.convert(layers.merge(vendor, site), Profile, strict=False)
     except msgspec.ValidationError as error:
         raise ConfigError(f"backend.profile: {name}: {error}") from None
     # A site's phrases come first, and take nothing away.
-    reasons = {Reason(key): () for key in own.get("reasons", {})} | profile.reasons
+    reasons = {Reason(key): () for key in site.get("reasons", {})} | profile.reasons
     usual = {Reason(key): tuple(phrases) for key, phrases in vendor["reasons"].items()}
     return msgspec.structs.replace(
         profile, reasons={key: (*phrases, *usual.get(key, ())) for key, phrases in reasons.items()}

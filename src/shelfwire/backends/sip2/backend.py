@@ -27,7 +27,7 @@ from shelfwire.circulation import (
     Wanted,
     in_ncip,
 )
-from shelfwire.circulation.model import closed
+from shelfwire.circulation.model import without_details
 from shelfwire.ncip.people import split_name
 
 # The flag in BX by which the system offers each operation.
@@ -53,23 +53,23 @@ _UNAVAILABLE = ("unavailable_holds", "unavailable_holds_count", "unavailable_hol
 _FEES = ("fine_items", "fine_items_count", "fine_items")
 _HOLD_TYPES = {"title": 2, "copy": 3, "branch": 4}
 _CASH, _VISA, _CARD = range(3)
-_IDENTIFYING = (Reason.WRONG_PIN, Reason.PIN_REQUIRED, Reason.LOCKED_OUT)
+_PIN_REASONS = (Reason.WRONG_PIN, Reason.PIN_REQUIRED, Reason.LOCKED_OUT)
 
 
 class Sip2Backend(Sip2Peer):
     def supports(self, operation: str) -> bool:
         return super().supports(operation) and (operation not in _FLAGS or self.offers(_FLAGS[operation]))
 
-    def _do(self, desk: Desk, request: sip2.Message) -> Any:
+    def _ask_or_refuse(self, desk: Desk, request: sip2.Message) -> Any:
         reply = self.ask(desk, request)
         if refused := reading.refusal(request, reply, self.profile):
             raise refused
         return reply
 
-    def _naming(self, desk: Desk, card: Card) -> dict[str, Any]:
+    def _patron_fields(self, desk: Desk, card: Card) -> dict[str, Any]:
         self.check_pin_given(desk, card)
         return {
-            "transaction_date": self._wall(self.now(desk)),
+            "transaction_date": self._wall_time(self.now(desk)),
             "patron_identifier": card.barcode,
             "patron_password": card.pin or None,
         }
@@ -78,25 +78,25 @@ class Sip2Backend(Sip2Peer):
         """Many systems ignore the PIN in a request that changes something, so it is checked first."""
         if card.pin and (standing := self.patron(replace(desk, lists=frozenset()), card)).denied:
             raise Refused(standing.denied, message=standing.message)
-        return self._naming(desk, card)
+        return self._patron_fields(desk, card)
 
     def _standing(self, desk: Desk, card: Card, reply: sip2.Message) -> Standing:
         denied = reading.denial(reply, card.pin, self.profile)
-        if denied and denied not in _IDENTIFYING:
-            raise Refused(denied, message=reading.words(reply))
+        if denied and denied not in _PIN_REASONS:
+            raise Refused(denied, message=reading.screen_text(reply))
         found = reading.standing(card.barcode, reply, self.profile, self.currency, self.now(desk).date())
-        if denied and self.profile.reason(found.message) not in _IDENTIFYING:
+        if denied and self.profile.reason(found.message) not in _PIN_REASONS:
             found = replace(found, message="")  # such as the "OK" that comes with a wrong PIN
-        return closed(found, denied) if denied else replace(found, pin_valid=bool(card.pin))
+        return without_details(found, denied) if denied else replace(found, pin_valid=bool(card.pin))
 
     def patron(self, desk: Desk, card: Card) -> Standing:
-        naming = self._naming(desk, card)
+        fields = self._patron_fields(desk, card)
         if not self.offers("patron_information"):
             if desk.lists:  # the older request has none
                 raise Refused(Reason.UNSUPPORTED)
             asked = sip2.PatronStatusRequest(patron_identifier=card.barcode, patron_password=card.pin)
             return self._standing(desk, card, self.ask(desk, asked))
-        request = sip2.PatronInformation(**naming)
+        request = sip2.PatronInformation(**fields)
         first = self.ask(desk, request)
         standing = self._standing(desk, card, first)
         if standing.denied:
@@ -116,7 +116,7 @@ class Sip2Backend(Sip2Peer):
             loans=tuple(
                 self._listed_loan(desk, entry, entry in overdue) for entry in listed("loans", _LOANS)
             ),
-            holds=tuple(self._listed_hold(desk, card, *one) for one in holds),
+            holds=tuple(self._listed_hold(desk, card, *hold) for hold in holds),
             fees=tuple(filter(None, map(reading.fee, listed("fees", _FEES)))),
         )
 
@@ -134,7 +134,7 @@ class Sip2Backend(Sip2Peer):
             lines += page
         return list(filter(None, lines))
 
-    def _looked_up(self, desk: Desk, entry: str) -> Item | None:
+    def _listed_item(self, desk: Desk, entry: str) -> Item | None:
         """A list holds barcodes or titles, as the system is set up."""
         if " " in entry or not self.supports("item"):
             return None
@@ -146,7 +146,7 @@ class Sip2Backend(Sip2Peer):
         return None
 
     def _listed_loan(self, desk: Desk, entry: str, is_overdue: bool) -> Loan:
-        item = self._looked_up(desk, entry) or Item(barcode=entry, title=entry)
+        item = self._listed_item(desk, entry) or Item(barcode=entry, title=entry)
         return Loan(
             item=entry,
             title=item.title,
@@ -158,7 +158,7 @@ class Sip2Backend(Sip2Peer):
         )
 
     def _listed_hold(self, desk: Desk, card: Card, entry: str, status: HoldStatus) -> Hold:
-        item = self._looked_up(desk, entry) or Item(barcode="", title=entry)
+        item = self._listed_item(desk, entry) or Item(barcode="", title=entry)
         return Hold(
             id=_hold_id(item.barcode, item.title),
             title=item.title,
@@ -174,13 +174,15 @@ class Sip2Backend(Sip2Peer):
         request = sip2.BlockPatron(
             patron_identifier=barcode, blocked_card_msg=message[:255], card_retained=card_retained
         )
-        return closed(self._standing(desk, Card(barcode), self.ask(desk, request)), Reason.PIN_REQUIRED)
+        return without_details(
+            self._standing(desk, Card(barcode), self.ask(desk, request)), Reason.PIN_REQUIRED
+        )
 
     def enable_patron(self, desk: Desk, card: Card) -> Standing:
         return self._standing(desk, card, self.ask(desk, sip2.PatronEnable(**self._acting_for(desk, card))))
 
     def item(self, desk: Desk, barcode: str) -> Item:
-        reply = self._do(desk, sip2.ItemInformation(item_identifier=barcode))
+        reply = self._ask_or_refuse(desk, sip2.ItemInformation(item_identifier=barcode))
         status = reading.status(reply.circulation_status)
         return replace(
             _item(barcode, reply),
@@ -195,17 +197,19 @@ class Sip2Backend(Sip2Peer):
         )
 
     def set_item_properties(self, desk: Desk, barcode: str, properties: str) -> Item:
-        reply = self._do(desk, sip2.ItemStatusUpdate(item_identifier=barcode, item_properties=properties))
+        reply = self._ask_or_refuse(
+            desk, sip2.ItemStatusUpdate(item_identifier=barcode, item_properties=properties)
+        )
         title = reply.title_identifier or ""
         return Item(barcode=barcode, title=title, properties=properties, status=None, holds_waiting=None)
 
-    def _replaying(self, offline: Offline | None) -> dict[str, Any]:
+    def _offline_fields(self, offline: Offline | None) -> dict[str, Any]:
         if not offline:
             return {}
         return {
             "no_block": True,
-            "transaction_date": self._wall(offline.at),
-            "nb_due_date": self._wall(offline.due),
+            "transaction_date": self._wall_time(offline.at),
+            "nb_due_date": self._wall_time(offline.due),
         }
 
     def _loan(self, reply: Any, item: str, renewals: int | None) -> Loan:
@@ -228,24 +232,28 @@ class Sip2Backend(Sip2Peer):
         undo_checkin: bool = False,
     ) -> Loan:
         request = sip2.Checkout(
-            **self._acting_for(desk, card) | self._replaying(offline),
+            **self._acting_for(desk, card) | self._offline_fields(offline),
             item_identifier=item,
             sc_renewal_policy=may_renew,
             cancel=undo_checkin or None,
         )
-        reply = self._do(desk, request)
+        reply = self._ask_or_refuse(desk, request)
         return self._loan(reply, item, None if reply.renewal_ok else 0)
 
     def renew(self, desk: Desk, card: Card, wanted: Wanted, *, offline: Offline | None = None) -> Loan:
-        request = sip2.Renew(**self._acting_for(desk, card) | self._replaying(offline) | _named(wanted))
-        return self._loan(self._do(desk, request), wanted.item, None)
+        request = sip2.Renew(
+            **self._acting_for(desk, card) | self._offline_fields(offline) | _item_fields(wanted)
+        )
+        return self._loan(self._ask_or_refuse(desk, request), wanted.item, None)
 
     def renew_all(self, desk: Desk, card: Card) -> Renewals:
-        reply = self._do(desk, sip2.RenewAll(**self._acting_for(desk, card)))
-        reason = self.profile.reason(reading.words(reply)) or Reason.DECLINED
+        reply = self._ask_or_refuse(desk, sip2.RenewAll(**self._acting_for(desk, card)))
+        reason = self.profile.reason(reading.screen_text(reply)) or Reason.DECLINED
         return Renewals(
-            renewed=tuple(Loan(item=one, due=None, renewals=None) for one in reply.renewed_items),
-            refused=tuple((Loan(item=one, due=None, renewals=None), reason) for one in reply.unrenewed_items),
+            renewed=tuple(Loan(item=item, due=None, renewals=None) for item in reply.renewed_items),
+            refused=tuple(
+                (Loan(item=item, due=None, renewals=None), reason) for item in reply.unrenewed_items
+            ),
         )
 
     def checkin(
@@ -259,7 +267,7 @@ class Sip2Backend(Sip2Peer):
     ) -> Checkin:
         request = sip2.Checkin(
             no_block=offline,
-            return_date=self._wall(returned or self.now(desk)),
+            return_date=self._wall_time(returned or self.now(desk)),
             current_location=desk.library or self.settings.location,
             item_identifier=item,
             cancel=undo_checkout or None,
@@ -296,8 +304,8 @@ class Sip2Backend(Sip2Peer):
         )
 
     def _hold(self, desk: Desk, card: Card, wanted: Wanted, **terms: Any) -> Hold:
-        named = _named(wanted)
-        reply = self._do(desk, sip2.Hold(**self._acting_for(desk, card), **named, **terms))
+        named = _item_fields(wanted)
+        reply = self._ask_or_refuse(desk, sip2.Hold(**self._acting_for(desk, card), **named, **terms))
         item, title = named["item_identifier"] or "", named["title_identifier"] or ""
         return Hold(
             id=_hold_id(item, title),
@@ -320,13 +328,13 @@ class Sip2Backend(Sip2Peer):
         pickup: str = "",
         expires: datetime | None = None,
     ) -> Hold:
-        terms = {"pickup_location": pickup or None, "expiration_date": self._wall(expires)}
+        terms = {"pickup_location": pickup or None, "expiration_date": self._wall_time(expires)}
         return self._hold(desk, card, wanted, hold_mode="+", hold_type=_HOLD_TYPES[scope], **terms)
 
     def change_hold(
         self, desk: Desk, card: Card, wanted: Wanted, *, pickup: str = "", expires: datetime | None = None
     ) -> Hold:
-        terms = {"pickup_location": pickup or None, "expiration_date": self._wall(expires)}
+        terms = {"pickup_location": pickup or None, "expiration_date": self._wall_time(expires)}
         return self._hold(desk, card, wanted, hold_mode="*", **terms)
 
     def cancel_hold(self, desk: Desk, card: Card, wanted: Wanted) -> Hold:
@@ -354,7 +362,7 @@ class Sip2Backend(Sip2Peer):
             fee_identifier=fee or None,
             transaction_id=transaction or None,
         )
-        return str(self._do(desk, request).transaction_id or transaction)
+        return str(self._ask_or_refuse(desk, request).transaction_id or transaction)
 
 
 def _hold_id(item: str, title: str) -> str:
@@ -362,7 +370,7 @@ def _hold_id(item: str, title: str) -> str:
     return f"item:{item}" if item else f"title:{title}"
 
 
-def _named(wanted: Wanted) -> dict[str, Any]:
+def _item_fields(wanted: Wanted) -> dict[str, Any]:
     kind, _, name = wanted.hold.partition(":")
     if kind in ("item", "title"):
         wanted = Wanted(item=name) if kind == "item" else Wanted(title=name)

@@ -24,14 +24,14 @@ from shelfwire.sip2.dialect import for_reading
 from shelfwire.sip2.layout import LAYOUTS
 
 # A firewall forgets a quiet connection without telling either end.
-_LONGEST_REST = 120
+_MAX_IDLE_SECONDS = 120
 
 
-class _OutOfPlaceError(Exception):
+class _UnexpectedReplyError(Exception):
     pass
 
 
-def _plain(id: str | None) -> str:
+def _normalized(id: str | None) -> str:
     return "".join(filter(str.isalnum, id or "")).casefold()
 
 
@@ -43,10 +43,10 @@ def _is_about_another(request: sip2.Message, reply: sip2.Message, earlier: Itera
     asked, echo = (getattr(message, _subject(request), "") for message in (request, reply))
     if echo == asked or getattr(reply, "valid_patron", None) is False:
         return False  # a "no" tells nothing, and some systems then give no card
-    if _plain(echo) in ("", _plain(asked)):
+    if _normalized(echo) in ("", _normalized(asked)):
         return False
     # An id with an accent may come back in any shape, so it only must not be somebody else's.
-    return asked.isascii() or _plain(echo) in map(_plain, earlier)
+    return asked.isascii() or _normalized(echo) in map(_normalized, earlier)
 
 
 class Sip2Connection:
@@ -82,34 +82,34 @@ class Sip2Connection:
 
     def ask(self, request: sip2.Message, deadline: float) -> sip2.Message:
         """Raises PeerError, or EncodeError before anything of the request is sent."""
-        doubt = PeerError
+        error_type = PeerError
         try:
-            if not self._is_quiet():
+            if not self._is_reusable():
                 self._open(deadline)
-            doubt = PeerError if request.code in CHANGES_NOTHING else OutcomeUnknownError
+            error_type = PeerError if request.code in CHANGES_NOTHING else OutcomeUnknownError
             return self._exchange(request, deadline)
-        except (OSError, DecodeError, _OutOfPlaceError) as error:
+        except (OSError, DecodeError, _UnexpectedReplyError) as error:
             self.close()
             why = (
                 "its reply is not SIP2, or not in this encoding"
                 if isinstance(error, DecodeError)
                 else cause(error)
             )
-            raise doubt(f"{request.name} to {show_address(*self._address)}: {why}") from None
+            raise error_type(f"{request.name} to {show_address(*self._address)}: {why}") from None
         except PeerError:
             self.close()
             raise
 
-    def _is_quiet(self) -> bool:
+    def _is_reusable(self) -> bool:
         """Still open, with nothing that nobody asked for."""
-        if self._socket is None or time.monotonic() - self._used_at > _LONGEST_REST:
+        if self._socket is None or time.monotonic() - self._used_at > _MAX_IDLE_SECONDS:
             return False
         if not (self._frames or self._splitter.is_midway or self._tls or self._poll.poll(0)):
             return True  # the usual case, without the cost of an exception
         self._socket.settimeout(0)
         try:
             while not (self._frames or self._splitter.is_midway):
-                self._take(self._socket)
+                self._read_frames(self._socket)
         except (OSError, DecodeError) as error:
             return isinstance(error, BlockingIOError | ssl.SSLWantReadError)
         return False
@@ -127,7 +127,7 @@ class Sip2Connection:
             raise LoginError(f"{show_address(*self._address)} refused backend.username and backend.password")
         self._exchange(sip2.SCStatus(), deadline)  # the standard wants it first
 
-    def _take(self, connection: socket.socket) -> None:
+    def _read_frames(self, connection: socket.socket) -> None:
         if not (data := connection.recv(65536)):
             raise ConnectionResetError("it closed the connection")
         self._frames.extend(self._splitter.feed(data))
@@ -143,13 +143,13 @@ class Sip2Connection:
         if isinstance(reply, sip2.RequestSCResend):
             raise PeerError(f"it could not read {request.name}; check backend.encoding and backend.checksums")
         if reply.code != LAYOUTS[request.code].reply_code:
-            raise _OutOfPlaceError(f"it sent {reply.name}")
+            raise _UnexpectedReplyError(f"it sent {reply.name}")
         if frame.sequence != sequence and self._answered.get(frame.sequence) == reply.code:
-            raise _OutOfPlaceError("it sent the reply to an earlier request")
+            raise _UnexpectedReplyError("it sent the reply to an earlier request")
         if self._settings.check_replies and frame.checksum_ok is False:
-            raise _OutOfPlaceError("the checksum of its reply is wrong")
+            raise _UnexpectedReplyError("the checksum of its reply is wrong")
         if self._settings.check_echo and _is_about_another(request, reply, self._subjects):
-            raise _OutOfPlaceError("its reply names another card or item (see backend.check_echo)")
+            raise _UnexpectedReplyError("its reply names another card or item (see backend.check_echo)")
         self._answered[self._sequence] = reply.code
         self._subjects.append(getattr(request, _subject(request), ""))
         self._sequence, self._used_at = (self._sequence + 1) % 10, time.monotonic()
@@ -161,7 +161,7 @@ class Sip2Connection:
         while True:
             while not self._frames:
                 connection.settimeout(seconds_left(deadline))
-                self._take(connection)
+                self._read_frames(connection)
             data = self._frames.popleft()
             if not is_first:
                 return sip2.parse_frame(data, for_reading(data, self._reading))

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from shelfwire import sip2
 from shelfwire._support.httppeer import client_tls_context
 from shelfwire.backends.remote import RemoteBackend
-from shelfwire.backends.remote.pool import Pool
+from shelfwire.backends.remote.pool import ConnectionPool
 from shelfwire.backends.sip2 import reading
 from shelfwire.backends.sip2.connection import Sip2Connection
 from shelfwire.circulation import Card, Desk, Reason, Refused
@@ -18,7 +18,7 @@ from shelfwire.errors import ConfigError, EncodeError
 from shelfwire.sip2.conversation import CHANGES_NOTHING
 
 # An id that SIP2 cannot carry is not one that the system has.
-_UNFIT = {
+_REASONS_BY_FIELD = {
     "patron_identifier": Reason.UNKNOWN_PATRON,
     "patron_password": Reason.WRONG_PIN,
     "item_identifier": Reason.UNKNOWN_ITEM,
@@ -29,19 +29,21 @@ _UNFIT = {
 class Sip2Peer(RemoteBackend):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        own = self.settings
-        if not own.address:
+        backend = self.settings
+        if not backend.address:
             raise ConfigError('backend.address is needed with kind = "sip2", such as "ils.example.org:6001"')
-        tls = client_tls_context(own.tls_authority) if own.tls or own.tls_authority else None
+        tls = client_tls_context(backend.tls_authority) if backend.tls or backend.tls_authority else None
         try:
-            lines = [Sip2Connection(own, tls, self._note) for _ in range(own.connections)]
+            connections = [
+                Sip2Connection(backend, tls, self._remember_status) for _ in range(backend.connections)
+            ]
         except (ConfigError, EncodeError) as error:
             raise ConfigError(f"backend: {error}") from None
-        self._pool = Pool(lines, own.timeout)
+        self._pool = ConnectionPool(connections, backend.timeout)
         self.sip2_relay = self
         self._offered: sip2.SupportedMessages | None = None
 
-    def _note(self, status: sip2.ACSStatus) -> None:
+    def _remember_status(self, status: sip2.ACSStatus) -> None:
         if status.online_status:
             self._offered = status.supported_messages
 
@@ -71,7 +73,7 @@ class Sip2Peer(RemoteBackend):
 
     def ask(self, desk: Desk, request: sip2.Message) -> Any:
         """The system's reply, whatever it says."""
-        own: dict[str, Any] = {
+        filled_in: dict[str, Any] = {
             "institution_id": self.settings.institution or desk.institution or desk.library,
             "terminal_password": self.settings.terminal_password,
         }
@@ -79,16 +81,19 @@ class Sip2Peer(RemoteBackend):
         for name in ("nb_due_date", "return_date", "transaction_date"):
             is_meant = name == "nb_due_date" and getattr(request, "no_block", False)
             if getattr(request, name, True) is None and not is_meant:
-                own[name] = self._wall(self.now(desk))
-        signed = replace(request, **{name: text for name, text in own.items() if hasattr(request, name)})
+                filled_in[name] = self._wall_time(self.now(desk))
+        signed = replace(
+            request, **{name: text for name, text in filled_in.items() if hasattr(request, name)}
+        )
         try:
             return self._pool.use(
-                lambda line, deadline: line.ask(signed, deadline), is_a_lookup=request.code in CHANGES_NOTHING
+                lambda connection, deadline: connection.ask(signed, deadline),
+                is_a_lookup=request.code in CHANGES_NOTHING,
             )
         except EncodeError as error:
-            reason = _UNFIT.get(error.field or "")
+            reason = _REASONS_BY_FIELD.get(error.field or "")
             raise Refused(reason or Reason.DECLINED, message="" if reason else f"{error}.") from None
 
-    def _wall(self, moment: datetime | None) -> Any:
+    def _wall_time(self, moment: datetime | None) -> Any:
         moment = moment.astimezone(self.zone) if moment and moment.tzinfo else moment
         return moment and moment.replace(tzinfo=None, microsecond=0)

@@ -39,28 +39,30 @@ _LONGEST_FEE_LINE = 1000  # SIP2 allows 255, and the patterns take quadratic tim
 _FEE_TYPES = {"FINE": FeeType.OVERDUE, "LOST": FeeType.REPLACEMENT}
 
 
-def words(reply: sip2.Message) -> str:
+def screen_text(reply: sip2.Message) -> str:
     return " ".join(line.strip() for line in getattr(reply, "screen_message", ()))
 
 
 def _says_yes(reply: Any, name: str, id: str) -> bool:
     """A second field of the kind may come out of a patron's own e-mail address, so all must agree."""
-    return getattr(reply, name) is True and all(text == "Y" for own, text in reply.extensions if own == id)
+    return getattr(reply, name) is True and all(
+        text == "Y" for field_id, text in reply.extensions if field_id == id
+    )
 
 
 def denial(reply: Any, pin: str, profile: Profile) -> Reason | None:
     """Why a reply about a patron does not open the account."""
     if reply.valid_patron is None:  # version 1 has no such field, and a failing system leaves it out
         if not reply.personal_name.strip():
-            return profile.reason(words(reply)) or Reason.UNKNOWN_PATRON
+            return profile.reason(screen_text(reply)) or Reason.UNKNOWN_PATRON
     elif not _says_yes(reply, "valid_patron", "BL"):
-        said = profile.reason(words(reply))
+        said = profile.reason(screen_text(reply))
         return said if said in (Reason.PIN_REQUIRED, Reason.LOCKED_OUT) else Reason.UNKNOWN_PATRON
     if not pin:
         return Reason.PIN_REQUIRED if SCREEN_MESSAGES[Reason.PIN_REQUIRED] in reply.screen_message else None
     if reply.valid_patron and _says_yes(reply, "valid_patron_password", "CQ"):
         return None
-    return Reason.LOCKED_OUT if profile.reason(words(reply)) is Reason.LOCKED_OUT else Reason.WRONG_PIN
+    return Reason.LOCKED_OUT if profile.reason(screen_text(reply)) is Reason.LOCKED_OUT else Reason.WRONG_PIN
 
 
 def refusal(request: sip2.Message, reply: sip2.Message, profile: Profile) -> Refused | None:
@@ -83,7 +85,7 @@ def refusal(request: sip2.Message, reply: sip2.Message, profile: Profile) -> Ref
         otherwise = Reason.UNKNOWN_PATRON
     elif reply.extension("CQ") == "N" and getattr(request, "patron_password", None):
         otherwise = Reason.WRONG_PIN
-    return Refused(profile.reason(words(reply)) or otherwise, title=title, message=words(reply))
+    return Refused(profile.reason(screen_text(reply)) or otherwise, title=title, message=screen_text(reply))
 
 
 def _patron(barcode: str, reply: Any, profile: Profile) -> Patron:
@@ -117,7 +119,7 @@ def standing(barcode: str, reply: Any, profile: Profile, currency: str, today: d
         max_holds=getattr(reply, "hold_items_limit", None),
         max_overdue=getattr(reply, "overdue_items_limit", None),
         max_owed=getattr(reply, "fee_limit", None),
-        message=words(reply),
+        message=screen_text(reply),
     )
 
 

@@ -10,7 +10,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from shelfwire import sip2
-from shelfwire.circulation.refusals import PASSING
+from shelfwire.circulation.refusals import TEMPORARY_FAILURES
 from shelfwire.config.sip2 import Device, Listener
 from shelfwire.errors import DecodeError, LoginError, StoreError
 from shelfwire.server.pipeline import Caller, Credentials, TooMany
@@ -149,7 +149,7 @@ class Session:
             return Reply(outcome="ignored")
         response, reason = await answers.answer(self._pipeline, terminal, request, self._is_version_1)
         log.debug("%s: answered %s", self.label, request.name)
-        is_passing = reason in PASSING or isinstance(request, sip2.SCStatus)
+        is_passing = reason in TEMPORARY_FAILURES or isinstance(request, sip2.SCStatus)
         return Reply(self._write(response, frame, self.dialect), is_passing=is_passing, outcome=reason or OK)
 
     def _write(self, response: sip2.Message, request: sip2.Frame, dialect: sip2.Dialect) -> bytes:
