@@ -56,7 +56,7 @@ def by_term(
         found = {
             term for column in columns for term, _ in index.searcher.terms_with_prefix(column, prefix, among)
         }
-        for term in sorted((one for one in found - given if (one < key) == before), reverse=before):
+        for term in sorted((term for term in found - given if (term < key) == before), reverse=before):
             having = any_of([index.term(column, term) for column in columns])
             wanted = all_of([having, among]) if among else having
             hits, _ = index.top(wanted, LAST_HIT, "id", descending=before)
@@ -64,9 +64,13 @@ def by_term(
         given = found
 
 
+def _can_be_browsed(field: MapField) -> bool:
+    return field.sort or field.facet if field.has_words else field.is_searched
+
+
 def _fields(fields: FieldMap, axis: str) -> list[MapField]:
     found = [fields.by_id[id] for id in AXES[axis] if id in fields.by_id]
-    usable = [one for one in found if (one.sort or one.facet if one.has_words else one.is_searched)]
+    usable = [field for field in found if _can_be_browsed(field)]
     if not usable:
         raise QueryError(f"The field map has nothing to browse by {axis}.", "index")
     return usable

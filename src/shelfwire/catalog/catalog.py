@@ -73,8 +73,8 @@ class Catalog:
     def availability(self, groups: Sequence[Sequence[int]], scope: Scope) -> list[holdings.Availability]:
         """For each group of records together."""
         with self._store.reading() as db:
-            tallies = holdings.copy_counts_by_record(db, list(chain(*groups)))
-        return [holdings.availability(chain(*(tallies[id] for id in group)), scope) for group in groups]
+            counts = holdings.copy_counts_by_record(db, list(chain(*groups)))
+        return [holdings.availability(chain(*(counts[id] for id in group)), scope) for group in groups]
 
     def editions(self, record_id: int) -> list[int]:
         return grouping.editions(self.snapshot(), record_id)
@@ -103,9 +103,9 @@ class Catalog:
         if field is None or field.is_number:
             return []
         column = documents.sort_column(field)
-        own, _ = index.top(index.term("id", record_id), 1, column)
-        if not own or own[0][0] is None:
+        hits, _ = index.top(index.term("id", record_id), 1, column)
+        if not hits or hits[0][0] is None:
             return []
-        before = browsing.by_sort_key(index, column, own[0][0], each_side, before=True)
-        after = browsing.by_sort_key(index, column, own[0][0], each_side + 1, before=False)
+        before = browsing.by_sort_key(index, column, hits[0][0], each_side, before=True)
+        after = browsing.by_sort_key(index, column, hits[0][0], each_side + 1, before=False)
         return [place.record_id for place in [*before[::-1], *after]]

@@ -116,7 +116,7 @@ class _Parser:
         while self._skip(">"):
             name = self._term().lower()
             name, address = (name, self._term()) if self._skip("=") else ("", name)
-            known = (own for own, its in CONTEXT_SETS.items() if its.lower() == address.lower())
+            known = (prefix for prefix, its in CONTEXT_SETS.items() if its.lower() == address.lower())
             self._prefixes[name] = next(known, address)
         node = self._search(depth)
         while boolean := self._skip(*_BOOLEANS):
@@ -138,7 +138,7 @@ class _Parser:
             return self._clause("cql.serverchoice", "=", first)
         relation, modifiers = self._tokens.pop().lower().removeprefix("cql."), self._modifiers()
         term = self._term()
-        if unknown := [one for one in modifiers if one not in _HARMLESS_MODIFIERS]:
+        if unknown := [modifier for modifier in modifiers if modifier not in _HARMLESS_MODIFIERS]:
             raise QueryError(f"The modifier {unknown[0]} is not supported.", "modifier")
         prefix, _, name = first.lower().rpartition(".")
         index = ".".join(filter(None, [self._prefixes.get(prefix, prefix), name]))

@@ -71,7 +71,7 @@ def schema(fields: FieldMap) -> tantivy.Schema:
     return builder.build()
 
 
-def prepared(index: tantivy.Index, *, for_writing: bool) -> tantivy.Index:
+def with_tokenizers(index: tantivy.Index, *, for_writing: bool) -> tantivy.Index:
     """A sort key needs a column and no terms, but Python's tantivy gives every text field a tokenizer."""
     raw = tantivy.TextAnalyzerBuilder(tantivy.Tokenizer.raw()).build()
     empty = tantivy.TextAnalyzerBuilder(tantivy.Tokenizer.raw()).filter(tantivy.Filter.remove_long(0)).build()
@@ -105,7 +105,7 @@ def facet_term(text: str) -> str:
     return text and f"{as_sorted(' '.join(words(text)))}\1{text}"
 
 
-def shown(term: str) -> str:
+def facet_text(term: str) -> str:
     """The value in a facet's term."""
     return term.partition("\1")[2] or term
 
@@ -124,37 +124,41 @@ def sort_key(field: MapField, values: list[str], article: str) -> str:
     return ""
 
 
-def is_public(tallies: Sequence[Row]) -> bool:
+def is_public(copy_counts: Sequence[Row]) -> bool:
     """A record is hidden only if it has copies and all are hidden."""
-    return not tallies or any(tally.status in _VISIBLE for tally in tallies)
+    return not copy_counts or any(row.status in _VISIBLE for row in copy_counts)
 
 
 class Extractor:
     def __init__(self, fields: FieldMap, *, shown_too: bool = False) -> None:
-        indexed = [one for one in fields.fields if one.is_searched or one.facet or one.sort or shown_too]
+        indexed = [field for field in fields.fields if field.is_searched or field.facet or field.sort]
+        if shown_too:
+            indexed = fields.fields
         specs = {field.column: field.marc for field in indexed if not field.derive}
         self._read_specs = SpecReader(specs | media.SPECS | works.SPECS, linked=True)
         self._derived = [(field.column, media.DERIVED[field.derive]) for field in indexed if field.derive]
-        self._shelved = [field.column for field in indexed if field.normalise == "callnumber"]
+        self._call_number_columns = [field.column for field in indexed if field.normalise == "callnumber"]
         searched = [field for field in indexed if field.is_searched]
-        self._wordy = [field.column for field in searched if field.has_words]
+        self._text_columns = [field.column for field in searched if field.has_words]
         self._titles = [field.column for field in searched if field.has_words and field.kind == "title"]
-        self._termed = [(one.column, NORMALISERS[one.normalise]) for one in searched if not one.has_words]
+        self._term_columns = [
+            (field.column, NORMALISERS[field.normalise]) for field in searched if not field.has_words
+        ]
         self._facets = [(field, field.column, facet_column(field)) for field in fields.facets]
         self._sorts = [(field, field.column, sort_column(field)) for field in fields.sorts.values()]
 
-    def values(self, record: Record, tallies: Sequence[Row] = ()) -> SpecValues:
+    def values(self, record: Record, copy_counts: Sequence[Row] = ()) -> SpecValues:
         """What each field holds, before it is normalised."""
         by_spec = self._read_specs(record)
         for column, derive in self._derived:
             by_spec[column] = derive(by_spec)
-        if labels := {row.call_number for row in tallies if row.status in _VISIBLE and row.call_number}:
-            by_spec.update(dict.fromkeys(self._shelved, sorted(labels, key=shelf_key)))
+        if labels := {row.call_number for row in copy_counts if row.status in _VISIBLE and row.call_number}:
+            by_spec.update(dict.fromkeys(self._call_number_columns, sorted(labels, key=shelf_key)))
         return by_spec
 
-    def document(self, change: Row, tallies: Sequence[Row]) -> Document:
+    def document(self, change: Row, copy_counts: Sequence[Row]) -> Document:
         id, record = change.record_id, storage.unpack(change.marc)
-        by_spec, article = self.values(record, tallies), article_of(record)
+        by_spec, article = self.values(record, copy_counts), article_of(record)
         keys = works.keys(id, by_spec, article)
         document: Document = {
             "id": id,
@@ -168,11 +172,11 @@ class Extractor:
             document["uniform"] = keys.stem
         if change.source:
             document["source"] = change.source.casefold()
-        if tallies:
-            visible = (row for row in tallies if row.status in _VISIBLE)
+        if copy_counts:
+            visible = (row for row in copy_counts if row.status in _VISIBLE)
             terms = {copy_term(row.library_id, row.status, row.location_id) for row in visible}
             document["copies"] = list(terms)
-        for column, normalise in self._termed:
+        for column, normalise in self._term_columns:
             if values := by_spec.get(column):
                 document[column] = (
                     normalise(values[0]) if len(values) == 1 else list(chain(*map(normalise, values)))
@@ -192,8 +196,9 @@ class Extractor:
         """All fields are folded in one call, which is several times quicker than one call for each value."""
         if article:  # a title also starts after its article
             for column in self._titles:
-                by_spec[column] += [one[len(article) :] for one in by_spec[column] if one.startswith(article)]
-        columns = [column for column in self._wordy if by_spec.get(column)]
+                titles = by_spec[column]
+                titles += [title.removeprefix(article) for title in titles if title.startswith(article)]
+        columns = [column for column in self._text_columns if by_spec.get(column)]
         text = fold("\x1e".join(["\x1d".join(by_spec[column]) for column in columns]))
         marked = f"{START} {text} {END}".replace("\x1d", _BETWEEN).replace("\x1e", f" {END}\x1e{START} ")
         document.update(zip(columns, marked.split("\x1e"), strict=False))

@@ -23,7 +23,7 @@ MOST_PARTS = 10_000
 _read_media = SpecReader(media.SPECS)
 _WEB_ADDRESS = re.compile(r"https?://[^\s/\\][^\x00-\x1f]*", re.IGNORECASE)
 _ISBN = re.compile("[0-9]{9,13}X?")
-_SUBDIVISIONS = "vxyz"
+_SEPARATORS = dict.fromkeys("vxyz", " -- ")  # before a subject's subdivisions
 
 
 def part_id(parent_id: int, place: int) -> int:
@@ -94,7 +94,7 @@ class Entry:
     def isbns_as_printed(self) -> list[str]:
         """Those of 020 $a, without hyphens and qualifiers."""
         found = (_ISBN.match(value.replace("-", "").upper()) for value in self.record.values("020a"))
-        return list(dict.fromkeys(one[0] for one in found if one))
+        return list(dict.fromkeys(match[0] for match in found if match))
 
     @property
     def issns(self) -> set[str]:
@@ -146,15 +146,12 @@ class Entry:
             values = self.record.values(field.marc, linked=True)
             yield from values if field.kind == "keyword" else map(trim, values)
         else:
-            for own in self.record:
-                tag = spec.linked_tag(own._body) if own.tag == "880" else own.tag
+            for heading in self.record:
+                tag = spec.linked_tag(heading._body) if heading.tag == "880" else heading.tag
                 for selector in spec.compiled(field.marc).for_tag(tag):
-                    if selector.values(own._body):
-                        parts = [(code, value) for code, value in own if code in (selector.codes or code)]
-                        text = "".join(
-                            (" -- " if code in _SUBDIVISIONS else " ") + value.strip()
-                            for code, value in parts
-                        )
+                    if selector.values(heading._body):
+                        parts = [(code, value) for code, value in heading if code in (selector.codes or code)]
+                        text = "".join(_SEPARATORS.get(code, " ") + value.strip() for code, value in parts)
                         yield trim(text.removeprefix(" -- "))
 
 

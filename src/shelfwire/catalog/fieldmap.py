@@ -83,8 +83,8 @@ class FieldMap:
 
 
 def load(settings: Settings) -> FieldMap:
-    own = settings.folder / FILE_NAME
-    paths = [Path(__file__).with_name(FILE_NAME), *[own] * own.exists()]
+    site_file = settings.folder / FILE_NAME
+    paths = [Path(__file__).with_name(FILE_NAME), *[site_file] * site_file.exists()]
     entries: dict[tuple[str, str], dict[str, Any]] = {}
     for path in [*paths, *[Path(settings.catalog.fields)] * bool(settings.catalog.fields)]:
         table = layers.read_toml(path)
@@ -99,7 +99,7 @@ def load(settings: Settings) -> FieldMap:
 def _add(entries: dict[tuple[str, str], dict[str, Any]], table: dict[str, Any]) -> None:
     for kind, named in table.items():
         _check_choice(f"the class {kind}", kind, [*CLASSES, LIMITER])
-        if not (isinstance(named, dict) and all(isinstance(one, dict) for one in named.values())):
+        if not (isinstance(named, dict) and all(isinstance(entry, dict) for entry in named.values())):
             raise ValueError(f"{kind} must hold only tables, such as [{kind}.name]")
         for name, entry in named.items():
             if (kind, name) not in entries and not (entry.get("marc") or entry.get("derive")):

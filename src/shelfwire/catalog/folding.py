@@ -33,15 +33,15 @@ _ARABIC_ARTICLE = re.compile(r"(?<!\w)ال(?=\w\w)")
 
 
 @lru_cache(16384)
-def _character(one: str) -> str:
-    if one in _LETTERS:
-        return _LETTERS[one]
-    kind = unicodedata.category(one)
-    if kind == "Cf" or (kind[0] == "M" and _ACCENT.match(one)):
+def _character(char: str) -> str:
+    if char in _LETTERS:
+        return _LETTERS[char]
+    kind = unicodedata.category(char)
+    if kind == "Cf" or (kind[0] == "M" and _ACCENT.match(char)):
         return ""
     if kind == "Nd":
-        return str(unicodedata.digit(one))
-    return one if kind[0] in "LMN" or one == "&" else " "
+        return str(unicodedata.digit(char))
+    return char if kind[0] in "LMN" or char == "&" else " "
 
 
 @lru_cache(16384)

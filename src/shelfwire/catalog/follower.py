@@ -18,8 +18,8 @@ from shelfwire.config import Settings
 from shelfwire.errors import ShelfwireError
 from shelfwire.store import Store
 
-_SECONDS_BETWEEN_LOOKS = 0.1
-_SECONDS_AFTER_A_FAULT = 2
+_POLL_SECONDS = 0.1
+_RETRY_SECONDS = 2
 _PROGRAM = (
     f"from shelfwire._support import startup\nwith startup.without_gc(): from {__name__} import main\nmain()"
 )
@@ -75,21 +75,21 @@ def follow(
     while not stop.is_set():
         try:
             with Store(settings) as store, closing(Indexer(store, fields, settings.folder, log)) as indexer:
-                while not stop.wait(0 if indexer.step() else _SECONDS_BETWEEN_LOOKS):
+                while not stop.wait(0 if indexer.step() else _POLL_SECONDS):
                     last_fault = ""
                 indexer.close(merge=merge_at_the_end)
         except (ShelfwireError, OSError) as error:
             if str(error) != last_fault:
                 log(f"indexing will be tried again: {error}")
             last_fault = str(error)
-            stop.wait(_SECONDS_AFTER_A_FAULT)
+            stop.wait(_RETRY_SECONDS)
 
 
 def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):  # these reach the parent too, which then stops this
         signal.signal(number, signal.SIG_IGN)
     if sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-        own_settings, own_fields, merge = pickle.load(sys.stdin.buffer)
+        settings, fields, merge = pickle.load(sys.stdin.buffer)
         stop = threading.Event()
         if not merge:  # beside a server, whose devices come first
             os.nice(5)
@@ -99,4 +99,4 @@ def main() -> None:
             stop.set()
 
         threading.Thread(target=watch_the_parent, daemon=True).start()
-        follow(own_settings, FieldMap(own_fields), stop, merge)
+        follow(settings, FieldMap(fields), stop, merge)

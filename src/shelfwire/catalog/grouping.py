@@ -28,9 +28,9 @@ def grouped(index: Snapshot, hits: Hits) -> list[list[int]]:
 
 def editions(index: Snapshot, record_id: int) -> list[int]:
     """The ids of the work that this record belongs to, its own too, lowest first."""
-    own, _ = index.top(index.term("id", record_id), 1)
-    if not own:
+    record_hits, _ = index.top(index.term("id", record_id), 1)
+    if not record_hits:
         return []
-    work = _works(index, own)[0]
+    work = _works(index, record_hits)[0]
     hits, _ = index.top(any_of([index.term("work", work), index.term("stem", work)]), LAST_HIT, "id")
     return [id for (id, _), its_work in zip(hits, _works(index, hits), strict=True) if its_work == work]

@@ -34,22 +34,22 @@ class Availability(NamedTuple):
     call_number: str = ""
 
 
-def availability(tallies: Iterable[Row], scope: Scope) -> Availability:
+def availability(copy_counts: Iterable[Row], scope: Scope) -> Availability:
     """`tallies` may be those of several editions."""
-    visible = [(tally, ItemStatus(tally.status)) for tally in tallies if ItemStatus(tally.status).is_visible]
-    near = [(tally, status) for tally, status in visible if tally.library_id in scope.members]
+    visible = [(row, ItemStatus(row.status)) for row in copy_counts if ItemStatus(row.status).is_visible]
+    near = [(row, status) for row, status in visible if row.library_id in scope.members]
     return Availability(
-        sum(tally.copies for tally, _ in near),
-        sum(tally.copies for tally, status in near if status.is_available),
+        sum(row.copies for row, _ in near),
+        sum(row.copies for row, status in near if status.is_available),
         any(status.is_holdable for _, status in visible),
-        min(filter(None, (tally.call_number for tally, _ in near)), key=shelf_key, default=""),
+        min(filter(None, (row.call_number for row, _ in near)), key=shelf_key, default=""),
     )
 
 
 def copy_counts_by_record(db: Connection, record_ids: Collection[int]) -> defaultdict[int, list[Row]]:
     found = defaultdict(list)
-    for tally in copies.tallies(db, record_ids):
-        found[tally.record_id].append(tally)
+    for row in copies.tallies(db, record_ids):
+        found[row.record_id].append(row)
     return found
 
 
@@ -78,7 +78,7 @@ def copies_by_record(
     rows = (row for row in copies.visible(db, record_ids) if row.library_id in scope.libraries.by_id)
     for copy in sorted((Copy(row, scope) for row in rows), key=order):
         found[copy.row.record_id].append(copy)
-    by_id = {copy.row.id: copy for some in found.values() for copy in some}
+    by_id = {copy.row.id: copy for group in found.values() for copy in group}
     for stat in copies.stats(db, record_ids):
         if stat.item_id in by_id:
             by_id[stat.item_id].stats[stat.name] = stat.value
@@ -116,9 +116,9 @@ class Count(NamedTuple):
 def counts(record_copies: Collection[Copy], scope: Scope) -> list[Count]:
     """For the whole consortium, and each library down to the scope's."""
     found = []
-    for one in scope.ancestry:
-        near = [copy for copy in record_copies if copy.row.library_id in one.members]
-        found.append(Count(one, len(near), sum(copy.status.is_available for copy in near)))
+    for ancestor in scope.ancestry:
+        near = [copy for copy in record_copies if copy.row.library_id in ancestor.members]
+        found.append(Count(ancestor, len(near), sum(copy.status.is_available for copy in near)))
     return found
 
 

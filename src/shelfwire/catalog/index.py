@@ -33,7 +33,7 @@ class NotIndexed(ShelfwireError):
 
 class Progress(msgspec.Struct, frozen=True):
     mark: Mark = Mark()
-    is_whole: bool = False  # it has reached the end of the log at least once
+    is_complete: bool = msgspec.field(default=False, name="is_whole")  # it has reached the log's end once
     restore: str = ""  # the store's latest, when the build began
     replaces_damaged: bool = False
 
@@ -47,7 +47,7 @@ def _replace(path: Path, data: bytes) -> None:
 def try_writer(index: tantivy.Index, memory: int = 15_000_000) -> tantivy.IndexWriter | None:
     """None if another process has it."""
     try:
-        return documents.prepared(index, for_writing=True).writer(memory, 1)
+        return documents.with_tokenizers(index, for_writing=True).writer(memory, 1)
     except ValueError as error:
         if "LockBusy" in str(error):
             return None
@@ -123,7 +123,7 @@ class Reader:
         """Open the newest whole build, and return False if there is only a damaged one."""
         build = self._builds.current()
         progress = build and self._builds.progress(build)
-        if build and progress and progress.is_whole:
+        if build and progress and progress.is_complete:
             if not (self._check and self._check.build == build):
                 self._check = IntegrityCheck(build, interval=0.1, trust_over=_CHECKED_BY_READERS)
             if (build, progress) != self._seen and not self._check.is_damaged():
@@ -138,6 +138,6 @@ class Reader:
         if self._index and self._seen and self._seen[0] == build:
             self._index.reload()
         else:
-            index = documents.prepared(tantivy.Index.open(str(build)), for_writing=False)
+            index = documents.with_tokenizers(tantivy.Index.open(str(build)), for_writing=False)
             index.config_reader("manual")
             self._index = index

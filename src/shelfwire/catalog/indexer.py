@@ -67,7 +67,8 @@ class Indexer:
                 self._commit()
             build = self._builds.current()
             progress = build and self._builds.progress(build)
-            if progress and progress.is_whole and progress.restore == restore and progress.mark.id >= last:
+            is_usable = progress and progress.is_complete and progress.restore == restore
+            if progress and is_usable and progress.mark.id >= last:
                 return None
             report(max(self._added.mark.id, progress.mark.id if progress else 0), last)
             if not is_busy:
@@ -148,26 +149,26 @@ class Indexer:
     def _advance(self) -> bool:
         with self._store.reading() as db:
             batch = changes.after(db, self._added.mark, _BATCH)
-            tallies = copy_counts_by_record(db, [change.record_id for change in batch]) if batch else {}
+            copy_counts = copy_counts_by_record(db, [change.record_id for change in batch]) if batch else {}
             if changes.last_restore(db) != self._added.restore:
                 self._builds.publish(self._start())
                 self._builds.remove_unused()
                 return True
         for change in batch:
-            self._index(change, tallies.get(change.record_id, []))
+            self._index(change, copy_counts.get(change.record_id, []))
         is_behind = len(batch) == _BATCH
         mark = changes.mark_of(batch[-1]) if batch else self._added.mark
-        self._added = replace(self._added, mark=mark, is_whole=self._added.is_whole or not is_behind)
+        self._added = replace(self._added, mark=mark, is_complete=self._added.is_complete or not is_behind)
         if time.monotonic() - self._committed_at > _SECONDS_BETWEEN_COMMITS[is_behind]:
             self._commit()
         return is_behind
 
-    def _index(self, change: Row, tallies: list[Row]) -> None:
+    def _index(self, change: Row, copy_counts: list[Row]) -> None:
         assert self._writer
         if change.record_id < self._ids_from:
             self._writer.delete_documents_by_term("id", change.record_id)
-        if change.marc is not None and documents.is_public(tallies):
-            self._writer.add_json(msgspec.json.encode(self._extractor.document(change, tallies)).decode())
+        if change.marc is not None and documents.is_public(copy_counts):
+            self._writer.add_json(msgspec.json.encode(self._extractor.document(change, copy_counts)).decode())
             self._ids_from = max(self._ids_from, change.record_id + 1)
 
     def _commit(self) -> None:

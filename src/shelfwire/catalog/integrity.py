@@ -20,16 +20,16 @@ class IntegrityCheck:
         """Look once in `interval` seconds. A file of over `trust_over` bytes is read only if it changes."""
         self.build, self._interval, self._trust_over = build, interval, trust_over
         self._seen: dict[str, tuple[int, int]] = {}
-        self._next_look = 0.0
+        self._next_check = 0.0
         self._is_damaged = False
 
     def is_damaged(self) -> bool:
         """Say whether damage has been found. A build that was removed whole is not damaged."""
-        if not self._is_damaged and time.monotonic() >= self._next_look:
+        if not self._is_damaged and time.monotonic() >= self._next_check:
             listing = self._listing()
             # A merge may have removed the files since they were listed.
             self._is_damaged = bool(listing) and not self._is_sound(listing) and listing == self._listing()
-            self._next_look = time.monotonic() + self._interval
+            self._next_check = time.monotonic() + self._interval
         return self._is_damaged
 
     def _listing(self) -> bytes:

@@ -21,7 +21,7 @@ _PLURAL = 0.6
 _EXACT = 1000.0
 
 
-def _other_numbers(word: str) -> list[str]:
+def _plural_or_singular(word: str) -> list[str]:
     """An English word's likely plural or singular."""
     if len(word) < 3 or not (word.isascii() and word.isalpha()) or word in ("and", "the", "new", "news"):
         return []
@@ -51,22 +51,23 @@ class Matcher:
         if node.where == "identifier|bibid":
             return index.terms("id", map(int, re.findall("[0-9]{1,18}", node.text)))
         fields = index.fields.searched(node.where)
-        wordy = [field for field in fields if field.has_words]
-        numbered = [field for field in fields if not field.has_words]
+        text_fields = [field for field in fields if field.has_words]
+        number_fields = [field for field in fields if not field.has_words]
         if not words_in(node.text):
             return None
-        options = list(self._numbers(numbered, node.text, is_keyword=node.where == "keyword"))
+        options = list(self._numbers(number_fields, node.text, is_keyword=node.where == "keyword"))
         if node.is_phrase or (node.starts and node.ends):
             marked = [*[START] * node.starts, *words(node.text), *[END] * node.ends]
-            return any_of(options + self._in_fields(wordy, marked, is_truncated=node.text.endswith("*")))
+            phrases = self._in_fields(text_fields, marked, is_truncated=node.text.endswith("*"))
+            return any_of(options + phrases)
         chunks = [chunk for chunk in node.text.split() if words_in(chunk)]
-        if not wordy and len(chunks) == 1:
+        if not text_fields and len(chunks) == 1:
             return any_of(options)
         parts = []
         for n, chunk in enumerate(chunks):
-            found = self._chunk(wordy, chunk, node.starts and not n, node.ends and n == len(chunks) - 1)
+            found = self._chunk(text_fields, chunk, node.starts and not n, node.ends and n == len(chunks) - 1)
             if len(chunks) > 1:
-                found += self._numbers(numbered, chunk, is_keyword=node.where == "keyword")
+                found += self._numbers(number_fields, chunk, is_keyword=node.where == "keyword")
             parts.append(any_of(found))
         return any_of([*options, all_of(parts)])
 
@@ -81,14 +82,14 @@ class Matcher:
 
     def _chunk(self, fields: Sequence[MapField], chunk: str, starts: bool, ends: bool) -> list[Query]:
         """What stands between two blanks. Its words, as in `ninety-nine` or 傲慢, must be together."""
-        own, is_truncated = words(chunk), chunk.endswith("*")
-        if is_truncated and len(own[-1]) < _SHORTEST_STEM and own[-1].isascii():
+        typed, is_truncated = words(chunk), chunk.endswith("*")
+        if is_truncated and len(typed[-1]) < _SHORTEST_STEM and typed[-1].isascii():
             raise QueryError(f"Type at least {_SHORTEST_STEM} letters before a *.", "masking")
-        spellings = [(own, 1.0)]
+        spellings = [(typed, 1.0)]
         if _APOSTROPHE.search(chunk):  # Qur'an for Qurʼan
             spellings.append((words(_APOSTROPHE.sub("", chunk)), _PLURAL))
-        if len(own) == 1 and not is_truncated:
-            spellings += [([other], _PLURAL) for other in _other_numbers(own[0])]
+        if len(typed) == 1 and not is_truncated:
+            spellings += [([other], _PLURAL) for other in _plural_or_singular(typed[0])]
         found = []
         for spelling, factor in spellings:
             marked = [*[START] * starts, *spelling, *[END] * ends]

@@ -12,17 +12,17 @@ _LCCN_LABEL = re.compile(r"\s*lccn:?", re.IGNORECASE)
 _LANGUAGE = re.compile("[a-z]{3}")
 
 
-def _some(value: str | None) -> list[str]:
+def _as_list(value: str | None) -> list[str]:
     return [value] if value else []
 
 
 def _phrase(text: str) -> list[str]:
-    return _some(" ".join(words(text)))
+    return _as_list(" ".join(words(text)))
 
 
 @lru_cache(4096)
 def _code(text: str) -> list[str]:
-    return _some(text.lower() if text.isascii() and text.isalnum() else "".join(words(text)))
+    return _as_list(text.lower() if text.isascii() and text.isalnum() else "".join(words(text)))
 
 
 def _misprinted(text: str, lengths: range) -> str | None:
@@ -56,12 +56,12 @@ NORMALISERS: dict[str, Callable[[str], list[str]]] = {
     "words": _phrase,
     "filing": _phrase,  # and a leading article is dropped
     "code": _code,
-    "isbn": lambda text: _some(identifiers.isbn(text) or _misprinted(text, range(8, 15))),
-    "issn": lambda text: _some(identifiers.issn(text) or _misprinted(text, range(6, 9))),
-    "lccn": lambda text: _some(identifiers.lccn(_LCCN_LABEL.sub("", text).lower())) or _code(text),
-    "oclc": lambda text: _some(identifiers.oclc(text)),
-    "stdnum": lambda text: _some(identifiers.stdnum(text.replace(" ", ""))),
-    "callnumber": lambda text: _some(shelf_key(text)),
+    "isbn": lambda text: _as_list(identifiers.isbn(text) or _misprinted(text, range(8, 15))),
+    "issn": lambda text: _as_list(identifiers.issn(text) or _misprinted(text, range(6, 9))),
+    "lccn": lambda text: _as_list(identifiers.lccn(_LCCN_LABEL.sub("", text).lower())) or _code(text),
+    "oclc": lambda text: _as_list(identifiers.oclc(text)),
+    "stdnum": lambda text: _as_list(identifiers.stdnum(text.replace(" ", ""))),
+    "callnumber": lambda text: _as_list(shelf_key(text)),
     "language": lambda text: _LANGUAGE.findall(text.lower()),
     "year": _year,
 }

@@ -33,8 +33,8 @@ class Scope:
 
     @property
     def name(self) -> str:
-        own = str(self.libraries.by_id[self.id].name) if self.id else ""
-        return (self._title or own or "Library catalogue") if self.is_root else own
+        library = str(self.libraries.by_id[self.id].name) if self.id else ""
+        return (self._title or library or "Library catalogue") if self.is_root else library
 
     @property
     def root(self) -> Self:

@@ -46,7 +46,7 @@ class Search:
         field = index.fields.sorts.get(name) or index.fields.sorts.get(_SORT_ALIASES.get(name, ""))
         self._sort_column = documents.sort_column(field) if field else _DATE_SORTS.get(name, "")
         self.unknown_sort = "" if self._sort_column or name == "relevance" else name  # it is by relevance
-        self.texts = [one for one in query.leaves(self.tree, negated_too=False) if isinstance(one, Text)]
+        self.texts = [leaf for leaf in query.leaves(self.tree, negated_too=False) if isinstance(leaf, Text)]
         self.query = self.within_limits(self.tree) if tree else Query.empty_query()
         if (title := _as_a_title(self.tree)) and not index.count(self.query):
             self.query = self.within_limits(title)
@@ -57,11 +57,11 @@ class Search:
 
     def within_limits(self, tree: Node | None, matcher: Matcher | None = None) -> Query:
         found = self._compile(tree, matcher or self._matcher) if tree else None
-        has_words = any(words_in(one.text) for one in self.texts)
-        if self.texts and not has_words and any(one.text.strip() != "*" for one in self.texts):
+        has_words = any(words_in(node.text) for node in self.texts)
+        if self.texts and not has_words and any(node.text.strip() != "*" for node in self.texts):
             return Query.empty_query()  # punctuation alone
         copies = self._limiter.copies(self.options)
-        return all_of([one for one in (found, copies and unscored(copies)) if one])
+        return all_of([part for part in (found, copies and unscored(copies)) if part])
 
     def _compile(self, node: Node, matcher: Matcher) -> Query | None:
         match node:
@@ -72,7 +72,7 @@ class Search:
             case Facet():
                 return unscored(self._limiter.facet(node))
             case Or():
-                options = [one for part in node.parts if (one := self._compile(part, matcher))]
+                options = [found for part in node.parts if (found := self._compile(part, matcher))]
                 return any_of(options) if options else None
         clauses = []
         for part in node.parts if isinstance(node, And) else [node]:
@@ -92,9 +92,9 @@ class Search:
         return self._sort_column or ("" if self.texts else "id"), is_descending
 
     def _ranked(self) -> Query:
-        whole = " ".join(one.text for one in self.texts)
-        exact = self._matcher.exact(self.texts[0].where, whole)
-        return Query.boolean_query([(Occur.Must, self.query), *((Occur.Should, one) for one in exact)])
+        phrase = " ".join(node.text for node in self.texts)
+        exact = self._matcher.exact(self.texts[0].where, phrase)
+        return Query.boolean_query([(Occur.Must, self.query), *((Occur.Should, part) for part in exact)])
 
     def page(self, offset: int, count: int) -> Results:
         """`offset()` and `limit()` in the query move the page and shorten it."""
@@ -122,7 +122,7 @@ class Search:
         facets = []
         for field in fields:
             if buckets := found[field.column]["buckets"]:
-                values = [(documents.shown(str(bucket["key"])), bucket["doc_count"]) for bucket in buckets]
+                values = [(documents.facet_text(str(row["key"])), row["doc_count"]) for row in buckets]
                 facets.append((field, sorted(values, key=lambda pair: (-pair[1], pair[0]))))
         return facets
 
@@ -132,9 +132,9 @@ def _as_a_title(tree: Node | None) -> Node | None:
     parts = tree.parts if isinstance(tree, And) else ()
     plain = [part.part if isinstance(part, Not) and isinstance(part.part, Text) else part for part in parts]
     texts = [part for part in plain if isinstance(part, Text)]
-    whole = " ".join(text.text for text in texts)
+    title = " ".join(text.text for text in texts)
     may_be_a_title = all(text.where in ("keyword", "title") for text in texts)
-    if plain == list(parts) or len(words_in(whole)) < 4 or not may_be_a_title:
+    if plain == list(parts) or len(words_in(title)) < 4 or not may_be_a_title:
         return None
     others = (part for part in plain if not isinstance(part, Text))
-    return query.joined(And, [Text("title", whole, True, True, True), *others])
+    return query.joined(And, [Text("title", title, True, True, True), *others])

@@ -63,8 +63,8 @@ def _published(captions: Field, numbers: Field) -> date | None:
     codes = "abc" if captions.get("a") == "(year)" else "ijk"
     year, month, day = (numbers.get(code).partition("-")[0].partition("/")[0].strip() for code in codes)
     with suppress(ValueError, OverflowError):
-        own = int(month or 1)
-        return date(int(year), 3 * (own - 20) if own > 20 else own, int(day or 1))
+        number = int(month or 1)
+        return date(int(year), 3 * (number - 20) if number > 20 else number, int(day or 1))
     return None
 
 

@@ -10,13 +10,15 @@ from shelfwire.catalog.fieldmap import FieldMap
 
 
 def any_of(queries: Sequence[Query]) -> Query:
-    return queries[0] if len(queries) == 1 else Query.boolean_query([(Occur.Should, one) for one in queries])
+    if len(queries) == 1:
+        return queries[0]
+    return Query.boolean_query([(Occur.Should, part) for part in queries])
 
 
 def all_of(queries: Sequence[Query]) -> Query:
     if len(queries) < 2:
         return queries[0] if queries else Query.all_query()
-    return Query.boolean_query([(Occur.Must, one) for one in queries])
+    return Query.boolean_query([(Occur.Must, part) for part in queries])
 
 
 def unscored(query: Query) -> Query:

@@ -22,7 +22,7 @@ from shelfwire.store import Row, Store, rows, tables
 _BATCH = 500
 _STANDARD_NUMBERS = ("isbn", "issn", "oclc", "stdnum")
 _Step = tuple[str, str, dict[str, str]]  # an element, its factory and their options
-_WHOLE: _Step = ("tokenizer", "KeywordTokenizer", {})
+_KEYWORD: _Step = ("tokenizer", "KeywordTokenizer", {})
 # Only what comes with every Solr is used, so not ICU. Documents are in NFC, and leftover accents are dropped.
 _ACCENTS = r"[\p{Mn}&&[\u0300-\u06ff\ufe20-\ufe2f]]|[\p{Cf}\u02b9-\u02bf]"
 _NOT_ALNUM = r"[^\p{L}\p{N}]"
@@ -36,7 +36,7 @@ _ANALYSERS: dict[str, list[_Step]] = {
         ("filter", "ArabicNormalizationFilter", {}),
     ],
     "stdnum": [
-        _WHOLE,
+        _KEYWORD,
         ("filter", "LowerCaseFilter", {}),
         ("filter", "TrimFilter", {}),
         ("filter", "PatternReplaceFilter", {"pattern": r"^0*([\d\-\.]+[xX]?).*$", "replacement": "$1"}),
@@ -44,14 +44,14 @@ _ANALYSERS: dict[str, list[_Step]] = {
     ],
     # The Library of Congress rule: no blanks, nothing from a slash on, and six digits after the hyphen.
     "lccn": [
-        _WHOLE,
+        _KEYWORD,
         ("filter", "LowerCaseFilter", {}),
         ("filter", "PatternReplaceFilter", {"pattern": r"\s+|/.*", "replacement": "", "replace": "all"}),
         ("filter", "PatternReplaceFilter", {"pattern": r"-(\d{1,6})$", "replacement": "-00000$1"}),
         ("filter", "PatternReplaceFilter", {"pattern": r"-0*(\d{6})$", "replacement": "$1"}),
     ],
     "code": [
-        _WHOLE,
+        _KEYWORD,
         *_FOLDED,
         ("filter", "PatternReplaceFilter", {"pattern": _NOT_ALNUM, "replacement": "", "replace": "all"}),
     ],
@@ -79,11 +79,11 @@ def _field_type(name: str) -> str:
         "\n      " + element(step, **{"class": f"solr.{factory}Factory"}, **options)
         for step, factory, options in _ANALYSERS[name]
     )
-    own = {"sortMissingLast": "true", "omitNorms": "true"}
+    attributes = {"sortMissingLast": "true", "omitNorms": "true"}
     if name == "words":
-        own = {"positionIncrementGap": "100"}
+        attributes = {"positionIncrementGap": "100"}
     analyser = "\n    " + element("analyzer", steps + "\n    ") + "\n  "
-    return element("fieldType", analyser, name=name, **{"class": "solr.TextField"}, **own)
+    return element("fieldType", analyser, name=name, **{"class": "solr.TextField"}, **attributes)
 
 
 def schema(fields: FieldMap) -> str:
@@ -140,33 +140,33 @@ class Exporter:
         while True:
             with store.reading() as db:
                 batch = rows.after(db, tables.records, last, _BATCH)
-                tallies = copy_counts_by_record(db, [row.id for row in batch])
+                copy_counts = copy_counts_by_record(db, [row.id for row in batch])
             if not batch:
                 return
             for row in batch:
-                if not row.deleted_at and documents.is_public(tallies[row.id]):
-                    yield self._document(Entry.of(row), tallies[row.id])
+                if not row.deleted_at and documents.is_public(copy_counts[row.id]):
+                    yield self._document(Entry.of(row), copy_counts[row.id])
             last = batch[-1].id
 
-    def _codes(self, tallies: list[Row]) -> list[str]:
-        ids = {id for tally in tallies for id in self._libraries.lineage(tally.library_id)}
+    def _codes(self, copy_counts: list[Row]) -> list[str]:
+        ids = {id for row in copy_counts for id in self._libraries.lineage(row.library_id)}
         return sorted(map(self._libraries.code, ids))
 
-    def _document(self, entry: Entry, tallies: list[Row]) -> dict[str, Any]:
-        picked, article = self._extractor.values(entry.record, tallies), article_of(entry.record)
+    def _document(self, entry: Entry, counts: list[Row]) -> dict[str, Any]:
+        by_spec, article = self._extractor.values(entry.record, counts), article_of(entry.record)
         document: dict[str, Any] = {
             "id": str(entry.id),
-            "work": str(works.keys(entry.id, picked, article).work),
-            "library": self._codes([one for one in tallies if ItemStatus(one.status).is_visible]),
-            "available_at": self._codes([one for one in tallies if ItemStatus(one.status).is_available]),
+            "work": str(works.keys(entry.id, by_spec, article).work),
+            "library": self._codes([row for row in counts if ItemStatus(row.status).is_visible]),
+            "available_at": self._codes([row for row in counts if ItemStatus(row.status).is_available]),
         }
         for field in self._fields.fields:
-            values = picked[field.column]
+            values = by_spec[field.column]
             if field.is_searched or field.show:
                 document[field.column] = _values(field, values)
             if field.facet:
                 terms = documents.facet_values(field, values)
-                document[documents.facet_column(field)] = list(map(documents.shown, terms))
+                document[documents.facet_column(field)] = list(map(documents.facet_text, terms))
             if field.sort and (key := documents.sort_key(field, values, article)):
                 document[documents.sort_column(field)] = int(key) if field.is_number else key
         document["marc"] = as_xml.write(entry.record).decode()

@@ -1,9 +1,9 @@
 """Suggest a spelling, from the records that nearly match."""
 
-import difflib
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from difflib import get_close_matches
 
 from tantivy import Query
 
@@ -66,9 +66,9 @@ def corrections(
 
 
 def _corrections_from(record: Record, distances: dict[str, int]) -> tuple[tuple[str, str], ...]:
-    own = set(words(" ".join(record.values("1**:2**:3**:4**:5**:6**:7**:8**"))))
-    suspects = (word for word, distance in distances.items() if distance and word not in own)
-    return tuple((word, close) for word in suspects for close in difflib.get_close_matches(word, own, 1, 0.6))
+    present = set(words(" ".join(record.values("1**:2**:3**:4**:5**:6**:7**:8**"))))
+    suspects = (word for word, distance in distances.items() if distance and word not in present)
+    return tuple((word, close) for word in suspects for close in get_close_matches(word, present, 1, 0.6))
 
 
 def corrected(typed: str, better: dict[str, str]) -> str:

@@ -19,10 +19,10 @@ pretty = click.option(
 )
 strict = click.option("--strict", is_flag=True, help="Refuse a message that would lose anything.")
 
-Say = Callable[[str], None]
+Report = Callable[[str], None]
 OnLoss = Callable[[str], object] | None
 # Where a message stands in its file, and what makes its output. That is given a place for remarks.
-_Job = tuple[str, Callable[[Say], bytes]]
+_Job = tuple[str, Callable[[Report], bytes]]
 
 
 def _run(files: tuple[str, ...], jobs: Callable[[BinaryIO], Iterable[_Job]]) -> None:
@@ -31,24 +31,24 @@ def _run(files: tuple[str, ...], jobs: Callable[[BinaryIO], Iterable[_Job]]) -> 
         try:
             with inputs.reading(name) as file, streams.opened(file) as stream:
                 for place, job in jobs(stream):
-                    refused |= not _done(job, partial(_say, f"{inputs.label(name)}: {place}"))
+                    refused |= not _write_output(job, partial(_remark_at, f"{inputs.label(name)}: {place}"))
         except DecodeError as error:
-            _say(inputs.label(name), str(error))
+            _remark_at(inputs.label(name), str(error))
             refused = True
     sys.exit(int(refused))
 
 
-def _done(job: Callable[[Say], bytes], say: Say) -> bool:
+def _write_output(job: Callable[[Report], bytes], report: Report) -> bool:
     try:
-        sys.stdout.buffer.write(job(say))
+        sys.stdout.buffer.write(job(report))
     except (DecodeError, EncodeError) as error:
-        say(str(error))
+        report(str(error))
         return False
     sys.stdout.buffer.flush()
     return True
 
 
-def _say(place: str, text: str) -> None:
+def _remark_at(place: str, text: str) -> None:
     remark(f"{place}: {text}")
 
 
@@ -61,7 +61,7 @@ def to_json(
 ) -> None:
     indent = 2 if pretty or sys.stdout.isatty() else None
 
-    def job(data: bytes, say: Say) -> bytes:
+    def job(data: bytes, report: Report) -> bytes:
         return json.dumps(convert(data), ensure_ascii=False, indent=indent).encode() + b"\n"
 
     _run(files, lambda stream: ((place, partial(job, data)) for place, data in split(stream)))
@@ -75,10 +75,10 @@ def from_json(
     largest: int,
     first_keys: str,
 ) -> None:
-    def job(found: jsonstream.Parsed, say: Say) -> bytes:
+    def job(found: jsonstream.Parsed, report: Report) -> bytes:
         if found.fault:
             raise DecodeError(found.fault)
-        return convert(found.value, None if strict else lambda loss: say(f"left out {loss}"))
+        return convert(found.value, None if strict else lambda loss: report(f"left out {loss}"))
 
     def jobs(stream: BinaryIO) -> Iterator[_Job]:
         objects = jsonstream.objects(streams.as_utf8(stream)[0], largest=largest, first_keys=first_keys)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from shelfwire.interlending.views import Step, Whole
 
 _DAY = click.DateTime(["%Y-%m-%d"])
-_ARROWS = {"sent": "to", "heard": "from", "noted": "about"}
+_PREPOSITIONS = {"sent": "to", "heard": "from", "noted": "about"}
 
 
 def _common(command: F) -> F:
@@ -41,7 +41,7 @@ def _given(values: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None} | dates
 
 
-def _table(lines: list[list[object]]) -> None:
+def _print_table(lines: list[list[object]]) -> None:
     """Tabs in a pipe, and columns on a terminal."""
     cells = [[printable(str(cell or "")) for cell in line] for line in lines]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -50,29 +50,30 @@ def _table(lines: list[list[object]]) -> None:
         click.echo(in_columns if sys.stdout.isatty() else "\t".join(line))
 
 
-def _step(step: "Step") -> str:
+def _describe_step(step: "Step") -> str:
     names = ("reason", "date", "due", "item", "link", "to", "reported_state")
     facts = {name: getattr(step, name) for name in names}
     more = [f"{name.replace('_', ' ')} {value}" for name, value in facts.items() if value]
     more += [f'"{step.note}"'] * bool(step.note)
     if step.delivery in ("waiting", "refused"):
         more.append(": ".join(filter(None, [step.delivery.upper(), step.error])))
-    event = f"{step.at:%Y-%m-%d %H:%M}  {step.action} {_ARROWS[step.direction]} {step.partner}"
+    event = f"{step.at:%Y-%m-%d %H:%M}  {step.action} {_PREPOSITIONS[step.direction]} {step.partner}"
     return "; ".join([event, *more])
 
 
-def _show(whole: "Whole", as_json: bool) -> None:
+def _show(transaction: "Whole", as_json: bool) -> None:
     if as_json:
-        return click.echo(msgspec.json.encode(whole))
-    side = "borrowing from" if whole.role == "requester" else "lending to"
-    click.echo(printable(f"Transaction {whole.id}, {side} {whole.partner}: {whole.state}"))
+        return click.echo(msgspec.json.encode(transaction))
+    side = "borrowing from" if transaction.role == "requester" else "lending to"
+    click.echo(printable(f"Transaction {transaction.id}, {side} {transaction.partner}: {transaction.state}"))
     names = "service need_before patron library lenders item due address reference remark actions"
-    facts = msgspec.to_builtins(whole.citation) | {name: getattr(whole, name) for name in names.split()}
+    facts = msgspec.to_builtins(transaction.citation)
+    facts |= {name: getattr(transaction, name) for name in names.split()}
     for name, value in facts.items():
         if value:
             text = ", ".join(value) if isinstance(value, list) else value
             click.echo(printable(f"  {name.replace('_', ' '):16}{text}"))
-    return click.echo("".join(f"\n  {printable(_step(step))}" for step in whole.history))
+    return click.echo("".join(f"\n  {printable(_describe_step(step))}" for step in transaction.history))
 
 
 @click.command("list")
@@ -97,7 +98,7 @@ def list_(as_json: bool, **only: Any) -> None:
                     click.echo(msgspec.json.encode(row))
                 title = row.citation.title or row.citation.isbn or row.citation.issn or row.citation.record
                 lines.append([row.id, row.role, row.partner, row.state, row.due, row.waiting, title])
-    _table([] if as_json else lines)
+    _print_table([] if as_json else lines)
 
 
 @click.command()

@@ -25,8 +25,8 @@ def _address_options(command: F) -> F:
 
 
 def _flags(http: str | None, sip2: str | None, ill: str | None) -> dict[str, Any]:
-    doors = {"http": http, "sip2": sip2, "ill": ill}
-    return {door: {"address": address} for door, address in doors.items() if address}
+    addresses = {"http": http, "sip2": sip2, "ill": ill}
+    return {protocol: {"address": address} for protocol, address in addresses.items() if address}
 
 
 @click.command()

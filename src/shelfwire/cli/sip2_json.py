@@ -55,7 +55,7 @@ def _remark(text: str) -> None:
 
 
 class _Run:
-    def __init__(self, given: argparse.Namespace, noun: str, *, whole: bool) -> None:
+    def __init__(self, given: argparse.Namespace, noun: str, *, is_array: bool) -> None:
         self.given = given
         self.dialect = Dialect(
             encoding=given.encoding,
@@ -64,7 +64,7 @@ class _Run:
             terminator="\r\n",
         )
         self.failed = False
-        self._noun, self._whole, self._skipped = noun, whole, 0
+        self._noun, self._is_array, self._skipped = noun, is_array, 0
 
     def inputs(self) -> Iterator[tuple[str, BinaryIO, bool]]:
         """Each input's name for a remark, its bytes, and whether they were turned into UTF-8."""
@@ -75,13 +75,13 @@ class _Run:
     def refuse(self, *lines: str) -> None:
         _remark("\n".join(lines))
         self._skipped += 1
-        if self._whole or not self.given.continue_on_error:
+        if self._is_array or not self.given.continue_on_error:
             raise _StopError
 
     @contextmanager
     def output(self) -> Iterator[IO[bytes]]:
         """An array is converted whole or not at all, so its output waits in a file."""
-        if self._whole:
+        if self._is_array:
             import shutil
             import tempfile
 
@@ -120,7 +120,7 @@ def to_json() -> None:
     _flag(parser, "-D", "--debug", help="on an error, point at the place")
     _flag(parser, "--strict", help="report departures from the standard and wrong checksums; exit 1")
     given = parser.parse_intermixed_args()
-    _exit_with(lambda: _write_json(_Run(given, "line", whole=given.all)))
+    _exit_with(lambda: _write_json(_Run(given, "line", is_array=given.all)))
 
 
 def _write_json(run: _Run) -> bool:
@@ -172,7 +172,7 @@ def to_sip2() -> None:
     _flag(parser, "--strip-extra-fields", help="leave out unexpected_fields")
     _flag(parser, "--strict", help="refuse an object that lacks a required tagged field")
     given = parser.parse_intermixed_args()
-    _exit_with(lambda: _write_sip2(_Run(given, "object", whole=given.array)))
+    _exit_with(lambda: _write_sip2(_Run(given, "object", is_array=given.array)))
 
 
 def _write_sip2(run: _Run) -> bool:

@@ -29,12 +29,12 @@ _IN_WORDS = [
     re.compile(rf"(?P<month>[a-z]{{3,9}})[-/. ]*{_DAY}[-/., ]+(?P<year>\d{{4}}|\d\d)", re.ASCII),
     re.compile(rf"(?P<year>\d{{4}})[-/. ]+(?P<month>[a-z]{{3,9}})[-/. ]+{_DAY}", re.ASCII),
 ]
-_SETTLE = "write it as YYYY-MM-DD"
+_ADVICE = "write it as YYYY-MM-DD"
 _FIRST = {"dmy": "day", "mdy": "month"}
 _ISO_DATE = re.compile(r"(?:19|20)\d\d-(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])", re.ASCII)
 
 
-def _bare(cell: str) -> str:
+def _without_weekday_and_time(cell: str) -> str:
     return _CLOCK.sub("", _WEEKDAY.sub("", cell.strip().lower()[:80]))
 
 
@@ -49,18 +49,18 @@ def read(cell: Cell, order: Order | None, *, past: bool = False) -> date | None:
     written = cells.text(cell)
     if not written or written.startswith("0000-00-00"):  # MySQL's way to say that there is none
         return None
-    year, month, day = _parts(_bare(written), written, order)
+    year, month, day = _parts(_without_weekday_and_time(written), written, order)
     try:
         found = date(_full_year(year, written, past), month, day)
     except ValueError as error:
-        raise error if _SETTLE in str(error) else ValueError(f"{written} is no day in the calendar") from None
+        raise error if _ADVICE in str(error) else ValueError(f"{written} is no day in the calendar") from None
     if found.year < 1850:
         raise ValueError(f"{written} is too long ago")
     return found
 
 
 def _ambiguous(written: str) -> str:
-    return f"{written} is ambiguous; {_SETTLE}, or give --date-order dmy or mdy"
+    return f"{written} is ambiguous; {_ADVICE}, or give --date-order dmy or mdy"
 
 
 def _parts(text: str, written: str, order: Order | None) -> tuple[str, int, int]:
@@ -74,14 +74,14 @@ def _parts(text: str, written: str, order: Order | None) -> tuple[str, int, int]
             raise ValueError(_ambiguous(written))
         day, month = (first, second) if order == "dmy" else (second, first)
         if day <= 12 < month:
-            raise ValueError(f"{written} is no day in the calendar with the {_FIRST[order]} first; {_SETTLE}")
+            raise ValueError(f"{written} is no day in the calendar with the {_FIRST[order]} first; {_ADVICE}")
         return found[4], month, day
     for pattern in _IN_WORDS:
         if found := pattern.fullmatch(text):
             for month, name in enumerate(_MONTHS, 1):
                 if name.startswith(found["month"]):
                     return found["year"], month, int(found["day"])
-    raise ValueError(f"{written!r} is not a date; {_SETTLE}")
+    raise ValueError(f"{written!r} is not a date; {_ADVICE}")
 
 
 def _full_year(year: str, written: str, past: bool) -> int:
@@ -91,7 +91,7 @@ def _full_year(year: str, written: str, past: bool) -> int:
     if past:
         return late if late <= this_year else late - 100
     if late > this_year + 30:
-        raise ValueError(f"{written} is ambiguous, {late - 100} or {late}; {_SETTLE}")
+        raise ValueError(f"{written} is ambiguous, {late - 100} or {late}; {_ADVICE}")
     return late
 
 
@@ -164,7 +164,8 @@ class DateColumns:
 
         def read_cell(cell: Cell) -> date | Unsettled | None:
             is_open = isinstance(cell, str) and not self._given and not cell[:4].isdigit()
-            found = _YEAR_LAST.fullmatch(_bare(written := cells.text(cell))) if is_open else None
+            written = cells.text(cell) if is_open else ""
+            found = _YEAR_LAST.fullmatch(_without_weekday_and_time(written)) if is_open else None
             if not found or int(found[1]) == int(found[3]):
                 return _read_as(kind, cell, self._given)
             needed: Order | None = "dmy" if int(found[1]) > 12 else "mdy" if int(found[3]) > 12 else None
@@ -214,5 +215,5 @@ class DateColumns:
             return _read_as(value.kind, value.written, usual)
         raise ValueError(
             f"{value.written} is in a column that has both orders, as in {evidence.examples[usual]} and "
-            f"{evidence.examples[other]}; {_SETTLE}, or give --date-order dmy or mdy"
+            f"{evidence.examples[other]}; {_ADVICE}, or give --date-order dmy or mdy"
         )

@@ -122,9 +122,9 @@ def _text_lines(file: IO[bytes], encoding: Encoding) -> Iterator[list[str]]:
         text = text[: len(text) - returns]
         if "\r" in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        *whole, rest = (rest + text).split("\n")
+        *lines, rest = (rest + text).split("\n")
         rest = rest[: _LONGEST_LINE + 1]
-        yield whole
+        yield lines
     yield [rest.rstrip("\x1a\0") if len(rest) <= _LONGEST_LINE else rest]
 
 

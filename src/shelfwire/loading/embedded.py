@@ -36,7 +36,7 @@ def _evergreen(field: Field) -> Item:
     item = _columns(field, barcode="p", location="c", type="g", price="y")
     item |= _columns(field, call_number="jh", call_number_prefix="k", call_number_suffix="m")
     named = (cells.STATUSES.get(cells.squeezed(value)) for value in field.values("sz"))
-    status = next((one for one in named if one is not None), ItemStatus.AVAILABLE)
+    status = next((status for status in named if status is not None), ItemStatus.AVAILABLE)
     # The owning library comes first, then the one that lends the copy.
     return item | {"library": "".join(field.values("b")[-1:]).strip(), "status": status}
 

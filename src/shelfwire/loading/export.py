@@ -37,14 +37,14 @@ def _items(db: Connection, libraries: Libraries) -> _Rows:
             "status": cells.status_name(ItemStatus(row.status)),
             "in_transit_to": libraries.code(row.destination_id),
         }
-        yield row, values | {STAT + one.stat: one.value for one in (row, *others) if one.stat}
+        yield row, values | {STAT + joined.stat: joined.value for joined in (row, *others) if joined.stat}
 
 
 def _patrons(db: Connection, libraries: Libraries) -> _Rows:
     for row in exports.whole(db, "patrons"):
         block = None if row.block is None else row.block.strip() or "Blocked"
-        own = {"group": row.patron_group, "pin_argon2": row.pin_hash, "block_reason": block}
-        yield row, own | {"library": libraries.code(row.library_id)}
+        values = {"group": row.patron_group, "pin_argon2": row.pin_hash, "block_reason": block}
+        yield row, values | {"library": libraries.code(row.library_id)}
 
 
 def _loans(db: Connection, libraries: Libraries) -> _Rows:
@@ -78,8 +78,8 @@ def _fees(db: Connection, libraries: Libraries) -> _Rows:
     for row in exports.unpaid_fees(db):
         name = FeeType(row.type).replace("_", " ").capitalize()
         words = row.note if cells.fee_type(row.note) == row.type else f"{name}: {row.note}".removesuffix(": ")
-        own = {"type": words, "charged_utc": row.charged_at.replace(tzinfo=None).isoformat()}
-        yield row, own | {"patron": row.card, "amount": row.owed, "item": row.barcode}
+        values = {"type": words, "charged_utc": row.charged_at.replace(tzinfo=None).isoformat()}
+        yield row, values | {"patron": row.card, "amount": row.owed, "item": row.barcode}
 
 
 def _journals(db: Connection, libraries: Libraries) -> _Rows:
@@ -98,9 +98,9 @@ def lines(db: Connection, name: str, default_zone: str, left_out: set[str]) -> I
     if STAT in TABLES[name].COLUMNS:
         header += [STAT + stat for stat in exports.stat_names(db)]
     yield header
-    for row, own in _READERS[name](db, Libraries(rows.everything(db, tables.libraries), default_zone)):
+    for row, computed in _READERS[name](db, Libraries(rows.everything(db, tables.libraries), default_zone)):
         values = (
-            own.get(column) if column in own or column.startswith(STAT) else getattr(row, column)
+            computed.get(column) if column in computed or column.startswith(STAT) else getattr(row, column)
             for column in header
         )
         yield ["" if value is None else str(value) for value in values]

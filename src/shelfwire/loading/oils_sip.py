@@ -61,14 +61,14 @@ class Translation:
     currency: str = ""
     left_out: list[str] = field(default_factory=list)
 
-    def leave(self, element: Element, what: str, why: str = "shelfwire has no such setting") -> None:
+    def leave_out(self, element: Element, what: str, why: str = "shelfwire has no such setting") -> None:
         self.left_out.append(f"line {element.sourceline}: {what}: {why}")
 
     def put(self, table: Table, element: Element, name: str, text: str, shape: type[Device] = Device) -> None:
         key = _RENAMED.get(name, name)
-        types = {one.name: one.type for one in msgspec.structs.fields(shape)}
+        types = {setting.name: setting.type for setting in msgspec.structs.fields(shape)}
         if key not in types:
-            self.leave(element, name)
+            self.leave_out(element, name)
             return
         value: Any = text if key == "delimiter" else text.strip()
         if types[key] is bool:
@@ -78,7 +78,7 @@ class Translation:
         try:
             table[key] = msgspec.to_builtins(getattr(msgspec.convert({key: value}, shape, strict=False), key))
         except msgspec.ValidationError as error:
-            self.leave(element, name, str(error).partition(" - at")[0])
+            self.leave_out(element, name, str(error).partition(" - at")[0])
 
 
 def _is_on(text: str) -> bool:
@@ -108,28 +108,28 @@ def translate(data: bytes) -> Translation:
         raise LoadError("it declares a document type, whose entities are never expanded; write them out")
     if etree.QName(root).localname != "acsconfig":
         raise LoadError("it is no oils_sip.xml: its root element is not acsconfig")
-    done = Translation()
+    result = Translation()
     for name, section in _children(root):
         if name == "listeners":
-            _listeners(done, section)
+            _listeners(result, section)
         elif name == "accounts":
             for _, login in _children(section):
-                _login(done, login)
+                _login(result, login)
         elif name == "institutions":
             for _, institution in _children(section):
-                institutions = done.sip2.setdefault("institutions", {})
-                institutions[institution.get("id", "")] = _institution(done, institution)
+                institutions = result.sip2.setdefault("institutions", {})
+                institutions[institution.get("id", "")] = _institution(result, institution)
         elif name == "server-params":
             names = ", ".join(_attributes(section))
-            done.leave(section, f"server-params ({names})", "one process serves all devices")
+            result.leave_out(section, f"server-params ({names})", "one process serves all devices")
         elif name == "error-detect":
-            done.sip2["checksum"] = "check" if _is_on(_value(section)) else "ignore"
+            result.sip2["checksum"] = "check" if _is_on(_value(section)) else "ignore"
         else:
-            done.leave(section, name)
-    return done
+            result.leave_out(section, name)
+    return result
 
 
-def _listeners(done: Translation, section: Element) -> None:
+def _listeners(result: Translation, section: Element) -> None:
     found: list[Table] = []
     for _, service in _children(section):
         given = _attributes(service)
@@ -138,87 +138,89 @@ def _listeners(done: Translation, section: Element) -> None:
         address = _PORT.fullmatch(port)
         if transport not in ("raw", "telnet") or not address:
             why = "only RAW and telnet on a TCP port carry SIP2"
-            done.leave(service, f"the {transport} service on {port}", why)
+            result.leave_out(service, f"the {transport} service on {port}", why)
             continue
         login = "telnet" if transport == "telnet" else "sip"
         table: Table = {"login": login, "allow_sc_status_then_login": False}
         host = "0.0.0.0" if address[1] in (None, "", "0", "*") else address[1]
-        done.put(table, service, "address", f"{host}:{address[2]}", Listener)
+        result.put(table, service, "address", f"{host}:{address[2]}", Listener)
         if (seconds := given.pop("timeout", "0").strip()) != "0":
-            done.put(table, service, "login_timeout", seconds, Listener)
+            result.put(table, service, "login_timeout", seconds, Listener)
         if (seconds := given.pop("client_timeout", seconds).strip()) != "0":
-            done.put(table, service, "idle_timeout", seconds, Listener)
+            result.put(table, service, "idle_timeout", seconds, Listener)
         for name, text in given.items():
-            done.put(table, service, name, text, Listener)
+            result.put(table, service, name, text, Listener)
         found += [table] * ("address" in table)
     if found:
         main, *others = sorted(found, key=lambda table: table["login"] != "sip")
-        done.sip2 |= main | {"listeners": others}
+        result.sip2 |= main | {"listeners": others}
 
 
-def _login(done: Translation, element: Element) -> None:
+def _login(result: Translation, element: Element) -> None:
     given = _attributes(element)
     name, password = given.pop("id", "").strip(), given.pop("password", "")
-    if not (name and password) or any(name == login.name for login in done.logins):
-        done.leave(element, f"the login {name}", "it needs an id of its own and a password")
+    if not (name and password) or any(name == login.name for login in result.logins):
+        result.leave_out(element, f"the login {name}", "it needs an id of its own and a password")
         return
     table: Table = {}
     for key, text in given.items():
-        done.put(table, element, key, text)
+        result.put(table, element, key, text)
     for key, child in _children(element):
-        done.leave(child, key)
-    done.logins.append(Login(name, password, table.get("institution", "")))
-    done.sip2.setdefault("accounts", {})[name] = table
+        result.leave_out(child, key)
+    result.logins.append(Login(name, password, table.get("institution", "")))
+    result.sip2.setdefault("accounts", {})[name] = table
 
 
-def _institution(done: Translation, element: Element) -> Table:
+def _institution(result: Translation, element: Element) -> Table:
     table = dict(_EVERGREEN_DEFAULTS)
     refused: set[str] = set()
     # The institution's own children come last, so that its encoding wins over implementation_config's.
     for name, child in sorted(_children(element), key=lambda pair: pair[0] != "implementation_config"):
         if name == "implementation_config":
-            _implementation(done, child, table, refused)
+            _implementation(result, child, table, refused)
         elif name == "policy":
             for key, text in _attributes(child).items():
                 if key not in ("checkin", "checkout"):
-                    done.put(table, child, key, text)
+                    result.put(table, child, key, text)
                 elif not _is_on(text):
                     refused.add(_SUPPORTS_MESSAGE[key])
         else:
-            done.put(table, child, name, _value(child))
+            result.put(table, child, name, _value(child))
     for name, text in _attributes(element).items():
         if text and name not in ("id", "implementation"):
-            done.put(table, element, name, text)
+            result.put(table, element, name, text)
     return table | {"allowed_messages": [code for code in REQUESTS if code not in refused]}
 
 
-def _implementation(done: Translation, element: Element, table: Table, refused: set[str]) -> None:
+def _implementation(result: Translation, element: Element, table: Table, refused: set[str]) -> None:
     for name, child in _children(element):
         if name == "supports":
             for _, item in _children(child):
-                _support(done, item, table, refused)
+                _support(result, item, table, refused)
         elif name == "options":
             for _, option in _children(child):
-                _option(done, option, table)
+                _option(result, option, table)
         elif name == "currency":
             code = _value(child)
-            if re.fullmatch("[A-Z]{3}", code) and done.currency in ("", code):
-                done.currency = code
+            if re.fullmatch("[A-Z]{3}", code) and result.currency in ("", code):
+                result.currency = code
             else:
-                done.leave(child, f"currency {code}", "a store has one currency, of three capital letters")
+                why = "a store has one currency, of three capital letters"
+                result.leave_out(child, f"currency {code}", why)
         elif name.endswith("_override"):
             for _, event in _children(child):
                 if name == "checkout_override" and _value(event) in _EVENTS:
                     table.setdefault(name, []).append(_EVENTS[_value(event)].value)
                 else:
-                    done.leave(event, f"{name} {_value(event)}", "shelfwire never refuses for this")
+                    result.leave_out(event, f"{name} {_value(event)}", "shelfwire never refuses for this")
         elif name == "bootstrap":
-            done.leave(child, name, "shelfwire does not connect to OpenSRF; import the catalogue and patrons")
+            why = "shelfwire does not connect to OpenSRF; import the catalogue and patrons"
+            result.leave_out(child, name, why)
         else:
-            done.put(table, child, name, _value(child))
+            result.put(table, child, name, _value(child))
 
 
-def _support(done: Translation, item: Element, table: Table, refused: set[str]) -> None:
+def _support(result: Translation, item: Element, table: Table, refused: set[str]) -> None:
     name = item.get("name", "").lower()
     if name in _SUPPORTS_SETTING:
         table[_SUPPORTS_SETTING[name]] = _is_on(_value(item))
@@ -227,14 +229,14 @@ def _support(done: Translation, item: Element, table: Table, refused: set[str]) 
     elif name in _SUPPORTS_MESSAGE:
         refused.update([] if _is_on(_value(item)) else [_SUPPORTS_MESSAGE[name]])
     elif name not in _ALWAYS_SUPPORTED:
-        done.leave(item, f"supports {name}")
+        result.leave_out(item, f"supports {name}")
 
 
-def _option(done: Translation, option: Element, table: Table) -> None:
+def _option(result: Translation, option: Element, table: Table) -> None:
     name, text = option.get("name", ""), _value(option)
     if name == "use_sip_date_format":
         table |= {"due_date_format": "sip"} if _is_on(text) else {}
     elif name.endswith("_datatype"):
-        done.put(table, option, name, "barcode" if text == "barcode" else "title")
+        result.put(table, option, name, "barcode" if text == "barcode" else "title")
     else:
-        done.put(table, option, name, text)
+        result.put(table, option, name, text)

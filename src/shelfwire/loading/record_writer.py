@@ -26,9 +26,9 @@ def save(
 ) -> list[SaveResult]:
     """Needs a bulk transaction. The outcomes are in the batch's order."""
     outcomes = []
-    for is_deletion, run in groupby(batch, key=lambda one: one.is_deletion):
+    for is_deletion, run in groupby(batch, key=lambda record: record.is_deletion):
         if is_deletion:
-            outcomes += [_delete(db, one, match, source) for one in run]
+            outcomes += [_delete(db, record, match, source) for record in run]
         else:
             outcomes += _store(db, list(run), match, source)
     return outcomes
@@ -87,17 +87,17 @@ class _TableBatch:
 
     def __init__(self, db: Connection, table: Any, batch: list[PreparedRecord], match: str | None) -> None:
         self._db, self._table, self._match = db, table, match
-        digests = [one.values["digest"] for one in batch]
+        digests = [record.values["digest"] for record in batch]
         same = rows.having(db, table.c.digest, digests, "id", "digest", "deleted_at")
         self._by_digest = {row.digest: row.id for row in same if not row.deleted_at}
         self._deleted = {row.digest: row.id for row in same if row.deleted_at}
         self._digests = {id: digest for digest, id in self._by_digest.items()}
-        stated_ids = [one.stated_id for one in batch if one.stated_id]
+        stated_ids = [record.stated_id for record in batch if record.stated_id]
         with_stated_ids = rows.having(db, table.c.id, stated_ids, "id", "deleted_at")
         self._taken = {row.id for row in with_stated_ids}
         self._vacant = {row.id for row in with_stated_ids if row.deleted_at}
         self._free = max(rows.next_id(db, table), max(stated_ids, default=0) + 1)
-        keys = [key for one in batch for key in self._match_keys(one)]
+        keys = [key for record in batch for key in self._match_keys(record)]
         self._by_key: dict[str, list[int]] = {}
         self._deleted_by_key: dict[str, list[int]] = {}
         if match:
@@ -106,40 +106,40 @@ class _TableBatch:
         self._new: dict[int, PreparedRecord] = {}
         self._replacing: dict[int, PreparedRecord] = {}
 
-    def _match_keys(self, one: PreparedRecord) -> list[str]:
-        return [value for scheme, value in one.keys if scheme == self._match] if self._match else []
+    def _match_keys(self, record: PreparedRecord) -> list[str]:
+        return [value for scheme, value in record.keys if scheme == self._match] if self._match else []
 
-    def _undeleted_id(self, one: PreparedRecord) -> list[int]:
+    def _undeleted_id(self, record: PreparedRecord) -> list[int]:
         """A deleted record that comes again gets its id and its items back."""
         if not (self._vacant or self._deleted or self._deleted_by_key):
             return []
-        if one.stated_id:
-            ids = [one.stated_id] * (one.stated_id in self._vacant)
+        if record.stated_id:
+            ids = [record.stated_id] * (record.stated_id in self._vacant)
         else:
-            ids = [id for key in self._match_keys(one) for id in self._deleted_by_key.get(key, [])]
-            ids = [self._deleted[digest]] if (digest := one.values["digest"]) in self._deleted else ids
+            ids = [id for key in self._match_keys(record) for id in self._deleted_by_key.get(key, [])]
+            ids = [self._deleted[digest]] if (digest := record.values["digest"]) in self._deleted else ids
         return [id for id in ids if id not in self._replacing][:1]
 
-    def place(self, one: PreparedRecord) -> SaveResult:
-        digest = one.values["digest"]
+    def place(self, record: PreparedRecord) -> SaveResult:
+        digest = record.values["digest"]
         if digest in self._by_digest:
             return SaveResult("unchanged", self._by_digest[digest])
-        matches = sorted({id for key in self._match_keys(one) for id in self._by_key.get(key, [])})
-        if one.stated_id in matches:
-            matches = [one.stated_id]
+        matches = sorted({id for key in self._match_keys(record) for id in self._by_key.get(key, [])})
+        if record.stated_id in matches:
+            matches = [record.stated_id]
         if len(matches) > 1:
             listed = ", ".join(map(str, matches[:10]))
             return _refused(f"its {self._match} matches records {listed}, so it replaced none")
-        matches = matches or self._undeleted_id(one)
-        if not matches and one.stated_id in self._taken:
-            return _refused(f"another record has the id {one.stated_id}; --match says when to replace")
-        id = matches[0] if matches else one.stated_id or max(self._free, one.exported_id)
+        matches = matches or self._undeleted_id(record)
+        if not matches and record.stated_id in self._taken:
+            return _refused(f"another record has the id {record.stated_id}; --match says when to replace")
+        id = matches[0] if matches else record.stated_id or max(self._free, record.exported_id)
         self._free = max(self._free, id + 1)
-        (self._replacing if matches and id not in self._new else self._new)[id] = one
+        (self._replacing if matches and id not in self._new else self._new)[id] = record
         self._taken.add(id)
         self._by_digest.pop(self._digests.get(id), None)
         self._by_digest[digest], self._digests[id] = id, digest
-        for key in self._match_keys(one):
+        for key in self._match_keys(record):
             self._by_key[key] = [id]
         return SaveResult("replaced" if matches else "added", id)
 

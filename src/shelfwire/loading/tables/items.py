@@ -77,7 +77,7 @@ def _record_ids(job: Job, briefs: list[record_rows.PreparedRecord]) -> list[int]
     """In a trial, 0 for a record that is new."""
     if not job.is_dry_run:
         return [outcome.id for outcome in record_writer.save(job.db, briefs, source=brief.SOURCE)]
-    digests = [one.values["digest"] for one in briefs]
+    digests = [record.values["digest"] for record in briefs]
     stored = rows.having(job.db, tables.records.c.digest, digests, "id", "digest")
     known = {row.digest: row.id for row in stored}
     return [known.get(digest, 0) for digest in digests]
