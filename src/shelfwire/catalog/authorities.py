@@ -18,6 +18,7 @@ INDEXES = {
 
 
 def clause(index: str, relation: str, term: str) -> Node:
+    """Return the query node for one CQL clause on an authority index."""
     name = index.rpartition(".")[2].replace("serverchoice", "keyword")
     if name not in INDEXES:
         raise QueryError(f"There is no index {index}.", "index")
@@ -25,6 +26,7 @@ def clause(index: str, relation: str, term: str) -> Node:
 
 
 def search(db: Connection, tree: Node | None) -> list[int]:
+    """Return the ids of the authority records that match, lowest first."""
     query.check_size(tree)
     return sorted(_found(db, query.without_options(tree)[0]))
 

@@ -26,19 +26,21 @@ _HIGHEST = "\U0010ffff"
 
 
 class Place(NamedTuple):
+    """A record's position in a browse list."""
+
     key: str
     record_id: int
 
 
 def _narrowest_first(key: str) -> list[str]:
-    """Going through what shares the key's start is much cheaper than going through the whole catalogue."""
+    """Return ever shorter prefixes of the key. Scanning one is far cheaper than scanning the catalogue."""
     return list(dict.fromkeys(key[:length] for length in (10, 6, 4, 2, 1, 0)))
 
 
 def by_sort_key(
     index: Snapshot, column: str, key: str, count: int, *, before: bool, among: Query | None = None
 ) -> list[Place]:
-    """From the key on, or back from just before it. The nearest comes first."""
+    """Return `count` places from the key on, or back from just before it, nearest first."""
     for prefix in dict.fromkeys([key[:4], key[:1], ""]):
         near = index.keys_between(column, *((prefix, key) if before else (key, prefix + _HIGHEST)))
         hits, _ = index.top(all_of([near, among]) if among else near, count, column, descending=before)
@@ -50,7 +52,7 @@ def by_sort_key(
 def by_term(
     index: Snapshot, columns: Sequence[str], key: str, *, before: bool, among: Query | None
 ) -> Iterator[Place]:
-    """The same for fields with many values, where a record stands at each of its own."""
+    """Yield places as `by_sort_key` does, for fields in which a record stands at each of its values."""
     given: set[str] = set()
     for prefix in _narrowest_first(key):
         found = {
@@ -79,6 +81,7 @@ def _fields(fields: FieldMap, axis: str) -> list[MapField]:
 def browse(
     index: Snapshot, axis: str, text: str, most: int, *, before: bool, among: Query | None
 ) -> Iterator[Place]:
+    """Return the places along an axis from the text on, or back from just before it, nearest first."""
     fields = _fields(index.fields, axis)
     key = "".join(NORMALISERS[fields[0].normalise](text)[:1])
     letters = class_letters(text) * (fields[0].normalise == "callnumber")

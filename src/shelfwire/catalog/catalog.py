@@ -1,4 +1,4 @@
-"""What doors use: search, and the records that it finds."""
+"""The catalogue as the protocols use it: search, and the records that it finds."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ _MOST_EDITIONS = 1000
 
 
 class Catalog:
-    """Methods that need the index raise NotIndexed until its first build is whole."""
+    """Searches and fetches records. Methods that need the index raise NotIndexed until it is built."""
 
     def __init__(self, settings: Settings, store: Store, fields: FieldMap) -> None:
         self.fields, self._store, self._settings = fields, store, settings
@@ -32,19 +32,20 @@ class Catalog:
         self._root_scope: Scope | None = None
 
     def lag(self) -> int:
-        """How many changed records the index does not have yet."""
+        """Return how many changed records the index does not have yet."""
         progress = self._builds.progress(build) if (build := self._builds.current()) else None
         with self._store.reading() as db:
             return changes.count_after(db, progress.mark if progress else changes.Mark())
 
     def is_damaged(self) -> bool:
-        """Say whether the index is damaged, and its replacement is not yet whole."""
+        """Say whether the index is damaged, and its replacement is not yet complete."""
         return self._reader.is_damaged()
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self._reader.index(), self.fields)
 
     def root_scope(self) -> Scope:
+        """Return the scope of all libraries."""
         with self._store.reading() as db:
             found, scope = rows.everything(db, tables.libraries), self._root_scope
         if not (scope and scope.libraries.matches(found)):
@@ -61,7 +62,7 @@ class Catalog:
         )
 
     def entries(self, ids: Sequence[int], table: Any = tables.records) -> list[Entry]:
-        """In the order given, less those that do not exist or are deleted."""
+        """Return the records in the order given, less those that do not exist or are deleted."""
         with self._store.reading() as db:
             found = {row.id: row for row in rows.having(db, table.c.id, ids) if not row.deleted_at}
         return [Entry.of(found[id]) for id in ids if id in found]
@@ -71,7 +72,7 @@ class Catalog:
             return holdings.copies_by_record(db, ids, scope)
 
     def availability(self, groups: Sequence[Sequence[int]], scope: Scope) -> list[holdings.Availability]:
-        """For each group of records together."""
+        """Return the availability of each group of records, taken together."""
         with self._store.reading() as db:
             counts = holdings.copy_counts_by_record(db, list(chain(*groups)))
         return [holdings.availability(chain(*(counts[id] for id in group)), scope) for group in groups]
@@ -80,11 +81,11 @@ class Catalog:
         return grouping.editions(self.snapshot(), record_id)
 
     def members(self, work_id: int) -> list[int]:
-        """A work's id is its lowest record id, but any edition's will do."""
+        """Return the ids of a work's records. Its id is the lowest of them, but any of them will do."""
         return self.editions(work_id)[:_MOST_EDITIONS]
 
     def with_isbn(self, text: str) -> list[int]:
-        """The records that have it in 020 $a, or failing that have it as misprinted or cancelled."""
+        """Return the records with this ISBN in 020 $a, or else with it as misprinted or cancelled."""
         with self._store.reading() as db:
             found = records.ids_by_key(db, tables.records, "isbn", [identifiers.isbn(text) or ""])
         may_be_misprinted = 10 <= len(text) < 40 and "*" not in text
@@ -98,7 +99,7 @@ class Catalog:
             return serials.by_record(db, entries, scope)
 
     def shelf_around(self, record_id: int, each_side: int) -> list[int]:
-        """The record between its neighbours on the shelf. Empty if it has no call number."""
+        """Return the record between its neighbours on the shelf, or nothing if it has no call number."""
         index, field = self.snapshot(), self.fields.sorts.get("callnumber")
         if field is None or field.is_number:
             return []

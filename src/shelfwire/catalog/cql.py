@@ -50,6 +50,8 @@ Clause = Callable[[str, str, str], Node]
 
 
 class _Token(str):
+    """A word, a quoted string or a symbol of a query."""
+
     is_quoted = is_symbol = False
 
 
@@ -66,12 +68,14 @@ def _tokens(text: str) -> list[_Token]:
 
 
 def parse(text: str, clause: Clause) -> Node | None:
-    """`clause` makes a node of an index, a relation and a term."""
+    """Return the tree of a CQL query. `clause` makes a node of an index, a relation and a term."""
     query.check_length(text)
     return _Parser(_tokens(text), clause).parse()
 
 
 class _Parser:
+    """Parses CQL by recursive descent."""
+
     def __init__(self, tokens: list[_Token], clause: Clause) -> None:
         self._tokens, self._clause = tokens[::-1], clause
         self._prefixes: dict[str, str] = {}
@@ -110,7 +114,7 @@ class _Parser:
         return query.joined(And, parts)
 
     def _query(self, depth: int) -> Node | None:
-        """The booleans are of equal rank, and bind from the left."""
+        """Parse clauses joined by booleans, which are of equal rank and bind from the left."""
         if depth > query.DEEPEST_NESTING:
             raise QueryError(f"Parentheses can be at most {query.DEEPEST_NESTING} deep.", "syntax")
         while self._skip(">"):
@@ -187,6 +191,8 @@ def _limit_clause(name: str, relation: str, term: str) -> Node:
 
 
 def bibliographic(fields: FieldMap) -> Clause:
+    """Return the `clause` function for searches of bibliographic records."""
+
     def clause(index: str, relation: str, term: str) -> Node:
         candidates = [index, f"cql.{index}", f"eg.{index}", f"dc.{index}"]
         name = next(filter(None, map(_BY_LOWER_CASE.get, candidates)), index.removeprefix("eg."))

@@ -72,7 +72,7 @@ def schema(fields: FieldMap) -> tantivy.Schema:
 
 
 def with_tokenizers(index: tantivy.Index, *, for_writing: bool) -> tantivy.Index:
-    """A sort key needs a column and no terms, but Python's tantivy gives every text field a tokenizer."""
+    """Register the sort keys' tokenizer. They need no terms, but Python's tantivy demands a tokenizer."""
     raw = tantivy.TextAnalyzerBuilder(tantivy.Tokenizer.raw()).build()
     empty = tantivy.TextAnalyzerBuilder(tantivy.Tokenizer.raw()).filter(tantivy.Filter.remove_long(0)).build()
     index.register_tokenizer(_SORTED, empty if for_writing else raw)
@@ -85,12 +85,12 @@ def as_sorted(key: str) -> str:
 
 
 def moment_key(moment: datetime, id: int) -> int:
-    """Milliseconds, then the end of the id. Moments beyond the 23rd century are all alike."""
+    """Return a sort key: milliseconds, then the end of the id. Times past the 23rd century are alike."""
     return min(max(int(moment.timestamp() * 1000), 0), (1 << 43) - 1) << 20 | id % (1 << 20)
 
 
 def copy_term(library: int, status: int, location: int | None) -> str:
-    """One term for all three, so that a query can ask for them of the same copy."""
+    """Return one term for all three, so that a query can ask for them of the same copy."""
     return f"{library} {status} {location or 0}"
 
 
@@ -101,17 +101,17 @@ def _heading(value: str) -> str:
 
 
 def facet_term(text: str) -> str:
-    """A key that puts it in order for browsing, and the text."""
+    """Return a facet's term: a key that puts it in order for browsing, and then the text."""
     return text and f"{as_sorted(' '.join(words(text)))}\1{text}"
 
 
 def facet_text(term: str) -> str:
-    """The value in a facet's term."""
+    """Return the text in a facet's term."""
     return term.partition("\1")[2] or term
 
 
 def facet_values(field: MapField, values: list[str], terms: list[str] | None = None) -> list[str]:
-    """`terms` are the values normalised, if that has been done."""
+    """Return a facet's distinct terms. `terms` are the values normalised, if that has been done."""
     if field.has_words:
         return list(dict.fromkeys(filter(None, map(_heading, values))))
     return list(dict.fromkeys(terms or chain(*map(NORMALISERS[field.normalise], values))))
@@ -125,11 +125,13 @@ def sort_key(field: MapField, values: list[str], article: str) -> str:
 
 
 def is_public(copy_counts: Sequence[Row]) -> bool:
-    """A record is hidden only if it has copies and all are hidden."""
+    """Say whether the public can find a record. It is hidden only if it has copies and all are hidden."""
     return not copy_counts or any(row.status in _VISIBLE for row in copy_counts)
 
 
 class Extractor:
+    """Turns records into documents, as the field map says."""
+
     def __init__(self, fields: FieldMap, *, shown_too: bool = False) -> None:
         indexed = [field for field in fields.fields if field.is_searched or field.facet or field.sort]
         if shown_too:
@@ -148,7 +150,7 @@ class Extractor:
         self._sorts = [(field, field.column, sort_column(field)) for field in fields.sorts.values()]
 
     def values(self, record: Record, copy_counts: Sequence[Row] = ()) -> SpecValues:
-        """What each field holds, before it is normalised."""
+        """Return what each field holds, before it is normalised."""
         by_spec = self._read_specs(record)
         for column, derive in self._derived:
             by_spec[column] = derive(by_spec)
@@ -193,7 +195,7 @@ class Extractor:
         return document
 
     def _add_words(self, document: Document, by_spec: SpecValues, article: str) -> None:
-        """All fields are folded in one call, which is several times quicker than one call for each value."""
+        """Add the text fields. Folding them in one call is several times quicker than value by value."""
         if article:  # a title also starts after its article
             for column in self._titles:
                 titles = by_spec[column]

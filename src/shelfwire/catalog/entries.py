@@ -27,11 +27,12 @@ _SEPARATORS = dict.fromkeys("vxyz", " -- ")  # before a subject's subdivisions
 
 
 def part_id(parent_id: int, place: int) -> int:
-    """The id of something that has no row of its own, such as a record's third link."""
+    """Return an id for something that has no row of its own, such as a record's third link."""
     return (parent_id - 1) * MOST_PARTS + place + 1
 
 
 def parent_of(part: int) -> int:
+    """Return the id from which `part_id` made this one."""
     return (part - 1) // MOST_PARTS + 1
 
 
@@ -40,6 +41,8 @@ def is_web_address(text: str) -> bool:
 
 
 class Link(NamedTuple):
+    """A link from a record's 856 field."""
+
     id: int
     url: str
     label: str
@@ -51,7 +54,7 @@ class Link(NamedTuple):
         return is_web_address(self.url)
 
     def owner(self, scope: Scope) -> Row | None:
-        """The first library that it names, or else the top one."""
+        """Return the first library that the link names, or else the top one."""
         id = next(filter(None, map(scope.libraries.id, self.libraries)), scope.ancestry[0].id)
         return scope.libraries.by_id.get(id)
 
@@ -62,6 +65,8 @@ class Link(NamedTuple):
 
 @dataclass
 class Entry:
+    """A stored record, as the public may see it."""
+
     id: int
     created_at: datetime
     edited_at: datetime
@@ -92,13 +97,13 @@ class Entry:
 
     @cached_property
     def isbns_as_printed(self) -> list[str]:
-        """Those of 020 $a, without hyphens and qualifiers."""
+        """Return the ISBNs of 020 $a, without hyphens and qualifiers."""
         found = (_ISBN.match(value.replace("-", "").upper()) for value in self.record.values("020a"))
         return list(dict.fromkeys(match[0] for match in found if match))
 
     @property
     def issns(self) -> set[str]:
-        """Its own, its other medium's and its host's, also with a wrong check digit."""
+        """Return its own ISSN, its other medium's and its host's, even with a wrong check digit."""
         values = self.record.values("022a:022l:773x:776x")
         return {identifiers.issn(value) or value[:9].upper() for value in values}
 
@@ -129,12 +134,12 @@ class Entry:
         return [link for link in self.links if link.is_web and link.is_for(scope)]
 
     def call_number(self, fields: FieldMap) -> str:
-        """The record's own, which stands in where its copies have none."""
+        """Return the record's own call number, which stands in where its copies have none."""
         field = fields.sorts.get("callnumber")
         return self.record.value(field.marc) if field and field.marc else ""
 
     def shown(self, fields: FieldMap) -> Iterator[tuple[MapField, list[str]]]:
-        """The fields that the map says to show, with their values in every script."""
+        """Yield the fields that the map says to show, with their values in every script."""
         for field in fields.fields:
             if field.show and (values := list(dict.fromkeys(filter(None, self._values(field))))):
                 yield field, values
@@ -156,7 +161,7 @@ class Entry:
 
 
 def merged(editions: Sequence[Entry], *, with_constituents: bool) -> Entry:
-    """A work: its first edition, with the others' subjects, and either their numbers or a field for each."""
+    """Return a work: its first edition, with the others' subjects and their numbers or a 774 for each."""
     shared = re.compile("6.." if with_constituents else "020|022|024|6..")
     fields = list(editions[0].record)
     others = [field for entry in editions[1:] for field in entry.record if shared.fullmatch(field.tag)]

@@ -25,6 +25,8 @@ _NAME = re.compile("[a-z][a-z0-9_]{0,39}")
 
 
 class _Entry(Struct, frozen=True, kw_only=True):
+    """The keys of one table in fields.toml."""
+
     marc: str = ""
     derive: str = ""
     normalise: str = "words"
@@ -37,17 +39,19 @@ class _Entry(Struct, frozen=True, kw_only=True):
 
 
 class MapField(_Entry, frozen=True, kw_only=True):
+    """One field of the map: where its values come from, and how they are searched and shown."""
+
     kind: str  # a class, or LIMITER
     name: str
 
     @property
     def id(self) -> str:
-        """As a query names it."""
+        """Return the field's name in a query."""
         return f"{self.kind}|{self.name}"
 
     @property
     def column(self) -> str:
-        """As the index and Solr name it."""
+        """Return the field's name in the index and in Solr."""
         return f"{self.kind}_{self.name}"
 
     @property
@@ -64,6 +68,8 @@ class MapField(_Entry, frozen=True, kw_only=True):
 
 
 class FieldMap:
+    """All the fields. Its `signature` changes whenever the index must be rebuilt."""
+
     def __init__(self, fields: list[MapField]) -> None:
         self.fields = fields
         self.by_id = {field.id: field for field in fields}
@@ -74,7 +80,7 @@ class FieldMap:
         self.signature = hashlib.blake2b(definition, digest_size=6).hexdigest()
 
     def searched(self, where: str) -> list[MapField]:
-        """The fields of a class, or those that `class|one|another` names."""
+        """Return the searched fields of a class, or those that `class|one|another` names."""
         kind, *names = where.split("|")
         found = [field for field in self.fields if field.is_searched and field.kind != LIMITER]
         if names:
@@ -83,6 +89,7 @@ class FieldMap:
 
 
 def load(settings: Settings) -> FieldMap:
+    """Return the built-in map, with the data folder's file and then `catalog.fields` laid over it."""
     site_file = settings.folder / FILE_NAME
     paths = [Path(__file__).with_name(FILE_NAME), *[site_file] * site_file.exists()]
     entries: dict[tuple[str, str], dict[str, Any]] = {}

@@ -52,7 +52,7 @@ def _run(text: str) -> str:
 
 
 def fold(text: str) -> str:
-    """The words, with one or more blanks between them."""
+    """Return the text's folded words, with one or more blanks between them."""
     if not text.isascii():
         text = _RUN.sub(lambda found: _run(found[0]), text)
     if "#" in text or "++" in text:

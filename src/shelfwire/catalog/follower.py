@@ -26,7 +26,7 @@ _PROGRAM = (
 
 
 class Follower:
-    """The process ends when its input closes, so it never outlives its parent."""
+    """Runs the indexer in a child process, which ends when its input closes and so never outlives us."""
 
     def __init__(self, settings: Settings, fields: FieldMap, *, merge_at_the_end: bool = False) -> None:
         self._arguments = pickle.dumps((settings, fields.fields, merge_at_the_end))
@@ -36,13 +36,13 @@ class Follower:
         return subprocess.Popen([sys.executable, "-P", "-c", _PROGRAM], stdin=subprocess.PIPE, bufsize=0)
 
     def start(self) -> None:
-        """Call it once the store is open. Until then the process only loads its modules."""
+        """Start indexing, once the store is open. Until then the process only loads its modules."""
         assert self._process.stdin
         with suppress(BrokenPipeError):
             self._process.stdin.write(self._arguments)
 
     def restart_if_dead(self) -> bool:
-        """Start it again if it has died, and say whether it had."""
+        """Start the process again if it has died, and say whether it had."""
         has_died = self._process.poll() is not None
         if has_died:
             self._process.communicate()
@@ -51,7 +51,7 @@ class Follower:
         return has_died
 
     def close_inherited_pipe(self) -> None:
-        """In a forked child, whose copy of the pipe would keep the process alive."""
+        """Close a forked worker's copy of the pipe, which would keep the process alive."""
         assert self._process.stdin
         self._process.stdin.close()
 
@@ -71,6 +71,7 @@ def _log(settings: Settings, text: str) -> None:
 def follow(
     settings: Settings, fields: FieldMap, stop: threading.Event, merge_at_the_end: bool = False
 ) -> None:
+    """Index the store's changes until `stop` is set, and try again after a fault."""
     last_fault, log = "", partial(_log, settings)
     while not stop.is_set():
         try:

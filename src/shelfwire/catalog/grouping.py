@@ -19,7 +19,7 @@ def _works(index: Snapshot, hits: Hits) -> list[int]:
 
 
 def grouped(index: Snapshot, hits: Hits) -> list[list[int]]:
-    """The ids of each work's hits. Works stand in the order of their first hit."""
+    """Return the ids of each work's hits. Works stand in the order of their first hit."""
     groups: dict[int, list[int]] = {}
     for work, id in zip(_works(index, hits), index.numbers("id", hits), strict=True):
         groups.setdefault(work, []).append(id)
@@ -27,7 +27,7 @@ def grouped(index: Snapshot, hits: Hits) -> list[list[int]]:
 
 
 def editions(index: Snapshot, record_id: int) -> list[int]:
-    """The ids of the work that this record belongs to, its own too, lowest first."""
+    """Return the ids of all records of this record's work, lowest first."""
     record_hits, _ = index.top(index.term("id", record_id), 1)
     if not record_hits:
         return []

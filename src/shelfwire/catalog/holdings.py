@@ -23,11 +23,13 @@ _STATUS_NAMES = {
 
 
 def status_name(status: ItemStatus) -> str:
-    """As Evergreen spells it."""
+    """Return the status as Evergreen spells it."""
     return _STATUS_NAMES.get(status) or status.name.replace("_", " ").capitalize()
 
 
 class Availability(NamedTuple):
+    """The copies in scope, summed up for a list of results."""
+
     copies: int = 0
     available: int = 0
     is_holdable: bool = False
@@ -35,7 +37,7 @@ class Availability(NamedTuple):
 
 
 def availability(copy_counts: Iterable[Row], scope: Scope) -> Availability:
-    """`tallies` may be those of several editions."""
+    """Sum up the counts of copies, which may be those of several editions."""
     visible = [(row, ItemStatus(row.status)) for row in copy_counts if ItemStatus(row.status).is_visible]
     near = [(row, status) for row, status in visible if row.library_id in scope.members]
     return Availability(
@@ -54,6 +56,8 @@ def copy_counts_by_record(db: Connection, record_ids: Collection[int]) -> defaul
 
 
 class Copy:
+    """One visible copy, with its library and status."""
+
     def __init__(self, row: Row, scope: Scope) -> None:
         self.row = row
         self.stats: dict[str, str] = {}  # statistical categories
@@ -68,7 +72,7 @@ class Copy:
 def copies_by_record(
     db: Connection, record_ids: Collection[int], scope: Scope
 ) -> defaultdict[int, list[Copy]]:
-    """Those in scope first, then by library and shelf order, and the available before the others."""
+    """Return each record's copies: those in scope first, then by library, shelf order and availability."""
 
     def order(copy: Copy) -> tuple[bool, str, str, bool, str]:
         shelf, is_out = shelf_key(copy.row.call_number), not copy.status.is_available
@@ -97,7 +101,7 @@ class Volume(NamedTuple):
 
 
 def volumes(record_copies: Iterable[Copy], *, anywhere: bool = False) -> list[Volume]:
-    """Those in scope, unless `anywhere`."""
+    """Group the copies into volumes. Those out of scope are left out, unless `anywhere`."""
     groups = defaultdict(list)
     for copy in record_copies:
         if copy.is_in_scope or anywhere:
@@ -108,13 +112,15 @@ def volumes(record_copies: Iterable[Copy], *, anywhere: bool = False) -> list[Vo
 
 
 class Count(NamedTuple):
+    """The number of a record's copies in one scope."""
+
     scope: Scope
     copies: int
     available: int
 
 
 def counts(record_copies: Collection[Copy], scope: Scope) -> list[Count]:
-    """For the whole consortium, and each library down to the scope's."""
+    """Count the copies of the whole consortium, and of each library down to the scope's."""
     found = []
     for ancestor in scope.ancestry:
         near = [copy for copy in record_copies if copy.row.library_id in ancestor.members]
@@ -123,7 +129,7 @@ def counts(record_copies: Collection[Copy], scope: Scope) -> list[Count]:
 
 
 def with_copies(record: Record, record_copies: Iterable[Copy]) -> Record:
-    """The record with an 852 for each copy in scope, in place of its own."""
+    """Return the record with an 852 for each copy in scope, in place of its own."""
     made = Record((field for field in record if field.tag != "852"), record.leader)
     fields = []
     for copy in record_copies:

@@ -27,11 +27,15 @@ _CHECKED_BY_READERS = 16_000_000  # bytes; a search would wait too long for more
 
 
 class NotIndexed(ShelfwireError):
+    """There is no complete and sound index to search yet."""
+
     def __init__(self) -> None:
         super().__init__("The catalogue is being indexed. Please try again in a few minutes.")
 
 
 class Progress(msgspec.Struct, frozen=True):
+    """How far a build has got in the store's log of changes."""
+
     mark: Mark = Mark()
     is_complete: bool = msgspec.field(default=False, name="is_whole")  # it has reached the log's end once
     restore: str = ""  # the store's latest, when the build began
@@ -45,7 +49,7 @@ def _replace(path: Path, data: bytes) -> None:
 
 
 def try_writer(index: tantivy.Index, memory: int = 15_000_000) -> tantivy.IndexWriter | None:
-    """None if another process has it."""
+    """Return the index's writer, or None if another process has it."""
     try:
         return documents.with_tokenizers(index, for_writing=True).writer(memory, 1)
     except ValueError as error:
@@ -55,6 +59,8 @@ def try_writer(index: tantivy.Index, memory: int = 15_000_000) -> tantivy.IndexW
 
 
 class Builds:
+    """The folders that hold builds of the index, and the pointer to the one in use."""
+
     def __init__(self, data: Path, fields: FieldMap) -> None:
         self._root = data / FOLDER_NAME
         self._pointer = self._root / fields.signature
@@ -68,7 +74,7 @@ class Builds:
         return self._root / name if name.startswith(self._pointer.name) and name.isprintable() else None
 
     def progress(self, build: Path) -> Progress | None:
-        """None if the build is gone or damaged."""
+        """Return how far the build has got, or None if it is gone or damaged."""
         try:
             return msgspec.json.decode((build / _PROGRESS).read_bytes(), type=Progress)
         except (OSError, msgspec.DecodeError):
@@ -98,7 +104,7 @@ class Builds:
 
 
 class Reader:
-    """Follows whichever process writes."""
+    """Keeps the current build open for searching, whichever process writes it."""
 
     def __init__(self, builds: Builds) -> None:
         self._builds = builds
@@ -115,12 +121,12 @@ class Reader:
             raise NotIndexed
 
     def is_damaged(self) -> bool:
-        """Say whether the index is damaged, and its replacement is not yet whole."""
+        """Say whether the index is damaged, and its replacement is not yet complete."""
         with self._lock:
             return not self._follow()
 
     def _follow(self) -> bool:
-        """Open the newest whole build, and return False if there is only a damaged one."""
+        """Open the newest complete build, and return False if there is only a damaged one."""
         build = self._builds.current()
         progress = build and self._builds.progress(build)
         if build and progress and progress.is_complete:

@@ -26,6 +26,8 @@ Report = Callable[[int, int | None], object]
 
 
 class Indexer:
+    """Writes the store's changes to the index, while it holds the index's write lock."""
+
     def __init__(
         self, store: Store, fields: FieldMap, data: Path, warn: Callable[[str], object] = lambda text: None
     ) -> None:
@@ -40,7 +42,7 @@ class Indexer:
         self._ids_from = 0  # no document has this id or a higher one
 
     def step(self) -> bool:
-        """Index a batch, if no other process is indexing. Returns whether more may be waiting."""
+        """Index a batch, if no other process is indexing. Return whether more may be waiting."""
         try:
             if self._build != self._builds.current() or not self._writer:
                 self._take_over()
@@ -55,7 +57,7 @@ class Indexer:
             return True
 
     def catch_up(self, report: Report = lambda done, total: None) -> None:
-        """Returns once all that the store holds now can be found, whichever process indexed it."""
+        """Index until all that the store holds now can be found, or wait for the process that does."""
         with self._store.reading() as db:
             last, restore = changes.last_id(db), changes.last_restore(db)
         while True:
@@ -75,7 +77,7 @@ class Indexer:
                 time.sleep(0.03)
 
     def rebuild(self, report: Report) -> None:
-        """Searches use the old index until the new one is whole."""
+        """Build a new index. Searches use the old one until the new one is complete."""
         with self._store.reading() as db:
             last = changes.last_id(db)
         try:
@@ -127,7 +129,7 @@ class Indexer:
             self._builds.remove_unused()
 
     def _resume(self, build: Path) -> bool:
-        """False if the build is of no use."""
+        """Go on with a build, or return False if it is of no use."""
         try:
             index = tantivy.Index.open(str(build))
             if not (writer := try_writer(index, _WRITER_MEMORY)):
@@ -172,7 +174,7 @@ class Indexer:
             self._ids_from = max(self._ids_from, change.record_id + 1)
 
     def _commit(self) -> None:
-        """A crash between the two steps does no harm: the same records are indexed again."""
+        """Commit, and record the progress. After a crash in between, the same records are indexed again."""
         if self._writer and self._build and self._added != self._committed:
             self._writer.commit()
             self._builds.record(self._build, self._added)

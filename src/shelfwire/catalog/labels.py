@@ -29,7 +29,7 @@ _LABELS = {
 
 
 def value_label(field: MapField | None, value: str) -> str:
-    """The value itself, if it has no label."""
+    """Return a coded value in words, or the value itself if it has no label."""
     if field is None or field.kind != LIMITER:
         return value
     if field.normalise == "language":

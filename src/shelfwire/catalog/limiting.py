@@ -19,11 +19,13 @@ _AVAILABLE = {ItemStatus.AVAILABLE, ItemStatus.RESHELVING, ItemStatus.RESERVES}
 
 
 class Limiter:
+    """Turns limiters and facets into queries, within one scope."""
+
     def __init__(self, index: Snapshot, scope: Scope) -> None:
         self._index, self._scope = index, scope
 
     def limit(self, node: Limit) -> Query | None:
-        """None for one that limits nothing."""
+        """Return the limiter's query, or None if it limits nothing."""
         index, name = self._index, _SAME_AS.get(node.name, node.name)
         values = [value for value in node.values if value]
         if name.startswith("#"):
@@ -78,7 +80,7 @@ class Limiter:
         return self._index.terms(self._column("pubdate"), map(str, range(years[0], years[1] + 1)))
 
     def _moment(self, text: str, name: str, end: int) -> int:
-        """As the end of a range, a day means its last moment."""
+        """Return a date's sort key. As the end of a range, a day means its last moment."""
         if not text:
             return end * (2**63 - 1)
         try:
@@ -105,7 +107,7 @@ class Limiter:
         return all_of(found)
 
     def copies(self, options: Options) -> Query | None:
-        """Records with a copy in scope that meets every option. None if all records will do."""
+        """Return a query for records with a copy in scope that meets every option, or None if all do."""
         index, scope = self._index, self._scope
         statuses, locations = (
             {whole_number(value, name) for value in options.get(name, []) if value}

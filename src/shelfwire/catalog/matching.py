@@ -22,7 +22,7 @@ _EXACT = 1000.0
 
 
 def _plural_or_singular(word: str) -> list[str]:
-    """An English word's likely plural or singular."""
+    """Return an English word's likely plural or singular."""
     if len(word) < 3 or not (word.isascii() and word.isalpha()) or word in ("and", "the", "new", "news"):
         return []
     if word.endswith("ies"):
@@ -37,16 +37,18 @@ def _plural_or_singular(word: str) -> list[str]:
 
 
 def words_in(text: str) -> list[str]:
-    """A lone & is not looked for, since it may stand for the word of any language."""
+    """Return the words to look for. & is left out, since it may stand for the word of any language."""
     return words(text.replace("&", " "))
 
 
 class Matcher:
+    """Turns the text of a search into queries over the fields of the map."""
+
     def __init__(self, index: Snapshot) -> None:
         self._index = index
 
     def text(self, node: Text) -> Query | None:
-        """None if there is nothing in it to look for."""
+        """Return the node's query, or None if there is nothing in it to look for."""
         index = self._index
         if node.where == "identifier|bibid":
             return index.terms("id", map(int, re.findall("[0-9]{1,18}", node.text)))
@@ -72,7 +74,7 @@ class Matcher:
         return any_of([*options, all_of(parts)])
 
     def exact(self, where: str, text: str) -> list[Query]:
-        """Each puts a record whose whole value is the text ahead of all that merely hold its words."""
+        """Return queries that rank a record whose whole value is the text above those with its words."""
         marked = [START, *words(text), END]
         return [
             Query.const_score_query(self._index.phrase(field.column, marked), _EXACT * field.weight)
@@ -81,7 +83,7 @@ class Matcher:
         ]
 
     def _chunk(self, fields: Sequence[MapField], chunk: str, starts: bool, ends: bool) -> list[Query]:
-        """What stands between two blanks. Its words, as in `ninety-nine` or 傲慢, must be together."""
+        """Match what stands between two blanks. Its words, as in `ninety-nine` or 傲慢, must adjoin."""
         typed, is_truncated = words(chunk), chunk.endswith("*")
         if is_truncated and len(typed[-1]) < _SHORTEST_STEM and typed[-1].isascii():
             raise QueryError(f"Type at least {_SHORTEST_STEM} letters before a *.", "masking")

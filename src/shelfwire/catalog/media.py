@@ -85,7 +85,7 @@ def _item_form(by_spec: SpecValues) -> list[str]:
 
 
 def _audience(by_spec: SpecValues) -> list[str]:
-    """For serials and maps, this place in the 008 means something else."""
+    """Return the audience code. For serials and maps, its place in the 008 means something else."""
     has_one = _is_a_book(by_spec) or by_spec["type and level"][0][0] in "cdgijkmor"
     return [_code(by_spec, 22)] * has_one
 
@@ -95,7 +95,7 @@ def _literary_form(by_spec: SpecValues) -> list[str]:
 
 
 def search_formats(by_spec: SpecValues) -> list[str]:
-    """The most telling comes first."""
+    """Return the record's formats, the most specific first."""
     kind, level = by_spec["type and level"][0][0], by_spec["type and level"][0][1]
     return _formats(kind, level, _item_form(by_spec)[0], tuple(by_spec["carriers"]))
 

@@ -26,28 +26,28 @@ def _code(text: str) -> list[str]:
 
 
 def _misprinted(text: str, lengths: range) -> str | None:
-    """A number with a wrong check digit is still the one on the book."""
+    """Return a number despite its wrong check digit, since it is still the one on the book."""
     number = identifiers.stdnum(text)
     return number if number and len(number) in lengths else None
 
 
 @lru_cache(4096)
 def shelf_key(call_number: str) -> str:
-    """Dewey, then LC, then all others by their words, with numbers in order of size."""
+    """Return a sort key: Dewey, then LC, then all others by their words, with numbers in order of size."""
     return identifiers.callnumber(call_number) or " ".join(
         ["~", *(word.zfill(6) if word.isdigit() else word for word in words(call_number))]
     ).removesuffix("~")
 
 
 def class_letters(text: str) -> str:
-    """How the keys of an LC class start, if the text is its letters alone."""
+    """Return how the keys of an LC class start, if the text is its letters alone."""
     letters = text.strip(" *")
     return letters.upper() if len(letters) <= 3 and letters.isascii() and letters.isalpha() else ""
 
 
 @lru_cache(4096)
 def _year(text: str) -> list[str]:
-    """An unknown digit, as in 19uu, counts as 0."""
+    """Return the first year in the text. An unknown digit, as in 19uu, counts as 0."""
     found = _YEAR.search(text)
     return [found[0].replace("u", "0").replace("-", "0")] if found else []
 

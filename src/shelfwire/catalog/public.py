@@ -14,7 +14,7 @@ _WITH_STAFF_NOTES = re.compile("526|583|85[2-7]|86[3-8]|87[6-8]")
 
 
 def public(record: Record) -> Record:
-    """Without embedded items, fields that are marked private, and nonpublic notes ($x)."""
+    """Return the record without embedded items, fields marked private, and nonpublic notes ($x)."""
     tags, bodies = map(list, record._parts())
     for at in reversed(list(compress(count(), map(_may_be_private, tags)))):
         if (field := _public_field(Field._of(tags[at], bodies[at]))) is not None:

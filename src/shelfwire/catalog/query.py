@@ -30,7 +30,7 @@ Fault = Literal["syntax", _SizeFault, _ClauseFault]
 
 
 class QueryError(ShelfwireError):
-    """Worded for the person who searched."""
+    """A search cannot be run. The message is worded for the person who searched."""
 
     def __init__(self, message: str, fault: Fault = "value") -> None:
         super().__init__(message)
@@ -48,24 +48,34 @@ class Text(Struct, frozen=True):
 
 
 class Limit(Struct, frozen=True):
+    """A limiter or an option, such as `item_type(a)`."""
+
     name: str
     values: tuple[str, ...] = ()  # any of them will do
 
 
 class Facet(Struct, frozen=True):
+    """The values chosen from one facet."""
+
     field: str
     values: tuple[str, ...]  # all of them are needed
 
 
 class And(Struct, frozen=True):
+    """Matches what all of its parts match."""
+
     parts: tuple["Node", ...]
 
 
 class Or(Struct, frozen=True):
+    """Matches what any of its parts matches."""
+
     parts: tuple["Node", ...]
 
 
 class Not(Struct, frozen=True):
+    """Matches what its part does not match."""
+
     part: "Node"
 
 
@@ -73,6 +83,7 @@ Node = Text | Limit | Facet | And | Or | Not
 
 
 def joined(kind: type[And] | type[Or], parts: Iterable[Node | None]) -> Node | None:
+    """Join the parts with And or Or, flattened and without repeats."""
     flat: list[Node] = []
     for part in parts:
         if part is not None:
@@ -126,6 +137,7 @@ Options = dict[str, list[str]]
 
 
 def without_options(tree: Node | None) -> tuple[Node | None, Options]:
+    """Return the tree without its options, and their values by name."""
     options: Options = defaultdict(list)
 
     def strip(node: Node | None) -> Node | None:

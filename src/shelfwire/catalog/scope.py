@@ -10,6 +10,8 @@ from shelfwire.store.libraries import Libraries
 
 
 class UnknownLibrary(QueryError):
+    """No library has this code or id."""
+
     def __init__(self, name: str) -> None:
         super().__init__(f"There is no library “{name[:100]}”.")
 
@@ -42,7 +44,7 @@ class Scope:
 
     @cached_property
     def ancestry(self) -> list[Self]:
-        """From the whole consortium down to this."""
+        """Return the scopes from the whole consortium down to this one."""
         below_the_top = [self.at(id) for id in self.libraries.lineage(self.id) if id != self._top]
         return [self.root, *reversed(below_the_top)]
 
@@ -50,7 +52,7 @@ class Scope:
         return type(self)(self.libraries, self._title, ids)
 
     def library_id(self, name: str, *, by_id_first: bool = False) -> int:
-        """By its code in any case, or its id."""
+        """Return the id of the library that has this code, in any case, or this id."""
         number = whole_number(name)
         by_id, by_code = number if number in self.libraries.by_id else None, self.libraries.id(name)
         found = (by_id or by_code) if by_id_first else (by_code or by_id)
@@ -59,17 +61,17 @@ class Scope:
         return found
 
     def named(self, *names: str) -> Self:
-        """`-` and nothing are the whole consortium."""
+        """Return the scope of these libraries. `-` and an empty name mean the whole consortium."""
         return self.root if {"", "-"} & set(names) else self.at(*map(self.library_id, names))
 
     def widened(self, depth: int) -> Self:
-        """Up to the ancestor at this depth. The top's is 0."""
+        """Return the ancestor at this depth, where the top's is 0, or else this scope."""
         return self.ancestry[depth] if depth < len(self.ancestry) - 1 else self
 
     def depth(self, id: int | None) -> int:
         return len(self.libraries.lineage(id)) - (self._top is not None)
 
     def tree(self) -> list[int]:
-        """Every library, each before those below it, and otherwise by name."""
+        """Return every library's id, each before those below it, and otherwise by name."""
         by_id, lineage = self.libraries.by_id, self.libraries.lineage
         return sorted(by_id, key=lambda id: [(by_id[up].name.casefold(), up) for up in lineage(id)][::-1])

@@ -20,6 +20,8 @@ _FACET_CANDIDATES = 60  # from each segment; a value that is rarer than that in 
 
 
 class Results(NamedTuple):
+    """One page of a search's hits."""
+
     total: int
     groups: list[list[int]]  # record ids; one in each group, unless editions are grouped
     offset: int
@@ -32,8 +34,10 @@ class Results(NamedTuple):
 
 
 class Search:
+    """A query, compiled against one snapshot of the index."""
+
     def __init__(self, index: Snapshot, tree: Node | None, scope: Scope) -> None:
-        """No tree finds nothing. One of limiters alone finds all that they allow."""
+        """Compile the tree. None finds nothing, and limiters alone find all that they allow."""
         query.check_size(tree)
         self._index, self._matcher = index, Matcher(index)
         self.tree, self.options = query.without_options(tree)
@@ -87,7 +91,7 @@ class Search:
         return Query.boolean_query(clauses) if clauses else None
 
     def _order(self) -> tuple[str, bool]:
-        """The column, which is empty for relevance, and whether it descends."""
+        """Return the sort column, which is empty for relevance, and whether it descends."""
         is_descending = self._direction == "descending" or "#descending" in self.options
         return self._sort_column or ("" if self.texts else "id"), is_descending
 
@@ -97,7 +101,7 @@ class Search:
         return Query.boolean_query([(Occur.Must, self.query), *((Occur.Should, part) for part in exact)])
 
     def page(self, offset: int, count: int) -> Results:
-        """`offset()` and `limit()` in the query move the page and shorten it."""
+        """Return a page of hits. `offset()` and `limit()` in the query move it and shorten it."""
         index, limit = self._index, self._number("limit")
         offset += self._number("offset") or 0
         query.check_offset(offset)
@@ -113,7 +117,7 @@ class Search:
         return Results(works, groups[offset : offset + count], offset, self.scope, total > len(hits))
 
     def facets(self) -> list[tuple[MapField, list[tuple[str, int]]]]:
-        """For each facet, its commonest values among the hits and their counts of records."""
+        """Return each facet's commonest values among the hits, with their counts of records."""
         fields = self._index.fields.facets
         sizes = {"size": FACET_VALUES, "segment_size": _FACET_CANDIDATES}
         terms = {field.column: {"field": documents.facet_column(field), **sizes} for field in fields}
@@ -128,7 +132,7 @@ class Search:
 
 
 def _as_a_title(tree: Node | None) -> Node | None:
-    """In a long title such as `Tax examples -4th edition`, what looks like a negation is only a dash."""
+    """Read the query as one long title, where a dash is no negation: `Tax examples -4th edition`."""
     parts = tree.parts if isinstance(tree, And) else ()
     plain = [part.part if isinstance(part, Not) and isinstance(part.part, Text) else part for part in parts]
     texts = [part for part in plain if isinstance(part, Text)]

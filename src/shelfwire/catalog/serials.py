@@ -37,7 +37,7 @@ class Issue(NamedTuple):
 
 
 def _level(caption: str, value: str) -> str:
-    """A caption in parentheses is not printed."""
+    """Return one level of numbering with its caption. A caption in parentheses is not printed."""
     if caption in ("(month)", "(season)"):
         codes = value.split("/")
         return "/".join(_MONTHS.get(int(n), n) if n.isdecimal() and len(n) < 3 else n for n in codes)
@@ -101,7 +101,7 @@ class Serial:
         return [issue.label for issue in self.issues if issue.kind == kind and issue.label]
 
     def held(self) -> dict[str, list[str]]:
-        """For each kind that there is, the cataloguer's words and then the issues."""
+        """Return, for each kind of issue that is held, the cataloguer's summary and then the issues."""
         return {kind: found for kind in KINDS if (found := self.statements(kind) + self.coverage(kind))}
 
     @cached_property
@@ -112,11 +112,11 @@ class Serial:
         return found
 
     def bound_with(self, issue: Issue) -> list[Issue]:
-        """All issues of the same piece."""
+        """Return all issues that are bound in the same piece."""
         return self._by_barcode[issue.barcode]
 
     def statements(self, kind: str) -> list[str]:
-        """The cataloguer's own words."""
+        """Return the cataloguer's own summaries of what is held."""
         return self._record.values(KINDS[kind][2] + "az")
 
 
@@ -125,7 +125,7 @@ def _numbers(entry: Entry) -> set[str]:
 
 
 def by_record(db: Connection, entries: Sequence[Entry], scope: Scope) -> defaultdict[int, list[Serial]]:
-    """A 004 names a record by its 001 or 901 $c, or by its id if no record has that as its 001."""
+    """Return each record's holdings. A 004 names a 001 or 901 $c, or an id that is no record's 001."""
     by_number = defaultdict(list)
     for entry in entries:
         for number in _numbers(entry):
@@ -139,7 +139,7 @@ def by_record(db: Connection, entries: Sequence[Entry], scope: Scope) -> default
 
 
 def record_of(db: Connection, holdings: Row) -> int:
-    """The id of the record that a holdings record belongs to, or 0."""
+    """Return the id of the record that a holdings record belongs to, or 0."""
     number = storage.unpack(holdings.marc).value("004").strip()
     for scheme in ("001", "901c"):
         if found := records.ids_by_key(db, tables.records, scheme, [number]):

@@ -26,6 +26,8 @@ def unscored(query: Query) -> Query:
 
 
 class Snapshot:
+    """Builds and runs queries on the index as it stood at one moment."""
+
     def __init__(self, index: tantivy.Index, fields: FieldMap) -> None:
         self._index, self.fields = index, fields
         self.searcher, self.schema = index.searcher(), index.schema
@@ -48,14 +50,14 @@ class Snapshot:
         return Query.fuzzy_term_query(self.schema, column, prefix, 0, prefix=True)
 
     def keys_between(self, column: str, first: str, before: str) -> Query:
-        """For sort keys, which have no blank or bracket. Only tantivy's parser makes a range of text."""
+        """Match a range of sort keys, which have no blank or bracket. Only tantivy's parser makes one."""
         return self._index.parse_query(f"{column}:[{first or '*'} TO {before}}}")
 
     def numbers_between(self, column: str, first: int, last: int) -> Query:
         return Query.range_query(self.schema, column, FieldType.Integer, first, last)
 
     def has(self, column: str, term: str) -> bool:
-        """Perhaps only in a document that has been replaced."""
+        """Say whether the term is in the index, if only in a document that has been replaced."""
         return self.searcher.doc_freq(column, term) > 0
 
     def count(self, query: Query) -> int:
@@ -64,7 +66,7 @@ class Snapshot:
     def top(
         self, query: Query, most: int, order_by: str = "", *, descending: bool = False, offset: int = 0
     ) -> tuple[list[tuple[Any, tantivy.DocAddress]], int]:
-        """The hits, by relevance unless a column is named, and how many there are in all."""
+        """Return the hits, by relevance unless a column is named, and how many there are in all."""
         order = tantivy.Order.Desc if descending else tantivy.Order.Asc
         found = (
             self.searcher.search(query, max(most, 1), True, order_by, offset, order)

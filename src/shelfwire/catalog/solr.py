@@ -114,12 +114,12 @@ def schema(fields: FieldMap) -> str:
 
 
 def query_fields(fields: FieldMap, where: str) -> str:
-    """The weights of a class, as edismax's `qf`."""
+    """Return the weights of a class, as edismax's `qf`."""
     return " ".join(f"{field.column}^{field.weight:g}" for field in fields.searched(where))
 
 
 def _values(field: MapField, values: list[str]) -> Sequence[str | int]:
-    """Text is left to Solr's analysers. Numbers are cleaned here, since a query may have either ISBN."""
+    """Return a field's values. Solr analyses text; numbers are cleaned here, to give both ISBN forms."""
     if _type(field) == "words":
         return [charsets.normalized("NFC", value) for value in values]
     terms = list(dict.fromkeys(term for value in values for term in NORMALISERS[field.normalise](value)))
@@ -130,12 +130,14 @@ def _values(field: MapField, values: list[str]) -> Sequence[str | int]:
 
 
 class Exporter:
+    """Turns the store's records into Solr documents."""
+
     def __init__(self, fields: FieldMap, scope: Scope) -> None:
         self._fields, self._libraries = fields, scope.libraries
         self._extractor = documents.Extractor(fields, shown_too=True)
 
     def documents(self, store: Store) -> Iterator[dict[str, Any]]:
-        """Of every record that the public can find."""
+        """Yield a document for every record that the public can find."""
         last = 0
         while True:
             with store.reading() as db:

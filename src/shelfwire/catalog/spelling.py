@@ -25,6 +25,8 @@ def _distance(word: str, most: int) -> int:
 
 
 class _NearMatcher(Matcher):
+    """Matches the suspect words within an edit distance, and the others as they are."""
+
     def __init__(self, index: Snapshot, distances: dict[str, int]) -> None:
         super().__init__(index)
         self._distances = distances
@@ -44,7 +46,7 @@ class _NearMatcher(Matcher):
 def corrections(
     index: Snapshot, search: Search, fetch: Callable[[Sequence[int]], list[Record]]
 ) -> dict[str, str]:
-    """A better word for each that seems wrong. Those that no record has are suspected first."""
+    """Return a better word for each that seems wrong. Those that no record has are suspected first."""
     places = {word: text.where for text in search.texts for word in words(text.text)}
     if len(places) > _MOST_WORDS:
         return {}
@@ -72,5 +74,5 @@ def _corrections_from(record: Record, distances: dict[str, int]) -> tuple[tuple[
 
 
 def corrected(typed: str, better: dict[str, str]) -> str:
-    """The text as it was typed, with only those words changed."""
+    """Return the text as it was typed, with only the corrected words changed."""
     return _TYPED_WORD.sub(lambda found: better.get("".join(words(found[0])), found[0]), typed)

@@ -42,7 +42,7 @@ _WORD_OPERATORS = {"AND": "&&", "OR": "||"}
 
 
 def search_target(name: str, fields: FieldMap) -> str | None:
-    """The class or class|field that a prefix or a form's qtype names."""
+    """Return the class or class|field that a prefix or a form's qtype names, if any."""
     name = name.lower().replace("/", "|").removeprefix("eg.").removeprefix("dc.")
     kind, bar, rest = name.partition("|")
     where = ALIASES.get(name) or (ALIASES.get(kind, "") + bar + rest if bar else "")
@@ -52,11 +52,14 @@ def search_target(name: str, fields: FieldMap) -> str | None:
 
 
 def parse(text: str, fields: FieldMap, where: str = "keyword") -> Node | None:
+    """Return the tree of a query. `where` is searched until a prefix names another class."""
     query.check_length(text)
     return _Parser(text.translate(_QUOTES), fields, where).alternatives(0)
 
 
 class _Parser:
+    """Parses Evergreen's query language by recursive descent."""
+
     def __init__(self, text: str, fields: FieldMap, where: str) -> None:
         self._text, self._fields, self._where = text, fields, where
         self._at = 0
@@ -108,7 +111,7 @@ class _Parser:
                 yield Not(node) if found["sign"] in ("-", "!") else node
 
     def _special(self) -> Node | str | None:
-        """A limiter, a facet, or a prefix that sets the class."""
+        """Parse a limiter, a facet, or a prefix that sets the class, if one comes next."""
         node: Node
         if (found := self._take(_PREFIX)) and (where := search_target(found[2], self._fields)):
             self._at, self._where = found.end(), where
@@ -128,7 +131,7 @@ class _Parser:
 
 
 def _append(branch: list[Node], node: Node) -> None:
-    """Words in a row become one node, since together they may be a number or a title."""
+    """Add a node. Words in a row become one, since together they may be a number or a title."""
     last = branch[-1] if branch else None
     if (
         isinstance(node, Text)

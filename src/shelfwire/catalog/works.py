@@ -38,6 +38,8 @@ _ABOUT_THE_EDITION = re.compile(
 
 
 class Keys(NamedTuple):
+    """The hashes by which a record is grouped with others."""
+
     work: int
     stem: int
     is_uniform: bool
@@ -49,7 +51,7 @@ def significant(text: str) -> list[str]:
 
 
 def _author(by_spec: SpecValues) -> str:
-    """A person is a surname and an initial, since the fuller name varies."""
+    """Return the author's key. A person's is a surname and an initial, since the fuller name varies."""
     if not by_spec["work's person"]:
         return "".join(significant(first(by_spec["work's body"])))
     surname, _, forenames = by_spec["work's person"][0].partition(",")

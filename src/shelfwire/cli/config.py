@@ -116,7 +116,7 @@ def import_evergreen(file: Path) -> None:
 
 
 def _merge(document: MutableMapping[str, Any], changes: dict[str, Any]) -> None:
-    """In place, so that the file's comments and other settings stay."""
+    """Merge the changes into the document in place, so that its comments and other settings stay."""
     for key, value in changes.items():
         if isinstance(value, dict) and key in document:
             _merge(document[key], value)

@@ -1,4 +1,4 @@
-"""How every command ends when something goes wrong."""
+"""Report errors and broken pipes in the same way in every command."""
 
 import os
 import sys

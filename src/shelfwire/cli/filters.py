@@ -59,6 +59,7 @@ def to_json(
     *,
     pretty: bool,
 ) -> None:
+    """Write each message in the files as JSON, and exit with 1 if any was refused."""
     indent = 2 if pretty or sys.stdout.isatty() else None
 
     def job(data: bytes, report: Report) -> bytes:
@@ -75,6 +76,8 @@ def from_json(
     largest: int,
     first_keys: str,
 ) -> None:
+    """Write each JSON object in the files as a message, and exit with 1 if any was refused."""
+
     def job(found: jsonstream.Parsed, report: Report) -> bytes:
         if found.fault:
             raise DecodeError(found.fault)

@@ -42,7 +42,7 @@ def _given(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _print_table(lines: list[list[object]]) -> None:
-    """Tabs in a pipe, and columns on a terminal."""
+    """Print rows with tabs in a pipe, and in columns on a terminal."""
     cells = [[printable(str(cell or "")) for cell in line] for line in lines]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for line in cells:

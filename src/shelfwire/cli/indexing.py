@@ -32,7 +32,7 @@ def reindex() -> None:
 
 @contextmanager
 def indexed_store(settings: Settings, *, alongside: bool = False) -> Iterator[Store]:
-    """What is loaded in the block can be found when it ends. `alongside` is worth it for a large file."""
+    """Yield the store, and then index what was loaded. `alongside` indexes a large file meanwhile."""
     fields = fieldmap.load(settings)
     with (
         Follower(settings, fields, merge_at_the_end=True) if alongside else nullcontext() as follower,

@@ -35,6 +35,8 @@ _COMMANDS = {
 
 
 class _Root(click.Group):
+    """The top command, which imports a subcommand only when it is used."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 

@@ -46,7 +46,7 @@ def settings(flags: dict[str, Any] | None = None, *, folder: str | None = None) 
 
 
 def remark(text: object) -> None:
-    """A line on stderr. Text from a file cannot send commands to the terminal."""
+    """Write a line to stderr, escaped so that text from a file cannot send commands to the terminal."""
     click.echo(printable(str(text)), err=True)
 
 

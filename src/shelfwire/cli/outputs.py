@@ -13,7 +13,7 @@ from shelfwire.errors import ConfigError
 
 
 def form_of(name: str, forms: Collection[str]) -> str:
-    """The one that its ending names, or else the first."""
+    """Return the form that the file's ending names, or else the first."""
     ending = Path(name.lower().removesuffix(".gz")).suffix.removeprefix(".")
     return ending if ending in forms else next(iter(forms))
 
@@ -33,7 +33,7 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
 
 @contextmanager
 def writing(name: str) -> Iterator[BinaryIO]:
-    """A file is for its owner alone, appears only once it is whole, and is packed if its name ends in .gz."""
+    """Yield stdout or a file. That is private, appears only once complete, and is gzipped if named .gz."""
     if name == "-":
         yield sys.stdout.buffer
         return

@@ -75,7 +75,7 @@ def _connection(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _lines(sources: Sequence[str], dialect: Dialect) -> Iterator[tuple[str, str, Dialect, bytes]]:
-    """The place, text, dialect and ending of each line. An argument may be a file or a message."""
+    """Yield the place, text, dialect and ending of each line. An argument may be a file or a message."""
     for name in inputs.names(sources):
         looks_like_a_message = dialect.delimiter in name or re.fullmatch(r"\d\d[\dA-Z .+*-]*", name)
         if looks_like_a_message and not os.path.exists(name):  # noqa: PTH110 (Path raises for a long name)

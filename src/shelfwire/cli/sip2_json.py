@@ -55,6 +55,8 @@ def _remark(text: str) -> None:
 
 
 class _Run:
+    """One run's options, inputs and output, and its count of what was skipped."""
+
     def __init__(self, given: argparse.Namespace, noun: str, *, is_array: bool) -> None:
         self.given = given
         self.dialect = Dialect(
@@ -67,7 +69,7 @@ class _Run:
         self._noun, self._is_array, self._skipped = noun, is_array, 0
 
     def inputs(self) -> Iterator[tuple[str, BinaryIO, bool]]:
-        """Each input's name for a remark, its bytes, and whether they were turned into UTF-8."""
+        """Yield each input's name for a remark, its bytes, and whether they were turned into UTF-8."""
         for name in self.given.files or ["-"]:
             with streams.opened(sys.stdin.buffer if name == "-" else name) as stream:
                 yield ("" if name == "-" else f"{name}: ", *streams.as_utf8(stream))
@@ -80,7 +82,7 @@ class _Run:
 
     @contextmanager
     def output(self) -> Iterator[IO[bytes]]:
-        """An array is converted whole or not at all, so its output waits in a file."""
+        """Yield the output. An array is converted whole or not at all, so it waits in a file."""
         if self._is_array:
             import shutil
             import tempfile

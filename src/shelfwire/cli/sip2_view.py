@@ -15,12 +15,12 @@ from shelfwire.sip2.scan import Scan
 
 
 def console() -> Console:
-    """In a pipe nothing is wrapped, so that grep finds whole values."""
+    """Return a console that wraps nothing in a pipe, so that grep finds whole values."""
     return Console(width=None if sys.stdout.isatty() else 1000, highlight=False)
 
 
 def field_table() -> Table:
-    """With columns for an ID, a name, a value and a meaning."""
+    """Return an empty table with columns for an ID, a name, a value and a meaning."""
     table = Table(box=box.SIMPLE, show_header=False, show_edge=False)
     for style in ("cyan", "blue", "bold", "green"):
         table.add_column(style=style, overflow="fold")

@@ -23,7 +23,7 @@ _AS_TEXT = "format the column as Text and export it again from its source"
 
 
 def squeezed(name: str) -> str:
-    """A name with its case, blanks and punctuation gone, for comparing."""
+    """Return a name without its case, blanks and punctuation, for comparing."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
 
 
@@ -32,6 +32,7 @@ def is_empty(cell: Cell) -> bool:
 
 
 def lines(cell: Cell) -> str:
+    """Return the cell's text, with its line breaks and without invisible characters."""
     if not isinstance(cell, str):
         return f"{cell:f}" if isinstance(cell, Decimal) else str(cell).removesuffix(" 00:00:00")
     if len(cell) > LONGEST_CELL:
@@ -49,7 +50,7 @@ def lines(cell: Cell) -> str:
 
 
 def guarded(text: str, *, is_a_phone: bool = False) -> str:
-    """A spreadsheet takes a leading apostrophe to mean that the rest is no formula. `lines` takes it off."""
+    """Put an apostrophe before text that a spreadsheet would take for a formula. `lines` takes it off."""
     return f"'{text}" if _NEEDS_GUARD.match(text) and not (is_a_phone and _DIALABLE.fullmatch(text)) else text
 
 
@@ -61,7 +62,7 @@ def text(cell: Cell) -> str:
 
 
 def digits(cell: Cell) -> str:
-    """Text that spreadsheets mistake for a number, such as a phone number."""
+    """Return text that spreadsheets mistake for a number, such as a phone number, if it is intact."""
     if isinstance(cell, Decimal) and abs(cell) >= 10**15:
         raise ValueError(f"a spreadsheet keeps only 15 digits of a number; {_AS_TEXT}")
     if not isinstance(cell, str | Decimal):
@@ -77,7 +78,7 @@ def digits(cell: Cell) -> str:
 
 
 def identifier(cell: Cell) -> str:
-    """A barcode or a code, as a scanner or a keyboard will give it."""
+    """Return a barcode or a code, as a scanner or a keyboard will give it."""
     value = unicodedata.normalize("NFKC", digits(cell))
     if _GROUPED.fullmatch(value):
         raise ValueError(f"a spreadsheet has written it with thousands marks, {value}; {_AS_TEXT}")

@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 
 class CodePage(NamedTuple):
+    """A code page, and the spelling of the languages that are written in it."""
+
     name: str  # as --encoding takes it
     alphabets: str  # for each language that is written in it, the letters beyond ASCII
     misspelt: str = "(?!)"  # a pattern of what those languages do not write
@@ -47,6 +49,8 @@ _UNIT = re.compile("[A-Za-z]?[¡-¿×÷‰†‡ƒ]+[A-Za-z]?|[cdm]m³")  # a si
 
 
 class Guess(NamedTuple):
+    """The likeliest code page, and the evidence for it."""
+
     name: str
     is_convincing: bool  # whether hardly any word is odd in it
     words: list[str]  # some that it affects, the most telling first

@@ -30,6 +30,8 @@ _Numbered = tuple[int, str]
 
 
 class Encoding(NamedTuple):
+    """How to decode a text file."""
+
     name: str
     guess: code_pages.Guess | None = None  # for the bytes that are not UTF-8
 

@@ -12,7 +12,7 @@ Item = dict[str, Any]
 
 
 def _columns(field: Field, **codes: str) -> Item:
-    """For each column, the first of its subfields that has a value."""
+    """Return, for each column, the first of its subfields that has a value."""
     values = {name: (field.get(code).strip() for code in choices) for name, choices in codes.items()}
     return {name: next(filter(None, found), "") for name, found in values.items()}
 
@@ -75,6 +75,7 @@ SYSTEMS: dict[str, tuple[str, Callable[[Field], Item]]] = {
 
 
 def items_of(record: Record, system: str, remark: Callable[[str], object]) -> Iterator[Item]:
+    """Yield the items that this system embeds in the record, and remark on those that are unusable."""
     tag, read = SYSTEMS[system]
     for field in record.find(tag):
         item = read(field)

@@ -27,6 +27,8 @@ class Entry(NamedTuple):
 
 
 class Fault(NamedTuple):
+    """What is wrong with a cell, or with a whole row if `column` is empty."""
+
     row: int
     column: str
     message: str

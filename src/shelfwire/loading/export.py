@@ -93,7 +93,7 @@ _READERS: dict[str, Callable[[Connection, Libraries], _Rows]] = {
 
 
 def lines(db: Connection, name: str, default_zone: str, left_out: set[str]) -> Iterator[list[str]]:
-    """`db` is a snapshot."""
+    """Yield the table's header and then its rows. `db` must be a snapshot."""
     header = [column for column in TABLES[name].COLUMNS if column not in _NEVER_WRITTEN | left_out]
     if STAT in TABLES[name].COLUMNS:
         header += [STAT + stat for stat in exports.stat_names(db)]

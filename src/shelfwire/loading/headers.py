@@ -16,6 +16,8 @@ _HEADER_WITHIN = 200  # rows that hold anything
 
 
 class Column(NamedTuple):
+    """How to read a column's cells, and what else its header may call it."""
+
     read: Callable[[Cell], Any] | dates.Kind = cells.text
     also: str = ""  # other names that it goes by
 

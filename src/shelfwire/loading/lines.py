@@ -13,6 +13,8 @@ Cell = str | Decimal | date  # only a workbook has the last two
 
 
 class Line(NamedTuple):
+    """One row of a file, or the reason why it cannot be read."""
+
     number: int  # as a spreadsheet shows it
     cells: list[Cell]
     fault: str = ""

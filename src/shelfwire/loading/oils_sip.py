@@ -49,6 +49,8 @@ _PORT = re.compile(r"(?:(.*):)?([0-9]+)(?:/.*)?")
 
 
 class Login(NamedTuple):
+    """A SIP2 account from the file."""
+
     name: str
     password: str
     institution: str
@@ -56,6 +58,8 @@ class Login(NamedTuple):
 
 @dataclass
 class Translation:
+    """The accounts and settings that the file gives, and what could not be carried over."""
+
     logins: list[Login] = field(default_factory=list)
     sip2: Table = field(default_factory=dict)
     currency: str = ""

@@ -15,7 +15,7 @@ _TAG, _OWNER = "997", "shelfwire"
 
 
 def exported(db: Connection, encode: Callable[[marc.Record], bytes]) -> Iterator[bytes | str]:
-    """Each record's bytes, or else why it is left out. The three kinds follow one another."""
+    """Yield each record's bytes, or else why it is left out. The three kinds follow one another."""
     for kind, table in records.TABLES.items():
         last_id = 0
         for row in exports.marc(db, table):
@@ -32,7 +32,7 @@ def exported(db: Connection, encode: Callable[[marc.Record], bytes]) -> Iterator
 
 
 def pop_id(record: marc.Record) -> int:
-    """Removes the id that an export has added, and gives it. 0 if there is none."""
+    """Remove and return the id that an export has added, or return 0 if there is none."""
     if _TAG not in record:
         return 0
     for field in record.find(_TAG):

@@ -15,7 +15,7 @@ _LONGEST_KEY = 200
 
 
 class PreparedRecord(NamedTuple):
-    """All that can be worked out before the write lock is taken."""
+    """A record's row and keys: all that can be worked out before the write lock is taken."""
 
     kind: str
     values: dict[str, Any]

@@ -12,6 +12,8 @@ MATCH_SCHEMES = ("001", "901c", "oclc", "isbn")
 
 
 class SaveResult(NamedTuple):
+    """What became of one record, and why if it was refused."""
+
     outcome: Literal["added", "replaced", "unchanged", "deleted", "refused"]
     id: int
     reason: str = ""
@@ -24,7 +26,7 @@ def _refused(reason: str) -> SaveResult:
 def save(
     db: Connection, batch: Sequence[PreparedRecord], *, match: str | None = None, source: str = ""
 ) -> list[SaveResult]:
-    """Needs a bulk transaction. The outcomes are in the batch's order."""
+    """Add, replace or delete each record, and return the results in order. It needs a bulk transaction."""
     outcomes = []
     for is_deletion, run in groupby(batch, key=lambda record: record.is_deletion):
         if is_deletion:
@@ -46,7 +48,7 @@ def _store(db: Connection, batch: list[PreparedRecord], match: str | None, sourc
 
 
 def _ids_to_delete(db: Connection, deletion: PreparedRecord, match: str | None) -> list[int]:
-    """Without a rule, control numbers may clash, so the title must agree too if the deletion has one."""
+    """Return the records that a deletion names. Without --match, 001s may clash, so a title must agree."""
     table, packed = records.TABLES[deletion.kind], deletion.values["marc"]
 
     def sharing(scheme: str) -> set[int]:
@@ -68,7 +70,7 @@ def _ids_to_delete(db: Connection, deletion: PreparedRecord, match: str | None) 
 
 
 def _delete(db: Connection, deletion: PreparedRecord, match: str | None, source: str) -> SaveResult:
-    """One that names no stored record is kept as a deleted record, so that ids follow the file's order."""
+    """Delete a record. An unknown one is stored as deleted, so that ids follow the file's order."""
     table, ids = records.TABLES[deletion.kind], _ids_to_delete(db, deletion, match)
     if len(ids) > 1:
         listed = ", ".join(map(str, ids[:10]))
@@ -110,7 +112,7 @@ class _TableBatch:
         return [value for scheme, value in record.keys if scheme == self._match] if self._match else []
 
     def _undeleted_id(self, record: PreparedRecord) -> list[int]:
-        """A deleted record that comes again gets its id and its items back."""
+        """Return the id of a deleted record that comes again, so that it gets its items back."""
         if not (self._vacant or self._deleted or self._deleted_by_key):
             return []
         if record.stated_id:

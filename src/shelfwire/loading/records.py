@@ -20,13 +20,15 @@ _BATCH_BYTES = 8 * 1024 * 1024
 
 
 class _Incoming(NamedTuple):
+    """A record that waits to be saved, with its place in the file and its embedded items."""
+
     place: str
     prepared: record_rows.PreparedRecord
     items: list[embedded.Item]
 
 
 class RecordLoader:
-    """Call `load` for each file and then `finish`. `counts` has the outcomes of records and of items."""
+    """Loads MARC files: call `load` for each, then `finish`. `counts` has records' and items' outcomes."""
 
     def __init__(
         self,
@@ -67,7 +69,7 @@ class RecordLoader:
             self._flush()
 
     def finish(self) -> None:
-        """Records that lack an id of their own come last, so that they cannot take another's."""
+        """Save the records that state no id. They come last, so that they cannot take another's."""
         if self._without_id:
             number = len(self._without_id)
             self._remark(f"{number:,} records have no number in {self._id_field}, and get new ids")

@@ -30,7 +30,7 @@ def write(lines: Iterator[list[str]], form: str, name: str, file: BinaryIO) -> N
 
 
 def _as_a_cell(column: str, text: str) -> str:
-    """The writer would not quote a lone CR."""
+    """Return text as a CSV cell. A CR becomes LF, since the writer would not quote a lone one."""
     return cells.guarded(text.replace("\r\n", "\n").replace("\r", "\n"), is_a_phone=column == "phone")
 
 

@@ -16,6 +16,8 @@ _HELD_IN_MEMORY = 16 * 1024 * 1024
 
 
 class TableFile(NamedTuple):
+    """An opened file of rows, and the guess at its encoding if one was needed."""
+
     sheets: list[Sheet]  # of a text file, one for each delimiter, among which the header decides
     is_workbook: bool
     guess: code_pages.Guess | None = None

@@ -23,6 +23,8 @@ _LIKE_A_BARCODE = re.compile(r"[A-Za-z]*-?[0-9]+[A-Za-z]?")
 
 
 class _Header(NamedTuple):
+    """A header row, and how to read the rows under it."""
+
     line: Line
     readers: list[tuple[int, str, Callable[[Cell], Any]]]  # each loaded column's position, name and reader
     unnamed: list[int]
@@ -44,7 +46,7 @@ class TableReader:
 
     @property
     def remarks(self) -> list[str]:
-        """What was assumed or left out, so far."""
+        """Return what has been assumed or left out so far."""
         assumed = (
             f"the file is not UTF-8, so {self._guessed_encoding} was assumed{self._example}; "
             "if that is wrong, give --encoding, such as cp1252, cp1250, cp1254, mac-roman or cp850"

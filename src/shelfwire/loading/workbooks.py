@@ -97,6 +97,8 @@ def _unescaped(text: str) -> str:
 
 
 class _Workbook:
+    """A workbook's sheets, with the styles and shared text that their cells refer to."""
+
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
         self._check_size()

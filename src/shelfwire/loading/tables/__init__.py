@@ -35,6 +35,8 @@ _Progress = Callable[[int, int], object]
 
 
 class Outcome(NamedTuple):
+    """What came of loading a table."""
+
     stored: bool
     counts: Counts  # of the good rows, stored or not
     faults: list[Fault]

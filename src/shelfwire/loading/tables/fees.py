@@ -24,7 +24,7 @@ COLUMNS = {
 
 
 def load(job: Job, entries: list[Entry]) -> None:
-    """A fee has no barcode, so it is known by all its values and by how many like it came before.
+    """Load fees. One has no barcode, so it is known by its values and by how many like it came before.
 
     An exported one is known by when it was charged, since part of it may have been paid by now.
     """

@@ -74,7 +74,7 @@ def load(job: Job, entries: list[Entry]) -> None:
 
 
 def _record_ids(job: Job, briefs: list[record_rows.PreparedRecord]) -> list[int]:
-    """In a trial, 0 for a record that is new."""
+    """Save the brief records and return their ids. In a dry run, a new one's is 0."""
     if not job.is_dry_run:
         return [outcome.id for outcome in record_writer.save(job.db, briefs, source=brief.SOURCE)]
     digests = [record.values["digest"] for record in briefs]
@@ -84,7 +84,7 @@ def _record_ids(job: Job, briefs: list[record_rows.PreparedRecord]) -> list[int]
 
 
 def _status(wanted: ItemStatus | None, row: Row | None) -> int:
-    """An old export must not undo what lending has done since."""
+    """Return the item's new status. An old export must not undo what lending has done since."""
     if row is None:
         return int(wanted or ItemStatus.AVAILABLE)
     if wanted is None or wanted in _FROM_LENDING or (row.status in _FROM_LENDING and wanted.is_holdable):
@@ -110,6 +110,8 @@ def _brief_record(entry: Entry) -> marc.Record:
 
 
 class _RecordFinder:
+    """Finds each item's record by its id, ISBN or control number."""
+
     def __init__(self, job: Job, entries: list[Entry], stored: dict[str, Row]) -> None:
         self._job = job
         ids = [entry.values.get("record") for entry in entries] + [row.record_id for row in stored.values()]
@@ -128,7 +130,7 @@ class _RecordFinder:
         return identifiers.isbn(value) if value and column == "isbn" else value
 
     def find(self, entry: Entry, row: Row | None) -> int | None:
-        """None for a good row means that it needs a brief record."""
+        """Return the id of the item's record. For a good row, None means that it needs a brief record."""
         reject, cell = self._job.reject, entry.values.get
         if id := cell("record"):
             if id not in self._sources:

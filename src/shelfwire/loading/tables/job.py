@@ -10,18 +10,20 @@ from shelfwire.store.libraries import Libraries
 
 
 class Counts(NamedTuple):
+    """How many rows were added, updated and left as they were."""
+
     added: int = 0
     updated: int = 0
     unchanged: int = 0
 
 
 class Job:
-    """A loader checks every row, also one already known to be bad, and stores those that stay good."""
+    """The state of one table's load. A loader checks every row, even a bad one, and stores the good."""
 
     def __init__(
         self, db: Connection, default_zone: str, faults: Faults | None = None, *, is_dry_run: bool = False
     ) -> None:
-        """One job takes all the batches of a table. A trial finds the same faults, and writes nothing."""
+        """Start a job for all of a table's batches. A dry run finds the same faults, and writes nothing."""
         self.db, self.is_dry_run = db, is_dry_run
         self.now = datetime.now(UTC)
         self.libraries = Libraries(rows.everything(db, tables.libraries), default_zone)
@@ -41,7 +43,7 @@ class Job:
         return entry not in self.faults
 
     def require(self, entry: Entry, *columns: str, is_new: bool = True) -> None:
-        """A row that exists already may leave these columns out, but not empty them."""
+        """Reject a row that lacks these columns. One that exists may leave them out, but not empty them."""
         for column in columns:
             if column not in entry.values:
                 if is_new:
@@ -50,7 +52,7 @@ class Job:
                 self.reject(entry, column, "it is empty")
 
     def distinct(self, entries: Iterable[Entry], key: str, *, any_case: bool = False) -> Iterator[Entry]:
-        """Drops exact repeats, and rejects a row that contradicts an earlier one."""
+        """Yield the entries without exact repeats, and reject a row that contradicts an earlier one."""
         seen: dict[str, Entry] = {}
         for entry in entries:
             self.require(entry, key)
@@ -73,7 +75,7 @@ class Job:
     def end_of(
         self, library: int | None, day: date | None, stored: datetime | None = None
     ) -> datetime | None:
-        """A table holds only the day, so a stored moment on that day is kept."""
+        """Return the end of the day. A table holds only days, so a stored moment on that day is kept."""
         if stored and self.libraries.local(library, stored).date() == day:
             return stored
         return self.libraries.end_of(library, day) if day else None
@@ -83,6 +85,7 @@ class Job:
         return {row.barcode: row for row in rows.having(self.db, table.c.barcode, barcodes)}
 
     def linked(self, entry: Entry, column: str, found: dict[str, Row]) -> Row | None:
+        """Return the patron or item that the column names, and reject the row if there is none."""
         barcode, noun = entry.values.get(column), "patron" if column == "patron" else "item"
         if barcode and barcode not in found:
             self.reject(entry, column, f"there is no {noun} {barcode}; import {noun}s first")

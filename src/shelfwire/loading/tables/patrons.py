@@ -35,7 +35,7 @@ _STORED_IN = tables.PATRON_COLUMNS | {"barcode": "barcode", "notify": "notify"}
 
 
 def load(job: Job, entries: list[Entry]) -> None:
-    """Takes `pin_hash`, which the caller has made of `pin`. An empty PIN leaves the stored one alone."""
+    """Load patrons. The caller has turned `pin` into `pin_hash`. An empty PIN leaves the stored one."""
     stored = job.by_barcode(tables.patrons, entries, "barcode")
     wanted = []
     for entry in job.distinct(entries, "barcode"):
