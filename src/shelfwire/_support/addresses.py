@@ -7,7 +7,7 @@ from shelfwire.errors import ConfigError
 
 
 def parse_address(text: str, default_port: int | None = None) -> tuple[str, int]:
-    """A port alone (`6001`, `:6001`) is on loopback. IPv6 goes in brackets."""
+    """Return the host and port. A port alone (`6001`, `:6001`) is on loopback. IPv6 goes in brackets."""
     host, colon, port = text.strip().rpartition(":")
     if default_port and (port.endswith("]") or not (colon or port.isdigit())):
         host, port = text.strip(), str(default_port)
@@ -20,7 +20,7 @@ def parse_address(text: str, default_port: int | None = None) -> tuple[str, int]
 
 
 def check_address(text: str, default_port: int | None = None, *, key: str = "") -> None:
-    """For a setting, so it raises ValueError, which msgspec gives a place."""
+    """Check a setting's address, and raise ValueError, to which msgspec adds the setting's place."""
     try:
         parse_address(text, default_port)
     except ConfigError as error:
@@ -28,7 +28,7 @@ def check_address(text: str, default_port: int | None = None, *, key: str = "") 
 
 
 def is_within(host: str, networks: Iterable[str]) -> bool:
-    """False for what is no IP address."""
+    """Say whether the host is an IP address in one of the networks."""
     try:
         address = ipaddress.ip_address(host.partition("%")[0])
     except ValueError:

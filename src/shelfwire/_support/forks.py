@@ -32,7 +32,7 @@ def write_serially(work: Work[T], jobs: Iterable[tuple[Any, ...]], out: BinaryIO
 
 
 def write_in_parallel(work: Work[T], jobs: Iterable[tuple[Any, ...]], out: BinaryIO) -> Iterator[T]:
-    """`work` returns bytes to write, and a small result, which is yielded."""
+    """Run `work` on each job, write the bytes that it returns in the jobs' order, and yield its results."""
     faults: list[ShelfwireError] = []
     readable = _until_a_fault(jobs, faults)
     first = list(islice(readable, _FEWEST_JOBS))
@@ -45,7 +45,7 @@ def write_in_parallel(work: Work[T], jobs: Iterable[tuple[Any, ...]], out: Binar
 
 
 def _until_a_fault(jobs: Iterable[T], faults: list[ShelfwireError]) -> Iterator[T]:
-    """What was read before a fault in the input is still written."""
+    """Yield the jobs and hold back a fault in the input, so that what came before it is still written."""
     try:
         yield from jobs
     except ShelfwireError as fault:
@@ -72,6 +72,8 @@ def _run_in_workers(work: Work[T], jobs: Iterator[tuple[Any, ...]], out: BinaryI
 
 
 class _Worker(Generic[T]):
+    """This is a forked process that takes one job at a time."""
+
     def __init__(self, work: Work[T], out: int) -> None:
         (requests, to_worker), (from_worker, results) = os.pipe(), os.pipe()
         self._id = os.fork()

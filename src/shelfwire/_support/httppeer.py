@@ -11,7 +11,7 @@ LARGEST_REPLY = 16 * 1024 * 1024  # another library's card may have thousands of
 
 
 def client_tls_context(authority: str, section: str = "backend") -> ssl.SSLContext:
-    """`authority` is the file that the settings' `section` names; empty for the system's certificates."""
+    """Return a context that trusts the file `authority`, or the system's certificates if that is empty."""
     try:
         return ssl.create_default_context(cafile=authority or None)
     except OSError as error:
@@ -20,10 +20,11 @@ def client_tls_context(authority: str, section: str = "backend") -> ssl.SSLConte
 
 
 class HttpPeer:
+    """This is an HTTP client for one peer. An address that is not http or https raises ValueError."""
+
     def __init__(
         self, url: str, username: str | None, password: str, tls: ssl.SSLContext | None, timeout: float
     ) -> None:
-        """Raises ValueError for what is no http or https address."""
         import httpx  # here, since reading a message should not wait for it
 
         place = urlsplit(url)

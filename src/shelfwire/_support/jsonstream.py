@@ -15,12 +15,16 @@ _DECODER = json.JSONDecoder(strict=False)  # some writers leave tabs and other c
 
 
 class Parsed(NamedTuple):
+    """This is one JSON value of a stream, or the fault that stands in its place."""
+
     offset: int  # in bytes
     value: Any
     fault: str = ""  # if there is one, `value` is the start of the text
 
 
 class _Buffer:
+    """This holds the decoded text that has not been parsed yet."""
+
     def __init__(self, stream: BinaryIO, encoding: str, on_wait: Callable[[], object]) -> None:
         self.text, self.at, self.offset, self.is_last = "", 0, 0, False
         self.window = _SMALLEST_WINDOW  # how much text the parser is shown, which bounds the cost of a fault
@@ -29,7 +33,7 @@ class _Buffer:
         self._decode = codecs.getincrementaldecoder(encoding)("surrogateescape").decode
 
     def fill(self) -> None:
-        """A long value at least doubles its text each time, so that it is parsed few times."""
+        """Read more. A long value at least doubles its text each time, so that it is parsed few times."""
         parts = [self.text[self.at :]]
         wanted = len(parts[0]) if len(parts[0]) > _CHUNK else 1
         while wanted > 0 and not self.is_last:
@@ -60,7 +64,9 @@ def objects(
     encoding: str = "utf-8",
     on_wait: Callable[[], object] = lambda: None,
 ) -> Iterator[Parsed]:
-    """After a fault, reading goes on at an object that starts a line or has one of `first_keys` (a|b) first.
+    """Yield each value or fault.
+
+    After a fault, reading goes on at an object that starts a line or has one of `first_keys` (a|b) first.
 
     Bytes that the encoding does not allow come through as lone surrogates.
     """

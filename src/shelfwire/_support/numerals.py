@@ -2,5 +2,5 @@
 
 
 def whole_number(text: str) -> int | None:
-    """None for anything but ASCII digits, and for more of them than a database's id holds."""
+    """Return the number that ASCII digits spell, or None for other text or more than a database id holds."""
     return int(text) if text.isascii() and text.isdigit() and len(text) < 19 else None

@@ -41,13 +41,13 @@ def hashed(secret: str) -> str:
 
 
 def is_a_hash(text: str) -> bool:
-    """Of a cost that one wrong PIN cannot tie the server up with."""
+    """Say whether the text is an Argon2id hash, cheap enough that a wrong PIN cannot tie up the server."""
     found = _HASH.fullmatch(text)
     return bool(found and 8 * int(found[3]) <= int(found[1]) <= 256 * 1024)
 
 
 def all_hashed(secrets: Iterable[str]) -> Iterator[str]:
-    """In order, on all cores. Argon2 releases the GIL."""
+    """Yield the hashes in order. They are made on all cores, since Argon2 releases the GIL."""
     pool = ThreadPoolExecutor(CORES)
     try:
         yield from pool.map(hashed, secrets)

@@ -54,7 +54,7 @@ def excess(data: bytes) -> str:
 
 
 def local_name(tag: object) -> str:
-    """Without its namespace."""
+    """Return a tag without its namespace."""
     return str(tag).rpartition("}")[2]
 
 
@@ -63,7 +63,7 @@ def too_large(largest: int = LARGEST) -> DecodeError:
 
 
 def _in_utf8(data: bytes | str) -> bytes:
-    """Without its declaration. Among the kinds of Unicode, the bytes count and not a stale label."""
+    """Return XML in UTF-8, undeclared. Among the kinds of Unicode, the bytes count and not a stale label."""
     if isinstance(data, bytes) and (wide := streams.wide_encoding(data)):
         data = data.decode(wide, "replace")
     is_unicode = isinstance(data, str) or data.startswith(codecs.BOM_UTF8)
@@ -116,12 +116,14 @@ def parse(data: bytes | str, largest: int = LARGEST) -> Element:
 
 
 class Document(NamedTuple):
+    """This is one XML message of a stream, and the line where it starts."""
+
     line: int
     data: bytes  # cut just past the limit, if it is longer
 
 
 def documents(stream: BinaryIO) -> Iterator[Document]:
-    """Messages that stand end to end. A broken one ends where the next XML declaration starts."""
+    """Yield messages that stand end to end. A broken one ends where the next XML declaration starts."""
     stream, is_unicode = streams.as_utf8(stream)
     more, pending, line = streams.available(stream), b"", 1
     at = depth = 0
@@ -151,7 +153,7 @@ def documents(stream: BinaryIO) -> Iterator[Document]:
 
 
 def with_places(stream: BinaryIO) -> Iterator[tuple[str, bytes]]:
-    """`documents`, each with words for where it stands."""
+    """Yield each of `documents` with words that say where it stands."""
     return ((f"the message at line {document.line}", document.data) for document in documents(stream))
 
 

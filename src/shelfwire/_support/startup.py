@@ -1,4 +1,4 @@
-"""Start quickly."""
+"""Keep the garbage collector from slowing the start of a process."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def without_gc() -> Iterator[None]:
-    """For imports and the like, which make much and free little. No collection looks at it, now or later."""
+    """Turn garbage collection off, and exempt what the block made for good. Imports free very little."""
     gc.disable()
     try:
         yield

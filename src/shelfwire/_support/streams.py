@@ -18,7 +18,7 @@ _LINE_END = re.compile(b"(\r\r?\n|\r|\n)")
 
 
 class _Reader(io.RawIOBase):
-    """Gives `head`, then whatever `more` returns."""
+    """This stream gives `head`, then whatever `more` returns."""
 
     def __init__(self, head: bytes, more: Callable[[int], bytes]) -> None:
         self._head = memoryview(head)
@@ -40,12 +40,12 @@ def joined(head: bytes, more: Callable[[int], bytes]) -> BinaryIO:
 
 
 def available(stream: BinaryIO) -> Callable[[int], bytes]:
-    """A read that does not wait for more than a pipe has, so that `tail -f` works."""
+    """Return a read function that does not wait for more than a pipe has, so that `tail -f` works."""
     return cast(Callable[[int], bytes], getattr(stream, "read1", stream.read))
 
 
 def peek(stream: BinaryIO, size: int) -> tuple[bytes, BinaryIO]:
-    """The first bytes, and a stream that still starts with them."""
+    """Return the first bytes, and a stream that still starts with them."""
     head, more = b"", available(stream)
     while len(head) < size and (data := more(size - len(head))):
         if isinstance(data, str):
@@ -71,13 +71,13 @@ def _gunzipped(stream: BinaryIO) -> BinaryIO:
 
 
 def recoded(stream: BinaryIO, encoding: str) -> BinaryIO:
-    """The same text in UTF-8."""
+    """Return a stream of the same text in UTF-8."""
     text = io.TextIOWrapper(stream, encoding, errors="replace", newline="")
     return joined(b"", lambda size: text.read(size // 4 or 1).encode())
 
 
 def wide_encoding(head: bytes) -> str | None:
-    """Which UTF-16 or UTF-32 these first bytes of a text are in, if any."""
+    """Return the kind of UTF-16 or UTF-32 that a text's first bytes are in, or None."""
     if head.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
         return "utf-32"
     if head.startswith((b"\xff\xfe", b"\xfe\xff")):
@@ -92,7 +92,7 @@ def wide_encoding(head: bytes) -> str | None:
 
 
 def as_utf8(stream: BinaryIO) -> tuple[BinaryIO, bool]:
-    """The stream with UTF-16 and UTF-32 turned into UTF-8, and whether it was one of them."""
+    """Return the stream with UTF-16 and UTF-32 turned into UTF-8, and whether it was one of them."""
     head = available(stream)(_BUFFER)
     stream = joined(head, available(stream))
     wide = wide_encoding(head)
@@ -100,18 +100,20 @@ def as_utf8(stream: BinaryIO) -> tuple[BinaryIO, bool]:
 
 
 def lenient_text(data: bytes) -> str:
-    """UTF-8, with any other byte read as Windows-1252, which is what it nearly always is."""
+    """Decode UTF-8, and read any other byte as Windows-1252, which is what it nearly always is."""
     text = data.decode(errors="surrogateescape")
     return text if text.isascii() else text.translate(_STRAY_BYTES)
 
 
 def saved_text(data: bytes) -> str:
-    """A whole file's, whichever way an editor has saved it."""
+    """Decode a whole file, whichever way an editor has saved it."""
     wide = wide_encoding(data)
     return data.decode(wide, "replace") if wide else lenient_text(data).removeprefix("\ufeff")
 
 
 class Line(NamedTuple):
+    """This is one line of a stream, and its place."""
+
     number: int
     offset: int
     data: bytes  # cut just past the limit if the line is longer
@@ -119,7 +121,7 @@ class Line(NamedTuple):
 
 
 def lines(stream: BinaryIO, longest: int, on_wait: Callable[[], object] = lambda: None) -> Iterator[Line]:
-    """Lines that end in CR, LF or both, in constant memory. `on_wait` runs before each read, to flush."""
+    """Yield lines that end in CR, LF or both, in constant memory. `on_wait` runs between reads, to flush."""
     more, number, offset, kept, size, after_cr = available(stream), 0, 0, bytearray(), 0, False
     while chunk := more(_BUFFER):
         if after_cr and chunk.startswith(b"\n"):
@@ -141,7 +143,7 @@ def lines(stream: BinaryIO, longest: int, on_wait: Callable[[], object] = lambda
 
 @contextmanager
 def opened(source: Source) -> Iterator[BinaryIO]:
-    """A stream that the caller passed in is left open."""
+    """Open a source, and unpack it if it is gzip. A stream that the caller passed in is left open."""
     with ExitStack() as stack:
         if isinstance(source, bytes | bytearray):
             stream: BinaryIO = io.BytesIO(source)

@@ -23,7 +23,7 @@ def escape_markup(text: str) -> str:
 
 
 def escape(text: str) -> str:
-    """A character that XML cannot hold becomes U+FFFD."""
+    """Escape text for XML. A character that XML cannot hold becomes U+FFFD."""
     return escape_markup(text if text.isprintable() else ILLEGAL.sub("\ufffd", text))
 
 
@@ -37,17 +37,17 @@ def _element(name: str, content: str, attributes: dict[str, str]) -> str:
 
 
 def leaf(name: str, text: str, /, **attributes: str) -> str:
-    """An element of text, or nothing if there is no text. Empty attributes are left out."""
+    """Return an element of text, or nothing if there is no text. Empty attributes are left out."""
     return _element(name, escape(text), attributes)
 
 
 def branch(name: str, children: Iterable[str], /, **attributes: str) -> str:
-    """An element of elements, or nothing if there are none."""
+    """Return an element of elements, or nothing if there are none."""
     return _element(name, "".join(children), attributes)
 
 
 def element(name: str, content: str = "", /, **attributes: object) -> str:
-    """Written even when empty. `content` is XML already. An attribute of None is left out."""
+    """Return an element, even if empty. `content` is XML already. An attribute of None is left out."""
     written = "".join(
         f' {key}="{attribute(str(value))}"' for key, value in attributes.items() if value is not None
     )
@@ -55,7 +55,7 @@ def element(name: str, content: str = "", /, **attributes: object) -> str:
 
 
 def extended(document: str, content: str = "", /, **attributes: str) -> str:
-    """An element with more attributes, and more content at its end."""
+    """Return an element with more attributes, and more content at its end."""
     name_end = re.search("[ />]", document)
     assert name_end
     if document.endswith("/>"):

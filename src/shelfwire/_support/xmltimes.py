@@ -11,7 +11,7 @@ _WIDEST_OFFSET = timedelta(hours=14)
 
 
 def read(text: str) -> datetime | None:
-    """None for what is no time. A day alone is its midnight, and a time with no zone stays naive."""
+    """Return the time in a text, or None. A day alone is its midnight, and a time with no zone is naive."""
     text = _DAY_AND_ZONE.sub(r"\1T00:00", text.strip().upper())
     ends_the_day = "T24:00" in text
     try:
@@ -22,7 +22,7 @@ def read(text: str) -> datetime | None:
 
 
 def write(value: object) -> str | None:
-    """Text that is already in the strict form stays as it is."""
+    """Return a time as XML Schema wants it, or None. Text that is already in that form stays as it is."""
     if isinstance(value, str):
         text, value = value.strip(), read(value)
         if value and _STRICT.fullmatch(text) and "T24" not in text:

@@ -39,7 +39,7 @@ def isbn(text: str) -> str | None:
 
 
 def _has_valid_check_digit(digits: str) -> bool:
-    """The modulus 11 check that ISBN-10 and ISSN share."""
+    """Apply the modulus 11 check that ISBN-10 and ISSN share."""
     values = [10 if digit == "X" else int(digit) for digit in reversed(digits)]
     return any(values) and sum(weight * value for weight, value in enumerate(values, 1)) % 11 == 0
 

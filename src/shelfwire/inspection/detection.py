@@ -32,6 +32,8 @@ _HEX = re.compile(r"[67][0-9A-Fa-f][0-9A-Fa-f\s:]{6,}")
 
 
 class Inspector(Protocol):
+    """Each format has a module with these names, which explains and converts it."""
+
     NAME: str
     CONVERSIONS: dict[str, str]
 
@@ -40,6 +42,8 @@ class Inspector(Protocol):
 
 
 class Inspection(NamedTuple):
+    """This is what was found in one input: its format and its first messages."""
+
     form: Inspector
     messages: list[Explained]
     has_more: bool
@@ -75,7 +79,7 @@ def _inspector_for(data: bytes) -> Inspector:
 
 
 def inspect(data: bytes) -> Inspection:
-    """Raises DecodeError if the form cannot be told. Passwords and PINs are masked."""
+    """Explain the input, with passwords and PINs masked. Raise DecodeError if its format is unknown."""
     form = _inspector_for(data := _unpacked(data))
     found, room = list(islice(form.explain(data), MOST_EXPLAINED + 1)), MOST_ROWS
     shown = []
@@ -90,7 +94,7 @@ def inspect(data: bytes) -> Inspection:
 
 
 def convert(data: bytes, to: str, on_loss: OnLoss) -> bytes:
-    """`on_loss` is told of each field or message that is left out."""
+    """Convert the input to the form `to`. `on_loss` is told of each field or message that is left out."""
     form = _inspector_for(data := _unpacked(data))
     if to not in form.CONVERSIONS:
         raise DecodeError(f"{form.NAME} converts to {', '.join(form.CONVERSIONS)}, and not to {to:.40}")

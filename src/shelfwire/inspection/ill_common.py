@@ -1,4 +1,4 @@
-"""What ISO 10161 and ISO 18626 have in common here."""
+"""The inspectors of ISO 10161 and ISO 18626 share these functions."""
 
 import io
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""ISO 10161."""
+"""Explain and convert ISO 10161 messages."""
 
 import datetime
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""ISO 18626."""
+"""Explain and convert ISO 18626 messages."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""MARC, in any form."""
+"""Explain and convert MARC records in any form."""
 
 import re
 from collections.abc import Iterator

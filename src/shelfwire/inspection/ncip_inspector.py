@@ -1,4 +1,4 @@
-"""NCIP."""
+"""Explain and convert NCIP messages."""
 
 import io
 from collections.abc import Iterator

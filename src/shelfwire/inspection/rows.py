@@ -1,4 +1,4 @@
-"""What an explanation is made of."""
+"""An explanation is a list of rows, one for each field, with the faults marked on them."""
 
 import json
 import re
@@ -26,6 +26,8 @@ _AROUND = 60  # characters shown on each side of a fault
 
 @dataclass
 class Row:
+    """A row shows one field: its value, its meaning and what is wrong with it."""
+
     name: str
     value: str = ""
     meaning: str = ""
@@ -37,6 +39,8 @@ class Row:
 
 @dataclass
 class Explained:
+    """This is the explanation of one message or record."""
+
     title: str
     rows: list[Row] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)  # those that belong to no row
@@ -60,7 +64,7 @@ class Explained:
             row.fault = "; ".join(filter(None, [row.fault, fault]))
 
     def mark_path(self, path: str, fault: str, separator: str) -> None:
-        """At the element, or else at the nearest one above it that is there."""
+        """Note a fault at an element, or else at the nearest one above it that is there."""
         while path and path not in self._by_path:
             path = path.rpartition(separator)[0]
         self.mark(self._by_path[path] if path else None, fault)
@@ -103,7 +107,7 @@ def excerpt(text: str, at: int) -> tuple[str, str, str]:
 
 
 def unreadable_xml(data: bytes, error: DecodeError, *, is_traffic: bool) -> Explained:
-    """A parser's words may quote the message, so traffic gets neither."""
+    """Explain unreadable XML. Traffic gets no excerpt, nor the parser's words, which may quote it."""
     if is_traffic:
         place = re.search(r"line \d+, column \d+", str(error))
         return Explained(

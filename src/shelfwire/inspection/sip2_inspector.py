@@ -1,4 +1,4 @@
-"""SIP2."""
+"""Explain and convert SIP2 messages and logs."""
 
 import dataclasses
 import re
@@ -29,12 +29,14 @@ _EMBEDDED_PASSWORD = re.compile(f"[^A-Za-z0-9 ](?:{'|'.join(PASSWORD_IDS)})")
 
 
 class _Masker(Redactor):
+    """This redactor masks passwords, and hides people only if asked to."""
+
     def __init__(self, *, hides_people: bool) -> None:
         super().__init__(_KEY)
         self._hides_people = hides_people
 
     def _continuations(self, found: Scan) -> Iterator[bool]:
-        """A password that holds the delimiter runs on into what looks like further fields."""
+        """Mark also the pieces after a password, which runs on if it holds the delimiter."""
         assert found.layout
         last_known = ""
         for piece, continues in zip(found.pieces, super()._continuations(found), strict=True):

@@ -16,7 +16,7 @@ _FIELD_END = '"}]}}'
 
 
 def _split(record: Record) -> Iterator[tuple[str, str, list[tuple[str, str]] | None]]:
-    """Each field's tag; its indicators and subfields, or its data and None."""
+    """Yield each field's tag, with its indicators and subfields, or with its data and None."""
     for tag, body in zip(*record._parts(), strict=True):
         head, *subfields = body.split("\x1f")
         yield tag, head, [(part[0], part[1:]) for part in subfields if part] if subfields else None
@@ -38,7 +38,7 @@ _NEXT_SUBFIELD = {chr(point): f'"}},{{"{chr(point)}":"' for point in range(0x20,
 def _spliced_json(record: Record) -> bytes | None:
     """Escape the data fields as one text and splice the syntax in, which is 3 times faster than a tree.
 
-    None for a record that is not control fields followed by ordinary data fields.
+    Return None for a record that is not control fields followed by ordinary data fields.
     """
     tags, bodies = record._parts()
     controls: list[dict[str, str]] = []

@@ -18,14 +18,14 @@ _ILLEGAL_BETWEEN_SEPARATORS = re.compile(xmltext.ILLEGAL.pattern.replace("\x1f",
 
 @lru_cache(8192)
 def _xml_field_start(tag: str, head: str) -> str:
-    """`head` is the indicators and the first code. Empty unless all are ordinary."""
+    """Return the opening tags for `head`, the indicators and first code, or nothing if any is unusual."""
     if not (tag.isalnum() and _DATA_FIELD_START(head)):
         return ""
     return f'  <datafield tag="{tag}" ind1="{head[0]}" ind2="{head[1]}">\n    <subfield code="{head[3]}">'
 
 
 def _spliced_xml(tags: list[str], bodies: list[str]) -> str:
-    """Ordinary data fields, escaped as one text. Empty if any needs more care."""
+    """Return ordinary data fields, escaped as one text, or an empty string if any needs more care."""
     text = "\x1e".join(bodies)
     if not bodies or _ILLEGAL_BETWEEN_SEPARATORS.search(text):
         return ""

@@ -1,4 +1,4 @@
-"""Make a sound record of whatever a reader found, and say what had to be mended."""
+"""Make a valid record of whatever a reader found, and say what had to be repaired."""
 
 import re
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ _VALID_DATA_FIELD = re.compile("[ -~]{2}(?:\x1f[ -~][^\x1d-\x1f\ud800-\udfff]*+)
 
 
 class Reading(NamedTuple):
-    """One record of a file. Where it is None, the one note says why; otherwise the notes are repairs."""
+    """This is one record of a file. If it is None, the one note says why; else the notes are repairs."""
 
     record: Record | None
     offset: int
@@ -24,6 +24,8 @@ class Reading(NamedTuple):
 
 
 class Builder:
+    """A builder collects the fields of one record, and the repairs that they needed."""
+
     def __init__(self) -> None:
         self.repairs: list[str] = []
         self._tags: list[str] = []
@@ -69,7 +71,7 @@ class Builder:
         self._add(tag, "".join(marks) + SUBFIELD + SUBFIELD.join(parts))
 
     def delimited(self, tag: str, body: str) -> None:
-        """A field as ISO 2709 has it, where only the tag and the delimiters tell control from data."""
+        """Add a field as ISO 2709 has it, where only the tag and the delimiters tell control from data."""
         if _VALID_DATA_FIELD.fullmatch(body):
             self._add(tag, body)
             return

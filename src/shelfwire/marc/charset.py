@@ -45,6 +45,8 @@ def _other_code_page(data: bytes) -> str | None:
 
 
 class Detected(NamedTuple):
+    """This is the encoding that a record's bytes appear to be in."""
+
     encoding: str
     remark: str = ""  # where the leader's flag does not hold
     fits: bool = True  # false if the text is in neither of MARC's encodings

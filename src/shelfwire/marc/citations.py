@@ -1,4 +1,4 @@
-"""RIS and BibTeX."""
+"""Write records as RIS and BibTeX citations."""
 
 import re
 import zlib
@@ -96,7 +96,7 @@ def _tex(text: str) -> str:
 
 
 def _tex_names(names: list[Name]) -> str:
-    """Braces keep BibTeX from splitting a body's name at "and", or a person's at a second comma."""
+    """Join names for BibTeX. Braces keep it from splitting one at "and", or at a second comma."""
 
     def tex_name(name: Name) -> str:
         text = _tex(trim(name.field.get("a")) or name.text)
@@ -107,7 +107,7 @@ def _tex_names(names: list[Name]) -> str:
 
 
 def _key(work: Description) -> str:
-    """Name, year and a digest of the record: the same in every run, and different between editions."""
+    """Return a key of name, year and digest, which is the same in every run and differs between editions."""
     names = work.credits["author"] or work.credits["editor"]
     words = names[0].text.partition(",")[0] if names else "".join(work.titles[:1])
     stem = re.sub("[^a-z]", "", charsets.normalized("NFKD", words).lower())[:16] or "record"

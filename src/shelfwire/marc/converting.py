@@ -13,6 +13,8 @@ from shelfwire.marc.record import Record
 
 
 class _BatchResult(NamedTuple):
+    """This says how many records a batch had, and what was wrong with them."""
+
     records: int
     problems: list[Problem]  # numbered within the batch
 
@@ -40,7 +42,7 @@ def convert(
     encoding: str | None = None,
     strict: bool = False,
 ) -> Iterator[Problem]:
-    """Writes as it is iterated. `out` must have a file descriptor."""
+    """Write the records to `out`, which needs a file descriptor, while the caller iterates the problems."""
     with streams.opened(source) as raw:
         form, stream, encoding = detect(raw, charset.checked_name(encoding))
 

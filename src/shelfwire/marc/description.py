@@ -30,6 +30,8 @@ _GENRES: dict[str, Genre] = {
 
 
 class Name(NamedTuple):
+    """This is a person, body or meeting that a record names."""
+
     field: Field
     tag: str  # for an 880, that of the field it stands for
     text: str  # without dates
@@ -45,25 +47,29 @@ class Name(NamedTuple):
 
 
 class Imprint(NamedTuple):
+    """An imprint says where, by whom and when a work was published."""
+
     place: str = ""
     publisher: str = ""
     date: str = ""
 
 
 def link(field: Field) -> tuple[str, str]:
-    """The tag that a field has or stands for, and the number that pairs it with its other script."""
+    """Return the tag that a field has or stands for, and the number that pairs it with its other script."""
     found = re.match(r"\W*([0-9]{3})-([0-9]+)", field.get("6"))
     number = found[2].lstrip("0") if found else ""
     return (found[1] if found and field.tag == "880" else field.tag), number
 
 
 def unbracketed(text: str) -> str:
-    """Cataloguers bracket what they supply, and write s.n. or "not identified" for what they cannot."""
+    """Strip a cataloguer's brackets. Return an empty string for s.n., "not identified" and the like."""
     text = trim(text.replace("[", "").replace("]", ""))
     return "" if re.fullmatch(r"s\. ?[ln]\.?|n\.[pd]\.?|.* not identified", text, re.IGNORECASE) else text
 
 
 class Description:
+    """A description reads a record's titles, names, imprint and subjects for the crosswalks."""
+
     def __init__(self, record: Record) -> None:
         self.record = record
         self.fixed = record.value("008").ljust(40)
@@ -72,7 +78,7 @@ class Description:
             self._by_tag.setdefault(link(field)[0] if field.tag == "880" else field.tag, []).append(field)
 
     def fields(self, *tags: str, other_scripts: bool = True) -> Iterator[tuple[str, Field]]:
-        """Tag by tag. An 880 that has no romanised twin counts even without `other_scripts`."""
+        """Yield the fields tag by tag. An 880 with no romanised twin counts even without `other_scripts`."""
         for tag in tags:
             found = sorted(self._by_tag.get(tag, []), key=lambda field: field.tag == "880")
             has_romanised = bool(found) and found[0].tag != "880"
@@ -89,11 +95,11 @@ class Description:
 
     @cached_property
     def titles(self) -> list[str]:
-        """The title, then the same in other scripts."""
+        """Return the title, then the same in other scripts."""
         return list(dict.fromkeys(filter(None, (title_of(field) for _, field in self.fields("245")))))
 
     def names(self, *, other_scripts: bool = False) -> list[Name]:
-        """Those responsible for this work, and not those of another work that the record names."""
+        """Return those responsible for this work, and not those of another work that the record names."""
         tags = ("100", "110", "111", "700", "710", "711")
         found = (
             Name(field, tag, trim(field.text(_NAME_CODES[tag[1:]].replace("q", ""))))
@@ -104,7 +110,7 @@ class Description:
 
     @cached_property
     def credits(self) -> dict[str, list[Name]]:
-        """The authors, editors and translators. Anyone else who is named is left out of a citation."""
+        """Return the authors, editors and translators. Anyone else is left out of a citation."""
         names, statement = self.names(), self.first("245", "c")
         is_edited = bool(_EDITED_BY.match(statement)) and not any(
             name.tag in ("100", "110") for name in names
@@ -142,7 +148,7 @@ class Description:
 
     @cached_property
     def imprint(self) -> Imprint:
-        """From 264 for publication, or 260, or else 264 for production, distribution or manufacture."""
+        """Return the imprint of a 264 for publication, or else of a 260, or else of any other 264."""
         found = [field for _, field in self.fields("264", "260", other_scripts=False)]
         ranked = sorted(
             found,
@@ -205,7 +211,7 @@ class Description:
 
 
 def _role_in(statement: str, name: Name) -> str:
-    """For a name with no relator: what the statement of responsibility says in the clause that names them."""
+    """Return the role that the statement of responsibility gives to a name with no relator."""
     surname = name.text.partition(",")[0].casefold()
     clause = next((part for part in statement.casefold().split(";") if surname in part), "")
     before = clause.partition(surname)[0]

@@ -18,7 +18,7 @@ Fields = list[tuple[bytes, bytes]]
 
 
 def recover(raw: bytes, repairs: list[str]) -> Fields:
-    """The tag and content of each field. `raw` runs from the leader to before the record terminator."""
+    """Return each field's tag and content. `raw` runs from the leader to before the record terminator."""
     base = raw.find(FIELD_END, 24) + 1
     if not base:
         raise DecodeError("it has no directory")
@@ -90,7 +90,7 @@ def _by_separators(directory: bytes, bodies: list[bytes]) -> Fields:
 
 
 def _regrouped(listed: list[tuple[bytes, int]], bodies: list[bytes]) -> Fields:
-    """Stray terminators have cut fields apart. Join the pieces so that the stated lengths fit best."""
+    """Join fields that stray terminators have cut apart, so that the stated lengths fit best."""
     # A length may have been counted in bytes or in characters, so anything between the two fits.
     most = list(accumulate((len(body) + 1 for body in bodies), initial=0))
     least = list(accumulate((len(body.decode("ascii", "ignore")) + 1 for body in bodies), initial=0))
@@ -119,7 +119,7 @@ def _regrouped(listed: list[tuple[bytes, int]], bodies: list[bytes]) -> Fields:
 
 
 def _in_directory_order(entries: list[bytes], bodies: list[bytes]) -> list[bytes]:
-    """Wrong offsets still tell the order of the data, unless they have wrapped around or repeat."""
+    """Order the fields by their offsets, which tell that even if wrong, unless they wrap or repeat."""
     starts = [entry[7:] for entry in entries]
     if sum(map(len, bodies)) + len(bodies) > 99_999 or len(set(starts)) < len(starts):
         return bodies

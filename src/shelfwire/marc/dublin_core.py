@@ -24,7 +24,7 @@ def write(record: Record) -> bytes:
 
 
 def elements_of(record: Record) -> list[str]:
-    """With the prefix dc."""
+    """Return the record's Dublin Core elements, with the prefix dc."""
     work = Description(record)
     names = work.names(other_scripts=True)
     authors = {name.text for name in work.credits["author"]}

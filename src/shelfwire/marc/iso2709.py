@@ -26,7 +26,7 @@ def read(stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
 
 
 def blocks(stream: BinaryIO) -> Iterator[tuple[int, bytes | None]]:
-    """Runs of whole records, with their offsets. None stands for a record that is too large to hold."""
+    """Yield runs of whole records, with their offsets. None stands for a record too large to hold."""
     offset, pending, skipped = 0, b"", 0
     while data := stream.read(BLOCK):
         if skipped:
@@ -48,7 +48,7 @@ def blocks(stream: BinaryIO) -> Iterator[tuple[int, bytes | None]]:
 
 
 def _last_record_end(data: bytes) -> int:
-    """A terminator after a field's end is surely a record's end. A lone one may be a stray byte."""
+    """Return where the last record ends. A terminator that follows no field's end may be a stray byte."""
     sure = data.rfind(b"\x1e\x1d")
     return sure + 2 if sure >= 0 else data.rfind(RECORD_END) + 1
 
@@ -80,7 +80,7 @@ def _tag(raw: bytes) -> str:
 
 
 def _intact_fields(raw: bytes) -> tuple[tuple[bytes, ...], list[bytes]] | None:
-    """The tags and contents, if the leader and the directory say exactly what the separators do."""
+    """Return the tags and contents, if the leader and the directory say exactly what the separators do."""
     head, *bodies = raw.split(b"\x1e")
     count = len(bodies) - 1
     if count < 1 or len(raw) > 99_999 or bodies.pop() or len(head) != 24 + 12 * count:
@@ -97,7 +97,7 @@ def _intact_fields(raw: bytes) -> tuple[tuple[bytes, ...], list[bytes]] | None:
 
 
 def _intact_record(raw: bytes) -> Record | None:
-    """The quick way, for a record that needs no repair."""
+    """Read a record the quick way, or return None if it needs repair."""
     found = _intact_fields(raw)
     if found is None:
         return None
@@ -138,7 +138,7 @@ def _past_stray_terminators(block: bytes, at: int, raw: bytes) -> bytes:
 
 
 def _starts(raw: bytes) -> list[int]:
-    """Where leaders stand. More than one means a record that was cut short, or has no terminator."""
+    """Return where leaders stand. More than one means a record that is cut short or has no terminator."""
     found = ((leader.start(), leader.start() + int(leader[1])) for leader in _LEADER.finditer(raw))
     return [start for start, base in found if base > start + 24 and raw[base - 1 : base] == b"\x1e"]
 

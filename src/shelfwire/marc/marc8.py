@@ -18,7 +18,7 @@ Table = dict[int, tuple[str, bool]]
 
 @cache
 def _table(final: int) -> Table:
-    """A set's characters by their seven-bit codes, so that it serves as G0 or as G1."""
+    """Return a set's characters by their seven-bit codes, so that it serves as G0 or as G1."""
     from pymarc.marc8_mapping import CODESETS, ODD_MAP
 
     mask = 0x7F7F7F
@@ -33,7 +33,7 @@ def has_escape(data: bytes) -> bool:
 
 
 def expand_references(text: str) -> str:
-    """MARC-8 writes a character that it lacks as &#xXXXX;."""
+    """Expand each &#xXXXX;, which is how MARC-8 writes a character that it lacks."""
 
     def character(found: re.Match[str]) -> str:
         point = int(found[1], 16)
@@ -43,7 +43,7 @@ def expand_references(text: str) -> str:
 
 
 class Decoder:
-    """Decodes the values of one field. `faults` collects what was wrong with them."""
+    """This decodes the values of one field. `faults` collects what was wrong with them."""
 
     def __init__(self, faults: list[str]) -> None:
         self._faults = faults

@@ -97,7 +97,7 @@ def read(stream: BinaryIO, encoding: str | None, escapes: int = 0) -> Iterator[R
 
 
 def _is_whole(last_span: bytes) -> bool:
-    """Whether the file ended between records. One that ended inside a record has been reported."""
+    """Say whether the file ended between records. One that ended inside a record has been reported."""
     return not _MARC_CONTENT.search(last_span) or last_span.rstrip().endswith(b"record>")
 
 
@@ -109,7 +109,7 @@ def _unescaped(text: bytes) -> bytes:
 
 
 def _spans(stream: BinaryIO) -> Iterator[tuple[int, bytes | None, bool]]:
-    """The stream, cut before each <record> and after each </record>.
+    """Yield the stream in spans, cut before each <record> and after each </record>.
 
     Each span has its offset, and whether it opens a record. None stands for one too large to hold.
     """

@@ -22,7 +22,7 @@ def _tree(record: Record) -> etree._Element:
 
 
 def version_3(record: Record, version: str) -> str:
-    """3.0, 3.1, 3.2 or 3.3. Like `mods.write`, it leaves the namespace to the element around it."""
+    """Return MODS 3.0 to 3.3. Like `mods.write`, it leaves the namespace to the element around it."""
     root = _tree(record)
     root.set("version", version)
     if version < "3.2":
@@ -34,7 +34,7 @@ def version_3(record: Record, version: str) -> str:
 
 
 def version_2(record: Record) -> str:
-    """The shapes that Evergreen's plain `mods` has."""
+    """Return MODS in the shapes that Evergreen's plain `mods` has."""
     root = etree.fromstring(version_3(record, "3.0"))
     del root.attrib["version"]
     for term in root.iter("roleTerm", "placeTerm"):

@@ -59,7 +59,7 @@ def _build(encoding: str | None, builder: Builder, lines: list[bytes]) -> str | 
 
 
 def _encoding(data: bytes) -> str:
-    """The leader's flag says nothing about a text file, which any editor may have saved."""
+    """Guess the encoding from the bytes. The leader's flag says nothing once an editor has saved them."""
     try:
         data.decode()
     except UnicodeDecodeError:
@@ -110,12 +110,12 @@ def _escaped(text: str) -> str:
 
 
 def _escaped_head(text: str) -> str:
-    """Outside subfields a backslash stands for a blank."""
+    """Escape text outside subfields, where a backslash stands for a blank."""
     return _escaped(text).replace("\\", _ESCAPES["\\"])
 
 
 def write(record: Record) -> bytes:
-    """In UTF-8, as MarcEdit's .mrk8 is. Only what the syntax needs is written as a mnemonic."""
+    """Return a record in UTF-8, as MarcEdit's .mrk8 is, with mnemonics only where the syntax needs them."""
     lines = [f"=LDR  {_escaped_head(record.leader)}"]
     for tag, body in zip(*record._parts(), strict=True):
         head, *subfields = body.removesuffix("\x1f").split("\x1f")

@@ -8,7 +8,7 @@ _ABBREVIATION = re.compile(
 
 
 def trim(text: str) -> str:
-    """`Emma /` gives `Emma`. A full stop stays after an initial or a common abbreviation."""
+    """Strip closing punctuation, as in `Emma /`. A full stop stays after an initial or an abbreviation."""
     text = text.strip().rstrip(" /:;,=،؛")
     if text.endswith(".") and (
         (text[-6:-1].isalnum() and len(text) > 6) or not _ABBREVIATION.search(text[-8:])

@@ -60,7 +60,7 @@ def read(
 
 
 def record_and_problems(reading: Reading, number: int, strict: bool) -> tuple[Record | None, list[Problem]]:
-    """The record, unless it is refused, and what there is to report about it."""
+    """Return the record, or None if it is refused, and what there is to report about it."""
     record = None if strict and reading.notes else reading.record
     return record, [Problem(number, reading.offset, note, record is None) for note in reading.notes]
 
@@ -79,7 +79,7 @@ def _log(problem: Problem) -> None:
 
 
 def detect(stream: BinaryIO, encoding: str | None) -> tuple[str, BinaryIO, str | None]:
-    """The reader's module, the stream from its start, and the encoding that the stream now has."""
+    """Return the reader's module, the stream from its start, and the encoding that the stream now has."""
     head, stream = streams.peek(stream, 16 * 1024)
     if wide := streams.wide_encoding(head):
         head, stream = streams.peek(streams.recoded(stream, wide), 16 * 1024)

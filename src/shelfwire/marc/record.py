@@ -166,7 +166,7 @@ class Record:
         return iter(self.fields)
 
     def __eq__(self, other: object) -> bool:
-        """The leader's lengths and encoding flag describe one file, so they do not count."""
+        """Compare records, apart from the leader's lengths and encoding flag, which describe one file."""
         if not isinstance(other, Record):
             return NotImplemented
         return (
@@ -189,7 +189,7 @@ def title_of(field: Field) -> str:
 
 
 def article_of(record: Record) -> str:
-    """The start of the title that the indicator says is not filed on, such as `The `."""
+    """Return the title's non-filing characters, such as `The `."""
     tags, bodies = record._parts()
     body = bodies[tags.index("245")] if "245" in tags else ""
     if not "1" <= body[1:2] <= "9":
@@ -200,5 +200,5 @@ def article_of(record: Record) -> str:
 
 
 def normalized_leader(leader: str) -> str:
-    """The leader with the positions that describe a file set to constants."""
+    """Return the leader with the positions that describe a file set to constants."""
     return f"00000{leader[5:9]}a2200000{leader[17:20]}4500"

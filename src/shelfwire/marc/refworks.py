@@ -41,7 +41,7 @@ def _build(encoding: str | None, builder: Builder, lines: list[bytes]) -> str | 
 
 
 def write(record: Record, between: str = " ") -> bytes:
-    """Evergreen's marctxt has nothing `between` subfields."""
+    """Return a record as RefWorks text. Evergreen's marctxt has nothing `between` subfields."""
     lines = [f"LEADER {record.leader}"]
     for field in record:
         if field.is_control:

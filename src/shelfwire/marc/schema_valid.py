@@ -1,4 +1,4 @@
-"""A record with only what the MARCXML schema allows, for harvesters that validate."""
+"""Reduce a record to what the MARCXML schema allows, for harvesters that validate."""
 
 import re
 from functools import lru_cache
@@ -15,7 +15,7 @@ _BAD_SUBFIELD = re.compile("\x1f(?![^ @|\x1f])[^\x1f]*")
 
 
 def schema_valid(record: Record) -> Record:
-    """Odd indicators become blanks. A field or subfield whose tag or code cannot be written is dropped."""
+    """Return a copy with odd indicators blanked, less the fields and subfields that the schema forbids."""
     controls: list[tuple[str, str]] = []
     others = []
     for tag, body in zip(*record._parts(), strict=True):

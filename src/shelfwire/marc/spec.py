@@ -14,7 +14,7 @@ _BLANK_SIGNS = str.maketrans("#_\\", "   ")
 
 
 def matches(pattern: str, text: str) -> bool:
-    """`*` stands for any one character, or alone for anything."""
+    """Say whether text fits a pattern, in which `*` stands for any one character, or alone for anything."""
     if pattern in (text, "*"):
         return True
     return len(pattern) == len(text) and all(
@@ -27,13 +27,15 @@ def indicators_match(pattern: str, field: Field) -> bool:
 
 
 class Selector:
+    """A selector is one part of a spec, such as `650|*0|a`."""
+
     def __init__(self, tag: str, indicators: str, codes: str, positions: slice | None) -> None:
         self.tag, self.indicators, self.codes, self.positions = tag, indicators, codes, positions
         self.subfields = re.compile(f"{SUBFIELD}[{codes or 'a-z'}]([^{SUBFIELD}]*)").findall
         self._fits = indicators != "**" and re.compile(_pattern(indicators.translate(_BLANK_SIGNS))).match
 
     def values(self, body: str) -> list[str]:
-        """From a field's body, as `Field` keeps it. None is empty."""
+        """Return the values that are not empty, from a field's body as `Field` keeps it."""
         found = self.subfields(body)
         if not found:
             data = "" if SUBFIELD in body else body[self.positions or slice(None)]
@@ -54,6 +56,8 @@ def _pattern(wildcards: str) -> str:
 
 
 class Spec:
+    """A spec is a list of selectors, which are looked up by tag."""
+
     def __init__(self, text: str) -> None:
         self.selectors = [_selector(part.strip(), text) for part in text.split(":")]
         self.for_tag = lru_cache(2048)(self._for_tag)
@@ -68,7 +72,7 @@ class Spec:
 
 
 def linked_tag(body: str) -> str:
-    """The tag that an 880 gives in another script."""
+    """Return the tag of the field that an 880 gives in another script."""
     return Field._of("880", body).get("6").lstrip("\u200e\u200f ")[:3]
 
 

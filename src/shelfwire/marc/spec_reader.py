@@ -14,13 +14,15 @@ _MOST_TAGS = 4096
 
 
 class _Plan(NamedTuple):
-    """What to take from the fields of one tag. Specs that name the same values share one reading."""
+    """A plan says what to take from one tag's fields. Specs that name the same values share one reading."""
 
     slices: list[tuple[str, slice]]
     subfields: list[tuple[list[str], Callable[[str], list[str]], spec.Selector | None, bool]]
 
 
 class _Plans(dict[str, Any]):
+    """This maps each tag to its plan, which is made on first use."""
+
     def __init__(self, specs: Mapping[str, str]) -> None:
         self._specs = {name: spec.compiled(text) for name, text in specs.items()}
 
@@ -50,8 +52,10 @@ class _Plans(dict[str, Any]):
 
 
 class SpecReader:
+    """Called with a record, this returns the values of each of `specs`, under the spec's name."""
+
     def __init__(self, specs: Mapping[str, str], *, linked: bool = False) -> None:
-        """`specs` are by name. With `linked`, an 880 counts as the field it stands for, after all others."""
+        """With `linked`, an 880 counts as the field that it stands for, after all others."""
         self._plans = _Plans(specs)
         self._linked = linked
 

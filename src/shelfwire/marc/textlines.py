@@ -1,4 +1,4 @@
-"""What the two forms with one field to a line share: grouping lines into records."""
+"""Group lines into records, for the two forms that have one field to a line."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -11,6 +11,8 @@ _NO_BREAK_SPACE = "\xa0".encode()
 
 
 class _Group(NamedTuple):
+    """These are the lines of one record."""
+
     offset: int
     lines: list[bytes] | None  # None for a record that is too large
     preamble: bool = False  # whether text that is no field stood before it
@@ -22,7 +24,7 @@ def read(
     field: re.Pattern[bytes],
     build: Callable[[Builder, list[bytes]], str | None],
 ) -> Iterator[Reading]:
-    """`build` adds the fields of one record's lines, and gives its leader."""
+    """Yield each record. `build` adds the fields of one record's lines, and returns its leader."""
     for offset, lines, preamble in _groups(stream, leader, field):
         if lines is None:
             yield Reading(None, offset, [TOO_LARGE])
@@ -33,7 +35,7 @@ def read(
 
 
 def _groups(stream: BinaryIO, leader: re.Pattern[bytes], field: re.Pattern[bytes]) -> Iterator[_Group]:
-    """A record starts at its leader; or, in a file without leaders, after an empty line.
+    """Yield each record's lines. It starts at its leader or, if there are none, after an empty line.
 
     A line that is no field continues the one before it.
     """

@@ -12,6 +12,8 @@ from shelfwire.marc.record import Record
 
 
 class Form(NamedTuple):
+    """A form names the function that writes one record, and what stands around the records."""
+
     writer: str  # a module and its function, imported on use
     root: str = ""  # the element that holds the records, and its namespace
     namespace: str = ""

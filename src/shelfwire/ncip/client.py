@@ -13,7 +13,7 @@ from shelfwire.ncip.writing import encode
 
 
 class _LoginProblemError(ProblemError, LoginError):
-    pass
+    """The peer's Problem is about our credentials."""
 
 
 class Client(Calls, HttpPeer):

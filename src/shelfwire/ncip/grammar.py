@@ -18,12 +18,16 @@ _TOKEN = re.compile(r"([$\w]+|[(|)])([?*+]?)(?:@([\d.]+\+?))?")
 
 
 class Slot(NamedTuple):
+    """A slot is the place of one child in an element's content model."""
+
     name: str
     is_optional: bool
     repeats: bool
 
 
 class Choice(NamedTuple):
+    """A choice is a group of content models, of which one applies."""
+
     options: tuple["Model", ...]
     is_optional: bool
 
@@ -33,7 +37,7 @@ Model = tuple[Slot | Choice, ...]
 
 @cache
 def _rows() -> dict[str, list[tuple[str, str]]]:
-    """By section: each row's left and right side."""
+    """Return the left and right side of each row of grammar.txt, by section."""
     text = re.sub(r"#.*|\n {4}", " ", files(__package__).joinpath("grammar.txt").read_text())
     _, *parts = re.split(r"\[(\w+)\]", text)
     return {
@@ -47,7 +51,7 @@ def _names(text: str, edition: Edition) -> list[str]:
 
 
 def _options(tokens: Iterator[tuple[str, str, str]], edition: Edition) -> Choice:
-    """Up to the closing bracket, or the end."""
+    """Parse tokens up to the closing bracket, or the end."""
     options: list[list[Slot | Choice]] = [[]]
     for word, times, mark in tokens:
         if word == ")":
@@ -86,7 +90,7 @@ def _messages(edition: Edition) -> Iterator[tuple[str, str]]:
 
 @cache
 def elements(edition: Edition) -> dict[str, Model | str]:
-    """For each element, what it holds: other elements, or a kind of value."""
+    """Return what each element holds: other elements, or a kind of value."""
 
     def section(name: str) -> Iterator[tuple[str, str]]:
         return ((element, right) for left, right in _rows()[name] for element in _names(left, edition))
@@ -121,18 +125,18 @@ def _all_editions() -> dict[str, tuple[str, dict[str, bool]]]:
 
 
 def kind(name: str) -> str:
-    """In whichever edition has the element. Empty if none does."""
+    """Return an element's kind in whichever edition has it, or an empty string if none does."""
     return _all_editions().get(name, ("", {}))[0]
 
 
 def children(name: str) -> dict[str, bool]:
-    """What any edition lets the element hold, and whether each repeats."""
+    """Return the children that any edition allows an element, and whether each repeats."""
     return _all_editions().get(name, ("", {}))[1]
 
 
 @cache
 def services() -> dict[str, str]:
-    """Each service of any edition, and its section: lookups, updates or notifications."""
+    """Return each service of any edition, with its section: lookups, updates or notifications."""
     listed = {left.partition("@")[0]: section for section in _SERVICES for left, _ in _rows()[section]}
     return {"LookupVersion": "lookups"} | {name: section for name, section in listed.items() if name != "->"}
 

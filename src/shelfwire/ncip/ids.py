@@ -4,7 +4,7 @@ from shelfwire.ncip.message import Fields
 
 
 def barcode(noun: str, value: str) -> Fields:
-    """The content of a UserId or an ItemId."""
+    """Return the content of a UserId or an ItemId."""
     return {f"{noun}IdentifierType": "Barcode", f"{noun}IdentifierValue": value}
 
 

@@ -23,7 +23,7 @@ def _count_schemes(name: str, value: Any, found: dict[str, Counter[str | None]])
 
 
 def plain(value: Any, name: str = "", usual: dict[str, str | None] | None = None) -> Any:
-    """In JSON's own types. A scheme shows only where it differs from the `usual` ones, if those are given."""
+    """Return a value in JSON's types. A scheme shows only if `usual` is given and has another."""
     if isinstance(value, dict):
         repeats = grammar.children(name)
         return {
@@ -55,7 +55,7 @@ def to_json(message: Message) -> Fields:
 
 
 def typed(value: Any, name: str, usual: dict[str, str], depth: int = 0) -> Any:
-    """The reverse of `plain`."""
+    """Reverse `plain`, so that codes have their schemes again."""
     if depth > safexml.DEEPEST:
         raise DecodeError(safexml.TOO_DEEP)
     if isinstance(value, list):

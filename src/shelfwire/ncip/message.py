@@ -25,7 +25,7 @@ class Code(str):
 
 
 def each(value: Any) -> list[Any]:
-    """The occurrences of an element."""
+    """Return the occurrences of an element, as a list."""
     if isinstance(value, list | tuple):
         return [occurrence for occurrence in value if occurrence is not None and occurrence is not False]
     return [] if value is None or value is False else [value]
@@ -82,6 +82,8 @@ class Part:
 
 
 class Inner(Part):
+    """This is a part inside a message."""
+
     __slots__ = ("fields",)
 
     def __init__(self, fields: Fields) -> None:
@@ -97,7 +99,7 @@ class Problem(Struct, frozen=True):
     value: str = ""
 
     def __str__(self) -> str:
-        """Without the value, which may be a card's number."""
+        """Describe the problem without its value, which may be a card's number."""
         return self.type + f" ({self.element})" * bool(self.element) + f": {self.detail}" * bool(self.detail)
 
 
@@ -119,7 +121,7 @@ class Message(Part):
         return [Problem(*map(part.text, names)) for part in self.parts("Problem")]
 
     def __eq__(self, other: object) -> bool:
-        """The same content, in any version."""
+        """Compare the content, whatever the version."""
         return isinstance(other, Message) and (self.name, self.fields) == (other.name, other.fields)
 
     def __repr__(self) -> str:

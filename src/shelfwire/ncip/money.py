@@ -15,7 +15,7 @@ def write(amount: Decimal, currency: str) -> Fields:
 
 
 def read(part: Part, currency: str = "") -> Decimal | None:
-    """`currency` counts where the element names none."""
+    """Return an amount, or None. `currency` counts where the element names none."""
     units = part.number("MonetaryValue")
     digits = _DIGITS.get(part.text("CurrencyCode").upper() or currency, 2)
     return None if units is None else Decimal(units).scaleb(-digits)

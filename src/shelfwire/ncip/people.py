@@ -15,7 +15,7 @@ STATUS, PROFILE, LIBRARY = "STATUS", "PROFILE", "LIBRARY"
 
 
 def credentials(part: Part) -> tuple[str, str | None]:
-    """The id and the secret among the AuthenticationInputs. The secret is None only if no input is one."""
+    """Return the id and the secret among the AuthenticationInputs. The secret is None if there is none."""
     inputs = [
         (given.text("AuthenticationInputType").lower(), given.text("AuthenticationInputData"))
         for given in part.parts("AuthenticationInput")
@@ -40,7 +40,7 @@ def split_name(whole: str) -> dict[str, Any]:
 
 
 def _names(part: Part) -> dict[str, str]:
-    """An organisation's name counts as a last name."""
+    """Return the first and last names. An organisation's name counts as a last name."""
     if structured := part.parts("**/StructuredPersonalUserName"):
         given = {"first_name": "GivenName", "last_name": "Surname"}
         return {key: structured[0].text(name) for key, name in given.items() if structured[0].all(name)}
@@ -60,7 +60,7 @@ def _address(part: Part) -> tuple[str, str]:
 
 
 def read(part: Part) -> dict[str, Any]:
-    """What is stated, under the names that `User` has for it."""
+    """Return the details that are stated, under the names that `User` has for them."""
     found: dict[str, Any] = _names(part.part("NameInformation"))
     for kind, value in map(_address, part.parts("UserAddressInformation")):
         if kind and not found.get(kind):
@@ -89,7 +89,7 @@ def name(first_name: str, last_name: str) -> Fields:
 
 
 def addresses(email: str | None, phone: str | None, address: str | None) -> list[Fields]:
-    """None leaves one out."""
+    """Return a UserAddressInformation for each argument that is not None."""
     lines = {"UnstructuredAddressType": "Newline-Delimited Text", "UnstructuredAddressData": address}
     postal = {"PhysicalAddress": {"UnstructuredAddress": lines, "PhysicalAddressType": "Postal Address"}}
     electronic = [

@@ -1,4 +1,4 @@
-"""XML of any version to a Message. Whatever is there is kept, whether or not the standard allows it."""
+"""Read XML of any version as a Message. Whatever is there is kept, even if the standard forbids it."""
 
 import re
 from typing import Any
@@ -44,7 +44,7 @@ def parse(data: bytes | str, *, largest: int = safexml.LARGEST) -> Message:
 
 
 def _version(root: Element, name: str, declared: str) -> int:
-    """The elements say it, since the attribute is often missing or wrong."""
+    """Tell the version from the elements, since the attribute is often missing or wrong."""
     if any(next(element.iterancestors("{*}Ext"), None) is None for element in root.iter(*_ONLY_IN_VERSION_1)):
         return 1
     if root.tag.startswith(f"{{{grammar.NAMESPACE}") or next(root.iter("{*}AgencyId"), None) is not None:
@@ -71,14 +71,14 @@ def _content(root: Element) -> tuple[str, Fields]:
 
 
 def _name(element: Element) -> str:
-    """A private element keeps its namespace."""
+    """Return an element's name as version 2 has it. A private element keeps its namespace."""
     local = version1.NAMES.get(local_name(element.tag), local_name(element.tag))
     is_standard = grammar.kind(local) or local in _ROOTS or element.tag.startswith(f"{{{grammar.NAMESPACE}}}")
     return local if is_standard else element.tag
 
 
 def _attributes(element: Element) -> dict[str, str]:
-    """Less those that only repeat the schema."""
+    """Return an element's attributes, less those that only repeat the schema."""
     given = ((str(name), str(value)) for name, value in element.attrib.items())
     return {
         f"@{local_name(name)}": value

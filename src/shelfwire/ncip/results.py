@@ -99,7 +99,7 @@ def agency(part: Part) -> Agency:
 
 
 def item(part: Part, *around: Part) -> Item:
-    """In a set, the title and the call number may stand in the elements `around` it."""
+    """Read an item. In a set, the title and the call number may stand in the elements `around` it."""
 
     def shared(path: str) -> str:
         return part.text(f"**/{path}") or next(filter(None, (outer.text(path) for outer in around)), "")
@@ -119,7 +119,7 @@ def item(part: Part, *around: Part) -> Item:
 
 
 def set_members(part: Part) -> list[tuple[Part, Part, Part]]:
-    """Each item, with the elements around it."""
+    """Return each item of a set, with the elements around it."""
     return [
         (member, holdings, record)
         for record in part.parts("BibInformation")

@@ -67,7 +67,7 @@ def usual(element: str) -> str:
 
 
 def of_problem(value: str, service: str) -> str:
-    """`service` is the one whose list has the value, if the general lists do not."""
+    """Return a problem type's scheme, which is that of `service` unless a general list has the value."""
     if value in MESSAGING_ERRORS:
         return MESSAGING
     return _PROCESSING.format("general" if value in _GENERAL_ERRORS else service.lower())

@@ -1,4 +1,4 @@
-"""Where version 1 has another shape than version 2. Each pair of functions undoes the other."""
+"""Convert between version 1's shapes and the neutral ones, which are version 2's."""
 
 import re
 from collections.abc import Callable
@@ -75,7 +75,7 @@ def _nested(problem: Fields, kind: str) -> Fields:
 
 
 def to_neutral(name: str, fields: Fields) -> Fields:
-    """An element's content as version 1 has it, in the neutral form."""
+    """Return the content of a version 1 element in the neutral form."""
     fields = dict(fields)
     if (noun := _VISIBLE.get(name)) and f"Visible{noun}Id" in fields and f"{noun}Id" not in fields:
         given = fields[f"Visible{noun}Id"]
@@ -104,6 +104,7 @@ def to_neutral(name: str, fields: Fields) -> Fields:
 
 
 def from_neutral(name: str, fields: Fields, lose: Callable[[str], None]) -> Fields:
+    """Reverse `to_neutral`. `lose` is told the path of each element that version 1 cannot hold."""
     fields = dict(fields)
     if (noun := _VISIBLE.get(name)) and (ids := each(fields.get(f"{noun}Id"))):
         has_a_type = all(isinstance(id, dict) and f"{noun}IdentifierType" in id for id in ids)
@@ -129,7 +130,7 @@ def from_neutral(name: str, fields: Fields, lose: Callable[[str], None]) -> Fiel
 
 
 def element_type(value: Any, version: int) -> Any:
-    """The one value of a standard list that changed its name."""
+    """Return a UserElementType as `version` has it. Only one of its values changed its name."""
     old, new = ("user id", "Visible User Id") if version == 1 else ("visible user id", "User Id")
     if not isinstance(value, str) or value.lower() != old:
         return value

@@ -1,4 +1,4 @@
-"""A Message to XML that its version's schema allows. What does not fit is reported, never written."""
+"""Write a Message as XML that its version's schema allows. What does not fit is reported, never written."""
 
 import re
 from collections.abc import Callable
@@ -31,13 +31,15 @@ _DEFAULTS: dict[str, Any] = {
 
 
 class _Unwritable(Exception):
-    """An element that cannot be written. Its parent does without it, if it can."""
+    """An element cannot be written. Its parent does without it, if it can."""
 
     def __init__(self, path: str, cause: str) -> None:
         self.path, self.cause = path, cause
 
 
 class _Plan(NamedTuple):
+    """A plan says which children of an element to write, and how many of them are defaults."""
+
     counts: dict[str, int]  # how many of each to write, in order
     defaults: int = 0
 
@@ -47,7 +49,7 @@ class _Plan(NamedTuple):
 
 
 def _plan(model: Model, counts: dict[str, int], defaults: Fields) -> _Plan | list[str]:
-    """The arrangement that keeps most, or else the elements of which one is needed."""
+    """Return the plan that keeps most, or else the elements of which one is needed."""
     chosen, filled = {}, 0
     for part in model:
         if isinstance(part, Slot):
@@ -75,6 +77,8 @@ def _best(choice: Choice, counts: dict[str, int], defaults: Fields) -> _Plan | l
 
 
 class _Writer:
+    """This writes the elements of one message, and collects those that it had to leave out."""
+
     def __init__(self, edition: Edition, agency: Any, *, is_converted: bool) -> None:
         self._elements, self._is_converted = grammar.elements(edition), is_converted
         self._version = 2 if edition == "2" else 1

@@ -25,7 +25,7 @@ ListName = Literal[
 
 
 class _Call(Generic[P, R]):
-    """Builds a request and passes it to the client's `send`, so it is awaited exactly where that is."""
+    """This builds a request and passes it to the client's `send`, so it is awaited exactly where that is."""
 
     def __init__(self, build: Callable[P, Message]) -> None:
         self._build = build
@@ -47,7 +47,7 @@ def _answered_by(reply: type[R]) -> Callable[[Callable[P, Message]], _Call[P, R]
 
 
 class Calls:
-    """For a field that has no argument here, build the message and pass it to `send`."""
+    """This has a method for each request. For a field with no argument here, pass a message to `send`."""
 
     @_answered_by(r.LoginResponse)
     @staticmethod

@@ -21,6 +21,8 @@ _CLOSED = "it closed the connection"
 
 
 class _Base(Calls):
+    """This holds the settings and the buffers that both clients have."""
+
     def __init__(
         self,
         host: str,

@@ -26,7 +26,7 @@ CHANGES_NOTHING = ("17", "23", "35", "63", "93", "99")
 
 
 class _NoAnswerError(Exception):
-    pass
+    """The server sent no usable reply."""
 
 
 def seconds_left(deadline: float) -> float:
@@ -42,6 +42,8 @@ def cause(error: Exception) -> str:
 
 
 class Conversation:
+    """A conversation has a client's login and sequence number, and yields the steps of each request."""
+
     def __init__(
         self,
         peer: str,
@@ -58,7 +60,7 @@ class Conversation:
         self._sequence = -1
 
     def open(self) -> Steps:
-        """Returns whether the connection is new."""
+        """Connect and log in if need be, and return whether the connection is new."""
         if (yield "probe"):
             return False
         yield "close"
@@ -130,7 +132,7 @@ class Conversation:
         raise _NoAnswerError(fault or "it could not resend its reply")
 
     def _receive(self, sequence: int | None) -> Steps:
-        """The next reply that is ours; or None, and what was wrong with it."""
+        """Return the next reply that is ours; or None, and what was wrong with it."""
         while True:
             data = yield "receive"
             try:

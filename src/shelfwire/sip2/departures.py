@@ -12,7 +12,7 @@ from shelfwire.sip2.scan import Scan, offsets
 
 
 def matching_rules(found: Scan, dialect: Dialect) -> list[str]:
-    """The summing rules under which the checksum is right. A log may have been saved in another encoding."""
+    """Return the rules under which the checksum is right. A log may have been saved in another encoding."""
     rules = {name: replace(dialect, checksum_encoder=name) for name in CHECKSUM_ENCODERS}
     matching = [name for name, rule in rules.items() if rule.checksum(found.summed) == found.checksum]
     others = (name for name in ("utf-8", "cp850", "latin-1") if not matching)
@@ -24,7 +24,7 @@ def matching_rules(found: Scan, dialect: Dialect) -> list[str]:
 
 
 def checksum_fault(found: Scan, dialect: Dialect) -> str:
-    """Empty if the checksum is right or absent."""
+    """Return what is wrong with the checksum, or an empty string if it is right or absent."""
     if found.checksum is None or (right := dialect.checksum(found.summed)) == found.checksum:
         return ""
     rules = matching_rules(found, dialect)
@@ -33,7 +33,7 @@ def checksum_fault(found: Scan, dialect: Dialect) -> str:
 
 
 def departures(found: Scan, dialect: Dialect) -> list[str]:
-    """Unknown fields are none: the standard allows them."""
+    """Return each departure in words. An unknown field is not one: the standard allows those."""
     if found.layout is None:
         return [f"the code {found.text[:2]} is not one of SIP 2.00"]
     return [*_in_fixed_part(found), *_in_fields(found, dialect), *_in_trailer(found, dialect)]

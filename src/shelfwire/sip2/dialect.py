@@ -75,7 +75,7 @@ DEFAULT = Dialect()
 
 
 def for_reading(data: bytes, dialect: Dialect) -> Dialect:
-    """ASCII limits what we send. A peer that sends more is read as UTF-8, or else as CP850."""
+    """Return the dialect to read data in. ASCII limits only what we send: more is UTF-8, or else CP850."""
     if data.isascii() or codecs.lookup(dialect.encoding).name != "ascii":
         return dialect
     try:

@@ -81,7 +81,7 @@ def _must_be_written(id: str, message: Message) -> bool:
 
 
 def _are_plain(pieces: list[str], dialect: Dialect, longest: int) -> bool:
-    """Nearly all are, and one look at the whole is much quicker than one at each field."""
+    """Say whether no field needs a closer look. Nearly none does, and one look at them all is quicker."""
     whole = "".join(pieces)
     is_short = len(whole) <= longest or max(map(len, pieces)) <= longest + 2
     return is_short and whole.isascii() and whole.isprintable() and dialect.delimiter not in whole
@@ -102,7 +102,7 @@ def field_text(layout: Layout, field: Field, value: Any, *, fit: bool = False) -
 
 
 def checked_extensions(layout: Layout, extensions: Any, name: str = "extensions") -> list[str]:
-    """As pieces: each is a field's ID and then its text."""
+    """Check the extensions, and return each as its ID followed by its text."""
     if not isinstance(extensions, (tuple, list)):
         raise refusal(layout, name, "must be a tuple of (ID, text) pairs")
     pieces = []
@@ -118,7 +118,7 @@ def checked_extensions(layout: Layout, extensions: Any, name: str = "extensions"
 
 
 def merge(layout: Layout, listed: list[str], extensions: list[str]) -> list[str]:
-    """Extensions go last, except those that must not override a listed field with the same ID."""
+    """Put the extensions after the listed fields, except those that must not override one of them."""
     if not (extensions and listed):
         return listed or extensions
     for piece in extensions:

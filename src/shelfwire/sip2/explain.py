@@ -18,6 +18,8 @@ _PATRON_EXTENSIONS = {"PA": "card expiry", "PB": "birth date", "PC": "patron gro
 
 
 class Row(NamedTuple):
+    """A row shows one field of a message, and what it means."""
+
     id: str
     name: str
     text: str

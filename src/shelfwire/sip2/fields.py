@@ -13,6 +13,8 @@ Privacy = Literal["public", "secret", "personal", "identifier"]
 
 
 class Field(Struct, frozen=True):
+    """A field has an ID, a name, a kind of value and a level of privacy."""
+
     id: str  # empty for a fixed field
     name: str
     kind: k.Kind = k.TEXT

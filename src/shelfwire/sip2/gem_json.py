@@ -34,7 +34,7 @@ _TIMESTAMP = re.compile(
 
 @cache
 def _plan(layout: Layout) -> dict[str, tuple[Field, Callable[[str], object] | None]]:
-    """Each tagged field, and what its text must match. None stands for a field that stays text."""
+    """Return each tagged field and what its text must match, or None for a field that stays text."""
     return {
         id: (field, None if _stays_text(field) else re.compile(field.kind.standard).fullmatch)
         for id, field in layout.tagged.items()
@@ -123,7 +123,7 @@ def _offset_text(offset: timedelta | None) -> str:
 def from_json(
     given: Any, dialect: Dialect, *, trailer: bool = False, extras: bool = True, strict: bool = False
 ) -> bytes:
-    """With `strict`, a required tagged field must be there. Real messages often lack one."""
+    """Encode a message from JSON. Only `strict` demands the required tagged fields: real ones lack some."""
     if not isinstance(given, dict) or not isinstance(given.get("message_code"), str):
         raise EncodeError("expected an object whose message_code is text", field="message_code")
     rest = dict(given)
@@ -202,7 +202,7 @@ def _text(layout: Layout, field: Field, value: Any, zones: Json) -> str:
 
 
 def _moment(layout: Layout, field: Field, value: Any, zone_name: Any) -> datetime:
-    """The clock's digits are kept. The zone is blank, unless it is UTC or `time_zones` agrees with it."""
+    """Read a timestamp, keeping the clock's digits. Its zone is blank, unless UTC or as in `time_zones`."""
     found = _TIMESTAMP.fullmatch(value.strip()) if isinstance(value, str) else None
     if not found:
         raise encoding.refusal(layout, field, 'must be a timestamp such as "2027-03-04 15:23:40 +0200"')

@@ -21,12 +21,16 @@ _PROBE_ITEM = "shelfwire-check-é"
 
 
 class Finding(NamedTuple):
+    """A finding is one line of the report."""
+
     topic: str
     verdict: Literal["ok", "note", "warning", "failed"]
     detail: str
 
 
 class HealthCheck:
+    """This tries a server's transport, login, checksums, PIN rule, encoding and latency."""
+
     def __init__(self, host: str, port: int, dialect: sip2.Dialect, **connection: Any) -> None:
         self._host, self._port, self._dialect, self._connection = host, port, dialect, connection
         self._client = sip2.Client(host, port, dialect=dialect, check_replies=False, **connection)

@@ -19,7 +19,7 @@ _cached = lru_cache(256, typed=True)
 
 
 class Kind(Struct, frozen=True, kw_only=True):
-    """`read` and `write` raise ValueError, KeyError or TypeError for a value that does not fit."""
+    """A kind reads and writes values, and raises ValueError, KeyError or TypeError at a wrong one."""
 
     on_wire: str  # in words, for errors and the reference
     in_python: str
@@ -31,7 +31,7 @@ class Kind(Struct, frozen=True, kw_only=True):
     write: Callable[[Any], str]
 
     def rewrite(self, value: Any) -> str:
-        """For a value that may have been read. Peers send numbers wider than `write` allows."""
+        """Write a value that may have been read, since peers send numbers wider than `write` allows."""
         try:
             return self.write(value)
         except ValueError:
@@ -99,7 +99,7 @@ def number(width: int, *, standard: str = "", blank: bool = False) -> Kind:
 
 
 def code(width: int, words: str, standard: str, accepted: str = "") -> Kind:
-    """Short text of a set shape."""
+    """Return the kind for short text of a set shape."""
     fits = re.compile(accepted or standard).fullmatch
 
     def check(value: Any) -> str:
@@ -147,7 +147,7 @@ _AMOUNT = re.compile(r"\s*(-?)[$€£]?(-?(?:\d++\.?\d*|\.\d+|\d+,\d\d?|\d{1,3}(
 
 
 def _read_amount(text: str) -> Decimal:
-    """Takes `15.`, `$0.00` and `2,50`. `1,234` could be either of two amounts, so it does not fit."""
+    """Read an amount such as `15.`, `$0.00` or `2,50`. `1,234` is refused, since it is ambiguous."""
     if text.isascii() and text.replace(".", "", 1).isdigit():
         return Decimal(text)
     found = _AMOUNT.fullmatch(text)

@@ -12,6 +12,8 @@ from shelfwire.sip2.message import Message
 
 
 class Layout:
+    """A layout lists the fixed and the tagged fields of one message."""
+
     def __init__(self, type: type[Message]) -> None:
         self.type = type
         self.code = type.code

@@ -20,7 +20,7 @@ _WITHIN = 400  # characters in which a message must start
 
 
 class LoggedMessage(NamedTuple):
-    """The line is `before`, `text` and `after`. If it could not be read, `error` says why."""
+    """This is a line, cut into `before`, `text` and `after`. If it could not be read, `error` says why."""
 
     before: str
     text: str
@@ -30,7 +30,7 @@ class LoggedMessage(NamedTuple):
 
 
 def decoded(data: bytes, dialect: Dialect) -> tuple[str, Dialect]:
-    """A line's text, and the dialect that it was read in: CP850, the standard's, if the given one fails."""
+    """Return a line's text and its dialect, which has the standard's CP850 if the given encoding fails."""
     try:
         return data.decode(dialect.encoding), dialect
     except UnicodeDecodeError:
@@ -61,7 +61,7 @@ def _read(line: str, start: int, dialect: Dialect) -> LoggedMessage:
 
 
 def find(line: str, dialect: Dialect) -> LoggedMessage | None:
-    """None for a line that holds no message."""
+    """Return the message in a line, or None if it holds none."""
     first = len(line) - len(line.lstrip("\ufeff \t\0"))
     if marked := _MARKED.search(line, 0, _WITHIN):
         logged = _read(line, marked.end(), dialect)

@@ -29,7 +29,7 @@ class Message(Struct, frozen=True, kw_only=True):
         return next((text for found, text in self.extensions if found == id), None)
 
     def __rich_repr__(self) -> list[tuple[str, Any]]:
-        """What is worth showing, with passwords hidden. `repr` uses it too."""
+        """Return the fields that are not empty, with passwords hidden. `repr` uses it too."""
         shown = [
             (name, _HIDDEN if name in _PASSWORDS else value)
             for name in self.__struct_fields__[1:]

@@ -33,7 +33,7 @@ _LOG_WORDS = re.compile(
 
 
 class Redactor:
-    """The same key gives the same pseudonyms, and without the key they cannot be traced back."""
+    """This redacts messages. One key always gives the same pseudonyms, which cannot be traced without it."""
 
     def __init__(self, key: bytes) -> None:
         self._key = key
@@ -85,7 +85,7 @@ class Redactor:
         return (piece[:2] != piece[:2].upper() for piece in found.pieces)
 
     def _value(self, found: Scan, id: str, text: str) -> str | None:
-        """None keeps the value. An empty one is kept, since its emptiness is often the fault."""
+        """Return a value's replacement, or None to keep it. An empty one is kept, being often the fault."""
         assert found.layout
         field = BY_ID.get(id) or COMMON_EXTENSIONS.get(id)
         if not text or (id, text) == ("AF", "OK"):
@@ -106,6 +106,6 @@ def _head(text: str) -> str:
 
 
 def _around(text: str) -> str:
-    """What stands around a message keeps its time, its program and the usual words of a log."""
+    """Redact the text around a message, apart from its time, its program and the usual words of a log."""
     head = _head(text)
     return head + _WORD.sub(lambda word: word[0] if _LOG_WORDS.fullmatch(word[0]) else "x", text[len(head) :])

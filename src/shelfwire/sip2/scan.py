@@ -27,6 +27,8 @@ _OTHER_DELIMITER = re.compile(r"([\^~\t\x1d-\x1f])(?:[A-Z]{2}|\Z)")
 
 
 class Scan(Struct):
+    """A scan is one message, cut into its fixed part, its tagged fields and its trailer."""
+
     text: str  # without leading junk and terminator; offsets count its characters
     layout: Layout | None = None  # None for an unknown code, and then the rest is empty
     fixed: re.Match[str] | None = None
@@ -37,12 +39,12 @@ class Scan(Struct):
 
     @property
     def summed(self) -> str:
-        """The text that the checksum covers."""
+        """Return the text that the checksum covers."""
         return self.text[: self.text.rindex("AZ") + 2]
 
 
 def escaped(delimiter: str) -> str:
-    """SIP2 has no escapes. This is what SIPServer and Koha write for a delimiter inside a value."""
+    """Return what SIPServer and Koha write for a delimiter inside a value. SIP2 itself has no escapes."""
     return f"&#{ord(delimiter)};"
 
 
@@ -122,7 +124,7 @@ def _fixed_fault(layout: Layout, text: str) -> DecodeError:
 
 
 def _trailer(layout: Layout, text: str, start: int, dialect: Dialect) -> tuple[int, int | None, str | None]:
-    """Cut from the end, because some peers do not close the field before AY."""
+    """Return the trailer's offset, sequence and checksum. Some peers do not close the field before AY."""
     window = max(start, len(text.rstrip(" ")) - 10)
     found = _TRAILER.search(text, window)
     if found and (found[0][3] == dialect.delimiter or found[0][3:5] == "AZ"):
@@ -143,13 +145,13 @@ def _trailer(layout: Layout, text: str, start: int, dialect: Dialect) -> tuple[i
 
 @lru_cache
 def _regular(delimiter: str) -> Callable[[str, int], re.Match[Any] | None]:
-    """Matches fields and a trailer that keep to the standard, as most do."""
+    """Return a matcher for fields and a trailer that keep to the standard, as most do."""
     mark = re.escape(delimiter)
     return re.compile(f"((?:[A-Z0-9][A-Z0-9][^{mark}]*+{mark})*+)(?:AY([0-9])AZ([0-9A-F]{{4}}))?").fullmatch
 
 
 def locate(layout: Layout, text: str, start: int, end: int, delimiter: str) -> list[tuple[int, str]]:
-    """The offset and text of each tagged field, however the peer has punctuated them."""
+    """Return the offset and text of each tagged field, however the peer has punctuated them."""
     if delimiter not in text and (other := _OTHER_DELIMITER.search(text, start, end)):
         raise fault(
             layout,
@@ -177,6 +179,6 @@ def locate(layout: Layout, text: str, start: int, end: int, delimiter: str) -> l
 
 
 def offsets(found: Scan, dialect: Dialect) -> list[int]:
-    """Where each of `found.pieces` starts."""
+    """Return where each of `found.pieces` starts."""
     assert found.layout and found.fixed
     return [at for at, _ in locate(found.layout, found.text, found.fixed.end(), found.end, dialect.delimiter)]

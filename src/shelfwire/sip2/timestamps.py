@@ -59,7 +59,7 @@ def read(text: str) -> datetime:
 
 
 def read_leading(text: str) -> datetime:
-    """Some systems append words to a date."""
+    """Read the timestamp at the start of a text, since some systems append words to it."""
     found = _LEADING.match(text.strip())
     if not found:
         raise ValueError("a timestamp")
@@ -67,7 +67,7 @@ def read_leading(text: str) -> datetime:
 
 
 def read_due_date(text: str) -> datetime | str:
-    """AH is free text. A form that can mean only one moment gives it; any other stays text."""
+    """Read AH, which is free text: as a time if it can mean only one, or else as text."""
     try:
         found = _ISO_LIKE.fullmatch(text.strip())
         if not found:
