@@ -8,13 +8,12 @@ from zoneinfo import ZoneInfo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from release import sip2_reference
 from sip2_samples import damaged_frames, messages, real_messages
 from sites import BLANK, STAMP
-from support import ROOT
 
 from shelfwire import sip2
 from shelfwire.errors import ConfigError, DecodeError, EncodeError
-from shelfwire.sip2 import reference
 from shelfwire.sip2.layout import LAYOUTS
 
 WHEN = datetime(2027, 1, 4, 10, 15)
@@ -250,6 +249,5 @@ def test_a_number_that_is_too_wide_can_be_passed_on():
 
 
 def test_the_reference_in_docs_is_current():
-    assert {
-        name: (ROOT / "docs" / name).read_text("utf-8") for name in reference.files()
-    } == reference.files()
+    for name, text in sip2_reference.files().items():
+        assert (sip2_reference.DOCS / name).read_text("utf-8") == text

@@ -1,9 +1,5 @@
-"""The message and field reference, made from the codec's own tables.
+"""Writes docs/sip2-reference.md and .json, from the codec's own tables."""
 
-`python -m shelfwire.sip2.reference docs` writes it; a test checks that the copy in docs is current.
-"""
-
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +8,8 @@ import msgspec
 from shelfwire.sip2 import flags
 from shelfwire.sip2.fields import BY_ID, COMMON_EXTENSIONS, FIXED, Field
 from shelfwire.sip2.layout import LAYOUTS
+
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 def _field(field: Field) -> dict[str, Any]:
@@ -58,7 +56,7 @@ def as_markdown() -> str:
     lines = [
         "# SIP2 messages and fields",
         "",
-        "Generated from the codec's tables by `python -m shelfwire.sip2.reference docs`. "
+        "Generated from the codec's tables by `python tests/release/sip2_reference.py`. "
         "[The same as JSON](sip2-reference.json).",
         "",
         "A field's name is its attribute in Python and its key in JSON.",
@@ -82,4 +80,4 @@ def files() -> dict[str, str]:
 
 if __name__ == "__main__":
     for name, text in files().items():
-        Path(sys.argv[1], name).write_text(text, "utf-8")
+        (DOCS / name).write_text(text, "utf-8")
