@@ -1,5 +1,6 @@
 import gzip
 import json
+import re
 from contextlib import suppress
 
 import pytest
@@ -83,6 +84,25 @@ def test_text_forms_as_they_are_saved(form, saved):
 )
 def test_layouts_and_wrappers(text):
     assert read(text.encode()) == ([SMALL], [])
+
+
+@pytest.mark.parametrize("form", ["mrk", "refworks"])
+@pytest.mark.parametrize("tag", ["=?245", "=LDR|LEADER", "[=0-9L]..."])
+@pytest.mark.parametrize("marked", ["\x1b[31m{}", "\x1b[01;31m\x1b[K{}\x1b[m\x1b[K"])
+def test_colour_codes_do_not_hide_a_field(form, tag, marked):
+    text = re.sub(
+        f"(?m)^(?:{tag})", lambda found: marked.format(found[0]), written([SMALL] * 2, form).decode()
+    )
+    found, problems = read(text.encode())
+    assert found == [SMALL] * 2
+    assert [(problem.record, problem.lost) for problem in problems] == [(1, False), (2, False)]
+    assert "colour codes" in problems[0].message
+
+
+@pytest.mark.parametrize(("mark", "repairs"), [("\t", 0), ("\f", 1), ("\u200b", 1), ("\u200e\0", 1)])
+def test_invisible_characters_do_not_hide_a_field(mark, repairs):
+    found, problems = read(written([SMALL], "mrk").replace(b"=245", f"{mark}=245".encode()))
+    assert (found, len(problems)) == ([SMALL], repairs)
 
 
 def test_other_encodings_of_text_forms():

@@ -26,8 +26,8 @@ _BYTES |= {"diaer": _BYTES["uml"], "szlig": _BYTES["eszett"]}
 _SYNTAX = {"dollar": "$", "bsol": "\\", "lcub": "{", "rcub": "}"}
 _ESCAPES = {character: f"{{{name}}}" for name, character in _SYNTAX.items()}
 
-_LEADER = re.compile(rb" *=(?:LDR|000)")
-_FIELD = re.compile(rb" *=[ -~]{3}(?:[ \t]|\Z)")
+_LEADER = re.compile(rb"[ \t]*=(?:LDR|000)")
+_FIELD = re.compile(rb"[ \t]*=[ -~]{3}(?:[ \t]|\Z)")
 _MNEMONIC = re.compile(r"\{([A-Za-z0-9+]{2,10})\}")
 _HEX = re.compile("[0-9A-F]{2}|U\\+[0-9A-Fa-f]{4,5}")
 _NEEDS_ESCAPE = re.compile("[${}\x00-\x1e]")

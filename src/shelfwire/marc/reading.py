@@ -11,6 +11,7 @@ from shelfwire.errors import DecodeError
 from shelfwire.marc import charset
 from shelfwire.marc.builder import Reading
 from shelfwire.marc.record import Record
+from shelfwire.marc.textlines import COLOUR_CODE
 
 log = logging.getLogger("shelfwire.marc")
 
@@ -86,6 +87,6 @@ def detect(stream: BinaryIO, encoding: str | None) -> tuple[str, BinaryIO, str |
         encoding = "utf-8"
     if head.startswith(b"PK\x03\x04"):
         raise DecodeError("this is a zip archive or a spreadsheet, not MARC; unpack it first")
-    start = head.removeprefix(b"\xef\xbb\xbf").replace(b"\r", b"\n")
+    start = COLOUR_CODE.sub(b"", head).removeprefix(b"\xef\xbb\xbf").replace(b"\r", b"\n")
     form = next((form for pattern, form in _TEXT_FORMS.items() if pattern.match(start)), "iso2709")
     return form, stream, encoding

@@ -8,6 +8,8 @@ from shelfwire._support import streams
 from shelfwire.marc.builder import LARGEST_RECORD, TOO_LARGE, Builder, Reading
 
 _NO_BREAK_SPACE = "\xa0".encode()
+COLOUR_CODE = re.compile(rb"\x1b\[[0-9;]{0,40}[mK]")  # as grep and pagers leave them; not a MARC-8 escape
+_INVISIBLE = re.compile(rb"(?:[\0-\x08\x0b-\x1f\x7f]|\xe2\x80[\x8b-\x8f\xaa-\xae]|\xe2\x81\xa0)++")
 
 
 class _Group(NamedTuple):
@@ -15,7 +17,7 @@ class _Group(NamedTuple):
 
     offset: int
     lines: list[bytes] | None  # None for a record that is too large
-    preamble: bool = False  # whether text that is no field stood before it
+    repairs: set[str]
 
 
 def read(
@@ -25,12 +27,12 @@ def read(
     build: Callable[[Builder, list[bytes]], str | None],
 ) -> Iterator[Reading]:
     """Yield each record. `build` adds the fields of one record's lines, and returns its leader."""
-    for offset, lines, preamble in _groups(stream, leader, field):
+    for offset, lines, repairs in _groups(stream, leader, field):
         if lines is None:
             yield Reading(None, offset, [TOO_LARGE])
         else:
             builder = Builder()
-            builder.repairs += ["text before it was skipped"] * preamble
+            builder.repairs += sorted(repairs)
             yield builder.finish(build(builder, lines), offset)
 
 
@@ -41,25 +43,31 @@ def _groups(stream: BinaryIO, leader: re.Pattern[bytes], field: re.Pattern[bytes
     """
     lines: list[bytearray] = []
     offset = size = 0
-    has_leader = after_gap = preamble = False
+    has_leader = after_gap = False
+    repairs: set[str] = set()
     for line in streams.lines(stream, LARGEST_RECORD):
-        data = line.data.removeprefix(b"\xef\xbb\xbf")
+        data, colours = COLOUR_CODE.subn(b"", line.data.removeprefix(b"\xef\xbb\xbf"))
         if not data.strip(b" \t\x1a\0"):
             after_gap = True
             continue
         if _NO_BREAK_SPACE in data[:8]:  # pasted from a web page
             data = data.replace(_NO_BREAK_SPACE, b" ")
+        hidden = _INVISIBLE.match(data)
+        hides_tag = hidden and (leader.match(data, hidden.end()) or field.match(data, hidden.end()))
+        data = data[hides_tag.start() :] if hides_tag else data
         is_leader, is_field = bool(leader.match(data)), bool(field.match(data))
         restarts = (
             after_gap
             and is_field
-            and (not has_leader or (data.lstrip(b"= ")[:3] == b"001" and len(lines) > 1))
+            and (not has_leader or (data.lstrip(b"= \t")[:3] == b"001" and len(lines) > 1))
         )
         if size and ((is_leader and (has_leader or after_gap)) or restarts):
-            yield _Group(offset, list(map(bytes, lines)) if size <= LARGEST_RECORD else None, preamble)
-            lines, size, has_leader, preamble = [], 0, False, False
+            yield _Group(offset, list(map(bytes, lines)) if size <= LARGEST_RECORD else None, repairs)
+            lines, size, has_leader, repairs = [], 0, False, set()
+        if colours or hides_tag:
+            repairs.add("terminal colour codes or invisible characters were dropped")
         if not size and not (is_leader or is_field):
-            preamble = True
+            repairs.add("text before it was skipped")
             continue
         offset = offset if size else line.offset
         size += len(data) + 1
@@ -73,4 +81,4 @@ def _groups(stream: BinaryIO, leader: re.Pattern[bytes], field: re.Pattern[bytes
             )
         has_leader, after_gap = has_leader or is_leader, False
     if size:
-        yield _Group(offset, list(map(bytes, lines)) if size <= LARGEST_RECORD else None, preamble)
+        yield _Group(offset, list(map(bytes, lines)) if size <= LARGEST_RECORD else None, repairs)
