@@ -12,9 +12,8 @@ def parse_address(text: str, default_port: int | None = None) -> tuple[str, int]
     if default_port and (port.endswith("]") or not (colon or port.isdigit())):
         host, port = text.strip(), str(default_port)
     bracketed = host.startswith("[") and host.endswith("]")
-    if not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) < 65536) or (
-        ":" in host and not bracketed
-    ):
+    is_port = port.isascii() and port.isdigit() and len(port) <= 5 and int(port) < 65536
+    if not is_port or (":" in host and not bracketed):
         raise ConfigError(f"{text!r} is not an address such as 127.0.0.1:6001 or [::1]:6001")
     return host.strip("[]") or "127.0.0.1", int(port)
 

@@ -38,11 +38,8 @@ class HttpPeer:
         self._peer = f"{place.scheme}://{place.netloc.rpartition('@')[2]}"
         self._timeout = timeout
         if tls is None:  # loading the system's certificates is slow, so only https does
-            tls = (
-                ssl.create_default_context()
-                if place.scheme == "https"
-                else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-            )
+            is_https = place.scheme == "https"
+            tls = ssl.create_default_context() if is_https else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         self._http = httpx.Client(
             auth=(username, password) if username else None,
             headers={"content-type": "application/xml; charset=utf-8", "accept-encoding": "identity"},

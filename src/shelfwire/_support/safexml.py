@@ -67,11 +67,8 @@ def _in_utf8(data: bytes | str) -> bytes:
     if isinstance(data, bytes) and (wide := streams.wide_encoding(data)):
         data = data.decode(wide, "replace")
     is_unicode = isinstance(data, str) or data.startswith(codecs.BOM_UTF8)
-    data = (
-        (data.encode(errors="replace") if isinstance(data, str) else data)
-        .lstrip(_PADDING)
-        .rstrip(_PADDING[3:])
-    )
+    data = data.encode(errors="replace") if isinstance(data, str) else data
+    data = data.lstrip(_PADDING).rstrip(_PADDING[3:])
     label = "utf-8"
     if declared := _DECLARATION.match(data):
         data = b"\n" * declared[0].count(b"\n") + data[declared.end() :]
@@ -106,9 +103,8 @@ def parse(data: bytes | str, largest: int = LARGEST) -> Element:
         cause = TOO_DEEP if "depth" in error.msg else f"the message is not well-formed XML: {error.msg}"
         raise DecodeError(cause) from None
     internal_dtd: Any = root.getroottree().docinfo.internalDTD
-    if (internal_dtd is not None and internal_dtd.entities()) or next(
-        root.iter(etree.Entity), None
-    ) is not None:
+    declares_entities = internal_dtd is not None and internal_dtd.entities()
+    if declares_entities or next(root.iter(etree.Entity), None) is not None:
         raise DecodeError("the message declares or uses an entity; entities are never expanded")
     if _TOO_DEEP(root):
         raise DecodeError(TOO_DEEP)
@@ -159,7 +155,5 @@ def with_places(stream: BinaryIO) -> Iterator[tuple[str, bytes]]:
 
 def _document(data: bytes, line: int, is_unicode: bool) -> Document:
     stripped = data.lstrip(_PADDING)
-    return Document(
-        line + data.count(b"\n", 0, len(data) - len(stripped)),
-        codecs.BOM_UTF8 * is_unicode + stripped[: LARGEST + 1],
-    )
+    line += data.count(b"\n", 0, len(data) - len(stripped))
+    return Document(line, codecs.BOM_UTF8 * is_unicode + stripped[: LARGEST + 1])

@@ -63,9 +63,8 @@ def _gunzipped(stream: BinaryIO) -> BinaryIO:
         try:
             return unpacked.read1(size)
         except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise DecodeError(
-                f"the gzip file is damaged or cut short, {unpacked.tell():,} bytes in"
-            ) from None
+            place = f"{unpacked.tell():,} bytes in"
+            raise DecodeError(f"the gzip file is damaged or cut short, {place}") from None
 
     return joined(b"", more)
 

@@ -35,10 +35,8 @@ def callnumber(text: str, *, compat: bool = False) -> str | None:
         text = "".join(part for part in parts if unicodedata.category(part) not in ("Mn", "Cf"))
     plain = " ".join(text.split())
     if dewey := _DEWEY_CLASS.match(plain):
-        head, rest = (
-            _class_number(dewey[1].zfill(3), re.sub("[/']", "", dewey[2] or "")),
-            plain[dewey.end() :],
-        )
+        head = _class_number(dewey[1].zfill(3), re.sub("[/']", "", dewey[2] or ""))
+        rest = plain[dewey.end() :]
         return " ".join([head, *_parts(rest, is_dewey=True, has_case=plain != plain.lower())])
     # Some systems have stored apostrophes where the label has line breaks.
     plain = MEDIA_PREFIX.sub("", plain).replace("'", " ")
@@ -55,11 +53,8 @@ def callnumber_range(first: str, last: str | None = None, *, compat: bool = Fals
     """
 
     def key(text: str) -> str | None:
-        return (
-            text.strip().upper()
-            if _CLASS_LETTERS.fullmatch(text.strip())
-            else callnumber(text, compat=compat)
-        )
+        letters = text.strip()
+        return letters.upper() if _CLASS_LETTERS.fullmatch(letters) else callnumber(text, compat=compat)
 
     start, end = key(first), key(first if last is None else last)
     return (start, end + "~") if start and end else None
@@ -83,25 +78,22 @@ def _parts(rest: str, *, is_dewey: bool, has_case: bool) -> Iterator[str]:
                 yield "_"
             yield _number(number)
             tail = tail.upper()
-            if tail and not (
-                _ORDINAL.fullmatch(tail) or (tail == "D" and len(number) < 4 and number[-1] in "23")
-            ):
+            is_ordinal = _ORDINAL.fullmatch(tail) or (tail == "D" and len(number) < 4 and number[-1] in "23")
+            if tail and not is_ordinal:
                 yield f">{tail}"
             previous = "number"
             continue
         # After "v." or "no." the full stop closes the word, and does not open a cutter.
         has_point = before.rstrip().endswith(".") and (previous != "word" or before.startswith(" "))
         if not cutters:
-            is_cutter = (
-                is_dewey or (len(letters) == 1 and not rest.startswith(".", found.end())) or bool(digits)
-            )
+            is_lone_letter = len(letters) == 1 and not rest.startswith(".", found.end())
+            is_cutter = is_dewey or is_lone_letter or bool(digits)
         elif has_point:
             is_cutter = bool(digits) and (len(letters) == 1 or before.startswith(" "))
         else:
             is_volume = letters in "vV" and (cutters > 1 or previous == "number")
-            is_cutter = (
-                bool(digits) and len(letters) == 1 and not is_volume and not (has_case and letters.islower())
-            )
+            is_lower = has_case and letters.islower()
+            is_cutter = bool(digits) and len(letters) == 1 and not is_volume and not is_lower
         if is_cutter:
             cutters += 1
             yield letters.upper() + digits

@@ -62,13 +62,9 @@ def _inspector_for(data: bytes) -> Inspector:
     if not text:
         raise DecodeError("there is nothing to inspect")
     if text.startswith("<") and not re.match(r"<\d+>", text):  # which is how syslog starts a line
-        return (
-            iso18626_inspector
-            if _ISO_18626.search(text)
-            else marc_inspector
-            if _MARC_XML.search(text)
-            else ncip_inspector
-        )
+        if _ISO_18626.search(text):
+            return iso18626_inspector
+        return marc_inspector if _MARC_XML.search(text) else ncip_inspector
     if _HEX.fullmatch(text) or (re.match(rb"[a-t]", data) and b"\x80\x01" in data[:16]):
         return iso10161_inspector
     if _MARC_TEXT.search(text[:20_000].replace("\r", "\n")):

@@ -35,20 +35,18 @@ def _rows(part: Part, path: str, depth: int, *, hides_people: bool) -> Iterator[
             continue
         is_a_list = isinstance(slot.kind, Several)
         kind = slot.kind.entry.kind if isinstance(slot.kind, Several) else slot.kind
+        is_text = isinstance(kind, values.Text | values.Printable | values.Octets)
         content: Any = getattr(part, name)
         for at, value in enumerate(content if is_a_list else [content]):
             child_path = ".".join(filter(None, [path, *slot.path])) + f"[{at}]" * is_a_list
             about = rows.meaning("iso10161", name) or rows.in_words(slot.label.lower())
             row = Row(slot.label, meaning=about, id=slot.tags[0].hex(), depth=depth, path=child_path)
             yield row
-            is_free_text = (
-                isinstance(kind, values.Text | values.Printable | values.Octets) and name not in _NOT_PERSONAL
-            )
             if isinstance(value, Extension) and login.is_login(value):
                 row.value, row.meaning = MASK, "A name and password, in Z39.50's prompt-1"
             elif isinstance(value, Part):
                 yield from _rows(value, child_path, depth + 1, hides_people=hides_people)
-            elif hides_people and is_free_text:
+            elif hides_people and is_text and name not in _NOT_PERSONAL:
                 row.value = HIDDEN
             elif isinstance(value, bytes):
                 row.value = value.hex(" ")
@@ -58,25 +56,19 @@ def _rows(part: Part, path: str, depth: int, *, hides_people: bool) -> Iterator[
                 row.meaning += ", on the sender's clock"
 
 
+def _hex_excerpt(data: bytes, at: int) -> tuple[str, str, str]:
+    before, after = data[max(0, at - 24) : at].hex(" "), data[at + 1 : at + 24].hex(" ")
+    return f"{before} ", data[at : at + 1].hex() or "  ", f" {after}"
+
+
 def explain_one(data: bytes, *, hides_people: bool = False, is_traffic: bool = False) -> Explained:
     try:
         message, dialects = codec.read(data)
     except DecodeError as error:
         if is_traffic:
-            return Explained(
-                "Unreadable",
-                faults=[f"{len(data):,} bytes that cannot be read, at {error.field or error.offset}"],
-            )
-        at = error.offset
-        around = (
-            None
-            if at is None
-            else (
-                data[max(0, at - 24) : at].hex(" ") + " ",
-                data[at : at + 1].hex() or "  ",
-                " " + data[at + 1 : at + 24].hex(" "),
-            )
-        )
+            place = error.field or error.offset
+            return Explained("Unreadable", faults=[f"{len(data):,} bytes that cannot be read, at {place}"])
+        around = None if error.offset is None else _hex_excerpt(data, error.offset)
         return Explained("Unreadable", faults=[str(error)], excerpt=around)
     name = NAMES[type(message)]
     found = rows.first_rows(_rows(message, name, 0, hides_people=hides_people))
@@ -84,11 +76,8 @@ def explain_one(data: bytes, *, hides_people: bool = False, is_traffic: bool = F
     explained = Explained(f"{name}, in {which}", found)
     try:
         if not is_traffic:  # its own dialect's limits, which a value that was read is let past
-            codec.write(
-                layout(type(message)).checked(layout(type(message)).plain(message)),
-                dialects[0],
-                on_loss=explained.faults.append,
-            )
+            shape = layout(type(message))
+            codec.write(shape.checked(shape.plain(message)), dialects[0], on_loss=explained.faults.append)
     except EncodeError as error:
         explained.mark_path(error.field or "", str(error).removeprefix(f"{error.field} "), ".")
     return explained

@@ -20,24 +20,15 @@ def _rows(fields: Fields, path: str, edition: str, depth: int, *, hides_people: 
     for name, given in fields.items():
         if name.endswith(SCHEME):
             continue
-        values = listed(given)
+        values, is_text = listed(given), grammar.type_of(edition, name) == "text"
         for at, value in enumerate(values):
             child_path = f"{path}.{name}" + f"[{at}]" * (len(values) > 1)
-            row = Row(
-                name,
-                meaning=rows.meaning("iso18626", name) or rows.in_words(name),
-                depth=depth,
-                path=child_path,
-            )
+            about = rows.meaning("iso18626", name) or rows.in_words(name)
+            row = Row(name, meaning=about, depth=depth, path=child_path)
             yield row
-            is_free_text = grammar.type_of(edition, name) == "text" and value not in grammar.choices(
-                edition, name
-            )
-            is_personal = (
-                (is_free_text and name not in _NOT_PERSONAL)
-                or "patronInfo" in child_path
-                or "ddress" in child_path
-            )
+            is_free_text = is_text and value not in grammar.choices(edition, name)
+            is_about_a_person = "patronInfo" in child_path or "ddress" in child_path
+            is_personal = is_about_a_person or (is_free_text and name not in _NOT_PERSONAL)
             if isinstance(value, dict):
                 yield from _rows(value, child_path, edition, depth + 1, hides_people=hides_people)
             elif value.strip():
@@ -50,10 +41,8 @@ def explain_one(data: bytes, *, hides_people: bool = False, is_traffic: bool = F
         message = read(data)
     except DecodeError as error:
         return rows.unreadable_xml(data, error, is_traffic=is_traffic)
-    found = rows.first_rows(
-        _rows(message.fields, message.name, message.edition, 0, hides_people=hides_people)
-    )
-    explained = Explained(f"{message.name}, {message.edition} edition", found)
+    found = _rows(message.fields, message.name, message.edition, 0, hides_people=hides_people)
+    explained = Explained(f"{message.name}, {message.edition} edition", rows.first_rows(found))
     try:
         if not is_traffic:
             writing.write(
@@ -62,9 +51,8 @@ def explain_one(data: bytes, *, hides_people: bool = False, is_traffic: bool = F
                 lambda loss: explained.mark_path(loss.partition(",")[0], "not in this edition", "."),
             )
     except EncodeError as error:
-        explained.mark_path(
-            error.field or "", str(error).removeprefix(f"{error.field}".rpartition(".")[0] + "."), "."
-        )
+        parent = f"{error.field}".rpartition(".")[0]
+        explained.mark_path(error.field or "", str(error).removeprefix(f"{parent}."), ".")
     return explained
 
 

@@ -34,23 +34,19 @@ def _rows(record: marc.Record) -> Iterator[Row]:
         if not field.subfields:
             yield Row(name, field.data or "", id=field.tag, path=field.tag)
             continue
-        yield Row(
-            name, meaning=f"Indicators {field.indicators.replace(' ', '#')}", id=field.tag, path=field.tag
-        )
+        indicators = field.indicators.replace(" ", "#")
+        yield Row(name, meaning=f"Indicators {indicators}", id=field.tag, path=field.tag)
         for code, value in field.subfields:
-            about = meaning("marc", f"{field.tag}{code}") * (record.kind == "bibliographic") or meaning(
-                "marc", f"${code}"
-            )
-            yield Row(f"${code}", value, about, depth=1)
+            about = meaning("marc", f"{field.tag}{code}") if record.kind == "bibliographic" else ""
+            yield Row(f"${code}", value, about or meaning("marc", f"${code}"), depth=1)
 
 
 def explain(data: bytes) -> Iterator[Explained]:
     with streams.opened(data) as stream:
         for number, reading in enumerate(readings(*detect(stream, None)), 1):
             record = reading.record
-            title = f"Record {number}, at byte {reading.offset}" + (
-                f": {record.title}" if record and record.title else ""
-            )
+            title = f"Record {number}, at byte {reading.offset}"
+            title += f": {record.title}" if record and record.title else ""
             explained = Explained(title, [] if record is None else first_rows(_rows(record)))
             for note in reading.notes:
                 place = re.search(r"(?<=field )\w{3}|leader", note)
@@ -61,9 +57,8 @@ def explain(data: bytes) -> Iterator[Explained]:
 def convert(data: bytes, to: str, on_loss: OnLoss) -> Iterator[bytes]:
     form = FORMS[to]
     yield form.opening
-    for number, record in enumerate(
-        marc.read(data, on_problem=lambda problem: problem.lost and on_loss(str(problem))), 1
-    ):
+    records = marc.read(data, on_problem=lambda problem: problem.lost and on_loss(str(problem)))
+    for number, record in enumerate(records, 1):
         try:
             yield form.encoder()(record)
         except EncodeError as error:

@@ -36,16 +36,10 @@ def _rows(
         kind, child_path = grammar.kind(name), f"{path}/{name}"
         is_secret = is_masked or rows.is_secret(name)
         is_personal = hides_people and not _ABOUT_A_PERSON.isdisjoint(child_path.split("/"))
+        about = rows.meaning("ncip", name) or (rows.in_words(name) if kind else "Not part of the standard")
+        about += f" ({_KINDS[kind]})" if kind in _KINDS else ""
         for value in each(values):
-            about = rows.meaning("ncip", name) or (
-                rows.in_words(name) if kind else "Not part of the standard"
-            )
-            row = Row(
-                name,
-                meaning=about + f" ({_KINDS.get(kind)})" * (kind in _KINDS),
-                depth=depth,
-                path=child_path,
-            )
+            row = Row(name, meaning=about, depth=depth, path=child_path)
             yield row
             if isinstance(value, dict):
                 yield from _rows(value, child_path, depth + 1, hides_people=hides_people, is_masked=is_secret)
@@ -53,10 +47,10 @@ def _rows(
                 row.value = MASK
             elif hides_people and (is_personal or kind in ("", "text", "any")) and name != "ProblemElement":
                 row.value = HIDDEN
+            elif value is True:
+                row.value = "yes"
             else:
-                row.value = (
-                    "yes" if value is True else (kind == "time" and xmltimes.write(value)) or str(value)
-                )
+                row.value = (kind == "time" and xmltimes.write(value)) or str(value)
 
 
 def explain_message(

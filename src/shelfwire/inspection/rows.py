@@ -110,10 +110,8 @@ def unreadable_xml(data: bytes, error: DecodeError, *, is_traffic: bool) -> Expl
     """Explain unreadable XML. Traffic gets no excerpt, nor the parser's words, which may quote it."""
     if is_traffic:
         place = re.search(r"line \d+, column \d+", str(error))
-        return Explained(
-            "Unreadable",
-            faults=[f"{len(data):,} bytes that cannot be read" + f", at {place and place[0]}" * bool(place)],
-        )
+        where = f", at {place[0]}" if place else ""
+        return Explained("Unreadable", faults=[f"{len(data):,} bytes that cannot be read{where}"])
     found = Explained("Unreadable", faults=[str(error)])
     if place := re.search(r"line (\d+), column (\d+)\Z", str(error)):
         lines = data.decode("utf-8-sig", "replace").split("\n")

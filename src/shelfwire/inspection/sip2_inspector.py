@@ -57,22 +57,12 @@ def explain_scan(found: Scan, dialect: Dialect) -> Explained:
         is_hidden = row.text == REDACTED
         about = "" if is_hidden or row.meaning == "hidden" else row.meaning
         about = ": ".join(filter(None, [meaning("sip2", row.name), about]))
-        explained.rows.append(
-            Row(
-                in_words(row.name.replace("_", " ")),
-                HIDDEN if is_hidden else row.text,
-                about,
-                row.id,
-                path=row.name,
-            )
-        )
+        name, value = in_words(row.name.replace("_", " ")), HIDDEN if is_hidden else row.text
+        explained.rows.append(Row(name, value, about, row.id, path=row.name))
     starts = []
     if layout and found.fixed:
-        starts = [
-            *map(found.fixed.start, range(1, len(layout.fixed) + 1)),
-            *offsets(found, dialect),
-            found.end,
-        ]
+        fixed_starts = map(found.fixed.start, range(1, len(layout.fixed) + 1))
+        starts = [*fixed_starts, *offsets(found, dialect), found.end]
     placed = [(start, row) for start, row in zip(starts, explained.rows, strict=False) if start >= 0]
     named = {row.path: row for row in explained.rows if row.path}
     for fault in departures(found, dialect):
@@ -120,14 +110,12 @@ def has_message(data: bytes) -> bool:
 def explain(data: bytes) -> Iterator[Explained]:
     for logged, dialect in _logged_messages(data):
         if logged.scan:
-            yield dataclasses.replace(explain_scan(logged.scan, dialect), wire="")  # which has the passwords
+            # The wire text is left out, since it has the passwords.
+            yield dataclasses.replace(explain_scan(logged.scan, dialect), wire="")
         else:
             at = logged.error.offset if logged.error else None
-            yield Explained(
-                "Unreadable",
-                faults=[str(logged.error)],
-                excerpt=None if at is None else excerpt(logged.text, at),
-            )
+            around = None if at is None else excerpt(logged.text, at)
+            yield Explained("Unreadable", faults=[str(logged.error)], excerpt=around)
 
 
 def convert(data: bytes, to: str, on_loss: OnLoss) -> Iterator[bytes]:

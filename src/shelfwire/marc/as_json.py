@@ -82,6 +82,5 @@ def write(record: Record) -> bytes:
 
 def marc_hash(record: Record) -> bytes:
     fields = [(tag, head) if pairs is None else (tag, *head, pairs) for tag, head, pairs in _split(record)]
-    return (
-        _encode({"type": "marc-hash", "version": (1, 0), "leader": record.leader, "fields": fields}) + b"\n"
-    )
+    hashed = {"type": "marc-hash", "version": (1, 0), "leader": record.leader, "fields": fields}
+    return _encode(hashed) + b"\n"

@@ -59,6 +59,5 @@ def write(record: Record) -> bytes:
     controls = next((n for n, body in enumerate(bodies) if "\x1f" in body), 0)
     spliced = _spliced_xml(tags[controls:], bodies[controls:])
     fields = "".join(map(_xml_field, tags[:controls] if spliced else tags, bodies))
-    return (
-        f"<record>\n  <leader>{xmltext.escape(record.leader)}</leader>\n{fields}{spliced}</record>\n".encode()
-    )
+    leader = xmltext.escape(record.leader)
+    return f"<record>\n  <leader>{leader}</leader>\n{fields}{spliced}</record>\n".encode()

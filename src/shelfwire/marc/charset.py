@@ -61,9 +61,8 @@ def detect(data: bytes, flag: str) -> Detected:
         return Detected("utf-8", "" if flagged else "the leader says MARC-8, but the text is UTF-8")
     elif likely := _other_code_page(data):
         encoding = "utf-8" if flagged else MARC8
-        return Detected(
-            encoding, f"the text is not valid {encoding.upper()}; it may be in {likely}", fits=False
-        )
+        remark = f"the text is not valid {encoding.upper()}; it may be in {likely}"
+        return Detected(encoding, remark, fits=False)
     return Detected(MARC8, "the leader says UTF-8, but the text is MARC-8" if flagged else "")
 
 

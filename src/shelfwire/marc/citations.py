@@ -82,12 +82,8 @@ def ris(record: Record) -> bytes:
         "KW": work.subjects(),
         "UR": work.urls,
     }
-    lines = [
-        f"{tag}  - {_one_line(value)}\n"
-        for tag, values in tagged.items()
-        for value in values
-        if _one_line(value)
-    ]
+    pairs = ((tag, _one_line(value)) for tag, values in tagged.items() for value in values)
+    lines = [f"{tag}  - {text}\n" for tag, text in pairs if text]
     return "".join([*lines, "ER  - \n\n"]).encode()
 
 

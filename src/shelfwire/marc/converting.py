@@ -53,9 +53,8 @@ def convert(
             results = forks.write_in_parallel(convert_block, iso2709.blocks(stream), out)
         else:
             batches = ([reading] for reading in readings(form, stream, encoding))
-            results = forks.write_serially(
-                partial(_converted, encode=encode, strict=strict), zip(batches), out
-            )
+            convert_batch = partial(_converted, encode=encode, strict=strict)
+            results = forks.write_serially(convert_batch, zip(batches), out)
         before = 0
         for result in results:
             yield from (problem._replace(record=before + problem.record) for problem in result.problems)

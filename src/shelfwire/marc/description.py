@@ -23,6 +23,8 @@ _YEAR = re.compile(r"(?<![0-9])(?:1[0-9]|20)[0-9]{2}(?![0-9])")
 _EDITED_BY = re.compile(
     r"\W*(?:edited|ed\.|compiled|herausgegeben|hrsg\.)|.*\b(?:editors?|eds\.)\W*\Z", re.IGNORECASE
 )
+_EDITOR_TERMS = {"edt", "editor", "ed", "eds", "joint editor", "joint ed"}
+_COMPILER_TERMS = {"edc", "editor of compilation", "com", "compiler", "comp"}
 _GENRES: dict[str, Genre] = {
     **{"c": "score", "d": "score", "e": "map", "f": "map", "g": "video", "i": "sound", "j": "music"},
     **{"k": "image", "m": "software", "t": "manuscript", "p": "manuscript"},
@@ -112,28 +114,15 @@ class Description:
     def credits(self) -> dict[str, list[Name]]:
         """Return the authors, editors and translators. Anyone else is left out of a citation."""
         names, statement = self.names(), self.first("245", "c")
-        is_edited = bool(_EDITED_BY.match(statement)) and not any(
-            name.tag in ("100", "110") for name in names
-        )
+        has_main_entry = any(name.tag in ("100", "110") for name in names)
+        is_edited = bool(_EDITED_BY.match(statement)) and not has_main_entry
         statement = statement[:_LONGEST_STATEMENT]  # which is searched for each name
         credits: dict[str, dict[str, Name]] = {"author": {}, "editor": {}, "translator": {}}
         for name in names:
             roles = set(name.roles)
             if roles & {"aut", "author", "joint author", "cre", "creator", "cmp", "composer"}:
                 role = "author"
-            elif roles & {
-                "edt",
-                "editor",
-                "ed",
-                "eds",
-                "joint editor",
-                "joint ed",
-                "edc",
-                "editor of compilation",
-                "com",
-                "compiler",
-                "comp",
-            }:
+            elif roles & _EDITOR_TERMS or roles & _COMPILER_TERMS:
                 role = "editor"
             elif roles & {"trl", "translator", "tr", "trans"}:
                 role = "translator"

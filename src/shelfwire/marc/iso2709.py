@@ -154,11 +154,8 @@ def _repaired_records(
         return
     # Blanks that stand for the record's length belong to the leader.
     short = -(raw.find(b"\x1e") - first) % 12
-    if (
-        0 < short <= min(first, 5)
-        and raw[first - short : first].isspace()
-        and not raw[first : first + 5].isdigit()
-    ):
+    has_blanks = 0 < short <= min(first, 5) and raw[first - short : first].isspace()
+    if has_blanks and not raw[first : first + 5].isdigit():
         first -= short
     starts = [first, *(start for start in _starts(raw) if start > first)]
     for start, end in zip(starts, [*starts[1:], len(raw)], strict=True):

@@ -23,11 +23,8 @@ def read(stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
 
 
 def _record(value: Any, offset: int) -> Reading:
-    lists = (
-        [value[key] for key in ("control", "data", "fields") if key in value]
-        if isinstance(value, dict)
-        else []
-    )
+    keys = ("control", "data", "fields") if isinstance(value, dict) else ()
+    lists = [value[key] for key in keys if key in value]
     if not lists or not all(isinstance(fields, list) for fields in lists):
         raise DecodeError("it is neither MARC-in-JSON nor MARC-HASH: it has no list of fields")
     builder = Builder()
@@ -66,9 +63,8 @@ def _field(builder: Builder, field: Any) -> None:
         case [tag, ind1, ind2, list(subfields)] if all(
             type(pair) is list and len(pair) == 2 for pair in subfields
         ):
-            builder.data(
-                _text(tag), _text(ind1), _text(ind2), [(_text(code), _text(text)) for code, text in subfields]
-            )
+            pairs = [(_text(code), _text(text)) for code, text in subfields]
+            builder.data(_text(tag), _text(ind1), _text(ind2), pairs)
         case [tag, data]:
             for text in data if isinstance(data, list) else [data]:
                 builder.control(_text(tag), _text(text))

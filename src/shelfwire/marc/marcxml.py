@@ -47,9 +47,8 @@ def read(stream: BinaryIO, encoding: str | None, escapes: int = 0) -> Iterator[R
         raise DecodeError(f"the XML declares an {error} with --encoding") from None
     if encoding == charset.MARC8:
         raise DecodeError("XML in MARC-8 is not XML; convert it to UTF-8")
-    encoding = (
-        "utf-8" if encoding.startswith(("utf-", "ascii")) else encoding
-    )  # a re-saved file's label is stale
+    if encoding.startswith(("utf-", "ascii")):  # a re-saved file's label is stale
+        encoding = "utf-8"
     root = _ROOT.search(_COMMENT_OR_DOCTYPE.sub(b"", head))
     parser = etree.XMLParser(
         resolve_entities=False, no_network=True, huge_tree=True, remove_comments=True, remove_pis=True
@@ -74,13 +73,8 @@ def read(stream: BinaryIO, encoding: str | None, escapes: int = 0) -> Iterator[R
             yield Reading(None, offset, [other])
         else:
             failure = failure or server_errors.failure(span)
-            depth += (
-                span.count(b"<")
-                - 2 * span.count(b"</")
-                - span.count(b"/>")
-                - span.count(b"<?")
-                - span.count(b"<!")
-            )
+            not_nesting = span.count(b"/>") + span.count(b"<?") + span.count(b"<!")
+            depth += span.count(b"<") - 2 * span.count(b"</") - not_nesting
             if depth > _DEEPEST:
                 raise DecodeError(f"the XML is nested too deeply, near byte {offset}", offset=offset)
             last = span if span.strip() else last
@@ -91,9 +85,8 @@ def read(stream: BinaryIO, encoding: str | None, escapes: int = 0) -> Iterator[R
     if not found_any and not (root and root[2] in _MAY_BE_EMPTY):
         raise DecodeError("the XML holds no MARC record")
     if root and not root[3] and root[2] != b"record" and b"</" + root[1] not in last and _is_whole(last):
-        yield Reading(
-            None, offset + len(span or b""), ["the file is cut short here, so records may be missing"]
-        )
+        end = offset + len(span or b"")
+        yield Reading(None, end, ["the file is cut short here, so records may be missing"])
 
 
 def _is_whole(last_span: bytes) -> bool:
@@ -140,11 +133,8 @@ def _spans(stream: BinaryIO) -> Iterator[tuple[int, bytes | None, bool]]:
                     else boundary.start()
                 )
                 if not is_skipping:
-                    yield (
-                        offset + start,
-                        buffer[start:cut] if cut - start <= LARGEST_RECORD else None,
-                        is_opened,
-                    )
+                    span = buffer[start:cut] if cut - start <= LARGEST_RECORD else None
+                    yield offset + start, span, is_opened
                 start, at, is_opened, is_skipping = cut, max(cut, boundary.end()), not boundary[1], False
         if not data:
             break
@@ -182,21 +172,15 @@ def _record(span: bytes, offset: int, encoding: str, parser: etree.XMLParser) ->
                 (node.get("code", ""), _content(node)) for node in child if _name(node) == "subfield"
             ]
             if stray := "".join([child.text or "", *(node.tail or "" for node in child)]).strip():
-                builder.note_repair(
-                    tag, f"text outside any subfield {'was left out' if subfields else 'became $a'}"
-                )
+                outcome = "was left out" if subfields else "became $a"
+                builder.note_repair(tag, f"text outside any subfield {outcome}")
             builder.data(tag, child.get("ind1"), child.get("ind2"), subfields or [("a", stray)] * bool(stray))
         elif name == "controlfield":
             builder.control(tag, _content(child))
         elif name == "leader":
             leader = _content(child)
-            leader = (
-                leader
-                if len(leader) == 24
-                else leader.strip("\n\t")
-                if "\n" not in leader
-                else leader.strip()
-            )
+            if len(leader) != 24:
+                leader = leader.strip() if "\n" in leader else leader.strip("\t")
         elif any(_name(inner) in ("datafield", "controlfield") for inner in child.iter()):
             builder.repairs.append(f"the fields inside its {name} element were left out")
     return builder.finish(leader, offset)

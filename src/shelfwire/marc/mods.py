@@ -81,9 +81,8 @@ def _title_parts(field: Field, skipped: str = "0", main: str = "a") -> list[str]
 def _titles(work: Description) -> Iterator[str]:
     for tag, field in work.fields(*_TITLE_TYPES):
         skipped = {"130": field.indicators[0], "210": "0", "246": "0"}.get(tag, field.indicators[1])
-        yield branch(
-            "titleInfo", _title_parts(field, skipped), type=_TITLE_TYPES[tag], altRepGroup=_pair(field)
-        )
+        parts = _title_parts(field, skipped)
+        yield branch("titleInfo", parts, type=_TITLE_TYPES[tag], altRepGroup=_pair(field))
 
 
 def _name(tag: str, field: Field, *, with_roles: bool = True) -> str:
@@ -146,11 +145,8 @@ def _notes(work: Description) -> Iterator[str]:
     for tag, field in work.fields(*_NOTES):
         yield leaf("note", field.text(), type=_NOTES[tag], altRepGroup=_pair(field))
     for tag, field in work.fields("506", "540"):
-        yield leaf(
-            "accessCondition",
-            field.text(),
-            type="restriction on access" if tag == "506" else "use and reproduction",
-        )
+        kind = "restriction on access" if tag == "506" else "use and reproduction"
+        yield leaf("accessCondition", field.text(), type=kind)
 
 
 def _subjects(work: Description) -> Iterator[str]:
@@ -209,11 +205,8 @@ def _identifiers(work: Description) -> Iterator[str]:
         # The schema wants a well-formed URI in <url>, and catalogues hold many that are not.
         before, mark, fragment = re.sub("%(?![0-9A-Fa-f]{2})", "%25", address).partition("#")
         safe = mark.join(quote(part, safe="%/:?@!$&'()*+,;=") for part in (before, fragment))
-        yield (
-            branch("location", [leaf("url", safe)])
-            if _URL.fullmatch(safe)
-            else leaf("identifier", address, type="uri")
-        )
+        is_url = _URL.fullmatch(safe)
+        yield branch("location", [leaf("url", safe)]) if is_url else leaf("identifier", address, type="uri")
 
 
 def write(record: Record) -> bytes:

@@ -43,11 +43,8 @@ def _build(encoding: str | None, builder: Builder, lines: list[bytes]) -> str | 
     for line in lines:
         faults: list[str] = []
         tag, content = line[1:4].decode(), re.sub(b"\\A(?:  ?|\t)", b"", line[4:])
-        text = (
-            _high_bytes_named(content)
-            if used == charset.MARC8
-            else charset.decode_field(content, used, faults)
-        )
+        is_marc8 = used == charset.MARC8
+        text = _high_bytes_named(content) if is_marc8 else charset.decode_field(content, used, faults)
         if tag in ("LDR", "000"):
             leader = _expanded(text.replace("\\", " "), faults)
             leader = leader[:24] if not leader[24:].strip() else leader
@@ -119,7 +116,6 @@ def write(record: Record) -> bytes:
     lines = [f"=LDR  {_escaped_head(record.leader)}"]
     for tag, body in zip(*record._parts(), strict=True):
         head, *subfields = body.removesuffix("\x1f").split("\x1f")
-        lines.append(
-            "$".join([f"={tag}  " + _escaped_head(head).replace(" ", "\\"), *map(_escaped, subfields)])
-        )
+        head = _escaped_head(head).replace(" ", "\\")
+        lines.append("$".join([f"={tag}  {head}", *map(_escaped, subfields)]))
     return "\n".join([*lines, "\n"]).encode()

@@ -104,17 +104,13 @@ class Record:
         """Put each field after the last one whose tag is not higher."""
         existing = self.fields
         for field in fields:
-            existing.insert(
-                max((n + 1 for n, other in enumerate(existing) if other.tag <= field.tag), default=0), field
-            )
+            at = max((n + 1 for n, other in enumerate(existing) if other.tag <= field.tag), default=0)
+            existing.insert(at, field)
 
     def remove(self, *unwanted: str | Field) -> None:
         """Remove these fields, and every field with one of these tags (`9**` too)."""
-        removed = {
-            id(field)
-            for target in unwanted
-            for field in (self.find(target) if isinstance(target, str) else [target])
-        }
+        groups = (self.find(target) if isinstance(target, str) else [target] for target in unwanted)
+        removed = {id(field) for group in groups for field in group}
         self.fields[:] = [field for field in self.fields if id(field) not in removed]
 
     @property
@@ -169,10 +165,8 @@ class Record:
         """Compare records, apart from the leader's lengths and encoding flag, which describe one file."""
         if not isinstance(other, Record):
             return NotImplemented
-        return (
-            normalized_leader(self._leader) == normalized_leader(other._leader)
-            and self._parts() == other._parts()
-        )
+        has_same_leader = normalized_leader(self._leader) == normalized_leader(other._leader)
+        return has_same_leader and self._parts() == other._parts()
 
     def __repr__(self) -> str:
         return f"<Record {self.value('001')!r} {self.title!r}>"

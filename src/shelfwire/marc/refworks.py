@@ -22,12 +22,9 @@ def read(stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
 
 def _build(encoding: str | None, builder: Builder, lines: list[bytes]) -> str | None:
     leader = None
+    codec = None if encoding == charset.MARC8 else encoding
     for line in lines:
-        text = (
-            line.decode(encoding, "replace")
-            if encoding and encoding != charset.MARC8
-            else streams.lenient_text(line)
-        )
+        text = line.decode(codec, "replace") if codec else streams.lenient_text(line)
         tag = text[:3]
         if text.startswith("LEADER "):
             leader = text[7:] if text[31:].strip() else text[7:31]

@@ -28,8 +28,5 @@ def schema_valid(record: Record) -> Record:
             others += [(tag, body)] * (SUBFIELD in body)
     leader = re.sub("[^0-9A-Za-z]", " ", record.leader)
     fields = controls + others
-    return Record._of(
-        leader[:6] + (leader[6].strip() or "a") + leader[7:],
-        [tag for tag, _ in fields],
-        [body for _, body in fields],
-    )
+    leader = leader[:6] + (leader[6].strip() or "a") + leader[7:]
+    return Record._of(leader, [tag for tag, _ in fields], [body for _, body in fields])

@@ -1,7 +1,7 @@
 """Take the values of many specs from a record in one pass. Loading and indexing spend their time here."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from shelfwire.marc import spec
@@ -17,7 +17,7 @@ class _Plan(NamedTuple):
     """A plan says what to take from one tag's fields. Specs that name the same values share one reading."""
 
     slices: list[tuple[str, slice]]
-    subfields: list[tuple[list[str], Callable[[str], list[str]], spec.Selector | None, bool]]
+    subfields: Sequence[tuple[list[str], Callable[[str], list[str]], spec.Selector | None, bool]]
 
 
 class _Plans(dict[str, Any]):
@@ -34,18 +34,11 @@ class _Plans(dict[str, Any]):
         for name, selector in found:
             if not selector.positions:
                 alike.setdefault((selector.indicators, selector.codes), (selector, []))[1].append(name)
-        plan = _Plan(
-            [(name, selector.positions or slice(None)) for name, selector in found],
-            [
-                (
-                    names,
-                    selector.subfields,
-                    selector if selector.indicators != "**" else None,
-                    len(selector.codes) == 1,
-                )
-                for selector, names in alike.values()
-            ],
-        )
+        subfields = [
+            (names, selector.subfields, None if indicators == "**" else selector, len(codes) == 1)
+            for (indicators, codes), (selector, names) in alike.items()
+        ]
+        plan = _Plan([(name, selector.positions or slice(None)) for name, selector in found], subfields)
         if len(self) < _MOST_TAGS:
             self[tag] = plan if found else None
         return plan

@@ -56,11 +56,8 @@ def _groups(stream: BinaryIO, leader: re.Pattern[bytes], field: re.Pattern[bytes
         hides_tag = hidden and (leader.match(data, hidden.end()) or field.match(data, hidden.end()))
         data = data[hides_tag.start() :] if hides_tag else data
         is_leader, is_field = bool(leader.match(data)), bool(field.match(data))
-        restarts = (
-            after_gap
-            and is_field
-            and (not has_leader or (data.lstrip(b"= \t")[:3] == b"001" and len(lines) > 1))
-        )
+        is_another_001 = data.lstrip(b"= \t")[:3] == b"001" and len(lines) > 1
+        restarts = after_gap and is_field and (not has_leader or is_another_001)
         if size and ((is_leader and (has_leader or after_gap)) or restarts):
             yield _Group(offset, list(map(bytes, lines)) if size <= LARGEST_RECORD else None, repairs)
             lines, size, has_leader, repairs = [], 0, False, set()
@@ -70,15 +67,14 @@ def _groups(stream: BinaryIO, leader: re.Pattern[bytes], field: re.Pattern[bytes
             repairs.add("text before it was skipped")
             continue
         offset = offset if size else line.offset
-        size += len(data) + 1
+        size += len(line.data) + 1
         if size > LARGEST_RECORD:
             lines.clear()
         elif is_leader or is_field:
             lines.append(bytearray(data.lstrip()))
         else:
-            lines[-1] += (
-                b" " * (not lines[-1].endswith(b" ") and not data.startswith((b" ", b"$", b"|"))) + data
-            )
+            needs_blank = not lines[-1].endswith(b" ") and not data.startswith((b" ", b"$", b"|"))
+            lines[-1] += b" " * needs_blank + data
         has_leader, after_gap = has_leader or is_leader, False
     if size:
         yield _Group(offset, list(map(bytes, lines)) if size <= LARGEST_RECORD else None, repairs)

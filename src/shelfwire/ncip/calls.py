@@ -80,9 +80,8 @@ class Calls(ABC):
             "RequestedItemsDesired": requests,
             "UserFiscalAccountDesired": fees,
         }
-        return results.user(
-            self._ask("LookupUser", _user(user, pin), desired, UserElementType=list(elements))
-        )
+        reply = self._ask("LookupUser", _user(user, pin), desired, UserElementType=list(elements))
+        return results.user(reply)
 
     def authenticate_user(self, user: str, pin: str) -> str:
         """Check a PIN, and return the user's id. In version 2 this is a LookupUser."""
@@ -132,9 +131,8 @@ class Calls(ABC):
 
     def renew_item(self, user: str, item: str, *, pin: str | None = None, due: date | None = None) -> Loan:
         """Renew a loan."""
-        return results.loan(
-            self._ask("RenewItem", _user(user, pin), _id("Item", item), _TITLE, DesiredDateDue=due)
-        )
+        reply = self._ask("RenewItem", _user(user, pin), _id("Item", item), _TITLE, DesiredDateDue=due)
+        return results.loan(reply)
 
     def recall_item(self, item: str, *, due: date | None = None) -> Loan:
         """Recall an item that is on loan."""
@@ -208,9 +206,8 @@ class Calls(ABC):
         self, item: str = "", *, title: str, author: str = "", isbn: str = "", call_number: str = ""
     ) -> str:
         """Add an item, and return its id."""
-        return results.item(
-            self._ask("CreateItem", _id("Item", item), _described(title, author, isbn, call_number))
-        ).id
+        reply = self._ask("CreateItem", _id("Item", item), _described(title, author, isbn, call_number))
+        return results.item(reply).id
 
     def delete_item(self, item: str) -> None:
         """Delete an item. Only version 2 has this."""
@@ -282,11 +279,10 @@ class Calls(ABC):
 
         `reference`, your own id, makes a retry safe.
         """
+        reference_id = {"FiscalTransactionIdentifierValue": reference} if reference else None
         information = {
             "FiscalActionType": action,
-            "FiscalTransactionReferenceId": {"FiscalTransactionIdentifierValue": reference}
-            if reference
-            else None,
+            "FiscalTransactionReferenceId": reference_id,
             "FiscalTransactionType": type,
             "Amount": money.write(amount, currency),
             "FiscalTransactionDescription": description or None,

@@ -72,10 +72,8 @@ class Client(Calls, HttpPeer):
             kind = PeerError if 300 <= status < 500 else no_answer
             raise kind(f"{self._peer} answered HTTP {status}, and not in NCIP: {error}") from None
         if problems := reply.problems:
-            is_login_problem = status == 401 or problems[0].type.startswith(
-                ("Agency Authent", "System Authent")
-            )
-            raise (_LoginProblemError if is_login_problem else ProblemError)(reply)
+            is_about_login = problems[0].type.startswith(("Agency Authent", "System Authent"))
+            raise (_LoginProblemError if status == 401 or is_about_login else ProblemError)(reply)
         if reply.name != f"{message.name}Response":
             raise no_answer(f"{self._peer} answered {message.name} with {reply.name[:100]}")
         return reply

@@ -38,9 +38,8 @@ def parse(data: bytes | str, *, largest: int = safexml.LARGEST) -> Message:
             f"the root is <{local_name(root.tag)[:100]}>, not <NCIPMessage> or one of NCIP's services"
         )
     is_usual = declared in (*DECLARED.values(), DECLARED_IN_DISCOVERY)
-    return Message(
-        name, fields, version=_version(root, name, declared), declared="" if is_usual else declared
-    )
+    version = _version(root, name, declared)
+    return Message(name, fields, version=version, declared="" if is_usual else declared)
 
 
 def _version(root: Element, name: str, declared: str) -> int:

@@ -61,9 +61,8 @@ LOCALLY_DEFINED = (
 def usual(element: str) -> str:
     if element in LOCALLY_DEFINED:
         return f"urn:x-local:{element}"
-    return _SPECIAL.get(element) or (_CLOSED if element.endswith("ElementType") else _OPEN).format(
-        element.lower()
-    )
+    template = _CLOSED if element.endswith("ElementType") else _OPEN
+    return _SPECIAL.get(element) or template.format(element.lower())
 
 
 def of_problem(value: str, service: str) -> str:

@@ -18,11 +18,9 @@ _KINDS = ("Messaging", "Processing")
 
 
 def _renamed(value: Any, names: dict[str, str]) -> Any:
-    return (
-        {names.get(name, name): content for name, content in value.items()}
-        if isinstance(value, dict)
-        else value
-    )
+    if not isinstance(value, dict):
+        return value
+    return {names.get(name, name): content for name, content in value.items()}
 
 
 def _visible_names(noun: str) -> dict[str, str]:
@@ -48,10 +46,8 @@ def _flat(error: Any, kind: str, *, has_a_choice: bool) -> Fields:
     while isinstance(inner, dict):
         steps.append(Inner(inner).text("ElementName"))
         known = ("ElementName", f"{kind}ErrorElement")
-        problem |= _renamed(
-            {name: value for name, value in inner.items() if name not in known},
-            {f"{kind}ErrorValue": "ProblemValue"},
-        )
+        rest = {name: value for name, value in inner.items() if name not in known}
+        problem |= _renamed(rest, {f"{kind}ErrorValue": "ProblemValue"})
         inner = inner.get(known[1])
     if any(steps):
         problem["ProblemElement"] = "/".join(_path("/".join(steps), NAMES))
@@ -86,10 +82,8 @@ def to_neutral(name: str, fields: Fields) -> Fields:
     if name == "LookupUserResponse" and isinstance(wrapper, dict) and wrapper.keys().isdisjoint(fields):
         fields |= fields.pop("UserTransaction")
     if name.endswith("Response"):
-        problems = [
-            _flat(error, "Messaging", has_a_choice=False)
-            for error in each(fields.pop("MessagingError", None))
-        ]
+        messaging = each(fields.pop("MessagingError", None))
+        problems = [_flat(error, "Messaging", has_a_choice=False) for error in messaging]
         for problem in each(fields.get("Problem")):
             content = dict(problem) if isinstance(problem, dict) else {"#text": problem}
             errors = [

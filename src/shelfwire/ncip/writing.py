@@ -125,9 +125,8 @@ class _Writer:
             if kind == "time":
                 raise _Unwritable(path, f"{text[:40]!r} is not a time such as 2030-12-31T23:59:59Z")
             least = _LEAST[kind]
-            if not re.fullmatch("[+-]?[0-9]{1,18}", text.strip()) or (
-                least is not None and int(text) < least
-            ):
+            is_number = re.fullmatch("[+-]?[0-9]{1,18}", text.strip())
+            if not is_number or (least is not None and int(text) < least):
                 bound = "" if least is None else f" of {least} or more"
                 raise _Unwritable(path, f"{text[:40]!r} is not a whole number{bound}")
             text = text.strip()
@@ -138,16 +137,14 @@ class _Writer:
             value = version1.element_type(value, self._version)
         text = xmltext.escape(self._text(value, path))
         scheme = value.scheme if isinstance(value, Code) else None
-        if scheme is None and (
-            self._version == 1 or not (isinstance(value, Code) or name in schemes.LOCALLY_DEFINED)
-        ):
+        may_lack_scheme = isinstance(value, Code) or name in schemes.LOCALLY_DEFINED
+        if scheme is None and (self._version == 1 or not may_lack_scheme):
             is_like_the_header = name == "AgencyId" and isinstance(self._defaults[name], Code)
             scheme = (is_like_the_header and self._defaults[name].scheme) or schemes.usual(name)
         if self._version == 1:
             pair = (("Scheme", xmltext.escape(scheme or "")), ("Value", text))
-            return "".join(
-                f"\n{margin}  <{tag}>{content}</{tag}>" for tag, content in pair
-            ) + f"\n{margin}", ""
+            children = "".join(f"\n{margin}  <{tag}>{content}</{tag}>" for tag, content in pair)
+            return f"{children}\n{margin}", ""
         if scheme and not xmltext.is_uri(scheme.strip()):
             self._lose(f"{path}/Scheme", "it is not a URI")
             scheme = None
@@ -157,34 +154,31 @@ class _Writer:
         if not isinstance(value, dict):
             raise _Unwritable(path, "it must hold other elements")
         if self._version == 1:
-            value = version1.from_neutral(name, value, lambda inner: self._lose(f"{path}/{inner}"))
+            value = version1.from_neutral(name, value, lambda lost: self._lose(f"{path}/{lost}"))
         if isinstance(model, str):
             model = tuple(Slot(child, True, True) for child in value if child in self._elements)
         allowed, losses_before = {slot.name for slot in grammar.slots(model)}, len(self.losses)
         written: dict[str, list[str]] = {}
         unwritable: dict[str, _Unwritable] = {}
         for child, occurrences in value.items():
-            for occurrence in each(occurrences):
+            inner = f"{path}/{child}"
+            for content in each(occurrences):
                 if child not in allowed:
                     hint = "" if grammar.kind(child) else suggestions.did_you_mean(child, allowed, 0.8)
-                    self._lose(f"{path}/{child}", f"version {self._version} has no place for it{hint}")
+                    self._lose(inner, f"version {self._version} has no place for it{hint}")
                     break
                 try:
-                    written.setdefault(child, []).append(
-                        self.element(child, occurrence, f"{path}/{child}", depth + 1)
-                    )
+                    written.setdefault(child, []).append(self.element(child, content, inner, depth + 1))
                 except _Unwritable as error:
                     unwritable[child] = error
-                    within = error.path.removeprefix(f"{path}/{child}")[1:]
-                    self._lose(f"{path}/{child}", f"{within}: " * bool(within) + error.cause)
+                    within = error.path.removeprefix(inner)[1:]
+                    self._lose(inner, f"{within}: " * bool(within) + error.cause)
         defaults = self._defaults | ({"Amount": {"MonetaryValue": 0}} if name == "LoanedItem" else {})
         plan = _plan(model, {child: len(elements) for child, elements in written.items()}, defaults)
         if not isinstance(plan, _Plan):
             del self.losses[losses_before:]
-            raise next(
-                (unwritable[child] for child in plan if child in unwritable),
-                _Unwritable(path, _needs(plan, value)),
-            )
+            causes = (unwritable[child] for child in plan if child in unwritable)
+            raise next(causes, _Unwritable(path, _needs(plan, value)))
         for child, elements in written.items():
             if len(elements) > plan.counts.get(child, 0):
                 cause = "allows only one" if child in plan.counts else "does not allow it beside the others"

@@ -48,19 +48,16 @@ class _Base(Calls):
         """
         self._host, self._port, self._timeout = host, port, timeout
         self._tls = ssl.create_default_context() if tls is True else tls or None
-        login = (
-            Login(login_user_id=username, login_password=password, location_code=location or None)
-            if username
-            else None
-        )
+        login = Login(login_user_id=username or "", login_password=password, location_code=location or None)
+        defaults = {
+            "institution_id": institution,
+            "current_location": location,
+            "terminal_password": terminal_password,
+        }
         self._conversation = Conversation(
             show_address(host, port),
-            login,
-            {
-                "institution_id": institution,
-                "current_location": location,
-                "terminal_password": terminal_password,
-            },
+            login if username else None,
+            defaults,
             dialect,
             retries=max(0, retries),
             checksums=checksums,

@@ -152,10 +152,8 @@ def assemble(
 ) -> bytes:
     if not _are_plain(pieces, dialect, longest):
         for at, piece in enumerate(pieces):
-            if (
-                not (piece.isascii() and piece.isprintable() and len(piece) < longest)
-                or dialect.delimiter in piece
-            ):
+            is_plain = piece.isascii() and piece.isprintable() and len(piece) < longest
+            if not is_plain or dialect.delimiter in piece:
                 id, text = piece[:2], _fitted(piece[2:], dialect) if fit else piece[2:]
                 pieces[at] = id + _checked_text(layout, id, text, dialect, longest)
     whole = layout.code + fixed + dialect.delimiter.join([*pieces, ""])

@@ -75,9 +75,8 @@ def to_json(found: Scan, dialect: Dialect, on_duplicate: Callable[[str], object]
         if field is None or value is None or len(text) > kinds.LONGEST_VALUE:
             out.setdefault("unexpected_fields", []).append({"code": id, "value": text})
         elif field.repeats:
-            (out.setdefault("items", {}) if id in _ITEM_LISTS else out).setdefault(field.name, []).append(
-                text
-            )
+            holder = out.setdefault("items", {}) if id in _ITEM_LISTS else out
+            holder.setdefault(field.name, []).append(text)
         else:
             if id in texts:
                 on_duplicate(field.name)
@@ -141,9 +140,8 @@ def from_json(
     lists = rest.pop("items", {}) if layout.code == "64" else {}
     if not isinstance(zones, dict):
         raise encoding.refusal(layout, "time_zones", "must be an object")
-    if not isinstance(lists, dict) or not set(lists) <= {
-        layout.tagged[id].name for id in _ITEM_LISTS if lists
-    }:
+    list_names = {layout.tagged[id].name for id in _ITEM_LISTS if lists}
+    if not isinstance(lists, dict) or not set(lists) <= list_names:
         raise encoding.refusal(layout, "items", "must be an object of item lists")
     lists = dict(lists)
     fixed = "".join(_fixed_text(layout, field, rest, zones) for field in layout.fixed)
@@ -223,9 +221,8 @@ def _unexpected(layout: Layout, given: Any) -> list[str]:
         isinstance(field, dict) and set(field) == {"code", "value"} for field in given
     ):
         raise encoding.refusal(layout, "unexpected_fields", "must be an array of objects with code and value")
-    return encoding.checked_extensions(
-        layout, [(field["code"], field["value"]) for field in given], "unexpected_fields"
-    )
+    pairs = [(field["code"], field["value"]) for field in given]
+    return encoding.checked_extensions(layout, pairs, "unexpected_fields")
 
 
 def _trailer(layout: Layout, rest: Json) -> tuple[int | None, bool]:

@@ -38,9 +38,8 @@ class HealthCheck:
         self._replies: list[bytes] = []
 
     def _ask(self, message: sip2.Message, sequence: int | None = 1) -> tuple[Scan, Any]:
-        data = self._client._send_raw(
-            sip2.encode(message, self._dialect, sequence=sequence, fit=True).rstrip(b"\r\n")
-        )
+        request = sip2.encode(message, self._dialect, sequence=sequence, fit=True)
+        data = self._client._send_raw(request.rstrip(b"\r\n"))
         self._replies.append(data)
         text, dialect = logs.decoded(data, self._dialect)
         return scan(text, dialect), sip2.parse(text, dialect)
@@ -51,9 +50,8 @@ class HealthCheck:
                 yield self._transport()
                 yield self._login()
             except PeerError as error:
-                yield Finding(
-                    "login" if isinstance(error, LoginError) else "connection", "failed", str(error)
-                )
+                topic = "login" if isinstance(error, LoginError) else "connection"
+                yield Finding(topic, "failed", str(error))
                 return
             steps = {
                 "supported messages": self._status,
@@ -99,20 +97,16 @@ class HealthCheck:
             raise PeerError(f"the answer to SC Status was {status.name}")
         self._institution = self._institution or status.institution_id
         state = "online" if status.online_status else "offline"
-        detail = (
-            f"{state}; version {status.protocol_version}; institution {status.institution_id or 'not named'}"
-        )
+        institution = status.institution_id or "not named"
+        detail = f"{state}; version {status.protocol_version}; institution {institution}"
         yield Finding("status", "ok" if status.online_status else "failed", detail)
         flags = asdict(status.supported_messages or sip2.SupportedMessages())
         yes, no = (
             [name.replace("_", " ") for name, on in flags.items() if on is wanted] for wanted in (True, False)
         )
         lacking = f"; not {', '.join(no)}" if no else ""
-        yield Finding(
-            "supported messages",
-            "ok" if yes else "warning",
-            ", ".join(yes) + lacking if yes else "not stated",
-        )
+        detail = ", ".join(yes) + lacking if yes else "not stated"
+        yield Finding("supported messages", "ok" if yes else "warning", detail)
         for departure in departures(found, self._dialect):
             if "checksum" not in departure:
                 yield Finding("standard", "warning", f"ACS Status: {departure}")
@@ -130,9 +124,8 @@ class HealthCheck:
         if answer.startswith(b"96"):
             yield Finding("checksums", "ok", "a wrong one gets a request to resend")
         else:
-            yield Finding(
-                "checksums", "warning", f"a wrong one is {'accepted' if answer else 'not answered'}"
-            )
+            outcome = "accepted" if answer else "not answered"
+            yield Finding("checksums", "warning", f"a wrong one is {outcome}")
 
     def _blank_pin(self, patron: str | None) -> Iterator[Finding]:
         if patron is None:
@@ -158,20 +151,16 @@ class HealthCheck:
         self._ask(sip2.ItemInformation(institution_id=self._institution, item_identifier=item or _PROBE_ITEM))
         sample = b"".join(data for data in (self._replies if item else stored) if not data.isascii())
         if not sample:
-            echo = (
-                "comes back as sent"
-                if _PROBE_ITEM in logs.decoded(self._replies[-1], self._dialect)[0]
-                else "is changed"
-            )
+            reply, _ = logs.decoded(self._replies[-1], self._dialect)
+            echo = "comes back as sent" if _PROBE_ITEM in reply else "is changed"
             probe = "" if item else f"; an accent in a request {echo}"
             yield Finding(
                 "encoding", "note", f"only ASCII seen{probe}; give --item with an accent in its title"
             )
         elif sample.decode(errors="replace").count("\ufffd"):
             is_cp850 = any(0x80 <= byte <= 0xA5 for byte in sample)  # control codes in Latin-1
-            yield Finding(
-                "encoding", "note", f"not UTF-8; it looks like {'CP850' if is_cp850 else 'Latin-1'}"
-            )
+            likely = "CP850" if is_cp850 else "Latin-1"
+            yield Finding("encoding", "note", f"not UTF-8; it looks like {likely}")
         else:
             yield Finding("encoding", "ok", "UTF-8")
 

@@ -16,6 +16,7 @@ _MARKED = re.compile(r"""(?:MSG: ?|write_msg\()['"]?""")
 _AFTER_FIXED_PART = re.compile(r"\|?(?:[A-Z][A-Z0-9]|\Z)")
 _WRITTEN_TERMINATOR = re.compile(r"(?:#01[25]|\\[rn]|\^M|<(?:CR|LF)>|\s)+\Z")
 _LOOKS_LIKE_A_MESSAGE = re.compile(r"[0-9]{2}.*[A-Z]{2}[^|^]*[|^]|[0-9]{2}[^:/-]*\Z")
+_UNKNOWN_MESSAGE = re.compile(r"[A-Z0-9]{2}\S*\|(?:AY.)?(?:AZ....)?")
 _WITHIN = 400  # characters in which a message must start
 
 
@@ -67,7 +68,8 @@ def find(line: str, dialect: Dialect) -> LoggedMessage | None:
         logged = _read(line, marked.end(), dialect)
         if dialect.delimiter not in logged.before or not _CANDIDATE.match(line, first):
             return logged if logged.text else None
-    for candidate in _CANDIDATE.finditer(line, first, first + _WITHIN):
+    end = first + _WITHIN
+    for candidate in _CANDIDATE.finditer(line, first, end):
         start = candidate.start()
         fixed = LAYOUTS[candidate[0]].fixed_part.match(line, start + 2)
         if not fixed:
@@ -79,10 +81,7 @@ def find(line: str, dialect: Dialect) -> LoggedMessage | None:
         has_date = len(fixed[0]) >= 16
         if has_date or (_AFTER_FIXED_PART.match(rest) and (rest or is_set_apart)):
             return _read(line, start, dialect)
-    if (
-        _CANDIDATE.match(line, first) and _LOOKS_LIKE_A_MESSAGE.match(line, first, first + _WITHIN)
-    ) or re.fullmatch(
-        r"[A-Z0-9]{2}\S*\|(?:AY.)?(?:AZ....)?", line[first : first + _WITHIN].replace(" ", "")
-    ) is not None:
+    has_known_code = _CANDIDATE.match(line, first) and _LOOKS_LIKE_A_MESSAGE.match(line, first, end)
+    if has_known_code or _UNKNOWN_MESSAGE.fullmatch(line[first:end].replace(" ", "")):
         return _read(line, first, dialect)
     return None

@@ -41,9 +41,8 @@ class Message(Struct, frozen=True, kw_only=True):
         return shown
 
     def __repr__(self) -> str:
-        return (
-            f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self.__rich_repr__())})"
-        )
+        fields = ", ".join(f"{name}={value!r}" for name, value in self.__rich_repr__())
+        return f"{type(self).__name__}({fields})"
 
 
 class UnknownMessage(Message, frozen=True, kw_only=True):

@@ -153,12 +153,8 @@ def _regular(delimiter: str) -> Callable[[str, int], re.Match[Any] | None]:
 def locate(layout: Layout, text: str, start: int, end: int, delimiter: str) -> list[tuple[int, str]]:
     """Return the offset and text of each tagged field, however the peer has punctuated them."""
     if delimiter not in text and (other := _OTHER_DELIMITER.search(text, start, end)):
-        raise fault(
-            layout,
-            "delimiter",
-            other.start(),
-            f"{delimiter!r}; if the peer uses {other[1]!r}, name it as such",
-        )
+        expected = f"{delimiter!r}; if the peer uses {other[1]!r}, name it as such"
+        raise fault(layout, "delimiter", other.start(), expected)
     spans: list[tuple[int, int]] = []
     offset, before = start, ""
     for piece in text[start:end].split(delimiter):

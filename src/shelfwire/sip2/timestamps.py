@@ -8,18 +8,8 @@ _LETTERS = dict(zip("YXWVUTSRQPONZABCDEFGHIKLM", range(-12, 13), strict=True))
 _NAMES = {
     **{"HST": -10, "AKST": -9, "AKDT": -8, "PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CST": -6},
     **{"CDT": -5, "EST": -5, "EDT": -4, "ADT": -3, "NST": -3.5, "NDT": -2.5, "WET": 0, "WEST": 1, "BST": 1},
-    **{
-        "CET": 1,
-        "CEST": 2,
-        "EET": 2,
-        "EEST": 3,
-        "SAST": 2,
-        "HKT": 8,
-        "SGT": 8,
-        "AWST": 8,
-        "JST": 9,
-        "KST": 9,
-    },
+    **{"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "SAST": 2},
+    **{"HKT": 8, "SGT": 8, "AWST": 8, "JST": 9, "KST": 9},
     **{"ACST": 9.5, "ACDT": 10.5, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
 }
 ZONES: dict[str, timezone | None] = {
