@@ -49,20 +49,10 @@ _DETAILED_COLUMNS = (
     "barcode record library call_number location call_number_prefix call_number_suffix part note stat:Fund"
 )
 _DETAILED_ITEMS = [
-    (
-        f"3400{part}",
-        1,
-        "ARL-BOG",
-        "PR4034 .P7 1813",
-        "Rare books",
-        "LOCAL",
-        "SET",
-        f"v.{part}",
-        "Facsimile",
-        "Friends",
-    )
+    f"3400{part},1,ARL-BOG,PR4034 .P7 1813,Rare books,LOCAL,SET,v.{part},Facsimile,Friends".split(",")
     for part in (1, 2, 3)
 ]
+_PATRON_COLUMNS = "barcode pin first_name last_name library group expires email phone address"
 
 
 def may_use(settings: Settings) -> bool:
@@ -123,22 +113,15 @@ def build(settings: Settings) -> None:
         ]
         loans = [("31007", "2001", _day(14)), ("31031", "2001", _day(3)), ("32006", "2002", _day(-5))]
         loans.append(("31012", "2004", _day(-14)))
+        fees = [("2002", "1.50", "Overdue", "31011"), ("2004", "24.00", "Lost item", "")]
         for table, header, lines in (
             ("libraries", "code name parent", _LIBRARIES),
             ("items", "barcode record library call_number location type", items),
             ("items", _DETAILED_COLUMNS, _DETAILED_ITEMS),
-            (
-                "patrons",
-                "barcode pin first_name last_name library group expires email phone address",
-                patrons,
-            ),
+            ("patrons", _PATRON_COLUMNS, patrons),
             ("loans", "item patron due", loans),
             ("holds", "patron pickup record", [("2001", "MAIN", 25), ("2002", "EAST", 7)]),
-            (
-                "fees",
-                "patron amount type item",
-                [("2002", "1.50", "Overdue", "31011"), ("2004", "24.00", "Lost item", "")],
-            ),
+            ("fees", "patron amount type item", fees),
         ):
             _load(store, settings, table, header, lines)
         LocalBackend(store, settings).checkin(Desk(account="kiosk", library="MAIN"), "31025")

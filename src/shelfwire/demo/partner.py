@@ -51,13 +51,10 @@ def _load_sample_data(site: Site) -> None:
     with site.store.reading() as db:
         if rows.count(db, tables.patrons):
             return
-    site.pipeline.backends.default.create_patron(
-        _DESK, Patron(barcode="1", last_name="Reader", library=SYMBOL)
-    )
+    backend = site.pipeline.backends.default
+    backend.create_patron(_DESK, Patron(barcode="1", last_name="Reader", library=SYMBOL))
     for number, (title, author) in enumerate(_BOOKS.items(), 1):
-        site.pipeline.backends.default.create_item(
-            _DESK, Item(barcode=f"L{number:04}", title=title, author=author, library=SYMBOL)
-        )
+        backend.create_item(_DESK, Item(barcode=f"L{number:04}", title=title, author=author, library=SYMBOL))
     for title in _WANTED:
         site.ill.request(NewRequest(lenders=[_DEMO_SYMBOL], title=title, patron="1"), _DESK)
 

@@ -69,9 +69,8 @@ class Relay:
             while data := await reader.read(64 * 1024):
                 await before()
                 pending += data
-                is_framed = (
-                    self._sip2 and len(pending) < _LONGEST and not pending.endswith(b": ")
-                )  # telnet's prompts
+                is_telnet_prompt = pending.endswith(b": ")
+                is_framed = self._sip2 and len(pending) < _LONGEST and not is_telnet_prompt
                 end = max(pending.rfind(b"\r"), pending.rfind(b"\n")) + 1 if is_framed else len(pending)
                 data, pending = pending[:end], pending[end:]
                 writer.write(_FRAME.sub(lambda frame: change(*frame.groups()), data) if is_framed else data)

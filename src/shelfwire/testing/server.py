@@ -48,11 +48,8 @@ class Server:
                 stack, folder, self._given, self._libraries, self.faults, lambda: self.now
             )
             self.add_account(self.username, self.password, role="staff")
-            self.sip2_port, self.ill_port, self.url = (
-                ports["sip2"],
-                ports["ill"],
-                f"http://{self.host}:{ports['http']}",
-            )
+            self.sip2_port, self.ill_port = ports["sip2"], ports["ill"]
+            self.url = f"http://{self.host}:{ports['http']}"
             self._stack = stack.pop_all()
         return self
 
@@ -96,9 +93,8 @@ class Server:
         """Add an item. `fields` are those of `circulation.Item`, such as `author`, `library` and `type`."""
         from shelfwire.circulation import Item
 
-        return self._backend.create_item(
-            self._desk(), Item(barcode=barcode, title=title, **fields), isbn=isbn
-        )
+        item = Item(barcode=barcode, title=title, **fields)
+        return self._backend.create_item(self._desk(), item, isbn=isbn)
 
     def add_loan(self, patron: str, item: str, *, due: date | None = None) -> "circulation.Loan":
         """Lend an item to a patron. No rule or block stops it, and `due` may have passed."""
@@ -112,12 +108,11 @@ class Server:
         """Charge a patron an overdue fine, and return its id."""
         from shelfwire.circulation import Card, FeeType
 
-        terms: dict[str, Any] = {
-            "currency": self._site.settings.lending.currency,
-            "type": FeeType.OVERDUE,
-            "item": item,
-        }
-        return self._backend.charge(self._desk(), Card(patron), Decimal(str(amount)), **terms)
+        desk, currency = self._desk(), self._site.settings.lending.currency
+        owed = Decimal(str(amount))
+        return self._backend.charge(
+            desk, Card(patron), owed, currency=currency, type=FeeType.OVERDUE, item=item
+        )
 
     @property
     def now(self) -> datetime:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from http import HTTPStatus
 from itertools import islice
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 from urllib.parse import quote, unquote_to_bytes, urlencode
 
 import msgspec
@@ -142,12 +142,11 @@ class Request:
         kind, options = multipart.parse_options_header(self.headers.get("content-type", ""))
         if kind != "multipart/form-data":
             return {name: value.encode() for name, value in self.form.pairs}
-        limits: dict[str, Any] = {
-            "spool_limit": len(self.body),
-            "memory_limit": len(self.body),
-        }  # never on disk
+        boundary, size = options.get("boundary", ""), len(self.body)  # with these limits, never on disk
         try:
-            parser = multipart.MultipartParser(io.BytesIO(self.body), options.get("boundary", ""), **limits)
+            parser = multipart.MultipartParser(
+                io.BytesIO(self.body), boundary, spool_limit=size, memory_limit=size
+            )
             return {part.name: part.raw for part in parser}
         except (multipart.MultipartError, ValueError) as error:
             raise Refusal(400, f"The form cannot be read: {error}.") from None
@@ -217,18 +216,15 @@ def plain_refusal(site: Site, request: Request, refusal: Refusal) -> Reply:
     return plain_text(refusal)
 
 
+def json_reply(body: object, status: int, headers: dict[str, str], kind: str = "application/json") -> Reply:
+    return Reply(msgspec.json.encode(body) + b"\n", kind, status, headers)
+
+
 def problem(refusal: Refusal) -> Reply:
     """Return a refusal as problem+json (RFC 9457)."""
-    status = refusal.status
-    body = {
-        "type": "about:blank",
-        "title": HTTPStatus(status).phrase,
-        "status": status,
-        "detail": str(refusal),
-    }
-    return Reply(
-        msgspec.json.encode(body) + b"\n", "application/problem+json", status, NOT_STORED | refusal.headers
-    )
+    status, title = refusal.status, HTTPStatus(refusal.status).phrase
+    body = {"type": "about:blank", "title": title, "status": status, "detail": str(refusal)}
+    return json_reply(body, status, NOT_STORED | refusal.headers, "application/problem+json")
 
 
 class Route(NamedTuple):

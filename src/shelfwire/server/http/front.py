@@ -6,7 +6,7 @@ import sys
 from datetime import date
 
 from shelfwire._support.addresses import show_address
-from shelfwire.server.http.exchange import Reply, Request, Route, Site, redirect
+from shelfwire.server.http.exchange import EXTRAS, Reply, Request, Route, Site, redirect
 from shelfwire.server.http.rendering import render
 
 _NCIP = """<NCIPMessage xmlns="http://www.niso.org/2008/ncip"><LookupItem>
@@ -36,55 +36,39 @@ def _examples(site: Site, origin: str) -> list[tuple[str, str, str]]:
     asking = f"63001{date.today():%Y%m%d}    120000  Y       AOMAIN|AA2001|AC|AD1234|"
     defined = "".join(f" \\\n  -D ill,{name}={value}" for name, value in _ISO_10161.items())
     xml = "-H 'Content-Type: application/xml' -d"
+    extras = origin + EXTRAS
+    send = f"{shelfwire_command()} sip2 send {sip2} --username kiosk --password demo \\\n  '{asking}'"
+    loan_request = ISO_18626.format(day=date.today())
+    search = "version=1.1&operation=searchRetrieve&query=dc.title%3Demma"
     examples = [
-        (
-            "SIP2",
-            "A patron and her loans",
-            f"{shelfwire_command()} sip2 send {sip2} --username kiosk --password demo \\\n  '{asking}'",
-        ),
+        ("SIP2", "A patron and her loans", send),
         ("NCIP", "Is Jane Eyre in?", f"curl -u broker:demo {origin}/ncip {xml} '{_NCIP}'"),
         (
             "REST",
             "The same patron, as JSON",
             f"curl -u broker:demo '{origin}/user/2001?Show=Name&Show=Loans'",
         ),
-        (
-            "ISO 18626",
-            "Ask this library for a loan",
-            f"curl {origin}/iso18626 {xml} '{ISO_18626.format(day=date.today())}'",
-        ),
+        ("ISO 18626", "Ask this library for a loan", f"curl {origin}/iso18626 {xml} '{loan_request}'"),
         ("ISO 10161", "The same, with YAZ's client", f"yaz-illclient{defined} tcp:{ill}"),
         (
             "OpenSearch",
             "Search, as an Atom feed",
-            f"curl '{origin}/opac/extras/opensearch/1.1/-/atom-full?searchTerms=austen'",
+            f"curl '{extras}/opensearch/1.1/-/atom-full?searchTerms=austen'",
         ),
-        (
-            "SRU",
-            "Search, in CQL",
-            f"curl '{origin}/opac/extras/sru?version=1.1&operation=searchRetrieve&query=dc.title%3Demma'",
-        ),
-        ("SuperCat", "A record in MARC", f"curl {origin}/opac/extras/supercat/retrieve/marcxml/record/1"),
-        ("unAPI", "A record in MODS", f"curl '{origin}/opac/extras/unapi?id=tag::U2@bre/1&format=mods32'"),
-        (
-            "OAI-PMH",
-            "Harvest",
-            f"curl '{origin}/opac/extras/oai/biblio?verb=ListIdentifiers&metadataPrefix=oai_dc'",
-        ),
+        ("SRU", "Search, in CQL", f"curl '{extras}/sru?{search}'"),
+        ("SuperCat", "A record in MARC", f"curl {extras}/supercat/retrieve/marcxml/record/1"),
+        ("unAPI", "A record in MODS", f"curl '{extras}/unapi?id=tag::U2@bre/1&format=mods32'"),
+        ("OAI-PMH", "Harvest", f"curl '{extras}/oai/biblio?verb=ListIdentifiers&metadataPrefix=oai_dc'"),
     ]
-    return [
-        example
-        for example in examples
-        if "WEB" in site.settings.ill.partners or not example[0].startswith("ISO")
-    ]
+    has_ill = "WEB" in site.settings.ill.partners
+    return [example for example in examples if has_ill or not example[0].startswith("ISO")]
 
 
 def _answer(site: Site, request: Request) -> Reply:
     if not site.status.is_demo:
         return redirect("/eg/opac/home")
-    return Reply(
-        render("workbench/front.html", examples=_examples(site, request.origin), account=None), "text/html"
-    )
+    examples = _examples(site, request.origin)
+    return Reply(render("workbench/front.html", examples=examples, account=None), "text/html")
 
 
 ROUTES = [Route("/", _answer)]

@@ -185,10 +185,9 @@ class Router:
                 return await self._answer(route, request)
             except Exception as error:
                 refusal = _refusal(error, route)
+            refuse = partial(route.refuse, self._site, request, refusal)
             try:
-                return await self._site.pipeline.workers.run(
-                    route.pool, partial(route.refuse, self._site, request, refusal)
-                )
+                return await self._site.pipeline.workers.run(route.pool, refuse)
             except (StoreError, Refusal):  # the page for a refusal may read the form again
                 return route.fallback(refusal)
         finally:

@@ -27,22 +27,14 @@ _MOST_FROM_ONE_ADDRESS = 32
 _MOST_CONNECTIONS = 256  # each may hold a megabyte
 
 
-def _unreadable(service: IllService, error: DecodeError, dialect: str = "standard") -> bytes:
-    return writing.encode(
-        writing.refusal(None, Rejection("unreadable", str(error)), service.now()), dialect, None
-    )
+def _unreadable(service: IllService, error: DecodeError) -> bytes:
+    refusal = writing.refusal(None, Rejection("unreadable", str(error)), service.now())
+    return writing.encode(refusal, "standard", None)
 
 
 def record_delivery(traffic: Traffic, attempt: DeliveryAttempt) -> None:
-    exchange = Exchange(
-        attempt.protocol,
-        attempt.message,
-        attempt.partner,
-        "",
-        attempt.outcome or OK,
-        attempt.request,
-        attempt.reply,
-    )
+    exchange = Exchange(attempt.protocol, attempt.message, attempt.partner, outcome=attempt.outcome or OK)
+    exchange.request, exchange.reply = attempt.request, attempt.reply
     exchange.is_outgoing, exchange.seconds = True, attempt.seconds
     traffic.add(exchange)
 
@@ -61,10 +53,9 @@ def _answer(service: IllService, pipeline: Pipeline, exchange: Exchange) -> byte
     inbound = reading.inbound_message(message, service.settings.symbol)
     partner = service.partners.get(inbound.partner)
     exchange.message, exchange.account = NAMES[type(message)], service.partners.symbol(inbound.partner)
+    caller = Caller(address, log_in=partial(pipeline.logins.log_in_partner, address))
     try:
-        transaction = service.receive(
-            inbound, Caller(address, log_in=partial(pipeline.logins.log_in_partner, address))
-        )
+        transaction = service.receive(inbound, caller)
     except Rejection as rejection:
         exchange.outcome = rejection.kind
         if rejection.kind == "stranger":
@@ -132,9 +123,8 @@ class Iso10161Server:
         try:
             while data := await asyncio.wait_for(reader.read(64 * 1024), deadline - loop.time()):
                 for message in splitter.feed(data):
-                    writer.write(
-                        await self._reply(writer, Exchange("iso10161", client=address, request=message))
-                    )
+                    exchange = Exchange("iso10161", client=address, request=message)
+                    writer.write(await self._reply(writer, exchange))
                     await asyncio.wait_for(writer.drain(), seconds)
                     deadline = loop.time() + seconds
             if splitter.pending:

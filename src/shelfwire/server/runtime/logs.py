@@ -22,15 +22,11 @@ class _Formatter(logging.Formatter):
 class _Json(_Formatter):
     def format(self, record: logging.LogRecord) -> str:
         at, level = datetime.fromtimestamp(record.created, UTC), record.levelname.lower()
-        entry = {
-            "time": at.isoformat(),
-            "level": level,
-            "logger": record.name,
-            "message": record.getMessage(),
-        }
-        return json.dumps(
-            entry | ({"fault": self.formatException(record.exc_info)} if record.exc_info else {})
-        )
+        entry = {"time": at.isoformat(), "level": level, "logger": record.name}
+        entry["message"] = record.getMessage()
+        if record.exc_info:
+            entry["fault"] = self.formatException(record.exc_info)
+        return json.dumps(entry)
 
 
 def start(settings: Log) -> None:

@@ -50,14 +50,10 @@ class Node:
             if not pipeline.accounts.find(name):
                 log.warning("[access.accounts.%s] limits nobody, since there is no such account", name)
         backends.default.is_online(wait=1)  # to learn what it offers
-        catalog, traffic = (
-            Catalog(settings, store, fieldmap.load(settings)),
-            Traffic(identity.number, identity.worker_count),
-        )
-        ill, status = (
-            IllService(settings, store, backends.default, catalog),
-            NodeStatus(traffic, ports, identity, is_demo),
-        )
+        catalog = Catalog(settings, store, fieldmap.load(settings))
+        traffic = Traffic(identity.number, identity.worker_count)
+        ill = IllService(settings, store, backends.default, catalog)
+        status = NodeStatus(traffic, ports, identity, is_demo)
         self._outbox_sender = OutboxSender(ill, lambda attempt: record_delivery(traffic, attempt))
         self.site = Site(settings, store, catalog, pipeline, SessionStore(store), ill, status)
         self._servers = {
@@ -81,12 +77,9 @@ class Node:
 @contextmanager
 def in_threads(node: Node) -> Iterator[asyncio.AbstractEventLoop]:
     """Serve and index beside the caller's own work. Yields the server's event loop."""
-    runner, stop, has_stopped = (
-        asyncio.Runner(loop_factory=asyncio.new_event_loop),
-        asyncio.Event(),
-        threading.Event(),
-    )
-    loop, is_ready, site = runner.get_loop(), threading.Event(), node.site
+    runner = asyncio.Runner(loop_factory=asyncio.new_event_loop)
+    loop, site = runner.get_loop(), node.site
+    stop, is_ready, has_stopped = asyncio.Event(), threading.Event(), threading.Event()
 
     def serve() -> None:
         try:
@@ -95,19 +88,17 @@ def in_threads(node: Node) -> Iterator[asyncio.AbstractEventLoop]:
         finally:
             is_ready.set()
 
-    threads = [
-        threading.Thread(target=serve, daemon=True),
-        threading.Thread(
-            target=follower.follow, args=[site.settings, site.catalog.fields, has_stopped], daemon=True
-        ),
-    ]
-    threads[0].start()
+    def index() -> None:
+        follower.follow(site.settings, site.catalog.fields, has_stopped)
+
+    serving, indexing = (threading.Thread(target=target, daemon=True) for target in (serve, index))
+    serving.start()
     is_ready.wait()
-    threads[1].start()
+    indexing.start()
     try:
         yield loop
     finally:
         has_stopped.set()
         loop.call_soon_threadsafe(stop.set)
-        for thread in threads:
-            thread.join()
+        serving.join()
+        indexing.join()

@@ -92,9 +92,8 @@ def _with_workers(
         follower.close_inherited_pipe()
         with ExitStack() as stack:
             with without_gc():
-                node = Node(
-                    stack, settings, stack.enter_context(Store(settings)), worker_ports, identity=identity
-                )
+                store = stack.enter_context(Store(settings))
+                node = Node(stack, settings, store, worker_ports, identity=identity)
             asyncio.run(_run_until_parent_stops(node, on_serving, stop_fd))
 
     stop = threading.Event()

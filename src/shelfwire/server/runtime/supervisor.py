@@ -64,11 +64,8 @@ class Supervisor(ExitStack):
                 time.sleep(max(0, worker.started_at + _SECONDS_BETWEEN_STARTS - time.monotonic()))
                 self._start(number)
                 fault = _wait_for_startup(self._workers[number])
-                log.warning(
-                    "worker %d had died, and %s",
-                    number + 1,
-                    f"cannot start: {fault}" if fault else "was started again",
-                )
+                outcome = f"cannot start: {fault}" if fault else "was started again"
+                log.warning("worker %d had died, and %s", number + 1, outcome)
 
     def _start(self, number: int) -> None:
         context = multiprocessing.get_context("fork")

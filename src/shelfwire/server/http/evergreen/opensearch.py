@@ -132,11 +132,8 @@ def _search(site: Site, request: Request, version: str) -> Reply:
     given = Parameters([*request.parameters.without("terms").pairs, *in_path])
     terms, where = _terms(given), _search_class(site, given.get("searchClass"))
     scope, tree = site.catalog.root_scope().named(given.get("searchOrg")), _tree(site, given, terms, where)
-    page = (
-        Parameters()
-        .replacing(query=terms, qtype=where, locg=scope.id)
-        .url(f"{request.origin}/eg/opac/results")
-    )
+    in_opac = Parameters().replacing(query=terms, qtype=where, locg=scope.id)
+    page = in_opac.url(f"{request.origin}/eg/opac/results")
     name = "rss2" if version == "1.0" else given.get("responseType").removeprefix("-") or "atom"
     if name == "opac":
         return redirect(page)
@@ -164,9 +161,8 @@ def _search(site: Site, request: Request, version: str) -> Reply:
     ]
     title = f"Search results for [{terms}] at {results.scope.name}"
     paging = Paging(results.total, results.offset + 1, count, version)
-    feed = Feed(
-        request, results.scope, title, site.catalog.entries(results.ids), detail, links=links, paging=paging
-    )
+    entries = site.catalog.entries(results.ids)
+    feed = Feed(request, results.scope, title, entries, detail, links=links, paging=paging)
     return formats.reply(site, feed, form)
 
 

@@ -25,10 +25,8 @@ class StaffAccess:
         if site.pipeline.backends.default.shares_store:
             tree = site.catalog.root_scope().libraries
             library_id = tree.id(account.library)
-            self._libraries = [
-                account.library,
-                *map(tree.code, tree.descendants(library_id) if library_id else ()),
-            ]
+            below = tree.descendants(library_id) if library_id else ()
+            self._libraries = [account.library, *map(tree.code, below)]
 
     def _may_see(self, library: str) -> bool:
         return self._libraries is None or library.casefold() in map(str.casefold, ["", *self._libraries])
@@ -54,9 +52,8 @@ class StaffAccess:
             self._cards.append(new.patron)
         if not self._may_see(new.pickup.strip()):
             raise InvalidAction(422, "the pickup library is not this account's, or one below it")
-        return self.service.request(
-            new, Desk(account=self._account.name, library=self._account.library, role="staff")
-        )
+        desk = Desk(account=self._account.name, library=self._account.library, role="staff")
+        return self.service.request(new, desk)
 
     def _filtered(self, shown: S) -> S:
         if self._cards is not None and "barcode" in self._privacy:

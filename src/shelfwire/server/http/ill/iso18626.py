@@ -34,15 +34,14 @@ def _confirmed(
 
 def _answer(site: Site, request: Request) -> Reply:
     request.refuse_other_sites()
+    exchange = request.exchange
     try:
         message = xml.read(request.body)
     except DecodeError as error:
-        request.exchange.outcome = "unreadable"
-        is_welcome = site.ill.partners.may_be_partner(_caller(site, request), "iso18626")
-        return _confirmed(
-            site, None, "2017", Rejection("unreadable" if is_welcome else "stranger", str(error))
-        )
-    exchange = request.exchange
+        exchange.outcome = "unreadable"
+        may_be_partner = site.ill.partners.may_be_partner(_caller(site, request), "iso18626")
+        unread = Rejection("unreadable" if may_be_partner else "stranger", str(error))
+        return _confirmed(site, None, "2017", unread)
     exchange.message = message.name
     try:
         inbound = reading.inbound_message(message, site.ill.now().tzinfo)

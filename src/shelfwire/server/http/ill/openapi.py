@@ -43,12 +43,7 @@ def paths_and_schemas(failures: Json) -> tuple[Json, Json]:
     query = [
         {"name": name, "in": "query", "schema": schema} for name, schema in filters["properties"].items()
     ]
-    action = {
-        "name": "action",
-        "in": "path",
-        "required": True,
-        "schema": {"type": "string", "enum": list(ACTIONS)},
-    }
+    action = _ID | {"name": "action", "schema": {"type": "string", "enum": list(ACTIONS)}}
     paths = {
         "/ill/transactions": {
             "get": operation("ListIllTransactions", "Interlibrary loans, newest first", summaries, query),

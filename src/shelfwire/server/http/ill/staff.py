@@ -35,9 +35,8 @@ def _transactions(access: StaffAccess, request: Request) -> tuple[int, Any]:
             return 200, access.with_history(access.transaction(id))
         case "POST", 2:
             details = _given(request, actions.Details)
-            return 200, access.with_history(
-                access.service.act(access.transaction(id).id, request.part(1), details)
-            )
+            changed = access.service.act(access.transaction(id).id, request.part(1), details)
+            return 200, access.with_history(changed)
     raise Refusal(404, "There is no such route. /docs lists them.")
 
 
@@ -58,21 +57,8 @@ def _refuse(site: Site, request: Request, refusal: Refusal) -> Reply:
     return problem(refusal)
 
 
+_route = partial(Route, refuse=_refuse, fallback=problem, pool=Pool.ACCOUNT_PAGES)
 ROUTES = [
-    Route(
-        "/ill/transactions/*",
-        partial(_answer, _transactions),
-        ("GET", "POST"),
-        _refuse,
-        fallback=problem,
-        pool=Pool.ACCOUNT_PAGES,
-    ),
-    Route(
-        "/ill/partners",
-        partial(_answer, _partners),
-        ("GET",),
-        _refuse,
-        fallback=problem,
-        pool=Pool.ACCOUNT_PAGES,
-    ),
+    _route("/ill/transactions/*", partial(_answer, _transactions), ("GET", "POST")),
+    _route("/ill/partners", partial(_answer, _partners), ("GET",)),
 ]

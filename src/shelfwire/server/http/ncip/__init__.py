@@ -73,9 +73,8 @@ def _refuse(site: Site, request: Request, refusal: Refusal) -> Reply:
     request.exchange.outcome = failure.type
     is_in_the_message = bool(message.text("InitiationHeader/FromAgencyAuthentication"))
     is_about_http = not isinstance(refusal, Failure) or (failure.status == 401 and not is_in_the_message)
-    return written(
-        problem_reply(message, failure), *((failure.status, failure.headers) if is_about_http else ())
-    )
+    reply = problem_reply(message, failure)
+    return written(reply, failure.status, failure.headers) if is_about_http else written(reply)
 
 
 ROUTES = [Route("/ncip/*", _answer, ("POST",), _refuse, safexml.LARGEST, "ncip", pool=Pool.LOOKUPS)]

@@ -70,9 +70,9 @@ def item_fields(call: Call, item: Item) -> Fields | None:
         in_ncip.location("Current", item.current_library),
     ]
     visible = {"VisibleItemIdentifierType": "Barcode", "VisibleItemIdentifier": item.barcode}
-    labels = {"CallNumber": item.call_number or None} | (
-        {"VisibleItemId": visible} if call.message.version == 1 else {}
-    )
+    labels: Fields = {"CallNumber": item.call_number or None}
+    if call.message.version == 1:
+        labels["VisibleItemId"] = visible
     options: dict[str, Fields] = {
         "Bibliographic Description": {
             "BibliographicDescription": description(item.title, item.author, item.record)

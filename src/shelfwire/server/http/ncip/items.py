@@ -97,13 +97,10 @@ def lookup_set(call: Call) -> Fields:
     asked, (first, offset, room) = _asked_sets(call), _paging(call)
     if not asked:
         raise missing("BibliographicId")
-    if len(asked) > _MOST_IDS or first >= len(asked):
-        cause = (
-            f"At most {_MOST_IDS} ids are looked up at once."
-            if first < len(asked)
-            else "The token is for another request."
-        )
-        raise Failure(400, RULE, cause, asked[0][0] if first < len(asked) else "NextItemToken")
+    if first >= len(asked):
+        raise Failure(400, RULE, "The token is for another request.", "NextItemToken")
+    if len(asked) > _MOST_IDS:
+        raise Failure(400, RULE, f"At most {_MOST_IDS} ids are looked up at once.", asked[0][0])
     found: list[Fields] = []
     for place, (element, id, echo) in enumerate(asked[first:], first):
         if not room:

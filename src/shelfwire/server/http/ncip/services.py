@@ -104,9 +104,8 @@ def agencies_of_reply(request: Message, ours: str = "", theirs: str = "") -> Fie
     header = request if request.name in grammar.DISCOVERY else request.part("InitiationHeader")
 
     def named(role: str, otherwise: str) -> Fields:
-        return {
-            "AgencyId": next((id for id in header.all(f"{role}/AgencyId") if isinstance(id, str)), otherwise)
-        }
+        ids = (id for id in header.all(f"{role}/AgencyId") if isinstance(id, str))
+        return {"AgencyId": next(ids, otherwise)}
 
     return {
         "FromAgencyId": named("ToAgencyId", ours or "shelfwire"),

@@ -87,17 +87,11 @@ class _Repository:
     def _formats(self, identifier: str | None) -> list[str]:
         if identifier:
             self._row(identifier)
-        return [
-            branch(
-                "metadataFormat",
-                [
-                    leaf("metadataPrefix", prefix),
-                    leaf("schema", form.schema),
-                    leaf("metadataNamespace", form.namespace),
-                ],
-            )
-            for prefix, form in self._prefixes.items()
-        ]
+        parts = []
+        for prefix, form in self._prefixes.items():
+            facts = {"metadataPrefix": prefix, "schema": form.schema, "metadataNamespace": form.namespace}
+            parts.append(branch("metadataFormat", [leaf(*fact) for fact in facts.items()]))
+        return parts
 
     def _list_sets(self, given: dict[str, str]) -> list[str]:
         if TOKEN in given:
@@ -149,12 +143,9 @@ class _Repository:
             facts = [
                 leaf("identifier", f"{self._prefix}{row.id}"),
                 leaf("datestamp", timestamp(row.datestamp)),
+                *(leaf("setSpec", spec) for spec in sets),
             ]
-            header = branch(
-                "header",
-                [*facts, *(leaf("setSpec", spec) for spec in sets)],
-                status="deleted" * bool(row.deleted_at),
-            )
+            header = branch("header", facts, status="deleted" * bool(row.deleted_at))
             metadata = ""
             if form and form.record and not row.deleted_at:
                 record = Entry.of(row).record

@@ -83,12 +83,8 @@ def sign_in(page: Page) -> Reply:
     elif page.is_signed_in:
         return redirect(onward or page.link("myopac/main"))
     page.session = page.session or sessions.fresh()
-    values = {
-        "onward": onward,
-        "barcode": given.get("username") * is_sent,
-        "problem": _NOT_SIGNED_IN * is_sent,
-    }
-    reply = page.show("login.html", 403 if is_sent else 200, **values)
+    status, barcode, problem = (403, given.get("username"), _NOT_SIGNED_IN) if is_sent else (200, "", "")
+    reply = page.show("login.html", status, onward=onward, barcode=barcode, problem=problem)
     sessions.set_cookie(reply, request, page.session)
     return reply
 
@@ -169,9 +165,8 @@ def place_hold(page: Page) -> Reply:
         return "placed"
 
     def show(standing: Standing) -> Reply:
-        entry, branches = choices(
-            page.site.pipeline.backends.choose(_DESK, standing.patron.barcode, ""), standing
-        )
+        backend = page.site.pipeline.backends.choose(_DESK, standing.patron.barcode, "")
+        entry, branches = choices(backend, standing)
         return page.show("hold.html", entry=entry, branches=branches, standing=standing)
 
     return _for_a_patron(page, show, act)

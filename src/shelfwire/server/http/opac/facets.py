@@ -44,11 +44,8 @@ def applied(given: Parameters, fields: FieldMap) -> list[Choice]:
         label = value_label(fields.limiters.get(name), ",".join(values))
         found.append(Choice(label, given.without(form.LIMIT_PREFIX + name)))
     if years := form.years(given):
-        label = (
-            "–".join(dict.fromkeys(years.values))
-            if years.name == "between"
-            else f"{years.name} {years.values[0]}"
-        )
+        span = "–".join(dict.fromkeys(years.values))
+        label = span if years.name == "between" else f"{years.name} {years.values[0]}"
         found.append(Choice(f"Published {label}", given.without("pubdate", "date1", "date2")))
     if given.get("metarecord"):
         found.append(Choice("Editions of one work", given.without("metarecord")))

@@ -85,10 +85,10 @@ def years(given: Parameters) -> Limit | None:
     first, last, relation = given.get("date1"), given.get("date2"), given.get("pubdate")
     if relation == "between" and (first or last):
         return Limit("between", (first, last))
+    if relation in ("before", "after") and first:
+        return Limit(relation, (first,))
     if relation and first:
-        return (
-            Limit(relation, (first,)) if relation in ("before", "after") else Limit("between", (first, first))
-        )
+        return Limit("between", (first, first))
     return None
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from shelfwire._support import suggestions, xmltext
 from shelfwire.ncip import grammar, ids, people
 from shelfwire.ncip.message import Fields, each
-from shelfwire.server.http.ncip.problems import Failure
+from shelfwire.server.http.ncip.problems import SYNTAX, Failure
 from shelfwire.server.http.ncip.services import SERVICES
 
 # What can be asked for: the element that says so, its value, and the other words for it.
@@ -31,37 +31,27 @@ _SHOWN: list[tuple[str, Any, str]] = [
     ("ItemElementType", "Item Description", "CallNumber"),
     ("ItemElementType", "Item Use Restriction Type", "Restrictions"),
     ("ItemElementType", "Location", ""),
-    *(
-        ("ItemElementType", value, "")
-        for value in ("Electronic Resource", "Physical Condition", "Security Marker", "Sensitization Flag")
-    ),
+    ("ItemElementType", "Electronic Resource", ""),
+    ("ItemElementType", "Physical Condition", ""),
+    ("ItemElementType", "Security Marker", ""),
+    ("ItemElementType", "Sensitization Flag", ""),
     ("CurrentBorrowerDesired", True, "Borrower CurrentBorrower"),
     ("CurrentRequestersDesired", True, "Requesters CurrentRequesters"),
     ("RequestElementType", "Request Status Type", "Status"),
     ("RequestElementType", "Hold Queue Position", "Position"),
     ("RequestElementType", "Pickup Location", "Pickup"),
     ("RequestElementType", "User Id", "User"),
-    *(
-        ("RequestElementType", value, "")
-        for value in (
-            "Request Type",
-            "Request Scope Type",
-            "Need Before Date",
-            "Pickup Expiry Date",
-            "Date Of User Request",
-        )
-    ),
+    ("RequestElementType", "Request Type", ""),
+    ("RequestElementType", "Request Scope Type", ""),
+    ("RequestElementType", "Need Before Date", ""),
+    ("RequestElementType", "Pickup Expiry Date", ""),
+    ("RequestElementType", "Date Of User Request", ""),
     ("AgencyElementType", "Organization Name Information", "Name"),
-    *(
-        ("AgencyElementType", value, "")
-        for value in (
-            "Authentication Prompt",
-            "Agency Address Information",
-            "Agency User Privilege Type",
-            "Application Profile Supported Type",
-            "Consortium Agreement",
-        )
-    ),
+    ("AgencyElementType", "Authentication Prompt", ""),
+    ("AgencyElementType", "Agency Address Information", ""),
+    ("AgencyElementType", "Agency User Privilege Type", ""),
+    ("AgencyElementType", "Application Profile Supported Type", ""),
+    ("AgencyElementType", "Consortium Agreement", ""),
 ]
 _ID_TYPES = ("Barcode", "Institution Id Number", "Accession Number")  # all three are the barcode
 _RECORD_ID_TYPES = ("Id", "ISBN", "OCLC")
@@ -119,11 +109,8 @@ def parameters(service: str) -> dict[str, Parameter]:
         path: tuple[str, ...] = waiting.popleft()
         for name in grammar.children(path[-1]):
             child_path = (*path, name)
-            if (
-                name in found
-                or (name in _NOT_SEARCHED and len(path) > 1)
-                or name in ("InitiationHeader", "Ext")
-            ):
+            is_skipped = name in ("InitiationHeader", "Ext") or (name in _NOT_SEARCHED and len(path) > 1)
+            if name in found or is_skipped:
                 continue
             found[name] = Parameter(child_path)
             if grammar.kind(name) == "structure" and name not in _NOT_SEARCHED:
@@ -169,13 +156,8 @@ def _one_of(name: str, value: Any, choices: Any) -> str:
     for choice in choices:
         if isinstance(value, str) and normalised(choice) == normalised(value):
             return str(choice)
-    raise Failure(
-        400,
-        "Unknown Value From Known Scheme",
-        f"{name} takes {', '.join(choices) or 'nothing here'}.",
-        name,
-        str(value),
-    )
+    detail = f"{name} takes {', '.join(choices) or 'nothing here'}."
+    raise Failure(400, "Unknown Value From Known Scheme", detail, name, str(value))
 
 
 def _cleaned(name: str, value: Any) -> Any:
@@ -194,12 +176,8 @@ def _cleaned(name: str, value: Any) -> Any:
     if name in _ID_VALUES:
         return {_ID_VALUES[name]: text}
     if grammar.kind(name) == "structure":
-        raise Failure(
-            400,
-            "Invalid Message Syntax Error",
-            f"{name} holds other elements, such as {next(iter(grammar.children(name)))}.",
-            name,
-        )
+        example = next(iter(grammar.children(name)))
+        raise Failure(400, SYNTAX, f"{name} holds other elements, such as {example}.", name)
     return text
 
 

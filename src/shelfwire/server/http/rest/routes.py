@@ -12,7 +12,16 @@ from shelfwire.errors import DecodeError
 from shelfwire.ncip import Code, Message, grammar, jsonform, schemes
 from shelfwire.ncip.message import Fields
 from shelfwire.server.http import ncip
-from shelfwire.server.http.exchange import NOT_STORED, Refusal, Reply, Request, Route, Site, problem
+from shelfwire.server.http.exchange import (
+    NOT_STORED,
+    Refusal,
+    Reply,
+    Request,
+    Route,
+    Site,
+    json_reply,
+    problem,
+)
 from shelfwire.server.http.ncip import callers, services
 from shelfwire.server.http.ncip.problems import SYNTAX, Failure
 from shelfwire.server.http.ncip.services import SERVICES
@@ -131,8 +140,7 @@ def _fields(route: RestRoute, request: Request) -> Fields:
 def _written(reply: Message, status: int, request: Request) -> Reply:
     if _xml_version(request):
         return ncip.written(reply, status, _HEADERS)
-    body = msgspec.json.encode(jsonform.plain(reply.fields, reply.name))
-    return Reply(body + b"\n", "application/json", status, _HEADERS)
+    return json_reply(jsonform.plain(reply.fields, reply.name), status, _HEADERS)
 
 
 def _refuse(routes: list[RestRoute], site: Site, request: Request, refusal: Refusal) -> Reply:
@@ -149,7 +157,7 @@ def _refuse(routes: list[RestRoute], site: Site, request: Request, refusal: Refu
         "detail": str(failure),
         **{name: text for name, text in (("element", failure.element), ("value", failure.value)) if text},
     }
-    return Reply(msgspec.json.encode(body) + b"\n", "application/problem+json", failure.status, headers)
+    return json_reply(body, failure.status, headers, "application/problem+json")
 
 
 def _unsupported(name: str, site: Site, request: Request) -> Reply:
@@ -160,26 +168,12 @@ def _routes() -> Iterator[Route]:
     for name in dict.fromkeys(route.name for route in REST_ROUTES):
         routes = [route for route in REST_ROUTES if route.name == name]
         methods = [route.method for route in routes]
-        yield Route(
-            f"/{name}/*",
-            partial(_answer, routes),
-            methods,
-            partial(_refuse, routes),
-            safexml.LARGEST,
-            "rest",
-            problem,
-            Pool.LOOKUPS,
-        )
+        answer, refuse = partial(_answer, routes), partial(_refuse, routes)
+        yield Route(f"/{name}/*", answer, methods, refuse, safexml.LARGEST, "rest", problem, Pool.LOOKUPS)
     for name in grammar.services().keys() - SERVICES.keys():
         route = RestRoute(_method(name), name, name, "")
-        yield Route(
-            f"/{name}/*",
-            partial(_unsupported, name),
-            [route.method],
-            partial(_refuse, [route]),
-            protocol="rest",
-            fallback=problem,
-        )
+        unsupported, refuse = partial(_unsupported, name), partial(_refuse, [route])
+        yield Route(f"/{name}/*", unsupported, [route.method], refuse, protocol="rest", fallback=problem)
 
 
 ROUTES = list(_routes())

@@ -17,9 +17,8 @@ def record(
     request: Request, version: str, title: str, indexes: Iterable[str], schemas: Mapping[str, str]
 ) -> str:
     address = urlsplit(request.origin)
-    port = address.netloc.rpartition("]")[2].partition(":")[2] or (
-        "443" if address.scheme == "https" else "80"
-    )
+    usual_port = "443" if address.scheme == "https" else "80"
+    port = address.netloc.rpartition("]")[2].partition(":")[2] or usual_port
     server = [leaf("host", request.host), leaf("port", port), leaf("database", request.path[1:])]
     names = [index.split(".") for index in indexes]
     sets = dict.fromkeys(prefix for prefix, _ in names)

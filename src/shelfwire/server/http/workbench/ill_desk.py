@@ -15,9 +15,8 @@ _NOT_DETAILS = ("csrf", "action", "lenders")
 
 
 def _form_fields(page: StaffPage) -> dict[str, Any]:
-    return {
-        name: value.strip() for name, value in page.request.form.without(*_NOT_DETAILS).pairs if value.strip()
-    }
+    pairs = page.request.form.without(*_NOT_DETAILS).pairs
+    return {name: value.strip() for name, value in pairs if value.strip()}
 
 
 def _queues(page: StaffPage, access: StaffAccess) -> Reply:

@@ -51,18 +51,15 @@ def _client(page: StaffPage, place: str) -> tuple[_RecordingClient, sip2.Dialect
         tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         tls.check_hostname, tls.verify_mode = False, ssl.CERT_NONE
     dialect = settings.device(listener, account.name, account.library).dialect()
-    options: dict[str, Any] = {
-        "institution": place,
-        "location": place,
-        "tls": tls,
-        "dialect": dialect,
-        "timeout": 30,
-    }
     client = _RecordingClient(
         *page.site.status.ports.from_here("sip2", number),
         username=account.name,
         password=page.temporary_password(),
-        **options,
+        institution=place,
+        location=place,
+        tls=tls,
+        dialect=dialect,
+        timeout=30,
     )
     client.wire = []
     return client, dialect
@@ -86,12 +83,8 @@ def _act(
     if action == "return":
         reply = client.checkin(item, returned=page.site.ill.now().replace(tzinfo=None))
         onward = next((f" It goes to {text}." for id, text in reply.extensions if id == "CT"), "")
-        return _verdict(
-            reply,
-            reply.ok,
-            f"Returned: {reply.title_identifier or item}.{onward}",
-            "It cannot be returned here.",
-        )
+        done = f"Returned: {reply.title_identifier or item}.{onward}"
+        return _verdict(reply, reply.ok, done, "It cannot be returned here.")
     if card is None:
         return (False, "Please sign in first.") if action else None
     if action in ("borrow", "renew"):
@@ -102,11 +95,8 @@ def _act(
         if not re.fullmatch(r"[0-9]{1,9}(?:[.,][0-9]{1,2})?", form.get("amount")):
             return False, "The amount must be a number, such as 1.50."
         amount = Decimal(form.get("amount").replace(",", "."))
-        terms: dict[str, Any] = {
-            "currency": page.site.settings.lending.currency,
-            "transaction_id": form.get("payment"),
-        }
-        reply = client.fee_paid(card.barcode, amount, pin=card.pin, **terms)
+        currency, payment = page.site.settings.lending.currency, form.get("payment")
+        reply = client.fee_paid(card.barcode, amount, pin=card.pin, currency=currency, transaction_id=payment)
         return _verdict(reply, reply.payment_accepted, f"Paid: {amount}.", "The payment was not taken.")
     if action == "sign-out":
         client.end_patron_session(card.barcode, pin=card.pin)

@@ -46,9 +46,8 @@ class StaffPage:
 
 def _staff_login(site: Site, name: str) -> sessions.StaffLogin:
     """Return what a session that started now would hold. Each new hash has a new salt, so it differs."""
-    return sessions.StaffLogin(
-        name, hashlib.sha256(site.pipeline.accounts.password_hash(name).encode()).hexdigest()
-    )
+    password_hash = site.pipeline.accounts.password_hash(name)
+    return sessions.StaffLogin(name, hashlib.sha256(password_hash.encode()).hexdigest())
 
 
 def _staff_only(caller: Caller) -> Caller:
@@ -107,9 +106,8 @@ def sign_in(site: Site, request: Request) -> Reply:
         return _login_form(site, request, 200, "")
     sessions.check_form(request, sessions.from_cookie(request, STAFF))
     form = request.form
-    login = _staff_login(
-        site, form.get("username")
-    )  # first, so that a password changed meanwhile ends the session
+    # This is read first, so that a password changed meanwhile ends the session.
+    login = _staff_login(site, form.get("username"))
     _caller_by_password(site, request, login.name, "".join(form.in_order("password")[:1]))
     reply = redirect(_redirect_target(form.get("onward")), 303)
     sessions.set_cookie(reply, request, sessions.start(site, login, STAFF), STAFF)

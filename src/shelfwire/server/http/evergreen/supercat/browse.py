@@ -85,9 +85,8 @@ def _by_item_age(site: Site, request: Request, scope: Scope) -> Reply:
     )
     links = _links(request, [request.part(0), ITEM_AGE, scope.code], page, form.type)
     entries = site.catalog.entries(ids[: page.size])
-    return formats.reply(
-        site, Feed(request, scope, f"New items at {scope.name}", entries, detail, links=links), form
-    )
+    feed = Feed(request, scope, f"New items at {scope.name}", entries, detail, links=links)
+    return formats.reply(site, feed, form)
 
 
 def _window(
@@ -118,30 +117,24 @@ def _along_an_axis(site: Site, request: Request, scope: Scope) -> Reply:
     index, page = catalog.snapshot(), _asked_page(site, request, 4, _AXIS_PAGE)
     options = {"statuses": _ids(request, "status"), "locations": _ids(request, "copyLocation")}
     is_of_volumes = axis == "call_number" and name in ("xml", "html")
-    among = Limiter(index, scope).copies({key: list(map(str, ids)) for key, ids in options.items()})
-    title, parts = (
-        f"{scope.name} by {axis.replace('_', ' ')}, from {term or 'the start'}",
-        [name, axis, scope.code, term],
-    )
+    copy_filter = Limiter(index, scope).copies({key: list(map(str, ids)) for key, ids in options.items()})
+    title = f"{scope.name} by {axis.replace('_', ' ')}, from {term or 'the start'}"
+    parts = [name, axis, scope.code, term]
 
     def places(before: bool, most: int) -> Iterator[browsing.Place]:
-        return browsing.browse(index, axis, term, most, before=before, among=among)
+        return browsing.browse(index, axis, term, most, before=before, among=copy_filter)
 
     if is_of_volumes:
         volumes, page = _window(
             request, page, lambda before, most: _volumes(site, scope, places(before, most), most, before)
         )
-        return _volume_list(
-            site, Feed(request, scope, title, [], links=_links(request, parts, page, "")), name, volumes
-        )
+        feed = Feed(request, scope, title, [], links=_links(request, parts, page, ""))
+        return _volume_list(site, feed, name, volumes)
     form, detail = formats.chosen(name)
     found, page = _window(request, page, places)
     entries = catalog.entries(list(dict.fromkeys(place.record_id for place in found)))
-    return formats.reply(
-        site,
-        Feed(request, scope, title, entries, detail, links=_links(request, parts, page, form.type)),
-        form,
-    )
+    links = _links(request, parts, page, form.type)
+    return formats.reply(site, Feed(request, scope, title, entries, detail, links=links), form)
 
 
 def _volumes(

@@ -30,20 +30,14 @@ def freshmeat(site: Site, request: Request) -> Reply:
     limit = min(number(request.part(3), _DEFAULT_LIMIT), site.settings.catalog.max_feed)
     after = _moment(date, scope) if date else None
     if name == "opac" and type == "biblio":
-        asked = {
-            "query": f"{limiter}({date},)" if date else "*",
-            "sort": f"{limiter}.descending",
-            "limit": limit,
-        }
-        return redirect(Parameters().replacing(**asked).url("/eg/opac/results"))
+        query = f"{limiter}({date},)" if date else "*"
+        asked = Parameters().replacing(query=query, sort=f"{limiter}.descending", limit=limit)
+        return redirect(asked.url("/eg/opac/results"))
     form, detail = formats.chosen(name)
     with site.store.reading() as db:
         ids = records.newest(db, table, column, limit, after)
-    title = (
-        f"Up to {limit} recent {type} {event}s from {date} forward"
-        if date
-        else f"{limit} most recent {type} {event}s"
-    )
-    return formats.reply(
-        site, Feed(request, scope, title, site.catalog.entries(ids, table), detail, kind), form
-    )
+    title = f"{limit} most recent {type} {event}s"
+    if date:
+        title = f"Up to {limit} recent {type} {event}s from {date} forward"
+    feed = Feed(request, scope, title, site.catalog.entries(ids, table), detail, kind)
+    return formats.reply(site, feed, form)

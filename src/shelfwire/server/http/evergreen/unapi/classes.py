@@ -36,13 +36,9 @@ def _feed(view: View, write: RecordWriter, tag: Tag) -> str:
     if view.is_holdings_alone:
         parts = (write.holdings([entry], tag.includes, copies.ALL) for entry in entries)
         return view.element("hxml", *parts, xmlns="http://open-ils.org/spec/feed-xml/v1")
-    root = (
-        "collection"
-        if view.form.namespace == MARCXML
-        else "modsCollection"
-        if "mods" in view.form.namespace
-        else "records"
-    )
+    root = "modsCollection" if "mods" in view.form.namespace else "records"
+    if view.form.namespace == MARCXML:
+        root = "collection"
     records = (write.record(entry, tag.includes) for entry in entries)
     return view.element(root, *records, xmlns=view.form.namespace * (root != "records"))
 

@@ -65,11 +65,9 @@ class CopyWriter:
         return self._record(id, includes) if "bre" in includes else ""
 
     def _copies(self, copies: Sequence[Copy], includes: Includes) -> str:
-        return (
-            self._view.element("copies", *(self.copy(copy, includes) for copy in copies))
-            if "acp" in includes
-            else ""
-        )
+        if "acp" not in includes:
+            return ""
+        return self._view.element("copies", *(self.copy(copy, includes) for copy in copies))
 
     def affix(self, end: str, volume: Volume | None) -> str:
         label = getattr(volume.first.row, f"call_number_{end}") if volume else ""
@@ -123,11 +121,9 @@ class CopyWriter:
         )
 
     def uri(self, link: Link, includes: Includes) -> str:
-        volumes = (
-            self._view.element("copies", self.uri_volume(link, includes - {"auri"}))
-            if "acn" in includes
-            else ""
-        )
+        volumes = ""
+        if "acn" in includes:
+            volumes = self._view.element("copies", self.uri_volume(link, includes - {"auri"}))
         return self._view.element(
             "uri",
             volumes,
@@ -138,13 +134,12 @@ class CopyWriter:
         )
 
     def note(self, copy: Copy) -> str:
-        added = timestamp(copy.row.created_at)
-        return (
-            self._view.element(
-                "copy_note", escape(copy.row.note), id=u2("acpn", copy.row.id), date=added, title="Note"
-            )
-            if copy.row.note
-            else ""
+        row = copy.row
+        if not row.note:
+            return ""
+        added = timestamp(row.created_at)
+        return self._view.element(
+            "copy_note", escape(row.note), id=u2("acpn", row.id), date=added, title="Note"
         )
 
     def statistics(self, copy: Copy) -> list[str]:

@@ -43,11 +43,8 @@ def copy(view: View, tag: Tag, id: int | None = None) -> holdings.Copy:
 
 
 def volume_of(view: View, copy: holdings.Copy) -> holdings.Volume:
-    return next(
-        found
-        for found in holdings.volumes(view.copies[copy.row.record_id], anywhere=True)
-        if copy in found.copies
-    )
+    volumes = holdings.volumes(view.copies[copy.row.record_id], anywhere=True)
+    return next(found for found in volumes if copy in found.copies)
 
 
 def volume(view: View, tag: Tag) -> holdings.Volume:

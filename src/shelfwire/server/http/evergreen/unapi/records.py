@@ -90,11 +90,8 @@ class RecordWriter:
         children = [holdings_xml.counts(holdings.counts(copies, scope))]
         if "bmp" in includes and kind == "bre":
             parts = {copy.row.part: copy for copy in copies}.values()
-            children.append(
-                view.element(
-                    "monograph_parts", *(self.copies.part(copy, includes - {"acp"}) for copy in parts)
-                )
-            )
+            written = (self.copies.part(copy, includes - {"acp"}) for copy in parts)
+            children.append(view.element("monograph_parts", *written))
         children.append(view.element("volumes", *volumes))
         if "ssub" in includes:
             near = (serial for entry in entries for serial in view.serials[entry.id] if serial.is_in_scope)

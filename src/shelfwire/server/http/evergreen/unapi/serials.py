@@ -1,6 +1,5 @@
 """The U2 elements for serials. A holdings record is a subscription, a distribution and a stream of one id."""
 
-from collections.abc import Iterable
 from datetime import date
 
 import msgspec
@@ -27,19 +26,13 @@ class SerialWriter:
     def __init__(self, view: View) -> None:
         self._view = view
 
-    def _list(self, name: str, kind: str, includes: Includes, children: Iterable[str]) -> str:
-        return self._view.element(name, *children) if kind in includes else ""
-
     def subscription(self, serial: Serial, includes: Includes, window: slice = ALL) -> str:
-        includes = includes - {"ssub"}
-        return self._view.element(
+        includes, view = includes - {"ssub"}, self._view
+        return view.element(
             "subscription",
-            self._list(
-                "distributions",
-                "sdist",
-                includes,
-                (self.distribution(own, includes, window) for own in [serial]),
-            ),
+            view.element("distributions", self.distribution(serial, includes, window))
+            if "sdist" in includes
+            else "",
             id=u2("ssub", serial.id),
             owning_lib=serial.library and serial.library.id,
             start=_day(min(filter(None, (issue.published for issue in serial.issues)), default=None))
@@ -52,7 +45,7 @@ class SerialWriter:
             "distribution",
             copies.library(view, "holding_lib", serial.library),
             self.subscription(serial, includes) if "ssub" in includes else "",
-            self._list("streams", "sstr", includes, (self.stream(own, includes, window) for own in [serial])),
+            view.element("streams", self.stream(serial, includes, window)) if "sstr" in includes else "",
             view.element(
                 "summaries", *(self.summary(serial, kind, includes) for kind in SUMMARIES if kind in includes)
             ),
@@ -64,15 +57,11 @@ class SerialWriter:
 
     def stream(self, serial: Serial, includes: Includes, window: slice = ALL) -> str:
         includes = includes - {"sstr"}
+        items = (self.item(serial, issue, includes) for issue in serial.issues[window])
         return self._view.element(
             "stream",
             self.distribution(serial, includes) if "sdist" in includes else "",
-            self._list(
-                "items",
-                "sitem",
-                includes,
-                (self.item(serial, issue, includes) for issue in serial.issues[window]),
-            ),
+            self._view.element("items", *items) if "sitem" in includes else "",
             id=u2("sstr", serial.id),
             routing_label=serial.location,
         )
@@ -97,7 +86,7 @@ class SerialWriter:
         return self._view.element(
             "issuance",
             self.subscription(serial, includes) if "ssub" in includes else "",
-            self._list("items", "sitem", includes, (self.item(serial, own, includes) for own in [issue])),
+            self._view.element("items", self.item(serial, issue, includes)) if "sitem" in includes else "",
             id=u2("siss", issue.id),
             create_date=timestamp(serial.row.created_at),
             edit_date=timestamp(serial.row.edited_at),
