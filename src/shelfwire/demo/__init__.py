@@ -1,4 +1,4 @@
-"""A small consortium to try things on, loaded the way a real one is."""
+"""Builds a small consortium to try things on, loaded the way a real one is."""
 
 import csv
 import io
@@ -56,7 +56,7 @@ _PATRON_COLUMNS = "barcode pin first_name last_name library group expires email 
 
 
 def may_use(settings: Settings) -> bool:
-    """Whether the data folder is empty of library data, or is a demo's already."""
+    """Say whether the data folder is empty of library data, or is a demo's already."""
     if settings.database or not (settings.folder / FILE_NAME).exists():
         return not settings.database
     with Store(settings) as store, store.reading() as db:
@@ -79,7 +79,7 @@ def _load(
 
 
 def build(settings: Settings) -> None:
-    """A folder that holds a demo already is left as it is."""
+    """Load the demo's records, patrons and accounts. A folder that holds a demo is left as it is."""
     works = list(enumerate(catalogue.works(), 1))
     with Store(settings) as store:
         with store.writing(bulk=True) as db:

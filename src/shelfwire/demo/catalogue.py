@@ -1,4 +1,4 @@
-"""The demo's MARC records. The works are real; the ISBNs and call numbers are made up."""
+"""Makes the demo's MARC records. The works are real; the ISBNs and call numbers are made up."""
 
 import csv
 import re
@@ -47,7 +47,7 @@ def record(number: int, work: Work) -> Record:
 
 
 def others() -> list[Record]:
-    """A serial with its holdings, an e-book and an authority."""
+    """Return a serial with its holdings, an e-book and an authority."""
     return list(marc.read(files(__package__).joinpath("others.mrk").read_bytes(), strict=True))
 
 

@@ -1,4 +1,4 @@
-"""A second library on loopback, whose staff do the obvious thing after a moment."""
+"""Runs a second library on loopback, whose staff do the obvious thing after a moment."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -74,7 +74,7 @@ def _act_as_staff(site: Site, stop: threading.Event) -> None:
 
 @contextmanager
 def beside(settings: Settings, ports: Ports) -> Iterator[tuple[Settings, Callable[[], object]]]:
-    """Yields the demo's settings, and what starts the partner. Settings with a symbol get none."""
+    """Yield the demo's settings and a function that starts the partner. Settings with a symbol get none."""
     if settings.ill.symbol:
         yield settings, lambda: None
         return

@@ -1,4 +1,4 @@
-"""A real library server for other programs' tests. See docs/testing.md."""
+"""Provides a real library server for other programs' tests. See docs/testing.md."""
 
 from shelfwire.testing.faults import Faults
 from shelfwire.testing.server import Server

@@ -1,4 +1,4 @@
-"""What can be made to go wrong."""
+"""Lists what a test can make go wrong."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -25,7 +25,7 @@ class Faults:
             setattr(self, name, getattr(Faults(), name))
 
     def __setattr__(self, name: str, value: object) -> None:
-        """A wrong value fails the test here, and not in the server's thread."""
+        """Refuse a wrong value here, so that the test fails and not the server's thread."""
         if name == "encoding" and value is not None:
             "".encode(str(value))
         is_wrong = {

@@ -1,4 +1,4 @@
-"""The pytest plug-in. pytest loads it wherever shelfwire is installed, so it is light."""
+"""Provides the pytest fixture. pytest loads this wherever shelfwire is installed, so it is light."""
 
 from collections.abc import Iterator
 
@@ -9,6 +9,6 @@ from shelfwire.testing import Server
 
 @pytest.fixture
 def shelfwire_server() -> Iterator[Server]:
-    """A running library server with no patrons or items yet."""
+    """Yield a running library server with no patrons or items yet."""
     with Server() as server:
         yield server

@@ -1,4 +1,4 @@
-"""Commits the faults between a client and the server, which so needs no way to misbehave."""
+"""Injects the faults between a client and the server, so that the server needs no way to misbehave."""
 
 import asyncio
 import re
@@ -20,13 +20,15 @@ def _sum(frame: bytes) -> int:
 
 
 def _recoded(frame: bytes, old: str, new: str) -> bytes:
-    """A checksum that was right stays right."""
+    """Return the frame in another encoding. A checksum that was right stays right."""
     was_right = _CHECKSUM.search(frame) and int(frame[-4:], 16) == _sum(frame)
     frame = frame.decode(old, "replace").encode(new, "replace")
     return b"%b%04X" % (frame[:-4], _sum(frame)) if was_right else frame
 
 
 class Relay:
+    """Forwards one port's connections to the server, with the faults that are set."""
+
     def __init__(self, faults: Faults, server: tuple[str, int], sip2: Dialect | None = None) -> None:
         self._faults, self._server, self._sip2 = faults, server, sip2
         self._socket = socket.create_server(("127.0.0.1", 0))

@@ -1,4 +1,4 @@
-"""The server itself, and what a test puts in it. The heavy imports wait until one is started."""
+"""Starts the test server and fills it. The heavy imports wait until one is started."""
 
 import tempfile
 from collections.abc import Mapping, Sequence

@@ -31,7 +31,7 @@ def start(
     faults: Faults,
     clock: Clock,
 ) -> tuple[Site, dict[str, int]]:
-    """Gives the port of each listener."""
+    """Start the node, and return its site and the relayed port of each listener."""
     checking.check(given, "the settings")
     settings = layers.finished(layers.merge(_DEFAULTS, given), folder)
     store = stack.enter_context(Store(settings))

@@ -1,1 +1,1 @@
-"""The HTTP door."""
+"""Serves every interface that runs over HTTP."""

@@ -1,4 +1,4 @@
-"""The HTTP routes."""
+"""Gathers every interface's routes into one application."""
 
 from functools import partial
 

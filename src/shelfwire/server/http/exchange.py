@@ -1,4 +1,4 @@
-"""A request and its reply, as the handlers see them."""
+"""Defines a request, its reply and its route, as the handlers see them."""
 
 import base64
 import io
@@ -44,7 +44,7 @@ class Site(NamedTuple):
 
 
 class Refusal(Exception):
-    """An answer with an error status. The message is shown to whoever asked."""
+    """Ends a request with an error status. The message is shown to whoever asked."""
 
     def __init__(self, status: int, message: str, headers: Mapping[str, str] | None = None) -> None:
         super().__init__(message)
@@ -60,12 +60,12 @@ def sentence(fault: object) -> str:
 
 
 def decoded(raw: bytes) -> str:
-    """A form on an old page sends Windows-1252."""
+    """Decode part of a URL or a form, which an old page may send in Windows-1252."""
     return streams.lenient_text(unquote_to_bytes(raw)).replace("\0", " ")
 
 
 def number(text: str, default: int = 0) -> int:
-    """The default for what is no whole number. One too long for the store is cut down."""
+    """Return the text's whole number, or else the default. One too long for the store is cut down."""
     text = text.strip()
     if not (text.isascii() and text.isdigit()):
         return default
@@ -73,7 +73,7 @@ def number(text: str, default: int = 0) -> int:
 
 
 class Parameters:
-    """As Evergreen reads them: `;` separates like `&`, and an empty value is no value."""
+    """Holds parameters as Evergreen reads them: `;` separates like `&`, and an empty value is none."""
 
     def __init__(self, pairs: Iterable[tuple[str, str]] = ()) -> None:
         self.pairs = list(pairs)
@@ -91,7 +91,7 @@ class Parameters:
         return any(key == name for key, _ in self.pairs)
 
     def in_order(self, name: str) -> list[str]:
-        """Empty ones too, for parameters that are matched by position."""
+        """Return a parameter's values, empty ones too, for those that are matched by position."""
         return [value for key, value in self.pairs if key == name]
 
     def all(self, name: str) -> list[str]:
@@ -113,6 +113,8 @@ class Parameters:
 
 @dataclass
 class Request:
+    """Holds an HTTP request, with its whole body."""
+
     method: str
     origin: str  # the scheme and host that links start with
     segments: list[str]  # of the whole path
@@ -138,7 +140,7 @@ class Request:
 
     @cached_property
     def parts(self) -> dict[str, bytes]:
-        """A form's fields as bytes, whether or not it was one that can hold files."""
+        """Return a form's fields as bytes, whether or not it was one that can hold files."""
         kind, options = multipart.parse_options_header(self.headers.get("content-type", ""))
         if kind != "multipart/form-data":
             return {name: value.encode() for name, value in self.form.pairs}
@@ -153,7 +155,7 @@ class Request:
 
     @property
     def basic(self) -> tuple[str, str] | None:
-        """The name and password, if HTTP Basic is used. Both are empty if they cannot be read."""
+        """Return the name and password of HTTP Basic, if used. Both are empty if they cannot be read."""
         scheme, _, encoded = self.headers.get("authorization", "").partition(" ")
         if scheme.lower() != "basic":
             return None
@@ -169,7 +171,7 @@ class Request:
         return token.strip() if scheme.lower() == "bearer" else ""
 
     def refuse_other_sites(self) -> None:
-        """A browser that has been given a password sends it along with any site's form."""
+        """Refuse another site's form, since a browser sends a password that it knows along with any."""
         if self.method != "GET" and self.headers.get("sec-fetch-site") in ("cross-site", "same-site"):
             raise Refusal(403, "A page on another site may not send this.")
 
@@ -178,7 +180,7 @@ class Request:
 
 
 class Cookie(NamedTuple):
-    """A cookie that scripts cannot read, and that other sites' forms do not send."""
+    """Describes a cookie that scripts cannot read, and that other sites' forms do not send."""
 
     name: str
     value: str  # empty to remove it
@@ -188,6 +190,8 @@ class Cookie(NamedTuple):
 
 @dataclass
 class Reply:
+    """Holds an HTTP response."""
+
     body: bytes | str
     content_type: str = "text/plain"
     status: int = 200
@@ -228,6 +232,8 @@ def problem(refusal: Refusal) -> Reply:
 
 
 class Route(NamedTuple):
+    """Ties a path to its handler, its limits and the form of its refusals."""
+
     path: str  # a final /* takes any further segments
     answer: Callable[[Site, Request], Reply | Awaitable[Reply]]  # a coroutine chooses its own threads
     methods: Sequence[str] = ("GET", "HEAD")

@@ -1,4 +1,4 @@
-"""The site's root: the catalogue or, in the demo, a page with something to try in each protocol."""
+"""Serves the site's root: the catalogue or, in the demo, a page with something to try in each protocol."""
 
 import shlex
 import shutil
@@ -27,7 +27,7 @@ _ISO_10161 = {
 
 
 def shelfwire_command() -> str:
-    """Under `make demo` it is not on the PATH."""
+    """Return the command that runs shelfwire, which under `make demo` is not on the PATH."""
     return "shelfwire" if shutil.which("shelfwire") else f"{shlex.quote(sys.executable)} -m shelfwire"
 
 

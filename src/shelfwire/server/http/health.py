@@ -1,4 +1,4 @@
-"""How the server is just now, for /health, /metrics and the workbench."""
+"""Reports how the server is just now, for /health, /metrics and the workbench."""
 
 from contextlib import suppress
 from typing import NamedTuple

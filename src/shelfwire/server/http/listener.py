@@ -1,4 +1,4 @@
-"""The sockets of the HTTP door: uvicorn, with limits on the time and memory that a slow client may take."""
+"""Runs uvicorn, with limits on the time and memory that a slow client may take."""
 
 import asyncio
 import logging
@@ -57,7 +57,7 @@ def _protocol(limiter: ConnectionLimiter, seconds: float) -> type[H11Protocol]:
     large = _UnfinishedRequests(_ROOM_FOR_LARGE_REQUESTS)
 
     class TimeoutProtocol(H11Protocol):
-        """uvicorn itself would wait for ever for the rest of a request, or for a reply to be read."""
+        """Limits the wait for the rest of a request, or for a reply to be read. uvicorn does not."""
 
         _unfinished = 0  # bytes
 
@@ -109,7 +109,7 @@ def _protocol(limiter: ConnectionLimiter, seconds: float) -> type[H11Protocol]:
         def _on_timeout(self) -> None:
             cycle = self.cycle
             if cycle and not (cycle.more_body or cycle.response_started or self.flow.write_paused):
-                self._restart_timer()  # it is the one that waits
+                self._restart_timer()  # the client is waiting for us
             else:
                 self.transport.abort()
 
@@ -117,6 +117,8 @@ def _protocol(limiter: ConnectionLimiter, seconds: float) -> type[H11Protocol]:
 
 
 class HttpServer(uvicorn.Server):
+    """Serves the application on sockets that are already open."""
+
     def __init__(self, app: Starlette, settings: Http, limiter: ConnectionLimiter) -> None:
         is_secure = tls_context(settings) is not None
         super().__init__(
@@ -144,4 +146,4 @@ class HttpServer(uvicorn.Server):
 
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
-        yield  # signals stop all doors, not only this one
+        yield  # signals stop all listeners, not only this one

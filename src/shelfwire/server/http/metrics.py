@@ -1,4 +1,4 @@
-"""GET /metrics, for Prometheus."""
+"""Serves GET /metrics, for Prometheus."""
 
 import hmac
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from shelfwire.server.runtime.traffic import BUCKETS
 
 
 def _request_metrics(status: NodeStatus) -> list[Metric]:
-    """Each worker has series of its own, since a sum would fall when one is replaced."""
+    """Return the counts and times for each worker apart, since a sum would fall when one is replaced."""
     names = ["protocol", "message", "worker"][: 2 + (status.identity.worker_count > 1)]
     requests = CounterMetricFamily(
         "shelfwire_requests", "Requests answered, and messages sent to partners.", labels=names
@@ -37,6 +37,8 @@ def _request_metrics(status: NodeStatus) -> list[Metric]:
 
 
 class _SiteCollector(Collector):
+    """Collects the metrics at the moment that they are asked for."""
+
     def __init__(self, site: Site) -> None:
         self._site = site
 

@@ -1,4 +1,4 @@
-"""HTML from the templates, and the files that it links to."""
+"""Renders HTML from the templates, and serves the files that it links to."""
 
 import zlib
 from datetime import datetime

@@ -57,7 +57,7 @@ _HEADERS = {
 
 
 class Endpoint(routing.Route):
-    """A path that takes exactly the given methods, and answers OPTIONS.
+    """Takes exactly the given methods at a path, and answers OPTIONS.
 
     Starlette's own adds HEAD to GET, and passes a wrong method on to any later route that matches.
     """

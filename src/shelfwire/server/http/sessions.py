@@ -1,4 +1,4 @@
-"""Who is signed in. The browser holds only a random token.
+"""Keeps track of who is signed in. The browser holds only a random token.
 
 A backend may want the PIN with each request, so a patron's session keeps it, encrypted with a key drawn from
 the token. The store has only the token's digest, so a copy of the store gives away no card, PIN or session.
@@ -26,7 +26,7 @@ _NONCE_SIZE = 12
 
 
 class SessionCookie(NamedTuple):
-    """A cookie's name and path. A session opens only under the name that it was started with."""
+    """Names a cookie and its path. A session opens only under the name that it was started with."""
 
     name: str
     path: str
@@ -36,13 +36,15 @@ CATALOGUE = SessionCookie("shelfwire_session", "/eg")
 
 
 class StaffLogin(NamedTuple):
-    """A staff account that has signed in."""
+    """Identifies a staff account that has signed in."""
 
     name: str
     fingerprint: str  # of the password's hash at the time, to tell when it changes
 
 
 class Session(NamedTuple):
+    """Holds a browser's token, and the patron or staff account that has signed in with it."""
+
     token: str  # one is given out with the sign-in form already, to tie that form to its browser
     card: Card | None = None
     staff: StaffLogin | None = None
@@ -84,7 +86,7 @@ def fresh() -> Session:
 
 
 def from_cookie(request: Request, cookie: SessionCookie) -> Session | None:
-    """The token alone, which may not be signed in."""
+    """Return a session with the cookie's token alone, which may not be signed in."""
     token = request.cookies.get(cookie.name, "")
     return Session(token) if _TOKEN.fullmatch(token) else None
 

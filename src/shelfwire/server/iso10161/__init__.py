@@ -1,1 +1,1 @@
-"""The ISO 10161 port."""
+"""Serves the ISO 10161 port."""

@@ -71,6 +71,8 @@ def _answer(service: IllService, pipeline: Pipeline, exchange: Exchange) -> byte
 
 
 class Iso10161Server:
+    """Accepts partners' connections, and answers their messages in order."""
+
     def __init__(self, service: IllService, pipeline: Pipeline, traffic: Traffic) -> None:
         self._service, self._pipeline, self._traffic = service, pipeline, traffic
         self._in_thread = partial(pipeline.workers.run, Pool.PARTNERS)

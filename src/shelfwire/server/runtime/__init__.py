@@ -1,1 +1,1 @@
-"""What runs a server: its processes, listeners, connection limits, log and record of traffic."""
+"""Runs a server: its processes, listeners, connection limits, log and record of traffic."""

@@ -1,4 +1,4 @@
-"""When a process runs short of connections, the strangers that have waited longest make room for new ones."""
+"""Makes room for new connections, when a process runs short, by closing the oldest anonymous ones."""
 
 import logging
 import resource
@@ -15,7 +15,7 @@ _MOST_EVICTIONS_PENDING = 16
 
 
 class ConnectionLimiter:
-    """Every connection starts here, even before its TLS handshake. A device leaves by logging in."""
+    """Counts every connection from before its TLS handshake. A logged-in device is never evicted."""
 
     def __init__(self) -> None:
         files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
@@ -27,7 +27,7 @@ class ConnectionLimiter:
         self._warned_at = -float("inf")
 
     def wrap(self, listening: socket.socket) -> socket.socket:
-        """The socket to serve on, which takes this one's place."""
+        """Return a socket that takes this one's place, and counts the connections that it accepts."""
         wrapped = _ListeningSocket(fileno=listening.detach())
         wrapped.limiter = self
         return wrapped
@@ -40,7 +40,7 @@ class ConnectionLimiter:
         self._anonymous.pop(fd, None)
 
     def is_evicting(self) -> bool:
-        """Whether many that were turned out are still to be closed. One that lingers is not waited for."""
+        """Say whether many evicted connections are still open. One that lingers is not waited for."""
         since = time.monotonic() - 1
         return sum(at > since for at in self._evicted.values()) >= _MOST_EVICTIONS_PENDING
 
@@ -57,7 +57,7 @@ class ConnectionLimiter:
         oldest = next(iter(self._anonymous))
         self._evicted[oldest] = time.monotonic()
         with suppress(OSError):
-            self._anonymous.pop(oldest).shutdown(socket.SHUT_RDWR)  # its own door then closes it
+            self._anonymous.pop(oldest).shutdown(socket.SHUT_RDWR)  # its own server then closes it
 
     def forget(self, fd: int) -> None:
         self.mark_logged_in(fd)
@@ -66,6 +66,8 @@ class ConnectionLimiter:
 
 
 class _CountedSocket(socket.socket):
+    """Tells the limiter when it is closed."""
+
     __slots__ = ("limiter",)
     limiter: ConnectionLimiter
 
@@ -75,6 +77,8 @@ class _CountedSocket(socket.socket):
 
 
 class _ListeningSocket(socket.socket):
+    """Tells the limiter of each connection, and accepts none while many are being evicted."""
+
     limiter: ConnectionLimiter
 
     def accept(self) -> tuple[socket.socket, Any]:

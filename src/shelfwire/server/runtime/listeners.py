@@ -1,4 +1,4 @@
-"""The one list of the ports that a server listens on. A protocol with a port of its own is added here."""
+"""Lists the ports that a server listens on. A protocol with a port of its own is added here."""
 
 import socket
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Where the server's log goes. Nothing that a device sends is ever put in it."""
+"""Sets up the server's log. Nothing that a device sends is ever put in it."""
 
 import json
 import logging
@@ -14,12 +14,15 @@ from shelfwire.errors import ConfigError
 
 
 class _Formatter(logging.Formatter):
+    """Gives a fault's place and type without its message, which could quote a patron's data."""
+
     def formatException(self, ei: Any) -> str:
-        """The place and type of a fault, without its message, which could quote a patron's data."""
         return "".join(traceback.format_tb(ei[2])) + str(ei[0].__name__)
 
 
 class _Json(_Formatter):
+    """Writes each record as one JSON object."""
+
     def format(self, record: logging.LogRecord) -> str:
         at, level = datetime.fromtimestamp(record.created, UTC), record.levelname.lower()
         entry = {"time": at.isoformat(), "level": level, "logger": record.name}

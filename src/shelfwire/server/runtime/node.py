@@ -1,4 +1,4 @@
-"""One server: its backend, its doors and its threads. It leaves the process's own state alone."""
+"""Puts one server together, and leaves the process's own state alone."""
 
 import asyncio
 import logging
@@ -30,6 +30,8 @@ _SECONDS_TO_FINISH = 35  # longer than a write waits for an import
 
 
 class Node:
+    """Holds one server's backends, listeners and threads. `stack` closes what it opens."""
+
     def __init__(
         self,
         stack: ExitStack,
@@ -41,7 +43,6 @@ class Node:
         identity: WorkerIdentity = _ONLY_WORKER,
         is_demo: bool = False,
     ) -> None:
-        """`stack` closes what it opens."""
         self.ports, self._limiter = ports, ConnectionLimiter()
         store.announce_serving()
         backends = stack.enter_context(closing(BackendRouter(settings, store, clock)))

@@ -1,4 +1,4 @@
-"""The sockets that a server listens on."""
+"""Opens the sockets that a server listens on."""
 
 import ipaddress
 import socket

@@ -1,4 +1,4 @@
-"""Be the server: take over this process's log, signals and limits, and run one node until told to stop."""
+"""Takes over this process's log, signals and limits, and runs one node until told to stop."""
 
 import asyncio
 import logging
@@ -32,7 +32,7 @@ def serve(
     *,
     is_demo: bool = False,
 ) -> None:
-    """Returns after SIGTERM or SIGINT, once the requests in flight are answered."""
+    """Serve until SIGTERM or SIGINT, and return once the requests in flight are answered."""
     logs.start(settings.log)
     _raise_open_file_limit()
     # A thread that comes back from the database waits this long for one that is busy with a page, and a

@@ -1,4 +1,4 @@
-"""What only a running server knows. A node's workers ask each other, so that each shows the whole."""
+"""Reports what only a running server knows."""
 
 import pickle
 import socket
@@ -17,7 +17,7 @@ _SECONDS_TO_ANSWER = 2
 
 
 class WorkerIdentity(NamedTuple):
-    """A process's place among a node's workers."""
+    """Gives a process's place among a node's workers."""
 
     number: int = 0
     worker_count: int = 1
@@ -25,6 +25,8 @@ class WorkerIdentity(NamedTuple):
 
 
 class NodeStatus:
+    """Reports a node's devices and traffic. Its workers ask each other, so that each shows the whole."""
+
     def __init__(self, traffic: Traffic, ports: Ports, identity: WorkerIdentity, is_demo: bool) -> None:
         self.traffic, self.ports, self.identity, self.is_demo = traffic, ports, identity, is_demo
         self.local_devices: Callable[[], list[Device]] = list  # until the SIP2 server sets it
@@ -39,13 +41,13 @@ class NodeStatus:
         return list(chain(*self._ask_workers(b"d").values()))
 
     def latest(self) -> list[Exchange]:
-        """Newest first."""
+        """Return the latest exchanges, newest first."""
         return sorted(chain(*self._ask_workers(b"l").values()), key=lambda exchange: -exchange.at)[
             :MOST_EXCHANGES
         ]
 
     def intervals(self) -> list[Interval]:
-        """The last ten minutes, oldest first."""
+        """Return the counts of the last ten minutes, oldest first."""
         found = self._ask_workers(b"s")
         sums = {interval.number: Interval(interval.number) for interval in found[self.identity.number]}
         for interval in chain(*found.values()):
@@ -56,11 +58,11 @@ class NodeStatus:
         return list(sums.values())
 
     def message_stats(self) -> dict[int, dict[tuple[str, str], MessageStats]]:
-        """For each worker."""
+        """Return each worker's counts, by protocol and message."""
         return self._ask_workers(b"t")
 
     def _ask_workers(self, question: bytes) -> dict[int, Any]:
-        """A worker that is being replaced is left out."""
+        """Return each worker's answer. One that is being replaced is left out."""
         found = {self.identity.number: self._local_answers[question]()}
         for number in set(range(self.identity.worker_count)) - set(found):
             with (
@@ -75,7 +77,7 @@ class NodeStatus:
         return found
 
     def start_answering_workers(self) -> None:
-        """For as long as the process lives."""
+        """Answer the other workers' questions, for as long as the process lives."""
         if self.identity.folder:
             path = self.identity.folder / str(self.identity.number)
             path.unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""A node as several worker processes. Their parent holds the ports, and replaces a worker that dies."""
+"""Runs a node as several worker processes. Their parent holds the ports, and replaces one that dies."""
 
 import logging
 import multiprocessing
@@ -23,18 +23,20 @@ log = logging.getLogger(__name__)
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 _SECONDS_BETWEEN_STARTS = 1
 
-# Serves on the ports, calls back once it does, and returns when the file can be read: the parent has gone.
+# Serves on the ports, calls back once it does, and returns when the pipe closes: the parent stops or dies.
 WorkerMain = Callable[[Ports, WorkerIdentity, Callable[[], object], int], object]
 
 
 class _Worker(NamedTuple):
+    """Holds a worker's process, and the pipe on which it reports its start."""
+
     process: BaseProcess
     startup_reader: Connection  # an empty text once it serves, or else why it cannot
     started_at: float
 
 
 class Supervisor(ExitStack):
-    """The parent must have no threads and no open store, since it forks."""
+    """Starts and stops the workers. The parent must have no threads and no open store, since it forks."""
 
     def __init__(self, count: int, ports: Ports, work: WorkerMain) -> None:
         super().__init__()
@@ -42,7 +44,7 @@ class Supervisor(ExitStack):
         self._workers: dict[int, _Worker] = {}
 
     def __enter__(self) -> Self:
-        """Returns once all serve."""
+        """Start the workers, and return once all serve."""
         self._folder = Path(tempfile.mkdtemp(prefix="shelfwire-"))
         self._stop_pipe = os.pipe()
         self.callback(self._stop)
@@ -57,7 +59,7 @@ class Supervisor(ExitStack):
         return self
 
     def restart_dead_workers(self, seconds: float) -> None:
-        """Meanwhile a dead worker's new connections wait in its queue."""
+        """Wait so long for a worker to die, and replace it. Its new connections wait in its queue."""
         wait([worker.process.sentinel for worker in self._workers.values()], seconds)
         for number, worker in list(self._workers.items()):
             if not worker.process.is_alive():

@@ -1,4 +1,4 @@
-"""TLS towards devices and browsers."""
+"""Sets up TLS towards devices and browsers."""
 
 import ssl
 

@@ -1,4 +1,4 @@
-"""The latest exchanges, and counts of them all. Doors only drop off what they have; readers do the work."""
+"""Each protocol appends its requests and replies to a ring buffer, which the Traffic page reads."""
 
 import threading
 import time
@@ -21,7 +21,7 @@ BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
 
 class Exchange(Struct):
-    """All but the request and the reply may be shown as it is: `message` and `outcome` are our own words."""
+    """Records a request and its reply. Its other fields are our own words, and may be shown as they are."""
 
     protocol: str
     message: str = "unknown"
@@ -39,6 +39,8 @@ class Exchange(Struct):
 
 
 class Interval(Struct):
+    """Counts the requests of ten seconds."""
+
     number: int
     requests: int = 0
     failures: int = 0
@@ -46,7 +48,7 @@ class Interval(Struct):
 
 
 class MessageStats(Struct):
-    """Of one protocol's one message, since the start."""
+    """Counts one protocol's one message, since the start."""
 
     buckets: list[int]  # how many took no longer than each of BUCKETS, and then the rest
     errors: int = 0
@@ -54,8 +56,9 @@ class MessageStats(Struct):
 
 
 class Traffic:
+    """Keeps one worker's latest exchanges, under ids that no other worker gives, and counts them all."""
+
     def __init__(self, worker: int = 0, workers: int = 1) -> None:
-        """Each of a node's workers gives out ids of its own."""
         self._lock = threading.Lock()
         self._message_stats: dict[tuple[str, str], MessageStats] = {}
         self._latest: deque[Exchange] = deque()
@@ -100,12 +103,12 @@ class Traffic:
             return deepcopy(self._message_stats)
 
     def latest(self) -> list[Exchange]:
-        """Newest first."""
+        """Return the latest exchanges, newest first."""
         with self._lock:
             return list(reversed(self._latest))
 
     def intervals(self) -> list[Interval]:
-        """The last ten minutes, oldest first."""
+        """Return the counts of the last ten minutes, oldest first."""
         now = int(time.time() // INTERVAL_SECONDS)
         with self._lock:
             known = {interval.number: interval for interval in self._intervals}

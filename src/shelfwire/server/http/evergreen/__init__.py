@@ -1,1 +1,1 @@
-"""Evergreen's data services, at its addresses: OpenSearch, SuperCat, unAPI, journal feeds and PhoneList."""
+"""Serves OpenSearch, SuperCat, unAPI, journal feeds and PhoneList, at Evergreen's addresses."""

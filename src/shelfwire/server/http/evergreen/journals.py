@@ -1,4 +1,4 @@
-"""The list of journals' feeds, for other systems to fetch."""
+"""Serves the list of journals' feeds, for other systems to fetch."""
 
 import gzip
 

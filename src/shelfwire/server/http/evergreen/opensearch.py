@@ -1,4 +1,4 @@
-"""OpenSearch 1.0 and 1.1, at Evergreen's addresses."""
+"""Serves OpenSearch 1.0 and 1.1, at Evergreen's addresses."""
 
 from urllib.parse import quote
 

@@ -1,4 +1,4 @@
-"""The list of patrons to telephone about a hold or an overdue loan, as a file for an auto-dialler."""
+"""Serves the patrons to telephone about a hold or an overdue loan, as a file for an auto-dialler."""
 
 import csv
 import logging
@@ -96,7 +96,7 @@ def _holds(
 def _overdues(
     db: Connection, scope: Scope, given: Parameters, now: datetime, days: int
 ) -> tuple[list[Row], list[list[str]]]:
-    """The day is counted on the calendar of the library that made the loan."""
+    """Return the loans so many days overdue on the lending library's calendar, and their lines."""
     then, margin, local = now - timedelta(days=days), timedelta(days=2), scope.libraries.local
     found = [
         row

@@ -17,8 +17,9 @@ S = TypeVar("S", bound=views.Summary)
 
 
 class StaffAccess:
+    """Shows an account its transactions, and adds their cards to `cards`. With no list, it hides them."""
+
     def __init__(self, site: Site, caller: Caller, cards: list[str] | None) -> None:
-        """The cards that it is shown are added to `cards`. Without that list it is shown none."""
         account = caller.account
         self.service, self._account, self._privacy, self._cards = site.ill, account, caller.privacy, cards
         self._libraries = None  # those whose patrons' requests it may see; None for all

@@ -1,4 +1,4 @@
-"""POST /ncip: one message in, and one out in the same version."""
+"""Serves POST /ncip, which takes one message and answers in the same version."""
 
 import re
 from functools import partial

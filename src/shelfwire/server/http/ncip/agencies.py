@@ -1,4 +1,4 @@
-"""LookupAgency."""
+"""Answers LookupAgency."""
 
 from shelfwire.ncip.message import Fields
 from shelfwire.server.http.ncip.call import Call

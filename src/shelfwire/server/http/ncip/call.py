@@ -1,4 +1,4 @@
-"""One request, read in the library's terms."""
+"""Reads an NCIP request's ids, card and dates."""
 
 from collections.abc import Callable
 from datetime import datetime, time
@@ -33,7 +33,7 @@ def checked(id: str, element: str) -> str:
 
 
 def title_of(bibliographic_id: Part) -> str:
-    """As `Wanted.title` takes it."""
+    """Return a BibliographicId as `Wanted.title` takes it."""
     id = bibliographic_id.text("**/BibliographicRecordIdentifier", "**/BibliographicItemIdentifier")
     source = bibliographic_id.text(
         "**/BibliographicRecordIdentifierCode", "**/BibliographicItemIdentifierCode"
@@ -45,7 +45,7 @@ class Call:
     """Reads one NCIP request in the library's terms. The pipeline chooses its backend and checks its PIN."""
 
     def __init__(self, caller: Caller, message: Message, work: Work, partner_card: str) -> None:
-        """`partner_card` is the card that stands for a partner's own readers."""
+        """Read the message. `partner_card` is the card that stands for a partner's own readers."""
         self.message, self.privacy, self._partner_card = message, caller.privacy, partner_card
         self.desk = Desk(
             account=caller.account.name,
@@ -82,7 +82,7 @@ class Call:
 
     @property
     def user(self) -> str:
-        """A visible id is the one on the card. The other may be a broker's own."""
+        """Return the user's id. A visible id comes first, since the other may be a broker's own."""
         return self.id(*_VISIBLE_USER, USER) or checked(people.credentials(self.message)[0], USER)
 
     @property
@@ -105,11 +105,11 @@ class Call:
         return self.operation.card if self.user else Card(barcode, pin or "")
 
     def may_name(self, barcode: str) -> bool:
-        """Whether a reply may hold this card's number."""
+        """Say whether a reply may hold this card's number."""
         return bool(barcode) and ("barcode" in self.privacy or barcode in (self.user, self._partner_card))
 
     def with_card(self, act: Callable[[Card], T], otherwise: str = "") -> tuple[Card, T]:
-        """A partner's own reader has no card here, so the card in its settings stands in."""
+        """Act with the user's card or, for a partner's reader who has none here, with the partner's."""
         card = self.card(otherwise)
         try:
             return card, act(card)
@@ -141,7 +141,7 @@ class Call:
         return None
 
     def end_of_day(self, *paths: str) -> datetime | None:
-        """On the library's clock. Midnight is how brokers write a day, whatever zone they add."""
+        """Return the day's end on the library's clock. Brokers write a day as midnight, in any zone."""
         if not (moment := self.time(*paths)):
             return None
         if moment.tzinfo and moment.time() != time():
@@ -149,7 +149,7 @@ class Call:
         return days.end_of(moment)
 
     def desk_with_due_date(self, *paths: str) -> Desk:
-        """The desk, with the due date that is asked for. A device takes the policy's."""
+        """Return the desk, with the due date that is asked for. A device takes the policy's."""
         return self.desk if self.desk.role == "device" else replace(self.desk, due=self.end_of_day(*paths))
 
     def mandate(self, due: datetime | None = None) -> Offline | None:

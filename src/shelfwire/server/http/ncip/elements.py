@@ -1,4 +1,4 @@
-"""The library's things as NCIP's elements. Only what a request asks for is described."""
+"""Writes patrons, items, loans and holds as NCIP's elements, as far as a request asks for them."""
 
 from contextlib import suppress
 
@@ -17,12 +17,12 @@ def item_id(barcode: str, library: str = "") -> Fields | None:
 
 
 def named_user(call: Call, barcode: str) -> Fields:
-    """For a response that must have a user."""
+    """Return a UserId for a response that must have one. It is blank if the card is hidden."""
     return user_id(barcode) if call.may_name(barcode) else {"UserIdentifierValue": ""}
 
 
 def request_id(hold: Hold) -> Fields | None:
-    """The caller's own, if it gave one."""
+    """Return the hold's RequestId, which is the caller's own if it gave one."""
     if hold.request:
         return {"AgencyId": hold.request.agency or None, "RequestIdentifierValue": hold.request.id}
     return {"RequestIdentifierValue": HOLD_PREFIX + hold.id} if hold.id else None
@@ -33,7 +33,7 @@ def record_id(record: str) -> Fields:
 
 
 def held_item(hold: Hold) -> str:
-    """A hold on a title has no item until one is set aside."""
+    """Return the hold's item. A hold on a title has none until a copy is captured."""
     return hold.item if hold.for_one_copy or hold.status is not HoldStatus.WAITING else ""
 
 
@@ -128,7 +128,7 @@ def user_fields(call: Call, standing: Standing) -> Fields | None:
 
 
 def optional_fields(call: Call, item: Item | str, card: Card | None) -> Fields:
-    """What is asked for beside an act. That is done, so no refusal here may seem to undo it."""
+    """Return the fields asked for beside a change. It is done, so no refusal here may seem to undo it."""
     found: Fields = {}
     if item and call.message.all("ItemElementType"):
         with suppress(Refused):

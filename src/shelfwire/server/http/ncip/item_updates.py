@@ -1,4 +1,4 @@
-"""The services that add and remove items."""
+"""Answers AcceptItem, CreateItem and DeleteItem."""
 
 from msgspec.structs import replace
 
@@ -9,7 +9,6 @@ from shelfwire.server.http.ncip.call import Call, checked, missing, title_of
 
 
 def _described_item(call: Call, status: ItemStatus) -> Item:
-    """The item that a message describes."""
     text = call.message.text
     return Item(
         barcode=call.barcode,
@@ -44,7 +43,7 @@ def accept(call: Call) -> Fields:
 
 
 def create(call: Call) -> Fields:
-    """One that comes with a request's id is another library's."""
+    """Add an item. One that comes with a request's id is another library's."""
     backend, about = call.backend, call.message.part("BibliographicDescription")
     if call.reference:
         item = backend.accept_item(call.desk, arrival(call, ItemStatus.AVAILABLE))

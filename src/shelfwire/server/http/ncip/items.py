@@ -1,4 +1,4 @@
-"""The services that look at items."""
+"""Answers LookupItem and LookupItemSet."""
 
 import re
 from collections.abc import Iterator
@@ -58,7 +58,7 @@ def _holdings_id(item: Item) -> str:
 
 
 def _asked_sets(call: Call) -> list[tuple[str, str, Fields | None]]:
-    """For each id: its element, its value, and how the reply repeats it."""
+    """Return the element and value of each id, and how the reply repeats it."""
     message = call.message
     return [
         *(("BibliographicId", title_of(part), part.fields) for part in message.parts("BibliographicId")),
@@ -83,7 +83,7 @@ def _holdings(call: Call, items: list[Item]) -> Iterator[Fields]:
 
 
 def _paging(call: Call) -> tuple[int, int, int]:
-    """The place among the ids, the place among that one's items, and the size."""
+    """Return the place among the ids, the place among that id's items, and the page's size."""
     token, size = call.message.text("NextItemToken"), call.message.text("MaximumItemsCount")
     if not (place := re.fullmatch(r"([0-9]{1,9})\.([0-9]{1,9})", token or "0.0")):
         raise Failure(400, RULE, "The token is not one that this server gave.", "NextItemToken", token)

@@ -1,4 +1,4 @@
-"""The services that lend."""
+"""Answers the services that check out, renew, check in and recall."""
 
 from shelfwire.circulation import Card, Checkin, ItemStatus, Loan, Reason, Refused, Wanted, in_ncip
 from shelfwire.ncip.message import Fields

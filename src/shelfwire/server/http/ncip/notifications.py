@@ -1,4 +1,4 @@
-"""A broker's news of what has happened, as INN-Reach sends it. Each may come twice, and means the same.
+"""Acts on a broker's notifications, as INN-Reach sends them. Each may come twice, and means the same.
 
 The same messages go to both libraries. An item that is not known here is the other library's.
 """
@@ -15,7 +15,7 @@ from shelfwire.server.http.ncip.problems import ITEM
 
 
 def _find_item(call: Call) -> Item | None:
-    """By its barcode, by the broker's own number for it, or by the request."""
+    """Find the item by its barcode, by the broker's own number for it, or by the request."""
     for barcode in filter(None, [call.barcode, call.id(ITEM)]):
         try:
             return call.backend.item(call.desk, barcode)
@@ -65,7 +65,7 @@ def shipped(call: Call) -> None:
 
 
 def received(call: Call) -> None:
-    """An awaited item has come here. One that was lent here is back with its owner, and is forgotten."""
+    """Check in an awaited item. One that was lent here is back with its owner, and is deleted."""
     item = _item(call)
     if item.status in (ItemStatus.ON_ORDER, ItemStatus.IN_TRANSIT) or (item.temporary and item.due):
         item = call.backend.checkin(call.desk, item.barcode).item

@@ -1,4 +1,4 @@
-"""A refusal in NCIP's words, and the HTTP status that REST gives it."""
+"""Turns a refusal into an NCIP Problem, with the HTTP status that REST gives it."""
 
 from collections.abc import Mapping
 
@@ -19,6 +19,8 @@ UNAUTHORIZED = "Unauthorized Combination Of Element Values For Agency"
 
 
 class Failure(Refusal):
+    """Refuses a request with an NCIP problem type, and the element and value at fault."""
+
     def __init__(
         self,
         status: int,
@@ -134,7 +136,7 @@ _DETAILS = {
 
 
 def failure(refused: Refused, service: str, *, hides_remote_text: bool = False) -> Failure:
-    """A remote system's words may name a patron."""
+    """Return the Problem for a refusal. A remote system's text may name a patron, so it can be hidden."""
     reason, words = refused.reason, "" if hides_remote_text else refused.message
     status, type, element = _IN_ONE_SERVICE.get((service, reason)) or _PROBLEMS[reason]
     type = type if hides_remote_text or service == "AuthenticateUser" else refused.code or type

@@ -1,4 +1,4 @@
-"""The services about a request, which here is a hold."""
+"""Answers the services about a request, which here is a hold."""
 
 from collections.abc import Callable
 from functools import partial
@@ -67,7 +67,7 @@ def request(call: Call) -> Fields:
 
 
 def act_on_hold(call: Call, act: Callable[[Card, Wanted], Hold]) -> tuple[Card, Hold]:
-    """It is named by its id or, if that is not known, by the user and the item."""
+    """Act on the hold that its id names or, if that is not known, the user and the item."""
     if wanted := call.named_request:
         try:
             # Without a user, the id alone opens the hold. That is not for a device.

@@ -1,4 +1,4 @@
-"""The one table of services. /ncip, the REST routes and their description all come from it."""
+"""Lists the services, from which /ncip, the REST routes and their description all come."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -27,6 +27,8 @@ _LOANS = ("CheckOutItem", "CheckInItem", "RenewItem", "RequestItem")  # these ca
 
 
 class Service(NamedTuple):
+    """Describes an NCIP service: its handler, what it needs, and its REST path."""
+
     summary: str
     answer: Callable[[Call], Fields | None] | None  # None for LookupVersion, which needs no account
     needs: str = ""  # of the backend

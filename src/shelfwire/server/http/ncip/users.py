@@ -1,4 +1,4 @@
-"""The services about a user."""
+"""Answers the services about a user."""
 
 from datetime import datetime
 from decimal import Decimal
@@ -122,7 +122,7 @@ def authenticate(call: Call) -> Fields:
 
 
 def _details(call: Call, within: str = "") -> dict[str, Any]:
-    """A privilege's agency is often the broker's name for us, so it counts only if it is a library's code."""
+    """Read a patron's fields. A privilege's agency, often a broker's name for us, must be a library's."""
     for path in ("DateOfBirth", "UserPrivilege/ValidToDate"):
         call.time(f"{within}/{path}".lstrip("/"))
     found = people.read(call.message.part(within) if within else call.message)
@@ -145,7 +145,7 @@ def create(call: Call) -> Fields:
 
 
 def _removed(part: Part) -> dict[str, Any]:
-    """A patron has one of each, so the kind is enough. A name is replaced, never removed."""
+    """Return blanks for the deleted fields, of which a patron has one each. A name is never removed."""
     empty, kept = Patron(barcode=""), ("first_name", "last_name", "library")
     return {name: getattr(empty, name) for name in people.read(part) if name not in kept}
 

@@ -1,4 +1,4 @@
-"""A request's arguments, checked, and the resumption tokens that carry them on."""
+"""Checks a request's arguments, and carries them on in resumption tokens."""
 
 import base64
 import re
@@ -34,13 +34,15 @@ _FORMS = {
 
 
 class OaiError(Exception):
+    """Ends a request with one of OAI-PMH's error codes."""
+
     def __init__(self, code: str, message: str) -> None:
         super().__init__(message)
         self.code = code
 
 
 class Resumption(msgspec.Struct, array_like=True):
-    """It holds all that the next page needs, so it never expires and any node can take it."""
+    """Holds all that the next page needs, so that a token never expires and any node can take it."""
 
     arguments: dict[str, str]
     cursor: int = 0
@@ -72,7 +74,7 @@ def checked(given: Parameters) -> dict[str, str]:
 
 
 def period(arguments: dict[str, str]) -> tuple[datetime | None, datetime | None]:
-    """Its first moment, and the first after it."""
+    """Return the first moment of the period that is asked for, and the first after it."""
     first, last = arguments.get("from", ""), arguments.get("until", "")
     if first and last and (len(first) != len(last) or first > last):
         raise OaiError("badArgument", "from and until must be equally exact, and in order.")

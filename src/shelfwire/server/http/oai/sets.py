@@ -1,4 +1,4 @@
-"""Sets, named as Evergreen names them: COPIES:CONS:SYS1:BR1, SOURCES:name, and several joined by `!`."""
+"""Names sets as Evergreen does: COPIES:CONS:SYS1:BR1, SOURCES:name, and several joined by `!`."""
 
 import re
 from collections.abc import Iterable
@@ -12,13 +12,15 @@ _NOT_ALLOWED = re.compile("[^A-Za-z0-9_.*'()-]")
 
 
 def _spec(*parts: str) -> str:
-    """A character that a setSpec cannot hold is written as ~ and its bytes in hex."""
+    """Return a setSpec. A character that it cannot hold is written as ~ and its bytes in hex."""
     return ":".join(
         _NOT_ALLOWED.sub(lambda found: "~" + found[0].encode().hex("~").upper(), part) for part in parts
     )
 
 
 class Sets:
+    """Holds a repository's sets: one for each library, and one for each source."""
+
     def __init__(self, scope: Scope, sources: Iterable[str], *, is_empty: bool = False) -> None:
         self._libraries = scope.libraries
         self._by_library = {
@@ -29,7 +31,7 @@ class Sets:
         self._by_source = {name: _spec(_SOURCES, name) for name in sources if not is_empty}
 
     def listed(self) -> list[tuple[str, str]]:
-        """Each set's spec and name."""
+        """Return each set's spec and name."""
         libraries = [(spec, self._libraries.by_id[id].name) for id, spec in self._by_library.items()]
         sources = [(spec, name) for name, spec in self._by_source.items()]
         return [

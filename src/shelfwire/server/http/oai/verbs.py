@@ -1,4 +1,4 @@
-"""The six verbs."""
+"""Answers OAI-PMH's six verbs."""
 
 from datetime import UTC, datetime
 from functools import cached_property
@@ -25,7 +25,7 @@ def _located(namespace: str, schema: str) -> dict[str, str]:
 
 
 def answer(site: Site, request: Request) -> Reply:
-    """As the protocol has it, an error is an answer with the status 200."""
+    """Answer a request. As the protocol has it, an error is an answer with the status 200."""
     name = "/".join(request.rest)
     if name not in _TABLES:
         raise Refusal(404, f"There is no repository “{name[:100]}”. Choose biblio or authority.")
@@ -42,6 +42,8 @@ def answer(site: Site, request: Request) -> Reply:
 
 
 class _Repository:
+    """Answers the verbs for the bibliographic records or for the authorities."""
+
     def __init__(self, site: Site, name: str, url: str) -> None:
         self._site, self._table, self._url = site, _TABLES[name], url
         self._has_copies = self._table is tables.records
@@ -135,7 +137,7 @@ class _Repository:
         return parts
 
     def _records(self, found: list[Row], form: Format | None) -> list[str]:
-        """Headers alone, if there is no form."""
+        """Write the records, or their headers alone if there is no form."""
         copies = self._site.catalog.copies([row.id for row in found] * self._has_copies, self._scope)
         parts = []
         for row in found:

@@ -1,4 +1,4 @@
-"""The public catalogue, and the children's view of it, at Evergreen's addresses."""
+"""Serves the public catalogue, and the children's view of it, at Evergreen's addresses."""
 
 from shelfwire.server.http.exchange import Route
 from shelfwire.server.http.opac import account, page, record, results

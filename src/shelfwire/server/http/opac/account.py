@@ -1,4 +1,4 @@
-"""Signing in, and a patron's loans and holds."""
+"""Signs a patron in and out, and shows their loans and holds."""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The links that narrow a search, and that undo a narrowing."""
+"""Makes the links that narrow a search, and that undo a narrowing."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ from shelfwire.server.http.opac import form
 
 
 class Choice(NamedTuple):
+    """Describes a link to a changed search."""
+
     label: str
     parameters: Parameters
     hits: int = 0
@@ -20,7 +22,7 @@ def facet_parameter(field: MapField, value: str) -> tuple[str, str]:
 
 
 def available(search: Search, given: Parameters) -> list[tuple[MapField, list[Choice]]]:
-    """Values that are chosen already are left out."""
+    """Return each facet with the values that are not chosen yet."""
     found = []
     for field, values in search.facets():
         choices = [
@@ -34,7 +36,7 @@ def available(search: Search, given: Parameters) -> list[tuple[MapField, list[Ch
 
 
 def applied(given: Parameters, fields: FieldMap) -> list[Choice]:
-    """Each with the parameters that are left without it."""
+    """Return the limits in force, each with the parameters that are left without it."""
     found = []
     for facet in given.all("facet"):
         id, _, value = facet.partition("[")

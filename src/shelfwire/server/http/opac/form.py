@@ -1,4 +1,4 @@
-"""Evergreen's search forms as a query."""
+"""Reads Evergreen's search forms as a query."""
 
 from itertools import zip_longest
 from typing import NamedTuple
@@ -23,6 +23,8 @@ LIMIT_PREFIX = "fi:"
 
 
 class Row(NamedTuple):
+    """Holds one row of the advanced search form."""
+
     text: str = ""
     type: str = "keyword"
     match: str = "contains"
@@ -44,7 +46,7 @@ def rows(given: Parameters) -> list[Row]:
 
 
 def as_one_box(found: list[Row]) -> tuple[str, str]:
-    """The text and type that give the same search in the simple form."""
+    """Return the text and type that give the same search in the simple form."""
     if len(found) == 1 and found[0].type in SEARCH_TYPES:
         return _written(found[0]), found[0].type
     text = ""
@@ -74,7 +76,7 @@ def _node(row: Row, fields: FieldMap) -> Node | None:
 
 
 def limits(given: Parameters) -> dict[str, tuple[str, ...]]:
-    """Those of the `fi:` parameters that have a value."""
+    """Return the `fi:` parameters that have a value."""
     names = dict.fromkeys(
         name for name, value in given.pairs if name.startswith(LIMIT_PREFIX) and value.strip()
     )
@@ -93,7 +95,7 @@ def years(given: Parameters) -> Limit | None:
 
 
 def tree(given: Parameters, fields: FieldMap) -> Node | None:
-    """None if nothing is asked for."""
+    """Return the form's query, or None if nothing is asked for."""
     query.check_length(*given.in_order("query"))
     query.check_length(*(value for name, value in given.pairs if name != "query"))
     found = rows(given)

@@ -1,4 +1,4 @@
-"""What every page of the catalogue has: a view, a library, perhaps a patron, and the search box."""
+"""Provides what the catalogue's pages share."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -14,6 +14,8 @@ from shelfwire.server.http.rendering import render
 
 
 class Page:
+    """Holds a request's view, library, session and search box, and renders its template."""
+
     def __init__(self, site: Site, request: Request) -> None:
         self.site, self.request, self.parameters = site, request, request.parameters
         self.is_for_children = request.segments[1] == "kpac"
@@ -40,7 +42,7 @@ class Page:
 
     @property
     def box(self) -> tuple[str, str]:
-        """The text and the type that the search box shows."""
+        """Return the text and the type that the search box shows."""
         return form.as_one_box(self.rows)
 
     @property
@@ -49,7 +51,7 @@ class Page:
         return [(id, "\u2003" * scope.depth(id) + scope.libraries.by_id[id].name) for id in scope.tree()]
 
     def link(self, path: str, **parameters: object) -> str:
-        """Within this view and this library."""
+        """Return the address of a page in this view and this library."""
         library = None if self.scope.is_root else self.scope.id
         return Parameters().replacing(**parameters, locg=library).url(f"{self.base}/{path}")
 

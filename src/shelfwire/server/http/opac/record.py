@@ -1,4 +1,4 @@
-"""One record's page, and its citations."""
+"""Serves one record's page, and its citations."""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -29,6 +29,8 @@ _EXPORTS = {
 
 
 class Detail(NamedTuple):
+    """Holds one labelled line of a record's description."""
+
     label: str
     values: list[tuple[str, str]]  # each with a link to others like it, or none
 
@@ -52,7 +54,7 @@ def _export(entry: Entry, name: str) -> Reply:
 
 
 def _refworks_url(page: Page, entry: Entry) -> str:
-    """RefWorks fetches the record from the address in `url`."""
+    """Return the link to RefWorks, which fetches the record from the address in `url`."""
     parameters = {
         "vendor": page.scope.root.name,
         "filter": "MARC Format",

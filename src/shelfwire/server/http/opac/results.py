@@ -1,4 +1,4 @@
-"""The pages that search."""
+"""Serves the home page, the advanced search and the results."""
 
 from typing import NamedTuple
 
@@ -18,6 +18,8 @@ _ADVANCED_ROWS = 3
 
 
 class Hit(NamedTuple):
+    """Holds one line of the results."""
+
     entry: Entry
     availability: Availability
     editions: int = 1
@@ -75,7 +77,7 @@ def _sorts(page: Page) -> list[tuple[str, str]]:
 
 
 def _suggestion(page: Page, search: Search, given: Parameters) -> facets.Choice | None:
-    """Offered only if it finds something."""
+    """Return the search with its spelling corrected, if that finds something."""
     catalog = page.site.catalog
     if not (better := catalog.corrections(search)):
         return None

@@ -1,4 +1,4 @@
-"""NCIP's services as plain REST, and their description."""
+"""Serves NCIP's services as plain REST, and their description."""
 
 from shelfwire.server.http.rest import docs_page, openapi, routes
 

@@ -1,4 +1,4 @@
-"""The OpenAPI document as a page, with no script and nothing from another host."""
+"""Shows the OpenAPI document as a page, with no script and nothing from another host."""
 
 from functools import cache
 from typing import NamedTuple
@@ -9,6 +9,8 @@ from shelfwire.server.http.rest.openapi import Json, document
 
 
 class Section(NamedTuple):
+    """Describes one service on the page."""
+
     summary: str
     calls: list[str]
     inputs: dict[str, Json]

@@ -1,4 +1,4 @@
-"""The OpenAPI document, made from the table of services and NCIP's grammar."""
+"""Makes the OpenAPI document from the table of services and NCIP's grammar."""
 
 from functools import cache
 from typing import Any
@@ -66,6 +66,8 @@ _IDS = ("UserId", "ItemId", "RequestId", "BibliographicId")
 
 
 class _Schemas(dict[str, Json]):
+    """Collects the schemas of NCIP's elements as they are referred to."""
+
     def of(self, name: str, *, repeats: bool = False) -> Json:
         kind = grammar.kind(name)
         if kind == "structure" and name not in self:
@@ -87,7 +89,7 @@ class _Schemas(dict[str, Json]):
 
 
 def _inputs(route: RestRoute, schemas: _Schemas) -> dict[str, Json]:
-    """The parameters that are worth describing."""
+    """Return the schemas of the parameters that are worth describing."""
     known, found = parameters.parameters(route.service), dict[str, Json]()
     if route.service in grammar.DISCOVERY:
         return found

@@ -1,4 +1,4 @@
-"""Flat names and plain values, as a query or a form has them, expanded into NCIP's elements."""
+"""Expands flat names and plain values, as a query or a form has them, into NCIP's elements."""
 
 from collections import deque
 from collections.abc import Callable
@@ -78,6 +78,8 @@ SECRETS = ("pin", "newpin", "password", "authenticationinput", "authenticationin
 
 
 class Parameter(NamedTuple):
+    """Says which element a parameter fills, and how."""
+
     path: tuple[str, ...]  # of the element that it fills
     build: Callable[[Any], Any] = lambda value: value
 
@@ -102,7 +104,7 @@ def _contact(name: str) -> Callable[[Any], Fields]:
 
 @cache
 def parameters(service: str) -> dict[str, Parameter]:
-    """Any element may be named alone. The nearest to the top is meant."""
+    """Return a service's parameters. Any element may be named alone, and the topmost is meant."""
     found: dict[str, Parameter] = {}
     waiting = deque([(service,)])
     while waiting:
@@ -138,7 +140,7 @@ def _spellings(service: str) -> dict[str, str]:
 
 @cache
 def shown(service: str, element: str = "") -> dict[str, tuple[str, Any]]:
-    """The words that `Show` takes, or one of the lists does. The service's own subject comes first."""
+    """Return the words that `Show` takes, or one of the lists. The service's own subject comes first."""
     subject = SERVICES[service].subject.removesuffix("Id")
     found: dict[str, tuple[str, Any]] = {}
     for name, value, others in sorted(_SHOWN, key=lambda row: not row[0].startswith(f"{subject}Element")):
@@ -161,7 +163,7 @@ def _one_of(name: str, value: Any, choices: Any) -> str:
 
 
 def _cleaned(name: str, value: Any) -> Any:
-    """With an id in place of its element, flags as forms write them, and no character that XML forbids."""
+    """Return the value with ids as elements, flags as booleans, and no character that XML forbids."""
     if isinstance(value, list):
         return [_cleaned(name, item) for item in value]
     if isinstance(value, dict):

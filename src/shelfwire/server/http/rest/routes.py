@@ -1,4 +1,4 @@
-"""A service's name is its path, and its kind is its method."""
+"""Routes REST requests: a service's name is its path, and its kind is its method."""
 
 import re
 from collections.abc import Iterator
@@ -35,6 +35,8 @@ _HEADERS = NOT_STORED | {"vary": "accept"}
 
 
 class RestRoute(NamedTuple):
+    """Ties a method and a path to an NCIP service."""
+
     method: str
     name: str  # the path's first segment
     service: str
@@ -60,7 +62,7 @@ REST_ROUTES = list(_rest_routes())
 
 
 def _xml_version(request: Request) -> int | None:
-    """None if JSON is wanted at least as much."""
+    """Return the version of NCIP that Accept asks for, or None if JSON is wanted at least as much."""
     best, version = 0.0, None
     for media, options in _MEDIA_RANGE.findall(request.headers.get("accept", "").lower()):
         stated = re.search(r"\bq=([01](?:\.[0-9]*)?)", options)
@@ -73,7 +75,7 @@ def _xml_version(request: Request) -> int | None:
 
 
 def _empty_message(route: RestRoute, request: Request) -> Message:
-    """The request's message, without its content. A service of one version only is answered in that one."""
+    """Return the request's message with no content. A service of one version only is given that one."""
     agencies = {
         "FromAgencyId": {"AgencyId": Code(request.client or "UNKNOWN", _AN_ADDRESS)},
         "ToAgencyId": {"AgencyId": Code(f"{request.origin}/", _A_URI)},

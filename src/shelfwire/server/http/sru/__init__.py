@@ -1,4 +1,4 @@
-"""SRU 1.1 and 1.2, by GET, POST and SOAP."""
+"""Serves SRU 1.1 and 1.2, by GET, POST and SOAP."""
 
 from shelfwire.server.http.exchange import EXTRAS, Route
 from shelfwire.server.http.sru import operations

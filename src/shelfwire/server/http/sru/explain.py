@@ -1,4 +1,4 @@
-"""The ZeeRex record that describes a database."""
+"""Writes the ZeeRex record that describes a database."""
 
 from collections.abc import Iterable, Mapping
 from urllib.parse import urlsplit

@@ -1,4 +1,4 @@
-"""explain and searchRetrieve, on the catalogue and on authorities."""
+"""Answers explain and searchRetrieve, on the catalogue and on authorities."""
 
 from collections.abc import Callable, Iterable
 from itertools import compress
@@ -28,6 +28,8 @@ _NOT_SUPPORTED = {"recordXPath": 72, "stylesheet": 110}
 
 
 class _Database(NamedTuple):
+    """Describes and searches the catalogue or the authorities."""
+
     title: str
     indexes: Iterable[str]
     schemas: Iterable[str]

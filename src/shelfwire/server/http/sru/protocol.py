@@ -1,4 +1,4 @@
-"""SRU's envelopes and diagnostics."""
+"""Reads and writes SRU's envelopes and diagnostics."""
 
 from lxml import etree
 
@@ -53,6 +53,8 @@ _FAULTS: dict[Fault, tuple[int, int]] = {
 
 
 class Diagnostic(Exception):
+    """Ends a request with one of SRU's numbered diagnostics."""
+
     def __init__(self, code: int, details: str, status: int = 200, *, total: int = 0) -> None:
         self.code, self.details, self.status, self.total = code, details, status, total
 
@@ -71,6 +73,8 @@ class Diagnostic(Exception):
 
 
 class Call:
+    """Reads one SRU request, and wraps its reply in SOAP if it came so."""
+
     def __init__(self, request: Request) -> None:
         self._is_soap = request.body.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
         posted = _from_soap(request.body) if self._is_soap else request.form

@@ -1,4 +1,4 @@
-"""/workbench: see the wire. It is for staff accounts."""
+"""Serves /workbench, where staff accounts watch and try the protocols."""
 
 from functools import partial
 

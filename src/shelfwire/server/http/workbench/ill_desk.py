@@ -1,4 +1,4 @@
-"""The interlibrary loan desk. It does what the JSON routes do, from forms."""
+"""Serves the interlibrary loan desk, which does from forms what the JSON routes do."""
 
 from functools import partial
 from typing import Any
@@ -73,7 +73,7 @@ def _transaction(page: StaffPage, access: StaffAccess) -> Reply:
 def show(page: StaffPage) -> Reply:
     if page.request.rest[1:]:
         raise Refusal(404, "The workbench has no such page.")
-    # A page that watches for news is no new look at a card, and should not use up the account's allowance.
+    # A page that polls for changes is no new look at a card, and should not count towards the rate limit.
     is_watching = page.request.method == "GET" and "x-watching" in page.request.headers
     with staff_access(page.site, page.request, page.caller, hides_cards=is_watching) as access:
         return (_transaction if page.request.rest else _queues)(page, access)

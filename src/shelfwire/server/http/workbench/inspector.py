@@ -1,4 +1,4 @@
-"""Paste or drop anything, and have it explained. Nothing is kept."""
+"""Explains and converts a message that is pasted or uploaded. Nothing is kept."""
 
 import base64
 import binascii
@@ -24,7 +24,7 @@ SAMPLES = {
 
 
 def _given(page: StaffPage) -> tuple[bytes, str]:
-    """The bytes, and the text for the box."""
+    """Return the message's bytes, and the text for the box."""
     parts = page.request.parts
     with suppress(binascii.Error):
         if kept := base64.b64decode(parts.get("kept", b"")):

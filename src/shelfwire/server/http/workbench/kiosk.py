@@ -1,4 +1,4 @@
-"""A self-check that is a real SIP2 client of this server, logged in as the staff account."""
+"""Serves a self-check that is a real SIP2 client of this server, logged in as the staff account."""
 
 import re
 import secrets
@@ -19,6 +19,8 @@ _MOST_LOANS = 8  # each takes a request for its title
 
 
 class _RecordingClient(sip2.Client):
+    """Keeps the bytes of each request and its reply, for the page to show."""
+
     wire: list[list[bytes]]
 
     def _do(self, step: Step) -> Any:
@@ -31,7 +33,7 @@ class _RecordingClient(sip2.Client):
 
 
 def _branches(page: StaffPage) -> list[tuple[str, str]]:
-    """The branches at or below the account's library."""
+    """Return the code and name of each branch at or below the account's library."""
     tree = page.site.catalog.root_scope().libraries
     home, branches = tree.id(page.account.library), tree.branches()
     found = [row for row in tree.by_id.values() if tree.covers(home, row.id) and row.id in branches]

@@ -1,4 +1,4 @@
-"""The first page: devices, health, and the last ten minutes."""
+"""Shows the devices, the server's health, and the last ten minutes."""
 
 import time
 

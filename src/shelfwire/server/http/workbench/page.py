@@ -1,4 +1,4 @@
-"""What every page of the workbench has: a staff account, and the way in and out."""
+"""Signs staff in and out of the workbench, and provides what its pages share."""
 
 import hashlib
 import logging
@@ -29,6 +29,8 @@ def _render(site: Site, request: Request, template: str, status: int, **values: 
 
 
 class StaffPage:
+    """Holds a workbench request and its staff account, and renders its template."""
+
     def __init__(self, site: Site, request: Request, caller: Caller) -> None:
         self.site, self.request, self.caller, self.account = site, request, caller, caller.account
         session = None if request.basic else sessions.from_cookie(request, STAFF)

@@ -1,4 +1,4 @@
-"""Exchanges as they happen. The page asks for new ones, so a slow browser only falls behind."""
+"""Shows exchanges as they happen. The page asks for new ones, so a slow browser only falls behind."""
 
 from typing import Any
 

@@ -1,1 +1,1 @@
-"""The formats that records are served in. Every interface takes them from `formats.FORMATS`."""
+"""Writes records in the formats that every interface takes from `formats.FORMATS`."""

@@ -1,4 +1,4 @@
-"""A list of records, with all that any format needs to write it."""
+"""Holds a list of records, with all that any format needs to write it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -22,12 +22,16 @@ Detail = Literal["", "full", "uris"]
 
 
 class FeedLink(NamedTuple):
+    """Links a feed or an entry to another address."""
+
     rel: str
     url: str
     type: str = ""
 
 
 class Paging(NamedTuple):
+    """Says which part of the search results a feed holds."""
+
     total: int
     start: int  # from 1
     per_page: int
@@ -36,6 +40,8 @@ class Paging(NamedTuple):
 
 @dataclass
 class Feed:
+    """Holds the records of one reply, with their scope, links and holdings."""
+
     request: Request
     scope: Scope
     title: str
@@ -58,7 +64,7 @@ class Feed:
         return max((entry.edited_at for entry in self.entries), default=datetime.now(UTC))
 
     def tag(self, entry: Entry, scope: Scope | None = None) -> str:
-        """Its date is the record's own, so it never changes."""
+        """Return the entry's tag URI. Its date is the record's own, so it never changes."""
         code = quote((scope or self.scope).code, safe="")
         return f"tag:open-ils.org,{entry.created_at:%Y-%m-%d}:{self.kind}/{entry.id}/{code}"
 

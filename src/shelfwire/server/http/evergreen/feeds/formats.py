@@ -1,4 +1,4 @@
-"""The registry of formats, by Evergreen's names."""
+"""Lists the formats, by Evergreen's names."""
 
 import re
 import time
@@ -35,6 +35,8 @@ _RIS_TAGS = {"AU": "A1", "TI": "T1", "ED": "A2", "AB": "N2", "T2": "JO"}  # the 
 
 
 class Format(NamedTuple):
+    """Describes a format, and writes a list of records or a single one in it."""
+
     type: str
     write: Callable[[Feed], str | bytes] | None = None  # for a list of records
     record: Callable[[Record], str] | None = None  # for one alone, as an element with its namespace
@@ -44,7 +46,7 @@ class Format(NamedTuple):
 
     @property
     def references(self) -> dict[str, str]:
-        """As lists of formats give them."""
+        """Return the format's addresses, as lists of formats give them."""
         known = {"namespace_uri": self.namespace, "docs": self.docs, "schema_location": self.schema}
         return {name: value for name, value in known.items() if value}
 
@@ -159,7 +161,7 @@ FORMATS = {
 
 
 def chosen(name: str, *, status: int = 400) -> tuple[Format, Detail]:
-    """A format of lists may have -full or -uris after its name."""
+    """Return the named format and its detail. A format of lists may end in -full or -uris."""
     base, _, detail = name.lower().partition("-")
     found = FORMATS.get(base)
     if not found or detail not in (("", "full", "uris") if found.write else ("",)):
@@ -173,7 +175,7 @@ def bare(form: Format, entry: Entry) -> str:
 
 
 def load_holdings(site: Site, feed: Feed) -> None:
-    """With the same few statements for any number of records. A work has those of all its editions."""
+    """Load the copies and serials in a fixed number of statements. A work has those of all its editions."""
     if feed.detail and feed.kind != AUTHORITY:
         members = [member for entry in feed.entries for member in entry.members]
         copies = site.catalog.copies([member.id for member in members], feed.scope)
@@ -184,7 +186,7 @@ def load_holdings(site: Site, feed: Feed) -> None:
 
 
 def reply(site: Site, feed: Feed, form: Format) -> Reply:
-    """A format of single records gets a plain `records` element around them."""
+    """Return the feed in the format. A format of single records gets a `records` element around them."""
     load_holdings(site, feed)
     if form.write:
         body = form.write(feed)

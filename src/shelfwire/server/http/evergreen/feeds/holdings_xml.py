@@ -1,4 +1,4 @@
-"""Holdings as SuperCat writes them. Prices, hidden copies and staff counts are left out."""
+"""Writes holdings as SuperCat does. Prices, hidden copies and staff counts are left out."""
 
 from collections.abc import Iterable
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""The `json` format."""
+"""Writes the `json` format."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Atom and RSS 2.0."""
+"""Writes Atom and RSS 2.0."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime

@@ -1,4 +1,4 @@
-"""SuperCat: records by id or ISBN, related ISBNs, new records, and browsing."""
+"""Serves SuperCat: records by id or ISBN, related ISBNs, new records, and browsing."""
 
 from shelfwire.server.http.evergreen.supercat import browse, recent, retrieve
 from shelfwire.server.http.exchange import EXTRAS, Route

@@ -1,4 +1,4 @@
-"""Pages of records along an axis: the age of their copies, their headings or their call numbers."""
+"""Serves pages of records along an axis: the age of their copies, their headings or their call numbers."""
 
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -23,6 +23,8 @@ _AGE_PAGE, _AXIS_PAGE = 10, 9
 
 
 class _Page(NamedTuple):
+    """Says which page is shown, and whether it has neighbours."""
+
     number: int
     size: int
     has_previous: bool = False
@@ -37,7 +39,7 @@ def _asked_page(site: Site, request: Request, at: int, default_size: int) -> _Pa
 
 
 def _links(request: Request, parts: list[str], page: _Page, content_type: str) -> list[FeedLink]:
-    """`parts` are the path's own, up to the page."""
+    """Return the links to the previous and next pages. `parts` are the path's, up to the page."""
     path = "/".join([request.origin, *request.segments[:3], *(quote(part, safe="") or "-" for part in parts)])
     kept = request.parameters.without("startPage", "count", "start")
     return [
@@ -92,7 +94,7 @@ def _by_item_age(site: Site, request: Request, scope: Scope) -> Reply:
 def _window(
     request: Request, page: _Page, outwards: Callable[[bool, int], Iterator[T]]
 ) -> tuple[list[T], _Page]:
-    """Page 0 has the term in its middle, or for `startwith` at its top.
+    """Return one page of an axis. Page 0 has the term in its middle, or for `startwith` at its top.
 
     `outwards` gives what lies before the term or from it on, nearest first, up to the number asked.
     """
@@ -140,7 +142,7 @@ def _along_an_axis(site: Site, request: Request, scope: Scope) -> Reply:
 def _volumes(
     site: Site, scope: Scope, places: Iterator[browsing.Place], most: int, before: bool
 ) -> Iterator[holdings.Volume]:
-    """A place gives none if the call number is another library's, or that of a record with no copies."""
+    """Yield the volumes at the places. Another library's call number, or one with no copies, has none."""
     places = islice(places, query.LAST_HIT + most)
     while batch := list(islice(places, most)):
         found = site.catalog.copies([place.record_id for place in batch], scope)

@@ -1,4 +1,4 @@
-"""The records that were last added or edited."""
+"""Serves the records that were last added or edited."""
 
 from datetime import UTC, datetime
 

@@ -1,4 +1,4 @@
-"""One record, work or authority, in any format."""
+"""Serves one record, work or authority, in any format."""
 
 from collections.abc import Iterable, Iterator
 
@@ -92,7 +92,7 @@ def retrieve(site: Site, request: Request) -> Reply:
 
 
 def related_isbns(site: Site, request: Request) -> Reply:
-    """An ISBN that no record has gives an empty list, as in Evergreen."""
+    """List the ISBNs of a work's editions. An unknown ISBN gives an empty list, as in Evergreen."""
     catalog = site.catalog
     works = [catalog.members(id) for id in catalog.with_isbn(request.part(0))[:_MOST_WORKS]]
     ids = sorted({id for work in works for id in work})

@@ -1,4 +1,4 @@
-"""unAPI, with Evergreen's U2 tags and its older ones."""
+"""Serves unAPI, with Evergreen's U2 tags and its older ones."""
 
 from collections.abc import Iterable
 from urllib.parse import quote

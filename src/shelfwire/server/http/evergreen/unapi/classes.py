@@ -1,4 +1,4 @@
-"""What each U2 class answers."""
+"""Answers a tag of each U2 class."""
 
 from collections.abc import Callable
 
@@ -26,7 +26,7 @@ def _record(view: View, write: RecordWriter, tag: Tag) -> str:
 
 
 def _feed(view: View, write: RecordWriter, tag: Tag) -> str:
-    """Ids that no record has are passed over, unless that is all of them."""
+    """Write several records. Ids that no record has are passed over, unless that is all of them."""
     ids = list(dict.fromkeys(number(id, -1) for id in tag.id.strip(",").split(",")))
     if len(ids[tag.window]) > (most := view.site.settings.catalog.max_feed):
         raise Refusal(400, f"A feed can have at most {most} records. Use fewer ids, or [limit,offset].")

@@ -1,4 +1,4 @@
-"""The U2 elements for volumes, copies and what hangs on them.
+"""Writes the U2 elements for volumes, copies and what hangs on them.
 
 In this package each function drops its own class from the includes that it hands down, which ends cycles.
 """
@@ -43,7 +43,7 @@ def location(view: View, id: int | None, name: str) -> str:
 def status_and_location(
     view: View, state: ItemStatus, place: tuple[int | None, str], row: Row | None
 ) -> list[str]:
-    """The children that every copy starts with."""
+    """Return the children that every copy starts with."""
     circlib = view.element("circlib", escape(row.name), xmlns=ACTORS, ident=row.id) if row else ""
     return [status(view, state), location(view, *place), library(view, "circ_lib", row), circlib]
 
@@ -57,8 +57,9 @@ def copy_attributes(state: ItemStatus, barcode: str, added: str) -> dict[str, ob
 
 
 class CopyWriter:
+    """Writes volumes and copies. `record` writes the record with a given id, for the `bre` include."""
+
     def __init__(self, view: View, record: Callable[[int, Includes], str]) -> None:
-        """`record` writes the record with this id."""
         self._view, self._record = view, record
 
     def _bre(self, id: int, includes: Includes) -> str:
@@ -155,7 +156,7 @@ class CopyWriter:
         ]
 
     def part(self, copy: Copy, includes: Includes, window: slice = ALL) -> str:
-        """A part's id is that of its oldest copy."""
+        """Write the copy's monograph part, whose id is that of its oldest copy."""
         includes, label, record_id = includes - {"bmp"}, copy.row.part, copy.row.record_id
         if not label:
             return ""
@@ -209,6 +210,6 @@ class CopyWriter:
 
 
 def _label_class(label: str) -> int:
-    """Evergreen's ids for generic, Dewey and LC."""
+    """Return Evergreen's id for a generic, Dewey or LC call number."""
     start = shelf_key(label)[:1]
     return 2 if start.isdigit() else 3 if start.isalpha() else 1

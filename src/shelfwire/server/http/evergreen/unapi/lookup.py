@@ -1,4 +1,4 @@
-"""The thing that a tag names. What the public may not see is as unknown as what does not exist."""
+"""Finds what a tag names. What the public may not see is as unknown as what does not exist."""
 
 from typing import Any
 
@@ -30,7 +30,7 @@ def work(view: View, tag: Tag) -> list[Entry]:
 
 
 def copy(view: View, tag: Tag, id: int | None = None) -> holdings.Copy:
-    """It need not be in scope, since it was asked for by name."""
+    """Return the tag's copy. It need not be in scope, since it was asked for by name."""
     if tag.path == "barcode":
         item = row(view, tag, tables.items.c.barcode, tag.id)
     else:
@@ -48,7 +48,7 @@ def volume_of(view: View, copy: holdings.Copy) -> holdings.Volume:
 
 
 def volume(view: View, tag: Tag) -> holdings.Volume:
-    """Any of its copies' ids names it."""
+    """Return the tag's volume, which any of its copies' ids names."""
     return volume_of(view, copy(view, tag))
 
 

@@ -1,4 +1,4 @@
-"""The U2 elements for records and works, with their attributes and holdings."""
+"""Writes the U2 elements for records and works, with their attributes and holdings."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -24,6 +24,8 @@ _OTHER_NAMES = {"pubdate": "date1"}  # as a limiter
 
 
 class RecordWriter:
+    """Writes records and works, with what the includes ask for."""
+
     def __init__(self, view: View) -> None:
         self._view, self._extractor = view, view.site.catalog.extractor
         self.copies = CopyWriter(view, lambda id, includes: self.record(view.entries[id], includes))
@@ -38,7 +40,7 @@ class RecordWriter:
         )
 
     def attributes(self, entries: Sequence[Entry], *, of_a_work: bool) -> str:
-        """The limiters and sort keys of the field map."""
+        """Write the entries' values for the limiters and sort keys of the field map."""
         view, fields = self._view, self._view.site.catalog.fields.fields
         having: dict[tuple[int, str, bool], list[str]] = defaultdict(list)
         for entry in entries:
@@ -72,7 +74,7 @@ class RecordWriter:
         return view.element("attributes", *children, xmlns=_INDEXING, **identifiers)
 
     def holdings(self, entries: Sequence[Entry], includes: Includes, window: slice, kind: str = "bre") -> str:
-        """`kind` is bre or mmr, whichever the entries are."""
+        """Write the entries' holdings. `kind` is bre or mmr, whichever the entries are."""
         view, scope, is_named = self._view, self._view.scope, kind in includes
         includes = includes - {"holdings_xml", "mmr_holdings_xml", "bre", "mmr"}
         copies = [copy for entry in entries for copy in view.copies[entry.id]]

@@ -1,4 +1,4 @@
-"""The U2 elements for serials. A holdings record is a subscription, a distribution and a stream of one id."""
+"""Writes the U2 elements for serials."""
 
 from datetime import date
 
@@ -23,6 +23,8 @@ def _day(day: date | None) -> str:
 
 
 class SerialWriter:
+    """Writes a holdings record as a subscription, a distribution and a stream, which share its id."""
+
     def __init__(self, view: View) -> None:
         self._view = view
 
@@ -98,7 +100,7 @@ class SerialWriter:
         )
 
     def item(self, serial: Serial, issue: Issue, includes: Includes) -> str:
-        """A holdings record says that an issue is held, but not when it came."""
+        """Write an issue's item. A holdings record says that an issue is held, but not when it came."""
         includes = includes - {"sitem"}
         return self._view.element(
             "serial_item",
@@ -111,7 +113,7 @@ class SerialWriter:
         )
 
     def unit(self, serial: Serial, issue: Issue) -> str:
-        """The piece with the issue's barcode, with the id of its first issue. An item gives its status."""
+        """Write the piece with the issue's barcode, under its first issue's id and its item's status."""
         view, piece = self._view, self._view.pieces.get(issue.barcode)
         state = ItemStatus(piece.status) if piece else ItemStatus.AVAILABLE
         if not (issue.barcode and state.is_visible):

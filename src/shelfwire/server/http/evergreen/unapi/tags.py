@@ -1,4 +1,4 @@
-"""The ids of unAPI: `tag::U2@class/id[limit,offset]{includes}/library/depth/path`, and the older form."""
+"""Parses unAPI's ids: `tag::U2@class/id[limit,offset]{includes}/library/depth/path`, and the older form."""
 
 import re
 from typing import NamedTuple
@@ -20,6 +20,8 @@ _TAG = re.compile(
 
 
 class Tag(NamedTuple):
+    """Holds the parts of an unAPI id."""
+
     text: str
     is_u2: bool
     kind: str
@@ -32,7 +34,7 @@ class Tag(NamedTuple):
 
     @property
     def number(self) -> int:
-        """The id, or one that nothing has."""
+        """Return the id as a number, or -1, which nothing has."""
         return number(self.id, -1)
 
     def unknown(self) -> Refusal:

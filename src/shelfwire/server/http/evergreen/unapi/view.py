@@ -1,4 +1,4 @@
-"""One answer's view of the store. What is asked of several records is read for all of them at once."""
+"""Reads the store for one unAPI answer."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -19,6 +19,8 @@ Includes = frozenset[str]
 
 
 class View:
+    """Reads what is asked of an answer's records for all of them at once, and limits the answer's size."""
+
     def __init__(self, site: Site, scope: Scope, form: Format, *, is_holdings_alone: bool = False) -> None:
         self.site, self.scope, self.form, self.is_holdings_alone = site, scope, form, is_holdings_alone
         self.entries: dict[int, Entry] = {}
@@ -45,7 +47,7 @@ class View:
 
     @cached_property
     def pieces(self) -> dict[str, Row]:
-        """The items, hidden ones too, that have the barcodes of the serials' issues."""
+        """Return the items, hidden ones too, that have the barcodes of the serials' issues."""
         barcodes = (issue.barcode for runs in self.serials.values() for run in runs for issue in run.issues)
         with self.site.store.reading() as db:
             return {row.barcode: row for row in rows.having(db, tables.items.c.barcode, barcodes)}
@@ -57,7 +59,7 @@ class View:
         return written
 
     def element(self, name: str, /, *content: str, **attributes: object) -> str:
-        """An attribute with no value is left out."""
+        """Write an element, leaving out the attributes that have no value."""
         stated = {
             key: str(value).lower() if isinstance(value, bool) else value
             for key, value in attributes.items()
