@@ -6,6 +6,7 @@ import zipfile
 from contextlib import nullcontext
 
 import httpx
+import pytest
 from click.testing import CliRunner
 from Sip2.sip2 import Sip2
 from sites import Server
@@ -13,6 +14,7 @@ from support import ROOT, clean_environment, shared
 
 from shelfwire.cli import serve
 from shelfwire.demo import partner
+from shelfwire.server.runtime.listeners import open_ports
 from shelfwire.server.runtime.ports import Ports
 
 
@@ -93,3 +95,9 @@ def test_the_demo_keeps_out_of_a_real_library(branch):
 def test_a_port_in_use_is_a_clear_error(branch):
     done = branch.run("serve", "--http", ":0", "--sip2", f":{branch.serve().port}")
     assert (done.returncode, b"cannot listen on" in done.stderr) == (1, True)
+
+
+@pytest.mark.parametrize(("ill", "is_open"), [({}, False), ({"address": ":0"}, True)])
+def test_the_ill_port_opens_only_if_interlibrary_loan_is_set_up(branch, ill, is_open):
+    with open_ports(branch.settings(sip2={"address": ":0"}, http={"address": ":0"}, ill=ill)) as ports:
+        assert ("ill" in ports.addresses) == is_open
