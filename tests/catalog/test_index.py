@@ -15,6 +15,7 @@ from support import children, eventually
 
 from shelfwire import marc
 from shelfwire.backends.local import LocalBackend
+from shelfwire.catalog.index import Builds
 from shelfwire.store import Store, changes, rows, tables
 
 
@@ -71,6 +72,20 @@ def test_a_damaged_index_is_built_again(branch, damaged):
     for path in branch.folder.glob(f"index/*/{damaged}"):
         path.write_bytes(b"x")
     assert hits(branch.serve().web(), "emma") == [1]
+
+
+def test_an_indexer_goes_on_when_another_removes_the_build_that_it_is_starting(branch, monkeypatch):
+    record = Builds.record
+
+    def record_and_be_overtaken(builds, build, progress):
+        record(builds, build, progress)
+        monkeypatch.setattr(Builds, "record", record)
+        stock.catch_up(branch)
+        assert not build.exists()
+
+    monkeypatch.setattr(Builds, "record", record_and_be_overtaken)
+    stock.catch_up(branch)
+    assert found(stock.catalog(branch), "emma") == [1]
 
 
 def test_an_index_of_another_store_is_not_trusted(branch, tmp_path):

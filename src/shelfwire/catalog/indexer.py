@@ -43,16 +43,19 @@ class Indexer:
 
     def step(self) -> bool:
         """Index a batch, if no other process is indexing. Return whether more may be waiting."""
+        current = self._builds.current()
         try:
-            if self._build != self._builds.current() or not self._writer:
+            if self._build != current or not self._writer:
                 self._take_over()
             if self._writer and self._build and self._is_damaged(self._build):
                 self._replace_damaged()
             return bool(self._writer) and self._advance()
         except (ValueError, OSError) as error:
             was_removed = self._build and not self._builds.progress(self._build)
+            # A process that publishes its build removes the others, even one that is just being started.
+            was_overtaken = self._builds.current() not in (current, self._build)
             self._writer = self._build = None
-            if not was_removed:
+            if not (was_removed or was_overtaken):
                 raise StoreError(f"the search index cannot be written: {error}") from None
             return True
 
