@@ -108,7 +108,5 @@ def beside(settings: Settings, ports: Ports) -> Iterator[tuple[Settings, Callabl
             "REQ": Partner(name="yaz-illclient on this machine", allow=_LOOPBACK),
             "WEB": Partner(name="curl on this machine", protocol="iso18626", allow=_LOOPBACK),
         }
-        yield (
-            replace(settings, ill=replace(settings.ill, symbol=_DEMO_SYMBOL, partners=partners)),
-            thread.start,
-        )
+        demo_ill = replace(settings.ill, symbol=_DEMO_SYMBOL, partners=partners)
+        yield replace(settings, ill=demo_ill), thread.start

@@ -109,10 +109,8 @@ class Server:
         from shelfwire.circulation import Card, FeeType
 
         desk, currency = self._desk(), self._site.settings.lending.currency
-        owed = Decimal(str(amount))
-        return self._backend.charge(
-            desk, Card(patron), owed, currency=currency, type=FeeType.OVERDUE, item=item
-        )
+        owed, kind = Decimal(str(amount)), FeeType.OVERDUE
+        return self._backend.charge(desk, Card(patron), owed, currency=currency, type=kind, item=item)
 
     @property
     def now(self) -> datetime:

@@ -62,11 +62,8 @@ def _answer(site: Site, request: Request) -> Reply:
         caller = site.pipeline.workers.wait_for(callers.log_in(site, request, "metrics"))
         if caller.account.role != "staff":
             raise Refusal(403, "The metrics need a staff account, or their token.")
-    return Reply(
-        prometheus.generate_latest(_SiteCollector(site)),
-        "text/plain; version=0.0.4",
-        headers=dict(NOT_STORED),
-    )
+    body = prometheus.generate_latest(_SiteCollector(site))
+    return Reply(body, "text/plain; version=0.0.4", headers=dict(NOT_STORED))
 
 
 ROUTES = [Route("/metrics", _answer, protocol="", pool=Pool.ACCOUNT_PAGES)]

@@ -45,9 +45,8 @@ def _answer(service: IllService, pipeline: Pipeline, exchange: Exchange) -> byte
         message, dialects = codec.read(exchange.request)
     except DecodeError as error:
         exchange.outcome = "unreadable"
-        log.warning(
-            "ILL: a message from %s cannot be read, at %s", address, error.field or f"byte {error.offset}"
-        )
+        place = error.field or f"byte {error.offset}"
+        log.warning("ILL: a message from %s cannot be read, at %s", address, place)
         return _unreadable(service, error)
     is_a_report = isinstance(message, ill.StatusOrErrorReport)
     inbound = reading.inbound_message(message, service.settings.symbol)

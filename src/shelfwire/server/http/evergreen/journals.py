@@ -13,9 +13,8 @@ def _journals(site: Site) -> list[Row]:
 
 
 def _lines(site: Site) -> str:
-    return "".join(
-        "\t".join([row.code, row.title, row.url, row.issn, row.eissn]) + "\n" for row in _journals(site)
-    )
+    lines = ([row.code, row.title, row.url, row.issn, row.eissn] for row in _journals(site))
+    return "".join("\t".join(line) + "\n" for line in lines)
 
 
 def _text(site: Site, request: Request) -> Reply:

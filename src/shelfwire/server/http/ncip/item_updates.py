@@ -48,9 +48,8 @@ def create(call: Call) -> Fields:
     if call.reference:
         item = backend.accept_item(call.desk, arrival(call, ItemStatus.AVAILABLE))
         return {"ItemId": elements.item_id(item.barcode, item.library)}
-    status = in_ncip.STATUS_BY_NAME.get(
-        call.message.text("CirculationStatus").lower() or "available on shelf"
-    )
+    status_name = call.message.text("CirculationStatus").lower() or "available on shelf"
+    status = in_ncip.STATUS_BY_NAME.get(status_name)
     if status in (None, ItemStatus.CHECKED_OUT, ItemStatus.IN_TRANSIT, ItemStatus.ON_HOLDS_SHELF):
         status = ItemStatus.IN_PROCESS  # only lending can give those a meaning
     numbered = about.part("BibliographicItemId")
@@ -65,9 +64,8 @@ def create(call: Call) -> Fields:
     ]
     library = next((name for name in names if _is_a_library(call, name)), "")
     shelf = next((name for name in reversed(names) if name != library), "")
-    wanted = replace(
-        _described_item(call, status or ItemStatus.AVAILABLE), record=record, library=library, location=shelf
-    )
+    described = _described_item(call, status or ItemStatus.AVAILABLE)
+    wanted = replace(described, record=record, library=library, location=shelf)
     item = backend.create_item(call.desk, wanted, isbn=isbn)
     return {"ItemId": elements.item_id(item.barcode, item.library)}
 

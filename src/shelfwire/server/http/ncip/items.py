@@ -48,9 +48,8 @@ def lookup(call: Call) -> Fields:
     if call.barcode or not (wanted := call.named_request):
         return _described(call, call.backend.item(call.desk, call.required_barcode()))
     hold = call.backend.hold(call.desk, wanted)
-    return {"RequestId": elements.request_id(hold)} | _described(
-        call, call.backend.item(call.desk, hold.item)
-    )
+    item = call.backend.item(call.desk, hold.item)
+    return {"RequestId": elements.request_id(hold)} | _described(call, item)
 
 
 def _holdings_id(item: Item) -> str:

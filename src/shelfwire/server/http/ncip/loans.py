@@ -24,10 +24,8 @@ def check_out(call: Call) -> Fields:
 
 
 def renew(call: Call) -> Fields:
-    desk, wanted = (
-        call.desk_with_due_date("DesiredDateDue", "DesiredDateForReturn"),
-        Wanted(item=call.required_barcode()),
-    )
+    desk = call.desk_with_due_date("DesiredDateDue", "DesiredDateForReturn")
+    wanted = Wanted(item=call.required_barcode())
     offline = call.mandate(desk.due)
     return _lent(call, *call.with_card(lambda card: call.backend.renew(desk, card, wanted, offline=offline)))
 
@@ -50,9 +48,8 @@ def _routing(done: Checkin) -> Fields | None:
 
 def check_in(call: Call) -> Fields:
     mandate = call.mandate()
-    done = call.backend.checkin(
-        call.desk, call.required_barcode(), returned=mandate.at if mandate else None, offline=bool(mandate)
-    )
+    returned = mandate.at if mandate else None
+    done = call.backend.checkin(call.desk, call.required_barcode(), returned=returned, offline=bool(mandate))
     # A broker's word for the return of its item may follow the patron's, at a self-check.
     if not (done.changed or mandate or done.item.temporary):
         raise Refused(Reason.NOT_ON_LOAN, message=done.message)

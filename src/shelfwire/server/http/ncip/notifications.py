@@ -39,9 +39,8 @@ def _add_expected_item(call: Call, status: ItemStatus, barcode: str = "") -> Non
     arrival = item_updates.arrival(call, status)
     if not (arrival.patron or barcode):
         raise Refused(Reason.UNKNOWN_ITEM)
-    call.backend.accept_item(
-        call.desk, replace(arrival, item=replace(arrival.item, barcode=barcode or call.barcode))
-    )
+    item = replace(arrival.item, barcode=barcode or call.barcode)
+    call.backend.accept_item(call.desk, replace(arrival, item=item))
 
 
 def requested(call: Call) -> None:
@@ -78,9 +77,8 @@ def _reported(call: Call) -> Offline | None:
 
 
 def checked_out(call: Call) -> None:
-    call.with_card(
-        partial(call.backend.checkout, call.desk, item=_item(call).barcode, offline=_reported(call))
-    )
+    barcode, offline = _item(call).barcode, _reported(call)
+    call.with_card(partial(call.backend.checkout, call.desk, item=barcode, offline=offline))
 
 
 def renewed(call: Call) -> None:

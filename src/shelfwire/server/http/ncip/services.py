@@ -159,9 +159,8 @@ async def answer(site: Site, caller: Caller, request: Message) -> Message:
     except Refused as refused:
         is_bare_no = caller.privacy.only_authenticates and refused.reason not in NO_VERDICT
         hides_words = not (call.backend.shares_store or "messages" in caller.privacy)
-        failure = problems.failure(
-            Refused(Reason.WRONG_PIN) if is_bare_no else refused, name, hides_remote_text=hides_words
-        )
+        told = Refused(Reason.WRONG_PIN) if is_bare_no else refused
+        failure = problems.failure(told, name, hides_remote_text=hides_words)
         raise _with_element(failure, request) from None
     header = {"ResponseHeader": agencies_of_reply(request, account.library, account.name)}
     return Message(f"{name}Response", header | content, version=request.version, declared=request.declared)

@@ -20,7 +20,7 @@ _TABLES = {"": tables.records, "biblio": tables.records, "authority": tables.aut
 _PREFIXES = {"oai_dc": "oai_dc", "marcxml": "marcxml", "marc21": "marcxml", "mods": "mods37"}
 
 
-def _located(namespace: str, schema: str) -> dict[str, str]:
+def _schema_location(namespace: str, schema: str) -> dict[str, str]:
     return {"xmlns:xsi": _XSI, "xsi:schemaLocation": f"{namespace} {schema}"}
 
 
@@ -36,9 +36,10 @@ def answer(site: Site, request: Request) -> Reply:
     except OaiError as error:
         content = leaf("error", str(error), code=error.code)
     parts = [leaf("responseDate", timestamp(now)), leaf("request", url, **given), content]
-    return xml(
-        element("OAI-PMH", "\n".join(parts), xmlns=_OAI, **_located(_OAI, f"{_OAI}OAI-PMH.xsd")), "text/xml"
+    document = element(
+        "OAI-PMH", "\n".join(parts), xmlns=_OAI, **_schema_location(_OAI, f"{_OAI}OAI-PMH.xsd")
     )
+    return xml(document, "text/xml")
 
 
 class _Repository:
@@ -107,10 +108,8 @@ class _Repository:
         with self._site.store.reading() as db:
             found = harvests.page(db, self._table, harvests.Selection(id=id), None, 1)
         if not found:
-            raise OaiError(
-                "idDoesNotExist",
-                f"There is no record {identifier[:100]}. Identifiers start with {self._prefix}",
-            )
+            message = f"There is no record {identifier[:100]}. Identifiers start with {self._prefix}"
+            raise OaiError("idDoesNotExist", message)
         return found[0]
 
     def _form(self, given: dict[str, str]) -> Format:
@@ -152,8 +151,7 @@ class _Repository:
             if form and form.record and not row.deleted_at:
                 record = Entry.of(row).record
                 record = holdings.with_copies(record, copies[row.id]) if copies[row.id] else record
-                metadata = branch(
-                    "metadata", [extended(form.record(record), **_located(form.namespace, form.schema))]
-                )
+                written = extended(form.record(record), **_schema_location(form.namespace, form.schema))
+                metadata = branch("metadata", [written])
             parts.append((branch("record", [header, metadata]) if form else header) + "\n")
         return parts

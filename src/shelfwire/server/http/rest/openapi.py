@@ -150,16 +150,11 @@ def _operation(route: RestRoute, schemas: _Schemas, *, with_id: bool) -> Json:
             }
         }
     reply = {"application/json": {"schema": schemas.of(f"{route.service}Response")}, "application/xml": _XML}
-    responses = {
-        "201" if route.method == "PUT" else "200": {
-            "description": f"{route.service}Response",
-            "content": reply,
-        }
-    }
+    status = "201" if route.method == "PUT" else "200"
+    responses = {status: {"description": f"{route.service}Response", "content": reply}}
     public: Json = {"security": []} if service.answer is None else {}
-    return (
-        operation | {"tags": [route.service], "parameters": listed, "responses": responses | _FAILED} | public
-    )
+    operation |= {"tags": [route.service], "parameters": listed, "responses": responses | _FAILED}
+    return operation | public
 
 
 def _xml_path(name: str, summary: str, reply: str, failure: str) -> Json:

@@ -63,9 +63,8 @@ def bibliographic(site: Site, request: Request) -> Reply:
             records = {id: with_copies(record, copies[id]) for id, record in records.items()}
         return results.total, [_numbered(record, id) for id, record in records.items()]
 
-    return _answer(
-        request, call, _Database(scope.name, cql.INDEXES, _SCHEMAS, cql.bibliographic(catalog.fields), find)
-    )
+    database = _Database(scope.name, cql.INDEXES, _SCHEMAS, cql.bibliographic(catalog.fields), find)
+    return _answer(request, call, database)
 
 
 def authority(site: Site, request: Request) -> Reply:
@@ -91,9 +90,8 @@ def _failed(call: Call, diagnostic: Diagnostic, description: str = "") -> Reply:
 def _answer(request: Request, call: Call, database: _Database) -> Reply:
     def description() -> str:
         schemas = {name: _SCHEMAS[name][0] for name in database.schemas}
-        return call.record(
-            explain.ZEEREX, explain.record(request, call.version, database.title, database.indexes, schemas)
-        )
+        zeerex = explain.record(request, call.version, database.title, database.indexes, schemas)
+        return call.record(explain.ZEEREX, zeerex)
 
     try:
         _check(call)

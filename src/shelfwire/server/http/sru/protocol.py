@@ -79,9 +79,8 @@ class Call:
         self._is_soap = request.body.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
         posted = _from_soap(request.body) if self._is_soap else request.form
         self.parameters = Parameters([*posted.pairs, *request.parameters.pairs])
-        self.operation = self.parameters.get("operation") or (
-            "searchRetrieve" if "query" in self.parameters else "explain"
-        )
+        implied = "searchRetrieve" if "query" in self.parameters else "explain"
+        self.operation = self.parameters.get("operation") or implied
         asked = self.parameters.get("version") or VERSIONS[0]
         self.version = asked if asked in VERSIONS else VERSIONS[-1]
 

@@ -24,9 +24,8 @@ def _queues(page: StaffPage, access: StaffAccess) -> Reply:
     lenders = page.request.form.all("lenders")
     if page.request.method == "POST":
         try:
-            made = access.request(
-                actions.converted(_form_fields(page) | {"lenders": lenders}, actions.NewRequest)
-            )
+            new = actions.converted(_form_fields(page) | {"lenders": lenders}, actions.NewRequest)
+            made = access.request(new)
             return redirect(f"{_PATH}/{made.id}", 303)
         except InvalidAction as invalid:
             problem = invalid
@@ -52,9 +51,8 @@ def _transaction(page: StaffPage, access: StaffAccess) -> Reply:
     problem = None
     if page.request.method == "POST":
         try:
-            access.service.act(
-                found.id, action, actions.converted(_form_fields(page), actions.Details, strict=False)
-            )
+            details = actions.converted(_form_fields(page), actions.Details, strict=False)
+            access.service.act(found.id, action, details)
             return redirect(f"{_PATH}/{found.id}", 303)
         except InvalidAction as invalid:
             problem = invalid

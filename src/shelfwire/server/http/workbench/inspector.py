@@ -47,13 +47,12 @@ def show(page: StaffPage) -> Reply:
     if converted is not None and "download" in parts:
         is_ber = found and found.form.NAME == "ISO 10161"
         ending = _ENDINGS.get(to) or ("ber" if is_ber else "xml" if converted.startswith(b"<") else "txt")
-        return Reply(
-            converted, "application/octet-stream", headers=NOT_STORED | attachment(f"converted.{ending}")
-        )
+        headers = NOT_STORED | attachment(f"converted.{ending}")
+        return Reply(converted, "application/octet-stream", headers=headers)
     is_binary = converted is not None and any(byte < 9 or 0x1A < byte < 0x20 for byte in converted[:2000])
-    shown = (
-        None if converted is None else converted.hex(" ") if is_binary else converted.decode(errors="replace")
-    )
+    shown = None
+    if converted is not None:
+        shown = converted.hex(" ") if is_binary else converted.decode(errors="replace")
     return page.show(
         "inspector.html",
         400 if problem else 200,

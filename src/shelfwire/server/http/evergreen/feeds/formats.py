@@ -77,15 +77,13 @@ def _mods(write: Callable[[Record], str], version: str, namespace: str, schema: 
     # Only Evergreen's oldest form has a version on the collection. The schemas of version 3 allow none.
     stated = {"version": version} if namespace != _MODS_3 else {}
     many = partial(_collection, "modsCollection", write, {"xmlns": namespace} | stated)
-    return Format(
-        "application/xml", many, _in_namespace(write, namespace), namespace, _MODS_DOCS, _MODS_DOCS + schema
-    )
+    single = _in_namespace(write, namespace)
+    return Format("application/xml", many, single, namespace, _MODS_DOCS, _MODS_DOCS + schema)
 
 
 def _mods_3(version: str) -> Format:
-    return _mods(
-        partial(mods_versions.version_3, version=version), version, _MODS_3, f"v3/mods-3-{version[-1]}.xsd"
-    )
+    write = partial(mods_versions.version_3, version=version)
+    return _mods(write, version, _MODS_3, f"v3/mods-3-{version[-1]}.xsd")
 
 
 def _marc21(feed: Feed) -> bytes:
@@ -113,9 +111,8 @@ def _html(template: str, feed: Feed) -> str:
 
 def _dublin_core(name: str, namespace: str, record: Record) -> str:
     prefix = name.partition(":")[0]
-    return element(
-        name, "".join(dublin_core.elements_of(record)), **{f"xmlns:{prefix}": namespace, "xmlns:dc": DC}
-    )
+    namespaces = {f"xmlns:{prefix}": namespace, "xmlns:dc": DC}
+    return element(name, "".join(dublin_core.elements_of(record)), **namespaces)
 
 
 _OAI_DC, _SRW_DC = "http://www.openarchives.org/OAI/2.0/oai_dc/", "info:srw/schema/1/dc-schema"

@@ -161,9 +161,8 @@ def _subscription(run: Serial) -> str:
         id=_tag("serial-distribution", run.id),
         label=run.location,
     )
-    return element(
-        "subscription", element("distributions", distribution), id=_tag("serial-subscription", run.id)
-    )
+    distributions = element("distributions", distribution)
+    return element("subscription", distributions, id=_tag("serial-subscription", run.id))
 
 
 def write(feed: Feed, entry: Entry) -> str:

@@ -52,9 +52,8 @@ def _links(request: Request, parts: list[str], page: _Page, content_type: str) -
 def browse(site: Site, request: Request) -> Reply:
     axis = request.part(1)
     if axis != ITEM_AGE and axis not in browsing.AXES:
-        raise Refusal(
-            404, f"There is no axis “{axis[:100]}”. Choose from {', '.join([ITEM_AGE, *browsing.AXES])}."
-        )
+        axes = ", ".join([ITEM_AGE, *browsing.AXES])
+        raise Refusal(404, f"There is no axis “{axis[:100]}”. Choose from {axes}.")
     scope = site.catalog.root_scope().named(request.parameters.get("searchOrg") or request.part(2))
     return (_by_item_age if axis == ITEM_AGE else _along_an_axis)(site, request, scope)
 
@@ -79,12 +78,10 @@ def _by_item_age(site: Site, request: Request, scope: Scope) -> Reply:
         "location_id": _ids(request, "copyLocation"),
     }
     with site.store.reading() as db:
-        ids = copies.records_by_newest_copy(
-            db, {name: values for name, values in wanted.items() if values}, offset, page.size + 1
-        )
-    page = page._replace(
-        has_previous=page.number > 1, has_next=len(ids) > page.size and offset + page.size < query.LAST_HIT
-    )
+        filters = {name: values for name, values in wanted.items() if values}
+        ids = copies.records_by_newest_copy(db, filters, offset, page.size + 1)
+    has_next = len(ids) > page.size and offset + page.size < query.LAST_HIT
+    page = page._replace(has_previous=page.number > 1, has_next=has_next)
     links = _links(request, [request.part(0), ITEM_AGE, scope.code], page, form.type)
     entries = site.catalog.entries(ids[: page.size])
     feed = Feed(request, scope, f"New items at {scope.name}", entries, detail, links=links)

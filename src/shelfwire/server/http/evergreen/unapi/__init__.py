@@ -80,16 +80,14 @@ def _old_record(site: Site, request: Request, scope: Scope, tag: tags.Tag, name:
         listed = retrieve.listed(retrieve.TYPES[type][1])
         return _format_list([*listed, *_OLD_HOLDINGS_FORMATS * has_holdings], tag.text)
     if name == "opac":
-        return retrieve.opac_page(
-            type, entry, Parameters().replacing(locg=scope.id, depth=len(scope.ancestry) - 1)
-        )
+        at = Parameters().replacing(locg=scope.id, depth=len(scope.ancestry) - 1)
+        return retrieve.opac_page(type, entry, at)
     if has_holdings and name in dict(_OLD_HOLDINGS_FORMATS):
         feed = Feed(request, scope, "", [entry], "full", window=tag.window)
         formats.load_holdings(site, feed)
         return xml(holdings_xml.write(feed, entry))
-    return retrieve.entry_reply(
-        site, request, scope, type, entry, formats.chosen(name, status=406), tag.window
-    )
+    chosen = formats.chosen(name, status=406)
+    return retrieve.entry_reply(site, request, scope, type, entry, chosen, tag.window)
 
 
 def _old_holdings(site: Site, scope: Scope, tag: tags.Tag, name: str) -> Reply:

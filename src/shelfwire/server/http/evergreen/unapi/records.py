@@ -62,11 +62,8 @@ class RecordWriter:
             label = "" if is_sort_key else value_label(field, value)
             facts = {"coded-value": label * (label != value), "source_list": ",".join(ids) * of_a_work}
             name = field.name if is_sort_key else _OTHER_NAMES.get(field.name, field.name)
-            children.append(
-                view.element(
-                    "field", escape(value), name=name, **facts, filter=not is_sort_key, sorter=is_sort_key
-                )
-            )
+            roles = {"filter": not is_sort_key, "sorter": is_sort_key}
+            children.append(view.element("field", escape(value), name=name, **facts, **roles))
         id = entries[0].id
         identifiers = (
             {"metarecord": u2("mmr", id)} if of_a_work else {"id": u2("mra", id), "record": u2("bre", id)}
@@ -97,11 +94,8 @@ class RecordWriter:
         children.append(view.element("volumes", *volumes))
         if "ssub" in includes:
             near = (serial for entry in entries for serial in view.serials[entry.id] if serial.is_in_scope)
-            children.append(
-                view.element(
-                    "subscriptions", *(self.serials.subscription(serial, includes) for serial in near)
-                )
-            )
+            subscriptions = (self.serials.subscription(serial, includes) for serial in near)
+            children.append(view.element("subscriptions", *subscriptions))
         if "acp" in includes and kind == "bre":
             children.append(view.element("foreign_copies"))
         return view.element(

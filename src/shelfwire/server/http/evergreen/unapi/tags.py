@@ -54,9 +54,8 @@ def parse(text: str, libraries: Libraries) -> Tag:
     if path not in ("", "barcode") or (path and part["kind"] not in ("acp", "asset-copy")):
         raise Refusal(400, f"There is no path “{path[:100]}” for {part['kind']}.")
     offset, limit = number(part["offset"]), min(number(part["limit"], MOST_IN_A_LIST), MOST_IN_A_LIST)
-    includes = frozenset(
-        _AS_IN_THE_MANUAL.get(name, name) for name in part["includes"].replace(",", " ").split()
-    )
+    names = part["includes"].replace(",", " ").split()
+    includes = frozenset(_AS_IN_THE_MANUAL.get(name, name) for name in names)
     kind = _AS_IN_THE_MANUAL.get(part["kind"], part["kind"])
     depth = number(part["depth"]) if part["depth"].isdigit() else None
     return Tag(
