@@ -32,7 +32,7 @@ def hundred(site):
 
 def test_a_hundred_records_take_as_many_statements_as_one(hundred):
     site = Site(
-        hundred.settings(catalog={"max_count": 100}), hundred.store, stock.catalog(hundred), *[None] * 5
+        hundred.settings(catalog={"max_count": 100}), hundred.store, stock.catalog(hundred), *[None] * 4
     )
     routes = [route for interface in (opac, opensearch, sru, supercat, unapi) for route in interface.ROUTES]
 
