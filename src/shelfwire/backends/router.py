@@ -22,7 +22,7 @@ class BackendRouter:
     """Holds a server's backends. The settings name one, so that one serves every request."""
 
     def __init__(self, settings: Settings, store: Store, clock: Clock | None = None) -> None:
-        """Only the local backend can run on another `clock`."""
+        """Open the backend. Only the local one can run on another `clock`."""
         self.default = plugged_backend(settings) or LocalBackend(
             store, settings, plugged_authenticator(settings), clock
         )

@@ -62,6 +62,8 @@ class Grant(Struct, frozen=True, kw_only=True):
 
 
 class Access(Grant, frozen=True, kw_only=True):
+    """Holds the [access] settings: the default grant, and each account's changes to it."""
+
     accounts: dict[str, dict[str, Any]] = {}  # some of the keys of Grant
 
     def grant(self, account: str) -> Grant:

@@ -15,6 +15,8 @@ _OneLine = Annotated[str, Meta(max_length=200, pattern=r"\A(?:\S(?:[^\x00-\x1f]*
 
 
 class Partner(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Says how to reach one other library, and how to know it."""
+
     name: _OneLine = ""
     protocol: str = ""  # iso18626 if there is a url, and else iso10161
     address: str = ""
@@ -50,7 +52,7 @@ class Partner(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     @property
     def form(self) -> str:
-        """The dialect, or for ISO 18626 the edition."""
+        """Return the dialect, or for ISO 18626 the edition."""
         return "2017" if (self.speaks, self.dialect) == ("iso18626", "standard") else str(self.dialect)
 
     @property
@@ -60,7 +62,7 @@ class Partner(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return parse_address(self.address, PORT)[0] if self.address else ""
 
     def fault(self) -> str:
-        """What cannot be known of one layer of settings alone."""
+        """Return what is wrong with the partner, of the faults that no single layer of settings shows."""
         is_xml = self.speaks == "iso18626"
         forms = ("2017", "2021") if is_xml else ("standard", "biblio", "biblio-2003")
         if self.form not in forms:
@@ -73,6 +75,8 @@ class Partner(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class Ill(Struct, frozen=True, kw_only=True):
+    """Holds the [ill] settings."""
+
     symbol: _OneLine = ""
     address: str = ""  # port 1611 on loopback, if empty
     agency_type: _OneLine = "ISIL"

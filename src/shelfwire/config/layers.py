@@ -1,4 +1,4 @@
-"""Later over earlier: defaults, shelfwire.toml in the data folder, each --config file, environment, flags."""
+"""Merge the settings: defaults, the data folder's shelfwire.toml, --config files, environment, then flags."""
 
 import os
 import re
@@ -33,7 +33,7 @@ def load(data: str | None = None, files: Sequence[str] = (), flags: Table | None
 
 
 def finished(merged: Table, folder: str) -> Settings:
-    """With the checks that need all the layers."""
+    """Return the merged layers as settings, after the checks that need them all."""
     settings = msgspec.convert(merged | {"data": folder}, Settings, strict=False)
     if (settings.backend.address or settings.backend.url) and "kind" not in merged["backend"]:
         raise ConfigError(
@@ -77,7 +77,7 @@ def read_file(path: Path) -> Table:
 
 
 def _environment() -> Iterator[tuple[str, Table]]:
-    """SHELFWIRE_SIP2__ENCODING is `encoding` in [sip2]."""
+    """Yield a layer for each variable. SHELFWIRE_SIP2__ENCODING is `encoding` in [sip2]."""
     for name, text in sorted(os.environ.items()):
         if (
             text
@@ -96,7 +96,7 @@ def _environment() -> Iterator[tuple[str, Table]]:
 
 
 def merge(under: Table, over: Table) -> Table:
-    """Tables merge key by key. An array replaces the one below it."""
+    """Merge two tables key by key. An array replaces the one below it."""
     merged = dict(under)
     for key, value in over.items():
         both_tables = isinstance(value, dict) and isinstance(under.get(key), dict)

@@ -11,7 +11,7 @@ Count = Annotated[int, Meta(ge=0, le=9999)]
 
 
 def time_zone(name: str) -> ZoneInfo | None:
-    """None is the machine's own zone, as it is to `datetime.astimezone`."""
+    """Return the named zone, or None for the machine's own, as `datetime.astimezone` takes it."""
     try:
         return ZoneInfo(name) if name else None
     except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -27,6 +27,8 @@ def _check_money(values: Struct) -> None:
 
 
 class Policy(Struct, frozen=True, kw_only=True):
+    """Holds the terms and limits of lending, for one patron group and item type."""
+
     lendable: bool = True
     loan_days: Count = 21
     renewals: Count = 2
@@ -71,6 +73,8 @@ class Rule(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class Lending(Policy, frozen=True, kw_only=True):
+    """Holds the [lending] settings: the default policy, and the rules that change it."""
+
     currency: Annotated[str, Meta(pattern="^[A-Z]{3}$")] = "USD"
     timezone: str = ""  # for libraries that have none
     rules: tuple[Rule, ...] = ()
@@ -80,7 +84,7 @@ class Lending(Policy, frozen=True, kw_only=True):
         time_zone(self.timezone)
 
     def policy(self, group: str, type: str | None = None) -> Policy:
-        """The narrower rule wins (both, then type, then group), and among equals the later."""
+        """Return the policy. The narrower rule wins (both, type, group), and among equals the later."""
         if not self.rules:
             return self
         rules = [rule for rule in self.rules if rule.covers(group, type)]

@@ -13,7 +13,7 @@ _TOKEN_IN_PATH = re.compile(r"(?<=/ncip/)[^?]+|(?<=\w/)[\w=%:-]{20,}(?=\?|\Z)", 
 
 
 def masked(value: Any, key: str = "") -> Any:
-    """Settings as plain data, safe to show."""
+    """Return settings as plain data that is safe to show."""
     if isinstance(value, msgspec.Struct):
         value = msgspec.to_builtins(value)
     if isinstance(value, dict):

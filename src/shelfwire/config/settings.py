@@ -108,6 +108,8 @@ class Backend(Struct, frozen=True, kw_only=True):
 
 
 class NcipAccount(Struct, frozen=True, kw_only=True):
+    """Holds one account's table under [ncip.accounts]."""
+
     services: tuple[str, ...] = ()  # narrows what the role allows; empty for all of it
     allow_empty_pin: bool = True
     patron: str = ""  # the card that stands for the partner's own readers
@@ -121,6 +123,8 @@ class Ncip(Struct, frozen=True, kw_only=True):
 
 
 class Settings(Struct, frozen=True, kw_only=True):
+    """Holds every setting. Each struct above is the table of that name in shelfwire.toml."""
+
     data: str = "shelfwire-data"  # only --data and SHELFWIRE_DATA set it, since a settings file lives there
     database: str = ""  # a PostgreSQL URL; empty for SQLite in the data folder
     workers: Annotated[int, Meta(ge=1, le=64)] = 1

@@ -24,7 +24,7 @@ REQUESTS = tuple(sorted(code for code, layout in LAYOUTS.items() if layout.is_re
 
 
 class Device(Struct, frozen=True, kw_only=True):
-    """What can differ from one account to the next."""
+    """Holds the settings that can differ from one account to the next."""
 
     encoding: str = "ascii"
     delimiter: str = "|"
@@ -114,7 +114,7 @@ def check_choices(name: str, chosen: tuple[str, ...], choices: Any) -> None:
 
 
 class Listener(Device, frozen=True, kw_only=True):
-    """One port, and the defaults for the devices that use it."""
+    """Holds one port's settings, and the defaults for the devices that use it."""
 
     address: str = "127.0.0.1:6001"
     tls_certificate: str = ""
@@ -134,6 +134,8 @@ _NOT_INHERITED = ("address", "tls_certificate", "tls_key", "login", "account")
 
 
 class Sip2(Listener, frozen=True, kw_only=True):
+    """Holds the [sip2] settings, which are also the first listener's."""
+
     listeners: tuple[Overrides, ...] = ()
     institutions: dict[str, Overrides] = {}
     accounts: dict[str, Overrides] = {}
@@ -148,7 +150,7 @@ class Sip2(Listener, frozen=True, kw_only=True):
         ]
 
     def device(self, listener: Listener, account: str, library: str) -> Device:
-        """An account's own settings win, then its institution's, then the listener's."""
+        """Return an account's settings. Its own win, then its institution's, then the listener's."""
         overrides = self.accounts.get(account, {})
         institution = overrides.get("institution") or listener.institution or library
         return listener.overridden(

@@ -22,6 +22,8 @@ _BY_NAME = Prepared(accounts.select().where(accounts.c.name == sa.bindparam("nam
 
 
 class Account(NamedTuple):
+    """The account of a device, a partner or a member of staff."""
+
     name: str
     role: str
     library: str
@@ -43,11 +45,13 @@ def _hashed(password: str) -> str:
 
 
 def _digest(token: str) -> bytes:
-    """A token is random, so it needs no slow hash."""
+    """Hash a token. It is random, so it needs no slow hash."""
     return hashlib.sha256(token.encode(errors="replace")).digest()
 
 
 class Accounts:
+    """Adds and changes accounts, and checks their passwords and tokens."""
+
     def __init__(self, store: Store, settings: Authentication) -> None:
         self._store = store
         self._lockouts = RowLockouts(store, accounts, settings)
@@ -85,7 +89,7 @@ class Accounts:
         self.change(name, password_hash=_hashed(password), failures=0, failed_at=None)
 
     def new_token(self, name: str) -> str:
-        """It replaces the account's last one."""
+        """Return a new token, which replaces the account's last one."""
         token = secrets.token_urlsafe(32)
         self.change(name, token_digest=_digest(token))
         return token
@@ -109,7 +113,7 @@ class Accounts:
         )
 
     def log_in(self, name: str, password: str) -> Account:
-        """Raises LoginError, worded for the log. An unknown name is not quoted: it may be a password."""
+        """Return the account, or raise LoginError. That quotes no unknown name, which may be a password."""
         row, now = self._row(name), datetime.now(UTC)
         if row is None:
             passwords.matches(password, None)

@@ -32,7 +32,7 @@ _BATCH_SIZE = 1000
 
 @contextmanager
 def _scratch(folder: Path) -> Iterator[Path]:
-    """In a folder that only the owner can enter, on the disk that the file is meant for."""
+    """Yield a path in a folder that only the owner can enter, on the disk that the file is meant for."""
     with tempfile.TemporaryDirectory(prefix=".shelfwire-", dir=folder) as scratch:
         yield Path(scratch, FILE_NAME)
 
@@ -42,7 +42,7 @@ def _counts(db: sa.Connection) -> dict[str, int]:
 
 
 def _copy(source: Store, old: sa.Connection, target: Store, new: sa.Connection, report: Report) -> None:
-    """Both are at one revision, which need not be the latest. What the target held is gone."""
+    """Replace all that the target holds. Both are at one revision, which need not be the latest."""
     found = sa.MetaData()
     found.reflect(new, only=lambda name, _: name in tables.metadata.tables)
     total, done = sum(rows.count(old, table) for table in found.sorted_tables), 0
@@ -65,7 +65,7 @@ def _copy(source: Store, old: sa.Connection, target: Store, new: sa.Connection, 
 
 
 def back_up(settings: Settings, path: Path, report: Report) -> dict[str, int]:
-    """The store at one moment, and at its own revision. An earlier file stays until this one is whole."""
+    """Write the store at one moment, at its own revision. An earlier file stays until this one is whole."""
     if path.resolve().parent == settings.folder.resolve() and path.name.startswith(FILE_NAME):
         raise StoreError(f"{path} would be taken for the store itself; choose another name")
     if not path.parent.is_dir():
@@ -115,7 +115,7 @@ def _sync_folder(folder: Path) -> None:
 
 @contextmanager
 def _opened(settings: Settings, backup: BinaryIO, name: str) -> Iterator[Store]:
-    """A copy, checked and brought up to date. The backup itself is never changed."""
+    """Open a copy of the backup, checked and brought up to date. The backup itself is never changed."""
     settings.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     with _scratch(settings.folder) as path, streams.opened(backup) as stream:
         if stream.read(len(_MAGIC)) != _MAGIC:
@@ -138,7 +138,7 @@ def _opened(settings: Settings, backup: BinaryIO, name: str) -> Iterator[Store]:
 def restore(
     settings: Settings, backup: BinaryIO, name: str, *, replace: bool, report: Report
 ) -> dict[str, int]:
-    """In one transaction, so the store is the backup's or else as it was."""
+    """Fill the store from a backup in one transaction, so that a failure leaves it as it was."""
     with (
         _opened(settings, backup, name) as source,
         Store(settings) as target,

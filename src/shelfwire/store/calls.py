@@ -36,7 +36,7 @@ def ready_holds(db: sa.Connection, library_ids: Collection[int], now: datetime) 
 def open_loans(
     db: sa.Connection, topic: str, library_ids: Collection[int], first: datetime, last: datetime
 ) -> list[rows.Row]:
-    """Those that were due between these moments."""
+    """Return the open loans that were due between these moments, and have not been listed."""
     query = (
         _unlisted(topic, loans.c.id, loans.c.due)
         .add_columns(loans.c.library_id, records.c.title)
@@ -65,7 +65,7 @@ def last_list(db: sa.Connection, library_id: int, topic: str, now: datetime) -> 
 
 
 def forget_the_past(db: sa.Connection, now: datetime) -> None:
-    """Old lists name patrons, and marks are of no use once the hold or loan is gone."""
+    """Delete old lists, which name patrons, and the marks of holds and loans that are gone."""
     db.execute(call_lists.delete().where(call_lists.c.made_at <= now - LISTS_KEPT))
     for table, is_about in ((holds, calls.c.topic == HOLDS), (loans, calls.c.topic != HOLDS)):
         db.execute(calls.delete().where(is_about, ~sa.exists().where(table.c.id == calls.c.subject_id)))

@@ -32,7 +32,7 @@ def mark_of(row: Row) -> Mark:
 
 
 def after(db: sa.Connection, mark: Mark, limit: int) -> list[Row]:
-    """Each with its record as it is now, or None if that is deleted."""
+    """Return the changes after the mark, each with its record as it is now, or None if that is deleted."""
     return list(db.execute(_AFTER, {"after": mark.id, "most": limit}))
 
 
@@ -45,13 +45,13 @@ def last_id(db: sa.Connection) -> int:
 
 
 def last_restore(db: sa.Connection) -> str:
-    """When the store was last filled from a backup, which makes every earlier mark void."""
+    """Return when the store was last filled from a backup, which makes every earlier mark void."""
     found = _LAST_RESTORE.first(db)
     return found.made_at.isoformat() if found else ""
 
 
 def has_passed(db: sa.Connection, mark: Mark) -> bool:
-    """False for a mark from another store, or from after the moment that this one was set back to."""
+    """Say whether this log has passed the mark. One from another store, or lost in a restore, fails."""
     if not mark.id:
         return True
     found = db.execute(

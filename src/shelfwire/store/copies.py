@@ -46,7 +46,7 @@ def stats(db: sa.Connection, record_ids: Collection[int]) -> list[Row]:
 
 
 def tallies(db: sa.Connection, record_ids: Collection[int]) -> list[Row]:
-    """How many copies each record has of each library, location, status and call number, hidden ones too."""
+    """Count each record's copies by library, location, status and call number, hidden ones too."""
     return list(db.execute(_TALLIES, {"ids": list(record_ids)}))
 
 
@@ -57,7 +57,7 @@ def visible(db: sa.Connection, record_ids: Collection[int]) -> list[Row]:
 def records_by_newest_copy(
     db: sa.Connection, wanted: Mapping[str, Collection[int]], offset: int, limit: int
 ) -> list[int]:
-    """`wanted` gives, for some of the items' columns, the values that count. A newer item has a higher id."""
+    """Return record ids, newest copy first. Only copies with the `wanted` values in these columns count."""
 
     def counts(copy: sa.FromClause) -> sa.ColumnElement[bool]:
         return sa.and_(_is_visible(copy), *(copy.c[name].in_(values) for name, values in wanted.items()))

@@ -13,16 +13,18 @@ WAIT_SECONDS = 30  # for another writer, such as an import
 
 
 class Busy(StoreError):
+    """Another writer, or the holder of a lock, took too long."""
+
     pass
 
 
 def cause(error: BaseException) -> str:
-    """Only the first line: PostgreSQL's next ones quote the row, which may be a patron's."""
+    """Return the error's first line. PostgreSQL's next ones quote the row, which may be a patron's."""
     return str(getattr(error, "orig", error)).partition("\n")[0]
 
 
 class Database(ABC):
-    """Its connections commit each statement by itself, until a transaction is begun by hand."""
+    """One kind of database. Its connections commit each statement, until a transaction is begun by hand."""
 
     name: str
     engine: sa.Engine
@@ -42,7 +44,7 @@ class Database(ABC):
 
     @abstractmethod
     def writer_lock(self, deadline: float) -> AbstractContextManager[object]:
-        """Wait to write, before a connection is taken. Raises Busy at this `time.monotonic`."""
+        """Wait for leave to write, before a connection is taken. Raise Busy at this `time.monotonic`."""
 
     @abstractmethod
     def begin(self, driver: Any, *, bulk: bool, no_timeout: bool, is_group: bool) -> None:
@@ -50,15 +52,15 @@ class Database(ABC):
 
     @abstractmethod
     def is_alive(self, driver: Any) -> bool:
-        """Whether a connection that has lain idle is still of use. It must cost next to nothing."""
+        """Say whether a connection that has lain idle is still of use. It must cost next to nothing."""
 
     @abstractmethod
     def may_have_committed(self, driver: Any, error: Exception) -> bool:
-        """After a commit that failed."""
+        """Say whether a commit that raised this error may have been stored all the same."""
 
     @abstractmethod
     def writes(self, driver: Any) -> int:
-        """A count that rises whenever this connection changes a row. It must cost next to nothing."""
+        """Return a count that rises whenever this connection changes a row. It must cost next to nothing."""
 
     @abstractmethod
     def try_lock(self, key: bytes) -> AbstractContextManager[bool]:
@@ -66,11 +68,11 @@ class Database(ABC):
 
     @abstractmethod
     def announce_serving(self) -> None:
-        """For as long as this process lives, or until `close`."""
+        """Mark the database as served, for as long as this process lives or until `close`."""
 
     @abstractmethod
     def is_served(self, db: sa.Connection) -> bool:
-        """Whether some process has announced that."""
+        """Say whether some process has called `announce_serving`."""
 
     def close(self) -> None:
         self.engine.dispose()
@@ -81,11 +83,11 @@ class Database(ABC):
 
     @abstractmethod
     def fill(self, db: sa.Connection, table: sa.Table, batches: Iterable[Iterable[Sequence[Any]]]) -> None:
-        """With whole rows as either database's driver gives them."""
+        """Add whole rows, as either database's driver gives them."""
 
     @abstractmethod
     def last_ids(self, db: sa.Connection) -> dict[str, int]:
-        """The highest that each table has ever given out."""
+        """Return the highest id that each table has ever given out."""
 
     @abstractmethod
     def set_last_id(self, db: sa.Connection, table: str, id: int) -> None: ...

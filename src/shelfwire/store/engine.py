@@ -24,6 +24,8 @@ _SECONDS_TO_REPORT_A_FAILURE = 300  # unless a write succeeds sooner
 
 
 class CommitInDoubt(StoreError, OutcomeUnknownError):
+    """A commit was cut off, so the change may or may not be stored."""
+
     pass
 
 
@@ -72,10 +74,12 @@ _group: ContextVar[_Group | None] = ContextVar("group", default=None)
 
 
 class Store:
+    """Opens SQLite or PostgreSQL, and lends connections for reading and writing."""
+
     def __init__(
         self, settings: Settings, file: Path | None = None, *, revision: str | None = "head"
     ) -> None:
-        """Creates or migrates the tables. A store from a newer version is refused untouched.
+        """Create or migrate the tables. A store from a newer version is refused untouched.
 
         `file` is a SQLite file to open in place of the settings' database. No `revision` means no migrating.
         """
@@ -109,7 +113,7 @@ class Store:
 
     @classmethod
     def existing(cls, settings: Settings, *, revision: str | None = "head") -> Self:
-        """For a copy or an export, which a mistyped folder would leave empty."""
+        """Open a store without making one, so that a mistyped folder gives no empty backup or export."""
         if not cls.exists(settings):
             raise StoreError(f"there is no store in {settings.folder}; name the data folder with --data")
         return cls(settings, revision=revision)
@@ -122,7 +126,7 @@ class Store:
 
     @contextmanager
     def snapshot(self) -> Iterator[sa.Connection]:
-        """For reading, with all statements seeing one moment. It holds up no writer."""
+        """Lend a connection on which all statements see one moment. It holds up no writer."""
         with self.reading() as db:
             db.exec_driver_sql(
                 "BEGIN" if self.is_sqlite else "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
@@ -132,7 +136,7 @@ class Store:
     def writing(
         self, *, bulk: bool = False, no_timeout: bool = False
     ) -> AbstractContextManager[sa.Connection]:
-        """One transaction, on disk when the block ends. A bulk writer is alone on PostgreSQL too."""
+        """Open a transaction that is on disk when the block ends. A bulk writer shuts all others out."""
         group = _group.get()
         return group if group and group.store is self else self.transaction(bulk=bulk, no_timeout=no_timeout)
 
@@ -205,7 +209,7 @@ class Store:
             time.sleep(0.01)
 
     def announce_serving(self) -> None:
-        """So that imports take their turns in small steps. Call it before other threads use the store."""
+        """Tell imports to write in small steps. Call it before other threads use the store."""
         self.close()
         self.database.announce_serving()
 

@@ -24,7 +24,7 @@ def whole(db: sa.Connection, name: str) -> Iterator[Row]:
 
 
 def marc(db: sa.Connection, table: sa.Table) -> Iterator[Row]:
-    """A deleted record is among them only while an item or a hold needs it."""
+    """Yield the table's records. A deleted one is among them only while an item or a hold needs it."""
     is_wanted: Any = table.c.deleted_at.is_(None)
     if table is records:
         is_wanted |= sa.or_(*(sa.exists().where(other.c.record_id == table.c.id) for other in (items, holds)))
@@ -37,7 +37,7 @@ def stat_names(db: sa.Connection) -> list[str]:
 
 
 def items_and_stats(db: sa.Connection) -> Iterator[Row]:
-    """An item comes once for each of its statistics."""
+    """Yield each item, once for each of its statistics."""
     query = (
         sa.select(items, records.c.title, records.c.author, locations.c.name.label("location"))
         .add_columns(item_stats.c.name.label("stat"), item_stats.c.value)

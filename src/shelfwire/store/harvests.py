@@ -12,6 +12,8 @@ from shelfwire.store.tables import Moment, changes, items, records
 
 
 class Selection(NamedTuple):
+    """Says which records a harvester wants."""
+
     since: datetime | None = None
     before: datetime | None = None
     libraries: Sequence[Collection[int]] = ()  # a visible copy is needed in each group
@@ -20,7 +22,7 @@ class Selection(NamedTuple):
 
 
 def _stamped(table: sa.Table) -> tuple[sa.Select[Any], sa.Column[datetime], sa.Column[int]]:
-    """A catalogue record changes with its copies too, since they are harvested with it."""
+    """Return a query, and its datestamp and id columns. A catalogue record changes with its copies too."""
     if table is records:
         query = sa.select(table, changes.c.changed_at.label("datestamp"))
         return (
@@ -34,7 +36,7 @@ def _stamped(table: sa.Table) -> tuple[sa.Select[Any], sa.Column[datetime], sa.C
 def page(
     db: sa.Connection, table: sa.Table, wanted: Selection, last: tuple[datetime, int] | None, limit: int
 ) -> list[Row]:
-    """What follows the datestamp and id of the `last` record that was given.
+    """Return the records that follow the datestamp and id of the `last` one that was given.
 
     A full harvest goes by id, so that a record that changes meanwhile still comes exactly once.
     """

@@ -40,7 +40,7 @@ def newest(
     before: int | None,
     limit: int,
 ) -> list[Row]:
-    """`libraries` leaves out those of any other library. One with no library is everybody's."""
+    """Return the newest matching transactions, of these `libraries` or of no library."""
     query = transactions.select().filter_by(**having).order_by(transactions.c.id.desc()).limit(limit)
     if libraries is not None:
         query = query.where(transactions.c.library.in_(["", *libraries]))
@@ -53,20 +53,20 @@ def due_transactions(db: sa.Connection, now: datetime) -> list[int]:
 
 
 def queues(db: sa.Connection) -> dict[str, int]:
-    """How many messages wait for each partner."""
+    """Return how many messages wait for each partner."""
     query = sa.select(messages.c.partner, sa.func.count()).where(_IS_WAITING).group_by(messages.c.partner)
     return {row[0]: row[1] for row in db.execute(query)}
 
 
 def queue(db: sa.Connection, partner: str) -> list[Row]:
-    """The start of it, oldest first, and without the messages themselves."""
+    """Return the start of a partner's queue, oldest first, without the messages' bodies."""
     columns = [messages.c[name] for name in ("id", "transaction_id", "next_at", "stumbles", "error")]
     query = sa.select(*columns, _IS_HELD.label("is_held")).where(_IS_WAITING, messages.c.partner == partner)
     return list(db.execute(query.order_by(messages.c.id).limit(200)))
 
 
 def waiting_in(db: sa.Connection, ids: Collection[int]) -> list[int]:
-    """A transaction's id once for each of its messages that waits."""
+    """Return a transaction's id once for each of its messages that waits."""
     return list(
         db.scalars(
             sa.select(messages.c.transaction_id).where(_IS_WAITING, messages.c.transaction_id.in_(ids))

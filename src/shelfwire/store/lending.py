@@ -37,7 +37,7 @@ _IS_HOLDABLE = items.c.status.in_(
 
 
 def is_active(hold: Any) -> sa.ColumnElement[bool]:
-    """A hold lapses by the clock alone, so no job has to run for it."""
+    """Return the condition that a hold is neither filled nor lapsed. No job has to run for it to lapse."""
     deadline = sa.case(
         (hold.c.status == HoldStatus.READY.value, hold.c.shelf_until),
         (hold.c.status == HoldStatus.WAITING.value, hold.c.expires_at),
@@ -204,7 +204,7 @@ class Lists(Struct, frozen=True):
 
 
 def lists_of(db: sa.Connection, found: Sequence[PatronRow], now: datetime) -> dict[int, Lists]:
-    """By the patrons' ids."""
+    """Return each patron's lists, by the patron's id."""
     lists = {patron.id: Lists([], [], []) for patron in found}
     if ids := [patron.id for patron in found if patron.may_have_loans]:
         for loan in _LOANS_OF.run(db, ids):
@@ -236,7 +236,7 @@ def patron_by_id(db: sa.Connection, id: int) -> PatronRow:
 
 
 def item(db: sa.Connection, barcode: str, now: datetime) -> ItemRow | None:
-    """With its title, and its open loan if it has one."""
+    """Return the item with this barcode, if there is one."""
     return _ITEM.first(db, barcode=barcode, now=now)
 
 
@@ -262,7 +262,7 @@ def last_returned_loan(db: sa.Connection, item_id: int) -> LoanRow | None:
 
 
 def forget_history(db: sa.Connection, item: ItemRow) -> None:
-    """Who borrowed an item is kept only until its next return."""
+    """Delete the item's ended loans and filled holds: who borrowed it is kept only until its next return."""
     _FORGET_LOANS.run(db, item=item.id)
     if item.may_be_captured:
         _FORGET_HOLDS.run(db, item=item.id)
@@ -285,7 +285,7 @@ def holds_of(db: sa.Connection, patron_id: int, now: datetime) -> list[ListedHol
 
 
 def claims(db: sa.Connection, item_id: int, now: datetime) -> list[HoldRow]:
-    """The hold that this copy is set aside for, then those that it could fill, oldest first."""
+    """Return the hold that this copy is set aside for, then those that it could fill, oldest first."""
     return _CLAIMS.run(db, id=item_id, now=now)
 
 
@@ -294,7 +294,7 @@ def filled_hold(db: sa.Connection, item_id: int) -> HoldRow | None:
 
 
 def release(db: sa.Connection, item_id: int, now: datetime) -> None:
-    """A hold that this copy was set aside for goes back to its place in the queue, unless it has lapsed."""
+    """Put a hold that this copy was set aside for back in its place in the queue, unless it has lapsed."""
     waiting = {"status": HoldStatus.WAITING.value, "captured_id": None, "ready_at": None, "shelf_until": None}
     for hold in _CAPTURING_HOLDS.run(db, item=item_id, now=now):
         if hold.is_active:
@@ -308,12 +308,12 @@ def holdable_copies(db: sa.Connection, record_id: int) -> list[CopyRow]:
 
 
 def fees_of(db: sa.Connection, patron_id: int) -> list[FeeRow]:
-    """Those not yet paid, oldest first."""
+    """Return the patron's unpaid fees, oldest first."""
     return _FEES_OF.run(db, [patron_id])
 
 
 def void_fine(db: sa.Connection, patron_id: int, item_id: int, charged_at: datetime) -> None:
-    """What has been paid of it stays paid."""
+    """Take back the fine that was charged at this moment. What has been paid of it stays paid."""
     fine = (fees.c.patron_id == patron_id) & (fees.c.item_id == item_id) & (fees.c.charged_at == charged_at)
     fine &= fees.c.import_key.is_(None)
     db.execute(fees.delete().where(fine, fees.c.owed == fees.c.amount))

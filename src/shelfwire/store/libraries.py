@@ -13,7 +13,7 @@ from shelfwire.store.tables import locations
 
 
 class Libraries:
-    """A snapshot of the whole table, which is small. `fresh` reads it again when an id is new."""
+    """Holds a snapshot of the whole table, which is small. `reload` reads it again when an id is new."""
 
     def __init__(
         self, found: Iterable[rows.Row], default_zone: str, reload: Callable[[], Iterable[rows.Row]] = tuple
@@ -26,7 +26,7 @@ class Libraries:
         self._zones: dict[int | None, ZoneInfo | None] = {}
 
     def matches(self, found: list[rows.Row]) -> bool:
-        """Whether it is still right, so that what it has worked out can be kept."""
+        """Say whether the snapshot still has these rows, so that what it has worked out can be kept."""
         return found == list(self.by_id.values())
 
     def _row(self, id: int) -> rows.Row:
@@ -35,14 +35,14 @@ class Libraries:
         return self.by_id[id]
 
     def id(self, code: str) -> int | None:
-        """Codes match in any case."""
+        """Return the id of the library with this code, in any case."""
         return self._ids.get(code.strip().casefold())
 
     def code(self, id: int | None) -> str:
         return "" if id is None else (self.by_id.get(id) or self._row(id)).code
 
     def lineage(self, id: int | None) -> tuple[int, ...]:
-        """The library, its parent, and so on up."""
+        """Return the library, its parent, and so on up."""
         if id not in self._lineages:
             found, above = [], id
             while above is not None:
@@ -52,15 +52,15 @@ class Libraries:
         return self._lineages[id]
 
     def covers(self, id: int | None, other: int | None) -> bool:
-        """Whether `other` is the library, or below it."""
+        """Say whether `other` is the library, or below it."""
         return id is not None and id in self.lineage(other)
 
     def descendants(self, id: int) -> frozenset[int]:
-        """The library and all below it."""
+        """Return the library and all below it."""
         return frozenset(other for other in self.by_id if id in self.lineage(other))
 
     def branches(self) -> frozenset[int]:
-        """Those with none below them."""
+        """Return the libraries that have none below them."""
         return frozenset(self.by_id.keys() - {row.parent_id for row in self.by_id.values()})
 
     def zone(self, id: int | None) -> ZoneInfo | None:
@@ -70,7 +70,7 @@ class Libraries:
         return self._zones[id]
 
     def local(self, id: int | None, moment: datetime) -> datetime:
-        """The moment on this library's clock. One with no zone is taken to be on that clock already."""
+        """Return the moment on this library's clock. One with no zone is taken to be on it already."""
         zone = self.zone(id)
         return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).astimezone(zone)
 
@@ -81,7 +81,7 @@ class Libraries:
 def location_ids(
     db: sa.Connection, wanted: Iterable[tuple[int, str]], *, make: bool = True
 ) -> dict[tuple[int, str], int]:
-    """The id for each (library id, name), made if it is new, or else 0. Names match in any case."""
+    """Return the id for each (library id, name) in any case. A new one is made, or is 0 without `make`."""
     wanted = list(wanted)
     stored = rows.having(db, locations.c.library_id, (library for library, _ in wanted))
     known = {(row.library_id, row.name.casefold()): row.id for row in stored}

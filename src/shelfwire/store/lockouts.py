@@ -24,6 +24,8 @@ from shelfwire.store.write_behind import Key, WriteBehind
 
 
 class Verdict(Enum):
+    """Says what came of one attempt at a PIN or a password."""
+
     NOT_WRONG = auto()
     WRONG = auto()
     LOCKED_OUT = auto()

@@ -30,7 +30,7 @@ def is_current(db: sa.Connection, name: str) -> bool:
 
 
 def upgrade(db: sa.Connection, name: str, to: str = "head") -> None:
-    """Runs in the caller's transaction, so a store is migrated wholly or not at all."""
+    """Migrate in the caller's transaction, so that a store is migrated wholly or not at all."""
     if is_current(db, name):
         return  # another process was quicker
     from alembic import command, config  # slow to import, and seldom needed

@@ -9,7 +9,7 @@ _MAX_IDLE = 8
 
 
 class PooledConnection:
-    """A connection for one block. SQLAlchemy's pool would cost more than a lookup does."""
+    """Lends a connection for one block. SQLAlchemy's pool would cost more than a lookup does."""
 
     __slots__ = ("_database", "_db", "_idle")
 

@@ -22,6 +22,8 @@ _CAN_HOLD_UNICODE = ("UTF8", "SQL_ASCII")  # the second stores bytes as they com
 
 
 class Postgres(Database):
+    """Keeps the store in PostgreSQL, and orders its writers with advisory locks."""
+
     def __init__(self, url: str) -> None:
         parameters = connection_parameters(url)
         try:
@@ -77,7 +79,7 @@ class Postgres(Database):
         driver.execute(f"BEGIN ISOLATION LEVEL READ COMMITTED; {unlimited}SELECT {lock}{brief}")
 
     def is_alive(self, driver: Any) -> bool:
-        """A server that stops says so, and an idle connection hears nothing else."""
+        """Say whether nothing has come in. An idle connection hears only that its server is stopping."""
         if not hasattr(select, "poll"):
             return not select.select([driver.fileno()], [], [], 0)[0]
         waiting = select.poll()  # `select` cannot take the numbers that thousands of devices push it to
@@ -98,7 +100,7 @@ class Postgres(Database):
         super().close()
 
     def announce_serving(self) -> None:
-        """Each connection from now on does."""
+        """Make each new connection hold the shared lock that `is_served` tests."""
         sql = f"SELECT pg_advisory_lock_shared({_SERVED_LOCK})"
         sa.event.listen(self.engine, "connect", lambda driver, _: driver.execute(sql))
 

@@ -26,7 +26,7 @@ class _Compiled(NamedTuple):
 
 
 def writer_of(type: sa.types.TypeEngine[Any], dialect: sa.Dialect) -> Convert | None:
-    """What turns a value into the driver's own, if anything has to."""
+    """Return the function that turns a value into the driver's own, if one is needed."""
     return type.dialect_impl(dialect).bind_processor(dialect)
 
 

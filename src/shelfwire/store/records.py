@@ -20,7 +20,7 @@ Key = tuple[str, str]  # scheme and value
 
 
 def _kind(table: sa.Table, is_deleted: bool) -> str:
-    """A deleted record's keys are kept apart. They serve only to give it its id back."""
+    """Return the kind of a record's keys. A deleted record's are kept apart, only to give it its id back."""
     return f"deleted {table.name}" if is_deleted else table.name
 
 
@@ -52,14 +52,14 @@ def delete(db: sa.Connection, table: sa.Table, id: int, now: datetime) -> None:
 
 
 def add_hidden(db: sa.Connection, values: rows.Values, now: datetime) -> int:
-    """For a temporary item. It is deleted from the start, and its id is one that no import can want."""
+    """Add a temporary item's record. It is deleted from the start, and has an id that no import can want."""
     id = min(db.scalar(sa.select(sa.func.min(records.c.id))) or 0, 0) - 1
     stamps = dict.fromkeys(("created_at", "edited_at", "deleted_at"), now)
     return rows.add(db, records, id=id, **stamps, **{**values, "digest": b""})
 
 
 def count(db: sa.Connection) -> int:
-    """Of the catalogue's records, less the deleted ones."""
+    """Count the catalogue's records, less the deleted ones."""
     return db.execute(sa.select(sa.func.count()).where(records.c.deleted_at.is_(None))).scalar_one()
 
 
@@ -71,7 +71,7 @@ def has_items_on_loan(db: sa.Connection, record_id: int) -> bool:
 
 
 def newest(db: sa.Connection, table: sa.Table, moment: str, limit: int, after: datetime | None) -> list[int]:
-    """By the column `moment`, newest first."""
+    """Return the ids of the live records, newest first by the column `moment`."""
     query = sa.select(table.c.id).where(
         table.c.deleted_at.is_(None), table.c[moment] > after if after else sa.true()
     )
@@ -79,14 +79,14 @@ def newest(db: sa.Connection, table: sa.Table, moment: str, limit: int, after: d
 
 
 def first_of_sources(db: sa.Connection, names: Iterable[str]) -> dict[str, int]:
-    """The lowest record id of each source, which serves as the source's own."""
+    """Return the lowest record id of each source, which serves as the source's own."""
     lowest = {name: sa.select(sa.func.min(records.c.id)).where(records.c.source == name) for name in names}
     found = db.execute(sa.select(*(query.scalar_subquery() for query in lowest.values()))).one()
     return dict(zip(lowest, found, strict=True))
 
 
 def sources(db: sa.Connection) -> list[str]:
-    """Each is one step along the index, where DISTINCT would read all of it."""
+    """Return the sources' names. Each is one step along the index, where DISTINCT would read all of it."""
     found = [""]
     while name := db.scalar(sa.select(sa.func.min(records.c.source)).where(records.c.source > found[-1])):
         found.append(name)
@@ -94,7 +94,7 @@ def sources(db: sa.Connection) -> list[str]:
 
 
 def holdings_naming(db: sa.Connection, numbers: Iterable[str]) -> list[rows.Row]:
-    """Holdings records whose 004 is one of these. `is_a_001` says whether some record has it as its 001."""
+    """Return the holdings records whose 004 is one of these. `is_a_001` says if a record has that 001."""
     link, number = record_keys.alias("link"), record_keys.alias("own")
     is_a_001 = sa.exists().where(
         number.c.scheme == "001", number.c.value == link.c.value, number.c.kind == records.name
@@ -116,7 +116,7 @@ def title_key(title: str) -> str:
 
 
 def with_title_like(db: sa.Connection, table: sa.Table, parts: Iterable[str], limit: int) -> list[rows.Row]:
-    """The records whose title key holds each of these."""
+    """Return the records whose title key holds each of these parts."""
     holding = [record_keys.c.value.contains(title_key(part)) for part in parts]
     ids = sa.select(record_keys.c.record_id).where(
         record_keys.c.scheme == "title", record_keys.c.kind == table.name, *holding
@@ -125,7 +125,7 @@ def with_title_like(db: sa.Connection, table: sa.Table, parts: Iterable[str], li
 
 
 def set_item_stats(db: sa.Connection, stats: list[tuple[int, str, str]]) -> None:
-    """Each is an item's id, a category's name and its value. An empty value removes it."""
+    """Store each (item id, category, value). An empty value removes the category from the item."""
     wanted = [{"item_id": id, "name": name, "value": value} for id, name, value in stats]
     same = (item_stats.c.item_id == sa.bindparam("item_id")) & (item_stats.c.name == sa.bindparam("name"))
     db.execute(item_stats.delete().where(same), wanted)

@@ -7,7 +7,7 @@ from shelfwire.store.tables import fees, holds, item_stats, items, loans, record
 
 
 def remove_item(db: sa.Connection, item: ItemRow) -> None:
-    """Its fees stay, and keep its title in their note."""
+    """Remove an item with its loans and holds. Its fees stay, and keep its title in their note."""
     titled = sa.case((fees.c.note == "", item.title), else_=fees.c.note)
     db.execute(fees.update().where(fees.c.item_id == item.id).values(item_id=None, note=titled))
     db.execute(holds.delete().where((holds.c.item_id == item.id) | (holds.c.captured_id == item.id)))

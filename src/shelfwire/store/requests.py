@@ -13,7 +13,7 @@ _KEPT_FOR = timedelta(days=365)
 
 
 def named(db: sa.Connection, account: str, request: Reference) -> list[RequestRow]:
-    """Newest first. A broker does not always repeat the agency, so that only decides among several."""
+    """Return the requests with this id, newest first. Brokers may omit the agency, so it only breaks ties."""
     query = select_row(RequestRow, requests).filter_by(account=account, reference=request.id)
     found = [RequestRow(**row._asdict()) for row in db.execute(query.order_by(requests.c.id.desc()))]
     exact = [row for row in found if row.agency == request.agency]
@@ -21,7 +21,7 @@ def named(db: sa.Connection, account: str, request: Reference) -> list[RequestRo
 
 
 def repeated(db: sa.Connection, account: str, kind: str, request: Reference) -> RequestRow | None:
-    """Two agencies may use the same number for different requests."""
+    """Return the request that this one repeats, if any. Two agencies may use one id for different ones."""
     alike = (row for row in named(db, account, request) if row.kind == kind)
     return next(
         (row for row in alike if row.agency == request.agency or "" in (row.agency, request.agency)), None

@@ -47,7 +47,7 @@ def add(db: sa.Connection, table: sa.Table, **values: Any) -> int:
 
 
 def append(db: sa.Connection, table: sa.Table, **values: Any) -> None:
-    """`add`, without waiting for the id."""
+    """Add a row without waiting for its id."""
     _appending(table, *values).run(db, **values)
 
 
@@ -73,7 +73,7 @@ def add_many(db: sa.Connection, table: sa.Table, rows: Iterable[Values]) -> None
 def add_plain(
     db: sa.Connection, table: sa.Table, rows: Iterable[tuple[Any, ...]], columns: Sequence[str] = ()
 ) -> None:
-    """Of the driver's own values, for `columns` or else for all in the table's order."""
+    """Add rows of the driver's own values, for `columns` or else for all in the table's order."""
     columns = columns or table.c.keys()
     into = f"{table.name} ({', '.join(columns)})"
     if db.dialect.name != "sqlite":
@@ -93,14 +93,14 @@ def change_many(db: sa.Connection, table: sa.Table, changes: Iterable[tuple[int,
 
 
 def chunks(values: Iterable[T]) -> Iterator[Sequence[T]]:
-    """Few enough at a time for one IN (...)."""
+    """Split the values into chunks that are small enough for one IN (...)."""
     values = list(values)
     return (values[at : at + 2000] for at in range(0, len(values), 2000))
 
 
 @cache
 def _in_order(table: sa.Table, *only: str) -> sa.Select[Any]:
-    """Kept, because building a statement costs more than running it."""
+    """Return a query in key order. It is cached, because building one costs more than running it."""
     return sa.select(*[table.c[name] for name in only] or table.c).order_by(*table.primary_key)
 
 
@@ -110,7 +110,7 @@ def _having(table: sa.Table, column: str, *only: str) -> sa.Select[Any]:
 
 
 def having(db: sa.Connection, column: sa.Column[Any], values: Iterable[Any], *only: str) -> list[Row]:
-    """The rows whose `column` is one of `values`, in order of id within each chunk."""
+    """Return the rows whose `column` is one of `values`, in order of id within each chunk."""
     query = _having(column.table, column.name, *only)
     return [row for chunk in chunks(set(values)) for row in db.execute(query, {"values": chunk}).all()]
 
@@ -134,19 +134,19 @@ def count(db: sa.Connection, table: sa.Table) -> int:
 
 
 def next_id(db: sa.Connection, table: sa.Table) -> int:
-    """For tables whose ids a user can choose. Safe in a bulk transaction."""
+    """Return a free id in a table whose ids a user can choose. That is safe in a bulk transaction."""
     return max(int(db.scalar(sa.select(sa.func.max(table.c.id))) or 0), 0) + 1
 
 
 def is_shared(db: sa.Connection) -> bool:
-    """Whether others write meanwhile. SQLite has one writer at a time."""
+    """Say whether others may write meanwhile. SQLite has one writer at a time."""
     return db.dialect.name != "sqlite"
 
 
 def lock(db: sa.Connection, table: sa.Table, *ids: int) -> bool:
-    """Wait for other transactions that want these rows. Lock a patron before a record, to avoid deadlock.
+    """Lock these rows, and say whether earlier reads may be stale. Lock a patron before a record.
 
-    Returns whether what was read before may be stale.
+    That order avoids deadlock.
     """
     if is_shared(db):
         for id in sorted(set(ids)):

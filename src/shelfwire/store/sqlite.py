@@ -64,6 +64,8 @@ def _opened(path: str | Path) -> Iterator[int]:
 
 
 class Sqlite(Database):
+    """Keeps the store in one file, and queues its writers with lock files beside it."""
+
     faults = sqlite3.Error
 
     def __init__(self, path: Path) -> None:
@@ -108,7 +110,7 @@ class Sqlite(Database):
         return getattr(error, "sqlite_errorname", "").startswith(_FATAL_ERRORS)
 
     def enable_wal(self, db: sa.Connection) -> None:
-        """Lets readers go on during a write. The switch never waits, so two new processes can clash."""
+        """Let readers go on during a write. The switch never waits, so two new processes can clash."""
         for tries_left in reversed(range(100)):
             try:
                 db.exec_driver_sql("PRAGMA journal_mode = WAL")
@@ -121,9 +123,9 @@ class Sqlite(Database):
 
     @contextmanager
     def writer_lock(self, deadline: float) -> Iterator[None]:
-        """SQLite's own wait sleeps for up to 100 ms at a time, and a busy writer never lets it in.
+        """Hold the writer's lock file. Each process first takes the queue's, so that none is starved.
 
-        So a process first becomes the next in line. The writer has to do that too before it writes again.
+        SQLite's own wait sleeps for up to 100 ms at a time, and a busy writer never lets it in.
         """
         if not self._thread_lock.acquire(timeout=max(0, deadline - time.monotonic())):
             raise self._busy()
@@ -149,7 +151,7 @@ class Sqlite(Database):
         return True
 
     def may_have_committed(self, driver: Any, error: Exception) -> bool:
-        """What was written and not synced may yet turn up after a crash."""
+        """Say whether the sync failed: what was written may yet turn up after a crash."""
         return getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_IOERR_FSYNC
 
     def writes(self, driver: Any) -> int:
@@ -211,7 +213,7 @@ class Sqlite(Database):
 
 
 def _as_text(moment: date | str | None) -> str | None:
-    """As SQLAlchemy writes it, since SQLite compares times as text."""
+    """Write a date or time as SQLAlchemy does, since SQLite compares times as text."""
     if isinstance(moment, datetime):
         return moment.isoformat(" ", "microseconds")
     return moment.isoformat() if isinstance(moment, date) else moment

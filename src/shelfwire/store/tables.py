@@ -13,7 +13,7 @@ from shelfwire.circulation.model import PATRON_DETAILS
 
 
 class Moment(sa.TypeDecorator[datetime]):
-    """Stored in UTC, as SQLAlchemy's DateTime would. It converts in one step, to be quick."""
+    """Stores a time in UTC, as SQLAlchemy's DateTime would. It converts in one step, to be quick."""
 
     impl = sa.DateTime
     cache_ok = True
@@ -41,7 +41,7 @@ def _utc_as_text(moment: datetime) -> str:
 
 
 class Money(sa.TypeDecorator[Decimal]):
-    """Stored in hundredths, because SQLite has no exact decimals."""
+    """Stores an amount in hundredths, because SQLite has no exact decimals."""
 
     impl = sa.BigInteger
     cache_ok = True
@@ -84,7 +84,7 @@ def _count(name: str) -> Column[int]:
 
 
 def _marc_table(name: str) -> Table:
-    """Each kind of record is numbered on its own, as in Evergreen."""
+    """Return a table of MARC records. Each kind is numbered on its own, as in Evergreen."""
     return Table(
         name,
         metadata,

@@ -1,4 +1,4 @@
-"""Checks the card, opens a transaction, and hands the request to the rules."""
+"""Check the card, open a transaction, and hand the request to the rules."""
 
 import logging
 import time
@@ -38,9 +38,7 @@ from shelfwire.circulation.model import without_details
 from shelfwire.config import Settings
 from shelfwire.errors import StoreError
 from shelfwire.store import Row, Store, lending, rows, tables
-from shelfwire.store.lending_rows import (
-    PatronRow,
-)
+from shelfwire.store.lending_rows import PatronRow
 from shelfwire.store.libraries import Libraries
 from shelfwire.store.lockouts import RowLockouts, Verdict
 
@@ -84,7 +82,7 @@ class LocalBackend(Backend):
         return self._libraries
 
     def _context(self, desk: Desk, *, writing: bool, bulk: bool = False) -> CirculationContext:
-        """`alone` is for adding and removing, where there is no row yet to lock."""
+        """Return a request's context. `bulk` is for adding and removing, which have no row yet to lock."""
         libraries = self._library_tree()
         place = desk_library(desk, libraries) if desk.role != "device" else None
         if place is not None and not reaches(desk, libraries, place):

@@ -26,6 +26,8 @@ from shelfwire.store.libraries import Libraries
 
 
 class CirculationContext:
+    """Gives the rules one request's connection, time and desk, and reads rows within that desk's reach."""
+
     def __init__(
         self,
         access: AbstractContextManager[Connection],
@@ -53,9 +55,9 @@ class CirculationContext:
         return desk_library(self.desk, self.libraries)
 
     def place_for(self, row: ItemRow | PatronRow) -> int:
-        """A desk that names no known library is taken to be at the item's own, or the patron's.
+        """Return the desk's library, or the row's own if the desk names none that is known.
 
-        So is a broker that speaks for a whole system, and so stands at none of its branches.
+        A broker that speaks for a whole system stands at none of its branches, so it gets the row's too.
         """
         here = self.here
         is_above = self.desk.role != "device" and self.libraries.covers(here, row.library_id)
@@ -72,12 +74,12 @@ class CirculationContext:
         )
 
     def owns(self, item: ItemRow) -> bool:
-        """Whether it may remove the item, or change the terms on which it came."""
+        """Say whether the desk may remove the item, or change the terms on which it came."""
         is_creator = self.desk.role == "staff" or item.created_by == self.desk.account
         return is_creator and self.reaches(item.library_id)
 
     def library(self, code: str) -> int:
-        """One that this desk may add to."""
+        """Return the id of a library that this desk may add to, which by default is its own."""
         id = self.libraries.id(code) if code.strip() else self.here
         if id is None:
             raise Refused(Reason.UNKNOWN_LIBRARY)
@@ -86,7 +88,7 @@ class CirculationContext:
         return id
 
     def patron(self, barcode: str) -> PatronRow:
-        """One who is out of reach is unknown, so that cards cannot be probed."""
+        """Return the card's patron. One who is out of reach is unknown, so that cards cannot be probed."""
         barcode = barcode.strip()
         patron = self._prefetched.patrons.get(barcode) or lending.patron(self.db, barcode)
         if patron is None or not self.reaches(patron.library_id):
@@ -101,7 +103,7 @@ class CirculationContext:
         return lending.patron_by_id(self.db, item.loan.patron_id) if item.loan else None
 
     def future_time(self, moment: datetime | None, library: int | None) -> datetime | None:
-        """A wish for a date. One that has passed, or lies decades off, is no wish."""
+        """Return the requested time in local time, or None if it is past or over ten years away."""
         if moment is None or not self.now.year - 1 <= moment.year <= self.now.year + 10:
             return None
         moment = self.libraries.local(library, moment)
@@ -111,7 +113,7 @@ class CirculationContext:
         return self.libraries.local(library, self.now).date()
 
     def device_time(self, moment: datetime | None) -> datetime:
-        """A device's time, which is not believed if it lies ahead of ours."""
+        """Return a device's time, or ours if the device's is missing, absurd or in the future."""
         if moment is None or not 1970 < moment.year <= self.now.year + 1:
             return self.now
         return min(self.now, self.libraries.local(self.here, moment))
@@ -141,7 +143,7 @@ class CirculationContext:
             lending.release(self.db, item.id, self.now)
 
     def locked_item(self, barcode: str) -> ItemRow:
-        """The lock is on the record, so that it covers the queue of holds as well."""
+        """Lock the item's record, which covers its queue of holds as well, and return the item."""
         lending.lock_record_of(self.db, barcode.strip())
         item = self.item(barcode)
         if not self.reaches_item(item):
@@ -149,7 +151,7 @@ class CirculationContext:
         return item
 
     def record_ids(self, title: str) -> list[int]:
-        """The records that a record id, an ISBN, an (OCoLC) number or an exact title names."""
+        """Return the records that a record id, an ISBN, an (OCoLC) number or an exact title names."""
         title = title.strip()
         id = whole_number(title)
         named = rows.having(self.db, tables.records.c.id, [id], "deleted_at") if id else []
@@ -240,7 +242,7 @@ def reaches(desk: Desk, libraries: Libraries, library: int | None) -> bool:
 
 
 def desk_library(desk: Desk, libraries: Libraries) -> int | None:
-    """Devices often name the whole consortium, which says less than the account's own library does."""
+    """Return where the desk stands. The account's library beats a consortium that the device names."""
     home = libraries.id(desk.library)
     for place in desk.named_places:
         if place and (id := libraries.id(place)) is not None and id not in libraries.lineage(home)[1:]:

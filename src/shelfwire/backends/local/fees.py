@@ -8,11 +8,7 @@ from decimal import Decimal
 from shelfwire.backends.local.context import CirculationContext
 from shelfwire.circulation import FeeType, Reason, Refused
 from shelfwire.store import lending, rows, tables
-from shelfwire.store.lending_rows import (
-    ItemRow,
-    LoanRow,
-    PatronRow,
-)
+from shelfwire.store.lending_rows import ItemRow, LoanRow, PatronRow
 
 # Devices count their own ids and start again, so an id marks a repeat for only this long.
 _REPEAT_WITHIN = timedelta(hours=24)
@@ -21,7 +17,7 @@ _REPEAT_WITHIN = timedelta(hours=24)
 def charge_fine(
     context: CirculationContext, patron: PatronRow, item: ItemRow, loan: LoanRow, ended: datetime
 ) -> Decimal:
-    """Charged when a loan ends or is renewed, for each day on the lending library's calendar."""
+    """Charge the fine for a loan that ends or is renewed, by the days of the lending library's calendar."""
     policy, local = context.policy(patron, item), context.libraries.local
     days = (local(loan.library_id, ended).date() - local(loan.library_id, loan.due).date()).days
     fine = min(policy.max_fine, policy.fine_per_day * days) if days > policy.grace_days else Decimal(0)
@@ -56,7 +52,7 @@ def charge(
     item: str,
     transaction: str,
 ) -> str:
-    """A fee may be for an item that has already gone back to its lender."""
+    """Charge a fee, and return its id. It may be for an item that has already gone back to its lender."""
     _check_money(context, amount, currency)
     key = json.dumps([context.desk.account, patron.id, transaction]) if transaction else None
     if earlier := rows.having(context.db, tables.fees.c.import_key, filter(None, [key])):

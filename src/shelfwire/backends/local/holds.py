@@ -7,11 +7,7 @@ from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.backends.local.standing import BLOCKS_HOLD, standing
 from shelfwire.circulation import Hold, HoldStatus, ItemStatus, Reason, Refused, Wanted
 from shelfwire.store import lending, requests, rows, tables
-from shelfwire.store.lending_rows import (
-    CopyRow,
-    ListedHoldRow,
-    PatronRow,
-)
+from shelfwire.store.lending_rows import CopyRow, ListedHoldRow, PatronRow
 
 
 def place(
@@ -95,7 +91,7 @@ def change(
 
 
 def cancel(context: CirculationContext, patron: PatronRow, wanted: Wanted) -> Hold:
-    """A copy that was set aside stays where it is until its next checkin."""
+    """Cancel a hold. A copy that was set aside stays where it is until its next checkin."""
     hold = _patrons_hold(context, patron, wanted)
     rows.remove(context.db, tables.holds, hold.id)
     return context.as_hold(hold)
@@ -112,7 +108,7 @@ def _one_record(context: CirculationContext, title: str) -> int:
 
 
 def named(context: CirculationContext, wanted: Wanted, patron: PatronRow | None = None) -> ListedHoldRow:
-    """By the partner's id for it, which the lender's and the borrower's holds may share, or else by ours."""
+    """Find a hold by the partner's id, which a lender's and a borrower's hold may share, or else by ours."""
     db, now = context.db, context.now
     known = requests.named(db, context.desk.account, wanted.request) if wanted.request else []
     found = [lending.hold_for_request(db, request.id, now) for request in known]
@@ -144,7 +140,7 @@ def _patrons_hold(context: CirculationContext, patron: PatronRow, wanted: Wanted
 
 
 def pickup_library(context: CirculationContext, code: str) -> int | None:
-    """None if none is named."""
+    """Return the id of the library with this code, or None if the code is empty."""
     id = context.libraries.id(code)
     if id is None and code.strip():
         raise Refused(Reason.UNKNOWN_LIBRARY)

@@ -8,15 +8,13 @@ from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.circulation import Claims, Item, ItemStatus, Reason, Refused
 from shelfwire.loading import brief, record_rows, record_writer
 from shelfwire.store import lending, libraries, records, removal, rows, tables
-from shelfwire.store.lending_rows import (
-    ItemRow,
-)
+from shelfwire.store.lending_rows import ItemRow
 
 _MAX_RECORDS = 100
 
 
 def _visible_item(context: CirculationContext, barcode: str) -> ItemRow:
-    """Of other libraries' items, a desk sees what the public does."""
+    """Return the item. Of other libraries' items, a desk sees only what the public does."""
     item = context.item(barcode)
     if not (context.reaches_item(item) or (ItemStatus(item.status).is_visible and not is_temporary(item))):
         raise Refused(Reason.UNKNOWN_ITEM)
@@ -76,7 +74,7 @@ def create(context: CirculationContext, item: Item, isbn: str) -> Item:
 
 
 def _record_for(context: CirculationContext, item: Item, isbn: str) -> int:
-    """The one that is named, or that has the ISBN, or else a brief one."""
+    """Return the id of the record that is named, or that has the ISBN, or else of a new brief one."""
     if item.record:
         return context.record_ids(item.record)[0]
     for ids in records.ids_by_key(

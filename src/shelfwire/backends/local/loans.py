@@ -11,12 +11,7 @@ from shelfwire.backends.local.offline import overtakes_checkout
 from shelfwire.backends.local.standing import BLOCKS_LOAN, BLOCKS_RENEWAL, standing
 from shelfwire.circulation import ItemStatus, Loan, Offline, Reason, Refused, Renewals, Standing, Wanted
 from shelfwire.store import lending, rows, tables
-from shelfwire.store.lending_rows import (
-    HoldRow,
-    ItemRow,
-    LoanRow,
-    PatronRow,
-)
+from shelfwire.store.lending_rows import HoldRow, ItemRow, LoanRow, PatronRow
 
 _RECALL_DAYS = 7
 
@@ -105,7 +100,7 @@ def renew_all(context: CirculationContext, patron: PatronRow) -> Renewals:
 
 
 def recall(context: CirculationContext, barcode: str, due: datetime | None) -> Loan:
-    """A recall never lengthens a loan, and ends its renewals."""
+    """Recall a loan, which ends its renewals and never lengthens it."""
     item = context.locked_item(barcode)
     loan = open_loan(item)
     day = context.today(loan.library_id) + timedelta(days=_RECALL_DAYS)
@@ -218,7 +213,7 @@ def _renew(
 
 
 def _is_extended(context: CirculationContext, item: ItemRow, loan: LoanRow) -> bool:
-    """Whether a temporary item's lender lets it stay past its due date."""
+    """Say whether a temporary item's lender lets it stay past its due date."""
     requested = context.future_time(context.desk.due, loan.library_id) if context.owns(item) else None
     limit = requested or (item.return_by if item.renewable else None)
     return bool(limit and limit > max(loan.due, context.now))

@@ -11,11 +11,7 @@ from typing import Literal
 
 from shelfwire.backends.local.context import CirculationContext
 from shelfwire.store import lending, rows, tables
-from shelfwire.store.lending_rows import (
-    ItemRow,
-    LoanRow,
-    PatronRow,
-)
+from shelfwire.store.lending_rows import ItemRow, LoanRow, PatronRow
 
 log = logging.getLogger(__name__)
 

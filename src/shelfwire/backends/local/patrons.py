@@ -10,9 +10,7 @@ from shelfwire.backends.local.items import new_barcode
 from shelfwire.backends.local.standing import as_patron
 from shelfwire.circulation import Patron, Reason, Refused
 from shelfwire.store import lending, rows, tables
-from shelfwire.store.lending_rows import (
-    PatronRow,
-)
+from shelfwire.store.lending_rows import PatronRow
 
 _COLUMNS = tables.PATRON_COLUMNS | {"block": "block"}
 

@@ -6,10 +6,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from shelfwire.store import Connection, lending
-from shelfwire.store.lending_rows import (
-    ItemRow,
-    PatronRow,
-)
+from shelfwire.store.lending_rows import ItemRow, PatronRow
 
 
 class Prefetched(NamedTuple):

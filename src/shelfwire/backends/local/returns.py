@@ -12,12 +12,7 @@ from shelfwire.backends.local.offline import overtakes_checkin
 from shelfwire.backends.local.standing import as_patron
 from shelfwire.circulation import Checkin, HoldStatus, ItemStatus
 from shelfwire.store import lending, rows, tables
-from shelfwire.store.lending_rows import (
-    HoldRow,
-    ItemRow,
-    LoanRow,
-    PatronRow,
-)
+from shelfwire.store.lending_rows import HoldRow, ItemRow, LoanRow, PatronRow
 
 # How long a device has to cancel a step that it could not finish.
 _UNDO_WITHIN = timedelta(minutes=15)
@@ -121,7 +116,7 @@ def _is_claimed(item: ItemRow) -> bool:
 
 
 def first_claim(context: CirculationContext, item: ItemRow) -> HoldRow | None:
-    """The hold that this copy is set aside for, or else the oldest that it could fill."""
+    """Return the hold that this copy is set aside for, or else the oldest that it could fill."""
     for hold in lending.claims(context.db, item.id, context.now) if _is_claimed(item) else ():
         if context.policy(lending.patron_by_id(context.db, hold.patron_id), item).lendable:
             return hold
@@ -129,7 +124,7 @@ def first_claim(context: CirculationContext, item: ItemRow) -> HoldRow | None:
 
 
 def _route(context: CirculationContext, item: ItemRow, at: datetime) -> tuple[HoldRow | None, dict[str, Any]]:
-    """Returns the hold that the item now serves, and the item's new columns."""
+    """Send the item on, and return the hold that it now serves and its new columns."""
     db, here = context.db, context.place_for(item)
     hold = None if item.status in _KEPT_STATUSES else first_claim(context, item)
     if not hold or hold.captured_id is None:

@@ -9,10 +9,7 @@ from shelfwire.backends.local.context import CirculationContext
 from shelfwire.circulation import Fee, FeeType, Loan, Patron, Reason, Standing
 from shelfwire.config.lending import Policy
 from shelfwire.store.lending import Lists
-from shelfwire.store.lending_rows import (
-    FeeRow,
-    PatronRow,
-)
+from shelfwire.store.lending_rows import FeeRow, PatronRow
 from shelfwire.store.libraries import Libraries
 
 _NOTHING = Decimal("0.00")
@@ -65,7 +62,7 @@ def _blocks(
 def standing(
     context: CirculationContext, patron: PatronRow, lists: Lists | None = None, *, pin_valid: bool = False
 ) -> Standing:
-    """`patron` must have been read since the last change to its lists."""
+    """Return the patron's account. `patron` must have been read since the last change to its lists."""
     lists, policy = lists or context.lists(patron), context.policy(patron)
     loans = tuple([context.as_loan(loan, loan) for loan in lists.loans])
     holds = tuple(map(context.as_hold, lists.holds))

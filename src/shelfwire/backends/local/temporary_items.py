@@ -7,17 +7,13 @@ from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.circulation import Arrival, HoldStatus, Item, ItemStatus, Reason, Refused
 from shelfwire.loading import brief, record_rows
 from shelfwire.store import lending, records, requests, rows, tables
-from shelfwire.store.lending_rows import (
-    HoldRow,
-    ItemRow,
-    PatronRow,
-)
+from shelfwire.store.lending_rows import HoldRow, ItemRow, PatronRow
 
 _NOT_HERE_YET = (ItemStatus.ON_ORDER, ItemStatus.IN_TRANSIT)
 
 
 def accept(context: CirculationContext, arrival: Arrival) -> Item:
-    """The item has left its lender, so no block on the patron refuses it."""
+    """Add a temporary item, or move it on. It has left its lender, so no block on the patron refuses it."""
     db, account = context.db, context.desk.account
     patron = context.patron(arrival.patron) if arrival.patron else None
     earlier = arrival.request and requests.repeated(db, account, "arrival", arrival.request)
@@ -46,7 +42,7 @@ def accept(context: CirculationContext, arrival: Arrival) -> Item:
 
 
 def ship(context: CirculationContext, barcode: str, new_barcode: str) -> Item:
-    """An item on loan, or one that has already come, stays as it is."""
+    """Put an item in transit. One that is on loan, or has already come, stays as it is."""
     db, item = context.db, context.locked_item(barcode)
     is_awaited = is_temporary(item) and item.status in _NOT_HERE_YET
     if is_awaited and new_barcode not in ("", item.barcode):

@@ -81,6 +81,8 @@ _MAX_PAGES = 100
 
 
 class NcipBackend(NcipPeer):
+    """Lends through another library system's NCIP responder."""
+
     def supports(self, operation: str) -> bool:
         return super().supports(operation) and self.offers(_SERVICES[operation])
 
@@ -93,7 +95,7 @@ class NcipBackend(NcipPeer):
         return reply
 
     def _act(self, service: str, desk: Desk, card: Card, *parts: Fields, **fields: object) -> Message:
-        """Many systems read a PIN in LookupUser alone, and there give their own id for the user."""
+        """Act for a patron. Many systems read a PIN only in LookupUser, which gives their id for the user."""
         self.check_pin_given(desk, card)
         who = self._look_up(desk, card).part("UserId").fields if card.pin else None
         try:

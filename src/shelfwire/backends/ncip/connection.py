@@ -19,6 +19,8 @@ _NAMESPACE = re.compile(rb' xmlns(?::ncip)?="[^"]*"|(?<= )ncip:(?=\w+=")')
 
 
 class NcipConnection(ncip.Client):
+    """Sends NCIP requests in the form that the profile asks for, within a deadline."""
+
     def __init__(self, settings: Backend, profile: Profile, tls: ssl.SSLContext | None) -> None:
         super().__init__(
             settings.url,
@@ -37,7 +39,7 @@ class NcipConnection(ncip.Client):
         self._deadline = 0.0
 
     def ask(self, request: ncip.Message, deadline: float) -> ncip.Message:
-        """The reply, with its problems if it has any. Raises PeerError."""
+        """Return the reply, with its problems if it has any, or raise PeerError."""
         self._deadline = deadline
         try:
             reply = self.send(request)

@@ -18,6 +18,8 @@ _UNSUPPORTED_FOR = 600  # seconds; then the service is tried again
 
 
 class NcipPeer(RemoteBackend):
+    """Keeps the connections to an NCIP responder, and relays notifications to it."""
+
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         backend = self.settings
@@ -35,7 +37,7 @@ class NcipPeer(RemoteBackend):
         self._unsupported_until: dict[str, float] = {}
 
     def offers(self, service: str) -> bool:
-        """As far as is known: by the version, the system's own list, and its last answers."""
+        """Say whether the system has the service, by its version, its own list and its last answers."""
         exists = grammar.is_in_version(service, self._version)
         return exists and self._unsupported_until.get(service, 0) < time.monotonic()
 
@@ -43,7 +45,7 @@ class NcipPeer(RemoteBackend):
         self._pool.close()
 
     def _probe(self) -> bool:
-        """By the one service that every system has. Whatever it says of this card will do."""
+        """Look up a user, which every system can do. Whatever it says of this card will do."""
         try:
             self._ask("LookupUser", writing.barcode("User", "shelfwire-status"))
         except Refused as refused:

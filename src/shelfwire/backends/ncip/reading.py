@@ -70,11 +70,13 @@ def refusal(reply: ncip.Message, profile: Profile) -> Refused | None:
 
 
 class Reader:
+    """Reads replies, and gives their times in the library's zone."""
+
     def __init__(self, local: Callable[[datetime | None], datetime | None]) -> None:
         self._local = local
 
     def _deadline(self, moment: datetime | None) -> datetime | None:
-        """Midnight is how systems write a day, whatever zone they add."""
+        """Return a deadline in local time. Midnight is how systems write a day, whatever zone they add."""
         if moment and moment.time() == time():
             moment = days.end_of(moment)
         return self._local(moment)

@@ -1,4 +1,4 @@
-"""The library's things as the elements of NCIP requests."""
+"""Write the library's patrons, items and amounts as the elements of NCIP requests."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -34,7 +34,7 @@ def request(wanted: Wanted) -> Fields:
 
 
 def title(text: str) -> Fields:
-    """As `Wanted.title` gives it."""
+    """Return the BibliographicId for a title as `Wanted.title` gives it."""
     if identifiers.isbn(text) and len(text) > 9:
         return {"BibliographicId": ids.isbn(text)}
     number = text.removeprefix("(OCoLC)")
@@ -75,7 +75,7 @@ def block(agency: str, *, is_lost: bool = False) -> list[Fields]:
 
 
 def person(details: Mapping[str, Any], patron: Mapping[str, Any]) -> Fields:
-    """Those of the `details` that have a value. A name or a privilege is filled up from the `whole`."""
+    """Return the elements for the `details` that have a value. `patron` completes a name or a privilege."""
     given = {name for name, value in details.items() if value}
     is_privileged = given & {"group", "expires", "library"}
     return {

@@ -13,6 +13,8 @@ from shelfwire.config.lending import time_zone
 
 
 class RemoteBackend(Backend, ABC):
+    """Holds what every backend in front of another system needs, whatever its protocol."""
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings.backend
         self.profile = profiles.load(settings.backend.profile)
@@ -25,10 +27,10 @@ class RemoteBackend(Backend, ABC):
 
     @abstractmethod
     def _probe(self) -> bool:
-        """Ask something harmless. Whether the system says that it is working."""
+        """Ask something harmless, and say whether the system is working."""
 
     def is_online(self, *, wait: float | None = None, max_age: float = 0) -> bool:
-        """Callers share one probe, which goes on after they have stopped waiting for it."""
+        """Say whether the system works. Callers share one probe, which outlasts their wait for it."""
         with self._starting:
             if not self._probed or (self._probed.is_set() and time.monotonic() - self._verdict[1] >= max_age):
                 self._probed = threading.Event()
@@ -53,7 +55,7 @@ class RemoteBackend(Backend, ABC):
         return datetime.now().astimezone(self.zone)
 
     def local(self, moment: datetime | None) -> datetime | None:
-        """Where the settings name no zone, the system's own offset is a better guess than this machine's."""
+        """Return the time in the settings' zone, or else with the system's own offset or this machine's."""
         try:
             if moment and not moment.tzinfo:
                 return moment.replace(tzinfo=self.zone) if self.zone else moment.astimezone()
@@ -65,7 +67,7 @@ class RemoteBackend(Backend, ABC):
 
     @staticmethod
     def check_pin_given(desk: Desk, card: Card) -> None:
-        """Some systems take a blank PIN for a right one, so they are never shown one."""
+        """Refuse a blank PIN, which some systems take for a right one, or a missing one that is needed."""
         is_blank = not any(char.isprintable() and not char.isspace() for char in card.pin)
         if is_blank and (card.pin or not desk.allow_empty_pin):
             raise Refused(Reason.PIN_REQUIRED)

@@ -19,7 +19,7 @@ _PAUSE_AFTER_A_REFUSED_LOGIN = 2.0  # so that a crowd of devices does not become
 
 
 class Connection(Protocol):
-    """One connection, made when it is needed. After a failure it must make a new one."""
+    """Connects when it is needed, and connects anew after a failure."""
 
     def close(self) -> None: ...
 
@@ -29,6 +29,8 @@ T = TypeVar("T")
 
 
 class ConnectionPool(Generic[C]):
+    """Lends each connection to one caller at a time, and tries a failed lookup again."""
+
     def __init__(self, connections: Sequence[C], timeout: float) -> None:
         self.is_up = True
         self._connections, self._idle, self._timeout = connections, list(connections), timeout
@@ -36,7 +38,7 @@ class ConnectionPool(Generic[C]):
         self._paused_until = 0.0
 
     def use(self, work: Callable[[C, float], T], *, is_a_lookup: bool) -> T:
-        """`work` gets a line to itself, and the deadline. A failure is raised as Refused."""
+        """Call `work` with a free connection and the deadline. A failure is raised as Refused."""
         deadline, last_start = deadlines.after(self._timeout), deadlines.after(self._timeout * _LAST_START)
         seconds_to_wait = last_start - time.monotonic()
         if time.monotonic() < self._paused_until:

@@ -22,6 +22,8 @@ _REASONS_BY_MESSAGE = {words: reason for reason, words in SCREEN_MESSAGES.items(
 
 
 class Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Says how one vendor's system writes its fields, dates and refusals."""
+
     fields: dict[str, str]  # the ID of a SIP2 extension field, and the patron field that it holds
     dates: tuple[str, ...]
     reasons: dict[Reason, tuple[str, ...]]
@@ -40,7 +42,7 @@ class Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
                 raise ValueError(f'dates has {pattern!r}, which is no pattern such as "%d/%m/%Y"') from None
 
     def date(self, text: str) -> datetime | None:
-        """A day with no time means its end."""
+        """Read a date in any of the vendor's forms. A day with no time means its end."""
         # An ILS pads its numbers. strptime would take 1234 for a date.
         for pattern in self.dates if len(text.strip()) > 7 or not text.strip().isdigit() else ():
             try:
@@ -53,12 +55,12 @@ class Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         return found if isinstance(found, datetime) else None
 
     def meaning(self, id: str, text: str) -> str:
-        """Sites put other things in a field that usually holds a date."""
+        """Return the patron field that a SIP2 field holds. Sites put other things in one meant for a date."""
         meaning = self.fields.get(id, "")
         return "" if meaning in PATRON_DATES and not self.date(text) else meaning
 
     def reason(self, message: str) -> Reason | None:
-        """What a screen message seems to say."""
+        """Return the reason that a screen message seems to give, if any."""
         if exact := next((reason for words, reason in _REASONS_BY_MESSAGE.items() if words in message), None):
             return exact
         plain = " ".join(re.sub(r"[\W_]+", " ", message.lower()).split())
@@ -76,7 +78,7 @@ def built_in() -> dict[str, Any]:
 
 
 def load(name: str) -> Profile:
-    """A file adds to the profile that its `like` names."""
+    """Return a built-in profile, or a file's, which adds to the profile that its `like` names."""
     try:
         site = layers.read_toml(Path(name)) if name.lower().endswith(".toml") else {"like": name}
     except OSError as error:

@@ -57,6 +57,8 @@ _PIN_REASONS = (Reason.WRONG_PIN, Reason.PIN_REQUIRED, Reason.LOCKED_OUT)
 
 
 class Sip2Backend(Sip2Peer):
+    """Lends through another library system's SIP2 server."""
+
     def supports(self, operation: str) -> bool:
         return super().supports(operation) and (operation not in _FLAGS or self.offers(_FLAGS[operation]))
 
@@ -75,7 +77,7 @@ class Sip2Backend(Sip2Peer):
         }
 
     def _acting_for(self, desk: Desk, card: Card) -> dict[str, Any]:
-        """Many systems ignore the PIN in a request that changes something, so it is checked first."""
+        """Check the PIN, which many systems ignore in a change, and return the patron's fields."""
         if card.pin and (standing := self.patron(replace(desk, lists=frozenset()), card)).denied:
             raise Refused(standing.denied, message=standing.message)
         return self._patron_fields(desk, card)
@@ -123,7 +125,7 @@ class Sip2Backend(Sip2Peer):
     def _list(
         self, desk: Desk, request: sip2.Message, first: sip2.Message, flag: str, counter: str, field: str
     ) -> list[str]:
-        """A request brings one list, or as much of it as fits in a reply."""
+        """Fetch one of the patron's lists, in as many requests as it takes."""
         count, lines = getattr(first, counter), list[str]()
         while count is None or len(lines) < count:
             summary = sip2.Summary(**{flag: True})
@@ -135,7 +137,7 @@ class Sip2Backend(Sip2Peer):
         return list(filter(None, lines))
 
     def _listed_item(self, desk: Desk, entry: str) -> Item | None:
-        """A list holds barcodes or titles, as the system is set up."""
+        """Look up a list's entry, or return None if it is a title: some systems list those."""
         if " " in entry or not self.supports("item"):
             return None
         try:
@@ -366,7 +368,7 @@ class Sip2Backend(Sip2Peer):
 
 
 def _hold_id(item: str, title: str) -> str:
-    """SIP2 gives a hold no id, and a gateway stores none. This one says how to name the hold again."""
+    """Return an id that says how to name the hold again. SIP2 gives none, and a gateway stores none."""
     return f"item:{item}" if item else f"title:{title}"
 
 

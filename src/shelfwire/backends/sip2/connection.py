@@ -50,6 +50,8 @@ def _is_about_another(request: sip2.Message, reply: sip2.Message, earlier: Itera
 
 
 class Sip2Connection:
+    """Connects and logs in when it is needed, and checks that each reply answers its request."""
+
     def __init__(
         self, settings: Backend, tls: ssl.SSLContext | None, on_status: Callable[[sip2.ACSStatus], None]
     ) -> None:
@@ -81,7 +83,7 @@ class Sip2Connection:
         self._answered: dict[int | None, str] = {}  # by sequence number, the codes of the replies so far
 
     def ask(self, request: sip2.Message, deadline: float) -> sip2.Message:
-        """Raises PeerError, or EncodeError before anything of the request is sent."""
+        """Return the reply. Raise PeerError, or EncodeError before anything of the request is sent."""
         error_type = PeerError
         try:
             if not self._is_reusable():
@@ -101,7 +103,7 @@ class Sip2Connection:
             raise
 
     def _is_reusable(self) -> bool:
-        """Still open, with nothing that nobody asked for."""
+        """Say whether the connection is still open, and has received nothing unasked."""
         if self._socket is None or time.monotonic() - self._used_at > _MAX_IDLE_SECONDS:
             return False
         if not (self._frames or self._splitter.is_midway or self._tls or self._poll.poll(0)):

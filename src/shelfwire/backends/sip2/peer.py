@@ -27,6 +27,8 @@ _REASONS_BY_FIELD = {
 
 
 class Sip2Peer(RemoteBackend):
+    """Keeps the connections to a SIP2 server, and relays requests to it."""
+
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         backend = self.settings
@@ -48,7 +50,7 @@ class Sip2Peer(RemoteBackend):
             self._offered = status.supported_messages
 
     def offers(self, flag: str) -> bool:
-        """By the system's last status. Until there is one, everything is tried."""
+        """Say whether the system's last status offered this message. Until there is one, all are tried."""
         return getattr(self._offered, flag, True)
 
     def close(self) -> None:
@@ -72,7 +74,7 @@ class Sip2Peer(RemoteBackend):
         return Relayed(reply, refused.reason if refused else None, due)
 
     def ask(self, desk: Desk, request: sip2.Message) -> Any:
-        """The system's reply, whatever it says."""
+        """Fill in the gateway's own fields, send the request, and return the reply whatever it says."""
         filled_in: dict[str, Any] = {
             "institution_id": self.settings.institution or desk.institution or desk.library,
             "terminal_password": self.settings.terminal_password,

@@ -44,14 +44,14 @@ def screen_text(reply: sip2.Message) -> str:
 
 
 def _says_yes(reply: Any, name: str, id: str) -> bool:
-    """A second field of the kind may come out of a patron's own e-mail address, so all must agree."""
+    """Say whether every copy of a field is Y. A second one may come out of a patron's own e-mail address."""
     return getattr(reply, name) is True and all(
         text == "Y" for field_id, text in reply.extensions if field_id == id
     )
 
 
 def denial(reply: Any, pin: str, profile: Profile) -> Reason | None:
-    """Why a reply about a patron does not open the account."""
+    """Return why a reply about a patron does not open the account, or None if it does."""
     if reply.valid_patron is None:  # version 1 has no such field, and a failing system leaves it out
         if not reply.personal_name.strip():
             return profile.reason(screen_text(reply)) or Reason.UNKNOWN_PATRON
@@ -66,7 +66,7 @@ def denial(reply: Any, pin: str, profile: Profile) -> Reason | None:
 
 
 def refusal(request: sip2.Message, reply: sip2.Message, profile: Profile) -> Refused | None:
-    """For any reply but one about a patron's account."""
+    """Return the refusal that a reply amounts to, if any. For a patron's account, see `denial`."""
     title, otherwise = getattr(reply, "title_identifier", None) or "", Reason.DECLINED
     match reply:
         case sip2.ItemInformationResponse():
@@ -99,7 +99,7 @@ def _patron(barcode: str, reply: Any, profile: Profile) -> Patron:
 
 
 def standing(barcode: str, reply: Any, profile: Profile, currency: str, today: date) -> Standing:
-    """Without the lists. The recall flag is ignored, since some systems always set it."""
+    """Return the account without its lists. The recall flag is ignored, since some systems always set it."""
     flags, patron = reply.patron_status, _patron(barcode, reply, profile)
     blocks = {reason for flag, reason in _BLOCKS.items() if getattr(flags, flag)}
     if flags.charge_privileges_denied and patron.expires and patron.expires < today:
@@ -124,7 +124,7 @@ def standing(barcode: str, reply: Any, profile: Profile, currency: str, today: d
 
 
 def fee(line: str) -> Fee | None:
-    """None if no amount can be found in it."""
+    """Read a line of a patron's fees, or return None if it has no amount."""
     if not (
         found := next(
             filter(None, (form.fullmatch(line.strip()[:_LONGEST_FEE_LINE]) for form in _FEE_LINES)), None
