@@ -39,9 +39,8 @@ class Grant(Struct, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         check_choices("protocols", self.protocols, PROTOCOLS)
         check_services(self.services)
-        Device(
-            allow=self.allow, allowed_messages=self.allowed_messages, withhold=self.withhold
-        )  # checks them
+        # Making a Device checks these keys.
+        Device(allow=self.allow, allowed_messages=self.allowed_messages, withhold=self.withhold)
         if isinstance(self.patron_fields, str):
             if self.preset not in (ALL, AUTHENTICATE_ONLY):
                 raise ValueError(

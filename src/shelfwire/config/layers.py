@@ -66,9 +66,8 @@ def read_file(path: Path) -> Table:
     ports = [table.get("http", {}), sip2, *sip2.get("listeners", [])]
     naming_files = [(section, key) for section in ports for key in _TLS_FILES]
     naming_files += [(table.get("catalog", {}), "fields"), (backend, "tls_authority")]
-    naming_files += [
-        (section, "tls_authority") for section in table.get("ill", {}).get("partners", {}).values()
-    ]
+    partners = table.get("ill", {}).get("partners", {})
+    naming_files += [(partner, "tls_authority") for partner in partners.values()]
     naming_files += [(backend, "profile")] * backend.get("profile", "").lower().endswith(".toml")
     for section, key in naming_files:
         if section.get(key):
@@ -79,11 +78,8 @@ def read_file(path: Path) -> Table:
 def _environment() -> Iterator[tuple[str, Table]]:
     """Yield a layer for each variable. SHELFWIRE_SIP2__ENCODING is `encoding` in [sip2]."""
     for name, text in sorted(os.environ.items()):
-        if (
-            text
-            and name.startswith("SHELFWIRE_")
-            and ("__" in name or name in ("SHELFWIRE_DATABASE", "SHELFWIRE_WORKERS"))
-        ):
+        is_a_setting = "__" in name or name in ("SHELFWIRE_DATABASE", "SHELFWIRE_WORKERS")
+        if text and name.startswith("SHELFWIRE_") and is_a_setting:
             value: Any = text
             if text.startswith("["):
                 with suppress(tomllib.TOMLDecodeError):

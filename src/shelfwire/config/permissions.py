@@ -47,9 +47,8 @@ def permissions(
     takes_sip2_defaults = bool(listener) or role == "device"
 
     def values(key: str) -> list[Any]:
-        written = [
-            getattr(table, key) for table, keys in ((grant, in_access), (device, in_sip2)) if key in keys
-        ]
+        tables = ((grant, in_access), (device, in_sip2))
+        written = [getattr(table, key) for table, keys in tables if key in keys]
         return written or [getattr(grant, key), *[getattr(device, key)] * takes_sip2_defaults]
 
     withhold = frozenset[str]().union(*values("withhold"))
@@ -95,9 +94,8 @@ def describe(settings: Settings, name: str, role: str, library: str) -> list[str
     found = permissions(settings, name, role, library)
     by_role = _PROTOCOLS_OF_ROLES.get(role, found.grant.protocols)
     usable = [protocol for protocol in found.protocols if protocol in by_role]
-    closed = [
-        protocol for protocol in found.grant.protocols if protocol in by_role and protocol not in usable
-    ]
+    granted = [protocol for protocol in found.grant.protocols if protocol in by_role]
+    closed = [protocol for protocol in granted if protocol not in usable]
     fields, rate = found.grant.patron_fields, found.grant.requests_per_minute
     refused = found.refused_messages
     facts = {

@@ -54,7 +54,6 @@ def has_passed(db: sa.Connection, mark: Mark) -> bool:
     """Say whether this log has passed the mark. One from another store, or lost in a restore, fails."""
     if not mark.id:
         return True
-    found = db.execute(
-        changes.select().where((changes.c.id == mark.id) | (changes.c.record_id == mark.record_id))
-    ).all()
+    is_alike = (changes.c.id == mark.id) | (changes.c.record_id == mark.record_id)
+    found = db.execute(changes.select().where(is_alike)).all()
     return len(found) == 1 and (found[0].id > mark.id or mark_of(found[0]) == mark)

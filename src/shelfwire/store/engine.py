@@ -64,9 +64,8 @@ class _Group:
 
     def _fail(self, error: BaseException) -> NoReturn:
         self.store.note_failed_write(error)
-        self.fault = (
-            error if isinstance(error, StoreError) else StoreError(f"{self.store.name}: {cause(error)}")
-        )
+        message = f"{self.store.name}: {cause(error)}"
+        self.fault = error if isinstance(error, StoreError) else StoreError(message)
         raise self.fault from None
 
 
@@ -128,9 +127,8 @@ class Store:
     def snapshot(self) -> Iterator[sa.Connection]:
         """Lend a connection on which all statements see one moment. It holds up no writer."""
         with self.reading() as db:
-            db.exec_driver_sql(
-                "BEGIN" if self.is_sqlite else "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
-            )
+            mode = "" if self.is_sqlite else " ISOLATION LEVEL REPEATABLE READ READ ONLY"
+            db.exec_driver_sql(f"BEGIN{mode}")
             yield db
 
     def writing(
@@ -146,9 +144,8 @@ class Store:
     ) -> Iterator[sa.Connection]:
         """Open a transaction of its own, even inside `group_commit`."""
         database = self.database
-        deadline = max(
-            deadlines.after(_NO_TIMEOUT_SECONDS if no_timeout else WAIT_SECONDS), time.monotonic() + 0.1
-        )
+        seconds = _NO_TIMEOUT_SECONDS if no_timeout else WAIT_SECONDS
+        deadline = max(deadlines.after(seconds), time.monotonic() + 0.1)
         with database.writer_lock(deadline), PooledConnection(database, self._writers) as db:
             driver: Any = db.connection.dbapi_connection
             try:

@@ -49,11 +49,7 @@ def items_and_stats(db: sa.Connection) -> Iterator[Row]:
 
 
 def open_loans(db: sa.Connection) -> Iterator[Row]:
-    query = (
-        sa.select(loans, _CARD, _BARCODE)
-        .join_from(loans, items)
-        .join(patrons, patrons.c.id == loans.c.patron_id)
-    )
+    query = sa.select(loans, _CARD, _BARCODE).join_from(loans, items).join_from(loans, patrons)
     return _streamed(db, query.where(loans.c.returned_at.is_(None)).order_by(loans.c.id))
 
 
@@ -69,9 +65,5 @@ def active_holds(db: sa.Connection, now: datetime) -> Iterator[Row]:
 
 
 def unpaid_fees(db: sa.Connection) -> Iterator[Row]:
-    query = (
-        sa.select(fees, _CARD, _BARCODE)
-        .join_from(fees, patrons)
-        .outerjoin(items, items.c.id == fees.c.item_id)
-    )
+    query = sa.select(fees, _CARD, _BARCODE).join_from(fees, patrons).outerjoin_from(fees, items)
     return _streamed(db, query.where(fees.c.owed > 0).order_by(fees.c.id))

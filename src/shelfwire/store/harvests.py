@@ -25,11 +25,8 @@ def _stamped(table: sa.Table) -> tuple[sa.Select[Any], sa.Column[datetime], sa.C
     """Return a query, and its datestamp and id columns. A catalogue record changes with its copies too."""
     if table is records:
         query = sa.select(table, changes.c.changed_at.label("datestamp"))
-        return (
-            query.join_from(changes, table, changes.c.record_id == table.c.id),
-            changes.c.changed_at,
-            changes.c.record_id,
-        )
+        query = query.join_from(changes, table, changes.c.record_id == table.c.id)
+        return query, changes.c.changed_at, changes.c.record_id
     return sa.select(table, table.c.edited_at.label("datestamp")), table.c.edited_at, table.c.id
 
 
@@ -44,9 +41,8 @@ def page(
     if wanted.since:
         query = query.where(id > 0).order_by(stamp, id)  # the others are for temporary items
         if last:
-            query = query.where(
-                sa.tuple_(stamp, id) > sa.tuple_(sa.literal(last[0], Moment), sa.literal(last[1]))
-            )
+            last_key = sa.tuple_(sa.literal(last[0], Moment), sa.literal(last[1]))
+            query = query.where(sa.tuple_(stamp, id) > last_key)
         else:
             query = query.where(stamp >= wanted.since)
     else:

@@ -67,11 +67,8 @@ def queue(db: sa.Connection, partner: str) -> list[Row]:
 
 def waiting_in(db: sa.Connection, ids: Collection[int]) -> list[int]:
     """Return a transaction's id once for each of its messages that waits."""
-    return list(
-        db.scalars(
-            sa.select(messages.c.transaction_id).where(_IS_WAITING, messages.c.transaction_id.in_(ids))
-        )
-    )
+    query = sa.select(messages.c.transaction_id).where(_IS_WAITING, messages.c.transaction_id.in_(ids))
+    return list(db.scalars(query))
 
 
 def retry_now(db: sa.Connection, now: datetime, partner: str | None = None) -> None:

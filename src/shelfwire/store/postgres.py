@@ -52,11 +52,9 @@ class Postgres(Database):
     def write_obstacle(self, db: sa.Connection) -> str:
         query = "SELECT pg_is_in_recovery(), current_setting('transaction_read_only')::boolean"
         is_standby, is_read_only = db.exec_driver_sql(query).one()
-        return (
-            "the database is a read-only standby"
-            if is_standby
-            else "the database is read-only" * is_read_only
-        )
+        if is_standby:
+            return "the database is a read-only standby"
+        return "the database is read-only" if is_read_only else ""
 
     def stops_all_writes(self, error: BaseException) -> bool:
         # Out of disk or memory, an I/O error, or corruption.

@@ -126,10 +126,8 @@ class Connector:
                     return
             for connection in connections:
                 since = connection.waiting_since
-                if (
-                    since
-                    and time.monotonic() > max(since, connection.asked_about_at) + _SECONDS_BEFORE_ASKING
-                ):
+                waited = time.monotonic() - max(since or 0, connection.asked_about_at)
+                if since and waited > _SECONDS_BEFORE_ASKING:
                     self._ask_about(connection, since)
                     connection.asked_about_at = time.monotonic()
 

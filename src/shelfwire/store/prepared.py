@@ -60,12 +60,10 @@ class Prepared(Generic[R]):
 
     def run(self, db: sa.Connection, **values: Any) -> list[R]:
         """Run the statement, and return its rows. A write is committed only by `Store.writing`."""
-        compiled = self._by_dialect.get(db.dialect.name)
-        if compiled is None:
-            compiled = self._by_dialect[db.dialect.name] = _compile(
-                self._statement, db.dialect, self._columns
-            )
-        sql, constants, order, writers, readers, row = compiled
+        dialect = db.dialect
+        if dialect.name not in self._by_dialect:
+            self._by_dialect[dialect.name] = _compile(self._statement, dialect, self._columns)
+        sql, constants, order, writers, readers, row = self._by_dialect[dialect.name]
         values.update(constants)
         for name, convert in writers:
             values[name] = convert(values[name])

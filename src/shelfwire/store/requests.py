@@ -22,10 +22,10 @@ def named(db: sa.Connection, account: str, request: Reference) -> list[RequestRo
 
 def repeated(db: sa.Connection, account: str, kind: str, request: Reference) -> RequestRow | None:
     """Return the request that this one repeats, if any. Two agencies may use one id for different ones."""
-    alike = (row for row in named(db, account, request) if row.kind == kind)
-    return next(
-        (row for row in alike if row.agency == request.agency or "" in (row.agency, request.agency)), None
-    )
+    for row in named(db, account, request):
+        if row.kind == kind and (row.agency == request.agency or "" in (row.agency, request.agency)):
+            return row
+    return None
 
 
 def add(

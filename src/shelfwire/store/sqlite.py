@@ -84,9 +84,8 @@ class Sqlite(Database):
         )
         self._thread_lock, self._held = threading.Lock(), ExitStack()
         self._served_path = path.with_name(".lock-served")
-        self._queue_path, self._writer_path = (
-            str(path.with_name(f".lock-{name}")) for name in ("next", "writer")
-        )
+        self._queue_path = str(path.with_name(".lock-next"))
+        self._writer_path = str(path.with_name(".lock-writer"))
 
     def _connect(self) -> sqlite3.Connection:
         connection = sqlite3.connect(

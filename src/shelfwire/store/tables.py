@@ -341,7 +341,6 @@ ill_messages = _table(
     _count("stumbles"),  # the tries on which the partner was there, and failed
     Column("next_at", Moment),
     Column("after_id", Id),  # a message to another partner, which must go first
-    *_texts(
-        "event snapshot body"
-    ),  # JSON: what happened; the transaction then, until it is sent; the message
+    # JSON: what happened; the transaction then, until it is sent; the message.
+    *_texts("event snapshot body"),
 )

@@ -134,9 +134,10 @@ class CirculationContext:
         return item
 
     def lists(self, patron: PatronRow) -> lending.Lists:
-        return (
-            self._prefetched.lists.get(patron.id) or lending.lists_of(self.db, [patron], self.now)[patron.id]
-        )
+        if not (patron.may_have_loans or patron.may_have_holds or patron.may_have_fees):
+            return lending.Lists([], [], [])
+        prefetched = self._prefetched.lists.get(patron.id)
+        return prefetched or lending.lists_of(self.db, [patron], self.now)[patron.id]
 
     def release(self, item: ItemRow) -> None:
         if item.may_be_captured:

@@ -8,7 +8,7 @@ from decimal import Decimal
 from shelfwire.backends.local.context import CirculationContext
 from shelfwire.circulation import FeeType, Reason, Refused
 from shelfwire.store import lending, rows, tables
-from shelfwire.store.lending_rows import ItemRow, LoanRow, PatronRow
+from shelfwire.store.lending_rows import ItemRow, LoanRow, PatronRow, PaymentRow
 
 # Devices count their own ids and start again, so an id marks a repeat for only this long.
 _REPEAT_WITHIN = timedelta(hours=24)
@@ -22,16 +22,8 @@ def charge_fine(
     days = (local(loan.library_id, ended).date() - local(loan.library_id, loan.due).date()).days
     fine = min(policy.max_fine, policy.fine_per_day * days) if days > policy.grace_days else Decimal(0)
     if fine:
-        rows.append(
-            context.db,
-            tables.fees,
-            patron_id=patron.id,
-            item_id=item.id,
-            type=FeeType.OVERDUE.value,
-            amount=fine,
-            owed=fine,
-            charged_at=context.now,
-        )
+        fee = {"type": FeeType.OVERDUE.value, "amount": fine, "owed": fine, "charged_at": context.now}
+        rows.append(context.db, tables.fees, patron_id=patron.id, item_id=item.id, **fee)
     return fine.quantize(Decimal("0.01"))
 
 
@@ -61,11 +53,8 @@ def charge(
         return str(earlier[0].id)
     copy = lending.item(context.db, item.strip(), context.now)
     fee = {"type": type.value, "note": note, "amount": amount, "owed": amount, "charged_at": context.now}
-    return str(
-        rows.add(
-            context.db, tables.fees, patron_id=patron.id, item_id=copy and copy.id, import_key=key, **fee
-        )
-    )
+    fee |= {"patron_id": patron.id, "item_id": copy and copy.id, "import_key": key}
+    return str(rows.add(context.db, tables.fees, **fee))
 
 
 def pay(
@@ -115,9 +104,5 @@ def _is_repeat(
     context: CirculationContext, patron: PatronRow, transaction: str, amount: Decimal, fee: str
 ) -> bool:
     """Say whether this very payment has been credited. A kiosk may pay several fees under one id."""
-    return any(
-        (payment.account, payment.amount, payment.fee) == (context.desk.account, amount, fee)
-        for payment in lending.payments_since(
-            context.db, patron.id, transaction, context.now - _REPEAT_WITHIN
-        )
-    )
+    recent = lending.payments_since(context.db, patron.id, transaction, context.now - _REPEAT_WITHIN)
+    return PaymentRow(context.desk.account, amount, fee) in recent

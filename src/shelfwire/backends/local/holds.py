@@ -74,13 +74,8 @@ def change(
 ) -> Hold:
     db, hold = context.db, _patrons_hold(context, patron, wanted)
     pickup_id = pickup_library(context, pickup) or hold.pickup_id
-    rows.change(
-        db,
-        tables.holds,
-        hold.id,
-        pickup_id=pickup_id,
-        expires_at=_expiry(context, expires) or hold.expires_at,
-    )
+    expires = _expiry(context, expires) or hold.expires_at
+    rows.change(db, tables.holds, hold.id, pickup_id=pickup_id, expires_at=expires)
     if hold.captured_id and pickup_id != hold.pickup_id:
         on_its_way = HoldStatus.IN_TRANSIT.value
         rows.change(db, tables.holds, hold.id, status=on_its_way, ready_at=None, shelf_until=None)
@@ -127,9 +122,8 @@ def _patrons_hold(context: CirculationContext, patron: PatronRow, wanted: Wanted
     item = context.item(wanted.item) if wanted.item else None
     records = [item.record_id] if item else context.record_ids(wanted.title)
     rows.lock(context.db, tables.records, *records)
-    holds = [
-        hold for hold in lending.holds_of(context.db, patron.id, context.now) if hold.record_id in records
-    ]
+    active = lending.holds_of(context.db, patron.id, context.now)
+    holds = [hold for hold in active if hold.record_id in records]
     if item:
         exact = [hold for hold in holds if item.id in (hold.item_id, hold.captured_id)]
         holds = exact or [hold for hold in holds if hold.item_id is None]

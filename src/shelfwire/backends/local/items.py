@@ -34,9 +34,8 @@ def copies(context: CirculationContext, title: str) -> tuple[Item, ...]:
 def claims(context: CirculationContext, barcode: str) -> Claims:
     db, item = context.db, _visible_item(context, barcode)
     borrower = context.borrower(item)
-    holds = (
-        lending.active_hold(db, claim.id, context.now) for claim in lending.claims(db, item.id, context.now)
-    )
+    queue = lending.claims(db, item.id, context.now)
+    holds = (lending.active_hold(db, claim.id, context.now) for claim in queue)
     return Claims(
         borrower=borrower.details.barcode if borrower and context.reaches(borrower.library_id) else "",
         holds=tuple(context.as_hold(hold) for hold in holds if hold and context.reaches(hold.home_id)),
@@ -77,10 +76,9 @@ def _record_for(context: CirculationContext, item: Item, isbn: str) -> int:
     """Return the id of the record that is named, or that has the ISBN, or else of a new brief one."""
     if item.record:
         return context.record_ids(item.record)[0]
-    for ids in records.ids_by_key(
-        context.db, tables.records, "isbn", [identifiers.isbn(isbn) or ""]
-    ).values():
-        return ids[0]
+    key = identifiers.isbn(isbn) or ""
+    if found := records.ids_by_key(context.db, tables.records, "isbn", [key]):
+        return found[key][0]
     if not item.title:
         raise Refused(Reason.UNKNOWN_ITEM)
     made = record_rows.prepare(brief.record(item.title, item.author, isbn))

@@ -41,11 +41,8 @@ def record_offline(
     item = context.locked_item(barcode)
     at = context.device_time(offline.at)
     promised = offline.due if offline.due and 1970 < offline.due.year < 9999 else None
-    due = (
-        context.libraries.local(context.place_for(item), promised)
-        if promised
-        else _due(context, patron, item, at)
-    )
+    library = context.place_for(item)
+    due = context.libraries.local(library, promised) if promised else _due(context, patron, item, at)
     loan = item.loan if item.loan and item.loan.patron_id == patron.id else None
     if overtakes_checkout(context, patron, item, at):
         if not loan:
@@ -104,9 +101,8 @@ def recall(context: CirculationContext, barcode: str, due: datetime | None) -> L
     item = context.locked_item(barcode)
     loan = open_loan(item)
     day = context.today(loan.library_id) + timedelta(days=_RECALL_DAYS)
-    due = min(
-        loan.due, context.future_time(due, loan.library_id) or context.libraries.end_of(loan.library_id, day)
-    )
+    requested = context.future_time(due, loan.library_id)
+    due = min(loan.due, requested or context.libraries.end_of(loan.library_id, day))
     rows.change(context.db, tables.loans, loan.id, due=due, recalled_at=loan.recalled_at or context.now)
     return context.loan(barcode)
 
@@ -153,20 +149,10 @@ def _due(
 ) -> datetime:
     library = context.place_for(item) if library is None else library
     # A temporary item's term is its lender's, which only the broker that brought it can change.
-    requested = (
-        context.future_time(context.desk.due, library)
-        if context.owns(item) or not is_temporary(item)
-        else None
-    )
-    if fixed := next(
-        (
-            moment
-            for moment in (requested, context.future_time(item.return_by, library))
-            if moment and moment > start
-        ),
-        None,
-    ):
-        return fixed
+    desk_due = context.desk.due if context.owns(item) or not is_temporary(item) else None
+    for requested in (desk_due, item.return_by):
+        if (due := context.future_time(requested, library)) and due > start:
+            return due
     day = context.libraries.local(library, start).date()
     return context.libraries.end_of(library, day + timedelta(days=context.policy(patron, item).loan_days))
 
@@ -183,9 +169,8 @@ def _lend(context: CirculationContext, patron: PatronRow, item: ItemRow, at: dat
         rows.change(db, tables.holds, hold.id, status=lending.FILLED, captured_id=item.id)
     loan = {"lent_at": at, "due": due, "changed_at": context.now}
     rows.append(db, tables.loans, item_id=item.id, patron_id=patron.id, library_id=here, **loan)
-    rows.change(
-        db, tables.items, item.id, status=ItemStatus.CHECKED_OUT.value, seen_at_id=here, destination_id=None
-    )
+    place = {"status": ItemStatus.CHECKED_OUT.value, "seen_at_id": here, "destination_id": None}
+    rows.change(db, tables.items, item.id, **place)
 
 
 def _fills(item: ItemRow, hold: HoldRow) -> bool:

@@ -37,10 +37,8 @@ def update(
     if pin_hash:
         values |= {"pin_hash": pin_hash, "failures": 0, "failed_at": None}
     if "block" in changes:
-        values |= {
-            "device_block": None,
-            "card_retained": patron.card_retained and changes["block"] is not None,
-        }
+        is_retained = patron.card_retained and changes["block"] is not None
+        values |= {"device_block": None, "card_retained": is_retained}
     rows.change(context.db, tables.patrons, patron.id, **values)
     return as_patron(lending.patron_by_id(context.db, patron.id), context.libraries)
 

@@ -50,15 +50,14 @@ def checkin(
     after = context.item(barcode) if _is_claimed(before) else replace(before, **place, loan=None)
     served = lending.hold(context.db, hold.id, context.now) if hold else None
     shown = served if served and context.reaches(served.home_id) else None
+    waiting = lending.patron_by_id(context.db, shown.patron_id) if shown else None
     return Checkin(
         item=context.as_item(after),
         changed=bool(borrower or hold or (before.status, before.destination_id) != (after.status, None)),
         borrower=borrower.details.barcode if borrower and context.reaches(borrower.library_id) else "",
         fine=fine,
         hold=context.as_hold(shown) if shown else None,
-        hold_patron=as_patron(lending.patron_by_id(context.db, shown.patron_id), context.libraries)
-        if shown
-        else None,
+        hold_patron=as_patron(waiting, context.libraries) if waiting else None,
     )
 
 
@@ -93,14 +92,8 @@ def _undo_renewal(
     context: CirculationContext, item: ItemRow, loan: LoanRow, changed_at: datetime, at: datetime
 ) -> None:
     lending.void_fine(context.db, loan.patron_id, item.id, changed_at)
-    earlier = {
-        "due": loan.previous_due,
-        "renewals": loan.renewals - 1,
-        "previous_due": None,
-        "changed_at": None,
-        "renewed_at": at,
-    }
-    rows.change(context.db, tables.loans, loan.id, **earlier)
+    earlier = {"due": loan.previous_due, "renewals": loan.renewals - 1, "renewed_at": at}
+    rows.change(context.db, tables.loans, loan.id, **earlier, previous_due=None, changed_at=None)
     rows.change(context.db, tables.items, item.id, handled_at=at)
 
 
@@ -154,12 +147,5 @@ def capture_hold(context: CirculationContext, hold: HoldRow, item: ItemRow, *, i
         ready_at = hold.ready_at or context.now
         shelf_until = hold.shelf_until or context.libraries.end_of(hold.pickup_id, last_day)
     status = HoldStatus.READY if is_ready else HoldStatus.IN_TRANSIT
-    rows.change(
-        context.db,
-        tables.holds,
-        hold.id,
-        status=status.value,
-        captured_id=item.id,
-        ready_at=ready_at,
-        shelf_until=shelf_until,
-    )
+    shelf = {"ready_at": ready_at, "shelf_until": shelf_until}
+    rows.change(context.db, tables.holds, hold.id, status=status.value, captured_id=item.id, **shelf)

@@ -35,7 +35,8 @@ def accept(context: CirculationContext, arrival: Arrival) -> Item:
     hold = next(iter(lending.claims(db, item.id, context.now)), None)
     if arrival.request and not earlier:
         request_id = requests.add(db, account, "arrival", arrival.request, context.now, item.id)
-        rows.change_many(db, tables.holds, [(hold.id, {"request_id": request_id})] if hold else [])
+        if hold:
+            rows.change(db, tables.holds, hold.id, request_id=request_id)
     if item.status in _NOT_HERE_YET and arrival.item.status is not ItemStatus.ON_ORDER:
         _advance(context, arrival, item, hold)
     return context.as_item(context.item(item.barcode))
@@ -106,9 +107,8 @@ def _advance(context: CirculationContext, arrival: Arrival, item: ItemRow, hold:
     if hold:
         returns.capture_hold(context, hold, item, is_ready=True)
         last_moment = context.future_time(arrival.collect_by, place)
-        rows.change(
-            db, tables.holds, hold.id, pickup_id=place, **{"shelf_until": last_moment} if last_moment else {}
-        )
+        deadline = {"shelf_until": last_moment} if last_moment else {}
+        rows.change(db, tables.holds, hold.id, pickup_id=place, **deadline)
     status = ItemStatus.ON_HOLDS_SHELF if hold else ItemStatus.AVAILABLE
     terms = {"return_by": context.future_time(arrival.return_by, place), "renewable": arrival.renewable}
     arrived = {"status": status.value, "seen_at_id": place, "destination_id": None, "handled_at": context.now}

@@ -98,13 +98,9 @@ class NcipBackend(NcipPeer):
         """Act for a patron. Many systems read a PIN only in LookupUser, which gives their id for the user."""
         self.check_pin_given(desk, card)
         who = self._look_up(desk, card).part("UserId").fields if card.pin else None
+        user = {"UserId": who} if who else writing.required_id("User", card.barcode)
         try:
-            return self._ask(
-                service,
-                {"UserId": who} if who else writing.required_id("User", card.barcode),
-                *parts,
-                **fields,
-            )
+            return self._ask(service, user, *parts, **fields)
         except Refused as refused:
             if not (card.pin and refused.reason in _NEEDS_A_PIN):
                 raise
@@ -132,9 +128,8 @@ class NcipBackend(NcipPeer):
 
     def block_patron(self, desk: Desk, barcode: str, *, message: str, card_retained: bool) -> Standing:
         desk, card = replace(desk, allow_empty_pin=True), Card(barcode)
-        self._act(
-            "UpdateUser", desk, card, AddUserFields={"BlockOrTrap": writing.block("", is_lost=card_retained)}
-        )
+        block = {"BlockOrTrap": writing.block("", is_lost=card_retained)}
+        self._act("UpdateUser", desk, card, AddUserFields=block)
         blocked = Standing(patron=Patron(barcode=barcode), may_borrow=False, owed=None)
         with suppress(Refused):  # it is done, whether or not it can be shown
             blocked = self._standing(desk, card)
@@ -145,17 +140,13 @@ class NcipBackend(NcipPeer):
         return self._standing(desk, card)
 
     def item(self, desk: Desk, barcode: str) -> Item:
-        return self._read.item(
-            barcode, self._ask("LookupItem", writing.required_id("Item", barcode), _ITEM_ELEMENTS)
-        )
+        reply = self._ask("LookupItem", writing.required_id("Item", barcode), _ITEM_ELEMENTS)
+        return self._read.item(barcode, reply)
 
-    def _terms(self, desk: Desk, offline: Offline | None) -> Fields:
-        due = (offline and offline.due) or desk.due
-        return (
-            writing.mandate(self.local(offline.at) if offline else None)
-            | {"DesiredDateDue": self.local(due)}
-            | _TITLE
-        )
+    def _loan_fields(self, desk: Desk, item: str, offline: Offline | None) -> Fields:
+        mandate = writing.mandate(self.local(offline.at) if offline else None)
+        due = self.local((offline and offline.due) or desk.due)
+        return writing.required_id("Item", item) | mandate | {"DesiredDateDue": due} | _TITLE
 
     def checkout(
         self,
@@ -168,9 +159,7 @@ class NcipBackend(NcipPeer):
         undo_checkin: bool = False,
     ) -> Loan:
         try:
-            reply = self._act(
-                "CheckOutItem", desk, card, writing.required_id("Item", item), self._terms(desk, offline)
-            )
+            reply = self._act("CheckOutItem", desk, card, self._loan_fields(desk, item, offline))
         except Refused as refused:
             has_it_already = (
                 may_renew
@@ -191,9 +180,7 @@ class NcipBackend(NcipPeer):
                 for loan in loans
             )
             item = _find_by_title(tuple(titled), wanted, Reason.NOT_ON_LOAN).item
-        reply = self._act(
-            "RenewItem", desk, card, writing.required_id("Item", item), self._terms(desk, offline)
-        )
+        reply = self._act("RenewItem", desk, card, self._loan_fields(desk, item, offline))
         if reply.all("Pending"):
             raise Refused(
                 Reason.OUTCOME_UNKNOWN, message="The renewal is waiting for the library's decision."
@@ -222,9 +209,8 @@ class NcipBackend(NcipPeer):
         is_past = offline or bool(returned and returned.date() < now.date())
         when = writing.mandate(self.local(returned) or now) if is_past else {}
         try:
-            return self._read.checkin(
-                item, self._ask("CheckInItem", when, writing.required_id("Item", item), _ITEM_ELEMENTS)
-            )
+            reply = self._ask("CheckInItem", when, writing.required_id("Item", item), _ITEM_ELEMENTS)
+            return self._read.checkin(item, reply)
         except Refused as refused:
             if refused.reason is not Reason.NOT_ON_LOAN:
                 raise
@@ -269,26 +255,23 @@ class NcipBackend(NcipPeer):
         if pickup and self._version == 1:
             raise Refused(Reason.UNSUPPORTED)
         which = self._hold_fields(desk, card, wanted)
-        added = {
-            "AddRequestFields": {"NeedBeforeDate": self.local(expires), "PickupLocation": pickup or None}
-        }
+        changes = {"NeedBeforeDate": self.local(expires), "PickupLocation": pickup or None}
+        added = {"AddRequestFields": changes}
         if "RequestId" not in which:
             reply = self._act("UpdateRequestItem", desk, card, which, added, _TITLE, RequestType="Hold")
             return replace(self._read.hold(reply, card.barcode), pickup=pickup, expires=self.local(expires))
         # By its id the request names no user, so nothing but this keeps one patron from another's hold.
         id = which["RequestId"]["RequestIdentifierValue"]
-        if not (
-            hold := next((hold for hold in self._standing(desk, card, "holds").holds if hold.id == id), None)
-        ):
+        holds = self._standing(desk, card, "holds").holds
+        if not (hold := next((hold for hold in holds if hold.id == id), None)):
             raise Refused(Reason.UNKNOWN_HOLD)
         self._ask("UpdateRequestItem", which, added)
         return replace(hold, pickup=pickup or hold.pickup, expires=self.local(expires) or hold.expires)
 
     def cancel_hold(self, desk: Desk, card: Card, wanted: Wanted) -> Hold:
         which = self._hold_fields(desk, card, wanted)
-        return self._read.hold(
-            self._act("CancelRequestItem", desk, card, which, _TITLE, RequestType="Hold"), card.barcode
-        )
+        reply = self._act("CancelRequestItem", desk, card, which, _TITLE, RequestType="Hold")
+        return self._read.hold(reply, card.barcode)
 
     def hold(self, desk: Desk, wanted: Wanted) -> Hold:
         elements = [
@@ -296,9 +279,8 @@ class NcipBackend(NcipPeer):
             *("Need Before Date", "Pickup Expiry Date", "Date Of User Request"),
             *["Pickup Location"] * (self._version == 2),
         ]
-        return self._read.hold(
-            self._ask("LookupRequest", writing.request(wanted), _TITLE, RequestElementType=elements)
-        )
+        reply = self._ask("LookupRequest", writing.request(wanted), _TITLE, RequestElementType=elements)
+        return self._read.hold(reply)
 
     def _transact(self, desk: Desk, card: Card, transaction: str, **information: object) -> str:
         details = {"FiscalTransactionReferenceId": writing.transaction(transaction), **information}
@@ -399,15 +381,13 @@ class NcipBackend(NcipPeer):
         return replace(_created_item(arrival.item, reply), temporary=True)
 
     def create_item(self, desk: Desk, item: Item, *, isbn: str = "") -> Item:
-        places = [in_ncip.location("Permanent", item.library, item.location)] * bool(
-            item.library or item.location
-        )
+        place = in_ncip.location("Permanent", item.library, item.location)
         reply = self._ask(
             "CreateItem",
             writing.barcode("Item", item.barcode),
             writing.described(item, isbn),
             CirculationStatus=in_ncip.status_name(item.status),
-            Location=places,
+            Location=[place] if item.library or item.location else [],
         )
         return _created_item(item, reply)
 
@@ -415,9 +395,8 @@ class NcipBackend(NcipPeer):
         self._ask("DeleteItem", writing.required_id("Item", barcode))
 
     def create_patron(self, desk: Desk, patron: Patron, *, pin: str = "") -> Patron:
-        who = (
-            writing.credentials(Card(patron.barcode, pin)) if pin else writing.barcode("User", patron.barcode)
-        )
+        card = Card(patron.barcode, pin)
+        who = writing.credentials(card) if pin else writing.barcode("User", card.barcode)
         reply = self._ask("CreateUser", who, writing.person(asdict(patron), asdict(patron)))
         return replace(patron, barcode=patron.barcode or results.user(reply).id)
 
@@ -455,6 +434,5 @@ def _find_by_title(candidates: tuple[T, ...], wanted: Wanted, otherwise: Reason)
 
 
 def _created_item(item: Item, reply: Message) -> Item:
-    return replace(
-        item, barcode=results.item(reply).id or item.barcode, library=reply.text("ItemId/AgencyId")
-    )
+    barcode = results.item(reply).id or item.barcode
+    return replace(item, barcode=barcode, library=reply.text("ItemId/AgencyId"))

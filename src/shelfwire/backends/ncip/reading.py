@@ -89,6 +89,7 @@ class Reader:
         }
         home, name = places.get("permanent") or found.location, found.status.lower()
         others = {"recalled": ItemStatus.CHECKED_OUT, "not available": ItemStatus.IN_PROCESS}
+        restrictions = {text.lower() for text in part.texts("**/ItemUseRestrictionType")}
         return Item(
             barcode=barcode or found.id,
             title=found.title,
@@ -104,9 +105,7 @@ class Reader:
             recalled=self._local(part.time("DateRecalled")),
             holds_waiting=found.holds_waiting,
             held_until=self._deadline(part.time("HoldPickupDate")),
-            lendable={"not for loan", "in library use only"}.isdisjoint(
-                map(str.lower, part.texts("**/ItemUseRestrictionType"))
-            ),
+            lendable=restrictions.isdisjoint({"not for loan", "in library use only"}),
         )
 
     def loan(self, part: Part, barcode: str = "") -> Loan:
@@ -181,12 +180,10 @@ class Reader:
             for kind in kinds
         } or ({"all"} if is_barred or is_lost else set())
         may_borrow = stops.isdisjoint({"all", "check out"})
-        has_expired = bool(patron.expires and patron.expires < today)
+        block = Reason.CARD_EXPIRED if patron.expires and patron.expires < today else Reason.CARD_BLOCKED
         return Standing(
             patron=patron,
-            blocks=frozenset(
-                [] if may_borrow else [Reason.CARD_EXPIRED if has_expired else Reason.CARD_BLOCKED]
-            ),
+            blocks=frozenset([] if may_borrow else [block]),
             may_borrow=may_borrow,
             may_renew=stops.isdisjoint({"all", "renew"}),
             may_hold=stops.isdisjoint({"all", "request", "hold"}),

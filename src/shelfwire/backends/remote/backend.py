@@ -36,9 +36,8 @@ class RemoteBackend(Backend, ABC):
                 self._probed = threading.Event()
                 threading.Thread(target=self._run_probe, args=[self._probed], daemon=True).start()
             probed = self._probed
-        deadline = deadlines.after(
-            self.settings.timeout if wait is None else min(wait, self.settings.timeout)
-        )
+        timeout = self.settings.timeout
+        deadline = deadlines.after(timeout if wait is None else min(wait, timeout))
         return probed.wait(max(0, deadline - time.monotonic())) and self._verdict[0]
 
     def _run_probe(self, done: threading.Event) -> None:
@@ -56,12 +55,12 @@ class RemoteBackend(Backend, ABC):
 
     def local(self, moment: datetime | None) -> datetime | None:
         """Return the time in the settings' zone, or else with the system's own offset or this machine's."""
+        if moment is None:
+            return None
         try:
-            if moment and not moment.tzinfo:
+            if not moment.tzinfo:
                 return moment.replace(tzinfo=self.zone) if self.zone else moment.astimezone()
-            return (
-                moment.astimezone(self.zone) if moment and (self.zone or not moment.utcoffset()) else moment
-            )
+            return moment.astimezone(self.zone) if self.zone or not moment.utcoffset() else moment
         except (OverflowError, ValueError, OSError):
             return None  # year 1 or 9999, which stands for no date
 

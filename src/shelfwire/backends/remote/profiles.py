@@ -64,12 +64,10 @@ class Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         if exact := next((reason for words, reason in _REASONS_BY_MESSAGE.items() if words in message), None):
             return exact
         plain = " ".join(re.sub(r"[\W_]+", " ", message.lower()).split())
-        found = (
-            reason
-            for reason, phrases in self.reasons.items()
-            if any(part.lower() in plain for part in phrases)
-        )
-        return next(found, None)
+        for reason, phrases in self.reasons.items():
+            if any(phrase.lower() in plain for phrase in phrases):
+                return reason
+        return None
 
 
 @cache
@@ -97,6 +95,5 @@ def load(name: str) -> Profile:
     # A site's phrases come first, and take nothing away.
     reasons = {Reason(key): () for key in site.get("reasons", {})} | profile.reasons
     usual = {Reason(key): tuple(phrases) for key, phrases in vendor["reasons"].items()}
-    return msgspec.structs.replace(
-        profile, reasons={key: (*phrases, *usual.get(key, ())) for key, phrases in reasons.items()}
-    )
+    reasons = {key: (*phrases, *usual.get(key, ())) for key, phrases in reasons.items()}
+    return msgspec.structs.replace(profile, reasons=reasons)

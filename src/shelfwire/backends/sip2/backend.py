@@ -110,17 +110,11 @@ class Sip2Backend(Sip2Peer):
         overdue, waiting = listed("loans", _OVERDUE), listed("holds", _UNAVAILABLE)
         # Some systems count every hold as a hold item, and others only those that are ready.
         ready = [entry for entry in listed("holds", _HOLDS) if entry not in waiting]
-        holds = [(entry, HoldStatus.READY) for entry in ready] + [
-            (entry, HoldStatus.WAITING) for entry in waiting
-        ]
-        return replace(
-            standing,
-            loans=tuple(
-                self._listed_loan(desk, entry, entry in overdue) for entry in listed("loans", _LOANS)
-            ),
-            holds=tuple(self._listed_hold(desk, card, *hold) for hold in holds),
-            fees=tuple(filter(None, map(reading.fee, listed("fees", _FEES)))),
-        )
+        loans = [self._listed_loan(desk, entry, entry in overdue) for entry in listed("loans", _LOANS)]
+        holds = [self._listed_hold(desk, card, entry, HoldStatus.READY) for entry in ready]
+        holds += [self._listed_hold(desk, card, entry, HoldStatus.WAITING) for entry in waiting]
+        fees = filter(None, map(reading.fee, listed("fees", _FEES)))
+        return replace(standing, loans=tuple(loans), holds=tuple(holds), fees=tuple(fees))
 
     def _list(
         self, desk: Desk, request: sip2.Message, first: sip2.Message, flag: str, counter: str, field: str
@@ -176,9 +170,8 @@ class Sip2Backend(Sip2Peer):
         request = sip2.BlockPatron(
             patron_identifier=barcode, blocked_card_msg=message[:255], card_retained=card_retained
         )
-        return without_details(
-            self._standing(desk, Card(barcode), self.ask(desk, request)), Reason.PIN_REQUIRED
-        )
+        blocked = self._standing(desk, Card(barcode), self.ask(desk, request))
+        return without_details(blocked, Reason.PIN_REQUIRED)
 
     def enable_patron(self, desk: Desk, card: Card) -> Standing:
         return self._standing(desk, card, self.ask(desk, sip2.PatronEnable(**self._acting_for(desk, card))))
@@ -199,20 +192,15 @@ class Sip2Backend(Sip2Peer):
         )
 
     def set_item_properties(self, desk: Desk, barcode: str, properties: str) -> Item:
-        reply = self._ask_or_refuse(
-            desk, sip2.ItemStatusUpdate(item_identifier=barcode, item_properties=properties)
-        )
-        title = reply.title_identifier or ""
+        request = sip2.ItemStatusUpdate(item_identifier=barcode, item_properties=properties)
+        title = self._ask_or_refuse(desk, request).title_identifier or ""
         return Item(barcode=barcode, title=title, properties=properties, status=None, holds_waiting=None)
 
     def _offline_fields(self, offline: Offline | None) -> dict[str, Any]:
         if not offline:
             return {}
-        return {
-            "no_block": True,
-            "transaction_date": self._wall_time(offline.at),
-            "nb_due_date": self._wall_time(offline.due),
-        }
+        at, due = self._wall_time(offline.at), self._wall_time(offline.due)
+        return {"no_block": True, "transaction_date": at, "nb_due_date": due}
 
     def _loan(self, reply: Any, item: str, renewals: int | None) -> Loan:
         return Loan(
@@ -243,20 +231,15 @@ class Sip2Backend(Sip2Peer):
         return self._loan(reply, item, None if reply.renewal_ok else 0)
 
     def renew(self, desk: Desk, card: Card, wanted: Wanted, *, offline: Offline | None = None) -> Loan:
-        request = sip2.Renew(
-            **self._acting_for(desk, card) | self._offline_fields(offline) | _item_fields(wanted)
-        )
-        return self._loan(self._ask_or_refuse(desk, request), wanted.item, None)
+        fields = self._acting_for(desk, card) | self._offline_fields(offline) | _item_fields(wanted)
+        return self._loan(self._ask_or_refuse(desk, sip2.Renew(**fields)), wanted.item, None)
 
     def renew_all(self, desk: Desk, card: Card) -> Renewals:
         reply = self._ask_or_refuse(desk, sip2.RenewAll(**self._acting_for(desk, card)))
         reason = self.profile.reason(reading.screen_text(reply)) or Reason.DECLINED
-        return Renewals(
-            renewed=tuple(Loan(item=item, due=None, renewals=None) for item in reply.renewed_items),
-            refused=tuple(
-                (Loan(item=item, due=None, renewals=None), reason) for item in reply.unrenewed_items
-            ),
-        )
+        renewed = [Loan(item=item, due=None, renewals=None) for item in reply.renewed_items]
+        refused = [(Loan(item=item, due=None, renewals=None), reason) for item in reply.unrenewed_items]
+        return Renewals(renewed=tuple(renewed), refused=tuple(refused))
 
     def checkin(
         self,
@@ -282,13 +265,8 @@ class Sip2Backend(Sip2Peer):
         routed = {"01": ItemStatus.ON_HOLDS_SHELF, "02": ItemStatus.IN_TRANSIT, "04": ItemStatus.IN_TRANSIT}
         status = routed.get(alert, None if reply.alert else ItemStatus.RESHELVING)
         card, is_held = reply.extension("CY") or "", alert in ("01", "02")
-        hold = Hold(
-            id=_hold_id(item, ""),
-            item=item,
-            pickup=place,
-            status=HoldStatus.READY if alert == "01" else HoldStatus.IN_TRANSIT,
-            patron=card,
-        )
+        progress = HoldStatus.READY if alert == "01" else HoldStatus.IN_TRANSIT
+        hold = Hold(id=_hold_id(item, ""), item=item, pickup=place, status=progress, patron=card)
         waiting = Patron(barcode=card, **split_name(reply.extension("DA") or ""))
         return Checkin(
             item=replace(

@@ -92,11 +92,8 @@ class Sip2Connection:
             return self._exchange(request, deadline)
         except (OSError, DecodeError, _UnexpectedReplyError) as error:
             self.close()
-            why = (
-                "its reply is not SIP2, or not in this encoding"
-                if isinstance(error, DecodeError)
-                else cause(error)
-            )
+            is_garbled = isinstance(error, DecodeError)
+            why = "its reply is not SIP2, or not in this encoding" if is_garbled else cause(error)
             raise error_type(f"{request.name} to {show_address(*self._address)}: {why}") from None
         except PeerError:
             self.close()

@@ -84,9 +84,8 @@ class Sip2Peer(RemoteBackend):
             is_meant = name == "nb_due_date" and getattr(request, "no_block", False)
             if getattr(request, name, True) is None and not is_meant:
                 filled_in[name] = self._wall_time(self.now(desk))
-        signed = replace(
-            request, **{name: text for name, text in filled_in.items() if hasattr(request, name)}
-        )
+        filled_in = {name: text for name, text in filled_in.items() if hasattr(request, name)}
+        signed = replace(request, **filled_in)
         try:
             return self._pool.use(
                 lambda connection, deadline: connection.ask(signed, deadline),

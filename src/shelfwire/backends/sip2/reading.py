@@ -45,9 +45,8 @@ def screen_text(reply: sip2.Message) -> str:
 
 def _says_yes(reply: Any, name: str, id: str) -> bool:
     """Say whether every copy of a field is Y. A second one may come out of a patron's own e-mail address."""
-    return getattr(reply, name) is True and all(
-        text == "Y" for field_id, text in reply.extensions if field_id == id
-    )
+    repeats = (text for field_id, text in reply.extensions if field_id == id)
+    return getattr(reply, name) is True and all(text == "Y" for text in repeats)
 
 
 def denial(reply: Any, pin: str, profile: Profile) -> Reason | None:
@@ -125,11 +124,8 @@ def standing(barcode: str, reply: Any, profile: Profile, currency: str, today: d
 
 def fee(line: str) -> Fee | None:
     """Read a line of a patron's fees, or return None if it has no amount."""
-    if not (
-        found := next(
-            filter(None, (form.fullmatch(line.strip()[:_LONGEST_FEE_LINE]) for form in _FEE_LINES)), None
-        )
-    ):
+    line = line.strip()[:_LONGEST_FEE_LINE]
+    if not (found := next(filter(None, (form.fullmatch(line) for form in _FEE_LINES)), None)):
         return None
     parts = found.groupdict()
     type = _FEE_TYPES.get(parts.get("kind", ""), FeeType.OTHER)
