@@ -290,7 +290,7 @@ def test_the_readmes_six_lines(tmp_path):
         ("kind = 'sip2'\naddress = ':1'\nprofile = 'kooha'", "choose from standard, evergreen, koha"),
         ("kind = 'sip2'\naddress = ':1'\npassword = 'a|b'", "login_password"),
         ("address = 'ils:6001'", 'backend.kind is "local"'),
-        ("[access.accounts.x]\npatron_fields = ['adress']", "choose from name, address"),
+        ("[access.accounts.x]\npatron_fields = ['adress']", "choose from name, library, group"),
     ],
 )
 def test_wrong_settings(tmp_path, toml, words):
