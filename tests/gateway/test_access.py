@@ -70,7 +70,8 @@ def everything(server, account, card, pin):
     )
     return [
         "".join(reply[37:] for reply in sip2).replace(".", ""),
-        web.get(f"/user/{card}?{EVERYTHING}", headers=headers).text,
+        # The reply names the server's port, whose digits may look like a trace.
+        web.get(f"/user/{card}?{EVERYTHING}", headers=headers).text.replace(str(web.base_url.port), ""),
         web.post("/ncip", content=asked).text,
     ]
 
