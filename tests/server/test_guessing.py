@@ -13,9 +13,11 @@ from sites import PASSWORD, STAMP
 from shelfwire import sip2
 from shelfwire._support import passwords
 from shelfwire.backends.router import BackendRouter
-from shelfwire.circulation import Backend, Patron, Reason, Refused, Standing
+from shelfwire.circulation import Backend, Loan, Patron, Reason, Refused, Standing
+from shelfwire.circulation.capabilities import CheckedCard
 from shelfwire.circulation.messages import SCREEN_MESSAGES
-from shelfwire.server.pipeline import Pipeline
+from shelfwire.server.pipeline import Pipeline, TooMany
+from shelfwire.server.pipeline.access import AccessControl
 from shelfwire.server.sip2.session import Session
 from shelfwire.server.sip2.terminals import Terminals
 
@@ -57,6 +59,9 @@ class PlugIn(Backend):
         denied = Reason.WRONG_PIN if card.pin and not is_right else None
         return Standing(patron=Patron(barcode=card.barcode), pin_valid=is_right, denied=denied)
 
+    def checkout(self, desk, card, item, **terms):
+        return Loan(item=item, due=None)  # whatever the PIN
+
 
 @pytest.mark.parametrize("backend", [None, PlugIn], ids=["local", "plug-in"])
 def test_a_right_pin_behind_wrong_ones_is_locked_out_and_a_card_alone_is_not(library, backend):
@@ -70,6 +75,47 @@ def test_a_right_pin_behind_wrong_ones_is_locked_out_and_a_card_alone_is_not(lib
         assert (without.valid_patron, without.patron_status.charge_privileges_denied) == (True, False)
 
     asyncio.run(guess())
+
+
+@pytest.mark.parametrize("backend", [None, PlugIn], ids=["local", "plug-in"])
+def test_a_lock_out_loses_no_offline_loan(branch, backend):
+    async def lend():
+        devices = sessions(branch, 1, backend and backend())
+        loans = [
+            f"11Y{is_offline}{STAMP}{STAMP}AOBR1|AAada|ABfilm|AC|AD0042|".encode() for is_offline in "NY"
+        ]
+        requests = [login(), *map(status, range(6)), *loans]
+        *_, locked, online, offline = [(await together(devices, [request]))[0] for request in requests]
+        assert (locked.valid_patron, locked.valid_patron_password) == (True, False)
+        assert (online.screen_message, offline.ok) == (LOCKED_OUT, True)
+
+    asyncio.run(lend())
+
+
+def test_the_pipeline_itself_refuses_a_change_that_the_pin_step_denied(branch):
+    class WithChecker(PlugIn):
+        pin_checker = property(lambda self: self)
+
+        def recall_pin(self, desk, card):
+            return CheckedCard(card.barcode, card.pin, None if card.pin == "0042" else Reason.WRONG_PIN)
+
+    async def lend():
+        devices = sessions(branch, 3, WithChecker(), access={"allow_empty_pin": False})
+        await together(devices, [login()] * 3)
+        loans = [f"11YN{STAMP}{STAMP}AOBR1|AAada|ABfilm|{pin}".encode() for pin in ("", "AD1|", "AD0042|")]
+        assert [reply.ok for reply in await together(devices, loans)] == [False, False, True]
+
+    asyncio.run(lend())
+
+
+def test_a_device_that_any_worker_knows_outlasts_a_flood_from_its_address(branch, tmp_path):
+    first, second = (AccessControl(branch.settings(), tmp_path) for _ in range(2))
+    first.note_login("kiosk", "127.0.0.1")
+    for _ in range(20):
+        first.count_failure("password", "127.0.0.1")
+    second.check_login_failures("kiosk", "127.0.0.1")
+    with pytest.raises(TooMany):
+        second.check_login_failures("other", "127.0.0.1")
 
 
 def test_a_right_password_behind_wrong_ones_is_locked_out(branch):
@@ -141,10 +187,10 @@ def test_the_public_is_limited_by_address_and_a_vendor_by_card(library):
     )
     server = library.serve("[audit]\nkeep = 'always'")
     web, neighbour = server.web(), server.web(transport=httpx.HTTPTransport(local_address="127.0.0.2"))
-    assert sign_in(signed_in := server.web(), "ada", "0042") == 303
+    assert sign_in(signed_in := server.web(), "p1", "1234") == 303
     assert [sign_in(web, f"p{n // 5}", "0") for n in range(22)] == [403] * 20 + [429] * 2
     assert (sign_in(web, "ada", "0042"), sign_in(neighbour, "ada", "0042")) == (429, 303)
-    assert signed_in.get("/eg/opac/myopac/main").status_code == 200
+    assert signed_in.get("/eg/opac/myopac/main").status_code == 200  # though p1 is locked out
     assert [line["outcome"] for line in library.audit() if line["card"] == "p0"] == ["wrong_pin"] * 5
 
     kiosk = server.client()

@@ -49,6 +49,7 @@ STAFF = {
     "staff": {},
     "staff elsewhere": {"sip2": {"allow": ELSEWHERE}},
     "staff narrowed": {"ncip": {"services": ["LookupUser"]}},
+    "staff with PINs": {"access": {"allow_empty_pin": False}},
     "staff for calls": {"access": {"protocols": ["phonelist"]}},
 }
 PROTOCOLS = ("sip2", "ncip", "rest")
@@ -165,6 +166,36 @@ def test_the_staffs_pages_are_restricted_too(served, name, expected):
     assert [path for path in paths if web.get(path).is_success] == expected
 
 
+def test_staff_who_must_give_pins_cannot_ask_other_libraries_for_a_patron(served):
+    asked = {"title": "Emma", "patron": "ada", "lenders": ["X"]}
+    replies = [
+        served[1].web(auth=(name, PASSWORD)).post("/ill/transactions", json=asked)
+        for name in ("staff with PINs", "staff")
+    ]
+    assert [reply.status_code for reply in replies] == [403, 422]  # there is no partner X
+
+
+@pytest.mark.parametrize("restriction", ["offline", "allow_empty_pin"])
+def test_a_gateway_judges_the_notifications_of_a_restricted_account(branch, tmp_path, restriction):
+    branch.add_account("gateway", "CONS", "staff")
+    ils = {
+        "kind": "ncip",
+        "url": f"{branch.serve().origin}/ncip",
+        "username": "gateway",
+        "password": PASSWORD,
+    }
+    ids = {"UserId": {"UserIdentifierValue": "old"}, "ItemId": {"ItemIdentifierValue": "film"}}
+    notification = ncip.encode(ncip.Message("ItemCheckedOut", ids | {"DateDue": "2099-01-01T00:00:00Z"}))
+    with Site(tmp_path / "gateway") as site:
+        for name in ("restricted", "trusted"):
+            site.add_account(name, "CONS", "partner")
+        access = {"accounts": {"restricted": {restriction: False}}}
+        gateway = site.serve(tomlkit.dumps({"backend": ils, "access": access}))
+        for name, loans in (("restricted", 0), ("trusted", 1)):  # the card has expired
+            gateway.web(auth=(name, PASSWORD)).post("/ncip", content=notification)
+            assert len(branch.rows("loans")) == loans
+
+
 def test_config_check_says_what_each_account_can_do(served):
     said = served[0].run("config", "check").stdout.decode()
     assert (
@@ -227,4 +258,6 @@ def test_a_device_lifts_only_a_devices_block(branch):
         True,
     ]
     assert branch.row("patrons", "jose").block == "Owes for a window"
+    server.client("desk").block_patron("kid")
+    assert kiosk.patron_enable("kid").patron_status.charge_privileges_denied
     assert not server.client("desk").patron_enable("jose").patron_status.charge_privileges_denied

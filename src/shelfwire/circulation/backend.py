@@ -40,7 +40,8 @@ class Backend:
     threads, raise Refused to say no, and return only once a change is durable.
 
     The server never asks which backend it has. It reads the attributes below, whose defaults suit a system
-    that is reached over a network and checks the PIN that comes with each operation.
+    that is reached over a network and checks the PIN that comes with each operation. Set `shares_record_ids`
+    if the catalogue may place holds by its own record ids. The others are for the built-in backends.
     """
 
     shares_record_ids = False  # the catalogue's record ids name the same titles there, so holds may use them

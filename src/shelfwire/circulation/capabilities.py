@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class CheckedCard(Card, frozen=True):
-    """A card whose PIN has been judged already. A backend must refuse it if `denied` is set."""
+    """A card whose PIN has been judged already. A lookup must keep the account shut if it is `denied`."""
 
     denied: Reason | None = None
 
@@ -24,8 +24,8 @@ class PinChecker(Protocol):
     def recall_pin(self, desk: Desk, card: Card) -> CheckedCard | None:
         """Return the verdict if it takes no hashing and no waiting, or else None."""
 
-    def check_pin(self, desk: Desk, card: Card) -> CheckedCard:
-        """Judge the PIN, and count a wrong one towards the card's lock-out."""
+    def check_pin(self, desk: Desk, card: Card, *, is_guess: bool = True) -> CheckedCard:
+        """Judge the PIN. A guess heeds the card's lock-out, and counts towards it if it is wrong."""
 
 
 class Relayed(NamedTuple):

@@ -41,7 +41,7 @@ def _check_table(table: Any, shape: type[msgspec.Struct], place: str) -> None:
     for key, value in table.items():
         path = f"{place}.{key}".lstrip(".")
         if key not in types:
-            raise ValueError(f"unknown setting {path}; {_nearest(key, list(types))}")
+            raise ValueError(f"unknown setting {path}; {_nearest(key, list(types), place)}")
         if path in _ARRAYS and isinstance(value, list):
             for number, row in enumerate(value, 1):
                 _check_table(row, _ARRAYS[path], f"{path}[{number}]")
@@ -63,7 +63,10 @@ def _check_table(table: Any, shape: type[msgspec.Struct], place: str) -> None:
         raise ValueError(f"{'.'.join(filter(None, [place, key]))}: {reason}") from None
 
 
-def _nearest(key: str, known: list[str]) -> str:
+def _nearest(key: str, known: list[str], place: str) -> str:
+    _, is_for_an_account, account = place.partition(".accounts.")
+    if is_for_an_account and key in Grant.__struct_fields__:
+        return f"it belongs under [access.accounts.{account}]"
     if near := suggestions.nearest(key.lower(), known):
         return f"did you mean {near}?"
     for section in msgspec.structs.fields(Settings):

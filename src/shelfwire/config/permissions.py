@@ -11,7 +11,7 @@ from typing import Any
 from msgspec import Struct
 
 from shelfwire._support.addresses import is_within
-from shelfwire.config.access import Grant
+from shelfwire.config.access import AUTHENTICATE_ONLY, Grant
 from shelfwire.config.settings import NcipAccount, Settings
 from shelfwire.config.sip2 import REQUESTS, Device, Listener
 from shelfwire.ncip import grammar
@@ -97,13 +97,19 @@ def describe(settings: Settings, name: str, role: str, library: str) -> list[str
     granted = [protocol for protocol in found.grant.protocols if protocol in by_role]
     closed = [protocol for protocol in granted if protocol not in usable]
     fields, rate = found.grant.patron_fields, found.grant.requests_per_minute
-    refused = found.refused_messages
+    refused, only_authenticates = found.refused_messages, found.grant.preset == AUTHENTICATE_ONLY
+    ports = _most_lenient(settings.sip2.all_listeners()).allow if "sip2" in usable else ()
     facts = {
         "protocols": ", ".join(usable) or "none",
         "closed, since it is narrowed elsewhere": ", ".join(closed),
         "from": ", and within ".join(map(" ".join, found.networks)) or "any address",
-        "PIN": "may be left out" if found.allow_empty_pin else "required",
-        "off-line loans": "allowed" if found.offline else "judged like any other",
+        "SIP2's ports admit only": " ".join(ports) * (ports not in found.networks),
+        "PIN": "may be left out" if found.allow_empty_pin and not only_authenticates else "required",
+        "off-line loans": ""
+        if only_authenticates
+        else "allowed"
+        if found.offline
+        else "judged like any other",
         "SIP2 messages": _remaining(_SIP2_MESSAGES, refused),
         "SIP2 fields withheld": " ".join(sorted(found.withhold)),
         "NCIP and REST services": _remaining(frozenset(grammar.services()), refused),

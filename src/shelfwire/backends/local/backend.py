@@ -109,10 +109,14 @@ class LocalBackend(Backend):
             return CheckedCard(card.barcode, card.pin)
         return None
 
-    def check_pin(self, desk: Desk, card: Card) -> CheckedCard:
+    def check_pin(self, desk: Desk, card: Card, *, is_guess: bool = True) -> CheckedCard:
         """Judge the PIN, and count a wrong one. No transaction is open meanwhile."""
         if not (patron := self._patron_row(desk, card)):
             return CheckedCard(card.barcode, card.pin, Reason.UNKNOWN_PATRON)
+        if not is_guess:
+            return CheckedCard(
+                card.barcode, card.pin, None if self._is_right(patron, card.pin) else Reason.WRONG_PIN
+            )
         verdict = self._lockouts.attempt(patron.id, self._clock(), lambda: self._is_right(patron, card.pin))
         return CheckedCard(card.barcode, card.pin, _DENIALS.get(verdict))
 

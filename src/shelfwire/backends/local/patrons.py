@@ -46,7 +46,7 @@ def update(
 def block(context: CirculationContext, patron: PatronRow, message: str, card_retained: bool) -> None:
     """Block a card. A device's block does not replace one that staff have set."""
     values: dict[str, Any] = {"card_retained": card_retained}
-    if context.desk.role != "device":
+    if context.desk.role != "device" or _is_staff(context):
         values |= {"block": message, "device_block": None}
     elif not _is_blocked_by_staff(patron):
         values |= {"block": message, "device_block": message}
@@ -55,9 +55,13 @@ def block(context: CirculationContext, patron: PatronRow, message: str, card_ret
 
 def enable(context: CirculationContext, patron: PatronRow) -> None:
     """Lift a card's block, unless staff have set it and this desk may not override them."""
-    is_staff = context.desk.role == "staff" or Reason.CARD_BLOCKED in context.desk.overrides
-    if is_staff or not _is_blocked_by_staff(patron):
+    if _is_staff(context) or not _is_blocked_by_staff(patron):
         rows.change(context.db, tables.patrons, patron.id, block=None, device_block=None, card_retained=False)
+
+
+def _is_staff(context: CirculationContext) -> bool:
+    """Say whether staff ask. On SIP2 their desk is a device's that may override blocks."""
+    return context.desk.role == "staff" or Reason.CARD_BLOCKED in context.desk.overrides
 
 
 def _is_blocked_by_staff(patron: PatronRow) -> bool:

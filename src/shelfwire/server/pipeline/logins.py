@@ -1,5 +1,6 @@
 """Authenticate an account, in the same way on every protocol."""
 
+from functools import partial
 from typing import NamedTuple
 
 from shelfwire._support import passwords
@@ -28,9 +29,6 @@ class Logins:
     def __init__(self, accounts: Accounts, access: AccessControl, workers: Workers) -> None:
         self._accounts, self._access, self._workers = accounts, access, workers
         self._turns = Turns()
-        # Accounts and the addresses that they have logged in from. Behind a balancer all share one, and a
-        # flood of wrong passwords must not shut these out.
-        self._familiar: set[tuple[str, str]] = set()
 
     async def log_in(
         self, given: Credentials, protocol: str, address: str, listener: Listener | None = None
@@ -40,9 +38,7 @@ class Logins:
             account = await self._workers.look_up(lambda: self._accounts.log_in_with_token(given.token))
             return self.admit(account, protocol, address, listener)
 
-        def check_address() -> None:
-            if (given.name, address) not in self._familiar:
-                self._access.check_failures("password", address)
+        check_address = partial(self._access.check_login_failures, given.name, address)
 
         def recall() -> tuple[Caller, bool]:
             check_address()
@@ -73,7 +69,7 @@ class Logins:
             if not caller:
                 await self._workers.run(Pool.LOGINS, pretend_to_judge)
             raise
-        self._familiar.add((given.name, address))
+        self._access.note_login(given.name, address)
         return caller
 
     def log_in_partner(self, address: str, name: str, password: str, token: str) -> Account:

@@ -28,6 +28,13 @@ _NOT_JUDGED = (Reason.UNKNOWN_PATRON, Reason.LOCKED_OUT)  # these are found out 
 _LONGEST_DELAY = 2.0  # seconds
 
 
+class LockedOut(Refused):
+    """Refuses a request before the backend is called, since its card has had too many wrong PINs."""
+
+    def __init__(self) -> None:
+        super().__init__(Reason.LOCKED_OUT)
+
+
 class PinChecks:
     """Takes the PIN step, for a backend with a `pin_checker` or around the call to one without."""
 
@@ -46,7 +53,7 @@ class PinChecks:
 
         def judge() -> CheckedCard:
             self._check_address(operation)
-            checked = checker.check_pin(desk, card)
+            checked = checker.check_pin(desk, card, is_guess=not operation.is_signed_in)
             self._count_address(operation, checked.denied)
             if checked.denied in _NOT_JUDGED and _hides_unknown_cards(operation):
                 passwords.matches(card.pin, None)  # to queue and take as long as a wrong PIN does
@@ -85,7 +92,7 @@ class PinChecks:
             started = time.monotonic()
             if await self._workers.run(Pool.REMOTE, attempt) is Verdict.LOCKED_OUT:
                 self._count_address(operation, Reason.LOCKED_OUT)
-                refusals.append(Refused(Reason.LOCKED_OUT))
+                refusals.append(LockedOut())
         await self._even_out(operation, refusals[0].reason if refusals else operation.reason, started)
         if refusals:
             raise refusals[0]

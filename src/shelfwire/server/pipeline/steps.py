@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import TypeVar
 
 from shelfwire.backends.router import BackendRouter
-from shelfwire.circulation import Backend, Reason, Refused
+from shelfwire.circulation import Backend, Card, Reason, Refused
 from shelfwire.config import Settings
 from shelfwire.errors import OutcomeUnknownError, ShelfwireError
 from shelfwire.server.pipeline.access import AccessControl, Caller, NotAllowed
 from shelfwire.server.pipeline.audit import open_audit_log
 from shelfwire.server.pipeline.logins import Logins
 from shelfwire.server.pipeline.operation import Operation, Work
-from shelfwire.server.pipeline.pins import PinChecks
+from shelfwire.server.pipeline.pins import LockedOut, PinChecks
 from shelfwire.server.pipeline.workers import Pool, Workers
 from shelfwire.store import Store
 from shelfwire.store.accounts import Accounts
@@ -66,16 +66,28 @@ class Pipeline:
             raise NotAllowed
 
     async def _check_pin_and_call(self, operation: Operation, call: Callable[[], T]) -> T:
-        backend, work = operation.backend, operation.work
-        if operation.card.pin:
-            if not backend.pin_checker:
-                return await self._pins.call_and_count(operation, call)
+        try:
+            return await self._call_with_card(operation, call)
+        except LockedOut:
+            if not (operation.is_offline and operation.desk.allow_empty_pin):
+                raise
+        # The item has left the building, and a lock-out stops only the check of the PIN.
+        operation.card = Card(operation.card.barcode)
+        return await self._call_with_card(operation, call)
+
+    async def _call_with_card(self, operation: Operation, call: Callable[[], T]) -> T:
+        backend, card, denied = operation.backend, operation.card, None
+        if card.pin and backend.pin_checker:
             operation.card = checked = await self._pins.check(operation, backend.pin_checker)
-            if checked.denied and work in (Work.LOAN, Work.CHANGE):
-                work = Work.LOOKUP  # it can only be refused, so it need not wait for the writer
-        elif operation.acts_for_patron and not (operation.desk.allow_empty_pin or backend.pin_checker):
-            raise Refused(Reason.PIN_REQUIRED)  # a plug-in might not look at the desk
-        return await self.call(backend, work, call, operation.item, operation.card.barcode)
+            denied = checked.denied
+        elif card.pin and not operation.is_signed_in:
+            return await self._pins.call_and_count(operation, call)
+        elif not card.pin and operation.acts_for_patron and not operation.desk.allow_empty_pin:
+            denied = Reason.PIN_REQUIRED
+        # A backend with a checker may still say whether the card exists, and no more is let through.
+        if denied and not (backend.pin_checker and operation.work in (Work.SMALL_LOOKUP, Work.LOOKUP)):
+            raise LockedOut if denied is Reason.LOCKED_OUT else Refused(denied)
+        return await self.call(backend, operation.work, call, operation.item, card.barcode)
 
     def call(
         self, backend: Backend, work: Work, call: Callable[[], T], item: str = "", card: str = ""

@@ -77,6 +77,7 @@ async def answer(pipeline: Pipeline, terminal: Terminal, request: sip2.Message, 
         desk=desk,
         card=Card(getattr(request, "patron_identifier", ""), pin or ""),
         acts_for_patron=acts_for_patron,
+        is_offline=terminal.caller.permissions.offline and getattr(request, "no_block", False),
         item=getattr(request, "item_identifier", None) or "",
     )
     context: Context | None = None
@@ -106,7 +107,7 @@ async def answer(pipeline: Pipeline, terminal: Terminal, request: sip2.Message, 
 
 def _desk(terminal: Terminal, request: sip2.Message) -> Desk:
     caller, overrides = terminal.caller, terminal.overrides
-    if isinstance(request, sip2.PatronEnable) and caller.account.role == "staff":
+    if isinstance(request, sip2.BlockPatron | sip2.PatronEnable) and caller.account.role == "staff":
         overrides |= {Reason.CARD_BLOCKED}
     return Desk(
         account=caller.account.name,

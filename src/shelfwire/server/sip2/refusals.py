@@ -32,7 +32,7 @@ def refusal(context: Context, request: sip2.Message, refused: Refused) -> sip2.M
     # When the backend was not asked, nothing is known about the card.
     card: dict[str, Any] = {
         "patron_status": ALL_DENIED,
-        "valid_patron": None if reason in NO_VERDICT else False,
+        "valid_patron": None if reason in NO_VERDICT else reason in (Reason.WRONG_PIN, Reason.LOCKED_OUT),
         "valid_patron_password": False if reason in _ABOUT_THE_PIN else None,
     }
     unknown = False if context.is_version_1 else None

@@ -29,6 +29,8 @@ def forwarded(context: Context, request: Any) -> sip2.Message:
     ):
         if getattr(request, flag, False) and not is_allowed:
             changes[flag] = False
+    if getattr(request, "no_block", False) and getattr(request, "patron_password", None):
+        changes["patron_password"] = context.card.pin or None  # the pipeline drops it during a lock-out
     if isinstance(request, sip2.Checkin) and not request.current_location:
         changes["current_location"] = context.terminal.location or caller.account.library
     if isinstance(request, sip2.SCStatus):

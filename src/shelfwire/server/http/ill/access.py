@@ -22,6 +22,7 @@ class StaffAccess:
     def __init__(self, site: Site, caller: Caller, cards: list[str] | None) -> None:
         account = caller.account
         self.service, self._account, self._privacy, self._cards = site.ill, account, caller.privacy, cards
+        self._allow_empty_pin = caller.allow_empty_pin
         self._libraries = None  # those whose patrons' requests it may see; None for all
         if site.pipeline.backends.default.shares_store:
             tree = site.catalog.root_scope().libraries
@@ -51,6 +52,8 @@ class StaffAccess:
     def request(self, new: NewRequest) -> Transaction:
         if self._cards is not None:
             self._cards.append(new.patron)
+        if new.patron and not self._allow_empty_pin:
+            raise InvalidAction(403, "this account must give a patron's PIN, so it cannot ask for one here")
         if not self._may_see(new.pickup.strip()):
             raise InvalidAction(422, "the pickup library is not this account's, or one below it")
         desk = Desk(account=self._account.name, library=self._account.library, role="staff")

@@ -66,6 +66,7 @@ class Call:
             work=work,
             desk=self.desk,
             card=Card(self.user, pin or ""),
+            is_offline=caller.permissions.offline and bool(message.all("MandatedAction")),
             item=message.text(_VISIBLE_ITEM, ITEM),
         )
 

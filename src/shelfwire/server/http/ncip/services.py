@@ -24,6 +24,8 @@ from shelfwire.server.http.ncip.problems import Failure
 from shelfwire.server.pipeline import Caller, NotAllowed, TooMany, Work
 
 _LOANS = ("CheckOutItem", "CheckInItem", "RenewItem", "RequestItem")  # these can share a commit
+# From an account that must give PINs or may not lend off-line, these are judged, and so are not relayed.
+_ACT_FOR_PATRONS = ("ItemRequested", "ItemCheckedOut", "ItemRenewed", "ItemRequestCancelled")
 
 
 class Service(NamedTuple):
@@ -125,7 +127,8 @@ def _content(call: Call, handler: Callable[[Call], Fields | None]) -> Fields:
     backend, name = call.backend, call.message.name
     if not can_answer(backend, name):
         raise Refused(Reason.UNSUPPORTED)
-    if backend.ncip_relay and _is_notification(name):
+    is_trusted = call.desk.allow_empty_pin and call.operation.caller.permissions.offline
+    if backend.ncip_relay and _is_notification(name) and (is_trusted or name not in _ACT_FOR_PATRONS):
         backend.ncip_relay.relay(call.desk, call.message, Card(call.user) if call.user else None)
         return {}
     content = handler(call) or {}
