@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from desks import ADA, BR1, BR2, JOSE
 
+from shelfwire.backends.local import LocalBackend
 from shelfwire.circulation import ItemStatus, Offline, Wanted
 
 EMMA = Wanted(item="emma1")
@@ -66,7 +67,41 @@ def test_an_old_renewal_keeps_a_recall_and_an_old_return_keeps_a_renewal(backend
     backend.renew(BR1, ADA, EMMA, offline=Offline(at=ago(days=1), due=ago(days=-60)))
     backend.checkin(BR1, "dvorak", returned=ago(days=1), offline=True)
     assert backend.patron(BR1, ADA).loans == loans
-    assert conflicts() == [("checkout", "ada", "recalled"), ("checkin", "", "renewed")]
+    assert conflicts() == [("renewal", "ada", "recalled"), ("checkin", "ada", "renewed")]
+
+
+@pytest.mark.parametrize("replayed_after", [1, 10])
+def test_a_repeat_from_a_fast_clock_undoes_nothing(backend, clock, ago, conflicts, replayed_after):
+    claimed = ago(minutes=-5)
+
+    def replay():
+        backend.checkin(BR1, "emma1", returned=claimed, offline=True)
+        backend.checkout(BR2, JOSE, "dvorak", offline=Offline(at=claimed))
+
+    replay()
+    clock.advance(seconds=30)
+    backend.checkin(BR1, "dvorak")
+    for item in ("emma1", "dvorak"):
+        backend.checkout(BR1, ADA, item)
+    clock.advance(minutes=replayed_after)
+    replay()
+    assert (len(backend.patron(BR1, ADA).loans), conflicts()) == (2, [])
+
+
+def test_cancelling_a_conflict_leaves_the_other_loan(backend, clock, ago):
+    backend.checkout(BR1, ADA, "emma1")
+    clock.advance(minutes=1)
+    backend.checkout(BR2, JOSE, "emma1", offline=Offline(at=ago(hours=3)))
+    assert backend.checkin(BR2, "emma1", undo_checkout=True).borrower == ""
+    assert backend.claims(BR1, "emma1").borrower == "ada"
+
+
+def test_a_return_from_before_an_import_ends_the_imported_loan(library):
+    now, backend = datetime.now(UTC), LocalBackend(library.store, library.settings())
+    library.load("loans", f"item,patron,due\nemma1,ada,{now.date() + timedelta(days=5)}")
+    assert not backend.checkin(BR1, "emma1", returned=now - timedelta(days=30), offline=True).changed
+    assert backend.checkin(BR1, "emma1", returned=now - timedelta(hours=3), offline=True).borrower == "ada"
+    assert all(loan.lent_at <= loan.returned_at for loan in library.rows("loans"))
 
 
 def test_a_replayed_cancellation_does_not_end_the_loan(backend, clock, ago):
@@ -99,7 +134,7 @@ def test_the_device_is_told_yes_and_staff_list_and_clear_the_conflicts(branch):
     assert server.client().patron_information("ada").charged_items_count == 1
 
     lines = branch.run("conflicts", "list").stdout.decode().splitlines()
-    assert "checkout of emma1 to jose by kiosk at BR1: the item was lent later, at 20" in lines[1]
+    assert "checkout of emma1 for jose by kiosk at BR1: the item was lent later, at 20" in lines[1]
     assert branch.run("conflicts", "clear", "--all", "--dry-run").stdout == b"2 conflicts would be cleared\n"
     assert branch.run("conflicts", "clear", "1", "7").returncode == 1
     assert branch.run("conflicts", "clear", "1").stdout == b"1 conflict cleared\n"

@@ -97,6 +97,7 @@ def test_only_the_same_payment_within_a_day_is_a_repeat(backend, pay, clock):
     assert [credited(desk=BR2), credited(desk=BR2)] == [1, 0]
     assert [credited("2"), credited("2"), credited()] == [2, 0, 0]
     assert [credited(fee=fee) for fee in ("1", "2", "1", "2")] == [1, 1, 0, 0]
+    assert [credited(method=method) for method in ("Cash", "waive", "waive")] == [0, 1, 0]
     clock.advance(hours=23, minutes=59)
     assert credited() == 0
     clock.advance(minutes=2)

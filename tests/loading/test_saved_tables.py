@@ -262,3 +262,17 @@ def test_fees_of_one_day_are_told_apart(library):
         2,
     )
     assert sum(row.owed for row in library.rows("fees")) == Decimal("5.50")
+
+
+def test_another_fee_that_was_charged_in_the_same_second_is_added(library):
+    header = "patron,amount,type,item,charged_utc\n"
+    for row in ("ada,1.00,overdue,film", "ada,25.00,lost,tape", "ada,1.00,overdue,bar", "ada,1.00,,"):
+        library.load("fees", f"{header}{row},2026-03-04 10:00")
+    assert [fee.owed for fee in library.rows("fees")] == [1, 25, 1]  # the last is the first, with less said
+
+
+def test_rows_between_two_stray_quotation_marks_are_not_one_cell(library):
+    text = 'barcode,library,title\nq1,BR1,"Heroes\nq2,BR1,Low\nq3,BR1,Blue Monday 12"\nq4,BR1,Lodger'
+    (fault,) = library.try_table("items", text).faults
+    assert "is not closed" in str(fault)
+    library.load("patrons", 'barcode,address,phone\nada,"1 Elm, Apt 2\nTown, ST",555')

@@ -131,7 +131,7 @@ class Reader:
         progress = build and self._builds.progress(build)
         if build and progress and progress.is_complete:
             if not (self._check and self._check.build == build):
-                self._check = IntegrityCheck(build, interval=0.1, trust_over=_CHECKED_BY_READERS)
+                self._check = IntegrityCheck(build, interval=0.005, trust_over=_CHECKED_BY_READERS)
             if (build, progress) != self._seen and not self._check.is_damaged():
                 with suppress(ValueError):  # it was removed just now
                     self._open(build)

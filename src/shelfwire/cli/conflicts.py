@@ -40,7 +40,7 @@ def list_(as_json: bool) -> None:
 
 
 def _in_words(conflict: Row, time: str) -> str:
-    patron = f" to {conflict.card}" if conflict.card else ""
+    patron = f" for {conflict.card}" if conflict.card else ""
     return (
         f"{conflict.id}  {time}  {conflict.event} of {conflict.item}{patron} by {conflict.account} "
         f"at {conflict.library}: the item was {conflict.reason}"

@@ -87,8 +87,8 @@ def _guessed_encoding(file: IO[bytes]) -> Encoding:
                 has_utf8 = bool(_REAL_UTF8.fullmatch(word.decode()[:100]))
         runs = () if foreign_line else _FOREIGN_RUN.finditer(chunk)
         if run := next((run for run in runs if not _is_utf8(run[0])), None):
-            foreign_line = line + chunk.count(b"\n", 0, run.start())
-        line += chunk.count(b"\n")
+            foreign_line = line + _line_ends(chunk[: run.start()])
+        line += _line_ends(chunk)
     guess = code_pages.guess(words)
     is_latin = (  # as Żółć and Işığı are
         guess.is_convincing
@@ -100,6 +100,10 @@ def _guessed_encoding(file: IO[bytes]) -> Encoding:
             f"line {foreign_line} is neither UTF-8 nor Windows-1252; give --encoding, such as cp1251 or gbk"
         )
     return Encoding("utf-8" if has_utf8 else guess.name, guess)
+
+
+def _line_ends(data: bytes) -> int:
+    return data.count(b"\n") or data.count(b"\r")
 
 
 def _is_utf8(data: bytes) -> bool:
@@ -178,7 +182,9 @@ def _quoted(
 
     try:
         cells = next(csv.reader(texts(), delimiter=delimiter, strict=True, skipinitialspace=True))
-        return cells, "", len(taken)
+        if not _look_like_rows([first, *(text for _, text in taken)], delimiter, len(cells)):
+            return cells, "", len(taken)
+        returned.extendleft(reversed(taken))
     except csv.Error as error:
         returned.extendleft(reversed(taken))
         if "limit" in str(error):
@@ -191,3 +197,9 @@ def _quoted(
         except csv.Error:
             return [], "a cell is too long", 0
     return [], 'a quotation mark (") is not closed', 0
+
+
+def _look_like_rows(lines: list[str], delimiter: str, width: int) -> bool:
+    """Say whether the lines of one row are rather rows of their own, between two stray quotation marks."""
+    is_no_chance = (len(lines) - 1) * (width - 1) >= 4  # an address may well have a comma on each line
+    return is_no_chance and all(line.count(delimiter) == width - 1 for line in lines)

@@ -163,6 +163,7 @@ class PaymentRow(_Row, frozen=True):
     account: str
     amount: Decimal
     fee: str
+    method: str
 
 
 class RequestRow(_Row, frozen=True):

@@ -213,7 +213,7 @@ holds = _table(
 # The ids that partners gave their requests, so that a repeat is known. None names a patron.
 requests = _table(
     "requests",
-    *_texts("account reference kind agency"),  # the kind is hold or arrival
+    *_texts("account reference kind agency"),  # the kind is hold, arrival or offline
     Column("item_id", Id),  # an arrival's
     Column("made_at", Moment, nullable=False, index=True),
     sa.UniqueConstraint("account", "reference", "kind", "agency"),

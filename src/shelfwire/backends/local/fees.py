@@ -7,8 +7,9 @@ from decimal import Decimal
 
 from shelfwire.backends.local.context import CirculationContext
 from shelfwire.circulation import FeeType, Reason, Refused
+from shelfwire.circulation.in_ncip import WAIVERS
 from shelfwire.store import lending, rows, tables
-from shelfwire.store.lending_rows import ItemRow, LoanRow, PatronRow, PaymentRow
+from shelfwire.store.lending_rows import ItemRow, LoanRow, PatronRow
 
 # Devices count their own ids and start again, so an id marks a repeat for only this long.
 _REPEAT_WITHIN = timedelta(hours=24)
@@ -68,7 +69,7 @@ def pay(
 ) -> str:
     """Credit a payment, oldest fee first, and return its transaction id. A repeat credits nothing."""
     _check_money(context, amount, currency)
-    if transaction and _is_repeat(context, patron, transaction, amount, fee):
+    if transaction and _is_repeat(context, patron, transaction, amount, fee, method):
         return transaction
     unpaid = lending.fees_of(context.db, patron.id)
     # A cancelled renewal takes its fine back, and holds no lock on the patron.
@@ -101,8 +102,9 @@ def pay(
 
 
 def _is_repeat(
-    context: CirculationContext, patron: PatronRow, transaction: str, amount: Decimal, fee: str
+    context: CirculationContext, patron: PatronRow, transaction: str, amount: Decimal, fee: str, method: str
 ) -> bool:
     """Say whether this very payment has been credited. A kiosk may pay several fees under one id."""
     recent = lending.payments_since(context.db, patron.id, transaction, context.now - _REPEAT_WITHIN)
-    return PaymentRow(context.desk.account, amount, fee) in recent
+    wanted = (context.desk.account, amount, fee, method in WAIVERS)
+    return any((paid.account, paid.amount, paid.fee, paid.method in WAIVERS) == wanted for paid in recent)

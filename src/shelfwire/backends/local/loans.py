@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from shelfwire.backends.local import returns
 from shelfwire.backends.local.context import CirculationContext, is_temporary, open_loan
 from shelfwire.backends.local.fees import charge_fine
-from shelfwire.backends.local.offline import overtakes_checkout
+from shelfwire.backends.local.offline import Event, event_time, overtakes_loan
 from shelfwire.backends.local.standing import BLOCKS_LOAN, BLOCKS_RENEWAL, standing
 from shelfwire.circulation import ItemStatus, Loan, Offline, Reason, Refused, Renewals, Standing, Wanted
 from shelfwire.store import lending, rows, tables
@@ -35,16 +35,22 @@ def checkout(
 
 
 def record_offline(
-    context: CirculationContext, patron: PatronRow, barcode: str, offline: Offline, undo_checkin: bool = False
+    context: CirculationContext,
+    patron: PatronRow,
+    barcode: str,
+    offline: Offline,
+    *,
+    event: Event = "checkout",
+    undo_checkin: bool = False,
 ) -> Loan:
     """Record a loan or a renewal that a device has made already, whatever the policy says."""
     item = context.locked_item(barcode)
-    at = context.device_time(offline.at)
+    at = event_time(context, event, item, offline.at)
     promised = offline.due if offline.due and 1970 < offline.due.year < 9999 else None
     library = context.place_for(item)
     due = context.libraries.local(library, promised) if promised else _due(context, patron, item, at)
     loan = item.loan if item.loan and item.loan.patron_id == patron.id else None
-    if overtakes_checkout(context, patron, item, at):
+    if overtakes_loan(context, event, patron, item, at):
         if not loan:
             return Loan(item=item.barcode, title=item.title, item_type=item.type, due=due)
     elif loan:
@@ -75,7 +81,7 @@ def _renew_offline(
 def renew(context: CirculationContext, patron: PatronRow, wanted: Wanted, offline: Offline | None) -> Loan:
     barcode = wanted.item or _lent_copy(context, patron, wanted.title)
     if offline:
-        return record_offline(context, patron, barcode, offline)
+        return record_offline(context, patron, barcode, offline, event="renewal")
     item = context.locked_item(barcode)
     if (loan := open_loan(item)).patron_id != patron.id:
         raise Refused(Reason.LENT_TO_ANOTHER, title=item.title)

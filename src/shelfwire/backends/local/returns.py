@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.backends.local.fees import charge_fine
-from shelfwire.backends.local.offline import overtakes_checkin
+from shelfwire.backends.local.offline import cancels_a_conflict, event_time, overtakes_checkin
 from shelfwire.backends.local.standing import as_patron
 from shelfwire.circulation import Checkin, HoldStatus, ItemStatus
 from shelfwire.store import lending, rows, tables
@@ -31,10 +31,11 @@ def checkin(
     undo_checkout: bool,
 ) -> Checkin:
     before = context.locked_item(barcode)
-    at = context.device_time(returned)
+    at = event_time(context, "checkin", before, returned) if offline else context.device_time(returned)
     if not offline and context.now - at > _BACKDATE_WITHIN:
         at = context.now
-    if offline and overtakes_checkin(context, before, at):
+    is_anothers_loan = undo_checkout and before.loan and cancels_a_conflict(context, before, before.loan)
+    if is_anothers_loan or (offline and overtakes_checkin(context, before, at)):
         return Checkin(item=context.as_item(before), changed=False)
     handled_at = at if offline else context.now
     borrower, loan, fine = context.borrower(before), before.loan, Decimal("0.00")

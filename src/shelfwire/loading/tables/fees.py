@@ -77,8 +77,12 @@ def _charged_before(job: Job, fees: dict[str, dict[str, Any]], known: dict[str, 
             if is_alike and row.owed <= fee["amount"] <= row.amount:
                 found[key] = candidates.pop(at)
                 break
-    for key, fee in unknown.items():
-        candidates = charged[fee["patron_id"], fee["charged_at"]]
-        if key not in found and candidates and fee["charged_at"].time() != time():
-            found[key] = candidates.pop()
+    for key, fee in unknown.items():  # its type or its item may have been edited, or removed
+        if key not in found and fee["charged_at"].time() != time():
+            candidates = charged[fee["patron_id"], fee["charged_at"]]
+            for at, row in enumerate(candidates[:_MOST_COMPARED]):
+                is_another_item = row.item_id and fee["item_id"] and row.item_id != fee["item_id"]
+                if not is_another_item and row.owed <= fee["amount"] <= row.amount:
+                    found[key] = candidates.pop(at)
+                    break
     return found
