@@ -173,3 +173,4 @@ class RequestRow(_Row, frozen=True):
     kind: str
     agency: str
     item_id: int | None
+    made_at: datetime
