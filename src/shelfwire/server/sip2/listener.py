@@ -42,7 +42,7 @@ class Sip2Server:
         self.terminals = terminals
         self.listeners = terminals.settings.sip2.all_listeners()
         self.connections: set[_Connection] = set()
-        self.answering: set[asyncio.Task[None]] = set()  # the loop itself keeps only weak references
+        self.answering: set[asyncio.Task[Reply]] = set()  # the loop itself keeps only weak references
         # All read into it, one at a time. asyncio's own way allocates 256 KiB for each read.
         self.buffer = memoryview(bytearray(16 * 1024))
         self._contexts = list(map(tls_context, self.listeners))
@@ -85,7 +85,7 @@ class _Connection(asyncio.BufferedProtocol):
         self._loop = asyncio.get_running_loop()
         self._splitter = Splitter()
         self._frames: list[bytes] = []  # not a deque, which takes 600 bytes when empty
-        self._task: asyncio.Task[None] | None = None  # which answers the request in hand
+        self._task: asyncio.Task[Reply] | None = None  # which answers the request in hand
         self._can_write = True
         self._finishing = False
         self._has_logged_in = False
@@ -162,7 +162,10 @@ class _Connection(asyncio.BufferedProtocol):
         if self._transport.is_closing():
             return
         if self._frames and self._can_write and not self._task:
-            self._task = self._loop.create_task(self._answer(self._frames.pop(0)))
+            request = self._frames.pop(0)
+            deadlines.arrival.set(arrival := time.monotonic())  # the task takes a copy
+            self._task = self._loop.create_task(self._session.handle(request))
+            self._task.add_done_callback(partial(self._on_answered, request, arrival))
             self._server.answering.add(self._task)
         if self._frames:
             self._transport.pause_reading()
@@ -171,17 +174,18 @@ class _Connection(asyncio.BufferedProtocol):
         elif not self._task:
             self._transport.close()
 
-    async def _answer(self, request: bytes) -> None:
-        deadlines.arrival.set(arrival := time.monotonic())
+    def _on_answered(self, request: bytes, arrival: float, task: asyncio.Task[Reply]) -> None:
+        self._server.answering.discard(task)
+        if task.cancelled():
+            return
         session = self._session
-        self._send(reply := await session.handle(request))
+        self._send(reply := task.result())
         if reply.outcome:
             self._requests += 1
             name = _NAMES.get(request.lstrip(b" \t\0")[:2], "unknown")
             exchange = Exchange("sip2", name, session.account, self._host, reply.outcome, request, reply.data)
             exchange.dialect, exchange.seconds = session.dialect, time.monotonic() - arrival
             self._server.traffic.add(exchange)
-        self._server.answering.discard(self._task)
         self._task = None
         self._go_on()
 
