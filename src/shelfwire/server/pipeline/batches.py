@@ -14,6 +14,7 @@ from shelfwire.store.engine import CommitInDoubt, Store
 log = logging.getLogger(__name__)
 
 _MOST_IN_A_BATCH = 32
+_TURNS_BETWEEN_BATCHES = 5  # of the event loop, to send the replies and read what has come meanwhile
 
 
 class Job:
@@ -60,10 +61,16 @@ class Batcher:
             asyncio.get_running_loop().call_soon(self._start)
         return job.future
 
-    def _start(self) -> None:
+    def _start(self, turns_to_wait: int = 0) -> None:
+        loop = asyncio.get_running_loop()
+        if turns_to_wait:
+            loop.call_soon(self._start, turns_to_wait - 1)
+            return
+        if not self._waiting:
+            self._is_running = False
+            return
         jobs, self._waiting = self._waiting[:_MOST_IN_A_BATCH], self._waiting[_MOST_IN_A_BATCH:]
         if self._thread:
-            loop = asyncio.get_running_loop()
             self._thread.submit(self._run, jobs).add_done_callback(
                 lambda _: loop.call_soon_threadsafe(self._finish, jobs)
             )
@@ -74,9 +81,7 @@ class Batcher:
     def _finish(self, jobs: list[Job]) -> None:
         for job in jobs:
             job.settle()
-        self._is_running = bool(self._waiting)
-        if self._waiting:
-            asyncio.get_running_loop().call_soon(self._start)
+        self._start(_TURNS_BETWEEN_BATCHES)
 
 
 def look_up_together(backend: Backend, jobs: list[Job]) -> None:
