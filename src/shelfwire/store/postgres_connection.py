@@ -12,6 +12,7 @@ import time
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache, cached_property
 from typing import Any, Self, cast
 
 import psycopg
@@ -54,6 +55,11 @@ class Connection(psycopg.Connection[Any]):
             raise
         finally:
             self.waiting_since = None
+
+    @cached_property
+    def cursor_for(self) -> Callable[[str], psycopg.Cursor[Any]]:
+        """Give each statement a cursor of its own, which keeps its adapters from one run to the next."""
+        return cache(lambda sql: self.cursor())
 
     def commit(self) -> None:
         self.watched(super().commit)

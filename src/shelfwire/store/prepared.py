@@ -71,7 +71,7 @@ class Prepared(Generic[R]):
         if order is not None:
             given = driver.execute(sql, [values[name] for name in order]).fetchall()
         else:
-            cursor = driver.execute(sql, values, prepare=True)
+            cursor = driver.cursor_for(sql).execute(sql, values, prepare=True)
             given = cursor.fetchall() if row._fields else []
         found, make_row = [], self._make_row or row
         for cells in map(list, given):
