@@ -167,6 +167,15 @@ def test_what_fails_midway_leaves_nothing_in_a_shared_commit(library, change):
     assert [row.barcode for row in library.rows("patrons") if row.block] == ["ada"]
 
 
+def test_a_change_that_fails_after_its_block_has_ended_fails_the_shared_commit(library):
+    id = library.row("patrons", "ada").id
+    with pytest.raises(StoreError, match=r"(?i)foreign key"), library.store.group_commit():
+        for values in ({"block": "stolen"}, {"library_id": 999}):
+            with library.store.writing() as db:
+                rows.change(db, tables.patrons, id, **values)
+    assert library.row("patrons", "ada").block is None
+
+
 @pytest.mark.parametrize("database", ["postgresql"], indirect=True)
 def test_a_checkout_that_waits_for_a_lock_holds_up_no_other(library, database):
     devices = Devices(library)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import sqlalchemy as sa
@@ -47,8 +47,12 @@ class Database(ABC):
         """Wait for leave to write, before a connection is taken. Raise Busy at this `time.monotonic`."""
 
     @abstractmethod
-    def begin(self, driver: Any, *, bulk: bool, no_timeout: bool, is_group: bool) -> None:
+    def begin(self, driver: Any, *, bulk: bool, no_timeout: bool) -> None:
         """Open a transaction for writing."""
+
+    def grouped(self, driver: Any) -> AbstractContextManager[None]:
+        """Suit the open transaction to a block that makes several requests' changes."""
+        return nullcontext()
 
     @abstractmethod
     def is_alive(self, driver: Any) -> bool:

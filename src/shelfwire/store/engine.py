@@ -46,8 +46,9 @@ class _Group:
             raise self.fault
         try:
             if not self.db:
-                self.db = self._stack.enter_context(self.store.transaction(is_group=True))
+                self.db = self._stack.enter_context(self.store.transaction())
                 self._driver = self.db.connection.dbapi_connection
+                self._stack.enter_context(self.store.database.grouped(self._driver))
         except (StoreError, self.store.database.faults) as error:
             self._fail(error)
         self._writes = self.store.database.writes(self._driver)
@@ -139,9 +140,7 @@ class Store:
         return group if group and group.store is self else self.transaction(bulk=bulk, no_timeout=no_timeout)
 
     @contextmanager
-    def transaction(
-        self, *, bulk: bool = False, no_timeout: bool = False, is_group: bool = False
-    ) -> Iterator[sa.Connection]:
+    def transaction(self, *, bulk: bool = False, no_timeout: bool = False) -> Iterator[sa.Connection]:
         """Open a transaction of its own, even inside `group_commit`."""
         database = self.database
         seconds = _NO_TIMEOUT_SECONDS if no_timeout else WAIT_SECONDS
@@ -150,7 +149,7 @@ class Store:
             driver: Any = db.connection.dbapi_connection
             try:
                 with db.begin():  # so that SQLAlchemy knows, and rolls back
-                    database.begin(driver, bulk=bulk, no_timeout=no_timeout, is_group=is_group)
+                    database.begin(driver, bulk=bulk, no_timeout=no_timeout)
                     writes = database.writes(driver)
                     yield db
                     self._commit(db)

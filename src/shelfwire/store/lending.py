@@ -167,13 +167,9 @@ _PATRONS = select_row(
 _PATRON = Prepared(_PATRONS.where(patrons.c.barcode == bindparam("barcode")), _patron_row)
 _PATRONS_BY_BARCODE = PreparedIn(_PATRONS, patrons.c.barcode, _patron_row)
 _PATRON_BY_ID = Prepared(_PATRONS.where(patrons.c.id == _ID), _patron_row)
-_LOCKED_PATRON = Prepared(
-    select(patrons.c.id).where(patrons.c.barcode == bindparam("barcode")).with_for_update(key_share=True)
-)
+_LOCKED_PATRON = rows.locking(patrons.c.barcode == bindparam("barcode"))
 _RECORD_OF = select(items.c.record_id).where(items.c.barcode == bindparam("barcode")).scalar_subquery()
-_LOCKED_RECORD = Prepared(
-    select(records.c.id).where(records.c.id == _RECORD_OF).with_for_update(key_share=True)
-)
+_LOCKED_RECORD = rows.locking(records.c.id == _RECORD_OF)
 _HOLDABLE = Prepared(select_row(CopyRow, items).where(items.c.record_id == _ID, _IS_HOLDABLE), CopyRow)
 _PAYMENTS = Prepared(
     select_row(PaymentRow, payments).where(

@@ -69,12 +69,17 @@ class Postgres(Database):
         finally:
             self._writers.release()
 
-    def begin(self, driver: Any, *, bulk: bool, no_timeout: bool, is_group: bool) -> None:
+    def begin(self, driver: Any, *, bulk: bool, no_timeout: bool) -> None:
         unlimited = "SET LOCAL lock_timeout = 0; " * no_timeout
-        # A group's row locks are in no fixed order, and all of its requests would wait for any one of them.
-        brief = "; SET LOCAL lock_timeout = '100ms'" * is_group
         lock = f"pg_advisory_xact_lock{'' if bulk else '_shared'}({_BULK_LOCK})"
-        driver.execute(f"BEGIN ISOLATION LEVEL READ COMMITTED; {unlimited}SELECT {lock}{brief}")
+        driver.execute(f"BEGIN ISOLATION LEVEL READ COMMITTED; {unlimited}SELECT {lock}")
+
+    @contextmanager
+    def grouped(self, driver: Any) -> Iterator[None]:
+        with driver.pipelined():
+            # The row locks come in no fixed order, and all of the requests would wait for any one of them.
+            driver.execute("SET LOCAL lock_timeout = '100ms'", prepare=True)
+            yield
 
     def is_alive(self, driver: Any) -> bool:
         """Say whether nothing has come in. An idle connection hears only that its server is stopping."""

@@ -10,12 +10,13 @@ import socket
 import threading
 import time
 import weakref
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, cached_property
 from typing import Any, Self, cast
 
 import psycopg
+from psycopg.pq import TransactionStatus
 
 from shelfwire.store.database import WAIT_SECONDS
 
@@ -41,6 +42,7 @@ class Connection(psycopg.Connection[Any]):
     waiting_since: float | None = None
     asked_about_at = 0.0
     was_cut = False
+    open_pipeline: psycopg.Pipeline | None = None
     server: dict[str, str]  # the parameters that reach its own host, of the URL's several
     process: int  # its id on that server
 
@@ -61,7 +63,20 @@ class Connection(psycopg.Connection[Any]):
         """Give each statement a cursor of its own, which keeps its adapters from one run to the next."""
         return cache(lambda sql: self.cursor())
 
+    @contextmanager
+    def pipelined(self) -> Iterator[None]:
+        """Send prepared statements without waiting, until one's rows are wanted. A fault shows then."""
+        stack = ExitStack()
+        self.open_pipeline = stack.enter_context(self.pipeline())
+        try:
+            yield
+        finally:
+            self.open_pipeline = None
+            self.watched(stack.close)
+
     def commit(self) -> None:
+        if self.info.transaction_status is TransactionStatus.INERROR:  # the server would roll back quietly
+            raise psycopg.InternalError("the transaction has failed already")
         self.watched(super().commit)
 
     def rollback(self) -> None:
@@ -77,11 +92,16 @@ class Connection(psycopg.Connection[Any]):
 class _Cursor(psycopg.Cursor[Any]):
     __slots__ = ()
 
-    def execute(self, *arguments: Any, **named: Any) -> Self:
+    def execute(self, query: Any, *arguments: Any, **named: Any) -> Self:
         connection = cast(Connection, self.connection)
-        connection.watched(super().execute, *arguments, **named)
-        connection.writes += not (self.statusmessage or "").startswith("SELECT")
+        connection.watched(super().execute, query, *arguments, **named)
+        connection.writes += not str(query).startswith("SELECT")
+        if connection.open_pipeline and not named.get("prepare"):  # SQLAlchemy wants the result at once
+            connection.watched(connection.open_pipeline.sync)
         return self
+
+    def fetchall(self) -> list[Any]:
+        return cast(list[Any], cast(Connection, self.connection).watched(super().fetchall))
 
     def executemany(self, *arguments: Any, **named: Any) -> None:
         connection = cast(Connection, self.connection)

@@ -37,9 +37,14 @@ def _removing(table: sa.Table) -> Prepared[Row]:
     return Prepared(table.delete().where(table.c.id == _ROW_ID))
 
 
+def locking(condition: sa.ColumnElement[bool]) -> Prepared[Row]:
+    """Return a statement that locks rows on PostgreSQL. It has no columns, so its reply is not waited for."""
+    return Prepared(sa.select().where(condition).with_for_update(key_share=True))
+
+
 @cache
 def _locking(table: sa.Table) -> Prepared[Row]:
-    return Prepared(sa.select(table.c.id).where(table.c.id == _ROW_ID).with_for_update(key_share=True))
+    return locking(table.c.id == _ROW_ID)
 
 
 def add(db: sa.Connection, table: sa.Table, **values: Any) -> int:

@@ -143,7 +143,7 @@ class Sqlite(Database):
     def _busy(self) -> Busy:
         return Busy(f"{self.name}: another writer has kept it for over {WAIT_SECONDS} seconds")
 
-    def begin(self, driver: Any, *, bulk: bool, no_timeout: bool, is_group: bool) -> None:
+    def begin(self, driver: Any, *, bulk: bool, no_timeout: bool) -> None:
         driver.execute("BEGIN IMMEDIATE")
 
     def is_alive(self, driver: Any) -> bool:
