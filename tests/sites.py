@@ -140,9 +140,9 @@ class Server(_Clients):
         super().__init__()
         self._log = folder / f"server-{time.monotonic_ns()}.log"
         # So that no other test's server answers in its place once it is killed.
-        doors = [f"--{door}=:{reserve_port(self)}" for door in ("http", "sip2", "ill")]
+        addresses = [f"--{protocol}=:{reserve_port(self)}" for protocol in ("http", "sip2", "ill")]
         with self._log.open("wb") as log:
-            self.process = start([*command, *doors, *flags], log, env, folder)
+            self.process = start([*command, *addresses, *flags], log, env, folder)
         self.callback(self.process.wait)
         self.callback(self.process.kill)
         try:

@@ -1,4 +1,4 @@
-"""Privacy, rate limits and the audit log, on every backend and through every door."""
+"""Privacy, rate limits and the audit log, on every backend and through every protocol."""
 
 import json
 import stat
@@ -55,7 +55,7 @@ def server(served):
 
 
 def everything(server, account, card, pin):
-    """The text of the fullest reply at each door."""
+    """The text of the fullest reply on each protocol."""
     wire, secret = server.wire(account), f"AD{pin}|"
     sip2 = [
         wire.ask(f"63000{STAMP}{' ' * place}Y{' ' * (9 - place)}AO|AA{card}|{secret}") for place in range(6)
@@ -137,7 +137,7 @@ def test_authenticate_only(server, shelf):
     assert web.get(f"/item/{shelf.item}").status_code == 403
 
 
-def test_one_limit_for_all_doors(served, shelf):
+def test_one_limit_for_all_protocols(served, shelf):
     site, server = served
     device, web = server.client("hasty"), server.web(auth=("hasty", PASSWORD))
     assert device.checkout(shelf.card, shelf.item, pin="0042").ok  # counted once, though it changes threads

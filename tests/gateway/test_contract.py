@@ -1,4 +1,4 @@
-"""What every backend owes the doors. The remote ones stand in front of a running shelfwire."""
+"""What every backend owes the protocols. The remote ones stand in front of a running shelfwire."""
 
 from datetime import UTC, date, datetime
 from decimal import Decimal

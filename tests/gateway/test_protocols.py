@@ -1,4 +1,4 @@
-"""Every door on every remote backend, with a second shelfwire as the library system."""
+"""Every protocol on every remote backend, with a second shelfwire as the library system."""
 
 from decimal import Decimal
 
@@ -125,7 +125,7 @@ class ByRest:
         return self._web.post(f"/CheckInItem/{item}").is_success
 
 
-DOORS = {
+PROTOCOLS = {
     "sip2": BySip2,
     "ncip1": lambda server: ByNcip(server, 1),
     "ncip2": lambda server: ByNcip(server, 2),
@@ -133,24 +133,24 @@ DOORS = {
 }
 
 
-@pytest.mark.parametrize("door_name", DOORS)
-def test_a_loan_cycle(gateway, door_name, shelf, ils):
-    door, direct = DOORS[door_name](gateway), BySip2(ils)
-    assert door.name(shelf.card, "0042") == "Zoë Reader"
-    assert [door.name(*one) for one in [(shelf.card, "1"), (shelf.card, ""), ("nobody", "0042")]] == [
+@pytest.mark.parametrize("protocol_name", PROTOCOLS)
+def test_a_loan_cycle(gateway, protocol_name, shelf, ils):
+    protocol, direct = PROTOCOLS[protocol_name](gateway), BySip2(ils)
+    assert protocol.name(shelf.card, "0042") == "Zoë Reader"
+    assert [protocol.name(*one) for one in [(shelf.card, "1"), (shelf.card, ""), ("nobody", "0042")]] == [
         None
     ] * 3
-    due = door.lend(shelf.card, shelf.item)
+    due = protocol.lend(shelf.card, shelf.item)
     assert due == ils.client().item_information(shelf.item).due_date.date().isoformat()
-    assert door.lend(shelf.card, "nothing") is None
-    assert door.loans(shelf.card) == direct.loans(shelf.card) == [shelf.item]
-    assert door.is_on_loan(shelf.item)
-    assert door.hold(shelf.other, shelf.item)
-    assert not door.renew(shelf.card, shelf.item)
-    assert door.hold(shelf.other, shelf.item, cancel=True)
-    assert door.renew(shelf.card, shelf.item)
-    assert door.take_back(shelf.item)
-    assert (door.loans(shelf.card), direct.is_on_loan(shelf.item)) == ([], False)
+    assert protocol.lend(shelf.card, "nothing") is None
+    assert protocol.loans(shelf.card) == direct.loans(shelf.card) == [shelf.item]
+    assert protocol.is_on_loan(shelf.item)
+    assert protocol.hold(shelf.other, shelf.item)
+    assert not protocol.renew(shelf.card, shelf.item)
+    assert protocol.hold(shelf.other, shelf.item, cancel=True)
+    assert protocol.renew(shelf.card, shelf.item)
+    assert protocol.take_back(shelf.item)
+    assert (protocol.loans(shelf.card), direct.is_on_loan(shelf.item)) == ([], False)
 
 
 def test_a_payment(gateway, shelf):

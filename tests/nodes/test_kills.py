@@ -1,4 +1,4 @@
-"""Random lending at every door at once, while servers are killed. SHELFWIRE_TEST_KILLS says how often."""
+"""Random lending on every protocol at once, while servers are killed. SHELFWIRE_TEST_KILLS says how often."""
 
 import os
 import random
@@ -89,7 +89,7 @@ class ByRest:
         return reply.is_success
 
 
-DOORS = [BySip2, ByNcip, ByRest] * 2
+PROTOCOLS = [BySip2, ByNcip, ByRest] * 2
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Borrower:
     """Knows what it has been told. All compete for the same few items."""
 
     def __init__(self, number, holders):
-        self.card, self.door, self._chance = f"p{number}", DOORS[number], random.Random(number)
+        self.card, self.protocol, self._chance = f"p{number}", PROTOCOLS[number], random.Random(number)
         self.account, self.if_it_took_effect = Account(), None
         self.acknowledged, self._holders, self._payment = Counter(), holders, 0
 
@@ -127,14 +127,14 @@ class Borrower:
         self._payment += action == "pay" and chance.random() < 0.7  # or else the last id is sent again
         return (action, chance.choice(items), f"t{self._payment}") if items else self._choose()
 
-    def borrow(self, door, stop):
+    def borrow(self, protocol, stop):
         with suppress(PeerError, httpx.TransportError):
             while not stop.is_set():
                 action, item, payment = self._choose()
                 if action == "checkin":
                     del self._holders[item]
                 self.if_it_took_effect = self.account.after(action, item, payment)
-                if door.ask(action, self.card, item, payment):
+                if protocol.ask(action, self.card, item, payment):
                     self.account = self.if_it_took_effect
                     self.acknowledged[action] += 1
                     if action == "checkout":
@@ -189,7 +189,7 @@ def test_nothing_that_was_acknowledged_is_lost(site, tmp_path, database):
         "barcode,record,library\n" + "".join(f"{one},{record},BR1\n" for one, record in ITEMS.items()),
     )
     holders, chance = {}, random.Random(11)
-    borrowers = [Borrower(number, holders) for number in range(len(DOORS))]
+    borrowers = [Borrower(number, holders) for number in range(len(PROTOCOLS))]
     site.load(
         "patrons", "barcode,last_name,library\n" + "".join(f"{one.card},Reader,BR1\n" for one in borrowers)
     )
@@ -203,16 +203,17 @@ def test_nothing_that_was_acknowledged_is_lost(site, tmp_path, database):
         return sum(sum(list(one.acknowledged.values())) for one in borrowers)
 
     def has_done(enough):
-        """And each of the six actions has got through at each of the three doors."""
-        tried = {(one.door, action) for one in borrowers for action in list(one.acknowledged)}
+        """And each of the six actions has got through on each of the three protocols."""
+        tried = {(one.protocol, action) for one in borrowers for action in list(one.acknowledged)}
         return acknowledged() >= enough and len(tried) == 6 * 3
 
     for _ in range(KILLS):
         victim, stop, enough = chance.randrange(len(sites)), threading.Event(), acknowledged() + 60
-        doors = [one.door(servers[number % len(servers)]) for number, one in enumerate(borrowers)]
+        protocols = [one.protocol(servers[number % len(servers)]) for number, one in enumerate(borrowers)]
         with ThreadPoolExecutor(len(borrowers)) as pool:
             running = [
-                pool.submit(one.borrow, door, stop) for one, door in zip(borrowers, doors, strict=True)
+                pool.submit(one.borrow, protocol, stop)
+                for one, protocol in zip(borrowers, protocols, strict=True)
             ]
             try:
                 eventually(lambda: has_done(enough) or any(one.done() for one in running))  # noqa: B023

@@ -1,1 +1,1 @@
-"""The doors: each protocol's listener, in one process."""
+"""The server: each protocol's listener, the pipeline that they share, and what runs them."""
