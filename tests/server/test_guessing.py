@@ -16,8 +16,7 @@ from shelfwire.backends.router import BackendRouter
 from shelfwire.circulation import Backend, Loan, Patron, Reason, Refused, Standing
 from shelfwire.circulation.capabilities import CheckedCard
 from shelfwire.circulation.messages import SCREEN_MESSAGES
-from shelfwire.server.pipeline import Pipeline, TooMany
-from shelfwire.server.pipeline.access import AccessControl
+from shelfwire.server.pipeline import Pipeline
 from shelfwire.server.sip2.session import Session
 from shelfwire.server.sip2.terminals import Terminals
 
@@ -108,16 +107,6 @@ def test_the_pipeline_itself_refuses_a_change_that_the_pin_step_denied(branch):
     asyncio.run(lend())
 
 
-def test_a_device_that_any_worker_knows_outlasts_a_flood_from_its_address(branch, tmp_path):
-    first, second = (AccessControl(branch.settings(), tmp_path) for _ in range(2))
-    first.note_login("kiosk", "127.0.0.1")
-    for _ in range(20):
-        first.count_failure("password", "127.0.0.1")
-    second.check_login_failures("kiosk", "127.0.0.1")
-    with pytest.raises(TooMany):
-        second.check_login_failures("other", "127.0.0.1")
-
-
 def test_a_right_password_behind_wrong_ones_is_locked_out(branch):
     async def guess():
         devices = sessions(branch, 11)
@@ -143,7 +132,7 @@ def test_a_pin_check_does_not_wait_for_logins(branch, monkeypatch):
         assert (await together([kiosk], [status("0042")]))[0].valid_patron_password and not logins.done()
         release.set()
         assert not any(reply.ok for reply in await logins)
-        assert (await together(strangers, [login()]))[0].ok  # it has logged in from this address before
+        assert (await together(strangers, [login()]))[0].ok
 
     asyncio.run(flood())
 
@@ -204,6 +193,11 @@ def test_wrong_passwords_are_limited_by_address(branch):
     web = branch.serve().web()
     statuses = [web.get("/item/film", auth=(f"name{n}", "no")).status_code for n in range(22)]
     assert statuses == [401] * 20 + [429] * 2
+    for name in ("first", "second"):
+        branch.add_account(name)
+    assert web.get("/item/film", auth=("first", PASSWORD)).status_code == 200
+    assert {web.get("/item/film", auth=("second", "no")).status_code for _ in range(6)} == {429}
+    assert branch.rows("accounts")[-1].failures == 1  # so that address cannot lock it
 
 
 def test_a_held_write_lock_stalls_no_pin_check_and_no_page(library):

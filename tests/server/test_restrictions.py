@@ -65,7 +65,7 @@ def served(tmp_path_factory):
             site.add_account(name, "CONS", "staff" if name in STAFF else "device")
             for section, keys in tables.items():
                 settings.setdefault(section, {}).setdefault("accounts", {})[name] = keys
-        yield site, site.serve(tomlkit.dumps(settings | {"authentication": {"address_attempts": 1000}}))
+        yield site, site.serve(tomlkit.dumps(settings))
 
 
 def over_sip2(server, name):

@@ -5,9 +5,11 @@ import stock
 from stock import record
 from support import counting
 
+from shelfwire.backends.router import BackendRouter
 from shelfwire.server.http import opac, sru
 from shelfwire.server.http.evergreen import opensearch, supercat, unapi
 from shelfwire.server.http.exchange import Parameters, Request, Site
+from shelfwire.server.pipeline import Pipeline
 
 X = "/opac/extras"
 
@@ -31,9 +33,9 @@ def hundred(site):
 
 
 def test_a_hundred_records_take_as_many_statements_as_one(hundred):
-    site = Site(
-        hundred.settings(catalog={"max_count": 100}), hundred.store, stock.catalog(hundred), *[None] * 4
-    )
+    settings = hundred.settings(catalog={"max_count": 100})
+    pipeline = Pipeline(settings, hundred.store, BackendRouter(settings, hundred.store))
+    site = Site(settings, hundred.store, stock.catalog(hundred), pipeline, *[None] * 3)
     routes = [route for interface in (opac, opensearch, sru, supercat, unapi) for route in interface.ROUTES]
 
     def statements(url, count):

@@ -112,6 +112,10 @@ class Accounts:
             and not _account(row).has_expired
         )
 
+    def has_recent_failures(self, name: str) -> bool:
+        """Say whether any wrong password counts towards the account's lock-out."""
+        return bool((row := self._row(name)) and self._lockouts.failures(row.id, datetime.now(UTC)))
+
     def log_in(self, name: str, password: str) -> Account:
         """Return the account, or raise LoginError. That quotes no unknown name, which may be a password."""
         row, now = self._row(name), datetime.now(UTC)

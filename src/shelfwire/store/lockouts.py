@@ -51,6 +51,13 @@ class _Lockouts(ABC, Generic[Key]):
     @abstractmethod
     def _save(self, db: sa.Connection, key: Key, tally: _Tally) -> None: ...
 
+    def failures(self, key: Key, now: datetime) -> int:
+        """Return how many failures still count."""
+        return self._recent(self._unsaved.get(key) or self._load(key), now)
+
+    def _recent(self, tally: _Tally, now: datetime) -> int:
+        return tally.failures if tally.failed_at and now < tally.failed_at + self._period else 0
+
     def attempt(self, key: Key, now: datetime, is_right: Callable[[], bool | None]) -> Verdict:
         """Run the check and count it, unless there is a lock-out. It returns None if it cannot tell.
 
@@ -61,7 +68,7 @@ class _Lockouts(ABC, Generic[Key]):
             lock = self._locks_by_key.setdefault(key, threading.Lock())
         with lock:
             tally = self._unsaved.get(key) or self._load(key)
-            failures = tally.failures if tally.failed_at and now < tally.failed_at + self._period else 0
+            failures = self._recent(tally, now)
             if failures >= self._attempts:
                 return Verdict.LOCKED_OUT
             if (result := is_right()) is False:

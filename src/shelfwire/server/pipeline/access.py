@@ -3,7 +3,6 @@
 import hashlib
 import ipaddress
 import math
-from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
@@ -66,7 +65,6 @@ class AccessControl:
         """`shared` is a folder in which a node's processes keep one count."""
         self._settings, self._shared = settings, shared
         self._known: dict[tuple[Account, int], tuple[Permissions, Privacy]] = {}
-        self._logins: set[str] = set()
         self._rates: dict[str, RateLimiter] = {}
         self._failures = RateLimiter(
             settings.authentication.address_attempts,
@@ -94,27 +92,10 @@ class AccessControl:
         """Count a request against the account's rate, or raise TooMany."""
         if most := caller.permissions.grant.requests_per_minute:
             if not (rate := self._rates.get(name := caller.account.name)):
-                file = self._shared and self._shared / _digest(name)
+                file = self._shared and self._shared / hashlib.sha256(name.encode()).hexdigest()
                 rate = self._rates.setdefault(name, RateLimiter(most, 60, file))
             if seconds := rate.take():
                 raise TooMany(seconds)
-
-    def note_login(self, name: str, address: str) -> None:
-        """Remember, for all of the node's workers, that an account has logged in from this address."""
-        if (key := _digest(f"{address} {name}")) not in self._logins:
-            self._logins.add(key)
-            if self._shared:
-                with suppress(OSError):
-                    (self._shared / f"login-{key}").touch()
-
-    def check_login_failures(self, name: str, address: str) -> None:
-        """Raise TooMany if the address has sent too many wrong passwords, and the account is new there.
-
-        Behind a balancer all devices share one address, and a flood must not shut out those that are known.
-        """
-        key = _digest(f"{address} {name}")
-        if not (key in self._logins or (self._shared and (self._shared / f"login-{key}").exists())):
-            self.check_failures("password", address)
 
     def check_failures(self, secret: Secret, address: str) -> None:
         """Raise TooMany if this address has sent too many wrong secrets of that kind."""
@@ -124,10 +105,6 @@ class AccessControl:
     def count_failure(self, secret: Secret, address: str) -> None:
         """Count a wrong secret against the address of a client that has not logged in."""
         self._failures.take(f"{secret} {_network(address)}")
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 
 
 def _network(address: str) -> str:

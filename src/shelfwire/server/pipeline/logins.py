@@ -35,42 +35,41 @@ class Logins:
     ) -> Caller:
         """Check the credentials, and that the account may use this protocol from this address."""
         if given.token:
-            account = await self._workers.look_up(lambda: self._accounts.log_in_with_token(given.token))
-            return self.admit(account, protocol, address, listener)
+            owner = await self._workers.look_up(lambda: self._accounts.log_in_with_token(given.token))
+            return self.admit(owner, protocol, address, listener)
 
-        check_address = partial(self._access.check_login_failures, given.name, address)
-
-        def recall() -> tuple[Caller, bool]:
-            check_address()
-            caller = self.admit(self._accounts.find(given.name), protocol, address, listener)
-            return caller, self._accounts.remembers(given.name, given.password)
-
-        def judge() -> None:
-            check_address()  # again, since others may have failed while this waited
-            try:
-                self._accounts.log_in(given.name, given.password)
-            except LoginError:
-                self._access.count_failure("password", address)
-                raise
-
-        def pretend_to_judge() -> None:
-            check_address()
-            self._access.count_failure("password", address)
-            passwords.matches(given.password, None)  # so that the time does not tell the cause
-
-        caller = None
-        try:
-            async with self._turns.of(given.name):
+        async with self._turns.of(given.name):
+            account, is_remembered = await self._workers.look_up(partial(self._recall, given))
+            if account:
                 # Admission comes first, so that nobody can lock an account from where it is not allowed.
-                caller, is_remembered = await self._workers.look_up(recall)
+                caller = self.admit(account, protocol, address, listener)
                 if not is_remembered:
-                    await self._workers.run(Pool.LOGINS, judge)
+                    await self._workers.run(Pool.LOGINS, partial(self._judge, given, address))
+                return caller
+        await self._workers.run(Pool.LOGINS, partial(self._judge_unknown_name, given, address))
+        raise LoginError("no such account")  # not its name, which may be a password
+
+    def _recall(self, given: Credentials) -> tuple[Account | None, bool]:
+        return self._accounts.find(given.name), self._accounts.remembers(given.name, given.password)
+
+    def _judge(self, given: Credentials, address: str) -> None:
+        """Check a password. An address with too many failures still gets one try at each account.
+
+        Behind a balancer all devices share one address, and a flood must not shut them out.
+        """
+        if self._accounts.has_recent_failures(given.name):
+            self._access.check_failures("password", address)
+        try:
+            self._accounts.log_in(given.name, given.password)
         except LoginError:
-            if not caller:
-                await self._workers.run(Pool.LOGINS, pretend_to_judge)
+            self._access.check_failures("password", address)
+            self._access.count_failure("password", address)
             raise
-        self._access.note_login(given.name, address)
-        return caller
+
+    def _judge_unknown_name(self, given: Credentials, address: str) -> None:
+        self._access.check_failures("password", address)
+        self._access.count_failure("password", address)
+        passwords.matches(given.password, None)  # to take as long as a wrong password does
 
     def log_in_partner(self, address: str, name: str, password: str, token: str) -> Account:
         """Log in an interlibrary loan partner, from the thread that handles its message."""
