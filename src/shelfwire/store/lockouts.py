@@ -31,7 +31,7 @@ class Verdict(Enum):
     LOCKED_OUT = auto()
 
 
-class _Tally(NamedTuple):
+class _FailureCount(NamedTuple):
     failures: int = 0
     failed_at: datetime | None = None
 
@@ -43,20 +43,20 @@ class _Lockouts(ABC, Generic[Key]):
         self._period = timedelta(minutes=settings.lockout_minutes)
         self._lock = threading.Lock()
         self._locks_by_key: WeakValueDictionary[Key, threading.Lock] = WeakValueDictionary()
-        self._unsaved: WriteBehind[Key, _Tally] = WriteBehind(store, "failed sign-ins", self._save)
+        self._unsaved: WriteBehind[Key, _FailureCount] = WriteBehind(store, "failed sign-ins", self._save)
 
     @abstractmethod
-    def _load(self, key: Key) -> _Tally: ...
+    def _load(self, key: Key) -> _FailureCount: ...
 
     @abstractmethod
-    def _save(self, db: sa.Connection, key: Key, tally: _Tally) -> None: ...
+    def _save(self, db: sa.Connection, key: Key, count: _FailureCount) -> None: ...
 
     def failures(self, key: Key, now: datetime) -> int:
         """Return how many failures still count."""
         return self._recent(self._unsaved.get(key) or self._load(key), now)
 
-    def _recent(self, tally: _Tally, now: datetime) -> int:
-        return tally.failures if tally.failed_at and now < tally.failed_at + self._period else 0
+    def _recent(self, count: _FailureCount, now: datetime) -> int:
+        return count.failures if count.failed_at and now < count.failed_at + self._period else 0
 
     def attempt(self, key: Key, now: datetime, is_right: Callable[[], bool | None]) -> Verdict:
         """Run the check and count it, unless there is a lock-out. It returns None if it cannot tell.
@@ -67,15 +67,15 @@ class _Lockouts(ABC, Generic[Key]):
         with self._lock:
             lock = self._locks_by_key.setdefault(key, threading.Lock())
         with lock:
-            tally = self._unsaved.get(key) or self._load(key)
-            failures = self._recent(tally, now)
+            count = self._unsaved.get(key) or self._load(key)
+            failures = self._recent(count, now)
             if failures >= self._attempts:
                 return Verdict.LOCKED_OUT
             if (result := is_right()) is False:
-                self._unsaved.put(key, _Tally(failures + 1, now))
+                self._unsaved.put(key, _FailureCount(failures + 1, now))
                 return Verdict.WRONG
-            if result and tally.failures:
-                self._unsaved.put(key, _Tally())
+            if result and count.failures:
+                self._unsaved.put(key, _FailureCount())
             return Verdict.NOT_WRONG
 
 
@@ -93,16 +93,16 @@ class RowLockouts(_Lockouts[int]):
         """Say whether a right secret needs no `attempt`, since there is no count to heed or to clear."""
         return not (stored_failures or self._unsaved.get(id) or id in self._locks_by_key)
 
-    def _load(self, key: int) -> _Tally:
+    def _load(self, key: int) -> _FailureCount:
         with self._store.reading() as db:
-            return _Tally(*self._tally_of.first(db, id=key) or ())
+            return _FailureCount(*self._tally_of.first(db, id=key) or ())
 
-    def _save(self, db: sa.Connection, key: int, tally: _Tally) -> None:
-        columns, values = self._table.c, tally._asdict()
-        if tally.failed_at:  # another process may have counted some meanwhile
-            is_recent = columns.failed_at > tally.failed_at - self._period
-            is_ahead = is_recent & (columns.failures >= tally.failures)
-            values["failures"] = sa.case((is_ahead, columns.failures + 1), else_=tally.failures)
+    def _save(self, db: sa.Connection, key: int, count: _FailureCount) -> None:
+        columns, values = self._table.c, count._asdict()
+        if count.failed_at:  # another process may have counted some meanwhile
+            is_recent = columns.failed_at > count.failed_at - self._period
+            is_ahead = is_recent & (columns.failures >= count.failures)
+            values["failures"] = sa.case((is_ahead, columns.failures + 1), else_=count.failures)
         db.execute(self._table.update().where(columns.id == key).values(values))
 
 
@@ -120,19 +120,19 @@ class CardLockouts(_Lockouts[bytes]):
         """Return one key for all the spellings of a card that a system might accept."""
         return hashlib.sha256("".join(filter(str.isalnum, card)).casefold().encode()).digest()
 
-    def _load(self, key: bytes) -> _Tally:
+    def _load(self, key: bytes) -> _FailureCount:
         try:
             with self._store.reading() as db:
-                return _Tally(*self._TALLY_OF.run(db, digest=key)[0])
+                return _FailureCount(*self._TALLY_OF.run(db, digest=key)[0])
         except StoreError:  # a gateway goes on without its store
-            return _Tally()
+            return _FailureCount()
 
-    def _save(self, db: sa.Connection, key: bytes, tally: _Tally) -> None:
-        if not tally.failed_at:
+    def _save(self, db: sa.Connection, key: bytes, count: _FailureCount) -> None:
+        if not count.failed_at:
             db.execute(guesses.delete().where(guesses.c.digest == key))
             return
-        db.execute(guesses.delete().where(guesses.c.made_at <= tally.failed_at - self._period))
+        db.execute(guesses.delete().where(guesses.c.made_at <= count.failed_at - self._period))
         # Each of the card's rows takes the new time, so that a lock-out runs from the last failure.
-        stored = db.execute(guesses.update().where(guesses.c.digest == key).values(made_at=tally.failed_at))
-        for _ in range(max(1, tally.failures - stored.rowcount)):
-            rows.append(db, guesses, digest=key, made_at=tally.failed_at)
+        stored = db.execute(guesses.update().where(guesses.c.digest == key).values(made_at=count.failed_at))
+        for _ in range(max(1, count.failures - stored.rowcount)):
+            rows.append(db, guesses, digest=key, made_at=count.failed_at)

@@ -57,6 +57,16 @@ class Caller(Struct, frozen=True):
         """Say whether it may act for a patron without that patron's PIN."""
         return self.permissions.allow_empty_pin and not self.privacy.only_authenticates
 
+    @property
+    def is_staff(self) -> bool:
+        """Say whether it may do staff's work, which an account that only authenticates may not."""
+        return self.account.role == "staff" and not self.privacy.only_authenticates
+
+    @property
+    def may_report_loans(self) -> bool:
+        """Say whether its word about a patron's loan is taken as it is, with no PIN and no lending rule."""
+        return self.allow_empty_pin and self.permissions.offline
+
 
 class AccessControl:
     """Knows each account's permissions, and counts its requests and each address's failures."""

@@ -82,7 +82,7 @@ class Pipeline:
             denied = checked.denied
         elif card.pin and not operation.is_signed_in:
             return await self._pins.call_and_count(operation, call)
-        elif not card.pin and operation.acts_for_patron and not operation.desk.allow_empty_pin:
+        elif not card.pin and _needs_pin(operation):
             denied = Reason.PIN_REQUIRED
         # A backend with a checker may still say whether the card exists, and no more is let through.
         if denied and not (backend.pin_checker and operation.work in (Work.SMALL_LOOKUP, Work.LOOKUP)):
@@ -109,3 +109,12 @@ class Pipeline:
 
     def close(self) -> None:
         self.workers.close()
+
+
+def _needs_pin(operation: Operation) -> bool:
+    """Say whether a request that came without a PIN must be refused for that."""
+    # A loan that has been made already must be recorded, even if its PIN is blank.
+    is_blank_refused = operation.backend.refuses_blank_pins and not operation.is_offline
+    if operation.has_blank_pin and is_blank_refused:
+        return True
+    return operation.acts_for_patron and not operation.desk.allow_empty_pin

@@ -77,6 +77,7 @@ async def answer(pipeline: Pipeline, terminal: Terminal, request: sip2.Message, 
         desk=desk,
         card=Card(getattr(request, "patron_identifier", ""), pin or ""),
         acts_for_patron=acts_for_patron,
+        has_blank_pin=pin == "",
         is_offline=terminal.caller.permissions.offline and getattr(request, "no_block", False),
         item=getattr(request, "item_identifier", None) or "",
     )
@@ -107,7 +108,7 @@ async def answer(pipeline: Pipeline, terminal: Terminal, request: sip2.Message, 
 
 def _desk(terminal: Terminal, request: sip2.Message) -> Desk:
     caller, overrides = terminal.caller, terminal.overrides
-    if isinstance(request, sip2.BlockPatron | sip2.PatronEnable) and caller.account.role == "staff":
+    if isinstance(request, sip2.BlockPatron | sip2.PatronEnable) and caller.is_staff:
         overrides |= {Reason.CARD_BLOCKED}
     return Desk(
         account=caller.account.name,
@@ -127,10 +128,6 @@ def _context(
         now = backend.now(desk)
     except ShelfwireError:  # whatever is asked next meets the same fault, and reports it
         now = datetime.now()
-    # A loan that has already been made must be recorded, whatever came with it.
-    if backend.refuses_blank_pins and getattr(request, "patron_password", None) == "":
-        is_replay = terminal.caller.permissions.offline and getattr(request, "no_block", False)
-        desk = replace(desk, allow_empty_pin=desk.allow_empty_pin and is_replay)
     return Context(
         terminal=terminal,
         backend=backend,

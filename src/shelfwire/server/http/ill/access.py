@@ -72,7 +72,7 @@ def staff_access(
     site: Site, request: Request, caller: Caller, *, hides_cards: bool = False
 ) -> Iterator[StaffAccess]:
     """Count the request, and record the cards that it learns. One that is shown no cards is not counted."""
-    if caller.account.role != "staff" or caller.privacy.only_authenticates:
+    if not caller.is_staff:
         raise Refusal(403, "Interlibrary loan needs a staff account.")
     if not hides_cards:
         site.pipeline.access.count_request(caller)

@@ -127,8 +127,8 @@ def _content(call: Call, handler: Callable[[Call], Fields | None]) -> Fields:
     backend, name = call.backend, call.message.name
     if not can_answer(backend, name):
         raise Refused(Reason.UNSUPPORTED)
-    is_trusted = call.desk.allow_empty_pin and call.operation.caller.permissions.offline
-    if backend.ncip_relay and _is_notification(name) and (is_trusted or name not in _ACT_FOR_PATRONS):
+    may_relay = call.operation.caller.may_report_loans or name not in _ACT_FOR_PATRONS
+    if backend.ncip_relay and _is_notification(name) and may_relay:
         backend.ncip_relay.relay(call.desk, call.message, Card(call.user) if call.user else None)
         return {}
     content = handler(call) or {}

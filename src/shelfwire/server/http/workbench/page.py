@@ -53,7 +53,7 @@ def _staff_login(site: Site, name: str) -> sessions.StaffLogin:
 
 
 def _staff_only(caller: Caller) -> Caller:
-    if caller.account.role != "staff" or caller.privacy.only_authenticates:
+    if not caller.is_staff:
         raise Refusal(403, "The workbench needs a staff account.")
     return caller
 
