@@ -4,12 +4,12 @@ import re
 from datetime import datetime
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import msgspec
-from msgspec import Struct
 
 from shelfwire._support import days
+from shelfwire.backends.remote.ncip_habits import NcipHabits
 from shelfwire.circulation import Reason
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.circulation.model import PATRON_DATES
@@ -21,15 +21,12 @@ from shelfwire.sip2 import timestamps
 _REASONS_BY_MESSAGE = {words: reason for reason, words in SCREEN_MESSAGES.items()}
 
 
-class Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class Profile(NcipHabits, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Says how one vendor's system writes its fields, dates and refusals."""
 
     fields: dict[str, str]  # the ID of a SIP2 extension field, and the patron field that it holds
     dates: tuple[str, ...]
     reasons: dict[Reason, tuple[str, ...]]
-    ncip_version: Literal[1, 2]
-    ncip_namespace: bool
-    ncip_content_type: str
 
     def __post_init__(self) -> None:
         for id, meaning in self.fields.items():
@@ -72,7 +69,8 @@ class Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 @cache
 def built_in() -> dict[str, Any]:
-    return layers.read_toml(Path(__file__).with_name("profiles.toml"))
+    names = ("profiles.toml", "ncip_habits.toml")
+    return layers.merge(*(layers.read_toml(Path(__file__).with_name(name)) for name in names))
 
 
 def load(name: str) -> Profile:
