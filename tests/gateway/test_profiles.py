@@ -86,7 +86,9 @@ def test_every_real_item_and_loan(upstream_of):
             BR1, Card(reply.patron_identifier), reply.item_identifier
         ),
         "18": lambda backend, reply: backend.item(BR1, reply.item_identifier),
-        "30": lambda backend, reply: backend.renew(BR1, Card(reply.patron_identifier), Wanted(item="x")),
+        "30": lambda backend, reply: backend.renew(
+            BR1, Card(reply.patron_identifier), Wanted(item=reply.item_identifier or "x")
+        ),
     }
     upstream, dated = upstream_of(), 0
     for wire in (one["wire"] for one in real_messages() if one["wire"][:2] in asks):

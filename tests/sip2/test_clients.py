@@ -10,6 +10,7 @@ from decimal import Decimal
 import pytest
 from sites import STAMP, Wire, summed
 from support import run
+from upstreams import STATUS
 
 from shelfwire import sip2
 from shelfwire.errors import EncodeError, LoginError, OutcomeUnknownError, PeerError
@@ -77,12 +78,12 @@ def talk(request):
 
 
 def test_login_defaults_and_sequence_numbers(talk):
-    server, client = talk("941", *[ITEM] * 11, username="u", password="p", institution="BR1")
+    server, client = talk("941", STATUS, *[ITEM] * 11, username="u", password="p", institution="BR1")
     assert {client.item_information("b").title_identifier for _ in range(11)} == {"Emma"}
     frames = list(map(sip2.parse_frame, server.heard))
-    assert [frame.sequence for frame in frames] == [*range(10), 0, 1]
+    assert [frame.sequence for frame in frames] == [*range(10), 0, 1, 2]
     assert all(frame.checksum_ok for frame in frames)
-    assert (frames[0].message.login_password, frames[1].message.institution_id) == ("p", "BR1")
+    assert (frames[0].message.login_password, frames[2].message.institution_id) == ("p", "BR1")
 
 
 def test_a_refused_login(talk):
@@ -122,9 +123,16 @@ def test_stale_replies_and_banners_are_passed_over(talk):
 
 
 def test_a_lookup_is_tried_again_on_a_new_connection(talk):
-    server, client = talk("941", HANG_UP, "941", ITEM, username="u")
+    server, client = talk("941", STATUS, HANG_UP, "941", STATUS, ITEM, username="u")
     assert client.item_information("b").title_identifier == "Emma"
-    assert server.codes == ["93", "17", "93", "17"]
+    assert server.codes == ["93", "99", "17", "93", "99", "17"]
+
+
+@pytest.mark.parametrize("fault", [HANG_UP, SILENCE], ids=range(2))
+def test_a_server_that_takes_no_status_is_used_without_one(talk, fault):
+    server, client = talk("941", fault, "941", PAID, username="u", timeout=1)
+    assert client.fee_paid("a", Decimal(1)).payment_accepted
+    assert server.codes == ["93", "99", "93", "37"]
 
 
 @pytest.mark.parametrize("fault", [HANG_UP, SILENCE, ITEM, b"38Y", b"9" * 70_000], ids=range(5))

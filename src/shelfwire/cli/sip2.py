@@ -52,6 +52,12 @@ def _connection_options(command: F) -> F:
         click.option(
             "--password", envvar="SIP2_PASSWORD", default="", help="Or $SIP2_PASSWORD, which ps cannot see."
         ),
+        click.option(
+            "--login",
+            type=click.Choice(["sip", "telnet"]),
+            default="sip",
+            help="telnet answers the server's prompts. [default: sip]",
+        ),
         click.option("--username", "--user", help="Log in first, as this account."),
         click.argument("address", metavar="HOST:PORT"),
     ):
@@ -139,6 +145,9 @@ def redact(files: tuple[str, ...], key_file: Path | None, **given: Any) -> None:
     "--show",
     type=click.Choice(["table", "wire", "json"]),
     help="How to show replies. [default: table on a terminal, wire in a pipe]",
+)
+@click.option(
+    "--checksums/--no-checksums", default=True, help="On the login, and the status that follows it."
 )
 def send(address: str, messages: tuple[str, ...], show: str | None, **given: Any) -> None:
     """Send messages exactly as written, each once, and show the replies. A message may be in JSON."""

@@ -17,7 +17,7 @@ def masked(value: Any, key: str = "") -> Any:
     if isinstance(value, msgspec.Struct):
         value = msgspec.to_builtins(value)
     if isinstance(value, dict):
-        return {inner: masked(entry, inner) for inner, entry in value.items()}
+        return {inner: masked(entry, inner) for inner, entry in value.items() if entry is not None}
     if value and key != "tls_key" and _SECRET_KEY.search(key):
         return MASK
     if isinstance(value, list | tuple):

@@ -88,7 +88,8 @@ class Backend(Struct, frozen=True, kw_only=True):
     encoding: str = ""  # empty writes UTF-8, and reads that or else CP850
     delimiter: str = "|"
     terminator: Literal["CR", "LF", "CRLF"] = "CR"
-    checksums: bool = True
+    login: Literal["sip", "telnet"] = "sip"
+    checksums: bool | None = None  # None for the profile's
     check_replies: bool = False
     check_echo: bool = True
 

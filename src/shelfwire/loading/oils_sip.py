@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_origin
 
 import msgspec
 from lxml import etree
@@ -45,6 +45,7 @@ _EVERGREEN_DEFAULTS = {
     "want_patron_ok": False,
     "patron_calculate_recal_ok": False,
 }
+_ON_WITH_ANY_VALUE = ("msg64_hold_items_available", "patron_calculate_recal_ok")
 _PORT = re.compile(r"(?:(.*):)?([0-9]+)(?:/.*)?")
 
 
@@ -77,6 +78,10 @@ class Translation:
         value: Any = text if key == "delimiter" else text.strip()
         if types[key] is bool:
             value = _is_on(text)
+        elif get_origin(types[key]) is Literal:
+            value = value.lower()  # as Evergreen reads them
+        elif key == "encoding":
+            value = re.sub("(?i)-strict$", "", value)  # Perl's own name for UTF-8
         elif key == "withhold":
             value = re.findall(r"\w+", text)
         try:
@@ -86,7 +91,7 @@ class Translation:
 
 
 def _is_on(text: str) -> bool:
-    return text.strip().lower() in ("true", "yes", "enabled", "on", "1", "t", "y")
+    return bool(re.fullmatch(r"(?i)true|yes|enabled|on|t|y|0*[1-9][0-9]*", text.strip()))
 
 
 def _children(element: Element) -> Iterator[tuple[str, Element]]:
@@ -205,7 +210,7 @@ def _implementation(result: Translation, element: Element, table: Table, refused
             for _, option in _children(child):
                 _option(result, option, table)
         elif name == "currency":
-            code = _value(child)
+            code = _value(child).upper()
             if re.fullmatch("[A-Z]{3}", code) and result.currency in ("", code):
                 result.currency = code
             else:
@@ -244,3 +249,5 @@ def _option(result: Translation, option: Element, table: Table) -> None:
         result.put(table, option, name, "barcode" if text == "barcode" else "title")
     else:
         result.put(table, option, name, text)
+        if name in _ON_WITH_ANY_VALUE and text not in ("", "0") and not _is_on(text):
+            result.leave_out(option, name, f"Evergreen takes {text!r} for true; here it is false, as written")

@@ -47,6 +47,7 @@ from shelfwire.sip2.splitter import Splitter
 
 if TYPE_CHECKING:
     from shelfwire.sip2.client import AsyncClient, Client
+    from shelfwire.sip2.profiles import PatronDetails
 
 __all__ = [
     "ACSStatus",
@@ -72,6 +73,7 @@ __all__ = [
     "Login",
     "LoginResponse",
     "Message",
+    "PatronDetails",
     "PatronEnable",
     "PatronEnableResponse",
     "PatronInformation",
@@ -98,6 +100,6 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # The clients bring ssl and asyncio, which would double a filter's start-up time.
-    if name in ("AsyncClient", "Client"):
+    if name in ("AsyncClient", "Client", "PatronDetails"):
         return getattr(import_module("shelfwire.sip2.client"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -46,6 +46,12 @@ def _answered_by(reply: type[R]) -> Callable[[Callable[P, Message]], _Call[P, R]
     return _Call
 
 
+def _offline_fields(no_block: bool, at: datetime | None, due: datetime | None) -> dict[str, Any]:
+    if due and not no_block:
+        raise EncodeError("due is only for an off-line loan; give no_block=True too", field="nb_due_date")
+    return {"no_block": no_block, "transaction_date": at or now(), "nb_due_date": due}
+
+
 class Calls:
     """This has a method for each request. For a field with no argument here, pass a message to `send`."""
 
@@ -132,24 +138,47 @@ class Calls:
     @_answered_by(r.CheckoutResponse)
     @staticmethod
     def checkout(
-        patron: str, item: str, *, pin: str | None = None, may_renew: bool = False, cancel: bool = False
+        patron: str,
+        item: str,
+        *,
+        pin: str | None = None,
+        may_renew: bool = False,
+        cancel: bool = False,
+        fee_acknowledged: bool = False,
+        no_block: bool = False,
+        at: datetime | None = None,
+        due: datetime | None = None,
     ) -> Message:
-        """Lend an item to a patron. `cancel` undoes a checkin that the device could not finish."""
+        """Lend an item to a patron. `cancel` undoes a checkin that the device could not finish.
+
+        `no_block` reports a loan that was made off-line: `at` says when, and `due` what the patron was told.
+        """
         return q.Checkout(
             patron_identifier=patron,
             item_identifier=item,
             patron_password=pin,
             sc_renewal_policy=may_renew,
             cancel=cancel or None,
+            fee_acknowledged=fee_acknowledged or None,
+            **_offline_fields(no_block, at, due),
         )
 
     @_answered_by(r.CheckinResponse)
     @staticmethod
     def checkin(
-        item: str, *, location: str = "", returned: datetime | None = None, cancel: bool = False
+        item: str,
+        *,
+        location: str = "",
+        returned: datetime | None = None,
+        cancel: bool = False,
+        no_block: bool = False,
     ) -> Message:
-        """Return an item. `cancel` undoes a checkout that the device could not finish."""
+        """Return an item. `cancel` undoes a checkout that the device could not finish.
+
+        `no_block` reports a return that was taken off-line, at the time `returned`.
+        """
         return q.Checkin(
+            no_block=no_block,
             item_identifier=item,
             current_location=location,
             return_date=returned or now(),
@@ -158,15 +187,32 @@ class Calls:
 
     @_answered_by(r.RenewResponse)
     @staticmethod
-    def renew(patron: str, item: str, *, pin: str | None = None) -> Message:
-        """Renew one loan."""
-        return q.Renew(patron_identifier=patron, item_identifier=item, patron_password=pin)
+    def renew(
+        patron: str,
+        item: str,
+        *,
+        pin: str | None = None,
+        fee_acknowledged: bool = False,
+        no_block: bool = False,
+        at: datetime | None = None,
+        due: datetime | None = None,
+    ) -> Message:
+        """Renew one loan. `no_block`, `at` and `due` report an off-line renewal, as in `checkout`."""
+        return q.Renew(
+            patron_identifier=patron,
+            item_identifier=item,
+            patron_password=pin,
+            fee_acknowledged=fee_acknowledged or None,
+            **_offline_fields(no_block, at, due),
+        )
 
     @_answered_by(r.RenewAllResponse)
     @staticmethod
-    def renew_all(patron: str, *, pin: str | None = None) -> Message:
+    def renew_all(patron: str, *, pin: str | None = None, fee_acknowledged: bool = False) -> Message:
         """Renew all of a patron's loans."""
-        return q.RenewAll(patron_identifier=patron, patron_password=pin)
+        return q.RenewAll(
+            patron_identifier=patron, patron_password=pin, fee_acknowledged=fee_acknowledged or None
+        )
 
     @_answered_by(r.HoldResponse)
     @staticmethod
@@ -180,6 +226,7 @@ class Calls:
         pickup: str | None = None,
         hold_type: int | None = None,
         expires: datetime | None = None,
+        fee_acknowledged: bool = False,
     ) -> Message:
         """Place a hold, or by `mode` cancel (-) or change (*) one."""
         return q.Hold(
@@ -191,6 +238,7 @@ class Calls:
             pickup_location=pickup,
             hold_type=hold_type,
             expiration_date=expires,
+            fee_acknowledged=fee_acknowledged or None,
         )
 
     @_answered_by(r.FeePaidResponse)
@@ -202,6 +250,7 @@ class Calls:
         pin: str | None = None,
         currency: str = "USD",
         payment_type: int = 0,
+        fee_type: int = 1,
         fee: str | None = None,
         transaction_id: str | None = None,
     ) -> Message:
@@ -212,6 +261,7 @@ class Calls:
             fee_amount=amount,
             currency_type=currency,
             payment_type=payment_type,
+            fee_type=fee_type,
             fee_identifier=fee,
             transaction_id=transaction_id,
         )

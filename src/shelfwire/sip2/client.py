@@ -6,18 +6,27 @@ import ssl
 import threading
 import time
 from collections import deque
-from typing import Any, Self
+from os import PathLike, fspath
+from typing import Any, Literal, Self
 
 from shelfwire._support.addresses import show_address
-from shelfwire.errors import DecodeError, EncodeError
+from shelfwire.errors import ConfigError, DecodeError, EncodeError
+from shelfwire.sip2 import profiles
 from shelfwire.sip2.calls import Calls
 from shelfwire.sip2.conversation import Conversation, Step, Steps, seconds_left
 from shelfwire.sip2.dialect import DEFAULT, Dialect
+from shelfwire.sip2.line_ends import ReplySplitter
 from shelfwire.sip2.message import Message
+from shelfwire.sip2.profiles import PatronDetails
 from shelfwire.sip2.requests import Login
-from shelfwire.sip2.splitter import Splitter
 
 _CLOSED = "it closed the connection"
+
+
+def _unless_closed(data: bytes) -> bytes:
+    if not data:
+        raise ConnectionResetError(_CLOSED)
+    return data
 
 
 class _Base(Calls):
@@ -37,18 +46,27 @@ class _Base(Calls):
         timeout: float = 10,
         retries: int = 2,
         dialect: Dialect = DEFAULT,
-        checksums: bool = True,
+        checksums: bool | None = None,
         check_replies: bool = True,
+        login: Literal["sip", "telnet"] = "sip",
+        profile: str | PathLike[str] = "standard",
     ) -> None:
         """It connects and logs in when first needed, and again after the server has closed the connection.
 
         `tls=True` verifies against the system's certificates; pass a context for a private authority.
         `timeout` is in seconds, to connect and for each reply. `retries` bounds resends and reconnections. A
         request that changes something and gets no answer raises OutcomeUnknownError, and is not sent again.
+        `login="telnet"` answers a server's prompts. `profile` names a vendor or a .toml file, which says what
+        `patron_details` reads, and whether `checksums` are sent if that is not given.
         """
+        if login not in ("sip", "telnet"):
+            raise ConfigError(f'login is "sip" or "telnet", not {login!r}')
+        if login == "telnet" and not username:
+            raise ConfigError("a telnet login needs a username")
+        self._profile, self._dialect = profiles.load(fspath(profile)), dialect
         self._host, self._port, self._timeout = host, port, timeout
         self._tls = ssl.create_default_context() if tls is True else tls or None
-        login = Login(login_user_id=username or "", login_password=password, location_code=location or None)
+        message = Login(login_user_id=username or "", login_password=password, location_code=location or None)
         defaults = {
             "institution_id": institution,
             "current_location": location,
@@ -56,25 +74,36 @@ class _Base(Calls):
         }
         self._conversation = Conversation(
             show_address(host, port),
-            login if username else None,
+            message if username else None,
             defaults,
             dialect,
+            timeout=timeout,
             retries=max(0, retries),
-            checksums=checksums,
+            checksums=self._profile.checksums if checksums is None else checksums,
             check_replies=check_replies,
+            is_prompted=login == "telnet",
+            login_after_prompts=self._profile.login_after_prompts,
         )
-        self._splitter = Splitter()
+        self._splitter = ReplySplitter(self._dialect)
         self._frames: deque[bytes] = deque()
         self._deadline = 0.0
         self._thread_lock, self._task_lock = threading.Lock(), asyncio.Lock()
 
+    def patron_details(self, reply: Message) -> PatronDetails:
+        """Return the expiry, birth date, patron type and library in a reply, as the profile reads them."""
+        found = self._profile.patron_fields(reply)
+        return PatronDetails(
+            expires=found.get("expires"),
+            birth_date=found.get("birth_date"),
+            patron_type=found.get("group"),
+            library=found.get("library"),
+        )
+
     def _feed(self, data: bytes) -> None:
-        if not data:
-            raise ConnectionResetError(_CLOSED)
-        self._frames.extend(self._splitter.feed(data))
+        self._frames.extend(self._splitter.feed(_unless_closed(data)))
 
     def _clear_buffers(self) -> None:
-        self._splitter = Splitter()
+        self._splitter = ReplySplitter(self._dialect)
         self._frames.clear()
 
 
@@ -140,15 +169,23 @@ class Client(_Base):
                     self._feed(self._socket.recv(4096))
             except (OSError, DecodeError) as error:
                 return isinstance(error, BlockingIOError | ssl.SSLWantReadError)
+        elif isinstance(step, float):
+            self._deadline = min(self._deadline, time.monotonic() + step)
         elif isinstance(step, bytes):
             self._deadline = time.monotonic() + self._timeout
             self._socket.settimeout(self._timeout)
             self._socket.sendall(step)
+        elif step == "read":
+            self._socket.settimeout(seconds_left(self._deadline))
+            return _unless_closed(self._socket.recv(4096))
         else:
             seconds_left(self._deadline)  # a stream of frames that are not ours must end too
             while not self._frames:
-                self._socket.settimeout(seconds_left(self._deadline))
-                self._feed(self._socket.recv(65536))
+                self._socket.settimeout(self._splitter.patience(seconds_left(self._deadline)))
+                try:
+                    self._feed(self._socket.recv(65536))
+                except TimeoutError:
+                    self._frames.extend(self._splitter.settle())
             return self._frames.popleft()
         return None
 
@@ -214,12 +251,21 @@ class AsyncClient(_Base):
                         self._feed(await self._streams[0].read(4096))
             except (OSError, DecodeError) as error:
                 return isinstance(error, TimeoutError) and not self._streams[0].at_eof()
+        elif isinstance(step, float):
+            self._deadline = min(self._deadline, time.monotonic() + step)
         elif isinstance(step, bytes):
             self._deadline = time.monotonic() + self._timeout
             self._streams[1].write(step)
-        else:
+        elif step == "read":
             async with asyncio.timeout(seconds_left(self._deadline)):
-                while not self._frames:
-                    self._feed(await self._streams[0].read(65536))
+                return _unless_closed(await self._streams[0].read(4096))
+        else:
+            seconds_left(self._deadline)
+            while not self._frames:
+                try:
+                    async with asyncio.timeout(self._splitter.patience(seconds_left(self._deadline))):
+                        self._feed(await self._streams[0].read(65536))
+                except TimeoutError:
+                    self._frames.extend(self._splitter.settle())
             return self._frames.popleft()
         return None

@@ -1,4 +1,4 @@
-"""A vendor's habits, as data. The built-in ones are in profiles.toml."""
+"""A vendor's habits, as data: how it speaks SIP2 and NCIP, and the words by which it refuses."""
 
 import re
 from datetime import datetime
@@ -8,15 +8,12 @@ from typing import Any
 
 import msgspec
 
-from shelfwire._support import days
 from shelfwire.backends.remote.ncip_habits import NcipHabits
 from shelfwire.circulation import Reason
 from shelfwire.circulation.messages import SCREEN_MESSAGES
-from shelfwire.circulation.model import PATRON_DATES
 from shelfwire.config import layers
-from shelfwire.config.access import PATRON_FIELDS
 from shelfwire.errors import ConfigError
-from shelfwire.sip2 import timestamps
+from shelfwire.sip2 import profiles as sip2_profiles
 
 _REASONS_BY_MESSAGE = {words: reason for reason, words in SCREEN_MESSAGES.items()}
 
@@ -24,37 +21,17 @@ _REASONS_BY_MESSAGE = {words: reason for reason, words in SCREEN_MESSAGES.items(
 class Profile(NcipHabits, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Says how one vendor's system writes its fields, dates and refusals."""
 
-    fields: dict[str, str]  # the ID of a SIP2 extension field, and the patron field that it holds
-    dates: tuple[str, ...]
+    sip2: sip2_profiles.Sip2Profile
     reasons: dict[Reason, tuple[str, ...]]
 
-    def __post_init__(self) -> None:
-        for id, meaning in self.fields.items():
-            if meaning not in PATRON_FIELDS:
-                raise ValueError(f"fields.{id} is {meaning!r}; choose from {', '.join(PATRON_FIELDS)}")
-        for pattern in self.dates:
-            try:
-                datetime.strptime(datetime(2000, 1, 2).strftime(pattern), pattern)
-            except (ValueError, re.error):
-                raise ValueError(f'dates has {pattern!r}, which is no pattern such as "%d/%m/%Y"') from None
+    @property
+    def offline_messages(self) -> bool:
+        """Say whether the system takes a loan or a return as one that has already happened."""
+        return self.sip2.offline_messages
 
     def date(self, text: str) -> datetime | None:
         """Read a date in any of the vendor's forms. A day with no time means its end."""
-        # An ILS pads its numbers. strptime would take 1234 for a date.
-        for pattern in self.dates if len(text.strip()) > 7 or not text.strip().isdigit() else ():
-            try:
-                moment = datetime.strptime(text.strip(), pattern)
-            except ValueError:
-                continue
-            has_a_time = re.search("%[HI]", pattern)
-            return moment if has_a_time else days.end_of(moment)
-        found = timestamps.read_due_date(text)
-        return found if isinstance(found, datetime) else None
-
-    def meaning(self, id: str, text: str) -> str:
-        """Return the patron field that a SIP2 field holds. Sites put other things in one meant for a date."""
-        meaning = self.fields.get(id, "")
-        return "" if meaning in PATRON_DATES and not self.date(text) else meaning
+        return self.sip2.date(text)
 
     def reason(self, message: str) -> Reason | None:
         """Return the reason that a screen message seems to give, if any."""
@@ -70,24 +47,20 @@ class Profile(NcipHabits, frozen=True, kw_only=True, forbid_unknown_fields=True)
 @cache
 def built_in() -> dict[str, Any]:
     names = ("profiles.toml", "ncip_habits.toml")
-    return layers.merge(*(layers.read_toml(Path(__file__).with_name(name)) for name in names))
+    tables = layers.merge(*(layers.read_toml(Path(__file__).with_name(name)) for name in names))
+    return {name: tables.get(name, {}) for name in sip2_profiles.built_in()}
 
 
 def load(name: str) -> Profile:
     """Return a built-in profile, or a file's, which adds to the profile that its `like` names."""
     try:
-        site = layers.read_toml(Path(name)) if name.lower().endswith(".toml") else {"like": name}
-    except OSError as error:
-        raise ConfigError(f"backend.profile: {name}: {error.strerror}") from None
-    like = str(site.pop("like", "standard")).lower()
-    if like not in built_in():
-        names = ", ".join(built_in())
-        raise ConfigError(
-            f"backend.profile: there is no profile {like!r}; choose from {names}, or a .toml file"
-        )
+        (like, site), sip2 = sip2_profiles.read(name), sip2_profiles.load(name)
+    except ConfigError as error:
+        raise ConfigError(f"backend.profile: {error}") from None
+    site = {key: value for key, value in site.items() if not sip2_profiles.is_sip2_key(key)}
     vendor = built_in()["standard"] | built_in()[like]
     try:
-        profile = msgspec.convert(layers.merge(vendor, site), Profile, strict=False)
+        profile = msgspec.convert(layers.merge(vendor, site) | {"sip2": sip2}, Profile, strict=False)
     except msgspec.ValidationError as error:
         raise ConfigError(f"backend.profile: {name}: {error}") from None
     # A site's phrases come first, and take nothing away.

@@ -1,14 +1,16 @@
 """The operations of a backend, as SIP2 requests."""
 
+from collections.abc import Callable
 from datetime import datetime
 from decimal import Decimal
+from functools import partial
 from typing import Any, Literal
 
 from msgspec.structs import replace
 
 from shelfwire import sip2
-from shelfwire.backends.sip2 import reading
-from shelfwire.backends.sip2.peer import Sip2Peer
+from shelfwire.backends.sip2 import lists, reading
+from shelfwire.backends.sip2.peer import OPERATIONS, Sip2Peer
 from shelfwire.circulation import (
     Card,
     Checkin,
@@ -30,27 +32,8 @@ from shelfwire.circulation import (
 from shelfwire.circulation.model import without_details
 from shelfwire.ncip.people import split_name
 
-# The flag in BX by which the system offers each operation.
-_FLAGS = {
-    "block_patron": "block_patron",
-    "enable_patron": "patron_enable",
-    "item": "item_information",
-    "set_item_properties": "item_status_update",
-    "checkout": "checkout",
-    "checkin": "checkin",
-    "renew": "renew",
-    "renew_all": "renew_all",
-    "place_hold": "hold",
-    "change_hold": "hold",
-    "cancel_hold": "hold",
-    "pay": "fee_paid",
-}
-# A list's flag in the summary, its count, and its lines.
-_LOANS = ("charged_items", "charged_items_count", "charged_items")
-_OVERDUE = ("overdue_items", "overdue_items_count", "overdue_items")
-_HOLDS = ("hold_items", "hold_items_count", "hold_items")
-_UNAVAILABLE = ("unavailable_holds", "unavailable_holds_count", "unavailable_hold_items")
-_FEES = ("fine_items", "fine_items_count", "fine_items")
+_Fetch = Callable[[lists.ItemList], list[str]]
+
 _HOLD_TYPES = {"title": 2, "copy": 3, "branch": 4}
 _CASH, _VISA, _CARD = range(3)
 _PIN_REASONS = (Reason.WRONG_PIN, Reason.PIN_REQUIRED, Reason.LOCKED_OUT)
@@ -60,7 +43,8 @@ class Sip2Backend(Sip2Peer):
     """Lends through another library system's SIP2 server."""
 
     def supports(self, operation: str) -> bool:
-        return super().supports(operation) and (operation not in _FLAGS or self.offers(_FLAGS[operation]))
+        is_offered = operation not in OPERATIONS or self.offers(OPERATIONS[operation][0])
+        return super().supports(operation) and is_offered and operation not in self._habits.unsupported
 
     def _ask_or_refuse(self, desk: Desk, request: sip2.Message) -> Any:
         reply = self.ask(desk, request)
@@ -77,9 +61,8 @@ class Sip2Backend(Sip2Peer):
         }
 
     def _acting_for(self, desk: Desk, card: Card) -> dict[str, Any]:
-        """Check the PIN, which many systems ignore in a change, and return the patron's fields."""
-        if card.pin and (standing := self.patron(replace(desk, lists=frozenset()), card)).denied:
-            raise Refused(standing.denied, message=standing.message)
+        """Check the PIN, and return the patron's fields for a change."""
+        self._check_pin(desk, card)
         return self._patron_fields(desk, card)
 
     def _standing(self, desk: Desk, card: Card, reply: sip2.Message) -> Standing:
@@ -104,80 +87,100 @@ class Sip2Backend(Sip2Peer):
         if standing.denied:
             return standing
 
-        def listed(name: str, which: tuple[str, str, str]) -> list[str]:
-            return self._list(desk, request, first, *which) if name in desk.lists else []
+        fetch = partial(lists.fetch, partial(self.ask, desk), request, first)
+        fee = partial(reading.fee, amount_comes_last=self._habits.fee_amount_comes_last)
+        return replace(
+            standing,
+            loans=self._loans(desk, first, fetch) if "loans" in desk.lists else (),
+            holds=self._holds(desk, card, first, fetch) if "holds" in desk.lists else (),
+            fees=tuple(filter(None, map(fee, fetch(lists.FEES)))) if "fees" in desk.lists else (),
+        )
 
-        overdue, waiting = listed("loans", _OVERDUE), listed("holds", _UNAVAILABLE)
-        # Some systems count every hold as a hold item, and others only those that are ready.
-        ready = [entry for entry in listed("holds", _HOLDS) if entry not in waiting]
-        loans = [self._listed_loan(desk, entry, entry in overdue) for entry in listed("loans", _LOANS)]
-        holds = [self._listed_hold(desk, card, entry, HoldStatus.READY) for entry in ready]
-        holds += [self._listed_hold(desk, card, entry, HoldStatus.WAITING) for entry in waiting]
-        fees = filter(None, map(reading.fee, listed("fees", _FEES)))
-        return replace(standing, loans=tuple(loans), holds=tuple(holds), fees=tuple(fees))
-
-    def _list(
-        self, desk: Desk, request: sip2.Message, first: sip2.Message, flag: str, counter: str, field: str
-    ) -> list[str]:
-        """Fetch one of the patron's lists, in as many requests as it takes."""
-        count, lines = getattr(first, counter), list[str]()
-        while count is None or len(lines) < count:
-            summary = sip2.Summary(**{flag: True})
-            more = replace(request, summary=summary, start_item=len(lines) + 1, end_item=count or 9999)
-            page = [line.strip() for line in getattr(self.ask(desk, more), field)]
-            if not page or page == lines[: len(page)]:
-                break
-            lines += page
-        return list(filter(None, lines))
-
-    def _listed_item(self, desk: Desk, entry: str) -> Item | None:
+    def _listed_item(self, desk: Desk, entry: str) -> sip2.Message | None:
         """Look up a list's entry, or return None if it is a title: some systems list those."""
         if " " in entry or not self.supports("item"):
             return None
         try:
-            return self.item(desk, entry)
+            reply: sip2.Message = self._ask_or_refuse(desk, sip2.ItemInformation(item_identifier=entry))
         except Refused as refused:
             if refused.reason is not Reason.UNKNOWN_ITEM:
                 raise
-        return None
+            return None
+        return reply
 
-    def _listed_loan(self, desk: Desk, entry: str, is_overdue: bool) -> Loan:
-        item = self._listed_item(desk, entry) or Item(barcode=entry, title=entry)
-        return Loan(
-            item=entry,
-            title=item.title,
-            item_type=item.type,
-            due=item.due,
-            renewals=None,
-            overdue=is_overdue,
-            recalled=bool(item.recalled),
+    def _loans(self, desk: Desk, first: Any, fetch: _Fetch) -> tuple[Loan, ...]:
+        overdue, entries = fetch(lists.OVERDUE), fetch(lists.LOANS)
+        if not overdue and self._habits.overdue_loans_come_last:
+            overdue = lists.last_as_overdue(entries, first)
+        goes_by_date = first.overdue_items_count is None or len(overdue) < first.overdue_items_count
+        loans = []
+        for entry in entries:
+            reply = self._listed_item(desk, entry)
+            item = self._looked_up_item(entry, reply) if reply else Item(barcode=entry, title=entry)
+            is_late = goes_by_date and item.due is not None and item.due < self.now(desk)
+            loans.append(
+                Loan(
+                    item=entry,
+                    title=item.title,
+                    item_type=item.type,
+                    due=item.due,
+                    renewals=None,
+                    overdue=entry in overdue or is_late,
+                    recalled=bool(item.recalled),
+                )
+            )
+        return tuple(loans)
+
+    def _holds(self, desk: Desk, card: Card, first: Any, fetch: _Fetch) -> tuple[Hold, ...]:
+        waiting, count = fetch(lists.UNAVAILABLE), first.unavailable_holds_count
+        # Some systems count every hold as a hold item, and others only those that are ready.
+        others = [entry for entry in fetch(lists.HOLDS) if entry not in waiting]
+        lists_all_waiting = bool(waiting) if count is None else len(waiting) >= count
+        are_ready = True if self._habits.lists_waiting_holds and lists_all_waiting else None
+        return (
+            *(self._listed_hold(desk, card, entry, are_ready) for entry in others),
+            *(self._listed_hold(desk, card, entry, False) for entry in waiting),
         )
 
-    def _listed_hold(self, desk: Desk, card: Card, entry: str, status: HoldStatus) -> Hold:
-        item = self._listed_item(desk, entry) or Item(barcode="", title=entry)
+    def _listed_hold(self, desk: Desk, card: Card, entry: str, is_ready: bool | None) -> Hold:
+        """Return a hold. If the lists do not say whether it is ready, its copy must be kept for this card."""
+        reply = self._listed_item(desk, entry)
+        item = self._looked_up_item(entry, reply) if reply else Item(barcode="", title=entry)
+        if is_ready is None and reply:
+            is_ready = item.status is ItemStatus.ON_HOLDS_SHELF and reply.extension("CY") == card.barcode
         return Hold(
             id=_hold_id(item.barcode, item.title),
             title=item.title,
             item=item.barcode,
             pickup="",
-            status=status,
+            status=HoldStatus.READY if is_ready else HoldStatus.WAITING,
             position=None,
-            expires=item.held_until if status is HoldStatus.READY else None,
+            expires=item.held_until if is_ready else None,
             patron=card.barcode,
         )
+
+    def _changed_standing(self, desk: Desk, card: Card, request: sip2.Message) -> Standing:
+        reply = self.ask(desk, request)
+        standing = self._standing(desk, card, reply)
+        if not standing.denied and reading.is_unconfirmed(request, reply):
+            raise Refused(Reason.DECLINED, message=standing.message)
+        return standing
 
     def block_patron(self, desk: Desk, barcode: str, *, message: str, card_retained: bool) -> Standing:
         request = sip2.BlockPatron(
             patron_identifier=barcode, blocked_card_msg=message[:255], card_retained=card_retained
         )
-        blocked = self._standing(desk, Card(barcode), self.ask(desk, request))
+        blocked = self._changed_standing(desk, Card(barcode), request)
         return without_details(blocked, Reason.PIN_REQUIRED)
 
     def enable_patron(self, desk: Desk, card: Card) -> Standing:
-        return self._standing(desk, card, self.ask(desk, sip2.PatronEnable(**self._acting_for(desk, card))))
+        return self._changed_standing(desk, card, sip2.PatronEnable(**self._acting_for(desk, card)))
 
     def item(self, desk: Desk, barcode: str) -> Item:
         reply = self._ask_or_refuse(desk, sip2.ItemInformation(item_identifier=barcode))
+        return self._looked_up_item(barcode, reply)
+
+    def _looked_up_item(self, barcode: str, reply: Any) -> Item:
         status = reading.status(reply.circulation_status)
         return replace(
             _item(barcode, reply),
@@ -237,9 +240,24 @@ class Sip2Backend(Sip2Peer):
     def renew_all(self, desk: Desk, card: Card) -> Renewals:
         reply = self._ask_or_refuse(desk, sip2.RenewAll(**self._acting_for(desk, card)))
         reason = self.profile.reason(reading.screen_text(reply)) or Reason.DECLINED
-        renewed = [Loan(item=item, due=None, renewals=None) for item in reply.renewed_items]
-        refused = [(Loan(item=item, due=None, renewals=None), reason) for item in reply.unrenewed_items]
-        return Renewals(renewed=tuple(renewed), refused=tuple(refused))
+        renewed, unrenewed = list(reply.renewed_items), list(reply.unrenewed_items)
+        # The lists are optional, and the counts are not.
+        renewed += [""] * (reply.renewed_count - len(renewed))
+        unrenewed += [""] * (reply.unrenewed_count - len(unrenewed))
+        if not (renewed or unrenewed) and self._has_loans(desk, card):
+            raise Refused(Reason.OUTCOME_UNKNOWN)  # FOLIO counts nothing, whatever it has done
+        return Renewals(
+            renewed=tuple(Loan(item=item, due=None, renewals=None) for item in renewed),
+            refused=tuple((Loan(item=item, due=None, renewals=None), reason) for item in unrenewed),
+        )
+
+    def _has_loans(self, desk: Desk, card: Card) -> bool:
+        """Say whether the patron has loans, or may have."""
+        try:
+            reply = self.ask(desk, sip2.PatronInformation(**self._patron_fields(desk, card)))
+        except Refused:
+            return True
+        return bool(reply.charged_items_count != 0)
 
     def checkin(
         self,

@@ -19,9 +19,12 @@ from shelfwire._support.addresses import parse_address, show_address
 from shelfwire.config.settings import Backend
 from shelfwire.config.sip2 import TERMINATORS
 from shelfwire.errors import DecodeError, LoginError, OutcomeUnknownError, PeerError
+from shelfwire.sip2 import prose
 from shelfwire.sip2.conversation import CHANGES_NOTHING, cause, seconds_left
 from shelfwire.sip2.dialect import for_reading
 from shelfwire.sip2.layout import LAYOUTS
+from shelfwire.sip2.line_ends import ReplySplitter, encode_request, parse_reply
+from shelfwire.sip2.profiles import Sip2Profile
 
 # A firewall forgets a quiet connection without telling either end.
 _MAX_IDLE_SECONDS = 120
@@ -40,22 +43,44 @@ def _subject(request: sip2.Message) -> str:
 
 
 def _is_about_another(request: sip2.Message, reply: sip2.Message, earlier: Iterable[str]) -> bool:
-    asked, echo = (getattr(message, _subject(request), "") for message in (request, reply))
-    if echo == asked or getattr(reply, "valid_patron", None) is False:
+    if getattr(reply, "valid_patron", None) is False:
         return False  # a "no" tells nothing, and some systems then give no card
-    if _normalized(echo) in ("", _normalized(asked)):
+    names = [_subject(request)]
+    if (
+        isinstance(request, sip2.Checkout | sip2.Renew)
+        and request.item_identifier
+        and getattr(reply, "ok", False)
+    ):
+        names.append("item_identifier")  # not for a hold, which may be on any copy of the title
+    return any(_differs(getattr(request, name, ""), getattr(reply, name, ""), earlier) for name in names)
+
+
+def _differs(asked: str, echo: str, earlier: Iterable[str]) -> bool:
+    if echo == asked or _normalized(echo) in ("", _normalized(asked)):
         return False
     # An id with an accent may come back in any shape, so it only must not be somebody else's.
     return asked.isascii() or _normalized(echo) in map(_normalized, earlier)
+
+
+def _read(connection: socket.socket) -> bytes:
+    if not (data := connection.recv(65536)):
+        raise ConnectionResetError("it closed the connection")
+    return data
 
 
 class Sip2Connection:
     """Connects and logs in when it is needed, and checks that each reply answers its request."""
 
     def __init__(
-        self, settings: Backend, tls: ssl.SSLContext | None, on_status: Callable[[sip2.ACSStatus], None]
+        self,
+        settings: Backend,
+        profile: Sip2Profile,
+        tls: ssl.SSLContext | None,
+        on_status: Callable[[sip2.ACSStatus], None],
     ) -> None:
         self._settings, self._tls, self._on_status = settings, tls, on_status
+        self._checksums = profile.checksums if settings.checksums is None else settings.checksums
+        self._sends_login = settings.login == "sip" or profile.login_after_prompts
         self._address = parse_address(settings.address, 6001)
         self._dialect = sip2.Dialect(
             encoding=settings.encoding or "utf-8",
@@ -76,7 +101,7 @@ class Sip2Connection:
     def close(self) -> None:
         if self._socket:
             self._socket.close()
-        self._socket, self._splitter = None, sip2.Splitter()
+        self._socket, self._splitter = None, ReplySplitter(self._dialect)
         self._frames: deque[bytes] = deque()
         self._sequence = 0
         self._subjects: deque[str] = deque(maxlen=20)
@@ -122,22 +147,50 @@ class Sip2Connection:
         if self._tls:
             self._socket.settimeout(seconds_left(deadline))
             self._socket = self._tls.wrap_socket(self._socket, server_hostname=self._address[0])
-        if self._settings.username and not getattr(self._exchange(self._login, deadline), "ok", False):
+        is_in = self._settings.login == "sip" or self._answer_prompts(self._socket, deadline)
+        if is_in and self._settings.username and self._sends_login:
+            is_in = getattr(self._exchange(self._login, deadline), "ok", False)
+        if not is_in:
             raise LoginError(f"{show_address(*self._address)} refused backend.username and backend.password")
-        self._exchange(sip2.SCStatus(), deadline)  # the standard wants it first
+        try:
+            self._exchange(sip2.SCStatus(), deadline)  # the standard wants it first
+        except ConnectionError:
+            if self._sends_login:
+                raise
+            self._sends_login = True  # SIPServer hangs up unless a Login follows its prompts
+            self._open(deadline)
+
+    def _answer_prompts(self, connection: socket.socket, deadline: float) -> bool:
+        steps = prose.answer_prompts(self._login, self._dialect.encoding)
+        try:
+            step = next(steps)
+            while True:
+                heard = b""
+                try:
+                    connection.settimeout(seconds_left(deadline))
+                    if isinstance(step, bytes):
+                        connection.sendall(step)
+                    elif isinstance(step, float):
+                        deadline = min(deadline, time.monotonic() + step)
+                    else:
+                        heard = _read(connection)
+                except TimeoutError as error:
+                    step = steps.throw(error)
+                else:
+                    step = steps.send(heard)
+        except StopIteration as done:
+            return bool(done.value)
 
     def _read_frames(self, connection: socket.socket) -> None:
-        if not (data := connection.recv(65536)):
-            raise ConnectionResetError("it closed the connection")
-        self._frames.extend(self._splitter.feed(data))
+        self._frames.extend(self._splitter.feed(_read(connection)))
 
     def _exchange(self, request: sip2.Message, deadline: float) -> sip2.Message:
         assert self._socket
-        sequence = self._sequence if self._settings.checksums else None
-        data = sip2.encode(request, self._dialect, sequence=sequence)
+        sequence = self._sequence if self._checksums else None
+        data = encode_request(request, self._dialect, sequence)
         self._socket.settimeout(seconds_left(deadline))
         self._socket.sendall(data)
-        frame = self._receive(self._socket, deadline, is_first=not self._answered)
+        frame = self._receive(self._socket, request, deadline)
         reply = frame.message
         if isinstance(reply, sip2.RequestSCResend):
             raise PeerError(f"it could not read {request.name}; check backend.encoding and backend.checksums")
@@ -156,15 +209,39 @@ class Sip2Connection:
             self._on_status(reply)
         return reply
 
-    def _receive(self, connection: socket.socket, deadline: float, *, is_first: bool) -> sip2.Frame:
+    def _receive(self, connection: socket.socket, request: sip2.Message, deadline: float) -> sip2.Frame:
+        """Return the next reply. A banner may come before the first one."""
+        said = b""
         while True:
-            while not self._frames:
-                connection.settimeout(seconds_left(deadline))
-                self._read_frames(connection)
-            data = self._frames.popleft()
-            if not is_first:
-                return sip2.parse_frame(data, for_reading(data, self._reading))
-            with suppress(DecodeError):  # a banner may come before the first reply
-                frame = sip2.parse_frame(data, for_reading(data, self._reading))
+            try:
+                data = self._next_frame(connection, deadline)
+            except OSError as error:
+                if said and (isinstance(error, TimeoutError) or request is self._login):
+                    # Like a refused login, it would fail again if it were tried again at once.
+                    raise LoginError(
+                        f"{show_address(*self._address)}: {self._explain(said, request)}"
+                    ) from None
+                raise
+            if self._answered and prose.is_prose(data):
+                raise _UnexpectedReplyError(self._explain(data, request))
+            if self._answered:
+                return parse_reply(data, for_reading(data, self._reading))
+            with suppress(DecodeError):
+                frame = parse_reply(data, for_reading(data, self._reading))
                 if not isinstance(frame.message, sip2.UnknownMessage):
                     return frame
+            said = data
+            deadline = min(deadline, time.monotonic() + prose.patience(said, self._settings.timeout))
+
+    def _next_frame(self, connection: socket.socket, deadline: float) -> bytes:
+        while not self._frames:
+            connection.settimeout(self._splitter.patience(seconds_left(deadline)))
+            try:
+                self._read_frames(connection)
+            except TimeoutError:
+                self._frames.extend(self._splitter.settle())
+        return self._frames.popleft()
+
+    def _explain(self, line: bytes, request: sip2.Message) -> str:
+        remedy = "backend.checksums = false" * (self._checksums and not self._answered)
+        return prose.explain(line, request, telnet='backend.login = "telnet"', no_checksums=remedy)

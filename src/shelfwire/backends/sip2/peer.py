@@ -1,6 +1,8 @@
 """The system at the other end: connections to it, and which messages it takes."""
 
+import logging
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 from msgspec.structs import replace
@@ -9,7 +11,7 @@ from shelfwire import sip2
 from shelfwire._support.httppeer import client_tls_context
 from shelfwire.backends.remote import RemoteBackend
 from shelfwire.backends.remote.pool import ConnectionPool
-from shelfwire.backends.sip2 import reading
+from shelfwire.backends.sip2 import lists, reading
 from shelfwire.backends.sip2.connection import Sip2Connection
 from shelfwire.circulation import Card, Desk, Reason, Refused
 from shelfwire.circulation.capabilities import Relayed
@@ -17,6 +19,23 @@ from shelfwire.config import Settings
 from shelfwire.errors import ConfigError, EncodeError
 from shelfwire.sip2.conversation import CHANGES_NOTHING
 
+log = logging.getLogger(__name__)
+
+# The flag in BX by which the system offers each operation, and the request that carries it.
+OPERATIONS = {
+    "block_patron": ("block_patron", "01"),
+    "enable_patron": ("patron_enable", "25"),
+    "item": ("item_information", "17"),
+    "set_item_properties": ("item_status_update", "19"),
+    "checkout": ("checkout", "11"),
+    "checkin": ("checkin", "09"),
+    "renew": ("renew", "29"),
+    "renew_all": ("renew_all", "65"),
+    "place_hold": ("hold", "15+"),
+    "change_hold": ("hold", "15*"),
+    "cancel_hold": ("hold", "15-"),
+    "pay": ("fee_paid", "37"),
+}
 # An id that SIP2 cannot carry is not one that the system has.
 _REASONS_BY_FIELD = {
     "patron_identifier": Reason.UNKNOWN_PATRON,
@@ -34,16 +53,26 @@ class Sip2Peer(RemoteBackend):
         backend = self.settings
         if not backend.address:
             raise ConfigError('backend.address is needed with kind = "sip2", such as "ils.example.org:6001"')
+        if backend.login == "telnet" and not backend.username:
+            raise ConfigError('backend.username is needed with login = "telnet"')
+        self._habits = self.profile.sip2
         tls = client_tls_context(backend.tls_authority) if backend.tls or backend.tls_authority else None
         try:
             connections = [
-                Sip2Connection(backend, tls, self._remember_status) for _ in range(backend.connections)
+                Sip2Connection(backend, self._habits, tls, self._remember_status)
+                for _ in range(backend.connections)
             ]
         except (ConfigError, EncodeError) as error:
             raise ConfigError(f"backend: {error}") from None
         self._pool = ConnectionPool(connections, backend.timeout)
         self.sip2_relay = self
         self._offered: sip2.SupportedMessages | None = None
+        lacking = {OPERATIONS[operation] for operation in self._habits.unsupported}
+        self._never_sent = {request for _, request in lacking}
+        self._never_offered = {flag for flag, _ in lacking} - {
+            flag for flag, _ in {*OPERATIONS.values()} - lacking
+        }
+        self._has_warned_of_pins = False
 
     def _remember_status(self, status: sip2.ACSStatus) -> None:
         if status.online_status:
@@ -51,7 +80,7 @@ class Sip2Peer(RemoteBackend):
 
     def offers(self, flag: str) -> bool:
         """Say whether the system's last status offered this message. Until there is one, all are tried."""
-        return getattr(self._offered, flag, True)
+        return flag not in self._never_offered and getattr(self._offered, flag, True)
 
     def close(self) -> None:
         self._pool.close()
@@ -60,21 +89,50 @@ class Sip2Peer(RemoteBackend):
         return bool(self.ask(Desk(account="", library=""), sip2.SCStatus()).online_status)
 
     def patron_field(self, id: str, text: str) -> str:
-        return self.profile.meaning(id, text)
+        return self._habits.meaning(id, text)
 
     def relay(self, desk: Desk, request: sip2.Message) -> Relayed:
         pin = getattr(request, "patron_password", None) or ""
         if hasattr(request, "patron_password") and not isinstance(request, sip2.EndPatronSession):
             self.check_pin_given(desk, Card("", pin))
+            if request.code not in CHANGES_NOTHING and not desk.allow_empty_pin:
+                self._check_pin(desk, Card(getattr(request, "patron_identifier", ""), pin))
         reply = self.ask(desk, request)
         if hasattr(reply, "patron_status"):
-            return Relayed(reply, reading.denial(reply, pin, self.profile), None)
+            denied = reading.denial(reply, pin, self.profile)
+            if not denied and reading.is_unconfirmed(request, reply):
+                denied = Reason.DECLINED
+            if not denied and isinstance(request, sip2.PatronInformation):
+                reply = self._with_overdue_items(desk, request, reply)
+            return Relayed(reply, denied, None)
         refused = reading.refusal(request, reply, self.profile)
         due = reading.due(reply, self.profile) if getattr(reply, "due_date", None) else None
         return Relayed(reply, refused.reason if refused else None, due)
 
+    def _check_pin(self, desk: Desk, card: Card) -> None:
+        """Check a PIN by a lookup, since many systems ignore the one that comes with a change."""
+        if card.pin and (standing := self.patron(replace(desk, lists=frozenset()), card)).denied:
+            raise Refused(standing.denied, message=standing.message)
+
+    def _with_overdue_items(self, desk: Desk, request: sip2.PatronInformation, reply: Any) -> Any:
+        """Fill in the overdue items that were asked for, if the system lists them only among the loans."""
+        if (
+            not (self._habits.overdue_loans_come_last and request.summary.overdue_items)
+            or reply.overdue_items
+        ):
+            return reply
+        overdue = lists.last_as_overdue(
+            lists.fetch(partial(self.ask, desk), request, reply, lists.LOANS), reply
+        )
+        return replace(
+            reply, overdue_items=tuple(overdue[(request.start_item or 1) - 1 : request.end_item or None])
+        )
+
     def ask(self, desk: Desk, request: sip2.Message) -> Any:
         """Fill in the gateway's own fields, send the request, and return the reply whatever it says."""
+        if request.code + getattr(request, "hold_mode", "") in self._never_sent:
+            raise Refused(Reason.UNSUPPORTED)
+        request = self._as_understood(request)
         filled_in: dict[str, Any] = {
             "institution_id": self.settings.institution or desk.institution or desk.library,
             "terminal_password": self.settings.terminal_password,
@@ -87,13 +145,36 @@ class Sip2Peer(RemoteBackend):
         filled_in = {name: text for name, text in filled_in.items() if hasattr(request, name)}
         signed = replace(request, **filled_in)
         try:
-            return self._pool.use(
+            reply = self._pool.use(
                 lambda connection, deadline: connection.ask(signed, deadline),
                 is_a_lookup=request.code in CHANGES_NOTHING,
             )
         except EncodeError as error:
             reason = _REASONS_BY_FIELD.get(error.field or "")
             raise Refused(reason or Reason.DECLINED, message="" if reason else f"{error}.") from None
+        if getattr(request, "patron_password", None) and request.code in ("23", "63"):
+            self._warn_if_pin_is_ignored(reply)
+        if request.code in ("01", "25") and "feature not implemented" in reading.screen_text(reply):
+            raise Refused(Reason.UNSUPPORTED)  # Koha's flags show the change, and it stores nothing
+        return reading.as_meant(reply)
+
+    def _as_understood(self, request: sip2.Message) -> sip2.Message:
+        """Return the request as this system must be asked it."""
+        if getattr(request, "no_block", False) and not self._habits.offline_messages:
+            return replace(request, no_block=False)
+        if self._habits.omits_end_item and isinstance(request, sip2.PatronInformation):
+            is_a_list = request.summary != sip2.Summary()  # with no BQ it would stop at the tenth entry
+            end = min((request.end_item or lists.LAST_ITEM) + 1, lists.LAST_ITEM)
+            return replace(request, end_item=end) if is_a_list else request
+        return request
+
+    def _warn_if_pin_is_ignored(self, reply: Any) -> None:
+        if reply.valid_patron and reply.valid_patron_password is None and not self._has_warned_of_pins:
+            self._has_warned_of_pins = True
+            log.warning(
+                "the library system did not say whether a PIN is right (CQ), so it counts as wrong; "
+                "in FOLIO, switch on patronPasswordVerificationRequired"
+            )
 
     def _wall_time(self, moment: datetime | None) -> Any:
         moment = moment.astimezone(self.zone) if moment and moment.tzinfo else moment

@@ -5,11 +5,13 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
+from msgspec.structs import replace
+
 from shelfwire import sip2
 from shelfwire.backends.remote.profiles import Profile
 from shelfwire.circulation import Fee, FeeType, ItemStatus, Patron, Reason, Refused, Standing, in_sip2
 from shelfwire.circulation.messages import SCREEN_MESSAGES
-from shelfwire.circulation.model import PATRON_DATES, PATRON_DETAILS
+from shelfwire.circulation.model import PATRON_DETAILS
 from shelfwire.ncip.people import split_name
 from shelfwire.sip2.codes import MEDIA_TYPE
 
@@ -25,22 +27,54 @@ _BLOCKS = {
     "excessive_outstanding_fees": Reason.OWES_TOO_MUCH,
 }
 _CONTACTS = {"address": "home_address", "email": "email_address", "phone": "home_phone_number"}
+_EVERY_FLAG = sip2.PatronStatus(**dict.fromkeys(sip2.PatronStatus.__struct_fields__, True))
+_BLOCKED = sip2.PatronStatus(
+    **{flag: flag.endswith("_denied") for flag in sip2.PatronStatus.__struct_fields__}
+)
 _IN_EXTENSIONS = PATRON_DETAILS.keys() - _CONTACTS.keys()  # the standard has no field for these
 _AMOUNT = r"(?P<owed>[0-9]{1,9}\.[0-9]{2})"
+_AMOUNT_LAST = re.compile(rf"(?P<note>.*?)[\s$£€]*(?<![0-9.,]){_AMOUNT}")
 _FEE_LINES = [
     re.compile(
-        rf"Charge-Number: (?P<id>\S+), Amount-Due: {_AMOUNT}, Fine-Type: (?P<kind>\w+), Title: (?P<note>.*)"
+        rf"Charge-Number: (?P<id>\S+), Amount-Due: {_AMOUNT}, Fine-Type: (?P<kind>\w+), Title:(?P<note>.*)"
     ),
     re.compile(rf'(?P<id>\S+) \${_AMOUNT} "(?P<kind>\w+)" ?(?P<note>.*)'),
     re.compile(rf"\$?{_AMOUNT} (?P<note>.*)"),
-    re.compile(rf"(?P<note>.*?)[\s$£€]*(?<![0-9.,]){_AMOUNT}(?![0-9.]).*"),
+    re.compile(rf"(?P<note>.*?)\s*[$£€]\s*{_AMOUNT}(?![0-9.]).*"),
+    _AMOUNT_LAST,
+    re.compile(rf"(?P<note>.*?)\s*(?<![0-9.,]){_AMOUNT}(?![0-9.]).*"),
 ]
+_CREDIT = re.compile(
+    r"(?:\S+ \$|Charge-Number: \S+ Amount-Due: |\$)?-[0-9]+\.[0-9]{2}"
+)  # Evergreen lists these
 _LONGEST_FEE_LINE = 1000  # SIP2 allows 255, and the patterns take quadratic time
 _FEE_TYPES = {"FINE": FeeType.OVERDUE, "LOST": FeeType.REPLACEMENT}
 
 
 def screen_text(reply: sip2.Message) -> str:
     return " ".join(line.strip() for line in getattr(reply, "screen_message", ()))
+
+
+def as_meant(reply: sip2.Message) -> sip2.Message:
+    """Return the reply without what its system says and does not mean."""
+    if getattr(reply, "patron_status", None) == _EVERY_FLAG:  # FOLIO's way to say "blocked"
+        return replace(reply, patron_status=_BLOCKED)
+    if isinstance(reply, sip2.RenewResponse) and reply.ok and not reply.renewal_ok:
+        return replace(reply, ok=False, due_date="")  # older Koha refuses so, and gives the old due date
+    return reply
+
+
+def is_unconfirmed(request: sip2.Message, reply: Any) -> bool:
+    """Say whether the reply to a block or an enable fails to show that it took effect."""
+    flags = reply.patron_status
+    if isinstance(request, sip2.BlockPatron):
+        # An account that is set always to permit loans shows only the hold flag.
+        return not (
+            flags.charge_privileges_denied or flags.hold_privileges_denied or flags.card_reported_lost
+        )
+    has_another_cause = any(getattr(flags, flag) for flag in _BLOCKS)
+    is_blocked = flags.card_reported_lost or (flags.charge_privileges_denied and not has_another_cause)
+    return isinstance(request, sip2.PatronEnable) and is_blocked
 
 
 def _says_yes(reply: Any, name: str, id: str) -> bool:
@@ -89,11 +123,9 @@ def refusal(request: sip2.Message, reply: sip2.Message, profile: Profile) -> Ref
 
 def _patron(barcode: str, reply: Any, profile: Profile) -> Patron:
     found: dict[str, Any] = {name: getattr(reply, field, None) or "" for name, field in _CONTACTS.items()}
-    for id in reversed(profile.fields):  # the profile's first choice wins
-        text = (reply.extension(id) or "").strip()
-        if text and (name := profile.meaning(id, text)) in _IN_EXTENSIONS:
-            moment = profile.date(text) if name in PATRON_DATES else None
-            found[name] = moment.date() if moment else text
+    found |= {
+        name: value for name, value in profile.sip2.patron_fields(reply).items() if name in _IN_EXTENSIONS
+    }
     return Patron(barcode=barcode, **split_name(reply.personal_name) | found)
 
 
@@ -122,10 +154,13 @@ def standing(barcode: str, reply: Any, profile: Profile, currency: str, today: d
     )
 
 
-def fee(line: str) -> Fee | None:
-    """Read a line of a patron's fees, or return None if it has no amount."""
+def fee(line: str, *, amount_comes_last: bool = False) -> Fee | None:
+    """Read a line of a patron's fees, or return None if it has no amount that is owed."""
     line = line.strip()[:_LONGEST_FEE_LINE]
-    if not (found := next(filter(None, (form.fullmatch(line) for form in _FEE_LINES)), None)):
+    if _CREDIT.match(line):
+        return None
+    forms = [_AMOUNT_LAST] * amount_comes_last + _FEE_LINES
+    if not (found := next(filter(None, (form.fullmatch(line) for form in forms)), None)):
         return None
     parts = found.groupdict()
     type = _FEE_TYPES.get(parts.get("kind", ""), FeeType.OTHER)

@@ -54,11 +54,13 @@ def answer(context: Context, ils: Sip2Relay, request: Any) -> tuple[sip2.Message
 
     pin = getattr(request, "patron_password", None) or ""
     changes["extensions"] = tuple(pair for pair in reply.extensions if pair[0] not in ("BL", "CQ"))
+    # A block or an enable that did not take effect says nothing against the card or the PIN.
+    is_shut = bool(denied) and not (denied is Reason.DECLINED and reply.valid_patron)
     if pin or reply.valid_patron_password:
-        changes["valid_patron_password"] = bool(pin) and not denied
+        changes["valid_patron_password"] = bool(pin) and not is_shut
     if denied is Reason.UNKNOWN_PATRON:
         changes |= {"valid_patron": False, "patron_identifier": request.patron_identifier}
-    if denied and context.is_version_1:
+    if is_shut and context.is_version_1:
         changes["patron_status"] = ALL_DENIED
     reply = replace(reply, **changes)
     if denied in NOT_IDENTIFIED:  # many systems give the address with a wrong PIN
