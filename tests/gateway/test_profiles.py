@@ -187,7 +187,7 @@ def test_ncip_habits(upstream_of, name):
     assert message.version == (
         1 if name in ("aleph", "voyager", "horizon", "symphony", "tlc", "polaris") else 2
     )
-    assert bool(root.nsmap) == (message.version == 2 and name != "koha")
+    assert bool(root.nsmap) == (message.version == 2)
     assert ("urlencoded" in upstream.headers) == (name == "aleph")
     assert message.text("InitiationHeader/FromAgencyAuthentication") == 'a ncip:b="c"'
 

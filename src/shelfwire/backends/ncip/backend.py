@@ -1,5 +1,6 @@
 """The operations of a backend, as NCIP services."""
 
+import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
@@ -9,7 +10,7 @@ from typing import Any, Literal, TypeVar
 from msgspec.structs import asdict, replace
 
 from shelfwire.backends.ncip import writing
-from shelfwire.backends.ncip.peer import NcipPeer
+from shelfwire.backends.ncip.users import NcipUsers
 from shelfwire.circulation import (
     Arrival,
     Card,
@@ -24,6 +25,7 @@ from shelfwire.circulation import (
     Offline,
     Patron,
     Reason,
+    Reference,
     Refused,
     Renewals,
     Standing,
@@ -61,13 +63,6 @@ _SERVICES = {
     "create_patron": "CreateUser",
     "update_patron": "UpdateUser",
 }
-_USER_ELEMENTS = [
-    "Name Information",
-    "User Address Information",
-    "Date Of Birth",
-    "User Privilege",
-    "Block Or Trap",
-]
 _ITEM_ELEMENTS = {
     "ItemElementType": [
         *("Bibliographic Description", "Circulation Status", "Hold Queue Length", "Item Description"),
@@ -75,42 +70,22 @@ _ITEM_ELEMENTS = {
     ]
 }
 _TITLE = {"ItemElementType": ["Bibliographic Description"]}
-_NEEDS_A_PIN = (Reason.WRONG_PIN, Reason.PIN_REQUIRED)
+_NEED_LISTS = ("renew_all", "claims")
 _MAY_MEAN_ALREADY_LENT = (Reason.ALREADY_LENT, Reason.NOT_AVAILABLE, Reason.DECLINED)
 _MAX_PAGES = 100
 
 
-class NcipBackend(NcipPeer):
+class NcipBackend(NcipUsers):
     """Lends through another library system's NCIP responder."""
 
     def supports(self, operation: str) -> bool:
-        return super().supports(operation) and self.offers(_SERVICES[operation])
+        can_list = self.profile.ncip_lists or operation not in _NEED_LISTS
+        return super().supports(operation) and self.offers(_SERVICES[operation]) and can_list
 
-    def _look_up(self, desk: Desk, card: Card, **asked: object) -> Message:
-        self.check_pin_given(desk, card)
-        who = writing.required_id("User", card.barcode)
-        reply = self._ask("LookupUser", writing.credentials(card) if card.pin else who, **asked)
-        if not results.user(reply).id:
-            raise Refused(Reason.UNKNOWN_PATRON)
-        return reply
-
-    def _act(self, service: str, desk: Desk, card: Card, *parts: Fields, **fields: object) -> Message:
-        """Act for a patron. Many systems read a PIN only in LookupUser, which gives their id for the user."""
-        self.check_pin_given(desk, card)
-        who = self._look_up(desk, card).part("UserId").fields if card.pin else None
-        user = {"UserId": who} if who else writing.required_id("User", card.barcode)
-        try:
-            return self._ask(service, user, *parts, **fields)
-        except Refused as refused:
-            if not (card.pin and refused.reason in _NEEDS_A_PIN):
-                raise
-        return self._ask(service, writing.credentials(card), *parts, **fields)
-
-    def _standing(self, desk: Desk, card: Card, *lists: str) -> Standing:
-        wanted = {in_ncip.LISTS[name]: True for name in lists}
-        reply = self._look_up(desk, card, UserElementType=_USER_ELEMENTS, **wanted)
-        found = self._read.standing(card.barcode, reply, self.currency, self.now(desk).date())
-        return replace(found, pin_valid=bool(card.pin))
+    def _require_lists(self) -> None:
+        """Refuse what needs a list that the system never gives, since its silence would read as "none"."""
+        if not self.profile.ncip_lists:
+            raise Refused(Reason.UNSUPPORTED)
 
     def patron(self, desk: Desk, card: Card) -> Standing:
         try:
@@ -133,6 +108,8 @@ class NcipBackend(NcipPeer):
         blocked = Standing(patron=Patron(barcode=barcode), may_borrow=False, owed=None)
         with suppress(Refused):  # it is done, whether or not it can be shown
             blocked = self._standing(desk, card)
+        if blocked.may_borrow:
+            raise Refused(Reason.OUTCOME_UNKNOWN, message="The library system does not show the block.")
         return without_details(blocked, Reason.PIN_REQUIRED)
 
     def enable_patron(self, desk: Desk, card: Card) -> Standing:
@@ -174,6 +151,7 @@ class NcipBackend(NcipPeer):
 
     def renew(self, desk: Desk, card: Card, wanted: Wanted, *, offline: Offline | None = None) -> Loan:
         if not (item := wanted.item):
+            self._require_lists()
             loans = self._standing(desk, card, "loans").loans  # version 1 lists them without titles
             titled = (
                 loan if loan.title else replace(loan, title=self.item(desk, loan.item).title)
@@ -188,6 +166,7 @@ class NcipBackend(NcipPeer):
         return self._read.loan(reply, item)
 
     def renew_all(self, desk: Desk, card: Card) -> Renewals:
+        self._require_lists()
         renewed, refused = [], []
         for loan in self._standing(desk, card, "loans").loans:
             try:
@@ -227,8 +206,11 @@ class NcipBackend(NcipPeer):
         pickup: str = "",
         expires: datetime | None = None,
     ) -> Hold:
-        if scope == "branch":
+        if scope == "branch" or (wanted.item and not self.profile.ncip_holds_by_barcode):
             raise Refused(Reason.UNSUPPORTED)
+        if self.profile.ncip_needs_request_id and not wanted.request:
+            wanted = replace(wanted, request=Reference(str(uuid.uuid4()), ""))
+        any_copy = writing.code(self.profile.ncip_title_scope, "Bibliographic Item")
         reply = self._act(
             "RequestItem",
             desk,
@@ -237,15 +219,18 @@ class NcipBackend(NcipPeer):
             writing.request(wanted),
             _TITLE,
             RequestType="Hold",
-            RequestScopeType="Item" if scope == "copy" else "Bibliographic Item",
+            RequestScopeType="Item" if scope == "copy" else any_copy,
             NeedBeforeDate=self.local(expires),
             PickupLocation=pickup or None,
         )
         return self._read.hold(reply, card.barcode)
 
     def _hold_fields(self, desk: Desk, card: Card, wanted: Wanted) -> Fields:
+        if not (writing.request(wanted) or self.profile.ncip_holds_by_barcode):
+            raise Refused(Reason.UNSUPPORTED)
         if named := writing.request(wanted) or writing.barcode("Item", wanted.item):
             return named
+        self._require_lists()
         hold = _find_by_title(self._standing(desk, card, "holds").holds, wanted, Reason.UNKNOWN_HOLD)
         return writing.request(Wanted(request=hold.request)) or writing.barcode("Item", hold.item)
 
@@ -285,7 +270,7 @@ class NcipBackend(NcipPeer):
     def _transact(self, desk: Desk, card: Card, transaction: str, **information: object) -> str:
         details = {"FiscalTransactionReferenceId": writing.transaction(transaction), **information}
         reply = self._act("CreateUserFiscalTransaction", desk, card, FiscalTransactionInformation=details)
-        return reply.text("FiscalTransactionReferenceId/FiscalTransactionIdentifierValue") or transaction
+        return reply.text("FiscalTransactionReferenceId/FiscalTransactionIdentifierValue")
 
     def pay(
         self,
@@ -351,6 +336,7 @@ class NcipBackend(NcipPeer):
         return tuple(found)
 
     def claims(self, desk: Desk, barcode: str) -> Claims:
+        self._require_lists()
         asked = {"CurrentBorrowerDesired": True, "CurrentRequestersDesired": True}
         found = self._ask("LookupItem", writing.required_id("Item", barcode), asked).part("ItemTransaction")
         waiting = found.texts("CurrentRequester/UserId/UserIdentifierValue")
@@ -396,7 +382,7 @@ class NcipBackend(NcipPeer):
 
     def create_patron(self, desk: Desk, patron: Patron, *, pin: str = "") -> Patron:
         card = Card(patron.barcode, pin)
-        who = writing.credentials(card) if pin else writing.barcode("User", card.barcode)
+        who = self._credentials(card) if pin else writing.barcode("User", card.barcode)
         reply = self._ask("CreateUser", who, writing.person(asdict(patron), asdict(patron)))
         return replace(patron, barcode=patron.barcode or results.user(reply).id)
 

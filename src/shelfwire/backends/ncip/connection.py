@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from shelfwire import ncip
+from shelfwire.backends.ncip import confirming
 from shelfwire.backends.remote.profiles import Profile
 from shelfwire.config.settings import Backend
 from shelfwire.errors import LoginError, OutcomeUnknownError, PeerError
@@ -16,6 +17,8 @@ from shelfwire.ncip import grammar
 
 _TAG = re.compile(rb"<[^>]*>")
 _NAMESPACE = re.compile(rb' xmlns(?::ncip)?="[^"]*"|(?<= )ncip:(?=\w+=")')
+_BARE_AMPERSAND = re.compile(rb"&(?!#?\w+;)")
+_IT_WORKS = re.compile(rb"(?:\A|<NCIPMessage[^>]*>)\s*It works!")
 
 
 class NcipConnection(ncip.Client):
@@ -34,23 +37,26 @@ class NcipConnection(ncip.Client):
             timeout=settings.timeout,
             on_loss=lambda loss: None,
         )
-        self._profile = profile
+        self._profile, self._check_echo = profile, settings.check_echo
         self._socket: socket.socket | None = None
-        self._deadline = 0.0
+        self._deadline, self._status = 0.0, 200
 
     def ask(self, request: ncip.Message, deadline: float) -> ncip.Message:
         """Return the reply, with its problems if it has any, or raise PeerError."""
         self._deadline = deadline
+        if self._profile.ncip_pickup_as_agency and (pickup := request.text("PickupLocation")):
+            header = {"InitiationHeader": self._header | {"ToAgencyId": {"AgencyId": pickup}}}
+            request = ncip.Message(request.name, header | request.fields, version=request.version)
         try:
             reply = self.send(request)
         except LoginError:
             raise LoginError(f"{self._peer} refused the credentials in [backend]") from None
         except ncip.ProblemError as error:
             return error.reply
-        kind = grammar.services().get(request.name)
-        if kind != "notifications" and reply.fields.keys() <= {"ResponseHeader"}:
-            error_type = PeerError if kind == "lookups" else OutcomeUnknownError
-            raise error_type(f"{self._peer} gave an empty answer to {request.name}")
+        doubt = confirming.doubt(request, reply, check_echo=self._check_echo)
+        if doubt := f"came with HTTP {self._status}" if self._status >= 300 else doubt:
+            error_type = PeerError if grammar.services()[request.name] == "lookups" else OutcomeUnknownError
+            raise error_type(f"the answer of {self._peer} to {request.name} {doubt}")
         return reply
 
     def _post(self, body: bytes, no_answer: type[PeerError], **options: Any) -> tuple[int, bytes]:
@@ -62,12 +68,21 @@ class NcipConnection(ncip.Client):
         alarm.start()
         try:
             headers = {"content-type": self._profile.ncip_content_type}
-            return super()._post(
+            self._status, reply = super()._post(
                 body, no_answer, headers=headers, timeout=left, extensions={"trace": self._trace}
             )
         finally:
             alarm.cancel()
             alarm.join()
+        if _IT_WORKS.search(reply):
+            raise no_answer(
+                f'{self._peer} answered "It works!", as Koha does after a wrong token in backend.url, '
+                'an error of its own, or a service that it lacks (profile = "koha" sends none of those)'
+            )
+        # Koha does not escape titles. In CDATA or UTF-16 such a byte is no fault.
+        if b"<![CDATA[" not in reply and b"\0" not in reply:
+            reply = _BARE_AMPERSAND.sub(b"&amp;", reply)
+        return self._status, reply
 
     def _trace(self, event: str, details: dict[str, Any]) -> None:
         if event in ("connection.connect_tcp.complete", "connection.start_tls.complete"):

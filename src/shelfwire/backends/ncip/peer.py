@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 
 from shelfwire._support.httppeer import client_tls_context
-from shelfwire.backends.ncip import reading, writing
+from shelfwire.backends.ncip import problems, reading, writing
 from shelfwire.backends.ncip.connection import NcipConnection
 from shelfwire.backends.remote import RemoteBackend
 from shelfwire.backends.remote.pool import ConnectionPool
@@ -30,15 +30,20 @@ class NcipPeer(RemoteBackend):
             raise ConfigError(
                 'backend.url is needed with kind = "ncip", such as "https://ils.example.org/ncip"'
             ) from None
+        if unknown := sorted(set(self.profile.ncip_services) - grammar.services().keys()):
+            raise ConfigError(
+                f"backend.profile: ncip_services has {unknown[0]!r}, which is no service of NCIP"
+            )
         self._version, self._pool = connections[0].version, ConnectionPool(connections, backend.timeout)
-        self._read = reading.Reader(self.local)
+        self._read = reading.Reader(self.local, self.profile)
         self.ncip_relay = self
         self._listed_until = 0.0
         self._unsupported_until: dict[str, float] = {}
 
     def offers(self, service: str) -> bool:
-        """Say whether the system has the service, by its version, its own list and its last answers."""
-        exists = grammar.is_in_version(service, self._version)
+        """Say whether the system has the service, by its version, profile, own list and last answers."""
+        listed = self.profile.ncip_services
+        exists = grammar.is_in_version(service, self._version) and (not listed or service in listed)
         return exists and self._unsupported_until.get(service, 0) < time.monotonic()
 
     def close(self) -> None:
@@ -51,7 +56,7 @@ class NcipPeer(RemoteBackend):
         except Refused as refused:
             if refused.reason is Reason.UNAVAILABLE:
                 return False
-        if self._listed_until < time.monotonic():
+        if not self.profile.ncip_services and self._listed_until < time.monotonic():
             self._listed_until = time.monotonic() + _UNSUPPORTED_FOR
             with suppress(Refused):
                 listed = self._ask("LookupVersion").texts("ServiceSupported")
@@ -73,7 +78,7 @@ class NcipPeer(RemoteBackend):
             )
         except EncodeError as error:
             raise Refused(Reason.DECLINED, message=f"{error}.") from None
-        if refused := reading.refusal(reply, self.profile):
+        if refused := problems.refusal(reply, self.profile):
             if refused.reason is Reason.UNSUPPORTED and service != "LookupUser":
                 self._unsupported_until[service] = time.monotonic() + _UNSUPPORTED_FOR
             raise refused

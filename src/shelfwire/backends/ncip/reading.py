@@ -5,7 +5,6 @@ from datetime import date, datetime, time
 
 from msgspec.structs import replace
 
-from shelfwire import ncip
 from shelfwire._support import days
 from shelfwire.backends.remote.profiles import Profile
 from shelfwire.circulation import (
@@ -20,60 +19,27 @@ from shelfwire.circulation import (
     Patron,
     Reason,
     Reference,
-    Refused,
     Standing,
     in_ncip,
 )
 from shelfwire.ncip import people, results
 from shelfwire.ncip.message import Part
 
-_REASONS = {
-    "unknown user": Reason.UNKNOWN_PATRON,
-    "user authentication failed": Reason.WRONG_PIN,
-    "user blocked": Reason.CARD_BLOCKED,
-    "maximum check outs exceeded": Reason.TOO_MANY_LOANS,
-    "unknown item": Reason.UNKNOWN_ITEM,
-    "non-unique item": Reason.AMBIGUOUS_TITLE,
-    "item does not circulate": Reason.NOT_LENDABLE,
-    "resource cannot be provided": Reason.NOT_AVAILABLE,
-    "item not checked out": Reason.NOT_ON_LOAN,
-    "maximum renewals exceeded": Reason.NO_RENEWALS_LEFT,
-    "renewal not allowed - item has outstanding requests": Reason.HELD_FOR_ANOTHER,
-    "duplicate request": Reason.ALREADY_HELD,
-    "unknown request": Reason.UNKNOWN_HOLD,
-    "request already processed": Reason.ALREADY_HANDLED,
-    "unknown agency": Reason.UNKNOWN_LIBRARY,
-    "invalid amount": Reason.BAD_AMOUNT,
-    "user access denied": Reason.NOT_PERMITTED,
-    "item access denied": Reason.NOT_PERMITTED,
-    "unauthorized service for agency": Reason.NOT_PERMITTED,
-    "unauthorized combination of element values for agency": Reason.NOT_PERMITTED,
-    "unsupported service": Reason.UNSUPPORTED,
-    "unknown service": Reason.UNSUPPORTED,
-    "temporary processing failure": Reason.UNAVAILABLE,
+_BARRED_STATUSES = {"blocked", "barred", "restricted", "inactive", "suspended"}
+_LOST_CARD = "trap for lost card"
+_NO_DATE = date(1900, 12, 31)
+_OTHER_ITEM_STATUSES = {
+    "recalled": ItemStatus.CHECKED_OUT,
+    "not available": ItemStatus.IN_PROCESS,
+    "checked in": ItemStatus.AVAILABLE,
 }
-# These say too little, so the detail is asked first.
-_VAGUE = (None, Reason.CARD_BLOCKED, Reason.NOT_AVAILABLE, Reason.BAD_AMOUNT, Reason.UNAVAILABLE)
-_BARRED_STATUSES = ("BLOCKED", "BARRED", "EXPIRED")
-
-
-def refusal(reply: ncip.Message, profile: Profile) -> Refused | None:
-    if not reply.problems:
-        return None
-    problem = reply.problems[0]
-    reason = _REASONS.get(problem.type.lower())
-    said = profile.reason(problem.detail)
-    if said and (reason in _VAGUE or said in (Reason.LOCKED_OUT, Reason.PIN_REQUIRED)):
-        reason = said
-    words = problem.detail or ("" if reason else problem.type)
-    return Refused(reason or Reason.DECLINED, message=words, code=problem.type)
 
 
 class Reader:
     """Reads replies, and gives their times in the library's zone."""
 
-    def __init__(self, local: Callable[[datetime | None], datetime | None]) -> None:
-        self._local = local
+    def __init__(self, local: Callable[[datetime | None], datetime | None], profile: Profile) -> None:
+        self._local, self._profile = local, profile
 
     def _deadline(self, moment: datetime | None) -> datetime | None:
         """Return a deadline in local time. Midnight is how systems write a day, whatever zone they add."""
@@ -88,7 +54,6 @@ class Reader:
             for place in part.parts("ItemOptionalFields/Location")
         }
         home, name = places.get("permanent") or found.location, found.status.lower()
-        others = {"recalled": ItemStatus.CHECKED_OUT, "not available": ItemStatus.IN_PROCESS}
         restrictions = {text.lower() for text in part.texts("**/ItemUseRestrictionType")}
         return Item(
             barcode=barcode or found.id,
@@ -100,7 +65,7 @@ class Reader:
             location=home[-1] if home[1:] else "",
             call_number=found.call_number,
             type=part.text("**/MediumType").lower(),
-            status=in_ncip.STATUS_BY_NAME.get(name, others.get(name)),
+            status=in_ncip.STATUS_BY_NAME.get(name, _OTHER_ITEM_STATUSES.get(name)),
             due=self._deadline(found.due),
             recalled=self._local(part.time("DateRecalled")),
             holds_waiting=found.holds_waiting,
@@ -167,30 +132,63 @@ class Reader:
 
     def standing(self, card: str, reply: Part, currency: str, today: date) -> Standing:
         found, about = results.user(reply), reply.part("UserOptionalFields")
-        patron = replace(Patron(barcode=card, library=reply.text("UserId/AgencyId")), **people.read(about))
-        kinds = [kind.lower() for kind in found.blocks if not kind.lower().startswith("trap for")]
-        is_lost = "trap for lost card" in map(str.lower, found.blocks)
-        is_barred = any(
-            part.text("**/UserPrivilegeStatusType").upper() in _BARRED_STATUSES
-            for part in about.parts("UserPrivilege")
-        )
-        # A block of the site's own, whose reach cannot be known, stops everything.
-        stops = {
-            next((word for word in ("check out", "renew", "request", "hold") if word in kind), "all")
-            for kind in kinds
-        } or ({"all"} if is_barred or is_lost else set())
+        details = {"library": reply.text("UserId/AgencyId")} | people.read(about)
+        details["library"] = next(iter(_statuses(about, people.LIBRARY)), details["library"])
+        patron = Patron(barcode=card, **details)
+        stops = self._stops(about, [kind.lower() for kind in found.blocks])
+        named = {status.lower(): reason for status, reason in self._profile.ncip_block_reasons.items()}
+        blocks = {named[status] for status in map(str.lower, _statuses(about)) if status in named}
+        # Koha calls an expired card "Ok". A date before 1901 stands for none.
+        has_lapsed = patron.expires and _NO_DATE < patron.expires < today
+        if has_lapsed or "expired" in map(str.lower, _statuses(about)):
+            stops, blocks = {"all"}, blocks | {Reason.CARD_EXPIRED}
+        # Koha gives its key and nothing else, blocks included, if the request has no namespace.
+        is_untold = about.fields.keys() == {"UserId"} and bool(primary_keys(reply))
+        stops |= {"all"} if is_untold else set()
         may_borrow = stops.isdisjoint({"all", "check out"})
-        block = Reason.CARD_EXPIRED if patron.expires and patron.expires < today else Reason.CARD_BLOCKED
         return Standing(
             patron=patron,
-            blocks=frozenset([] if may_borrow else [block]),
+            blocks=frozenset([] if may_borrow else blocks or [Reason.CARD_BLOCKED]),
             may_borrow=may_borrow,
             may_renew=stops.isdisjoint({"all", "renew"}),
             may_hold=stops.isdisjoint({"all", "request", "hold"}),
-            card_retained=is_lost,
+            card_retained=_LOST_CARD in map(str.lower, found.blocks),
             owed=found.balance,
             currency=found.currency or currency,
             loans=tuple(self.loan(part) for part in reply.parts("LoanedItem")),
             holds=tuple(self.hold(part, card) for part in reply.parts("RequestedItem")),
             fees=tuple(filter(None, map(self._fee, reply.parts("UserFiscalAccount/AccountDetails")))),
+            message="The library system did not say whether this card may borrow." * is_untold,
         )
+
+    def _stops(self, about: Part, blocks: list[str]) -> set[str]:
+        """Return what the blocks and statuses forbid: "check out", "renew", "request", "hold" or "all"."""
+        # A block of the site's own, whose reach cannot be known, stops everything.
+        stops = {
+            next((word for word in ("check out", "renew", "request", "hold") if word in kind), "all")
+            for kind in blocks
+            if not kind.startswith("trap for")
+        }
+        # Sites choose their own words for a STATUS. In other privileges the status may be a group's name.
+        bad = {status.lower() for status in _statuses(about, people.STATUS)}
+        bad |= _BARRED_STATUSES.intersection(map(str.lower, _statuses(about)))
+        bad -= {status.lower() for status in self._profile.ncip_good_statuses}
+        if bad == {"blocked"} and stops:  # the blocks say how far it goes
+            return stops | {"check out"}
+        return {"all"} if bad or (_LOST_CARD in blocks and not stops) else stops
+
+
+def _statuses(about: Part, kind: str = "") -> list[str]:
+    """Return the statuses of a user's privileges, or of those of one type."""
+    return [
+        status
+        for privilege in about.parts("UserPrivilege")
+        if kind in ("", privilege.text("AgencyUserPrivilegeType").upper())
+        for status in privilege.texts("**/UserPrivilegeStatusType")
+    ]
+
+
+def primary_keys(reply: Part) -> list[str]:
+    """Return the ids that are the user's number in a database, as Koha gives it. No request takes one."""
+    ids = reply.parts("UserOptionalFields/UserId")
+    return [id.text("UserIdentifierValue") for id in ids if id.text("UserIdentifierType") == "Primary Key"]

@@ -7,7 +7,7 @@ from typing import Any
 
 from shelfwire import identifiers
 from shelfwire.circulation import Card, Item, Reason, Refused, Wanted
-from shelfwire.ncip import Message, ids, money, people
+from shelfwire.ncip import Code, Message, ids, money, people
 from shelfwire.ncip.message import Fields
 
 _CONTACTS = ("email", "phone", "address")
@@ -23,8 +23,13 @@ def required_id(noun: str, value: str) -> Fields:
     return barcode(noun, value.strip())
 
 
-def credentials(card: Card) -> Fields:
-    inputs = zip(("Barcode Id", "PIN"), (card.barcode, card.pin), strict=True)
+def code(value: str, usual: str) -> str:
+    """Return a profile's value for a coded element. Only the usual one is from the standard's list."""
+    return value if value == usual else Code(value)
+
+
+def credentials(card: Card, card_type: str) -> Fields:
+    inputs = zip((code(card_type, "Barcode Id"), "PIN"), (card.barcode, card.pin), strict=True)
     return {"AuthenticationInput": [people.authentication_input(*pair) for pair in inputs]}
 
 

@@ -2,6 +2,7 @@
 
 import threading
 import time
+import unicodedata
 from abc import ABC, abstractmethod
 from datetime import datetime
 
@@ -66,7 +67,11 @@ class RemoteBackend(Backend, ABC):
 
     @staticmethod
     def check_pin_given(desk: Desk, card: Card) -> None:
-        """Refuse a blank PIN, which some systems take for a right one, or a missing one that is needed."""
-        is_blank = not any(char.isprintable() and not char.isspace() for char in card.pin)
-        if is_blank and (card.pin or not desk.allow_empty_pin):
+        """Refuse a blank PIN, which some systems take for a right one, or a missing one that is needed.
+
+        A lone zero is blank too, since Perl takes it for nothing. So is whatever may be trimmed to one.
+        """
+        plain = unicodedata.normalize("NFKC", card.pin)
+        visible = "".join(char for char in plain if char.isprintable() and not char.isspace())
+        if visible in ("", "0") and (card.pin or not desk.allow_empty_pin):
             raise Refused(Reason.PIN_REQUIRED)
