@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date, datetime, time
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -132,7 +133,7 @@ class Reader:
 
     def standing(self, card: str, reply: Part, currency: str, today: date) -> Standing:
         found, about = results.user(reply), reply.part("UserOptionalFields")
-        details = {"library": reply.text("UserId/AgencyId")} | people.read(about)
+        details: dict[str, Any] = {"library": reply.text("UserId/AgencyId")} | people.read(about)
         details["library"] = next(iter(_statuses(about, people.LIBRARY)), details["library"])
         patron = Patron(barcode=card, **details)
         stops = self._stops(about, [kind.lower() for kind in found.blocks])
