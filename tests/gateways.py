@@ -6,7 +6,7 @@ import msgspec
 import tomlkit
 from sites import PASSWORD, Site
 
-from shelfwire.backends.router import plugged_backend
+from shelfwire.backends.opening import plugged_backend
 from shelfwire.config import Settings
 
 KINDS = ["sip2", "ncip1", "ncip2"]

@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from shelfwire.backends.local import LocalBackend
-from shelfwire.backends.router import REMOTE
+from shelfwire.backends.opening import REMOTE
 from shelfwire.circulation import Backend
 from shelfwire.config import Settings, settings
 from shelfwire.server.http.ncip import services

@@ -95,6 +95,9 @@ def _settings(path, kind):
             yield from _settings(f"{path}*.", kind.value_type)
         case types.VarTupleType() | types.ListType():
             yield from _settings(path, kind.item_type)
+        case types.UnionType():
+            for option in kind.types:
+                yield from _settings(path, option)
         case types.LiteralType():
             yield from (f"setting {path[:-1]} may be {value}" for value in kind.values)
 

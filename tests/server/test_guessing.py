@@ -35,7 +35,7 @@ def sessions(site, count, backend=None, **tables):
     """SIP2 sessions without sockets, so that a test decides in what order requests arrive."""
     settings = site.settings(**tables)
     router = BackendRouter(settings, site.store)
-    router.default = backend or router.default
+    router.systems["default"].backend = backend or router.default
     terminals = Terminals(settings, site.enter_context(closing(Pipeline(settings, site.store, router))))
     return [Session(terminals, settings.sip2, "127.0.0.1") for _ in range(count)]
 

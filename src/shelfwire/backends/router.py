@@ -1,63 +1,151 @@
-"""Open the backend that the settings name, and choose the one that serves each request."""
+"""Open the backends that the settings name, and choose the one that serves each request.
 
-from collections.abc import Callable
+The choice is made once, from the request alone. No system is asked whether it knows a card, so a PIN reaches
+only one of them.
+"""
+
+import time
+from collections.abc import Callable, Collection, Mapping
 from datetime import datetime
-from importlib.metadata import entry_points
-from typing import Any
+from functools import cache
 
 from shelfwire.backends.local import LocalBackend
-from shelfwire.backends.ncip import NcipBackend
-from shelfwire.backends.sip2 import Sip2Backend
-from shelfwire.circulation import Authenticator, Backend, Desk
-from shelfwire.config import Settings
-from shelfwire.errors import ConfigError
+from shelfwire.backends.opening import plugged_authenticator, plugged_backend
+from shelfwire.circulation import Backend, Desk
+from shelfwire.config import Settings, backends
+from shelfwire.config.backends import DEFAULT
+from shelfwire.config.lending import time_zone
 from shelfwire.store import Store
 
 Clock = Callable[[], datetime]
 
-REMOTE: dict[str, Callable[[Settings], Backend]] = {"sip2": Sip2Backend, "ncip": NcipBackend}
+_SECONDS_TO_PROBE = 2.0
+_SECONDS_BETWEEN_LOOKS = 0.01
+
+
+class LibrarySystem:
+    """Holds the backend of one table of the settings, and another for each account that has a login there."""
+
+    def __init__(
+        self,
+        name: str,
+        table: backends.Backend,
+        backend: Backend,
+        logins: Mapping[str, Backend] | None = None,
+    ) -> None:
+        self.name, self.table, self.backend, self._logins = name, table, backend, logins or {}
+        self.connections = table.connections * (1 + len(self._logins))
+
+    def for_account(self, account: str) -> Backend:
+        """Return the backend that logs in as this account should."""
+        return self._logins.get(account, self.backend)
+
+    def close(self) -> None:
+        for backend in (self.backend, *self._logins.values()):
+            backend.close()
+
+
+class _NoBackend(Backend):
+    """Takes the requests that fit no system. It knows no card or item, and is well while any system is."""
+
+    def __init__(self, settings: Settings, systems: Collection[LibrarySystem]) -> None:
+        self._zone, self._systems = time_zone(settings.lending.timezone), systems
+
+    def supports(self, operation: str) -> bool:
+        return any(system.backend.supports(operation) for system in self._systems)
+
+    def now(self, desk: Desk) -> datetime:
+        return datetime.now().astimezone(self._zone)
+
+    def is_online(self, *, wait: float | None = None, max_age: float = 0) -> bool:
+        deadline = time.monotonic() + (_SECONDS_TO_PROBE if wait is None else wait)
+        # None is waited for, since the first may be the one that hangs.
+        while not any(system.backend.is_online(wait=0, max_age=1) for system in self._systems):
+            if time.monotonic() >= deadline:
+                return False
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+        return True
+
+
+class _Prefixes:
+    """Finds the system with the longest prefix of a barcode, whatever its case."""
+
+    def __init__(self, systems: Collection[LibrarySystem], key: str) -> None:
+        self._systems = _by_entry(systems, key)
+        self._lengths = sorted(set(map(len, self._systems)), reverse=True)
+
+    def find(self, barcode: str) -> LibrarySystem | None:
+        barcode = barcode.strip().casefold()
+        for length in self._lengths:
+            if system := self._systems.get(barcode[:length]):
+                return system
+        return None
+
+
+def _by_entry(systems: Collection[LibrarySystem], key: str) -> dict[str, LibrarySystem]:
+    return {
+        entry.strip().casefold(): system for system in systems for entry in getattr(system.table, key, ())
+    }
 
 
 class BackendRouter:
-    """Holds a server's backends. The settings name one, so that one serves every request."""
+    """Holds a server's library systems."""
 
     def __init__(self, settings: Settings, store: Store, clock: Clock | None = None) -> None:
-        """Open the backend. Only the local one can run on another `clock`."""
-        self.default = plugged_backend(settings) or LocalBackend(
-            store, settings, plugged_authenticator(settings), clock
+        """Open the backends. Only the local one can run on another `clock`."""
+        local = cache(lambda: LocalBackend(store, settings, plugged_authenticator(settings), clock))
+        self.systems = {
+            name: LibrarySystem(
+                name,
+                table,
+                plugged_backend(settings, name) or local(),
+                {account: plugged_backend(settings, name, account) or local() for account in table.logins},
+            )
+            for name, table in settings.all_backends.items()
+        }
+        systems = self.systems.values()
+        self.nowhere = LibrarySystem("", backends.Backend(), _NoBackend(settings, systems))
+        self._otherwise = self.systems.get(DEFAULT, self.nowhere)
+        self._cards, self._items = _Prefixes(systems, "card_prefixes"), _Prefixes(systems, "item_prefixes")
+        self._institutions = _by_entry(systems, "institutions")
+
+    @property
+    def local(self) -> Backend | None:
+        """Return the backend that lends from shelfwire's store, if one does."""
+        return next((system.backend for system in self.systems.values() if system.backend.shares_store), None)
+
+    @property
+    def default(self) -> Backend:
+        """Return the backend for what is the whole site's, such as interlibrary loan."""
+        if DEFAULT in self.systems or len(self.systems) == 1:
+            return next(iter(self.systems.values())).backend
+        return self.local or self.nowhere.backend
+
+    def choose(self, named: str = "", card: str = "", item: str = "", institution: str = "") -> LibrarySystem:
+        """Return the system that is `named` for the account, or else the first that fits, or `nowhere`."""
+        return (
+            self.systems.get(named)
+            or self._cards.find(card)
+            or self._items.find(item)
+            or self._institutions.get(institution.strip().casefold())
+            or self._otherwise
         )
 
-    def choose(self, desk: Desk, card: str, item: str) -> Backend:
-        """Return the backend for a request from this desk, about this card and this item."""
-        return self.default
+    def online(self, wait: float = _SECONDS_TO_PROBE) -> dict[str, bool]:
+        """Say which remote systems work, by name. They are asked together, and once a second at most."""
+        remote = {
+            name: system.backend for name, system in self.systems.items() if not system.backend.shares_store
+        }
+        deadline = time.monotonic() + wait
+        for backend in remote.values() if len(remote) > 1 else ():
+            backend.is_online(wait=0, max_age=1)
+        return {
+            name: backend.is_online(
+                wait=max(0, deadline - time.monotonic()), max_age=1 + wait * (len(remote) > 1)
+            )
+            for name, backend in remote.items()
+        }
 
     def close(self) -> None:
-        self.default.close()
-
-
-def plugged_backend(settings: Settings) -> Backend | None:
-    """Return the backend that the settings name, unless it is the local one. It connects to nothing yet."""
-    if settings.backend.kind in REMOTE:
-        return REMOTE[settings.backend.kind](settings)
-    backend: Backend | None = _plug_in("backend", "shelfwire.backends", settings)
-    return backend
-
-
-def plugged_authenticator(settings: Settings) -> Authenticator | None:
-    """Return the authenticator that the settings name, if they name one."""
-    authenticator: Authenticator | None = _plug_in("authentication", "shelfwire.authenticators", settings)
-    return authenticator
-
-
-def _plug_in(section: str, group: str, settings: Settings) -> Any:
-    chosen = getattr(settings, section)
-    if chosen.kind == "local":
-        return None
-    installed = entry_points(group=group)
-    if chosen.kind not in installed.names:
-        names = ", ".join(["local", *(REMOTE if section == "backend" else ()), *sorted(installed.names)])
-        raise ConfigError(f"{section}.kind: no plug-in {chosen.kind!r} is installed; choose from {names}")
-    try:
-        return installed[chosen.kind].load()(**chosen.options)
-    except Exception as error:
-        raise ConfigError(f"{section}.kind: the plug-in {chosen.kind!r} did not start: {error}") from None
+        for system in self.systems.values():
+            system.close()

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from shelfwire.circulation.arguments import Card, Desk
+from shelfwire.circulation.model import Standing
 from shelfwire.circulation.refusals import Reason
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ class Relayed(NamedTuple):
     reply: Any
     reason: Reason | None  # why it says no, or does not open the account
     due: datetime | None
+    standing: Standing | None = None  # without its lists, if the reply opens an account
 
 
 class Sip2Relay(Protocol):

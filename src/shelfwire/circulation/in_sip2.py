@@ -1,8 +1,9 @@
 """The library's terms in SIP2's: code values and lines of fees."""
 
+from datetime import date
 from functools import lru_cache
 
-from shelfwire.circulation.model import Fee, FeeType, ItemStatus
+from shelfwire.circulation.model import Fee, FeeType, ItemStatus, Patron
 
 OTHER_STATUS = 1
 RECALLED_STATUS = 7
@@ -53,3 +54,21 @@ def fee_line(fee: Fee, av_format: str) -> str:
     if av_format == "swyer_b":
         return f"Charge-Number: {fee.id}, Amount-Due: {fee.owed:.2f}, Fine-Type: {kind}, Title: {title}"
     return f'{fee.id} ${fee.owed:.2f} "{kind}" {title}'
+
+
+def present(**fields: str | date | None) -> tuple[tuple[str, str], ...]:
+    """Return these as extension fields, less the empty ones."""
+    return tuple(
+        [
+            (id, value if isinstance(value, str) else value.isoformat().replace("-", ""))
+            for id, value in fields.items()
+            if value
+        ]
+    )
+
+
+def patron_extensions(patron: Patron) -> tuple[tuple[str, str], ...]:
+    """Return the details that SIP2 has no field for, in Evergreen's extension fields."""
+    return present(
+        AQ=patron.library, PA=patron.expires, PB=patron.birth_date, PC=patron.group, PI=patron.internet_access
+    )

@@ -213,13 +213,14 @@ class Standing(Struct, frozen=True, kw_only=True):
     max_overdue: int | None = None
     max_owed: Decimal | None = None
     message: str = ""  # a remote system's own words about the account
+    extensions: tuple[tuple[str, str], ...] | None = None  # a SIP2 system's vendor fields, by ID
 
 
 def without_details(standing: Standing, denied: Reason) -> Standing:
     """Return the part of an account that someone who has only the card may learn."""
     shown = ("barcode", "first_name", "last_name", "library")
     patron = Patron(**{name: getattr(standing.patron, name) for name in shown})
-    return replace(standing, patron=patron, denied=denied, loans=(), holds=(), fees=())
+    return replace(standing, patron=patron, denied=denied, loans=(), holds=(), fees=(), extensions=None)
 
 
 class Checkin(Struct, frozen=True, kw_only=True):

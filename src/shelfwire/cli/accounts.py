@@ -47,7 +47,7 @@ def _library_code(code: str) -> str:
     settings = options.settings()
     with Store(settings) as store, store.reading() as db:
         libraries = Libraries(rows.everything(db, tables.libraries), "")
-    if libraries.by_id and libraries.id(code) is None and not settings.backend.is_gateway:
+    if libraries.by_id and libraries.id(code) is None and not settings.is_gateway:
         codes = ", ".join(map(libraries.code, list(libraries.by_id)[:20]))
         raise ConfigError(f"there is no library {code}; the store has {codes}")
     return libraries.code(libraries.id(code)) or code.strip()

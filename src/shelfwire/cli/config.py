@@ -1,17 +1,19 @@
 """`shelfwire config`."""
 
-from collections.abc import MutableMapping
+from collections.abc import Iterator, MutableMapping
 from pathlib import Path
 from typing import Any
 
 import click
 import tomlkit
 
-from shelfwire.backends import router
+from shelfwire.backends import opening
 from shelfwire.catalog import fieldmap
 from shelfwire.cli import options
 from shelfwire.cli.options import counted, remark
 from shelfwire.config import Settings, checking, layers, masked, permissions
+from shelfwire.config.access import AUTHENTICATE_ONLY
+from shelfwire.config.backends import DEFAULT, SELECTORS
 from shelfwire.errors import ConfigError, LoadError, StoreError
 from shelfwire.interlending import delivery
 from shelfwire.loading import oils_sip
@@ -37,20 +39,41 @@ def check() -> None:
     for symbol, partner in settings.ill.partners.items():
         delivery.tls_for(symbol, partner)
     fieldmap.load(settings)
-    router.plugged_authenticator(settings)
-    if backend := router.plugged_backend(settings):
-        backend.close()
+    opening.plugged_authenticator(settings)
+    for name, table in settings.all_backends.items():
+        for account in ("", *table.logins):
+            if backend := opening.plugged_backend(settings, name, account):
+                backend.close()
     click.echo("the settings are sound")
-    for name, role, library in _accounts(settings):
+    accounts = _accounts(settings)
+    for name, role, library in accounts:
         what = f"{role} at {library}" if role else "no such account"
         click.echo(options.printable(f"{name} ({what})"))
         for line in permissions.describe(settings, name, role or "device", library):
-            click.echo(f"  {line}")
+            click.echo(options.printable(f"  {line}"))
+    for warning in _warnings(settings, accounts):
+        remark(f"warning: {warning}")
+
+
+def _warnings(settings: Settings, accounts: list[tuple[str, str, str]]) -> Iterator[str]:
+    """Yield what is allowed, and is unlikely to be meant."""
+    for account, _, _ in accounts:
+        grant = settings.access.grant(account)
+        if grant.preset == AUTHENTICATE_ONLY and not grant.eligibility:
+            yield (
+                f'{account} has "{AUTHENTICATE_ONLY}" and no rules, so blocked and expired cards get a yes; '
+                f"add [access.accounts.{account}.eligibility]"
+            )
+    named = {settings.access.grant(account).backend for account in ("", *settings.access.accounts)}
+    for name, table in settings.backends.items():
+        if name not in named and not any(getattr(table, key) for key in SELECTORS):
+            yield f"no request reaches [backends.{name}]; give it one of {', '.join(SELECTORS)}"
 
 
 def _accounts(settings: Settings) -> list[tuple[str, str, str]]:
     """Return the name, role and library of each account in the store or the settings. Nothing is migrated."""
     named = [*settings.access.accounts, *settings.sip2.accounts, *settings.ncip.accounts]
+    named += [account for table in settings.all_backends.values() for account in table.logins]
     found = dict.fromkeys(named, ("", ""))
     try:
         if Store.exists(settings):
@@ -66,7 +89,10 @@ def _accounts(settings: Settings) -> list[tuple[str, str, str]]:
 @options.settings_options
 def show() -> None:
     """Print the settings in effect as TOML, with secrets masked."""
-    table = masked(options.settings())
+    settings = options.settings()
+    table = masked(settings)
+    if DEFAULT not in settings.all_backends:
+        del table["backend"]
     click.echo(f"# data folder: {options.printable(table.pop('data'))}\n{tomlkit.dumps(table)}", nl=False)
 
 

@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from shelfwire.circulation.model import PATRON_DETAILS
+from shelfwire.config.eligibility import Eligibility
 from shelfwire.config.sip2 import REQUESTS, Device, check_choices
 from shelfwire.ncip import grammar
 
@@ -35,6 +36,8 @@ class Grant(Struct, frozen=True, kw_only=True):
     services: tuple[str, ...] = ()  # empty for all
     patron_fields: str | tuple[str, ...] = ALL
     requests_per_minute: Annotated[int, Meta(ge=0)] = 0  # 0 for no limit
+    backend: str = ""  # the name of the one that takes all its requests
+    eligibility: Eligibility | None = None
 
     def __post_init__(self) -> None:
         check_choices("protocols", self.protocols, PROTOCOLS)
@@ -67,7 +70,16 @@ class Access(Grant, frozen=True, kw_only=True):
 
     def grant(self, account: str) -> Grant:
         usual = {name: getattr(self, name) for name in Grant.__struct_fields__}
-        return msgspec.convert(usual | self.accounts.get(account, {}), Grant, strict=False)
+        written = self.accounts.get(account, {})
+        if self.eligibility and "eligibility" in written:  # its rules change the default ones key by key
+            written = written | {
+                "eligibility": msgspec.to_builtins(self.eligibility) | written["eligibility"]
+            }
+        return msgspec.convert(usual | written, Grant, strict=False)
+
+    def all_eligibility(self) -> list[Eligibility]:
+        """Return the eligibility rules of every account that has some."""
+        return [rules for account in ("", *self.accounts) if (rules := self.grant(account).eligibility)]
 
 
 class Audit(Struct, frozen=True, kw_only=True):

@@ -1,11 +1,14 @@
 """Check one layer of settings, and name the key that is wrong."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, get_args
 
 import msgspec
 
 from shelfwire._support import suggestions
 from shelfwire.config.access import Grant
+from shelfwire.config.backends import Backend, Login, NamedBackend
+from shelfwire.config.eligibility import Eligibility, FieldTest
 from shelfwire.config.ill import Partner
 from shelfwire.config.lending import Rule
 from shelfwire.config.settings import NcipAccount, Settings
@@ -16,8 +19,11 @@ Table = dict[str, Any]
 
 # Tables that repeat, in an array or under names of the user's choosing.
 _ARRAYS: dict[str, type[msgspec.Struct]] = {"lending.rules": Rule, "sip2.listeners": Listener}
-NAMED: dict[str, type[msgspec.Struct]] = {
+_NAMED: dict[str, type[msgspec.Struct]] = {
     "access.accounts": Grant,
+    "backend.logins": Login,
+    "backends": NamedBackend,
+    "backends.*.logins": Login,
     "ill.partners": Partner,
     "ncip.accounts": NcipAccount,
     "sip2.accounts": Device,
@@ -25,33 +31,44 @@ NAMED: dict[str, type[msgspec.Struct]] = {
 }
 
 
+def rows_of(keys: Sequence[str]) -> type[msgspec.Struct] | None:
+    """Return the shape of each table under these keys, if users choose their names."""
+    pattern = ["backends", "*", *keys[2:]] if len(keys) > 1 and keys[0] == "backends" else keys
+    return _NAMED.get(".".join(pattern))
+
+
 def check(table: Table, origin: str) -> None:
     try:
         if "data" in table:
             raise ValueError("the data folder is set with --data or SHELFWIRE_DATA, not in a file")
-        _check_table(table, Settings, "")
+        _check_table(table, Settings, ())
     except ValueError as error:
         raise ConfigError(f"{origin}: {error}") from None
 
 
-def _check_table(table: Any, shape: type[msgspec.Struct], place: str) -> None:
+def _check_table(table: Any, shape: type[msgspec.Struct], keys: tuple[str, ...]) -> None:
+    place = ".".join(keys)
     if not isinstance(table, dict):
         raise ValueError(f"{place} must be a table")
-    types = {field.name: field.type for field in msgspec.structs.fields(shape)}
+    types = {field.encode_name: field.type for field in msgspec.structs.fields(shape)}
     for key, value in table.items():
         path = f"{place}.{key}".lstrip(".")
         if key not in types:
-            raise ValueError(f"unknown setting {path}; {_nearest(key, list(types), place)}")
+            raise ValueError(f"unknown setting {path}; {_nearest(key, shape, keys)}")
         if path in _ARRAYS and isinstance(value, list):
             for number, row in enumerate(value, 1):
-                _check_table(row, _ARRAYS[path], f"{path}[{number}]")
+                _check_table(row, _ARRAYS[path], (*keys, f"{key}[{number}]"))
                 if path == "sip2.listeners" and "address" not in row:
                     raise ValueError(f"{path}[{number}] needs an address")
-        elif path in NAMED and isinstance(value, dict):
+        elif (row_shape := rows_of((*keys, key))) and isinstance(value, dict):
             for name, row in value.items():
-                _check_table(row, NAMED[path], f"{path}.{name}")
-        elif isinstance(types[key], type) and issubclass(types[key], msgspec.Struct):
-            _check_table(value, types[key], path)
+                _check_table(row, row_shape, (*keys, key, name))
+        elif inner_shape := _struct_in(types[key]):
+            _check_table(value, inner_shape, (*keys, key))
+        elif shape is Eligibility and key == "fields" and isinstance(value, dict):
+            for id, test in value.items():
+                if isinstance(test, dict):
+                    _check_table(test, FieldTest, (*keys, key, id))
     try:
         msgspec.convert(table, shape, strict=False)
     except msgspec.ValidationError as error:
@@ -63,13 +80,52 @@ def _check_table(table: Any, shape: type[msgspec.Struct], place: str) -> None:
         raise ValueError(f"{'.'.join(filter(None, [place, key]))}: {reason}") from None
 
 
-def _nearest(key: str, known: list[str], place: str) -> str:
-    _, is_for_an_account, account = place.partition(".accounts.")
-    if is_for_an_account and key in Grant.__struct_fields__:
-        return f"it belongs under [access.accounts.{account}]"
+def _struct_in(kind: Any) -> type[msgspec.Struct] | None:
+    """Return the struct that a field holds, even if it may be left out."""
+    options = get_args(kind) if type(None) in get_args(kind) else [kind]
+    return next(
+        (each for each in options if isinstance(each, type) and issubclass(each, msgspec.Struct)), None
+    )
+
+
+def _nearest(key: str, shape: type[msgspec.Struct], keys: tuple[str, ...]) -> str:
+    """Return a hint for an unknown key: where it belongs if it is one of ours, or else what it resembles."""
+    known = list(shape.__struct_encode_fields__)
+    nearby = _tables_nearby(keys)
+    for place, other in nearby.items():
+        if key in other.__struct_fields__:
+            return f"it belongs under [{place}]"
     if near := suggestions.nearest(key.lower(), known):
         return f"did you mean {near}?"
-    for section in msgspec.structs.fields(Settings):
-        if key in getattr(section.type, "__struct_fields__", ()):
-            return f"it belongs directly under [{section.name}]"
+    for place, other in nearby.items():
+        if near := suggestions.nearest(key.lower(), list(other.__struct_fields__)):
+            return f"did you mean {near}, under [{place}]?"
+    homes = [f"[{section.name}]" for section in msgspec.structs.fields(Settings) if _has(section.type, key)]
+    rows = {f"[{path}.NAME]": row for path, row in _NAMED.items() if "logins" not in path}
+    rows |= {f"[[{path}]]": row for path, row in _ARRAYS.items()}
+    rows["[access.accounts.NAME.eligibility]"] = Eligibility
+    if homes and not nearby:
+        return f"it belongs directly under {' or '.join(homes)}"
+    if homes := homes or [place for place, row in rows.items() if _has(row, key)]:
+        return f"it is a key of {' and of '.join(homes)}"
     return f"the nearest is {suggestions.nearest(key.lower(), known, 0)}"
+
+
+def _has(shape: Any, key: str) -> bool:
+    return key in getattr(shape, "__struct_fields__", ())
+
+
+def _tables_nearby(keys: tuple[str, ...]) -> dict[str, type[msgspec.Struct]]:
+    """Return the other tables that speak of the same account or backend, the likeliest first."""
+    tables: dict[str, type[msgspec.Struct]] = {}
+    match keys:
+        case (_, "accounts", name, *_):
+            tables = {f"access.accounts.{name}": Grant, f"access.accounts.{name}.eligibility": Eligibility}
+            tables |= {f"sip2.accounts.{name}": Device, f"ncip.accounts.{name}": NcipAccount}
+        case ("access", *_):
+            tables = {"access": Grant, "access.eligibility": Eligibility}
+        case ("backends", name, "logins", _):
+            tables = {f"backends.{name}": NamedBackend}
+        case ("backend", *_):
+            tables = {"backend": Backend, "backends.NAME": NamedBackend}
+    return {place: shape for place, shape in tables.items() if place != ".".join(keys)}

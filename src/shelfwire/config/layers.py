@@ -11,7 +11,8 @@ from typing import Any
 import msgspec
 
 from shelfwire._support import streams
-from shelfwire.config.checking import NAMED, Table, check
+from shelfwire.config.backends import DEFAULT, SECRETS, check_backends, place_of
+from shelfwire.config.checking import Table, check, rows_of
 from shelfwire.config.settings import Settings
 from shelfwire.errors import ConfigError
 
@@ -35,10 +36,7 @@ def load(data: str | None = None, files: Sequence[str] = (), flags: Table | None
 def finished(merged: Table, folder: str) -> Settings:
     """Return the merged layers as settings, after the checks that need them all."""
     settings = msgspec.convert(merged | {"data": folder}, Settings, strict=False)
-    if (settings.backend.address or settings.backend.url) and "kind" not in merged["backend"]:
-        raise ConfigError(
-            '[backend] names another system, but backend.kind is "local"; set it to "sip2" or "ncip"'
-        )
+    _check_backends(settings, merged)
     for listener in settings.sip2.all_listeners():
         if listener.account and not listener.allow:
             raise ConfigError(
@@ -46,6 +44,28 @@ def finished(merged: Table, folder: str) -> Settings:
             )
     settings.ill.check()
     return settings
+
+
+def _check_backends(settings: Settings, merged: Table) -> None:
+    default, tables = settings.backend, settings.all_backends
+    if (default.address or default.url or default.url_file or default.url_env) and "kind" not in merged[
+        "backend"
+    ]:
+        raise ConfigError(
+            '[backend] names another system, but backend.kind is "local"; set it to "sip2" or "ncip"'
+        )
+    if DEFAULT in settings.backends:
+        raise ConfigError(f"backends.{DEFAULT}: that name stands for [backend]; choose another")
+    for name in tables if settings.backends else ():
+        if "kind" not in (merged["backend"] if name == DEFAULT else merged["backends"][name]):
+            raise ConfigError(f'{place_of(name)}.kind is needed: "sip2", "ncip", "local" or a plug-in')
+    check_backends(tables)
+    chosen = {
+        f"access.accounts.{name}": keys.get("backend") for name, keys in settings.access.accounts.items()
+    }
+    for place, wanted in ({"access": settings.access.backend} | chosen).items():
+        if wanted and wanted not in tables:
+            raise ConfigError(f"{place}.backend: there is no {wanted!r}; choose from {', '.join(tables)}")
 
 
 def read_text(path: Path) -> str:
@@ -62,13 +82,18 @@ def read_toml(path: Path) -> Table:
 def read_file(path: Path) -> Table:
     table = read_toml(path)
     check(table, str(path))
-    sip2, backend = table.get("sip2", {}), table.get("backend", {})
+    sip2 = table.get("sip2", {})
     ports = [table.get("http", {}), sip2, *sip2.get("listeners", [])]
     naming_files = [(section, key) for section in ports for key in _TLS_FILES]
-    naming_files += [(table.get("catalog", {}), "fields"), (backend, "tls_authority")]
+    naming_files += [(table.get("catalog", {}), "fields")]
+    naming_files += [(table.get("authentication", {}), "sign_in_key_file")]
     partners = table.get("ill", {}).get("partners", {})
     naming_files += [(partner, "tls_authority") for partner in partners.values()]
-    naming_files += [(backend, "profile")] * backend.get("profile", "").lower().endswith(".toml")
+    for backend in (table.get("backend", {}), *table.get("backends", {}).values()):
+        naming_files += [(backend, "tls_authority")]
+        naming_files += [(backend, "profile")] * backend.get("profile", "").lower().endswith(".toml")
+        for login in (backend, *backend.get("logins", {}).values()):
+            naming_files += [(login, f"{secret}_file") for secret in SECRETS]
     for section, key in naming_files:
         if section.get(key):
             section[key] = str(path.parent / section[key])  # relative to the file that names it
@@ -86,7 +111,8 @@ def _environment() -> Iterator[tuple[str, Table]]:
                     value = tomllib.loads(f"value = {text}")["value"]
             keys = name.removeprefix("SHELFWIRE_").split("__")
             for depth, key in reversed(list(enumerate(keys))):
-                is_a_name = ".".join(keys[:depth]).lower() in NAMED
+                above = [outer.lower() for outer in keys[:depth]]
+                is_a_name = rows_of(above) or above[-2:] == ["eligibility", "fields"]
                 value = {key if is_a_name else key.lower(): value}
             yield name, value
 

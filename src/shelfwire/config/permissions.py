@@ -12,6 +12,7 @@ from msgspec import Struct
 
 from shelfwire._support.addresses import is_within
 from shelfwire.config.access import AUTHENTICATE_ONLY, Grant
+from shelfwire.config.eligibility import rule_names
 from shelfwire.config.settings import NcipAccount, Settings
 from shelfwire.config.sip2 import REQUESTS, Device, Listener
 from shelfwire.ncip import grammar
@@ -115,6 +116,8 @@ def describe(settings: Settings, name: str, role: str, library: str) -> list[str
         "NCIP and REST services": _remaining(frozenset(grammar.services()), refused),
         "patron fields": found.grant.preset or ", ".join(fields) or "none",
         "requests a minute": str(rate or ""),
+        "backend": found.grant.backend,
+        "cards must meet": ", ".join(rule_names(found.grant.eligibility)) if found.grant.eligibility else "",
     }
     return [f"{fact}: {value}" for fact, value in facts.items() if value]
 

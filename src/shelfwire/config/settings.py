@@ -9,6 +9,8 @@ from msgspec import Meta, Struct, field
 
 from shelfwire._support.addresses import check_address
 from shelfwire.config.access import Access, Audit, check_services
+from shelfwire.config.backends import DEFAULT, NamedBackend
+from shelfwire.config.backends import Backend as Backend
 from shelfwire.config.ill import Ill
 from shelfwire.config.lending import Lending
 from shelfwire.config.sip2 import Sip2
@@ -66,46 +68,7 @@ class Authentication(Struct, frozen=True, kw_only=True):
     lockout_attempts: Annotated[int, Meta(ge=1, le=1_000_000)] = 5
     lockout_minutes: Annotated[float, Meta(gt=0, le=100_000)] = 5
     address_attempts: Annotated[int, Meta(ge=1, le=1_000_000)] = 20  # for a client that has not logged in
-
-
-class Backend(Struct, frozen=True, kw_only=True):
-    kind: str = "local"  # or sip2, ncip, or a plug-in's entry-point name
-    options: dict[str, Any] = {}  # the plug-in's keyword arguments
-
-    username: str = ""
-    password: str = ""
-    institution: str = ""
-    profile: str = "standard"  # or a file
-    connections: Annotated[int, Meta(ge=1, le=100)] = 4
-    timeout: Annotated[float, Meta(gt=0, le=600)] = 8  # below the ten seconds that many devices wait
-    tls_authority: str = ""
-    allow_blank_pin: bool = False
-
-    address: str = ""
-    tls: bool = False
-    location: str = ""
-    terminal_password: str = ""
-    encoding: str = ""  # empty writes UTF-8, and reads that or else CP850
-    delimiter: str = "|"
-    terminator: Literal["CR", "LF", "CRLF"] = "CR"
-    login: Literal["sip", "telnet"] = "sip"
-    checksums: bool | None = None  # None for the profile's
-    check_replies: bool = False
-    check_echo: bool = True
-
-    url: str = ""
-    version: Annotated[int, Meta(ge=0, le=2)] = 0  # 0 for the profile's
-    agency: str = ""
-    agency_password: str = ""
-
-    def __post_init__(self) -> None:
-        if self.address:
-            check_address(self.address, 6001)
-
-    @property
-    def is_gateway(self) -> bool:
-        """Say whether another system holds the patrons and the loans."""
-        return self.kind != "local"
+    sign_in_key_file: str = ""  # for remembered sign-ins; empty for sign-ins.key in the data folder
 
 
 class NcipAccount(Struct, frozen=True, kw_only=True):
@@ -123,6 +86,9 @@ class Ncip(Struct, frozen=True, kw_only=True):
     accounts: dict[str, NcipAccount] = {}
 
 
+_UNWRITTEN = Backend()  # tells settings with no [backend] from those with one for the local store
+
+
 class Settings(Struct, frozen=True, kw_only=True):
     """Holds every setting. Each struct above is the table of that name in shelfwire.toml."""
 
@@ -135,7 +101,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     log: Log = Log()
     metrics: Metrics = Metrics()
     authentication: Authentication = Authentication()
-    backend: Backend = Backend()
+    backend: Backend = _UNWRITTEN
+    backends: dict[str, NamedBackend] = {}
     access: Access = field(default_factory=Access)
     audit: Audit = Audit()
     lending: Lending = Lending()
@@ -146,3 +113,15 @@ class Settings(Struct, frozen=True, kw_only=True):
     @property
     def folder(self) -> Path:
         return Path(self.data)
+
+    @property
+    def all_backends(self) -> dict[str, Backend]:
+        """Return each backend's table by its name. Beside others, [backend] counts only if it is written."""
+        if self.backends and self.backend is _UNWRITTEN:
+            return dict(self.backends)
+        return {DEFAULT: self.backend, **self.backends}
+
+    @property
+    def is_gateway(self) -> bool:
+        """Say whether another system holds some of the patrons and the loans."""
+        return any(table.is_gateway for table in self.all_backends.values())

@@ -14,6 +14,7 @@ from weakref import WeakValueDictionary
 
 import sqlalchemy as sa
 
+from shelfwire.config.backends import DEFAULT
 from shelfwire.config.settings import Authentication
 from shelfwire.errors import StoreError
 from shelfwire.store import rows
@@ -116,9 +117,10 @@ class CardLockouts(_Lockouts[bytes]):
     )
 
     @staticmethod
-    def key(card: str) -> bytes:
-        """Return one key for all the spellings of a card that a system might accept."""
-        return hashlib.sha256("".join(filter(str.isalnum, card)).casefold().encode()).digest()
+    def key(card: str, backend: str = DEFAULT) -> bytes:
+        """Return one key for all the spellings of a card that the backend of this name might accept."""
+        letters = "".join(filter(str.isalnum, card)).casefold()
+        return hashlib.sha256((letters if backend == DEFAULT else f"{letters} {backend}").encode()).digest()
 
     def _load(self, key: bytes) -> _FailureCount:
         try:

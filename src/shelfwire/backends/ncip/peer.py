@@ -7,9 +7,9 @@ from shelfwire._support.httppeer import client_tls_context
 from shelfwire.backends.ncip import problems, reading, writing
 from shelfwire.backends.ncip.connection import NcipConnection
 from shelfwire.backends.remote import RemoteBackend
-from shelfwire.backends.remote.pool import ConnectionPool
 from shelfwire.circulation import Card, Desk, Reason, Refused
 from shelfwire.config import Settings
+from shelfwire.config.backends import DEFAULT
 from shelfwire.errors import ConfigError, EncodeError
 from shelfwire.ncip import Message, grammar
 from shelfwire.ncip.message import Fields
@@ -20,21 +20,23 @@ _UNSUPPORTED_FOR = 600  # seconds; then the service is tried again
 class NcipPeer(RemoteBackend):
     """Keeps the connections to an NCIP responder, and relays notifications to it."""
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: Settings, name: str = DEFAULT) -> None:
+        super().__init__(settings, name)
         backend = self.settings
-        tls = client_tls_context(backend.tls_authority) if backend.url.lower().startswith("https") else None
+        uses_tls = any(url.lower().startswith("https") for url in (backend.url, *backend.standbys))
+        tls = client_tls_context(backend.tls_authority) if uses_tls else None
         try:
-            connections = [NcipConnection(backend, self.profile, tls) for _ in range(backend.connections)]
+            self._pool = self._open_pool("url", lambda table: NcipConnection(table, self.profile, tls))
         except ConfigError:
+            standby = " and a URL for each backend.standby," * bool(backend.standbys)
             raise ConfigError(
-                'backend.url is needed with kind = "ncip", such as "https://ils.example.org/ncip"'
+                f'backend.url is needed with kind = "ncip",{standby} such as "https://ils.example.org/ncip"'
             ) from None
         if unknown := sorted(set(self.profile.ncip_services) - grammar.services().keys()):
             raise ConfigError(
                 f"backend.profile: ncip_services has {unknown[0]!r}, which is no service of NCIP"
             )
-        self._version, self._pool = connections[0].version, ConnectionPool(connections, backend.timeout)
+        self._version = backend.version or self.profile.ncip_version
         self._read = reading.Reader(self.local, self.profile)
         self.ncip_relay = self
         self._listed_until = 0.0

@@ -10,6 +10,7 @@ from shelfwire.backends.ncip.peer import NcipPeer
 from shelfwire.backends.ncip.problems import InputTypeRefused
 from shelfwire.circulation import Card, Desk, Reason, Refused, Standing, in_ncip
 from shelfwire.config import Settings
+from shelfwire.config.backends import DEFAULT
 from shelfwire.ncip import Message, results
 from shelfwire.ncip.message import Fields
 
@@ -31,8 +32,8 @@ class NcipUsers(NcipPeer):
     A PIN never travels with a UserId, since Koha then does not check it.
     """
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: Settings, name: str = DEFAULT) -> None:
+        super().__init__(settings, name)
         self._card_type = self.profile.ncip_card_input_type
         self._checks_pins = None if self.profile.ncip_may_ignore_pins else True  # None until it is tried
 

@@ -4,20 +4,27 @@ import threading
 import time
 import unicodedata
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from datetime import datetime
+from typing import Any
+
+from msgspec.structs import replace
 
 from shelfwire._support import deadlines
 from shelfwire.backends.remote import profiles
+from shelfwire.backends.remote.pool import C, ConnectionPool
+from shelfwire.backends.remote.standby import PoolsWithStandby
 from shelfwire.circulation import Backend, Card, Desk, Reason, Refused
-from shelfwire.config import Settings
+from shelfwire.config import Settings, backends
+from shelfwire.config.backends import DEFAULT
 from shelfwire.config.lending import time_zone
 
 
 class RemoteBackend(Backend, ABC):
     """Holds what every backend in front of another system needs, whatever its protocol."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings.backend
+    def __init__(self, settings: Settings, name: str = DEFAULT) -> None:
+        self.name, self.settings = name, settings.backend
         self.profile = profiles.load(settings.backend.profile)
         self.zone = time_zone(settings.lending.timezone)
         self.refuses_blank_pins = not settings.backend.allow_blank_pin
@@ -25,6 +32,23 @@ class RemoteBackend(Backend, ABC):
         self._starting = threading.Lock()
         self._probed: threading.Event | None = None
         self._verdict = (False, 0.0)  # and when it was reached
+
+    def _open_pool(
+        self, address_key: str, connect: Callable[[backends.Backend], C]
+    ) -> ConnectionPool[C] | PoolsWithStandby[C]:
+        """Return the connections to the address under this key of the settings, and to each standby."""
+        table = self.settings
+        moves: list[dict[str, Any]] = [{}, *({address_key: standby} for standby in table.standbys)]
+        pools = [
+            ConnectionPool(
+                [connect(replace(table, **move)) for _ in range(table.connections)],
+                table.timeout,
+                self.name,
+                number,
+            )
+            for number, move in enumerate(moves)
+        ]
+        return PoolsWithStandby(pools, table.timeout) if table.standbys else pools[0]
 
     @abstractmethod
     def _probe(self) -> bool:

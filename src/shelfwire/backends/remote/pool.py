@@ -8,6 +8,7 @@ from typing import Generic, Protocol, TypeVar
 
 from shelfwire._support import deadlines
 from shelfwire.circulation import Reason, Refused
+from shelfwire.config.backends import DEFAULT, about_table, place_of
 from shelfwire.errors import LoginError, OutcomeUnknownError, PeerError
 
 log = logging.getLogger(__name__)
@@ -31,15 +32,22 @@ T = TypeVar("T")
 class ConnectionPool(Generic[C]):
     """Lends each connection to one caller at a time, and tries a failed lookup again."""
 
-    def __init__(self, connections: Sequence[C], timeout: float) -> None:
-        self.is_up = True
+    def __init__(
+        self, connections: Sequence[C], timeout: float, name: str = DEFAULT, standby: int = 0
+    ) -> None:
+        """`name` is the backend's, and `standby` counts its further addresses from 1."""
+        self.description = f"standby {standby} of " * bool(
+            standby
+        ) + f"the library system {name}".removesuffix(f" {DEFAULT}")
+        self.is_up, self._place = True, place_of(name)
         self._connections, self._idle, self._timeout = connections, list(connections), timeout
         self._free = threading.Semaphore(len(connections))
         self._paused_until = 0.0
 
-    def use(self, work: Callable[[C, float], T], *, is_a_lookup: bool) -> T:
+    def use(self, work: Callable[[C, float], T], *, is_a_lookup: bool, deadline: float = 0) -> T:
         """Call `work` with a free connection and the deadline. A failure is raised as Refused."""
-        deadline, last_start = deadlines.after(self._timeout), deadlines.after(self._timeout * _LAST_START)
+        deadline = deadline or deadlines.after(self._timeout)
+        last_start = min(deadline, deadlines.after(self._timeout * _LAST_START))
         seconds_to_wait = last_start - time.monotonic()
         if time.monotonic() < self._paused_until:
             raise Refused(Reason.UNAVAILABLE)
@@ -59,7 +67,7 @@ class ConnectionPool(Generic[C]):
             self._free.release()
         if not self.is_up:
             self.is_up = True
-            log.info("the library system answers again")
+            log.info("%s answers again", self.description)
         return result
 
     def _failed(self, error: PeerError) -> Refused:
@@ -67,7 +75,8 @@ class ConnectionPool(Generic[C]):
             self._paused_until = time.monotonic() + _PAUSE_AFTER_A_REFUSED_LOGIN
         is_in_doubt = isinstance(error, OutcomeUnknownError)
         if self.is_up or is_in_doubt:
-            log.error("the library system failed%s: %s", ", and the outcome is unknown" * is_in_doubt, error)
+            doubt, cause = ", and the outcome is unknown" * is_in_doubt, about_table(str(error), self._place)
+            log.error("%s failed%s: %s", self.description, doubt, cause)
         self.is_up = False
         return Refused(Reason.OUTCOME_UNKNOWN if is_in_doubt else Reason.UNAVAILABLE)
 

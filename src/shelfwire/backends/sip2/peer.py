@@ -10,12 +10,12 @@ from msgspec.structs import replace
 from shelfwire import sip2
 from shelfwire._support.httppeer import client_tls_context
 from shelfwire.backends.remote import RemoteBackend
-from shelfwire.backends.remote.pool import ConnectionPool
 from shelfwire.backends.sip2 import lists, reading
 from shelfwire.backends.sip2.connection import Sip2Connection
 from shelfwire.circulation import Card, Desk, Reason, Refused
 from shelfwire.circulation.capabilities import Relayed
 from shelfwire.config import Settings
+from shelfwire.config.backends import DEFAULT
 from shelfwire.errors import ConfigError, EncodeError
 from shelfwire.sip2.conversation import CHANGES_NOTHING
 
@@ -48,8 +48,8 @@ _REASONS_BY_FIELD = {
 class Sip2Peer(RemoteBackend):
     """Keeps the connections to a SIP2 server, and relays requests to it."""
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: Settings, name: str = DEFAULT) -> None:
+        super().__init__(settings, name)
         backend = self.settings
         if not backend.address:
             raise ConfigError('backend.address is needed with kind = "sip2", such as "ils.example.org:6001"')
@@ -58,13 +58,11 @@ class Sip2Peer(RemoteBackend):
         self._habits = self.profile.sip2
         tls = client_tls_context(backend.tls_authority) if backend.tls or backend.tls_authority else None
         try:
-            connections = [
-                Sip2Connection(backend, self._habits, tls, self._remember_status)
-                for _ in range(backend.connections)
-            ]
+            self._pool = self._open_pool(
+                "address", lambda table: Sip2Connection(table, self._habits, tls, self._remember_status)
+            )
         except (ConfigError, EncodeError) as error:
             raise ConfigError(f"backend: {error}") from None
-        self._pool = ConnectionPool(connections, backend.timeout)
         self.sip2_relay = self
         self._offered: sip2.SupportedMessages | None = None
         lacking = {OPERATIONS[operation] for operation in self._habits.unsupported}
@@ -104,7 +102,9 @@ class Sip2Peer(RemoteBackend):
                 denied = Reason.DECLINED
             if not denied and isinstance(request, sip2.PatronInformation):
                 reply = self._with_overdue_items(desk, request, reply)
-            return Relayed(reply, denied, None)
+            card, today = getattr(request, "patron_identifier", ""), self.now(desk).date()
+            standing = None if denied else reading.standing(card, reply, self.profile, self.currency, today)
+            return Relayed(reply, denied, None, standing)
         refused = reading.refusal(request, reply, self.profile)
         due = reading.due(reply, self.profile) if getattr(reply, "due_date", None) else None
         return Relayed(reply, refused.reason if refused else None, due)

@@ -151,6 +151,7 @@ def standing(barcode: str, reply: Any, profile: Profile, currency: str, today: d
         max_overdue=getattr(reply, "overdue_items_limit", None),
         max_owed=getattr(reply, "fee_limit", None),
         message=screen_text(reply),
+        extensions=reply.extensions,
     )
 
 

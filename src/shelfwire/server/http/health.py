@@ -7,6 +7,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse
 
 from shelfwire import __version__
+from shelfwire.config.backends import place_of
 from shelfwire.errors import StoreError
 from shelfwire.interlending import views
 from shelfwire.server.http.exchange import Site
@@ -25,7 +26,7 @@ class Health(NamedTuple):
 
     @property
     def is_up(self) -> bool:
-        return self.index_lag is not None and "backend" not in self.faults
+        return self.index_lag is not None and not any(part.startswith("backend") for part in self.faults)
 
     @property
     def outbox(self) -> int | None:
@@ -33,11 +34,12 @@ class Health(NamedTuple):
 
 
 def faults(site: Site) -> dict[str, str]:
-    """Return each part that is unwell, with the cause. The library system is asked once a second at most."""
-    backend, audit = site.pipeline.backends.default, site.pipeline.audit
-    is_offline = not (backend.shares_store or backend.is_online(wait=2, max_age=1))
+    """Return each part that is unwell, with the cause. A library system is asked once a second at most."""
+    audit = site.pipeline.audit
     found = {
-        "backend": "off-line" * is_offline,
+        **{
+            place_of(name): "off-line" for name, is_up in site.pipeline.backends.online().items() if not is_up
+        },
         "audit": "cannot be written" * bool(audit and audit.is_failing),
         "index": "is damaged, and is being rebuilt" * site.catalog.is_damaged(),
     }

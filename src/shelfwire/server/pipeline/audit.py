@@ -25,11 +25,14 @@ class AuditLog:
         self._lock, self._file = threading.Lock(), -1
         self._opened_for: tuple[date, int] | None = None
 
-    def add(self, account: str, client: str, protocol: str, request: str, card: str, outcome: str) -> None:
-        """Append one line. A failure is logged and shown by /health, and stops no request."""
+    def add(
+        self, account: str, client: str, protocol: str, request: str, card: str, outcome: str, **more: str
+    ) -> None:
+        """Append one line, with what is given in `more`. A failure is logged, and stops no request."""
         now = datetime.now(UTC)
         entry = {"time": now, "account": account, "client": client, "door": protocol, "request": request}
-        entry |= {"card": card[:255].encode(errors="replace").decode(), "outcome": outcome}
+        entry |= {"card": _short(card), "outcome": outcome}
+        entry |= {key: _short(text) for key, text in more.items() if text}
         try:
             with self._lock:
                 os.write(self._file_of(now.date()), msgspec.json.encode(entry) + b"\n")
@@ -65,9 +68,14 @@ class AuditLog:
                     path.unlink()
 
 
+def _short(text: str) -> str:
+    return text[:255].encode(errors="replace").decode()
+
+
 def open_audit_log(settings: Settings) -> AuditLog | None:
     """Return the audit log, or None if the settings keep none."""
     keep = settings.audit.keep
-    if keep == "always" or (keep == "gateway" and settings.backend.is_gateway):
+    # Nothing else tells staff which rule has refused a card.
+    if keep == "always" or (keep == "gateway" and (settings.is_gateway or settings.access.all_eligibility())):
         return AuditLog(settings.folder / "audit", settings.audit.days)
     return None

@@ -45,7 +45,7 @@ class PinChecks:
         self._has_authenticator = settings.kind != "local"
         self._lockouts = CardLockouts(store, settings)
         self._turns = Turns()
-        self._seconds_for_a_wrong_pin = 0.0
+        self._seconds_for_a_wrong_pin: dict[str, float] = {}  # by library system
 
     async def check(self, operation: Operation, checker: PinChecker) -> CheckedCard:
         """Return the operation's card with the verdict on its PIN."""
@@ -64,15 +64,18 @@ class PinChecks:
             started = time.monotonic()
             checked = await self._workers.look_up(lambda: checker.recall_pin(desk, card))
             if not checked or (checked.denied and _hides_unknown_cards(operation)):
-                pool = Pool.REMOTE if self._has_authenticator else Pool.LOGINS if is_public else Pool.PINS
+                pool = (
+                    Pool.AUTHENTICATOR if self._has_authenticator else Pool.LOGINS if is_public else Pool.PINS
+                )
                 checked = await self._workers.run(pool, judge)
-        if self._has_authenticator:
+        if self._has_authenticator or checked.denied is Reason.WRONG_PIN:
             await self._even_out(operation, checked.denied, started)
         return checked
 
     async def call_and_count(self, operation: Operation, call: Callable[[], T]) -> T:
         """Make a call in which the backend checks the PIN, unless the card is locked out, and count it."""
-        key, results, refusals = CardLockouts.key(operation.card.barcode), list[T](), list[Refused]()
+        key = CardLockouts.key(operation.card.barcode, operation.system.name)
+        results, refusals = list[T](), list[Refused]()
 
         def is_right() -> bool | None:
             try:
@@ -80,6 +83,7 @@ class PinChecks:
             except Refused as refused:
                 refusals.append(refused)
             reason = refusals[0].reason if refusals else operation.reason
+            reason = Reason.WRONG_PIN if operation.is_pin_wrong else reason
             self._count_address(operation, reason)
             # Many systems ignore the PIN in some requests, so a plain yes does not clear the count.
             return False if reason in _FAILED_GUESSES else operation.is_pin_confirmed or None
@@ -90,7 +94,7 @@ class PinChecks:
 
         async with self._turns.of(key):
             started = time.monotonic()
-            if await self._workers.run(Pool.REMOTE, attempt) is Verdict.LOCKED_OUT:
+            if await self._workers.run_remote(operation.system, attempt) is Verdict.LOCKED_OUT:
                 self._count_address(operation, Reason.LOCKED_OUT)
                 refusals.append(LockedOut())
         await self._even_out(operation, refusals[0].reason if refusals else operation.reason, started)
@@ -100,11 +104,17 @@ class PinChecks:
 
     async def _even_out(self, operation: Operation, reason: Reason | None, started: float) -> None:
         """Delay a quick refusal until it has taken as long as another system's last check of a wrong PIN."""
-        seconds = time.monotonic() - started
-        if reason is Reason.WRONG_PIN:
-            self._seconds_for_a_wrong_pin = min(seconds, _LONGEST_DELAY)
+        if reason is Reason.WRONG_PIN or operation.is_pin_wrong:
+            seconds = min(time.monotonic() - started, _LONGEST_DELAY)
+            self._seconds_for_a_wrong_pin[operation.system.name] = seconds
         elif reason in _NOT_JUDGED and _hides_unknown_cards(operation):
-            await asyncio.sleep(self._seconds_for_a_wrong_pin - seconds)
+            await self.take_as_long_as_a_wrong_pin(operation, started)
+
+    async def take_as_long_as_a_wrong_pin(self, operation: Operation, started: float) -> None:
+        """Wait until as much time has passed as the system's last check of a wrong PIN took."""
+        await asyncio.sleep(
+            started + self._seconds_for_a_wrong_pin.get(operation.system.name, 0) - time.monotonic()
+        )
 
     def _check_address(self, operation: Operation) -> None:
         if not (operation.caller.account.name or operation.is_signed_in):

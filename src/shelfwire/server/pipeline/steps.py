@@ -1,6 +1,7 @@
 """Take an operation through the steps, from the account's restrictions to the audit line."""
 
 import logging
+import time
 from collections.abc import Awaitable, Callable, Iterable
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ from shelfwire.backends.router import BackendRouter
 from shelfwire.circulation import Backend, Card, Reason, Refused
 from shelfwire.config import Settings
 from shelfwire.errors import OutcomeUnknownError, ShelfwireError
+from shelfwire.server.pipeline import eligibility
 from shelfwire.server.pipeline.access import AccessControl, Caller, NotAllowed
 from shelfwire.server.pipeline.audit import open_audit_log
 from shelfwire.server.pipeline.logins import Logins
@@ -33,29 +35,50 @@ class Pipeline:
         """`shared` is a folder in which a node's processes keep one count of rates and failures."""
         self.backends, self.audit = backends, open_audit_log(settings)
         self.accounts, self.access = Accounts(store, settings.authentication), AccessControl(settings, shared)
-        self.workers = Workers(store, backends.default, settings.backend.connections)
+        self.workers = Workers(store, backends.local or Backend())
         self.logins = Logins(self.accounts, self.access, self.workers)
         self._pins = PinChecks(settings.authentication, store, self.access, self.workers)
 
     async def run(self, operation: Operation, handler: Callable[[Operation], T]) -> T:
         """Return what the handler returns, once any change is on disk. Raise Refused to say no."""
-        caller, outcome = operation.caller, "refused"
+        caller, outcome, rule, started = operation.caller, "refused", "", time.monotonic()
+        self.choose_backend(operation)
         try:
             self._check_restrictions(operation)
-            operation.backend = self.backends.choose(operation.desk, operation.card.barcode, operation.item)
-            result = await self._check_pin_and_call(operation, partial(handler, operation))
+            result = await self._check_pin_and_call(operation, partial(self._serve, operation, handler))
             outcome = operation.reason or "ok"
             return result
         except Refused as refused:
             outcome = refused.reason
-            raise
+            if isinstance(refused, eligibility.NotEligible):
+                outcome, rule = "not_eligible", refused.rule
+            if not eligibility.rules_for(operation):
+                raise
+            if rule or refused.reason is Reason.LOCKED_OUT:
+                await self._pins.take_as_long_as_a_wrong_pin(operation, started)
+            raise eligibility.as_told(operation, refused) from None
         except ShelfwireError as error:
             log.error("%s: %s failed: %s", caller.account.name or caller.protocol, operation.name, error)
             is_in_doubt = isinstance(error, OutcomeUnknownError)
             outcome = reason = Reason.OUTCOME_UNKNOWN if is_in_doubt else Reason.UNAVAILABLE
             raise Refused(reason) from None
         finally:
-            self.record(caller, operation.name, (operation.card.barcode, *operation.cards_disclosed), outcome)
+            self._audit(operation, outcome, rule)
+
+    def choose_backend(self, operation: Operation) -> None:
+        """Give the operation its library system. One that names no institution is its account's library's."""
+        account, named = operation.caller.account, operation.caller.permissions.grant.backend
+        institution = operation.institution or account.library
+        operation.system = self.backends.choose(named, operation.card.barcode, operation.item, institution)
+        operation.backend = operation.system.for_account(account.name)
+
+    def _serve(self, operation: Operation, handler: Callable[[Operation], T]) -> T:
+        """Take the steps that wait for the backend, in the place where its work runs."""
+        if operation.system is self.backends.nowhere:
+            _refuse_as_unknown(operation)
+        if rules := eligibility.rules_for(operation):
+            eligibility.check(operation, rules)
+        return handler(operation)
 
     def _check_restrictions(self, operation: Operation) -> None:
         caller = operation.caller
@@ -87,28 +110,51 @@ class Pipeline:
         # A backend with a checker may still say whether the card exists, and no more is let through.
         if denied and not (backend.pin_checker and operation.work in (Work.SMALL_LOOKUP, Work.LOOKUP)):
             raise LockedOut if denied is Reason.LOCKED_OUT else Refused(denied)
-        return await self.call(backend, operation.work, call, operation.item, card.barcode)
+        return await self.call(operation, call)
 
-    def call(
-        self, backend: Backend, work: Work, call: Callable[[], T], item: str = "", card: str = ""
-    ) -> Awaitable[T]:
-        """Run a function that uses the backend, in the place that suits its work."""
-        if not backend.shares_store:
-            return self.workers.run(Pool.REMOTE, call)
+    def call(self, operation: Operation, call: Callable[[], T], work: Work | None = None) -> Awaitable[T]:
+        """Run a function that uses the operation's backend, in the place that suits its work."""
+        work = work or operation.work
+        if not operation.backend.shares_store:
+            return self.workers.run_remote(operation.system, call)
         if work is Work.SMALL_LOOKUP:
-            return self.workers.look_up(call, item, card)
+            return self.workers.look_up(call, operation.item, operation.card.barcode)
         if work is Work.LOAN:
             return self.workers.commit(call)
         return self.workers.run(Pool.LOOKUPS if work is Work.LOOKUP else Pool.CHANGES, call)
 
-    def record(self, caller: Caller, request: str, cards: Iterable[str], outcome: str) -> None:
+    def _audit(self, operation: Operation, outcome: str, rule: str) -> None:
+        if not self.audit:
+            return
+        caller, cards = operation.caller, (operation.card.barcode, *operation.cards_disclosed)
+        more = {"rule": rule, "backend": operation.system.name * (len(self.backends.systems) > 1)}
+        if outcome == Reason.OUTCOME_UNKNOWN:  # staff must look it up in the library system, card or no card
+            more["item"] = operation.item
+            if not any(cards):
+                self.audit.add(
+                    caller.account.name, caller.address, caller.protocol, operation.name, "", outcome, **more
+                )
+        self.record(caller, operation.name, cards, outcome, **more)
+
+    def record(self, caller: Caller, request: str, cards: Iterable[str], outcome: str, **more: str) -> None:
         """Write an audit line for each of the cards, if the log is kept."""
         if self.audit:
             for card in dict.fromkeys(filter(None, map(str.strip, cards))):
-                self.audit.add(caller.account.name, caller.address, caller.protocol, request, card, outcome)
+                self.audit.add(
+                    caller.account.name, caller.address, caller.protocol, request, card, outcome, **more
+                )
 
     def close(self) -> None:
         self.workers.close()
+
+
+def _refuse_as_unknown(operation: Operation) -> None:
+    """Refuse a request that fits no library system, unless it needs none."""
+    if operation.message in ("", "35") and not operation.card.pin:  # the phone list, and a session's end
+        return
+    if operation.card.barcode:
+        raise Refused(Reason.UNKNOWN_PATRON)
+    raise Refused(Reason.UNKNOWN_ITEM if operation.item else Reason.UNKNOWN_LIBRARY)
 
 
 def _needs_pin(operation: Operation) -> bool:

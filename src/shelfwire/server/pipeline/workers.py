@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from shelfwire._support.forks import CORES
+from shelfwire.backends.router import LibrarySystem
 from shelfwire.circulation import Backend
 from shelfwire.server.pipeline.batches import Batcher, Job, commit_together, look_up_together
 from shelfwire.store import Store
@@ -27,7 +28,7 @@ class Pool(Enum):
     WRITER = auto()  # runs the batches of loans
     LOOKUPS = auto()
     CHANGES = auto()  # may wait for the store's write lock
-    REMOTE = auto()  # waits for another system
+    AUTHENTICATOR = auto()  # waits for a plug-in that checks PINs
     PINS = auto()  # hashes for accounts that have logged in
     LOGINS = auto()  # hashes for everyone else, on half of the cores at most
     PAGES = auto()  # the public catalogue and its data services
@@ -40,16 +41,16 @@ class Workers:
 
     loop: asyncio.AbstractEventLoop  # set when the server starts
 
-    def __init__(self, store: Store, backend: Backend, remote_connections: int = 0) -> None:
+    def __init__(self, store: Store, backend: Backend) -> None:
         threads = dict.fromkeys(Pool, 8) | {
             Pool.READER: 1,
             Pool.WRITER: 1,
-            Pool.REMOTE: 8 + remote_connections,
             Pool.PINS: max(2, CORES),
             Pool.LOGINS: max(1, CORES // 2),
             Pool.ACCOUNT_PAGES: 32,
         }
         self._pools = {pool: ThreadPoolExecutor(count, pool.name.lower()) for pool, count in threads.items()}
+        self._remote_pools: dict[tuple[str, int], ThreadPoolExecutor] = {}
         # An indexed lookup in SQLite costs less than a thread does, so those run on the event loop.
         reader = None if store.is_sqlite else self._pools[Pool.READER]
         self._lookups = Batcher(partial(look_up_together, backend), reader)
@@ -57,8 +58,15 @@ class Workers:
 
     def run(self, pool: Pool, work: Callable[[], T]) -> asyncio.Future[T]:
         """Run a function in a thread of the pool."""
-        in_context = partial(contextvars.copy_context().run, work)
-        return asyncio.get_running_loop().run_in_executor(self._pools[pool], in_context)
+        return _run_in(self._pools[pool], work)
+
+    def run_remote(self, system: LibrarySystem, work: Callable[[], T]) -> asyncio.Future[T]:
+        """Run a function that waits for a library system, in a thread that waits for no other."""
+        if not (pool := self._remote_pools.get(key := (system.name, system.connections))):
+            pool = self._remote_pools[key] = ThreadPoolExecutor(
+                8 + system.connections, f"backend {system.name}"
+            )
+        return _run_in(pool, work)
 
     def look_up(self, work: Callable[[], T], item: str = "", card: str = "") -> asyncio.Future[T]:
         """Run a small lookup in the next batch, which reads the named item and card beforehand."""
@@ -75,5 +83,9 @@ class Workers:
         return asyncio.run_coroutine_threadsafe(step, self.loop).result()
 
     def close(self) -> None:
-        for pool in self._pools.values():
+        for pool in (*self._pools.values(), *self._remote_pools.values()):
             pool.shutdown(cancel_futures=True)
+
+
+def _run_in(pool: ThreadPoolExecutor, work: Callable[[], T]) -> asyncio.Future[T]:
+    return asyncio.get_running_loop().run_in_executor(pool, contextvars.copy_context().run, work)

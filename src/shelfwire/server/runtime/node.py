@@ -50,7 +50,7 @@ class Node:
         for name in settings.access.accounts if identity.number == 0 else ():
             if not pipeline.accounts.find(name):
                 log.warning("[access.accounts.%s] limits nobody, since there is no such account", name)
-        backends.default.is_online(wait=1)  # to learn what it offers
+        backends.online(wait=1)  # to learn what each offers
         catalog = Catalog(settings, store, fieldmap.load(settings))
         traffic = Traffic(identity.number, identity.worker_count)
         ill = IllService(settings, store, backends.default, catalog)

@@ -40,6 +40,8 @@ ROUTES = {
     "65": _Route("renew_all", "renew_all", loans.renew_all),
 }
 
+_NO_LISTS = sip2.Summary()
+
 # The reply, and why it says no if it does.
 Answer = tuple[sip2.Message, Reason | None]
 
@@ -58,34 +60,17 @@ def _is_offered(terminal: Terminal, backend: Backend, code: str) -> bool:
 
 async def answer(pipeline: Pipeline, terminal: Terminal, request: sip2.Message, is_version_1: bool) -> Answer:
     """Return the reply to a status request, or to one of `ROUTES`."""
-    desk = _desk(terminal, request)
-    context_for = partial(_context, terminal, request, is_version_1)
+    operation = _operation(terminal, request)
+    context_for = partial(_context, terminal, is_version_1)
     if isinstance(request, sip2.SCStatus):
-        backend = pipeline.backends.choose(desk, "", "")
-        status = await pipeline.call(
-            backend, Work.SMALL_LOOKUP, lambda: _status(context_for(backend, desk, Card("")), request)
-        )
-        return status, None
+        pipeline.choose_backend(operation)
+        return await pipeline.call(operation, lambda: _status(context_for(operation), request)), None
 
-    acts_for_patron = hasattr(request, "patron_password") and not isinstance(request, sip2.EndPatronSession)
-    pin = getattr(request, "patron_password", None) if acts_for_patron else None
-    operation = Operation(
-        caller=terminal.caller,
-        name=request.name,
-        message=request.code,
-        work=ROUTES[request.code].work,
-        desk=desk,
-        card=Card(getattr(request, "patron_identifier", ""), pin or ""),
-        acts_for_patron=acts_for_patron,
-        has_blank_pin=pin == "",
-        is_offline=terminal.caller.permissions.offline and getattr(request, "no_block", False),
-        item=getattr(request, "item_identifier", None) or "",
-    )
     context: Context | None = None
 
     def handle(operation: Operation) -> sip2.Message:
         nonlocal context
-        context = context_for(operation.backend, operation.desk, operation.card)
+        context = context_for(operation)
         try:
             reply, operation.reason = _ask(context, request)
         except Refused as refused:
@@ -98,12 +83,29 @@ async def answer(pipeline: Pipeline, terminal: Terminal, request: sip2.Message, 
     except Refused as refused:
         cause = Refused(Reason.UNSUPPORTED) if isinstance(refused, NotAllowed) else refused
         if context is None:  # even a refusal carries the library's time
-            backend = pipeline.backends.choose(desk, operation.card.barcode, operation.item)
-            context = await pipeline.call(
-                backend, Work.SMALL_LOOKUP, partial(context_for, backend, desk, Card(""))
-            )
+            context = await pipeline.call(operation, partial(context_for, operation), Work.SMALL_LOOKUP)
         reply, operation.reason = refusal(context, request, cause), cause.reason
     return screening.filtered(terminal.caller, operation.backend, reply, operation.reason), operation.reason
+
+
+def _operation(terminal: Terminal, request: sip2.Message) -> Operation:
+    caller, desk, route = terminal.caller, _desk(terminal, request), ROUTES.get(request.code)
+    acts_for_patron = hasattr(request, "patron_password") and not isinstance(request, sip2.EndPatronSession)
+    pin = getattr(request, "patron_password", None) if acts_for_patron else None
+    return Operation(
+        caller=caller,
+        name=request.name,
+        message=request.code,
+        work=route.work if route else Work.SMALL_LOOKUP,
+        desk=desk,
+        card=Card(getattr(request, "patron_identifier", ""), pin or ""),
+        acts_for_patron=acts_for_patron,
+        has_blank_pin=pin == "",
+        is_offline=caller.permissions.offline and getattr(request, "no_block", False),
+        item=getattr(request, "item_identifier", None) or "",
+        institution=desk.institution,
+        asks_for_lists=getattr(request, "summary", _NO_LISTS) != _NO_LISTS,
+    )
 
 
 def _desk(terminal: Terminal, request: sip2.Message) -> Desk:
@@ -121,19 +123,19 @@ def _desk(terminal: Terminal, request: sip2.Message) -> Desk:
     )
 
 
-def _context(
-    terminal: Terminal, request: sip2.Message, is_version_1: bool, backend: Backend, desk: Desk, card: Card
-) -> Context:
+def _context(terminal: Terminal, is_version_1: bool, operation: Operation) -> Context:
+    backend, desk = operation.backend, operation.desk
     try:
         now = backend.now(desk)
     except ShelfwireError:  # whatever is asked next meets the same fault, and reports it
         now = datetime.now()
     return Context(
+        operation=operation,
         terminal=terminal,
         backend=backend,
         device=terminal.device,
         desk=desk,
-        card=card,
+        card=operation.card,
         now=on_the_wall(now),
         institution=desk.institution or terminal.device.institution,
         is_version_1=is_version_1,
@@ -144,7 +146,7 @@ def _ask(context: Context, request: sip2.Message) -> Answer:
     ils, route = context.backend.sip2_relay, ROUTES[request.code]
     if not _is_offered(context.terminal, context.backend, request.code):
         raise Refused(Reason.UNSUPPORTED)
-    if ils and ils.offers(route.flag):
+    if ils and ils.offers(route.flag) and not context.operation.is_standing_final:
         return relay.answer(context, ils, request)
     reply = route.handler(context, request)
     if getattr(reply, "valid_patron_password", None) is False:

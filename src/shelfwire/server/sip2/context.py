@@ -1,18 +1,20 @@
 """What an answer is built from, besides the request."""
 
-from datetime import date, datetime
+from datetime import datetime
 
 from msgspec import Struct
 
 from shelfwire import sip2
 from shelfwire.circulation import Backend, Card, Desk, in_sip2
 from shelfwire.config.sip2 import SORT_BINS, Device
+from shelfwire.server.pipeline import Operation
 from shelfwire.server.sip2.terminals import Terminal
 
 
 class Context(Struct, frozen=True, kw_only=True):
     """Holds what a handler needs besides its request."""
 
+    operation: Operation
     terminal: Terminal
     backend: Backend
     device: Device
@@ -44,14 +46,3 @@ class Context(Struct, frozen=True, kw_only=True):
 def on_the_wall(moment: datetime) -> datetime:
     """Return the time without its zone, since devices expect the library's own clock."""
     return datetime.combine(moment, moment.time())  # several times as quick as `replace`
-
-
-def present(**fields: str | date | None) -> tuple[tuple[str, str], ...]:
-    """Return these as extension fields, less the empty ones."""
-    return tuple(
-        [
-            (id, value if isinstance(value, str) else value.isoformat().replace("-", ""))
-            for id, value in fields.items()
-            if value
-        ]
-    )

@@ -5,7 +5,7 @@ from decimal import Decimal
 from shelfwire import sip2
 from shelfwire.circulation import Checkin, Item, ItemStatus, Reason, in_sip2
 from shelfwire.circulation.messages import SCREEN_MESSAGES
-from shelfwire.server.sip2.context import Context, on_the_wall, present
+from shelfwire.server.sip2.context import Context, on_the_wall
 
 _TATTLE_TAPE = 2  # the store does not know an item's marker, and this is what Evergreen always says
 
@@ -30,7 +30,9 @@ def information(context: Context, request: sip2.ItemInformation) -> sip2.Message
         permanent_location=item.library,
         current_location=item.current_library,
         item_properties=item.properties or None,
-        extensions=present(CT=item.destination or item.library, CS=item.call_number, CR=item.location),
+        extensions=in_sip2.present(
+            CT=item.destination or item.library, CS=item.call_number, CR=item.location
+        ),
     )
 
 
@@ -78,7 +80,7 @@ def checkin(context: Context, request: sip2.Checkin) -> sip2.Message:
         media_type=in_sip2.media_type(item.type),
         item_properties=item.properties or None,
         screen_message=tuple(filter(None, messages)),
-        extensions=present(
+        extensions=in_sip2.present(
             CV=alert or ("00" if ok and device.cv_send_00_on_success else ""),
             CT=item.destination
             or (done.hold.pickup if done.hold else "")

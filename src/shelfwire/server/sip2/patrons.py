@@ -11,7 +11,7 @@ from shelfwire import sip2
 from shelfwire.circulation import HoldStatus, Reason, Standing, in_sip2
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.config.sip2 import Device
-from shelfwire.server.sip2.context import Context, present
+from shelfwire.server.sip2.context import Context
 from shelfwire.server.sip2.refusals import COUNTS
 from shelfwire.sip2.codes import PAYMENT_TYPE
 from shelfwire.sip2.scan import escaped
@@ -82,9 +82,9 @@ def _cents(amount: Decimal) -> Decimal:
 
 
 def status(context: Context, request: sip2.PatronStatusRequest) -> sip2.Message:
-    account = context.backend.patron(context.desk, context.card)
+    account = context.operation.look_up_patron()
     patron = account.patron
-    contact = present(BD=patron.address, BE=patron.email, BF=patron.phone)
+    contact = in_sip2.present(BD=patron.address, BE=patron.email, BF=patron.phone)
     return sip2.PatronStatusResponse(
         **_common(context, request, account) | _money(account),
         extensions=contact if context.device.relais_extensions_to_msg24 else (),
@@ -107,10 +107,10 @@ def enable(context: Context, request: sip2.PatronEnable) -> sip2.Message:
 
 
 def information(context: Context, request: sip2.PatronInformation) -> sip2.Message:
-    account = context.backend.patron(context.desk, context.card)
+    account = context.operation.look_up_patron()
     patron, lists, fields = account.patron, _lists(context, account), _common(context, request, account)
     for name, entries in zip(COUNTS, lists, strict=True):
-        fields[name] = min(len(entries), 9999) if entries else 0
+        fields[name] = None if context.operation.is_remembered else min(len(entries), 9999)
     asked = list(compress(zip(_LISTS, lists, strict=True), astuple(request.summary)))
     for name, entries in asked:
         if shown := entries[max(1, request.start_item or 1) - 1 : request.end_item or None]:
@@ -125,13 +125,7 @@ def information(context: Context, request: sip2.PatronInformation) -> sip2.Messa
         home_address=patron.address.replace("\n", ", ") or None,
         email_address=patron.email or None,
         home_phone_number=patron.phone or None,
-        extensions=present(
-            AQ=patron.library,
-            PA=patron.expires,
-            PB=patron.birth_date,
-            PC=patron.group,
-            PI=patron.internet_access,
-        ),
+        extensions=in_sip2.patron_extensions(patron),
     )
 
 

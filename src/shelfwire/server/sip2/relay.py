@@ -41,7 +41,7 @@ def forwarded(context: Context, request: Any) -> sip2.Message:
 
 def answer(context: Context, ils: Sip2Relay, request: Any) -> tuple[sip2.Message, Reason | None]:
     """Return the library system's reply, and why it says no if it does."""
-    reply, denied, due = ils.relay(context.desk, forwarded(context, request))
+    reply, denied, due, context.operation.standing = ils.relay(context.desk, forwarded(context, request))
     changes: dict[str, Any] = {}
     if hasattr(reply, "institution_id"):
         changes["institution_id"] = context.institution

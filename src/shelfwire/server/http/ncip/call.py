@@ -68,6 +68,8 @@ class Call:
             card=Card(self.user, pin or ""),
             is_offline=caller.permissions.offline and bool(message.all("MandatedAction")),
             item=message.text(_VISIBLE_ITEM, ITEM),
+            institution=message.text("InitiationHeader/ToAgencyId/AgencyId"),
+            asks_for_lists=bool(self.desk.lists),
         )
 
     @property

@@ -118,7 +118,8 @@ def agencies_of_reply(request: Message, ours: str = "", theirs: str = "") -> Fie
 
 
 def versions(site: Site, request: Message) -> Message:
-    offered = [name for name in SERVICES if can_answer(site.pipeline.backends.default, name)]
+    systems = site.pipeline.backends.systems.values()
+    offered = [name for name in SERVICES if any(can_answer(system.backend, name) for system in systems)]
     listed = {"VersionSupported": list(DECLARED.values()), "ServiceSupported": offered}
     return Message("LookupVersionResponse", agencies_of_reply(request) | listed, version=1)
 

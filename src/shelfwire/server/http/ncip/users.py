@@ -31,10 +31,11 @@ _BLOCK = "Blocked by NCIP"
 
 
 def _standing(call: Call, card: Card) -> Standing:
-    standing = call.backend.patron(call.desk, card)
+    operation = call.operation
+    standing = operation.look_up_patron() if card == operation.card else call.backend.patron(call.desk, card)
     if standing.denied or (card.pin and not standing.pin_valid):
         raise Refused(standing.denied or Reason.WRONG_PIN, message=standing.message)
-    call.operation.is_pin_confirmed = standing.pin_valid
+    operation.is_pin_confirmed = standing.pin_valid
     return standing
 
 

@@ -39,7 +39,7 @@ def _open_account(page: Page, card: Card, action: Action | None = None) -> tuple
     pipeline, request = page.site.pipeline, page.request
 
     def handle(operation: Operation) -> tuple[Standing, str]:
-        standing = operation.backend.patron(_DESK, operation.card)
+        standing = operation.look_up_patron()
         if standing.denied or not standing.pin_valid:
             raise Refused(standing.denied or Reason.WRONG_PIN)
         operation.is_pin_confirmed = True
@@ -165,7 +165,7 @@ def place_hold(page: Page) -> Reply:
         return "placed"
 
     def show(standing: Standing) -> Reply:
-        backend = page.site.pipeline.backends.choose(_DESK, standing.patron.barcode, "")
+        backend = page.site.pipeline.backends.choose(card=standing.patron.barcode).backend
         entry, branches = choices(backend, standing)
         return page.show("hold.html", entry=entry, branches=branches, standing=standing)
 
