@@ -1,5 +1,6 @@
 """The operations of a backend, as NCIP services."""
 
+import re
 import uuid
 from collections.abc import Mapping
 from contextlib import suppress
@@ -37,6 +38,7 @@ from shelfwire.ncip import Message, people, results
 from shelfwire.ncip.message import Fields
 
 T = TypeVar("T", Loan, Hold)
+Titled = TypeVar("Titled", Loan, Item)
 
 _SERVICES = {
     "patron": "LookupUser",
@@ -72,7 +74,15 @@ _ITEM_ELEMENTS = {
 _TITLE = {"ItemElementType": ["Bibliographic Description"]}
 _NEED_LISTS = ("renew_all", "claims")
 _MAY_MEAN_ALREADY_LENT = (Reason.ALREADY_LENT, Reason.NOT_AVAILABLE, Reason.DECLINED)
+_MAY_MEAN_WRONG_TYPE = (Reason.DECLINED, Reason.NOT_AVAILABLE, Reason.NOT_HOLDABLE)
 _MAX_PAGES = 100
+# Koha's database reads "3 men in a boat" as record 3, and a broker's "17-a" as hold 17.
+# FOLIO puts an id into a query as it comes.
+_ID_FORMS = {
+    "any": re.compile(r".*", re.DOTALL),
+    "numbers": re.compile(r"[0-9]+"),
+    "codes": re.compile(r"[\w.-]+"),
+}
 
 
 class NcipBackend(NcipUsers):
@@ -86,6 +96,18 @@ class NcipBackend(NcipUsers):
         """Refuse what needs a list that the system never gives, since its silence would read as "none"."""
         if not self.profile.ncip_lists:
             raise Refused(Reason.UNSUPPORTED)
+
+    def _require_id(self, id: str, otherwise: Reason) -> None:
+        """Refuse an id that is not in the system's own form, since it could be taken for another."""
+        if not _ID_FORMS[self.profile.ncip_ids].fullmatch(id):
+            raise Refused(otherwise)
+
+    def _titled(self, desk: Desk, found: Titled, barcode: str) -> Titled:
+        """Add the title for a receipt, where the system leaves it out and is known to tell it if asked."""
+        if not found.title and "LookupItem" in self.profile.ncip_services:
+            with suppress(Refused):
+                return replace(found, title=self.item(desk, barcode).title)
+        return found
 
     def patron(self, desk: Desk, card: Card) -> Standing:
         try:
@@ -140,6 +162,7 @@ class NcipBackend(NcipUsers):
         except Refused as refused:
             has_it_already = (
                 may_renew
+                and self.profile.ncip_lists
                 and refused.reason in _MAY_MEAN_ALREADY_LENT
                 and any(loan.item == item for loan in self._standing(desk, card, "loans").loans)
             )
@@ -147,7 +170,7 @@ class NcipBackend(NcipUsers):
                 raise
             loan = self.renew(desk, card, Wanted(item=item), offline=offline)
             return replace(loan, renewals=loan.renewals or 1)
-        return self._read.loan(reply, item)
+        return self._titled(desk, self._read.loan(reply, item), item)
 
     def renew(self, desk: Desk, card: Card, wanted: Wanted, *, offline: Offline | None = None) -> Loan:
         if not (item := wanted.item):
@@ -163,7 +186,7 @@ class NcipBackend(NcipUsers):
             raise Refused(
                 Reason.OUTCOME_UNKNOWN, message="The renewal is waiting for the library's decision."
             )
-        return self._read.loan(reply, item)
+        return self._titled(desk, self._read.loan(reply, item), item)
 
     def renew_all(self, desk: Desk, card: Card) -> Renewals:
         self._require_lists()
@@ -189,12 +212,13 @@ class NcipBackend(NcipUsers):
         when = writing.mandate(self.local(returned) or now) if is_past else {}
         try:
             reply = self._ask("CheckInItem", when, writing.required_id("Item", item), _ITEM_ELEMENTS)
-            return self._read.checkin(item, reply)
         except Refused as refused:
             if refused.reason is not Reason.NOT_ON_LOAN:
                 raise
             unchanged = Item(barcode=item, status=None, holds_waiting=None)
             return Checkin(item=unchanged, changed=False, message=refused.message)
+        done = self._read.checkin(item, reply)
+        return replace(done, item=self._titled(desk, done.item, item))
 
     def place_hold(
         self,
@@ -210,26 +234,39 @@ class NcipBackend(NcipUsers):
             raise Refused(Reason.UNSUPPORTED)
         if self.profile.ncip_needs_request_id and not wanted.request:
             wanted = replace(wanted, request=Reference(str(uuid.uuid4()), ""))
+        if not (wanted.item or writing.is_isbn(wanted.title)):
+            self._require_id(wanted.title, Reason.UNKNOWN_ITEM)
         any_copy = writing.code(self.profile.ncip_title_scope, "Bibliographic Item")
-        reply = self._act(
-            "RequestItem",
-            desk,
-            card,
-            writing.barcode("Item", wanted.item) or writing.title(wanted.title),
-            writing.request(wanted),
-            _TITLE,
-            RequestType="Hold",
-            RequestScopeType="Item" if scope == "copy" else any_copy,
-            NeedBeforeDate=self.local(expires),
-            PickupLocation=pickup or None,
-        )
-        return self._read.hold(reply, card.barcode)
+        what = writing.barcode("Item", wanted.item) or writing.title(wanted.title)
+        terms = {
+            "RequestScopeType": "Item" if scope == "copy" else any_copy,
+            "NeedBeforeDate": self.local(expires),
+            "PickupLocation": pickup or None,
+        }
+
+        def request(kind: str) -> Hold:
+            fields = what | writing.request(wanted) | terms | _TITLE
+            reply = self._act("RequestItem", desk, card, fields, RequestType=writing.code(kind, "Hold"))
+            return self._read.hold(reply, card.barcode)
+
+        # FOLIO has one type for a copy on the shelf, and another for a copy that is out.
+        *earlier, last = self.profile.ncip_request_types
+        for kind in earlier:
+            try:
+                return request(kind)
+            except Refused as refused:
+                if refused.reason not in _MAY_MEAN_WRONG_TYPE:
+                    raise
+        return request(last)
 
     def _hold_fields(self, desk: Desk, card: Card, wanted: Wanted) -> Fields:
         if not (writing.request(wanted) or self.profile.ncip_holds_by_barcode):
             raise Refused(Reason.UNSUPPORTED)
-        if named := writing.request(wanted) or writing.barcode("Item", wanted.item):
+        if named := writing.request(wanted):
+            self._require_id(named["RequestId"]["RequestIdentifierValue"], Reason.UNKNOWN_HOLD)
             return named
+        if wanted.item:
+            return writing.barcode("Item", wanted.item)
         self._require_lists()
         hold = _find_by_title(self._standing(desk, card, "holds").holds, wanted, Reason.UNKNOWN_HOLD)
         return writing.request(Wanted(request=hold.request)) or writing.barcode("Item", hold.item)
@@ -352,6 +389,10 @@ class NcipBackend(NcipUsers):
         return replace(self._read.loan(reply, barcode), recalled=True)
 
     def accept_item(self, desk: Desk, arrival: Arrival) -> Item:
+        if (
+            self.profile.ncip_lookup_before_accept
+        ):  # Koha makes the item first, and keeps it if it then refuses
+            self._look_up(replace(desk, allow_empty_pin=True), Card(arrival.patron))
         reply = self._ask(
             "AcceptItem",
             writing.request(Wanted(request=arrival.request)),

@@ -17,7 +17,8 @@ from shelfwire.ncip import grammar
 
 _TAG = re.compile(rb"<[^>]*>")
 _NAMESPACE = re.compile(rb' xmlns(?::ncip)?="[^"]*"|(?<= )ncip:(?=\w+=")')
-_BARE_AMPERSAND = re.compile(rb"&(?!#?\w+;)")
+_BARE_AMPERSAND = re.compile(rb"&(?!(?:amp|lt|gt|quot|apos|#[0-9]+|#x[0-9a-fA-F]+);)")
+_FREE_TEXT = re.compile(rb"<(Title|Author|CallNumber)>(.{0,4000}?)</\1>")
 _IT_WORKS = re.compile(rb"(?:\A|<NCIPMessage[^>]*>)\s*It works!")
 
 
@@ -79,10 +80,7 @@ class NcipConnection(ncip.Client):
                 f'{self._peer} answered "It works!", as Koha does after a wrong token in backend.url, '
                 'an error of its own, or a service that it lacks (profile = "koha" sends none of those)'
             )
-        # Koha does not escape titles. In CDATA or UTF-16 such a byte is no fault.
-        if b"<![CDATA[" not in reply and b"\0" not in reply:
-            reply = _BARE_AMPERSAND.sub(b"&amp;", reply)
-        return self._status, reply
+        return self._status, _escaped(reply)
 
     def _trace(self, event: str, details: dict[str, Any]) -> None:
         if event in ("connection.connect_tcp.complete", "connection.start_tls.complete"):
@@ -92,3 +90,13 @@ class NcipConnection(ncip.Client):
         with suppress(OSError):
             if self._socket:
                 self._socket.shutdown(socket.SHUT_RDWR)
+
+
+def _escaped(reply: bytes) -> bytes:
+    """Escape the & and < that Koha leaves bare in titles. In CDATA or UTF-16 such a byte is no fault."""
+    if b"<![CDATA[" in reply or b"\0" in reply:
+        return reply
+    reply = _BARE_AMPERSAND.sub(b"&amp;", reply)
+    return _FREE_TEXT.sub(
+        lambda text: b"<%b>%b</%b>" % (text[1], text[2].replace(b"<", b"&lt;"), text[1]), reply
+    )

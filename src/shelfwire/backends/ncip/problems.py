@@ -70,8 +70,10 @@ def refusal(reply: ncip.Message, profile: Profile) -> Refused | None:
         return None
     problem = reply.problems[0]
     reason = _REASONS.get(problem.type.lower())
-    if not reason and (refused := _vendors_refusal(problem)):
+    if not reason and (refused := _vendors_refusal(problem, profile)):
         return refused
+    if reason is Reason.WRONG_PIN and problem.element == "Barcode Id":  # Koha's, for an unknown card
+        return Refused(Reason.UNKNOWN_PATRON)
     said = profile.reason(problem.detail) or _BLOCKS.get(problem.detail.lower())
     if said and (reason in _VAGUE or said in (Reason.LOCKED_OUT, Reason.PIN_REQUIRED)):
         reason = said
@@ -79,10 +81,17 @@ def refusal(reply: ncip.Message, profile: Profile) -> Refused | None:
     return Refused(reason or Reason.DECLINED, message=words, code=problem.type)
 
 
-def _vendors_refusal(problem: ncip.Problem) -> Refused | None:
+def _vendors_refusal(problem: ncip.Problem, profile: Profile) -> Refused | None:
     words = f"{problem.detail} {problem.value}".lower()
     if "invalid patron lookup type" in words:
         return InputTypeRefused(Reason.DECLINED)
+    if "BLOCKED" in (problem.detail, problem.value):
+        return Refused(Reason.CARD_BLOCKED)
     causes = (reason for phrase, reason in _CAUSES.items() if phrase in words)
-    reason = _OTHER_TYPES.get(problem.type.lower()) or next(causes, None)
-    return Refused(reason) if reason else None
+    if reason := _OTHER_TYPES.get(problem.type.lower()) or next(causes, None):
+        return Refused(reason)
+    # FOLIO passes on its circulation module's sentence, after the name of a Java class.
+    for text in (problem.detail, problem.value):
+        if said := text.partition("ERROR: ")[2]:
+            return Refused(profile.reason(said) or Reason.DECLINED, message=said)
+    return None

@@ -50,7 +50,7 @@ class NcipUsers(NcipPeer):
         except InputTypeRefused:  # FOLIO, without its profile
             self._card_type = "barcode"
             reply = self._ask("LookupUser", self._credentials(card), asked)
-        if not results.user(reply).id:
+        if not (results.user(reply).id or reading.primary_keys(reply)):
             raise Refused(Reason.UNKNOWN_PATRON)
         if card.pin and self._checks_pins is None:
             self._checks_pins = self._refuses_a_wrong_pin(card)
@@ -77,9 +77,8 @@ class NcipUsers(NcipPeer):
         if card.pin:
             reply = self._look_up(desk, card)
             # Koha can be set to give its primary key, and would take that for another patron's card.
-            if not self.profile.ncip_acts_by_card and results.user(reply).id not in reading.primary_keys(
-                reply
-            ):
+            is_usable = results.user(reply).id not in ("", *reading.primary_keys(reply))
+            if is_usable and not self.profile.ncip_acts_by_card:
                 user = {"UserId": reply.part("UserId").fields}
         try:
             return self._ask(service, user, *parts, **fields)

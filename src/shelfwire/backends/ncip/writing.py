@@ -38,9 +38,13 @@ def request(wanted: Wanted) -> Fields:
     return {"RequestId": {"AgencyId": agency or None, "RequestIdentifierValue": id}} if id else {}
 
 
+def is_isbn(text: str) -> bool:
+    return len(text) > 9 and bool(identifiers.isbn(text))  # nine digits are likelier a record's number
+
+
 def title(text: str) -> Fields:
     """Return the BibliographicId for a title as `Wanted.title` gives it."""
-    if identifiers.isbn(text) and len(text) > 9:
+    if is_isbn(text):
         return {"BibliographicId": ids.isbn(text)}
     number = text.removeprefix("(OCoLC)")
     return {"BibliographicId": ids.record(number, "OCLC" * (number != text))}

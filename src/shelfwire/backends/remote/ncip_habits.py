@@ -1,8 +1,8 @@
 """The part of a profile that says how a system speaks NCIP. The built-in ones are in ncip_habits.toml."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from shelfwire.circulation import Reason
 
@@ -24,6 +24,9 @@ class NcipHabits(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     ncip_block_reasons: dict[str, Reason] = {}
 
     ncip_holds_by_barcode: bool = True
+    ncip_ids: Literal["any", "numbers", "codes"] = "any"
+    ncip_request_types: Annotated[tuple[str, ...], Meta(min_length=1)] = ("Hold",)
     ncip_title_scope: str = "Bibliographic Item"
     ncip_needs_request_id: bool = False
     ncip_pickup_as_agency: bool = False
+    ncip_lookup_before_accept: bool = False
