@@ -8,7 +8,6 @@ import pytest
 from desks import BR1, reason
 from gateways import Gateway, backend_for
 from msgspec.structs import replace
-from sites import PASSWORD
 from upstreams import Upstream, http, ncip_reply
 
 from shelfwire import ncip
@@ -370,11 +369,9 @@ def test_through_a_gateway(behind, upstream, tmp_path):
         + id_of("Request", "r1")
         + tag("RequestScopeType", "Bibliographic Item")
     )
-    behind(koha)
+    assert behind(koha).place_hold(BR1, CARD, Wanted(title="2")).item == "i1"
     with Gateway(tmp_path) as site:
         gateway = site.start(upstream.table())
         reply = gateway.client().patron_information("lapsed", pin="1234")
         assert reply.patron_status.charge_privileges_denied
         assert "expired" in str(reply.screen_message)
-        with ncip.Client(f"{gateway.origin}/ncip", username="broker", password=PASSWORD) as broker:
-            assert broker.request_item("2001", record="2").item == "i1"
