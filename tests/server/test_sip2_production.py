@@ -9,6 +9,7 @@ from support import run
 
 from shelfwire import sip2
 from shelfwire.errors import PeerError
+from shelfwire.loading import oils_sip
 
 STATUS = "9900802.00"
 DVORAK = f"17{STAMP}AOx|ABdvorak|"
@@ -226,6 +227,12 @@ def test_evergreens_devices_connect_unchanged(branch, tmp_path):
     assert "BHCAD|" in wire.ask(DVORAK)
     assert "CV04|" in server.wire("fourth").ask(f"09N{STAMP}{STAMP}AP|AOCONS|ABfilm|")
     assert server.wire(None, server.ports[1]).until(": ") == "login: "
+
+
+@pytest.mark.parametrize("spelling", ["Swyer_A", "Swyer_B", "EG_Legacy", "3M"])
+def test_evergreens_spellings_of_a_fee_format(spelling):
+    found = oils_sip.translate(OILS_SIP.replace("swyer_b", spelling).encode())
+    assert found.sip2["accounts"]["first"]["av_format"] == spelling.lower()
 
 
 def test_send_and_check(branch, authority):

@@ -15,7 +15,7 @@ from shelfwire.sip2 import prose
 from shelfwire.sip2.dialect import Dialect
 from shelfwire.sip2.encoding import encode
 from shelfwire.sip2.layout import LAYOUTS
-from shelfwire.sip2.line_ends import encode_request, parse_reply
+from shelfwire.sip2.line_ends import encode_request, on_one_line, parse_reply
 from shelfwire.sip2.message import Message, UnknownMessage
 from shelfwire.sip2.requests import Login, RequestACSResend, SCStatus
 from shelfwire.sip2.responses import RequestSCResend
@@ -144,7 +144,7 @@ class Conversation:
         yield from self.open()
         try:
             yield data + self._dialect.terminator.encode()
-            return (yield "receive").replace(b"\n", b" ")
+            return on_one_line((yield "receive"))
         except (OSError, DecodeError) as error:
             raise PeerError(f"no answer from {self._peer}: {cause(error)}") from None
 

@@ -157,7 +157,7 @@ class HealthCheck:
             yield Finding(
                 "encoding", "note", f"only ASCII seen{probe}; give --item with an accent in its title"
             )
-        elif sample.decode(errors="replace").count("\ufffd"):
+        elif sample.decode(errors="ignore").encode() != sample:
             is_cp850 = any(0x80 <= byte <= 0xA5 for byte in sample)  # control codes in Latin-1
             likely = "CP850" if is_cp850 else "Latin-1"
             yield Finding("encoding", "note", f"not UTF-8; it looks like {likely}")

@@ -15,6 +15,8 @@ from shelfwire.sip2.scan import LONGEST_FRAME
 
 _BLANK = b" \t\0\r\n"
 _LINE_END = re.compile(rb"[\r\n]")
+_LINE_BREAK = re.compile(rb"\r\n|[\r\n]")
+_DATED_REPLY = re.compile(rb"[0-9]{8}.{0,4}[0-9]{6}")
 _CHECKSUM = re.compile(rb"(?:AY[0-9].?AZ[0-9A-Fa-f]{1,4}|AZ[0-9A-Fa-f]{4})\Z")
 _SECONDS_IN_DOUBT = 0.5
 _HAVE_NO_FREE_TEXT = (b"94", b"96")
@@ -50,20 +52,27 @@ def encode_request(request: Message, dialect: Dialect, sequence: int | None) -> 
     return joined + mark + dialect.terminator.encode()
 
 
+def on_one_line(reply: bytes) -> bytes:
+    """Return a reply with a blank for each line break inside its fields."""
+    return _LINE_BREAK.sub(b" ", reply)
+
+
 def parse_reply(data: bytes, dialect: Dialect) -> Frame:
-    """Read a reply. A line feed inside a field is read as a blank."""
-    frame = parse_frame(data.replace(b"\n", b" "), dialect)
-    if b"\n" in data and frame.checksum:
+    """Read a reply. A line break inside a field is read as a blank."""
+    line = on_one_line(data)
+    frame = parse_frame(line, dialect)
+    if line != data and frame.checksum:
         summed = data[: data.rindex(b"AZ") + 2].decode(dialect.encoding)
         return replace(frame, checksum_ok=dialect.checksum(summed) == frame.checksum)
     return frame
 
 
 class ReplySplitter:
-    """Cuts a server's stream into replies and lines of prose, without cutting at a line feed inside a field.
+    """Cuts a server's stream into replies and lines of prose, without cutting at a line break in a field.
 
-    CR always ends a reply. LF does if no CR follows, and either the reply looks whole or the server has ended
-    one so before. When the very first reply leaves that open, a moment's silence settles it.
+    CR ends a reply, unless it is inside a field and more fields have come with it. LF does if no CR follows,
+    and either the reply looks whole or the server has ended one so before. When the very first reply leaves
+    that open, a moment's silence settles it.
     """
 
     def __init__(self, dialect: Dialect) -> None:
@@ -111,6 +120,19 @@ class ReplySplitter:
         line = data[: first.start()].rstrip(b" \0")
         if self._ending == b"\n" or prose.is_prose(line) or line.startswith(_HAVE_NO_FREE_TEXT):
             return first.start()
-        if b"\r" in data:
-            return data.index(b"\r")
-        return first.start() if line.endswith(self._delimiter) or _CHECKSUM.search(line[-10:]) else None
+        if b"\r" not in data:
+            return first.start() if self._looks_whole(line) else None
+        end = data.index(b"\r")
+        while not self._looks_whole(data[:end]) and self._continues_a_field(data[end:]):
+            if (end := data.find(b"\r", end + 1)) < 0:
+                return None
+        return end
+
+    def _looks_whole(self, line: bytes) -> bool:
+        line = line.rstrip(_BLANK)
+        return line.endswith(self._delimiter) or bool(_CHECKSUM.search(line[-10:]))
+
+    def _continues_a_field(self, rest: bytes) -> bool:
+        """Say whether these bytes close a field. Another reply would have a date before its first one."""
+        text, closed, _ = rest.partition(self._delimiter)
+        return bool(closed) and not _DATED_REPLY.search(text)

@@ -55,7 +55,7 @@ class Sip2Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True)
     login_after_prompts: bool = False
     offline_messages: bool = True
     unsupported: tuple[Operation, ...] = ()
-    omits_end_item: bool = False
+    lists_may_be_short: bool = False
     overdue_loans_come_last: bool = False
     lists_waiting_holds: bool = True
     fee_amount_comes_last: bool = False

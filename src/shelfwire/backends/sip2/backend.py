@@ -1,6 +1,5 @@
 """The operations of a backend, as SIP2 requests."""
 
-from collections.abc import Callable
 from datetime import datetime
 from decimal import Decimal
 from functools import partial
@@ -31,8 +30,6 @@ from shelfwire.circulation import (
 )
 from shelfwire.circulation.model import without_details
 from shelfwire.ncip.people import split_name
-
-_Fetch = Callable[[lists.ItemList], list[str]]
 
 _HOLD_TYPES = {"title": 2, "copy": 3, "branch": 4}
 _CASH, _VISA, _CARD = range(3)
@@ -87,13 +84,13 @@ class Sip2Backend(Sip2Peer):
         if standing.denied:
             return standing
 
-        fetch = partial(lists.fetch, partial(self.ask, desk), request, first)
+        listed = lists.Lists(partial(self.ask, desk), request, first, self._habits)
         fee = partial(reading.fee, amount_comes_last=self._habits.fee_amount_comes_last)
         return replace(
             standing,
-            loans=self._loans(desk, first, fetch) if "loans" in desk.lists else (),
-            holds=self._holds(desk, card, first, fetch) if "holds" in desk.lists else (),
-            fees=tuple(filter(None, map(fee, fetch(lists.FEES)))) if "fees" in desk.lists else (),
+            loans=self._loans(desk, listed) if "loans" in desk.lists else (),
+            holds=self._holds(desk, card, listed) if "holds" in desk.lists else (),
+            fees=tuple(filter(None, map(fee, listed.entries(lists.FEES)))) if "fees" in desk.lists else (),
         )
 
     def _listed_item(self, desk: Desk, entry: str) -> sip2.Message | None:
@@ -108,11 +105,9 @@ class Sip2Backend(Sip2Peer):
             return None
         return reply
 
-    def _loans(self, desk: Desk, first: Any, fetch: _Fetch) -> tuple[Loan, ...]:
-        overdue, entries = fetch(lists.OVERDUE), fetch(lists.LOANS)
-        if not overdue and self._habits.overdue_loans_come_last:
-            overdue = lists.last_as_overdue(entries, first)
-        goes_by_date = first.overdue_items_count is None or len(overdue) < first.overdue_items_count
+    def _loans(self, desk: Desk, listed: lists.Lists) -> tuple[Loan, ...]:
+        overdue, entries = listed.entries(lists.OVERDUE), listed.entries(lists.LOANS)
+        goes_by_date = (count := listed.count(lists.OVERDUE)) is None or len(overdue) < count
         loans = []
         for entry in entries:
             reply = self._listed_item(desk, entry)
@@ -131,12 +126,11 @@ class Sip2Backend(Sip2Peer):
             )
         return tuple(loans)
 
-    def _holds(self, desk: Desk, card: Card, first: Any, fetch: _Fetch) -> tuple[Hold, ...]:
-        waiting, count = fetch(lists.UNAVAILABLE), first.unavailable_holds_count
+    def _holds(self, desk: Desk, card: Card, listed: lists.Lists) -> tuple[Hold, ...]:
+        waiting = listed.entries(lists.UNAVAILABLE)
         # Some systems count every hold as a hold item, and others only those that are ready.
-        others = [entry for entry in fetch(lists.HOLDS) if entry not in waiting]
-        lists_all_waiting = bool(waiting) if count is None else len(waiting) >= count
-        are_ready = True if self._habits.lists_waiting_holds and lists_all_waiting else None
+        others = [entry for entry in listed.entries(lists.HOLDS) if entry not in waiting]
+        are_ready = True if self._habits.lists_waiting_holds and listed.is_whole(lists.UNAVAILABLE) else None
         return (
             *(self._listed_hold(desk, card, entry, are_ready) for entry in others),
             *(self._listed_hold(desk, card, entry, False) for entry in waiting),
@@ -238,26 +232,18 @@ class Sip2Backend(Sip2Peer):
         return self._loan(self._ask_or_refuse(desk, sip2.Renew(**fields)), wanted.item, None)
 
     def renew_all(self, desk: Desk, card: Card) -> Renewals:
-        reply = self._ask_or_refuse(desk, sip2.RenewAll(**self._acting_for(desk, card)))
+        request = sip2.RenewAll(**self._acting_for(desk, card))
+        reply = self._ask_or_refuse(desk, request)
+        self._check_renewals_are_counted(desk, request, reply)
         reason = self.profile.reason(reading.screen_text(reply)) or Reason.DECLINED
         renewed, unrenewed = list(reply.renewed_items), list(reply.unrenewed_items)
         # The lists are optional, and the counts are not.
         renewed += [""] * (reply.renewed_count - len(renewed))
         unrenewed += [""] * (reply.unrenewed_count - len(unrenewed))
-        if not (renewed or unrenewed) and self._has_loans(desk, card):
-            raise Refused(Reason.OUTCOME_UNKNOWN)  # FOLIO counts nothing, whatever it has done
         return Renewals(
             renewed=tuple(Loan(item=item, due=None, renewals=None) for item in renewed),
             refused=tuple((Loan(item=item, due=None, renewals=None), reason) for item in unrenewed),
         )
-
-    def _has_loans(self, desk: Desk, card: Card) -> bool:
-        """Say whether the patron has loans, or may have."""
-        try:
-            reply = self.ask(desk, sip2.PatronInformation(**self._patron_fields(desk, card)))
-        except Refused:
-            return True
-        return bool(reply.charged_items_count != 0)
 
     def checkin(
         self,

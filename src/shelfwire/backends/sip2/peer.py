@@ -1,6 +1,7 @@
 """The system at the other end: connections to it, and which messages it takes."""
 
 import logging
+from contextlib import suppress
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -100,11 +101,16 @@ class Sip2Peer(RemoteBackend):
             denied = reading.denial(reply, pin, self.profile)
             if not denied and reading.is_unconfirmed(request, reply):
                 denied = Reason.DECLINED
-            if not denied and isinstance(request, sip2.PatronInformation):
-                reply = self._with_overdue_items(desk, request, reply)
+            if not denied and isinstance(request, sip2.PatronInformation) and self._habits.lists_may_be_short:
+                reply = lists.Lists(partial(self.ask, desk), request, reply, self._habits).completed_reply()
             card, today = getattr(request, "patron_identifier", ""), self.now(desk).date()
             standing = None if denied else reading.standing(card, reply, self.profile, self.currency, today)
             return Relayed(reply, denied, None, standing)
+        if isinstance(request, sip2.EndPatronSession) and pin and not reply.end_session:
+            # FOLIO says no to a wrong PIN here, where no guess is counted. It keeps no session to end.
+            reply = replace(reply, end_session=True, screen_message=())
+        if isinstance(request, sip2.RenewAll) and reply.ok:
+            self._check_renewals_are_counted(desk, request, reply)
         refused = reading.refusal(request, reply, self.profile)
         due = reading.due(reply, self.profile) if getattr(reply, "due_date", None) else None
         return Relayed(reply, refused.reason if refused else None, due)
@@ -114,25 +120,24 @@ class Sip2Peer(RemoteBackend):
         if card.pin and (standing := self.patron(replace(desk, lists=frozenset()), card)).denied:
             raise Refused(standing.denied, message=standing.message)
 
-    def _with_overdue_items(self, desk: Desk, request: sip2.PatronInformation, reply: Any) -> Any:
-        """Fill in the overdue items that were asked for, if the system lists them only among the loans."""
-        if (
-            not (self._habits.overdue_loans_come_last and request.summary.overdue_items)
-            or reply.overdue_items
-        ):
-            return reply
-        overdue = lists.last_as_overdue(
-            lists.fetch(partial(self.ask, desk), request, reply, lists.LOANS), reply
+    def _check_renewals_are_counted(self, desk: Desk, request: sip2.RenewAll, reply: Any) -> None:
+        """Doubt a yes to Renew All that tells of no loan, as FOLIO's does, unless the patron has none."""
+        if reply.renewed_count or reply.unrenewed_count or reply.renewed_items or reply.unrenewed_items:
+            return
+        lookup = sip2.PatronInformation(
+            patron_identifier=request.patron_identifier, patron_password=request.patron_password
         )
-        return replace(
-            reply, overdue_items=tuple(overdue[(request.start_item or 1) - 1 : request.end_item or None])
-        )
+        with suppress(Refused):
+            if self.ask(desk, lookup).charged_items_count == 0:
+                return
+        raise Refused(Reason.OUTCOME_UNKNOWN)
 
     def ask(self, desk: Desk, request: sip2.Message) -> Any:
         """Fill in the gateway's own fields, send the request, and return the reply whatever it says."""
         if request.code + getattr(request, "hold_mode", "") in self._never_sent:
             raise Refused(Reason.UNSUPPORTED)
-        request = self._as_understood(request)
+        if getattr(request, "no_block", False) and not self._habits.offline_messages:
+            request = replace(request, no_block=False)
         filled_in: dict[str, Any] = {
             "institution_id": self.settings.institution or desk.institution or desk.library,
             "terminal_password": self.settings.terminal_password,
@@ -157,16 +162,6 @@ class Sip2Peer(RemoteBackend):
         if request.code in ("01", "25") and "feature not implemented" in reading.screen_text(reply):
             raise Refused(Reason.UNSUPPORTED)  # Koha's flags show the change, and it stores nothing
         return reading.as_meant(reply)
-
-    def _as_understood(self, request: sip2.Message) -> sip2.Message:
-        """Return the request as this system must be asked it."""
-        if getattr(request, "no_block", False) and not self._habits.offline_messages:
-            return replace(request, no_block=False)
-        if self._habits.omits_end_item and isinstance(request, sip2.PatronInformation):
-            is_a_list = request.summary != sip2.Summary()  # with no BQ it would stop at the tenth entry
-            end = min((request.end_item or lists.LAST_ITEM) + 1, lists.LAST_ITEM)
-            return replace(request, end_item=end) if is_a_list else request
-        return request
 
     def _warn_if_pin_is_ignored(self, reply: Any) -> None:
         if reply.valid_patron and reply.valid_patron_password is None and not self._has_warned_of_pins:

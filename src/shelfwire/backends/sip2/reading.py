@@ -61,6 +61,11 @@ def as_meant(reply: sip2.Message) -> sip2.Message:
         return replace(reply, patron_status=_BLOCKED)
     if isinstance(reply, sip2.RenewResponse) and reply.ok and not reply.renewal_ok:
         return replace(reply, ok=False, due_date="")  # older Koha refuses so, and gives the old due date
+    if isinstance(reply, sip2.RenewAllResponse) and not (reply.ok or reply.renewed_count):
+        # With a no, SIPServer and Koha list "ARRAY(0x...)" as both renewed and not.
+        return replace(
+            reply, renewed_items=(), unrenewed_items=reply.unrenewed_items[: reply.unrenewed_count]
+        )
     return reply
 
 
@@ -104,7 +109,10 @@ def refusal(request: sip2.Message, reply: sip2.Message, profile: Profile) -> Ref
     match reply:
         case sip2.ItemInformationResponse():
             # SIP2 has no way to say that an item is unknown. Systems give no title and the status "other".
-            is_done = bool(title.strip()) or reply.circulation_status > in_sip2.OTHER_STATUS
+            # FOLIO gives the title "Unknown", and says so in words.
+            is_named = bool(title.strip()) and profile.reason(screen_text(reply)) is not Reason.UNKNOWN_ITEM
+            is_done = is_named or reply.circulation_status > in_sip2.OTHER_STATUS
+            title = ""
             otherwise = Reason.UNKNOWN_ITEM
         case sip2.ItemStatusUpdateResponse():
             is_done = reply.item_properties_ok == "1"
@@ -133,7 +141,9 @@ def standing(barcode: str, reply: Any, profile: Profile, currency: str, today: d
     """Return the account without its lists. The recall flag is ignored, since some systems always set it."""
     flags, patron = reply.patron_status, _patron(barcode, reply, profile)
     blocks = {reason for flag, reason in _BLOCKS.items() if getattr(flags, flag)}
-    if flags.charge_privileges_denied and patron.expires and patron.expires < today:
+    is_said_to_be_expired = profile.reason(screen_text(reply)) is Reason.CARD_EXPIRED  # Koha gives no date
+    is_expired = patron.expires < today if patron.expires else is_said_to_be_expired
+    if flags.charge_privileges_denied and is_expired:
         blocks.add(Reason.CARD_EXPIRED)
     elif flags.charge_privileges_denied and (flags.card_reported_lost or not blocks):
         blocks.add(Reason.CARD_BLOCKED)
