@@ -26,22 +26,37 @@ def _recoded(frame: bytes, old: str, new: str) -> bytes:
     return b"%b%04X" % (frame[:-4], _sum(frame)) if was_right else frame
 
 
+def _bound(port: int) -> socket.socket:
+    bound = socket.socket()
+    bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    bound.bind(("127.0.0.1", port))
+    return bound
+
+
 class Relay:
     """Forwards one port's connections to the server, with the faults that are set."""
 
     def __init__(self, faults: Faults, server: tuple[str, int], sip2: Dialect | None = None) -> None:
         self._faults, self._server, self._sip2 = faults, server, sip2
-        self._socket = socket.create_server(("127.0.0.1", 0))
+        self._socket = _bound(0)
+        self._listener: asyncio.Server | None = None
         self.port: int = self._socket.getsockname()[1]
         self._writers: set[asyncio.StreamWriter] = set()
 
     async def start(self) -> None:
-        self._listener = await asyncio.start_server(self._connect, sock=self._socket)
+        self._listener = self._listener or await asyncio.start_server(self._connect, sock=self._socket)
 
     async def stop(self) -> None:
-        self._listener.close()
+        """Cut the open connections and refuse new ones. The port stays ours."""
+        if self._listener:
+            self._listener.close()
+            self._listener, self._socket = None, _bound(self.port)
         for writer in list(self._writers):
             writer.transport.abort()
+
+    async def close(self) -> None:
+        await self.stop()
+        self._socket.close()
 
     async def _connect(self, from_client: asyncio.StreamReader, to_client: asyncio.StreamWriter) -> None:
         to_client.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -83,6 +98,8 @@ class Relay:
             from_server, to_server = await asyncio.open_connection(*self._server)
             writers.append(to_server)
             self._writers.update(writers)
+            if not self._listener:  # it was stopped meanwhile
+                raise ConnectionAbortedError
             async with asyncio.TaskGroup() as both:
                 both.create_task(pump(from_client, to_server, on_request, self._request))
                 both.create_task(pump(from_server, to_client, on_reply, self._reply))

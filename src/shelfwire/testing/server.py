@@ -14,6 +14,7 @@ from shelfwire.testing.faults import Faults
 if TYPE_CHECKING:
     from shelfwire import circulation, ncip, sip2
     from shelfwire.server.http.exchange import Site
+    from shelfwire.testing.starting import Running
 
 
 class Server:
@@ -21,6 +22,7 @@ class Server:
 
     It listens at `host`, `sip2_port`, `ill_port` and `url`, and takes `username` and `password`. `settings`
     is what shelfwire.toml would hold, as dicts. The first of `libraries` is above the others.
+    `imitate` names a library system, such as "koha", whose SIP2 and NCIP it then speaks.
     """
 
     host = "127.0.0.1"
@@ -32,21 +34,27 @@ class Server:
     url: str
 
     def __init__(
-        self, settings: Mapping[str, Any] | None = None, *, libraries: Sequence[str] = ("MAIN",)
+        self,
+        settings: Mapping[str, Any] | None = None,
+        *,
+        libraries: Sequence[str] = ("MAIN",),
+        imitate: str = "",
     ) -> None:
         self.faults = Faults()
         self.library, self._libraries, self._given = libraries[0], libraries, dict(settings or {})
         self._stack, self._offset = ExitStack(), timedelta()
-        self._running: Site | None = None
+        self._imitate = imitate
+        self._running: Running | None = None
 
     def __enter__(self) -> Self:
         from shelfwire.testing.starting import start
 
         with ExitStack() as stack:
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="shelfwire-test-"))
-            self._running, ports = start(
-                stack, folder, self._given, self._libraries, self.faults, lambda: self.now
+            self._running = start(
+                stack, folder, self._given, self._libraries, self._imitate, self.faults, lambda: self.now
             )
+            ports = {name: relay.port for name, relay in self._running.relays.items()}
             self.add_account(self.username, self.password, role="staff")
             self.sip2_port, self.ill_port = ports["sip2"], ports["ill"]
             self.url = f"http://{self.host}:{ports['http']}"
@@ -58,10 +66,14 @@ class Server:
         self._stack.close()
 
     @property
-    def _site(self) -> "Site":
+    def _started(self) -> "Running":
         if self._running is None:
             raise ConfigError("the server is not running; use it in a `with` block")
         return self._running
+
+    @property
+    def _site(self) -> "Site":
+        return self._started.site
 
     @property
     def _backend(self) -> "circulation.Backend":
@@ -125,6 +137,14 @@ class Server:
         """Move the server's clock by what `timedelta` takes, such as `days=30`."""
         self._offset += timedelta(**span)
 
+    def stop_listening(self) -> None:
+        """Cut every connection and refuse new ones, as in an outage. The data and the ports are kept."""
+        self._started.with_relays(lambda relay: relay.stop())
+
+    def start_listening(self) -> None:
+        """End an outage, on the same ports."""
+        self._started.with_relays(lambda relay: relay.start())
+
     def sip2_client(self, **options: Any) -> "sip2.Client":
         """Return a SIP2 client that logs in when first used, and is closed with the server."""
         from shelfwire import sip2
@@ -133,7 +153,8 @@ class Server:
             "institution": self.library,
             "username": self.username,
             "password": self.password,
-            "dialect": self._site.settings.sip2.dialect(),
+            "dialect": self._started.dialect,
+            "profile": self._started.profile,
         }
         client = sip2.Client(self.host, self.sip2_port, **defaults | options)
         self._stack.callback(client.close)
