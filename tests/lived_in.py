@@ -8,8 +8,13 @@ from sites import book
 from stock import AUTHORITIES, HOLDINGS, record
 
 from shelfwire.backends.local import LocalBackend
+from shelfwire.backends.offline.events import Event
+from shelfwire.backends.offline.queue import OfflineQueue
+from shelfwire.backends.router import LibrarySystem
 from shelfwire.circulation import Arrival, Card, Desk, FeeType, Item, Offline, Reference, Wanted
+from shelfwire.config.backends import Backend as BackendTable
 from shelfwire.store import tables
+from shelfwire.store.offline_queue import State
 
 STAFF = Desk(account="desk", library="CONS", role="staff")
 AWKWARD = '=1+1, "quoted"; Ünï\tcode'
@@ -55,6 +60,8 @@ def fill(site):
         STAFF, Arrival(item=Item(barcode="guest", title="On a visit"), patron="ada", pickup="BR1")
     )
     backend.patron(BR1, Card("jose", "wrong"))
+    event = Event(kind="checkout", item="3100", card="2100", at=datetime(2096, 1, 2, 3, 4), account="kiosk")
+    OfflineQueue(site.store).add(LibrarySystem("town", BackendTable(), backend), event, State.REFUSED)
     return site
 
 

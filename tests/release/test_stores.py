@@ -14,9 +14,11 @@ from lived_in import STAFF
 from sites import PASSWORD, Site
 
 from shelfwire.backends.local import LocalBackend
+from shelfwire.backends.offline.queue import OfflineQueue
 from shelfwire.circulation import Card, HoldStatus, Reason, Reference, Wanted
 from shelfwire.interlending.service import IllService
 from shelfwire.store import backups, migrate
+from shelfwire.store.offline_queue import State
 
 STORES = sorted(Path(__file__).parent.glob("store-*.sqlite3.gz"))
 
@@ -69,6 +71,13 @@ def test_a_released_store_opens_whole(packed, tmp_path, database):
             [],
             [],
         ]
+        if counts.get("queued_events"):
+            (event,) = OfflineQueue(site.store).listed([State.REFUSED])
+            assert (event["kind"], event["card"], event["happened_at"]) == (
+                "checkout",
+                "2100",
+                "2096-01-02T03:04:00",
+            )
         if counts.get("ill_transactions"):
             asked = IllService(site.settings(), site.store, backend, catalog).find(1)
             assert (asked.terms.citation.title, asked.partner, asked.state) == (

@@ -34,11 +34,18 @@ class LibrarySystem:
         logins: Mapping[str, Backend] | None = None,
     ) -> None:
         self.name, self.table, self.backend, self._logins = name, table, backend, logins or {}
+        self.has_failed = False  # and has not answered since
         self.connections = table.connections * (1 + len(self._logins))
 
     def for_account(self, account: str) -> Backend:
         """Return the backend that logs in as this account should."""
         return self._logins.get(account, self.backend)
+
+    def is_still_down(self, wait: float = 0.5, max_age: float = 0) -> bool:
+        """Say whether it has failed, and does not answer a probe within `wait` seconds."""
+        if self.has_failed and self.backend.is_online(wait=wait, max_age=max_age):
+            self.has_failed = False
+        return self.has_failed
 
     def close(self) -> None:
         for backend in (self.backend, *self._logins.values()):

@@ -5,6 +5,13 @@ from functools import lru_cache
 
 from shelfwire.circulation.model import Fee, FeeType, ItemStatus, Patron
 
+PATRON_EXTENSIONS = {
+    "AQ": "library",
+    "PA": "expires",
+    "PB": "birth_date",
+    "PC": "group",
+    "PI": "internet_access",
+}
 OTHER_STATUS = 1
 RECALLED_STATUS = 7
 CIRCULATION_STATUSES = {
@@ -69,6 +76,4 @@ def present(**fields: str | date | None) -> tuple[tuple[str, str], ...]:
 
 def patron_extensions(patron: Patron) -> tuple[tuple[str, str], ...]:
     """Return the details that SIP2 has no field for, in Evergreen's extension fields."""
-    return present(
-        AQ=patron.library, PA=patron.expires, PB=patron.birth_date, PC=patron.group, PI=patron.internet_access
-    )
+    return present(**{id: getattr(patron, detail) for id, detail in PATRON_EXTENSIONS.items()})

@@ -1,6 +1,5 @@
 """`shelfwire account`."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -26,14 +25,7 @@ def _accounts() -> Iterator[Accounts]:
 
 
 def _password(from_stdin: bool) -> str:
-    if not from_stdin:
-        if not sys.stdin.isatty():
-            raise click.UsageError("there is no terminal to ask for the password on; use --password-stdin")
-        return str(click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
-    try:
-        return sys.stdin.buffer.read(4096).decode("utf-8-sig").rstrip("\r\n")
-    except UnicodeDecodeError:
-        raise ConfigError("the password must be in UTF-8") from None
+    return options.secret("password", "--password-stdin", from_stdin=from_stdin, is_new=True)
 
 
 def _day(text: str | None) -> date | None:

@@ -23,6 +23,7 @@ _COMMANDS = {
     "restore": "shelfwire.cli.backups:restore",
     "reindex": "shelfwire.cli.indexing:reindex",
     "account": "shelfwire.cli.accounts:account",
+    "access": "shelfwire.cli.access:access",
     "conflicts": "shelfwire.cli.conflicts:conflicts",
     "config": "shelfwire.cli.config:config",
     "inspect": "shelfwire.cli.inspect:inspect",

@@ -1,9 +1,12 @@
 """Options that several commands share."""
 
+import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
+
+from shelfwire.errors import ConfigError
 
 if TYPE_CHECKING:
     from shelfwire.config import Settings
@@ -43,6 +46,19 @@ def settings(flags: dict[str, Any] | None = None, *, folder: str | None = None) 
 
     files = click.get_current_context().meta.get("shelfwire.config", [])
     return config.load(folder or chosen_folder(), files, flags)
+
+
+def secret(what: str, flag: str, *, from_stdin: bool, is_new: bool = False) -> str:
+    """Read a password or a PIN from stdin, which `flag` asks for, or else from the terminal."""
+    if not from_stdin:
+        if not sys.stdin.isatty():
+            raise click.UsageError(f"there is no terminal to ask for the {what} on; use {flag}")
+        prompt = what[0].upper() + what[1:]
+        return str(click.prompt(prompt, hide_input=True, confirmation_prompt=is_new, err=True))
+    try:
+        return sys.stdin.buffer.read(4096).decode("utf-8-sig").rstrip("\r\n")
+    except UnicodeDecodeError:
+        raise ConfigError(f"the {what} must be in UTF-8") from None
 
 
 def remark(text: object) -> None:

@@ -10,6 +10,9 @@ from msgspec import Meta, Struct, field
 
 from shelfwire.circulation import Patron, Reason, Standing, in_sip2
 
+# The patron's detail that each rule asks about.
+_DETAILS = {"allow_expired": "expires", "groups": "group", "libraries": "library", "min_age": "birth_date"}
+
 
 class FieldTest(Struct, frozen=True, kw_only=True):
     """Tests an extension field by more than a list of its right values."""
@@ -91,6 +94,26 @@ def failed_rule(rules: Eligibility, standing: Standing, today: date) -> str:
 def rule_names(rules: Eligibility) -> list[str]:
     """Return the keys of the rules that are in force."""
     return [finding.rule for finding in findings(rules, Standing(patron=Patron(barcode="")), date.min)]
+
+
+def needed_facts(all_rules: Sequence[Eligibility], standing: Standing) -> Standing:
+    """Return the account with only its status flags, and the facts that some of these rules ask about."""
+    rules = {name for eligibility in all_rules for name in rule_names(eligibility)}
+    details = {detail for rule in rules if (detail := _DETAILS.get(rule))}
+    if standing.extensions is None:
+        details |= {detail for id, detail in in_sip2.PATRON_EXTENSIONS.items() if f"fields.{id}" in rules}
+    return Standing(
+        patron=Patron(
+            barcode=standing.patron.barcode, **{name: getattr(standing.patron, name) for name in details}
+        ),
+        blocks=standing.blocks,
+        may_borrow=standing.may_borrow,
+        may_renew=standing.may_renew,
+        may_hold=standing.may_hold,
+        owed=standing.owed if "max_owed" in rules else None,
+        extensions=standing.extensions
+        and tuple(pair for pair in standing.extensions if f"fields.{pair[0]}" in rules),
+    )
 
 
 def is_blocked(standing: Standing) -> bool:

@@ -18,7 +18,7 @@ import sqlalchemy as sa
 from shelfwire._support import streams
 from shelfwire.config import Settings
 from shelfwire.errors import StoreError
-from shelfwire.store import migrate, rows, tables
+from shelfwire.store import migrate, offline_queue, rows, tables
 from shelfwire.store.database import cause
 from shelfwire.store.engine import Store
 from shelfwire.store.sqlite import FILE_NAME
@@ -154,5 +154,7 @@ def restore(
                 f"{target.name} holds {used.name} already; --replace puts the backup in its place"
             )
         _copy(source, old, target, new, report)
+        new.execute(tables.sign_ins.delete())  # a card may have been blocked since
+        offline_queue.doubt_all(new)
         rows.add(new, tables.restores, made_at=datetime.now(UTC))
         return _counts(new)

@@ -277,6 +277,26 @@ guesses = _table(
     Column("made_at", Moment, nullable=False, index=True),
 )
 
+# Cards and PINs that another system has accepted. They are worthless without a key that is kept elsewhere.
+sign_ins = Table(
+    "sign_ins",
+    metadata,
+    Column("digest", sa.LargeBinary, primary_key=True),  # of the backend's name and the card
+    *_texts("backend pin_hash"),
+    Column("sealed", sa.LargeBinary, nullable=False),
+    Column("accepted_at", Moment, nullable=False),
+    Column("expires_at", Moment, nullable=False, index=True),
+)
+
+# Off-line loans and returns that another system has yet to take, in the order of their arrival.
+queued_events = _table(
+    "queued_events",
+    *_texts("backend state item card event digest reason message"),  # the event is JSON
+    Column("received_at", Moment, nullable=False),
+    Index("queued_events_by_item", "item"),
+    Index("queued_events_by_state", "state", "backend", "id"),
+)
+
 journals = _table(
     "journals",
     *_texts("code title url"),  # the code is the list's own id

@@ -13,16 +13,13 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 import msgspec
-from cryptography.exceptions import InvalidTag
-from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
+from shelfwire._support import sealing
 from shelfwire.circulation import Card
 from shelfwire.server.http.exchange import Cookie, Refusal, Reply, Request, Site
 from shelfwire.store.sessions import StoredSession
 
 _TOKEN = re.compile("[A-Za-z0-9_-]{43}")
-_SEALED_SIZE = 128  # at least, so that the size says nothing of the PIN's
-_NONCE_SIZE = 12
 
 
 class SessionCookie(NamedTuple):
@@ -61,17 +58,13 @@ def _derived(token: str, purpose: str) -> bytes:
 def _sealed(session: Session, cookie: SessionCookie) -> bytes:
     """Return who is signed in, encrypted."""
     card = session.card and (session.card.barcode, session.card.pin)
-    plain = msgspec.json.encode([card, session.staff]).ljust(_SEALED_SIZE)
-    nonce = secrets.token_bytes(_NONCE_SIZE)
-    return nonce + AESGCM(_derived(session.token, "key")).encrypt(nonce, plain, cookie.name.encode())
+    plain = msgspec.json.encode([card, session.staff])
+    return sealing.seal(_derived(session.token, "key"), plain, cookie.name.encode())
 
 
 def _unsealed(token: str, sealed: bytes, cookie: SessionCookie) -> Session | None:
     """Return the session, or None if it was altered or sealed in another way."""
-    nonce, encrypted = sealed[:_NONCE_SIZE], sealed[_NONCE_SIZE:]
-    try:
-        plain = AESGCM(_derived(token, "key")).decrypt(nonce, encrypted, cookie.name.encode())
-    except (InvalidTag, ValueError):
+    if not (plain := sealing.unseal(_derived(token, "key"), sealed, cookie.name.encode())):
         return None
     card, staff = msgspec.json.decode(plain)
     return Session(token, Card(*card) if card else None, StaffLogin(*staff) if staff else None)

@@ -7,19 +7,22 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+from shelfwire.backends.offline.queue import OfflineQueue
 from shelfwire.backends.router import BackendRouter
 from shelfwire.circulation import Backend, Card, Reason, Refused
 from shelfwire.config import Settings
 from shelfwire.errors import OutcomeUnknownError, ShelfwireError
-from shelfwire.server.pipeline import eligibility
+from shelfwire.server.pipeline import eligibility, queueing
 from shelfwire.server.pipeline.access import AccessControl, Caller, NotAllowed
 from shelfwire.server.pipeline.audit import open_audit_log
 from shelfwire.server.pipeline.logins import Logins
 from shelfwire.server.pipeline.operation import Operation, Work
 from shelfwire.server.pipeline.pins import LockedOut, PinChecks
+from shelfwire.server.pipeline.sign_ins import RememberedSignIns
 from shelfwire.server.pipeline.workers import Pool, Workers
 from shelfwire.store import Store
 from shelfwire.store.accounts import Accounts
+from shelfwire.store.sign_ins import SignInStore
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +40,7 @@ class Pipeline:
         self.accounts, self.access = Accounts(store, settings.authentication), AccessControl(settings, shared)
         self.workers = Workers(store, backends.local or Backend())
         self.logins = Logins(self.accounts, self.access, self.workers)
+        self.sign_ins, self.queue = RememberedSignIns(settings, SignInStore(store)), OfflineQueue(store)
         self._pins = PinChecks(settings.authentication, store, self.access, self.workers)
 
     async def run(self, operation: Operation, handler: Callable[[Operation], T]) -> T:
@@ -46,7 +50,7 @@ class Pipeline:
         try:
             self._check_restrictions(operation)
             result = await self._check_pin_and_call(operation, partial(self._serve, operation, handler))
-            outcome = operation.reason or "ok"
+            outcome = operation.reason or _success(operation)
             return result
         except Refused as refused:
             outcome = refused.reason
@@ -76,9 +80,13 @@ class Pipeline:
         """Take the steps that wait for the backend, in the place where its work runs."""
         if operation.system is self.backends.nowhere:
             _refuse_as_unknown(operation)
-        if rules := eligibility.rules_for(operation):
-            eligibility.check(operation, rules)
-        return handler(operation)
+
+        def call() -> T:
+            if not operation.is_remembered and (rules := eligibility.rules_for(operation)):
+                eligibility.check(operation, rules)
+            return handler(operation)
+
+        return self.sign_ins.serve(operation, partial(queueing.serve, self.queue, operation, call))
 
     def _check_restrictions(self, operation: Operation) -> None:
         caller = operation.caller
@@ -146,6 +154,11 @@ class Pipeline:
 
     def close(self) -> None:
         self.workers.close()
+
+
+def _success(operation: Operation) -> str:
+    """Return the audit log's word for a request that got a yes."""
+    return "remembered" if operation.is_remembered else "queued" if operation.is_queued else "ok"
 
 
 def _refuse_as_unknown(operation: Operation) -> None:

@@ -15,6 +15,7 @@ from shelfwire.interlending.service import IllService
 from shelfwire.server.http.exchange import Site
 from shelfwire.server.iso10161.listener import record_delivery
 from shelfwire.server.pipeline import Pipeline
+from shelfwire.server.runtime.background import GatewayTasks
 from shelfwire.server.runtime.connection_limiter import ConnectionLimiter
 from shelfwire.server.runtime.listeners import LISTENERS
 from shelfwire.server.runtime.ports import Ports
@@ -69,7 +70,7 @@ class Node:
         self.site.pipeline.workers.loop = asyncio.get_running_loop()
         for name, server in self._servers.items():
             await server.start(list(map(self._limiter.wrap, self.ports.sockets[name])))
-        with self._outbox_sender:
+        with self._outbox_sender, GatewayTasks(self.site.pipeline):
             on_ready()
             await stop.wait()
             await asyncio.gather(*(server.stop(_SECONDS_TO_FINISH) for server in self._servers.values()))

@@ -6,7 +6,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from shelfwire import sip2
-from shelfwire.circulation import Backend, Reason
+from shelfwire.circulation import Backend, Reason, in_sip2
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.circulation.refusals import NO_VERDICT
 from shelfwire.server.pipeline import Caller
@@ -30,13 +30,6 @@ _COUNTS = {
 }
 _HARMLESS = ("BL", "CQ", "CR", "CS", "CT", "CV")
 _LEFT_OUT = {"AE": "", "AA": None}
-_OUR_EXTENSIONS = {
-    "AQ": "library",
-    "PA": "expires",
-    "PB": "birth_date",
-    "PC": "group",
-    "PI": "internet_access",
-}
 
 
 def filtered(caller: Caller, backend: Backend, reply: sip2.Message, reason: Reason | None) -> sip2.Message:
@@ -62,7 +55,7 @@ def filtered(caller: Caller, backend: Backend, reply: sip2.Message, reason: Reas
 
 
 def _our_field(id: str, text: str) -> str:
-    return _OUR_EXTENSIONS.get(id, "")
+    return in_sip2.PATRON_EXTENSIONS.get(id, "")
 
 
 def _no_field(id: str, text: str) -> str:

@@ -1,0 +1,123 @@
+"""Let a patron sign in while their library system cannot be reached, if it accepted them a short time ago."""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, date, datetime
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from shelfwire.circulation import Patron, Reason, Refused, Standing
+from shelfwire.config import Settings
+from shelfwire.config.eligibility import findings, is_blocked, needed_facts
+from shelfwire.errors import StoreError
+from shelfwire.server.pipeline import eligibility, outages
+from shelfwire.server.pipeline.operation import Operation
+from shelfwire.server.pipeline.sign_in_memory import SignInMemory
+from shelfwire.store.sign_ins import SignInStore
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_MAY_BLOCK_OR_CHANGE_THE_PIN = ("01", "UpdateUser")
+
+
+class RememberedSignIns:
+    """Learns from each request about a card, and answers a sign-in that the system cannot."""
+
+    def __init__(self, settings: Settings, sign_ins: SignInStore) -> None:
+        self._sign_ins, self._memory = sign_ins, SignInMemory(settings, sign_ins)
+        self._all_rules = settings.access.all_eligibility()
+        self._is_pruned = False
+
+    def serve(self, operation: Operation, call: Callable[[], T]) -> T:
+        """Make the call, and make it once more with what is remembered if the system cannot be reached."""
+        if not (operation.card.barcode and operation.system.name in self._memory.periods):
+            return call()
+        wants_lists = operation.asks_for_lists and not operation.caller.privacy.only_authenticates
+        may_recall = operation.is_sign_in and bool(operation.card.pin.strip()) and not wants_lists
+        # Nobody who is remembered waits for a system that is known to hang.
+        if not (may_recall and operation.system.is_still_down() and self._is_remembered(operation)):
+            attempt = outages.attempt(operation, call)
+            if attempt.reason is not Reason.UNAVAILABLE:
+                self._learn(operation, attempt.reason)
+            if not (may_recall and attempt.reason is Reason.UNAVAILABLE):
+                return attempt.result()
+        self._recall(operation)
+        return call()
+
+    def _is_remembered(self, operation: Operation) -> bool:
+        return self._memory.matches(
+            self._memory.find(operation.system.name, operation.card.barcode), operation.card
+        )
+
+    def _recall(self, operation: Operation) -> None:
+        """Give the operation the remembered account, or raise Refused."""
+        card = operation.card
+        entry = self._memory.find(operation.system.name, card.barcode)
+        if not (self._memory.matches(entry, card) and entry):
+            operation.is_pin_wrong = bool(entry)  # the patron may have changed it, so there is no verdict
+            raise Refused(Reason.UNAVAILABLE)
+        operation.reason = None
+        operation.standing, operation.is_remembered = replace(entry.standing, pin_valid=True), True
+        if rules := eligibility.rules_for(operation):
+            eligibility.check(operation, rules)
+        # The facts are kept for the rules, and may be out of date.
+        operation.standing = replace(operation.standing, patron=Patron(barcode=card.barcode), owed=None)
+
+    def _learn(self, operation: Operation, reason: Reason | None) -> None:
+        """Remember, correct or forget the card, by what its system has just said."""
+        backend, card, standing = operation.system.name, operation.card, operation.standing
+        reason = (standing and standing.denied) or reason
+        is_accepted = bool(standing and operation.is_pin_confirmed and card.pin.strip())
+        if standing and is_accepted:
+            standing = self._with_all_facts(operation, standing)
+        is_void = reason is Reason.CARD_BLOCKED or operation.message in _MAY_BLOCK_OR_CHANGE_THE_PIN
+        is_void |= bool(standing and is_blocked(standing))
+        try:
+            if standing and is_accepted and not is_void:
+                self._memory.remember(backend, card, needed_facts(self._all_rules, standing))
+            elif entry := self._memory.find(backend, card.barcode):
+                is_same_card = entry.standing.patron.barcode == card.barcode
+                is_refused = reason in (Reason.WRONG_PIN, Reason.LOCKED_OUT) and self._memory.matches(
+                    entry, card
+                )
+                if is_void or is_refused or (reason is Reason.UNKNOWN_PATRON and is_same_card):
+                    self._memory.forget(entry)
+                elif (
+                    standing
+                    and not standing.denied
+                    and is_same_card
+                    and not self._lacks_facts(operation, standing)
+                ):
+                    self._memory.correct(entry, needed_facts(self._all_rules, standing))
+        except StoreError as error:  # the system has answered, and its answer stands
+            log.error("a sign-in cannot be remembered: %s", error)
+
+    def _lacks_facts(self, operation: Operation, standing: Standing) -> bool:
+        is_brief = operation.message == "23" and not eligibility.rules_for(operation)  # it has no expiry date
+        return any(
+            is_brief or any(finding.fact is None for finding in findings(rules, standing, date.min))
+            for rules in self._all_rules
+        )
+
+    def _with_all_facts(self, operation: Operation, standing: Standing) -> Standing:
+        """Look the card up again if another account's rules need more than this request has brought."""
+        if self._lacks_facts(operation, standing):
+            with suppress(Refused):
+                fuller = eligibility.look_up_facts(
+                    operation.backend, operation.desk, operation.card, self._all_rules
+                )
+                return standing if fuller.denied else fuller
+        return standing
+
+    def prune(self) -> None:
+        """Delete the entries that have ended, and once those that these settings no longer keep."""
+        now = datetime.now(UTC)
+        if not self._is_pruned:
+            self._sign_ins.delete_older(self._memory.periods, now)
+            self._is_pruned = True
+        if self._memory.periods:
+            self._sign_ins.delete_expired(now)

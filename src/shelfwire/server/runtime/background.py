@@ -1,0 +1,69 @@
+"""A gateway's work that no request starts: it delivers the off-line queue, and deletes old sign-ins."""
+
+import logging
+import threading
+from typing import Self
+
+from shelfwire.backends.offline.events import Event
+from shelfwire.backends.offline.sender import QueueSender
+from shelfwire.backends.router import LibrarySystem
+from shelfwire.errors import StoreError
+from shelfwire.server.pipeline import Pipeline
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 1
+
+
+class GatewayTasks:
+    """Runs in a thread for as long as its `with` block does."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline, self._sender = pipeline, QueueSender(pipeline.queue, self._audit)
+        self._thread = threading.Thread(target=self._run, name="gateway tasks", daemon=True)
+        self._is_stopping = False
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._is_stopping = True
+        self._pipeline.queue.has_work.set()
+        self._thread.join()
+        self._sender.stop()
+
+    def _run(self) -> None:
+        pipeline, last_fault = self._pipeline, ""
+        while not self._is_stopping:
+            pipeline.queue.has_work.clear()
+            remote = {
+                name: system for name, system in pipeline.backends.systems.items() if system.table.is_gateway
+            }
+            for system in remote.values():  # one that is slow to log in would miss each request's short probe
+                system.is_still_down(wait=0, max_age=2 * _POLL_SECONDS)
+            try:
+                pipeline.sign_ins.prune()
+                if remote:  # even without `queue_offline`, which may have been turned off with events waiting
+                    self._sender.poll(remote)
+                last_fault = ""
+            except StoreError as error:
+                if str(error) != last_fault:
+                    log.error("the off-line queue and the remembered sign-ins: %s", error)
+                last_fault = str(error)
+            pipeline.queue.has_work.wait(_POLL_SECONDS)
+
+    def _audit(self, system: LibrarySystem, event: Event, outcome: str) -> None:
+        if audit := self._pipeline.audit:
+            item = event.item * (outcome != "ok")
+            if event.card or item:
+                audit.add(
+                    event.account,
+                    "",
+                    "queue",
+                    event.kind,
+                    event.card,
+                    outcome,
+                    backend=system.name,
+                    item=item,
+                )
