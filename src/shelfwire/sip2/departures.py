@@ -41,6 +41,8 @@ def departures(found: Scan, dialect: Dialect) -> list[str]:
 
 def _in_fixed_part(found: Scan) -> Iterator[str]:
     assert found.layout and found.fixed
+    if found.fixed.start() > 2:
+        yield "a language at offset 2 has no place in this message"
     for number, field in enumerate(found.layout.fixed, 1):
         text = found.fixed[number]
         if text is None:

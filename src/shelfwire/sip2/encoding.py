@@ -40,7 +40,8 @@ def encode(
     """Write one message with its terminator, or raise EncodeError.
 
     A `sequence` brings a checksum with it. With `fit`, text that SIP2 or the encoding cannot hold is folded
-    and cut rather than refused. Fields whose IDs are in `omit` are left out, or empty if they are required.
+    and cut rather than refused, and a peer's sequence number above 9 can be repeated.
+    Fields whose IDs are in `omit` are left out, or empty if they are required.
     """
     if isinstance(message, UnknownMessage):
         return encode_unknown(message.message_code, message.message_data, dialect)
@@ -158,7 +159,7 @@ def assemble(
                 pieces[at] = id + _checked_text(layout, id, text, dialect, longest)
     whole = layout.code + fixed + dialect.delimiter.join([*pieces, ""])
     if sequence is not None:
-        if type(sequence) is not int or not 0 <= sequence <= 9:
+        if type(sequence) is not int or sequence < 0 or (sequence > 9 and not fit):
             raise refusal(layout, "sequence_number", "must be a whole number from 0 to 9")
         whole += f"AY{sequence}"
     if checksum or sequence is not None:

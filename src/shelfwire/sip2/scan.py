@@ -22,6 +22,9 @@ _LEADING_JUNK_TEXT = _LEADING_JUNK.decode("latin-1") + "\ufeff"
 _CODE = re.compile("[A-Za-z0-9]{2}")
 _STANDARD_ID = re.compile("[A-Z0-9]{2}")
 _TRAILER = re.compile(r"AY([0-9]).?AZ([0-9A-Fa-f]{1,4}) *\Z")
+_LONG_TRAILER = re.compile(r"AY([0-9]{2,9})AZ([0-9A-Fa-f]{4}) *")  # sip2-ruby counts on past 9
+# The item test in Evergreen's manual has a language before its date, as a patron's request would.
+_STRAY_LANGUAGE = re.compile("17[0-9]{3}(?=[0-9]{8}[ A-Z]{4}[0-9]{6})")
 _HALF_TRAILER = re.compile(r"(?:AY([0-9])|AZ([0-9A-Fa-f]{4})) *\Z")
 _OTHER_DELIMITER = re.compile(r"([\^~\t\x1d-\x1f])(?:[A-Z]{2}|\Z)")
 
@@ -68,7 +71,8 @@ def scan(data: bytes | str, dialect: Dialect) -> Scan:
                 "message_code at offset 0: expected two digits or letters", field="message_code", offset=0
             )
         return Scan(text)
-    fixed = layout.fixed_part.match(text, 2)
+    stray = layout.code == "17" and _STRAY_LANGUAGE.match(text)
+    fixed = layout.fixed_part.match(text, stray.end() if stray else 2)
     if fixed is None:
         raise _fixed_fault(layout, text)
     start, delimiter = fixed.end(), dialect.delimiter
@@ -130,6 +134,8 @@ def _trailer(layout: Layout, text: str, start: int, dialect: Dialect) -> tuple[i
     if found and (found[0][3] == dialect.delimiter or found[0][3:5] == "AZ"):
         return found.start(), int(found[1]), found[2].upper().zfill(4)
     last = max(start, text.rfind(dialect.delimiter) + 1)
+    if found := _LONG_TRAILER.fullmatch(text, last):
+        return last, int(found[1]), found[2].upper()
     found = _HALF_TRAILER.search(text, window)
     if found and found.start() == last and found[1]:
         return last, int(found[1]), None

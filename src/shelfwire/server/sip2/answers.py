@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from shelfwire import sip2
 from shelfwire.circulation import Backend, Card, Desk, Reason, Refused
+from shelfwire.circulation.refusals import NOT_IDENTIFIED
 from shelfwire.errors import ShelfwireError
 from shelfwire.server.pipeline import NotAllowed, Operation, Pipeline, Work
 from shelfwire.server.sip2 import items, loans, patrons, relay, screening
@@ -85,6 +86,8 @@ async def answer(pipeline: Pipeline, terminal: Terminal, request: sip2.Message, 
         if context is None:  # even a refusal carries the library's time
             context = await pipeline.call(operation, partial(context_for, operation), Work.SMALL_LOOKUP)
         reply, operation.reason = refusal(context, request, cause), cause.reason
+    if isinstance(reply, sip2.CheckoutResponse) and operation.reason in NOT_IDENTIFIED:
+        reply = await _with_title(pipeline, operation, reply)
     return screening.filtered(terminal.caller, operation.backend, reply, operation.reason), operation.reason
 
 
@@ -106,6 +109,20 @@ def _operation(terminal: Terminal, request: sip2.Message) -> Operation:
         institution=desk.institution,
         asks_for_lists=getattr(request, "summary", _NO_LISTS) != _NO_LISTS,
     )
+
+
+async def _with_title(pipeline: Pipeline, operation: Operation, reply: sip2.CheckoutResponse) -> sip2.Message:
+    """Add the title to a checkout that was refused at the card, before its item was looked at."""
+    backend, barcode = operation.backend, operation.item
+    if not (backend.shares_store and operation.caller.may_send("17")):
+        return reply
+    try:
+        item = await pipeline.call(
+            backend, Work.SMALL_LOOKUP, partial(backend.item, operation.desk, barcode), barcode
+        )
+    except ShelfwireError:
+        return reply
+    return replace(reply, title_identifier=item.title)
 
 
 def _desk(terminal: Terminal, request: sip2.Message) -> Desk:

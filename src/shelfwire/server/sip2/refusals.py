@@ -29,11 +29,13 @@ def refusal(context: Context, request: sip2.Message, refused: Refused) -> sip2.M
     }
     place: dict[str, Any] = said | {"institution_id": context.institution}
     patron: dict[str, Any] = place | {"patron_identifier": getattr(request, "patron_identifier", "")}
+    has_pin = getattr(request, "patron_password", None) is not None
+    is_pin_refused = reason in _ABOUT_THE_PIN or (has_pin and reason not in NO_VERDICT)
     # When the backend was not asked, nothing is known about the card.
     card: dict[str, Any] = {
         "patron_status": ALL_DENIED,
         "valid_patron": None if reason in NO_VERDICT else reason in (Reason.WRONG_PIN, Reason.LOCKED_OUT),
-        "valid_patron_password": False if reason in _ABOUT_THE_PIN else None,
+        "valid_patron_password": False if is_pin_refused else None,
     }
     unknown = False if context.is_version_1 else None
     match request:

@@ -111,7 +111,7 @@ class Session:
         except DecodeError as error:
             log.warning("%s: asked to resend: %s", self.label, error)
             return self._ask_again(device, "unreadable")
-        if not _passes_checksum_rule(frame, device):
+        if not (_passes_checksum_rule(frame, device) or _sums_code_points(data, dialect)):
             log.warning("%s: asked to resend: the checksum is wrong or missing", self.label)
             return self._ask_again(device, "bad_checksum")
         reply = await self._answer(frame, device)
@@ -156,6 +156,8 @@ class Session:
         omit: Collection[str] = (
             self._terminal.caller.permissions if self._terminal else self.device
         ).withhold
+        if "CQ" in omit and getattr(response, "valid_patron_password", None) is False:
+            omit = set(omit) - {"CQ"}  # Palace takes a missing CQ for a yes
         if self._is_version_1 and response.code in _VERSION_1_REPLIES:
             omit = _NOT_IN_VERSION_1.union(omit)
         self._last_reply = sip2.encode(
@@ -230,6 +232,12 @@ class Session:
 
 def _read(data: bytes, dialect: sip2.Dialect) -> sip2.Frame:
     return sip2.parse_frame(data, for_reading(data, dialect))
+
+
+def _sums_code_points(data: bytes, dialect: sip2.Dialect) -> bool:
+    """Say whether the checksum is right as Palace and sip2-ruby sum it, where no other rule has been set."""
+    is_default = isinstance(dialect.checksum_encoder, str) and dialect.checksum_encoder.upper() == "IDENTITY"
+    return is_default and bool(_read(data, replace(dialect, checksum_encoder="CODEPOINTS")).checksum_ok)
 
 
 def _passes_checksum_rule(frame: sip2.Frame, device: Device) -> bool:
