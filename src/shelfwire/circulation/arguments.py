@@ -51,6 +51,7 @@ class Wanted(Struct, frozen=True, kw_only=True):
     # Either names a hold that exists, and comes before the others. A new hold is given the `request`.
     request: Reference | None = None
     hold: str = ""
+    picks_copy: bool = False  # a new hold on a title is to be on one free copy, if there is one
 
 
 class Arrival(Struct, frozen=True, kw_only=True):

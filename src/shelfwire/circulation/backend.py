@@ -182,6 +182,13 @@ class Backend:
         """Return the library that has this code."""
         raise Refused(Reason.UNSUPPORTED)
 
+    def pickup_places(self, desk: Desk, code: str) -> Mapping[int, Library]:
+        """Return the places at or below a library where holds are collected.
+
+        Each is under a number above 0, which `place_hold` takes as its `pickup`.
+        """
+        raise Refused(Reason.UNSUPPORTED)
+
     def copies(self, desk: Desk, title: str) -> tuple[Item, ...]:
         """Return a title's public copies, in an order that lasts. `title` is as in `Wanted`."""
         raise Refused(Reason.UNSUPPORTED)

@@ -153,6 +153,7 @@ class Loan(Struct, frozen=True, kw_only=True):
     renewals: int | None = 0  # how often it has been renewed
     overdue: bool = False
     recalled: bool = False
+    record: str = ""  # of the item
 
 
 class Hold(Struct, frozen=True, kw_only=True):
@@ -183,6 +184,7 @@ class Fee(Struct, frozen=True, kw_only=True):
     title: str = ""
     author: str = ""
     charged: datetime | None = None
+    record: str = ""  # of the item
 
 
 class Claims(Struct, frozen=True, kw_only=True):
@@ -214,13 +216,23 @@ class Standing(Struct, frozen=True, kw_only=True):
     max_owed: Decimal | None = None
     message: str = ""  # a remote system's own words about the account
     extensions: tuple[tuple[str, str], ...] | None = None  # a SIP2 system's vendor fields, by ID
+    not_renewable: frozenset[str] = frozenset()  # the items of the loans that have no renewals left
 
 
 def without_details(standing: Standing, denied: Reason) -> Standing:
     """Return the part of an account that someone who has only the card may learn."""
     shown = ("barcode", "first_name", "last_name", "library")
     patron = Patron(**{name: getattr(standing.patron, name) for name in shown})
-    return replace(standing, patron=patron, denied=denied, loans=(), holds=(), fees=(), extensions=None)
+    return replace(
+        standing,
+        patron=patron,
+        denied=denied,
+        loans=(),
+        holds=(),
+        fees=(),
+        extensions=None,
+        not_renewable=frozenset(),
+    )
 
 
 class Checkin(Struct, frozen=True, kw_only=True):

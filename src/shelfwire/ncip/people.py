@@ -1,6 +1,6 @@
 """A user's details, to and from the elements that CreateUser, UpdateUser and LookupUser share."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 from shelfwire.ncip.message import Fields, Part
@@ -106,6 +106,6 @@ def privilege(agency: str, kind: str, expires: date | None = None, status: str =
     return {
         "AgencyId": agency or None,
         "AgencyUserPrivilegeType": kind,
-        "ValidToDate": expires and f"{expires}T23:59:59",
+        "ValidToDate": expires if isinstance(expires, datetime) else expires and f"{expires}T23:59:59",
         "UserPrivilegeStatus": {"UserPrivilegeStatusType": status} if status else None,
     }

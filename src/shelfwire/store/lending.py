@@ -97,7 +97,12 @@ _ITEMS_BY_BARCODE = PreparedIn(_ITEMS, items.c.barcode, _item_row)
 _COPIES = Prepared(_ITEMS.where(items.c.record_id == _ID).order_by(items.c.library_id, items.c.id), _item_row)
 _LENT = Prepared(_ITEMS.where(loans.c.patron_id == _ID).order_by(loans.c.due, loans.c.id), _item_row)
 _LOANS_OF = PreparedIn(
-    select_row(ListedLoanRow, loans, title=records.c.title, **items.c["record_id", "barcode", "type"])
+    select_row(
+        ListedLoanRow,
+        loans,
+        title=records.c.title,
+        **items.c["record_id", "barcode", "type", "return_by", "renewable"],
+    )
     .join_from(loans, items)
     .join(records)
     .where(_IS_OPEN)
@@ -147,7 +152,7 @@ _CLAIMS = Prepared(
     HoldRow,
 )
 _FEES_OF = PreparedIn(
-    select_row(FeeRow, fees, barcode=items.c.barcode, title=records.c.title, author=records.c.author)
+    select_row(FeeRow, fees, **items.c["barcode", "record_id"], **records.c["title", "author"])
     .outerjoin_from(fees, items)
     .outerjoin(records)
     .where(fees.c.owed > 0)

@@ -79,6 +79,8 @@ class ListedLoanRow(LoanTerms, frozen=True):
     barcode: str
     type: str
     title: str
+    return_by: datetime | None
+    renewable: bool
 
 
 class CopyRow(_Row, frozen=True):
@@ -155,6 +157,7 @@ class FeeRow(_Row, frozen=True):
     barcode: str | None
     title: str | None
     author: str | None
+    record_id: int | None
 
 
 class PaymentRow(_Row, frozen=True):

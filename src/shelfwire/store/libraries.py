@@ -9,7 +9,9 @@ import sqlalchemy as sa
 from shelfwire._support import days
 from shelfwire.config.lending import time_zone
 from shelfwire.store import rows
-from shelfwire.store.tables import locations
+from shelfwire.store.tables import items, locations
+
+_NUMBER_STEP = 1_000_000
 
 
 class Libraries:
@@ -37,6 +39,19 @@ class Libraries:
     def id(self, code: str) -> int | None:
         """Return the id of the library with this code, in any case."""
         return self._ids.get(code.strip().casefold())
+
+    def named(self, name: str) -> list[int]:
+        """Return the ids of the libraries that have this name, in any case, or this `number`."""
+        key = name.casefold().split()
+        by_name = [id for id, row in self.by_id.items() if key == row.name.casefold().split()]
+        return by_name or [id for id in self.by_id if key == [str(self.number(id))]]
+
+    def number(self, id: int) -> int:
+        """Return a number above 0 that stands for the library, and is not another library's code."""
+        number = id
+        while number < 1 or self.id(str(number)) not in (None, id):
+            number += _NUMBER_STEP
+        return number
 
     def code(self, id: int | None) -> str:
         return "" if id is None else (self.by_id.get(id) or self._row(id)).code
@@ -76,6 +91,10 @@ class Libraries:
 
     def end_of(self, id: int | None, day: date) -> datetime:
         return self.local(id, days.end_of(day))
+
+
+def has_items(db: sa.Connection, library_id: int) -> bool:
+    return bool(db.scalar(sa.select(sa.exists().where(items.c.library_id == library_id))))
 
 
 def location_ids(

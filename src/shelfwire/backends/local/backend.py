@@ -39,7 +39,7 @@ from shelfwire.config import Settings
 from shelfwire.errors import StoreError
 from shelfwire.store import Row, Store, lending, rows, tables
 from shelfwire.store.lending_rows import PatronRow
-from shelfwire.store.libraries import Libraries
+from shelfwire.store.libraries import Libraries, has_items
 from shelfwire.store.lockouts import RowLockouts, Verdict
 
 log = logging.getLogger(__name__)
@@ -283,6 +283,16 @@ class LocalBackend(Backend):
         if (id := libraries.id(code)) is None:
             raise Refused(Reason.UNKNOWN_LIBRARY)
         return Library(code=libraries.code(id), name=libraries.by_id[id].name)
+
+    def pickup_places(self, desk: Desk, code: str) -> Mapping[int, Library]:
+        """Return the branches, and any library above them that has items of its own."""
+        libraries = self._library_tree()
+        if (top := libraries.id(code)) is None:
+            raise Refused(Reason.UNKNOWN_LIBRARY)
+        branches = libraries.branches()
+        with self._store.reading() as db:
+            ids = [id for id in sorted(libraries.descendants(top)) if id in branches or has_items(db, id)]
+        return {libraries.number(id): self.library(desk, libraries.code(id)) for id in ids}
 
     def copies(self, desk: Desk, title: str) -> tuple[Item, ...]:
         with self._context(desk, writing=False) as context:

@@ -171,7 +171,7 @@ class CirculationContext:
             barcode=item.barcode,
             title=item.title,
             author=item.author,
-            record=_record(item),
+            record=public_record(item.record_id),
             library=code(item.library_id),
             current_library=code(item.seen_at_id) or code(item.library_id),
             destination=code(item.destination_id),
@@ -197,6 +197,7 @@ class CirculationContext:
             renewals=loan.renewals,
             overdue=loan.due < self.now,
             recalled=loan.recalled_at is not None,
+            record=public_record(item.record_id),
         )
 
     def loan(self, barcode: str) -> Loan:
@@ -209,7 +210,7 @@ class CirculationContext:
         expires = hold.shelf_until or hold.expires_at
         return Hold(
             id=str(hold.id),
-            record=_record(hold),
+            record=public_record(hold.record_id),
             title=hold.title,
             item=hold.barcode,
             pickup=self.libraries.code(hold.pickup_id),
@@ -234,8 +235,9 @@ def is_temporary(item_or_hold: CopyRow | HoldRow) -> bool:
     return item_or_hold.record_id < 0
 
 
-def _record(item_or_hold: CopyRow | HoldRow) -> str:
-    return "" if is_temporary(item_or_hold) else str(item_or_hold.record_id)
+def public_record(id: int | None) -> str:
+    """Return a record's id as callers see it. A temporary item's record has none."""
+    return "" if id is None or id < 0 else str(id)
 
 
 def reaches(desk: Desk, libraries: Libraries, library: int | None) -> bool:

@@ -2,12 +2,17 @@
 
 from datetime import datetime
 
+from msgspec.structs import replace
+
 from shelfwire._support.numerals import whole_number
 from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.backends.local.standing import BLOCKS_HOLD, standing
 from shelfwire.circulation import Hold, HoldStatus, ItemStatus, Reason, Refused, Wanted
 from shelfwire.store import lending, requests, rows, tables
-from shelfwire.store.lending_rows import CopyRow, ListedHoldRow, PatronRow
+from shelfwire.store.lending_rows import CopyRow, ItemRow, ListedHoldRow, PatronRow
+
+# What CrossLink sends until it is told a place. If no library is called so, they ask for the usual one.
+_DEFAULT_PLACES = ("ill office", "main library")
 
 
 def place(
@@ -26,9 +31,12 @@ def place(
         placed = lending.hold_for_request(db, earlier.id, context.now)
         if not placed or (placed.patron_id, placed.record_id) != (patron.id, record_id):
             raise Refused(Reason.ALREADY_HANDLED, title=title)
-        return context.as_hold(placed)
+        return _with_likely_copy(context, patron, placed)
     pickup_id = pickup_library(context, pickup) or patron.library_id
     item_id = item.id if item and scope == "copy" else None
+    if wanted.picks_copy and not item:
+        free = _free_copy(context, _lendable_copies(context, patron, record_id, pickup_id))
+        item_id = free.id if free else None
     branch_id = (item.library_id if item else pickup_id) if scope == "branch" else None
 
     lists = context.lists(patron)
@@ -66,7 +74,50 @@ def place(
         request_id=wanted.request
         and requests.add(db, context.desk.account, "hold", wanted.request, context.now),
     )
-    return context.as_hold(lending.hold(db, id, context.now))
+    placed = lending.hold(db, id, context.now)
+    return context.as_hold(placed) if branch_id else _with_likely_copy(context, patron, placed)
+
+
+def _lendable_copies(
+    context: CirculationContext, patron: PatronRow, record_id: int, pickup_id: int
+) -> list[ItemRow]:
+    """Return the copies that could fill a hold: first those that the desk may lend, then the nearest."""
+    copies = [
+        copy
+        for copy in lending.copies(context.db, record_id, context.now)
+        if ItemStatus(copy.status).is_holdable and context.policy(patron, copy).lendable
+    ]
+    return sorted(
+        copies, key=lambda copy: (not context.reaches(copy.library_id), copy.library_id != pickup_id)
+    )
+
+
+def _free_copy(
+    context: CirculationContext, copies: list[ItemRow], hold_id: int | None = None
+) -> ItemRow | None:
+    """Return the first copy on the shelf that is left once each hold before this one has had its own."""
+    served: set[int] = set()
+    for copy in copies:
+        if not ItemStatus(copy.status).is_available:
+            continue
+        claims = lending.claims(context.db, copy.id, context.now) if copy.holds_waiting else []
+        if any(claim.item_id for claim in claims):
+            continue
+        earlier = {claim.id for claim in claims if hold_id is None or claim.id < hold_id} - served
+        if not earlier:
+            return copy
+        served.add(min(earlier))
+    return None
+
+
+def _with_likely_copy(context: CirculationContext, patron: PatronRow, hold: ListedHoldRow) -> Hold:
+    """Return the hold. One that any copy could fill names the copy to fetch, or else one to wait for."""
+    found = context.as_hold(hold)
+    if hold.item_id or hold.captured_id:
+        return found
+    copies = _lendable_copies(context, patron, hold.record_id, hold.pickup_id)
+    likely = _free_copy(context, copies, hold.id) or next(iter(copies), None)
+    return replace(found, item=likely.barcode) if likely else found
 
 
 def change(
@@ -88,8 +139,9 @@ def change(
 def cancel(context: CirculationContext, patron: PatronRow, wanted: Wanted) -> Hold:
     """Cancel a hold. A copy that was set aside stays where it is until its next checkin."""
     hold = _patrons_hold(context, patron, wanted)
+    cancelled = _with_likely_copy(context, patron, hold)
     rows.remove(context.db, tables.holds, hold.id)
-    return context.as_hold(hold)
+    return cancelled
 
 
 def _one_record(context: CirculationContext, title: str) -> int:
@@ -133,12 +185,18 @@ def _patrons_hold(context: CirculationContext, patron: PatronRow, wanted: Wanted
     return holds[0]
 
 
-def pickup_library(context: CirculationContext, code: str) -> int | None:
-    """Return the id of the library with this code, or None if the code is empty."""
-    id = context.libraries.id(code)
-    if id is None and code.strip():
+def pickup_library(context: CirculationContext, place: str) -> int | None:
+    """Return the id of the library with this code, name or number, or None if no place is asked for."""
+    if (id := context.libraries.id(place)) is not None or not place.strip():
+        return id
+    ids = context.libraries.named(place)
+    if not ids and context.desk.role != "device" and place.strip().casefold() in _DEFAULT_PLACES:
+        return None
+    if len(ids) > 1:
+        ids = [id for id in ids if context.reaches(id)]
+    if len(ids) != 1:
         raise Refused(Reason.UNKNOWN_LIBRARY)
-    return id
+    return ids[0]
 
 
 def _expiry(context: CirculationContext, expires: datetime | None) -> datetime | None:

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from msgspec.structs import replace
 
 from shelfwire.backends.local import returns
-from shelfwire.backends.local.context import CirculationContext, is_temporary, open_loan
+from shelfwire.backends.local.context import CirculationContext, is_temporary, open_loan, public_record
 from shelfwire.backends.local.fees import charge_fine
 from shelfwire.backends.local.offline import Event, event_time, overtakes_loan
 from shelfwire.backends.local.standing import BLOCKS_LOAN, BLOCKS_RENEWAL, standing
@@ -31,7 +31,14 @@ def checkout(
     _check_patron(context, patron, item)
     _check_item(context, patron, item)
     _lend(context, patron, item, context.now, due := _due(context, patron, item, context.now))
-    return Loan(item=item.barcode, title=item.title, item_type=item.type, due=due, overdue=due < context.now)
+    return Loan(
+        item=item.barcode,
+        title=item.title,
+        item_type=item.type,
+        due=due,
+        overdue=due < context.now,
+        record=public_record(item.record_id),
+    )
 
 
 def record_offline(

@@ -5,11 +5,11 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from shelfwire.backends.local.context import CirculationContext
+from shelfwire.backends.local.context import CirculationContext, public_record
 from shelfwire.circulation import Fee, FeeType, Loan, Patron, Reason, Standing
 from shelfwire.config.lending import Policy
 from shelfwire.store.lending import Lists
-from shelfwire.store.lending_rows import FeeRow, PatronRow
+from shelfwire.store.lending_rows import FeeRow, ListedLoanRow, PatronRow
 from shelfwire.store.libraries import Libraries
 
 _NOTHING = Decimal("0.00")
@@ -34,7 +34,22 @@ def _as_fee(context: CirculationContext, patron: PatronRow, fee: FeeRow) -> Fee:
         title=fee.title or "",
         author=fee.author or "",
         charged=context.libraries.local(patron.library_id, fee.charged_at),
+        record=public_record(fee.record_id),
     )
+
+
+def _not_renewable(
+    context: CirculationContext, patron: PatronRow, loans: list[ListedLoanRow]
+) -> frozenset[str]:
+    """Return the items whose loans' own terms forbid a renewal. A waiting hold is not looked for."""
+    types = {loan.type for loan in loans}
+    limits = {type: context.rules.policy(patron.details.group, type).renewals for type in types}
+
+    def is_renewable(loan: ListedLoanRow) -> bool:
+        lender_agrees = loan.renewable and (loan.return_by is None or loan.return_by > loan.due)
+        return lender_agrees and loan.recalled_at is None and loan.renewals < limits[loan.type]
+
+    return frozenset(loan.barcode for loan in loans if not is_renewable(loan))
 
 
 def _blocks(
@@ -86,4 +101,5 @@ def standing(
         max_holds=policy.max_holds,
         max_overdue=policy.max_overdue,
         max_owed=policy.max_owed,
+        not_renewable=_not_renewable(context, patron, lists.loans) if loans else frozenset(),
     )

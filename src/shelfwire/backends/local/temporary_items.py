@@ -20,9 +20,10 @@ def accept(context: CirculationContext, arrival: Arrival) -> Item:
     barcode = arrival.item.barcode.strip()
     if earlier:
         made = [row.barcode for row in rows.having(db, tables.items.c.id, [earlier.item_id], "barcode")]
-        if not made or barcode not in ("", *made):
+        if made and barcode in ("", *made):
+            barcode = made[0]
+        elif not (made and _is_another_volume(context, context.item(made[0]), patron)):
             raise Refused(Reason.ALREADY_HANDLED)
-        barcode = made[0]
     item = lending.item(db, barcode, context.now)
     if item and not (is_temporary(item) and context.owns(item)):
         raise Refused(Reason.ALREADY_EXISTS)
@@ -69,6 +70,11 @@ def set_return_date(context: CirculationContext, barcode: str, due: datetime) ->
             context.db, tables.loans, item.loan.id, due=return_by, previous_due=None, renewed_at=context.now
         )
     return context.as_item(context.item(barcode))
+
+
+def _is_another_volume(context: CirculationContext, first: ItemRow, patron: PatronRow | None) -> bool:
+    """Say whether a new barcode may join a request's first item. Brokers accept a set under one id."""
+    return first.status not in _NOT_HERE_YET and bool(patron and patron.id == _patron_id_for(context, first))
 
 
 def _patron_id_for(context: CirculationContext, item: ItemRow) -> int | None:

@@ -118,7 +118,7 @@ async def _with_title(pipeline: Pipeline, operation: Operation, reply: sip2.Chec
         return reply
     try:
         item = await pipeline.call(
-            backend, Work.SMALL_LOOKUP, partial(backend.item, operation.desk, barcode), barcode
+            operation, partial(backend.item, operation.desk, barcode), Work.SMALL_LOOKUP
         )
     except ShelfwireError:
         return reply

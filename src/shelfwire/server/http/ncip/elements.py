@@ -1,7 +1,11 @@
 """Writes patrons, items, loans and holds as NCIP's elements, as far as a request asks for them."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from datetime import UTC, date, datetime
+from zoneinfo import ZoneInfo
 
+from shelfwire._support import days
 from shelfwire.circulation import Card, Hold, HoldStatus, Item, Loan, Refused, Standing, in_ncip
 from shelfwire.ncip import ids, people
 from shelfwire.ncip.message import Fields
@@ -63,11 +67,12 @@ def _asked(call: Call, list_name: str, options: dict[str, Fields]) -> Fields | N
     } or None
 
 
-def item_fields(call: Call, item: Item) -> Fields | None:
+def item_fields(call: Call, item: Item, label: Callable[[str], str] = str) -> Fields | None:
+    """Return what is asked about an item. `label` gives the words for a library's code."""
     status = "Recalled" if item.recalled else in_ncip.status_name(item.status)
     places = [
-        in_ncip.location("Permanent", item.library, item.location),
-        in_ncip.location("Current", item.current_library),
+        in_ncip.location("Permanent", label(item.library), item.location),
+        in_ncip.location("Current", label(item.current_library)),
     ]
     visible = {"VisibleItemIdentifierType": "Barcode", "VisibleItemIdentifier": item.barcode}
     labels: Fields = {"CallNumber": item.call_number or None}
@@ -88,6 +93,15 @@ def item_fields(call: Call, item: Item) -> Fields | None:
     return _asked(call, "ItemElementType", options)
 
 
+def _end_of(call: Call, day: date) -> datetime:
+    """Return the day's end on the caller's clock, with its zone, without which VuFind shows no date."""
+    if not 1970 < day.year < 9999:
+        return days.end_of(day, UTC)
+    zone = call.backend.now(call.desk).tzinfo
+    # Any other zone is the machine's offset today, which may differ on that day.
+    return days.end_of(day, zone) if isinstance(zone, ZoneInfo) else days.end_of(day).astimezone()
+
+
 def user_fields(call: Call, standing: Standing) -> Fields | None:
     patron, sees_blocks = call.privacy.of(standing.patron), "blocks" in call.privacy
     library = patron.library or call.desk.library
@@ -102,12 +116,15 @@ def user_fields(call: Call, standing: Standing) -> Fields | None:
         people.PROFILE: patron.group,
         people.LIBRARY: patron.library,
     }
-    privileges = [people.privilege(library, patron.group, patron.expires)] * bool(patron.group) + [
-        people.privilege(library, kind, patron.expires, answer) for kind, answer in answers.items() if answer
+    expires = patron.expires and _end_of(call, patron.expires)
+    privileges = [people.privilege(library, patron.group, expires)] * bool(patron.group) + [
+        people.privilege(library, kind, expires, answer) for kind, answer in answers.items() if answer
     ]
-    if patron.expires and not privileges:
-        privileges = [people.privilege(library, people.PROFILE, patron.expires)]
-    contacts = people.addresses(patron.email or None, patron.phone or None, patron.address or None)
+    if expires and not privileges:
+        privileges = [people.privilege(library, people.PROFILE, expires)]
+    # VuFind takes the first electronic address for an e-mail address, so a blank one goes before a phone.
+    email = patron.email if patron.email or patron.phone else None
+    contacts = people.addresses(email, patron.phone or None, patron.address or None)
     options: dict[str, Fields] = {
         "Name Information": {
             "NameInformation": people.name(patron.first_name, patron.last_name) if patron.name else None

@@ -1,7 +1,8 @@
 """Answers LookupItem and LookupItemSet."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from itertools import groupby
 
 from shelfwire.circulation import Item, Reason, Refused
@@ -11,6 +12,9 @@ from shelfwire.server.http.ncip.call import Call, checked, missing, title_of
 from shelfwire.server.http.ncip.problems import ITEM, RULE, UNAUTHORIZED, Failure
 
 _PAGE, _LARGEST_PAGE, _MOST_IDS = 100, 1000, 100
+# VuFind gives a record's id this code. It shows locations to patrons, so it gets names, not codes.
+_ID_CODE = "BibliographicId/BibliographicItemId/BibliographicItemIdentifierCode"
+_DISPLAYS_ID_CODE = "Legal Deposit Number"
 
 
 def _claims(call: Call, item: Item) -> Fields:
@@ -34,13 +38,13 @@ def _claims(call: Call, item: Item) -> Fields:
     return found
 
 
-def _described(call: Call, item: Item) -> Fields:
+def _described(call: Call, item: Item, label: Callable[[str], str] = str) -> Fields:
     return {
         "ItemId": elements.item_id(item.barcode, item.library),
         "DateRecalled": item.recalled,
         "HoldPickupDate": item.held_until,
         "ItemTransaction": _claims(call, item) or None,
-        "ItemOptionalFields": elements.item_fields(call, item),
+        "ItemOptionalFields": elements.item_fields(call, item, label),
     }
 
 
@@ -75,9 +79,18 @@ def _copies(call: Call, element: str, id: str) -> list[Item]:
     return [item for item in backend.copies(desk, id.partition("/")[0]) if _holdings_id(item) == id]
 
 
+def _library_name(call: Call, code: str) -> str:
+    try:
+        return call.backend.library(call.desk, code).name or code
+    except Refused:
+        return code
+
+
 def _holdings(call: Call, items: list[Item]) -> Iterator[Fields]:
+    is_for_display = call.backend.shares_store and call.asks_for(_ID_CODE, _DISPLAYS_ID_CODE)
+    label = cache(partial(_library_name, call)) if is_for_display else str
     for id, together in groupby(items, _holdings_id):
-        described = [_described(call, item) | {"DateDue": item.due} for item in together]
+        described = [_described(call, item, label) | {"DateDue": item.due} for item in together]
         yield {"HoldingsSetId": id, "ItemInformation": described}
 
 

@@ -1,12 +1,13 @@
 """Answers the services about a request, which here is a hold."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Literal
 
 from msgspec.structs import replace
 
-from shelfwire.circulation import Card, Hold, HoldStatus, Reason, Refused, Wanted
+from shelfwire.circulation import Card, Hold, HoldStatus, Item, Reason, Refused, Wanted
 from shelfwire.ncip.message import Fields
 from shelfwire.server.http.ncip import elements
 from shelfwire.server.http.ncip.call import Call, checked, missing, title_of
@@ -17,12 +18,12 @@ _MOST_CANDIDATES = 25
 _TRY_THE_NEXT = (Reason.UNKNOWN_ITEM, Reason.NOT_HOLDABLE, Reason.NOT_PERMITTED, Reason.ALREADY_HANDLED)
 
 
-def _identifiers(call: Call, card: Card, hold: Hold) -> Fields:
+def _identifiers(call: Call, card: Card, hold: Hold, item: Item | None = None) -> Fields:
     return {
         "RequestId": elements.request_id(hold),
         "ItemId": elements.item_id(elements.held_item(hold)),
         "UserId": elements.named_user(call, card.barcode),
-        **elements.optional_fields(call, hold.item, card),
+        **elements.optional_fields(call, item or hold.item, card),
     }
 
 
@@ -37,7 +38,11 @@ def _candidates(call: Call) -> list[tuple[Wanted, Literal["title", "copy"]]]:
     barcodes = [checked(barcode, ITEM) for barcode in message.texts(ITEM)]
     titles = list(filter(None, map(title_of, message.parts("BibliographicId"))))
     if titles and (is_for_a_title or not barcodes):
-        return [(Wanted(title=title, request=request), "title") for title in titles]
+        # A broker that lends asks for "an item" of a record, and sends staff to fetch the one that is named.
+        picks_copy = message.text("RequestType").lower() == "page" or (
+            request is not None and message.text("RequestScopeType").lower() == "item"
+        )
+        return [(Wanted(title=title, request=request, picks_copy=picks_copy), "title") for title in titles]
     return [
         (Wanted(item=barcode, request=request), "title" if is_for_a_title else "copy") for barcode in barcodes
     ]
@@ -62,8 +67,19 @@ def place_hold(call: Call) -> tuple[Card, Hold]:
 
 
 def request(call: Call) -> Fields:
+    """Place a hold, and name a copy. CrossLink and ReShare read its barcode from CopyNumber, unasked."""
     card, hold = place_hold(call)
-    return _identifiers(call, card, hold) | _terms(hold)
+    item = None
+    if hold.item and (call.backend.shares_store or call.message.all("ItemElementType")):
+        with suppress(Refused):
+            item = call.backend.item(call.desk, hold.item)
+    found = _identifiers(call, card, hold, item) | _terms(hold)
+    if hold.item:
+        about = found.get("ItemOptionalFields") or {}
+        labels = {"CallNumber": (item and item.call_number) or None, "CopyNumber": hold.item}
+        found["ItemId"] = elements.item_id(hold.item)
+        found["ItemOptionalFields"] = about | {"ItemDescription": about.get("ItemDescription", {}) | labels}
+    return found
 
 
 def act_on_hold(call: Call, act: Callable[[Card, Wanted], Hold]) -> tuple[Card, Hold]:
@@ -83,7 +99,11 @@ def act_on_hold(call: Call, act: Callable[[Card, Wanted], Hold]) -> tuple[Card, 
 
 
 def cancel(call: Call) -> Fields:
-    return _identifiers(call, *act_on_hold(call, partial(call.backend.cancel_hold, call.desk)))
+    """Cancel a hold. ReShare fails on a reply that lacks either id, so an unknown item's is left blank."""
+    card, hold = act_on_hold(call, partial(call.backend.cancel_hold, call.desk))
+    named = hold if hold.request or hold.id else replace(hold, request=call.reference)
+    item_id = elements.item_id(hold.item or call.barcode) or {"ItemIdentifierValue": ""}
+    return _identifiers(call, card, named) | {"ItemId": item_id}
 
 
 def update(call: Call) -> Fields:

@@ -43,13 +43,21 @@ def _id(call: Call, patron: Patron) -> Fields:
     return {"UserId": elements.user_id(patron.barcode, call.privacy.of(patron).library)}
 
 
-def _loaned(loan: Loan, currency: str) -> Fields:
+def _loaned(call: Call, loan: Loan, standing: Standing) -> Fields:
+    is_blocked = not standing.may_renew and "blocks" in call.privacy
+    # Without the record and an agency, VuFind looks up each item.
+    record = {"BibliographicRecordIdentifier": loan.record, "AgencyId": call.desk.library}
+    more = {
+        "BibliographicDescription": {"BibliographicRecordId": record} if loan.record else None,
+        "RenewalCount": loan.renewals,
+        "RenewalNotPermitted": is_blocked or loan.item in standing.not_renewable or None,
+    }
     return {
         "ItemId": elements.item_id(loan.item),
         **elements.due_date(loan),
-        "Amount": money.write(Decimal(0), currency),  # a fine is charged when the loan ends
+        "Amount": money.write(Decimal(0), standing.currency),  # a fine is charged when the loan ends
         "Title": loan.title or None,
-        "Ext": None if loan.renewals is None else {"RenewalCount": loan.renewals},
+        "Ext": {name: value for name, value in more.items() if value is not None} or None,
     }
 
 
@@ -71,7 +79,7 @@ def _requested(hold: Hold, now: datetime) -> Fields:
 def _owed(fee: Fee, standing: Standing, now: datetime) -> Fields:
     item = {
         "ItemId": elements.item_id(fee.item),
-        "BibliographicDescription": elements.description(fee.title, fee.author),
+        "BibliographicDescription": elements.description(fee.title, fee.author, fee.record),
     }
     return {
         "AccrualDate": fee.charged or now,
@@ -105,7 +113,7 @@ def lookup(call: Call) -> Fields:
         found["LoanedItemsCount"] = [
             {"CirculationStatus": "On Loan", "LoanedItemCountValue": len(standing.loans)}
         ]
-        found["LoanedItem"] = [_loaned(loan, standing.currency) for loan in standing.loans]
+        found["LoanedItem"] = [_loaned(call, loan, standing) for loan in standing.loans]
     if "holds" in wanted:
         now = call.backend.now(call.desk)
         found["RequestedItemsCount"] = [
