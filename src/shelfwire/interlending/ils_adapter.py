@@ -225,6 +225,8 @@ class IlsAdapter:
         That is the one given, or the lender's if it is unused, or a new one.
         """
         barcode = barcode or self._unused_barcode(transaction.lenders_item) or f"{GROUP}-{transaction.id}"
+        if self._was_accepted(transaction):
+            barcode = ""  # asks for the item that was made; a new barcode would be another volume
         citation = transaction.terms.citation
         arrival = Arrival(
             item=Item(
@@ -248,6 +250,14 @@ class IlsAdapter:
         transaction.is_out, transaction.ils_due = True, transaction.due
         transaction.remark = f"{made.barcode} is on hold for the patron."
         return made.barcode
+
+    def _was_accepted(self, transaction: Transaction) -> bool:
+        """Say whether a try that was cut short has made the temporary item already."""
+        try:
+            self._backend.hold(_DESK, Wanted(request=self._request(transaction)))
+        except Refused as refusal:
+            return refusal.reason is Reason.ALREADY_HANDLED
+        return True
 
     def _unused_barcode(self, barcode: str) -> str:
         with _ignoring(Reason.UNKNOWN_ITEM):

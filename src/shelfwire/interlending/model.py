@@ -87,6 +87,7 @@ class Event(Struct, frozen=True, kw_only=True, omit_defaults=True):
     lenders_reference: str = ""
     is_retry: bool = False
     is_forwarded: bool = False
+    keeps_request: bool = False  # a condition that is answered in a note, and not by a new request
     terms: Terms | None = None
     tried: tuple[str, ...] = ()
 
@@ -110,6 +111,7 @@ class Transaction(Struct, kw_only=True, omit_defaults=True):
     due: datetime.date | None = None
     wished_due: datetime.date | None = None
     renewable: bool = True
+    keeps_request: bool = False  # as the lender's last condition had it
     address: str = ""
     stamp: datetime.datetime | None = None  # of the last message sent
 

@@ -13,6 +13,8 @@ _NO = "<unfilled <retry <expire"
 _PROMISE = "<will-supply <hold-placed"
 _RENEWAL_ANSWER = "<accept-renewal <refuse-renewal"
 
+# A lender may close a request that it never said it had shipped.
+_CLOSED_EARLY = {"<check-in": "returned", "<lost": "lost"}
 _BORROWED = {
     "<recall": "recall",
     "<check-in": "returned",
@@ -23,6 +25,7 @@ _IN_HAND = _BORROWED | {">return": "returned", f"<ship {_PROMISE}": _STAYS}  # t
 _REQUESTER = {
     "idle": {">request": "pending"},
     "pending": {
+        **_CLOSED_EARLY,
         f"{_PROMISE} <forward": _STAYS,
         "<conditional": "conditional",
         f"{_NO} >expire": "not-supplied",
@@ -30,8 +33,15 @@ _REQUESTER = {
         "<ship": "shipped",
         ">receive": "received",
     },
-    "conditional": {">accept-conditions": "pending", f">refuse-conditions {_NO}": "not-supplied"},
+    "conditional": {
+        **_CLOSED_EARLY,
+        f"{_PROMISE} <conditional": _STAYS,
+        ">accept-conditions": "pending",
+        f">refuse-conditions {_NO}": "not-supplied",
+        "<ship": "shipped",  # ReShare's staff may mark their own conditions as agreed
+    },
     "cancel-pending": {
+        **_CLOSED_EARLY,
         f"{_PROMISE} <conditional <forward": _STAYS,
         "<accept-cancel": "cancelled",
         "<refuse-cancel": "pending",
@@ -100,6 +110,7 @@ TABLES = {
 }
 STATES = sorted({state for table in TABLES.values() for state in table} - {"idle"})
 
+UNANSWERED = ("pending", "conditional", "cancel-pending")  # the requester's, before anything is shipped
 _FINAL = ("not-supplied", "cancelled", "forward", "returned", "checked-in", "lost")
 _FOR_LOANS_ONLY = ("renew", "recall", "overdue", "return", "check-in", "change-due")
 
@@ -114,7 +125,8 @@ def is_open(transaction: Transaction) -> bool:
 def after(transaction: Transaction, move: str) -> str | None:
     """Return the state that the move leads to, or None if the move is not allowed now."""
     done = transaction.done
-    is_barred = (transaction.service == "copy" and move[1:] in _FOR_LOANS_ONLY) or {
+    is_a_copy = transaction.service == "copy" and transaction.state not in UNANSWERED
+    is_barred = (is_a_copy and move[1:] in _FOR_LOANS_ONLY) or {
         ">receive": "receive" in done,
         "<ship": "ship" in done or (transaction.state == "not-supplied" and "expire" not in done),
         ">return": "receive" not in done,

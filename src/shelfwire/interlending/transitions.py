@@ -108,6 +108,7 @@ class TransactionUpdate:
             self.queue(Event(action="cancel", note=event.note))
         elif (
             event.action == "accept-conditions"
+            and not transaction.keeps_request
             and self._partners.protocol_of(transaction.partner) == "iso18626"
         ):
             previous = transaction.reference  # there, it is a new request
@@ -126,12 +127,31 @@ class TransactionUpdate:
             transaction.is_matched = False
             transaction.item = ""
         was = transaction.state
+        if event.action == "accept-renewal" and not event.due:
+            event = self._with_wished_date(event)
+        elif event.action == "check-in" and was in states.UNANSWERED:
+            transaction.remark = (
+                f"{transaction.partner} has closed the request, and never said that it had shipped."
+            )
         self._move("<", event)
         self.record(direction, event, **more)
         if event.action == "forward":
             self._follow_forward(event)
         elif was != "not-supplied":
             self._try_next_lender(event)
+
+    def _with_wished_date(self, renewal: Event) -> Event:
+        """Return a renewal that was granted with no date, with the date that we asked for, if any."""
+        transaction = self.transaction
+        wish, due = transaction.wished_due, transaction.due
+        if wish and (not due or wish > due):
+            transaction.remark = f"{transaction.partner} renewed it with no date, so it is due as we asked."
+            return replace(renewal, due=wish)
+        transaction.remark = (
+            f"{transaction.partner} renewed it with no date, so the due date has not moved. "
+            "Ask for the date, or renew again and name one."
+        )
+        return renewal
 
     def _move(self, side: str, event: Event) -> None:
         transaction, action = self.transaction, event.action
@@ -160,6 +180,8 @@ class TransactionUpdate:
             transaction.due = event.due or transaction.due
         if action in ("ship", "accept-renewal"):
             transaction.renewable = event.renewable
+        if action == "conditional":
+            transaction.keeps_request = event.keeps_request
         if action == "renew":
             transaction.wished_due = event.date
 

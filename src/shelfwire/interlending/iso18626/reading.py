@@ -9,7 +9,7 @@ from shelfwire._support import xmltimes
 from shelfwire.errors import PeerError
 from shelfwire.ill import Iso18626
 from shelfwire.ill.iso18626 import grammar
-from shelfwire.interlending.iso18626 import vocabulary
+from shelfwire.interlending.iso18626 import reshare, vocabulary
 from shelfwire.interlending.model import (
     Citation,
     Event,
@@ -22,8 +22,10 @@ from shelfwire.interlending.model import (
     line,
     note,
 )
+from shelfwire.interlending.states import UNANSWERED
 
 _LOGIN = "requestingAgencyAuthentication"
+_CONDITION = ("retryInfo/loanCondition", "deliveryInfo/loanCondition")
 _NEWEST = grammar.EDITIONS[-1]
 _REASONS = {
     code: reason
@@ -31,7 +33,6 @@ _REASONS = {
     for reason, code in table.items()
 }
 _REASONS |= {vocabulary.TOO_DEAR: "cost-exceeds-limit", vocabulary.ON_CONDITION: ""}
-_UNDECIDED = ("pending", "conditional", "cancel-pending")
 
 
 def _reversed(table: dict[str, str], code: str) -> Any:
@@ -68,13 +69,14 @@ def inbound_message(message: Iso18626, zone: datetime.tzinfo | None) -> InboundM
 class _EventReader:
     def __init__(self, message: Iso18626, zone: datetime.tzinfo | None) -> None:
         self._message, self._text, self._zone = message, message.text, zone
+        self._note = note(message.text("note", "messageInfo/note"))
 
     def event(self, transaction: Transaction | None) -> Event:
         if self._message.name == "request":
             return self._request()
         if transaction is None:
             raise Rejection("unknown-id", "There is no such transaction.")
-        said = note(self._text("note", "messageInfo/note"))
+        said = reshare.in_words(self._note)
         mark = vocabulary.MARK.match(said)
         read = self._action if self._message.name == "requestingAgencyMessage" else self._status
         fields = read(transaction)
@@ -152,7 +154,7 @@ class _EventReader:
             )
             or "loan",
             need_before=self._day("serviceInfo/needBeforeDate"),
-            note=note(self._text("serviceInfo/note")),
+            note=reshare.in_words(note(self._text("serviceInfo/note"))),
         )
         is_retry = self._code("serviceInfo/requestType", "value", may_lack=True) == "Retry"
         return Event(
@@ -170,6 +172,8 @@ class _EventReader:
         code = self._code("action", "unsupported")
         if (code, transaction.state) == ("Cancel", "conditional"):
             return {"action": "refuse-conditions"}
+        if (code, transaction.state) == ("Notification", "conditional") and reshare.AGREES in self._note:
+            return {"action": "accept-conditions"}
         action = _reversed(vocabulary.ACTIONS, code)
         return {"action": action} if action else {"action": "message", "reason": code}
 
@@ -184,47 +188,61 @@ class _EventReader:
         if why == "RenewResponse":
             is_yes = answer == "Y" if answer else due not in (None, transaction.due)
             return {"action": "accept-renewal", "due": due} if is_yes else {"action": "refuse-renewal"}
+        is_undecided = transaction.state in UNANSWERED
+        may_supply = status in ("", "RequestReceived", "ExpectToSupply", "WillSupply")
+        if is_undecided and may_supply and reshare.awaits_answer(self._note, why):
+            return {"action": "conditional", "reason": self._reason(), "keeps_request": True}
         # ReShare says by a notification that it cannot supply after all.
-        if why == "Notification" and not (status == "Unfilled" and transaction.state in _UNDECIDED):
-            return {"action": "message"}
+        if why == "Notification" and not (status == "Unfilled" and is_undecided):
+            return {"action": "message", "reason": self._reason()}
         action = _reversed(vocabulary.STATUSES, "Loaned" if status == "CopyCompleted" else status)
         if status == "Cancelled":
             action = "accept-cancel" if transaction.state in ("cancel-pending", "cancelled") else "unfilled"
+        if action == "check-in" and transaction.service == "copy" and not is_undecided:
+            action = None  # a copy has no return to complete
         if why == "StatusRequestResponse" or not action:
-            return {"action": "status-report", "state": status}
+            return {"action": "status-report", "state": status, "reason": self._reason()}
         return {"action": action, "due": due} | self._details(action, status, transaction, due)
+
+    def _cost(self) -> str:
+        for part in ("messageInfo/offeredCosts", "retryInfo/offeredCosts", "deliveryInfo/deliveryCosts"):
+            if amount := self._text(f"{part}/monetaryValue"):
+                return line(f"{amount} {self._text(f'{part}/currencyCode')}")
+        return ""
+
+    def _reason(self, code: str = "") -> str:
+        """Return the lender's condition, or else the reason that has this code, with any cost."""
+        given, cost = self._text(*_CONDITION) or code, self._cost()
+        return line(f"{_REASONS.get(given, given)} {cost and f'(cost {cost})'}")
 
     def _details(
         self, action: str, status: str, transaction: Transaction, due: datetime.date | None
     ) -> dict[str, Any]:
-        condition = self._text("retryInfo/loanCondition", "deliveryInfo/loanCondition")
         code = self._text("messageInfo/reasonUnfilled" if action == "unfilled" else "messageInfo/reasonRetry")
         fields: dict[str, Any] = {
-            "reason": line(_REASONS.get(condition or code, condition or code)),
+            "reason": self._reason(code),
             "date": self._day(
                 "statusInfo/expectedDeliveryDate", "messageInfo/retryAfter", "retryInfo/retryAfter"
             ),
         }
-        has_price = self._text(
-            "messageInfo/offeredCosts/monetaryValue", "retryInfo/offeredCosts/monetaryValue"
-        )
         if action == "retry" and (
-            condition or has_price or code in (vocabulary.TOO_DEAR, vocabulary.ON_CONDITION)
+            self._text(*_CONDITION) or self._cost() or code in (vocabulary.TOO_DEAR, vocabulary.ON_CONDITION)
         ):
             reply_by = self._day("messageInfo/retryBefore", "retryInfo/retryBefore")
             fields |= {"action": "conditional", "date": reply_by}
-            fields["reason"] = line(f"{fields['reason']} {has_price and f'(cost {has_price})'}")
         elif action == "ship" and "ship" in transaction.done and due not in (None, transaction.due):
             fields["action"] = "accept-renewal" if transaction.state.startswith("renew") else "change-due"
         elif action == "ship":
             is_a_copy = status == "CopyCompleted" or (transaction.service == "copy" and not due)
-            item = line(self._text("deliveryInfo/itemId"))
+            id = line(self._text("deliveryInfo/itemId"))
+            is_a_link = is_a_copy or self._text("deliveryInfo/sentVia") == "URL"
+            item = line(reshare.barcode(id, self._note))
             fields |= {
                 "service": "copy" if is_a_copy else "loan",
-                "item": item * (len(item) <= 100 and not is_a_copy),
+                "item": item * (len(item) <= 100 and not is_a_link),
             }
             fields["address"] = self._address("returnInfo/name", "returnInfo/physicalAddress")
-            fields["link"] = line(self._text("deliveryInfo/URL")) or item * is_a_copy
+            fields["link"] = line(self._text("deliveryInfo/URL")) or id * is_a_link
         return fields
 
 

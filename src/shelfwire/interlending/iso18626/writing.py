@@ -8,7 +8,7 @@ from shelfwire.config.ill import Ill, Partner
 from shelfwire.ill import Iso18626
 from shelfwire.ill.iso18626 import grammar
 from shelfwire.ill.iso18626.message import Fields
-from shelfwire.interlending.iso18626 import vocabulary
+from shelfwire.interlending.iso18626 import reshare, vocabulary
 from shelfwire.interlending.model import Event, OutboundMessage, Rejection, Transaction
 
 _STATES = {
@@ -85,6 +85,12 @@ def _action(event: Event, edition: str) -> Fields:
     return {"action": "Notification", "note": _note(event, event.action.title())}
 
 
+def _answer_in_a_note(event: Event) -> Fields:
+    is_yes = event.action == "accept-conditions"
+    mark = reshare.AGREES if is_yes else reshare.REJECTS
+    return {"action": "Notification" if is_yes else "Cancel", "note": f"{mark} {event.note}".strip()}
+
+
 def _status(transaction: Transaction) -> str:
     answer = vocabulary.STATUSES.get(transaction.latest("will-supply", "hold-placed", "retry", "unfilled"))
     if transaction.state == "not-supplied":
@@ -157,6 +163,8 @@ def message(outbound: OutboundMessage, settings: Ill, partner: Partner) -> Iso18
     }
     if transaction.role == "responder":
         name, fields = "supplyingAgencyMessage", _supplier_fields(transaction, event, settings, partner.form)
+    elif transaction.keeps_request and event.action in ("accept-conditions", "refuse-conditions"):
+        name, fields = "requestingAgencyMessage", _answer_in_a_note(event)
     elif event.action in ("request", "accept-conditions"):
         name, fields, header["supplyingAgencyRequestId"] = (
             "request",
