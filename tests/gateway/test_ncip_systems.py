@@ -8,6 +8,7 @@ import pytest
 from desks import BR1, reason
 from gateways import Gateway, backend_for
 from msgspec.structs import replace
+from sites import PASSWORD
 from upstreams import Upstream, http, ncip_reply
 
 from shelfwire import ncip
@@ -369,9 +370,19 @@ def test_through_a_gateway(behind, upstream, tmp_path):
         + id_of("Request", "r1")
         + tag("RequestScopeType", "Bibliographic Item")
     )
-    assert behind(koha).place_hold(BR1, CARD, Wanted(title="2")).item == "i1"
+    behind(koha)
     with Gateway(tmp_path) as site:
         gateway = site.start(upstream.table())
         reply = gateway.client().patron_information("lapsed", pin="1234")
         assert reply.patron_status.charge_privileges_denied
         assert "expired" in str(reply.screen_message)
+        with ncip.Client(f"{gateway.origin}/ncip", username="broker", password=PASSWORD) as broker:
+            assert broker.request_item("2001", record="2").item == "i1"
+
+
+@pytest.mark.parametrize(
+    ("system", "profile", "scope"), [(Koha, "standard", "Item"), (Folio, "folio", "Title")]
+)
+def test_a_brokers_wish_for_one_copy_is_passed_on(behind, upstream, system, profile, scope):
+    behind(system(), profile).place_hold(BR1, CARD, Wanted(title="in1", picks_copy=True))
+    assert sent(upstream, "RequestItem")[0].text("RequestScopeType") == scope

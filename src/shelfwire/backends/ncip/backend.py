@@ -237,9 +237,11 @@ class NcipBackend(NcipUsers):
         if not (wanted.item or writing.is_isbn(wanted.title)):
             self._require_id(wanted.title, Reason.UNKNOWN_ITEM)
         any_copy = writing.code(self.profile.ncip_title_scope, "Bibliographic Item")
+        # To FOLIO, which has its own word for a title, the scope Item would make the record's id an item's.
+        is_for_one = scope == "copy" or (wanted.picks_copy and any_copy == "Bibliographic Item")
         what = writing.barcode("Item", wanted.item) or writing.title(wanted.title)
         terms = {
-            "RequestScopeType": "Item" if scope == "copy" else any_copy,
+            "RequestScopeType": "Item" if is_for_one else any_copy,
             "NeedBeforeDate": self.local(expires),
             "PickupLocation": pickup or None,
         }
