@@ -4,7 +4,7 @@ from contextlib import closing
 
 import msgspec
 import tomlkit
-from sites import PASSWORD, Site
+from sites import PASSWORD, InProcessServer, Site
 
 from shelfwire.backends.opening import plugged_backend
 from shelfwire.config import Settings
@@ -36,3 +36,6 @@ class Gateway(Site):
 
     def start(self, backend, **tables):
         return self.serve(tomlkit.dumps({"backend": backend, **tables}))
+
+    def in_process(self, **tables):
+        return self.enter_context(InProcessServer(self, **tables))

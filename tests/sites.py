@@ -13,7 +13,7 @@ from databases import provide_sqlite
 from support import reserve_port, run, script, start
 
 from shelfwire import marc, sip2
-from shelfwire.config import Settings
+from shelfwire.config import Settings, layers
 from shelfwire.loading import record_rows, record_writer
 from shelfwire.loading.tables import load_table
 from shelfwire.server.runtime.listeners import open_ports
@@ -169,9 +169,10 @@ class Server(_Clients):
 class InProcessServer(_Clients):
     """A server in threads of the test's own process. It has no log, and cannot be signalled."""
 
-    def __init__(self, site):
+    def __init__(self, site, **tables):
         super().__init__()
-        settings = site.settings(**{protocol: {"address": ":0"} for protocol in ("http", "sip2", "ill")})
+        ports = {protocol: {"address": ":0"} for protocol in ("http", "sip2", "ill")}
+        settings = site.settings(**layers.merge(ports, tables))
         store, ports = self.enter_context(Store(settings)), self.enter_context(open_ports(settings))
         self.enter_context(in_threads(Node(self, settings, store, ports)))
         self.port, self.http_port = ports.from_here("sip2")[1], ports.from_here("http")[1]

@@ -2,6 +2,7 @@ import itertools
 from contextlib import ExitStack
 
 import pytest
+from gateways import Gateway
 from sites import Site, book
 from upstreams import Upstream
 
@@ -55,3 +56,11 @@ def upstream_of():
     """Makes scripted library systems, and stops them afterwards."""
     with ExitStack() as stack:
         yield lambda *args, **named: stack.enter_context(Upstream(*args, **named))
+
+
+@pytest.fixture
+def consortium(tmp_path):
+    """A gateway's data folder, with the accounts kiosk, broker and ebooks."""
+    with Gateway(tmp_path) as site:
+        site.add_account("ebooks")
+        yield site
