@@ -29,6 +29,7 @@ def usual_sip2(request):
         "93": "941",
         "99": STATUS,
         "11": f"121NNY{STAMP}{ids}AJEmma|AH20270125    235959|",
+        "29": f"301YNN{STAMP}{ids}AJEmma|AH20270125    235959|",
         "09": f"101YNN{STAMP}AOILS|AB{field(request, 'AB')}|AQBR1|",
         "17": f"18030201{STAMP}AB{field(request, 'AB')}|AJEmma|",
         "35": f"36Y{STAMP}AOILS|AA{field(request, 'AA')}|",

@@ -48,7 +48,7 @@ def town(tmp_path_factory):
     with Site(tmp_path_factory.mktemp("town") / "data") as site:
         site.fill().add_account("gateway", "CONS", "staff")
         site.load("patrons", PATRONS)
-        site.load("fines", "patron,amount\nedge,5.00\nowing,5.01")
+        site.load("fees", "patron,amount\nedge,5.00\nowing,5.01")
         for name in ACCESS["accounts"]:
             site.add_account(name)
         server = site.enter_context(

@@ -61,7 +61,7 @@ def test_it_outlasts_a_restart_on_every_protocol_and_stores_nothing_readable(sit
 
         kiosk = server.wire()
         reply = kiosk.ask(f"63001{STAMP}          AOX|AA{CARD}|AD{PIN}|")
-        assert reply[37:] == f"{' ' * 24}AOX|AA{CARD}|AE|BLY|CQY|"
+        assert reply[37:] == f"{' ' * 24}AOX|AA{CARD}|AE|BLY|CQY|AFOK|"
         for request in [
             f"63001{STAMP}  Y       AOX|AA{CARD}|AD{PIN}|",
             f"63001{STAMP}          AOX|AA{CARD}|AD|",

@@ -104,6 +104,7 @@ def test_a_system_that_hangs_holds_up_no_other(consortium, upstream_of):
         kiosk = server.wire()
         assert "|CQY|" in kiosk.ask(information("21"))
         assert kiosk.ask("9900302.00").startswith("98Y")
+        eventually(lambda: server.web().get("/health").json()["status"] != "ok")
         health = server.web().get("/health").json()
         released.set()
         assert all("|CQY|" in reply for reply in replies)

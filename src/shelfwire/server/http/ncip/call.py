@@ -68,7 +68,9 @@ class Call:
             card=Card(self.user, pin or ""),
             is_offline=caller.permissions.offline and bool(message.all("MandatedAction")),
             item=message.text(_VISIBLE_ITEM, ITEM),
-            institution=message.text("InitiationHeader/ToAgencyId/AgencyId"),
+            institution=next(
+                (id for id in self.desk.named_places if "://" not in id), ""
+            ),  # not REST's own URL
             asks_for_lists=bool(self.desk.lists),
         )
 
