@@ -111,6 +111,7 @@ def needed_facts(all_rules: Sequence[Eligibility], standing: Standing) -> Standi
         may_renew=standing.may_renew,
         may_hold=standing.may_hold,
         owed=standing.owed if "max_owed" in rules else None,
+        has_lists=False,
         extensions=standing.extensions
         and tuple(pair for pair in standing.extensions if f"fields.{pair[0]}" in rules),
     )

@@ -57,8 +57,10 @@ _PATRON_COLUMNS = "barcode pin first_name last_name library group expires email 
 
 def may_use(settings: Settings) -> bool:
     """Say whether the data folder is empty of library data, or is a demo's already."""
-    if settings.database or not (settings.folder / FILE_NAME).exists():
-        return not settings.database
+    if settings.database or settings.is_gateway:
+        return False
+    if not (settings.folder / FILE_NAME).exists():
+        return True
     with Store(settings) as store, store.reading() as db:
         is_demo = any(row.source == _SOURCE for row in rows.having(db, tables.records.c.id, [1], "source"))
         return is_demo or not (rows.count(db, tables.records) or rows.count(db, tables.libraries))

@@ -91,4 +91,4 @@ class NcipUsers(NcipPeer):
         wanted = {in_ncip.LISTS[name]: True for name in lists}
         reply = self._look_up(desk, card, *_USER_ELEMENTS, **wanted)
         found = self._read.standing(card.barcode, reply, self.currency, self.now(desk).date())
-        return replace(found, pin_valid=bool(card.pin))
+        return replace(found, pin_valid=bool(card.pin), has_lists=self.profile.ncip_lists)

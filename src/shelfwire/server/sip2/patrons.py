@@ -110,7 +110,7 @@ def information(context: Context, request: sip2.PatronInformation) -> sip2.Messa
     account = context.operation.look_up_patron()
     patron, lists, fields = account.patron, _lists(context, account), _common(context, request, account)
     for name, entries in zip(COUNTS, lists, strict=True):
-        fields[name] = None if context.operation.is_remembered else min(len(entries), 9999)
+        fields[name] = min(len(entries), 9999) if account.has_lists else None
     asked = list(compress(zip(_LISTS, lists, strict=True), astuple(request.summary)))
     for name, entries in asked:
         if shown := entries[max(1, request.start_item or 1) - 1 : request.end_item or None]:

@@ -109,12 +109,12 @@ def lookup(call: Call) -> Fields:
         details = [_owed(fee, standing, now) for fee in standing.fees]
         balance = money.write(standing.owed, standing.currency)
         found["UserFiscalAccount"] = [{"AccountBalance": balance, "AccountDetails": details}]
-    if "loans" in wanted:
+    if "loans" in wanted and standing.has_lists:
         found["LoanedItemsCount"] = [
             {"CirculationStatus": "On Loan", "LoanedItemCountValue": len(standing.loans)}
         ]
         found["LoanedItem"] = [_loaned(call, loan, standing) for loan in standing.loans]
-    if "holds" in wanted:
+    if "holds" in wanted and standing.has_lists:
         now = call.backend.now(call.desk)
         found["RequestedItemsCount"] = [
             {"RequestType": "Hold", "RequestedItemCountValue": len(standing.holds)}
