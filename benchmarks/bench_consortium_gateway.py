@@ -31,7 +31,8 @@ def sign_in(system: int) -> str:
 
 def answer(server: socket.socket, is_hung: Event) -> None:
     """Every system but the first answers at once. The first does so unless it `is_hung`."""
-    account = f"64{' ' * 14}001{STAMP}{'0' * 24}AOBR1|AA%s|AEJo Reader|BLY|CQY|BV1.50|PB19800203|PCAdult|\r".encode()
+    fields = "AOBR1|AA%s|AEJo Reader|BLY|CQY|BV1.50|PB19800203|PCAdult|"
+    account = f"64{' ' * 14}001{STAMP}{'0' * 24}{fields}\r".encode()
     others = {b"93": b"941\r", b"99": f"98YYYYYY600003{STAMP}2.00AOBR1|BX{'Y' * 16}|\r".encode()}
 
     def serve(connection: socket.socket) -> None:
