@@ -126,7 +126,7 @@ TITLE = (
         ("koha", "LookupUser", inputs(Barcode_Id="ada", PIN="1"), "User Authentication Failed", "UserId"),
         ("koha", "LookupUser", inputs(Barcode_Id="ada", PIN="0"), user("ada"), "Problem"),
         ("koha", "LookupUser", user("ada") + inputs(PIN="1"), user("ada"), "Problem"),
-        ("koha", "LookupUser", user("old") + PRIVILEGES, "2020-01-02</ValidToDate>", "Block"),
+        ("koha", "LookupUser", user("old") + PRIVILEGES, "2020-01-02T00:00:00</ValidToDate>", "Block"),
         ("koha", "LookupUser", user("none"), "Unkown User", "Unknown"),
         ("koha", "LookupItem", TITLE + "</ItemElementType>", "<Title>Salt & Pepper", "ItemOptionalFields"),
         ("koha", "LookupAgency", "", "It works!", "Problem"),

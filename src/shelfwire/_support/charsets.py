@@ -39,6 +39,14 @@ def codec_name(label: str) -> str:
     return name
 
 
+def likely_encoding(sample: bytes) -> str:
+    """Return which of SIP2's usual character sets a sample seems to be in."""
+    if sample.decode(errors="ignore").encode() == sample:
+        return "utf-8"
+    # CP850 has its commonest letters where Latin-1 has control codes and rare signs.
+    return "cp850" if any(0x80 <= byte <= 0xA5 for byte in sample) else "latin-1"
+
+
 def _fits(text: str, encoding: str) -> bool:
     try:
         text.encode(encoding)

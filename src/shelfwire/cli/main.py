@@ -25,6 +25,7 @@ _COMMANDS = {
     "account": "shelfwire.cli.accounts:account",
     "access": "shelfwire.cli.access:access",
     "conflicts": "shelfwire.cli.conflicts:conflicts",
+    "backend": "shelfwire.cli.backend:backend",
     "config": "shelfwire.cli.config:config",
     "inspect": "shelfwire.cli.inspect:inspect",
     "marc": "shelfwire.cli.marc:marc",

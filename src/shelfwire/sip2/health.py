@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 from msgspec.structs import asdict
 
 from shelfwire import sip2
+from shelfwire._support import charsets
 from shelfwire.errors import DecodeError, LoginError, PeerError
 from shelfwire.sip2 import logs
 from shelfwire.sip2.departures import checksum_fault, departures
@@ -157,10 +158,9 @@ class HealthCheck:
             yield Finding(
                 "encoding", "note", f"only ASCII seen{probe}; give --item with an accent in its title"
             )
-        elif sample.decode(errors="ignore").encode() != sample:
-            is_cp850 = any(0x80 <= byte <= 0xA5 for byte in sample)  # control codes in Latin-1
-            likely = "CP850" if is_cp850 else "Latin-1"
-            yield Finding("encoding", "note", f"not UTF-8; it looks like {likely}")
+        elif (likely := charsets.likely_encoding(sample)) != "utf-8":
+            name = {"cp850": "CP850", "latin-1": "Latin-1"}[likely]
+            yield Finding("encoding", "note", f"not UTF-8; it looks like {name}")
         else:
             yield Finding("encoding", "ok", "UTF-8")
 

@@ -61,7 +61,7 @@ class ConnectionPool(Generic[C]):
                     break
                 except PeerError as error:
                     if not tries_left or isinstance(error, LoginError) or time.monotonic() > last_start:
-                        raise self._failed(error) from None
+                        raise self._failed(error) from error
         finally:
             self._idle.append(connection)
             self._free.release()

@@ -28,6 +28,7 @@ _BLOCKS = {
 }
 _CONTACTS = {"address": "home_address", "email": "email_address", "phone": "home_phone_number"}
 _EVERY_FLAG = sip2.PatronStatus(**dict.fromkeys(sip2.PatronStatus.__struct_fields__, True))
+_ALL_BUT_TWO = replace(_EVERY_FLAG, renewal_privileges_denied=False, recall_privileges_denied=False)
 _BLOCKED = sip2.PatronStatus(
     **{flag: flag.endswith("_denied") for flag in sip2.PatronStatus.__struct_fields__}
 )
@@ -57,7 +58,10 @@ def screen_text(reply: sip2.Message) -> str:
 
 def as_meant(reply: sip2.Message) -> sip2.Message:
     """Return the reply without what its system says and does not mean."""
-    if getattr(reply, "patron_status", None) == _EVERY_FLAG:  # FOLIO's way to say "blocked"
+    if getattr(reply, "patron_status", None) in (
+        _EVERY_FLAG,
+        _ALL_BUT_TWO,
+    ):  # FOLIO's "blocked", and Sierra's
         return replace(reply, patron_status=_BLOCKED)
     if isinstance(reply, sip2.RenewResponse) and reply.ok and not reply.renewal_ok:
         return replace(reply, ok=False, due_date="")  # older Koha refuses so, and gives the old due date

@@ -81,6 +81,7 @@ class Evergreen(Sip2Filter):
 
     dialect = Dialect(encoding="ascii")
     reads_as_utf8 = True
+    reads_up_to_cr = True
     supported = "YYYYYYYYYYYNNNYY"
 
     def read(self, line: str) -> str:
@@ -145,7 +146,8 @@ class Evergreen(Sip2Filter):
 
     def patron_enable(self, request: Packet) -> Packet:
         """Answer with the card as it is: only an active card is found, and there is nothing to lift."""
-        return self._about(request, self.look_up(request)).only("AA AE CQ BL AF AO")
+        reply = self._about(request, self.look_up(request))
+        return reply.changed(CQ=reply.get("CQ") or "N").only("AA AE BL CQ AF AO")
 
     def item_information(self, request: Packet) -> Packet:
         reply = with_iso_due_date(self.forward(request))

@@ -42,6 +42,7 @@ class Folio(Sip2Filter):
     """Answers as edge-sip2 does with patronPasswordVerificationRequired, so that a loan needs the PIN."""
 
     dialect = Dialect(encoding="cp850")
+    reads_up_to_cr = True
     supported = "YYYNYYYYYYYNNNYY"
     verifies_pins = True
 

@@ -73,6 +73,7 @@ class Koha(Sip2Filter):
     """Answers as Koha does. Only a lookup and a hold check the PIN."""
 
     dialect = Dialect(terminator="\r\n")
+    reads_up_to_cr = True
     supported = "YYYYYYYYYYYNYYYY"
 
     def read(self, line: str) -> str:

@@ -1,4 +1,4 @@
-"""ByWater's NCIP server for Koha, from its handlers and its templates for version 2."""
+"""ByWater's NCIP server for Koha, from its handlers and its templates for version 2, set up as its example is."""
 
 import zlib
 from collections.abc import Callable
@@ -10,6 +10,7 @@ from shelfwire.circulation import ItemStatus, Reason, Standing
 from shelfwire.errors import DecodeError
 from shelfwire.ncip import Message
 from shelfwire.ncip.message import Fields
+from shelfwire.server.http.ncip.call import HOLD_PREFIX
 from shelfwire.testing.imitations.ncip_filter import (
     ITEM,
     NAMESPACE,
@@ -29,6 +30,11 @@ from shelfwire.testing.imitations.ncip_filter import (
 from shelfwire.testing.imitations.sip2_filter import DESK
 
 _IT_WORKS = "It works!"
+_VERSIONS = [
+    VERSION_2,
+    VERSION_2.replace("v2_02", "v2_0"),
+    "http://www.niso.org/ncip/v1_0/imp1/dtd/ncip_v1_0.dtd",
+]
 _NO_CHECKOUT = "Check out of Item cannot proceed because "
 _PROBLEMS = {
     Reason.UNKNOWN_PATRON: ("Unknown User", "User is not known"),
@@ -83,11 +89,19 @@ def _problem(type: str, detail: str, element: str | None = None, value: str = ""
     return {"Problem": {"ProblemType": type, "ProblemDetail": detail, **named}}
 
 
-def _refusal(reply: Message, words: dict[Reason, tuple[str, str]] | None = None) -> Fields | None:
+def _refusal(
+    request: Message, reply: Message, words: dict[Reason, tuple[str, str]] | None = None
+) -> Fields | None:
     if not (cause := reason(reply)):
         return None
     otherwise = _OTHERWISE.get(reply.name.removesuffix("Response"), _PROBLEMS[Reason.UNKNOWN_ITEM])
-    return _problem(*(_PROBLEMS | (words or {})).get(cause, otherwise))
+    type, detail = (_PROBLEMS | (words or {})).get(cause, otherwise)
+    if request.name == "CancelRequestItem":
+        return _problem(type, detail, "RequestIdentifierValue", request.text(REQUEST))
+    if type in ("Unknown User", "User Blocked", "Maximum Check Outs Exceeded"):
+        return _problem(type, detail, "UserIdentifierValue", request.text(USER))
+    element = "ItemIdentifierValue" if request.name == "CheckOutItem" else "UniqueItemIdentifier"
+    return _problem(type, detail, element, request.text(ITEM))
 
 
 def _user_fields(standing: Standing, asked: list[str], agency: str) -> Fields:
@@ -106,15 +120,14 @@ def _user_fields(standing: Standing, asked: list[str], agency: str) -> Fields:
         "UserPrivilege": [
             privilege("LIBRARY", patron.library),
             privilege("PROFILE", patron.group),
-            privilege("STATUS", status, ValidToDate=str(patron.expires or date.max)),
+            privilege("STATUS", status, ValidToDate=f"{patron.expires or date.max}T00:00:00"),
         ],
     }
     block = {"AgencyId": agency, "BlockOrTrapType": "Block Check Out"}
     key = str(zlib.crc32(patron.barcode.encode()) % 10**6)
+    names = [text.replace(" ", "") for text in asked]
     return {
-        **{
-            name: value for name, value in fields.items() if name in (text.replace(" ", "") for text in asked)
-        },
+        **{name: fields[name] for name in names if name in fields},
         "BlockOrTrap": [block] * len(asked) * (status != "Ok"),
         **named("User", key, UserIdentifierType="Primary Key"),
     }
@@ -144,7 +157,7 @@ class KohaNcip(NcipFilter):
         return {
             "LookupUser": self._lookup_user,
             "LookupItem": self._lookup_item,
-            "LookupVersion": lambda request: {"VersionSupported": VERSION_2},
+            "LookupVersion": lambda request: {"VersionSupported": _VERSIONS},
             "CheckOutItem": self._check_out,
             "RenewItem": self._renew,
             "CheckInItem": self._check_in,
@@ -177,6 +190,8 @@ class KohaNcip(NcipFilter):
 
     def _lookup_item(self, request: Message) -> Fields:
         """Describe an item under UserOptionalFields, with its title unescaped."""
+        if not request.all(ITEM):
+            raise DecodeError("the handler dies without an item's id")
         if self.forward("LookupItem", named("Item", request.text(ITEM))).problems:
             return _problem(*_PROBLEMS[Reason.UNKNOWN_ITEM], "ItemIdentifierValue", request.text(ITEM))
         item = self.backend.item(DESK, request.text(ITEM))
@@ -197,18 +212,30 @@ class KohaNcip(NcipFilter):
     def _lend(self, request: Message, words: dict[Reason, tuple[str, str]], **more: str | None) -> Fields:
         card, barcode = request.text(USER), request.text(ITEM)
         if not card:
-            return _problem(*_PROBLEMS[Reason.UNKNOWN_PATRON])
+            return _problem(*_PROBLEMS[Reason.UNKNOWN_PATRON], "UserIdentifierValue")
         reply = self.forward(request.name, named("User", card), named("Item", barcode), more)
         if reason(reply) is Reason.LENT_TO_ANOTHER and request.name == "CheckOutItem":
             borrower = self.backend.claims(DESK, barcode).borrower
             detail = f"{_NO_CHECKOUT}the item is checked out to the patron with cardnumber {borrower}"
-            return _problem("Check Out Not Allowed - Item Is Already Checked Out", detail)
-        if refusal := _refusal(reply, words):
+            return _problem(
+                "Check Out Not Allowed - Item Is Already Checked Out", detail, "ItemIdentifierValue", barcode
+            )
+        if refusal := _refusal(request, reply, words):
             return refusal
         due = self.backend.item(DESK, barcode).due
         return {
-            **named("Item", barcode, ItemIdentifierType="Barcode Id"),
-            **named("User", card, UserIdentifierType="Barcode Id"),
+            **named(
+                "Item",
+                barcode,
+                AgencyId=request.text("**/ToAgencyId/AgencyId"),
+                ItemIdentifierType="Barcode Id",
+            ),
+            **named(
+                "User",
+                card,
+                AgencyId=request.text("**/FromAgencyId/AgencyId"),
+                UserIdentifierType="Barcode Id",
+            ),
             "DateDue": f"{due:%Y-%m-%dT%H:%M:%S}",  # local, with no zone
         }
 
@@ -221,9 +248,8 @@ class KohaNcip(NcipFilter):
     def _check_in(self, request: Message) -> Fields:
         id = named("Item", request.text(ITEM))
         reply = self.forward("CheckInItem", id)
-        if not (reply.problems or reply.text(USER)):
-            return _problem(*_PROBLEMS[Reason.NOT_ON_LOAN])
-        return _refusal(reply) or {"UniqueItemId": id["ItemId"], **id, "UserOptionalFields": ""}
+        refusal = None if reason(reply) is Reason.NOT_ON_LOAN else _refusal(request, reply)
+        return refusal or {"UniqueItemId": id["ItemId"], **id, "UserOptionalFields": ""}
 
     def _request(self, request: Message) -> Fields:
         """Place a hold, which needs a record's number even with a barcode, for pickup at the ToAgencyId."""
@@ -240,18 +266,21 @@ class KohaNcip(NcipFilter):
             RequestScopeType="Item" if barcode else "Bibliographic Item",
             PickupLocation=request.text("**/ToAgencyId/AgencyId") or None,
         )
-        return _refusal(reply) or named("Request", reply.text(REQUEST), AgencyId="")
+        return _refusal(request, reply) or named(
+            "Request", reply.text(REQUEST).removeprefix(HOLD_PREFIX), AgencyId=""
+        )
 
     def _cancel(self, request: Message) -> Fields:
         """Cancel the hold that has this number, whoever's it is."""
-        id = named("Request", request.text(REQUEST), AgencyId="")
-        return _refusal(self.forward("CancelRequestItem", id, RequestType="Hold")) or id
+        number = request.text(REQUEST)
+        reply = self.forward("CancelRequestItem", named("Request", HOLD_PREFIX + number), RequestType="Hold")
+        return _refusal(request, reply) or named("Request", number, AgencyId="")
 
     def _accept(self, request: Message) -> Fields:
         reply = self.forward("AcceptItem", request.fields)
         item = named("Item", reply.text(ITEM), ItemIdentifierType="Item Barcode")
-        return _refusal(reply) or named("Request", request.text(REQUEST), AgencyId="") | item
+        return _refusal(request, reply) or named("Request", request.text(REQUEST), AgencyId="") | item
 
     def _delete(self, request: Message) -> Fields:
         id = named("Item", request.text(ITEM))
-        return _refusal(self.forward("DeleteItem", id)) or {"UniqueItemId": id["ItemId"]}
+        return _refusal(request, self.forward("DeleteItem", id)) or {"UniqueItemId": id["ItemId"]}

@@ -51,6 +51,7 @@ class Sip2Filter:
 
     dialect: ClassVar[Dialect] = Dialect()
     reads_as_utf8: ClassVar[bool] = False  # whatever it writes
+    reads_up_to_cr: ClassVar[bool] = False  # so a request that ends in LF alone is never answered
     supported: ClassVar[str] = "Y" * 16  # BX
 
     def __init__(self, forward: Callable[[Packet], Packet], backend: Backend) -> None:

@@ -18,11 +18,11 @@ from shelfwire.testing.imitations.sip2_filter import HangUp, Sip2Filter
 _RESEND = "96AZFEF6"
 
 
-def _frames(connection: socket.socket) -> Iterator[bytes]:
+def _frames(connection: socket.socket, ignored: bytes = b"") -> Iterator[bytes]:
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     splitter = Splitter()
     while data := connection.recv(65536):
-        yield from splitter.feed(data)
+        yield from splitter.feed(data.translate(None, ignored))
     raise HangUp
 
 
@@ -55,7 +55,8 @@ class _Conversation:
     def __init__(self, client: socket.socket, system: Sip2Filter, dialect: Dialect) -> None:
         self._client, self._system, self._dialect = client, system, dialect
         self._encoding = "utf-8" if system.reads_as_utf8 else dialect.encoding
-        self._requests, self._last = _frames(client), _RESEND
+        ignores_lf = system.reads_up_to_cr and "\r" in dialect.terminator
+        self._requests, self._last = _frames(client, b"\n" * ignores_lf), _RESEND
 
     def run(self, prompts: bool) -> None:
         if prompts:
