@@ -185,7 +185,10 @@ def test_a_system_that_reads_only_the_pin_is_unsafe(upstream_of, tmp_path):
         if "xmlns" in request:
             return None
         known = f"<UserId><UserIdentifierValue>{CARD}</UserIdentifierValue></UserId>"
-        return ncip_reply("LookupUser", known if PIN in request else "")
+        return ncip_reply(
+            "LookupUser",
+            known if PIN in request else "<Problem><ProblemType>Unknown User</ProblemType></Problem>",
+        )
 
     (profile := tmp_path / "bare.toml").write_text("ncip_namespace = false")
     (upstream := upstream_of("ncip")).script = script
@@ -264,7 +267,7 @@ def test_the_table_has_no_pin_or_detail(imitating, tmp_path):
 
 
 def test_a_wrong_yes_is_status_1(upstream_of, tmp_path):
-    done = command(tmp_path, sip2_system(upstream_of, lambda *_: True).table(), "--pin-stdin", "--json")
+    done = command(tmp_path, upstream_of("ncip").table(), "--pin-stdin", "--json")
     rows = {row["topic"]: row for row in map(json.loads, done.stdout.splitlines())}
     assert (done.returncode, rows["wrong PIN"]["verdict"]) == (1, "unsafe")
     assert list(rows["login"]) == ["topic", "verdict", "detail", "remedy"]

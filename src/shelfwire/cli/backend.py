@@ -15,6 +15,7 @@ from rich.text import Text
 from shelfwire.backends import checking
 from shelfwire.circulation import Card
 from shelfwire.cli import options
+from shelfwire.cli.backend_queue import queue
 
 _COLOURS = {"ok": "green", "note": "blue", "warning": "yellow", "failed": "red", "unsafe": "bold red"}
 
@@ -22,7 +23,10 @@ _COLOURS = {"ok": "green", "note": "blue", "warning": "yellow", "failed": "red",
 @click.group()
 @options.settings_options
 def backend() -> None:
-    """Try the library system that a gateway stands in front of."""
+    """Try the library system that a gateway stands in front of, and see what waits for it."""
+
+
+backend.add_command(queue)
 
 
 @backend.command()

@@ -30,7 +30,7 @@ def card(trial: Trial) -> Iterator[Finding]:
         # A system that reads only part of a request may pass a PIN and leave out the blocks.
         with_pin = trial.account(trial.card)
         is_half_read = isinstance(with_pin, Standing) and with_pin.may_borrow and not with_pin.patron.name
-        doubt = ", yet is with it, and has no name, so the system reads only part of a request and may hide blocks"
+        doubt = ". With it, it has no name, so the system reads only part of a request and may hide blocks"
         detail = f"the card is not found without its PIN{doubt * is_half_read}. The rest was tried as mended"
         yield Finding(topic, "unsafe" if is_half_read else "failed", detail, as_toml(keys))
         trial.change(**keys)

@@ -32,8 +32,8 @@ class Trial:
     """Holds the backend that is tried, and the test card and item."""
 
     def __init__(self, settings: Settings, card: Card, item: str = "", blocked_card: str = "") -> None:
-        # A standby that works would hide that the first address does not.
-        self.settings = replace(settings, backend=replace(settings.backend, standby=()))
+        # A standby that works would hide that the first address does not. One request is made at a time.
+        self.settings = replace(settings, backend=replace(settings.backend, standby=(), connections=1))
         self.card, self.item, self.blocked_card = card, item, blocked_card
         self.backend = _opened(self.settings)
         place = settings.backend.location or settings.backend.institution

@@ -1,4 +1,4 @@
-"""ByWater's NCIP server for Koha, from its handlers and its templates for version 2, set up as its example is."""
+"""ByWater's NCIP server for Koha, from its source for version 2, with its example settings."""
 
 import zlib
 from collections.abc import Callable
