@@ -81,7 +81,7 @@ def test_the_demo_warns_of_a_port_beyond_loopback(monkeypatch, tmp_path):
     monkeypatch.setattr(Ports, "beyond_loopback", ["192.0.2.1:8080"])
     monkeypatch.setattr(partner, "beside", lambda settings, ports: nullcontext((settings, lambda: None)))
     monkeypatch.setattr(
-        "shelfwire.server.runtime.run.serve", lambda settings, ports, on_ready, is_demo: on_ready()
+        "shelfwire.server.runtime.run.serve", lambda settings, ports, on_ready, **more: on_ready()
     )
     done = CliRunner().invoke(serve.demo, ["--data", tmp_path, "--http", ":0", "--sip2", ":0", "--ill", ":0"])
     assert "WARNING: the demo listens beyond loopback, on 192.0.2.1:8080" in done.stderr

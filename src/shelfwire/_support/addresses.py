@@ -26,6 +26,17 @@ def check_address(text: str, default_port: int | None = None, *, key: str = "") 
         raise ValueError(f"{key}: {error}" if key else str(error)) from None
 
 
+def check_networks(networks: Iterable[str], key: str) -> None:
+    """Raise ValueError for an entry of a setting that is no IP address or network."""
+    for network in networks:
+        try:
+            ipaddress.ip_network(network, strict=False)
+        except ValueError:
+            raise ValueError(
+                f"{key} has {network!r}, which is no address or network such as 10.0.0.0/24"
+            ) from None
+
+
 def is_within(host: str, networks: Iterable[str]) -> bool:
     """Say whether the host is an IP address in one of the networks."""
     try:

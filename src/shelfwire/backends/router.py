@@ -7,10 +7,15 @@ only one of them.
 import time
 from collections.abc import Callable, Collection, Mapping
 from datetime import datetime
-from functools import cache
 
 from shelfwire.backends.local import LocalBackend
-from shelfwire.backends.opening import plugged_authenticator, plugged_backend
+from shelfwire.backends.opening import (
+    OpenBackend,
+    OpenBackends,
+    plugged_authenticator,
+    plugged_backend,
+    remote_backends,
+)
 from shelfwire.circulation import Backend, Desk
 from shelfwire.config import Settings, backends
 from shelfwire.config.backends import DEFAULT
@@ -37,6 +42,11 @@ class LibrarySystem:
         self.has_failed = False  # and has not answered since
         self.connections = table.connections * (1 + len(self._logins))
 
+    @property
+    def is_nowhere(self) -> bool:
+        """Say whether it stands in for a system, for a request that fits none."""
+        return isinstance(self.backend, _NoBackend)
+
     def for_account(self, account: str) -> Backend:
         """Return the backend that logs in as this account should."""
         return self._logins.get(account, self.backend)
@@ -46,10 +56,6 @@ class LibrarySystem:
         if self.has_failed and self.backend.is_online(wait=wait, max_age=max_age):
             self.has_failed = False
         return self.has_failed
-
-    def close(self) -> None:
-        for backend in (self.backend, *self._logins.values()):
-            backend.close()
 
 
 class _NoBackend(Backend):
@@ -98,23 +104,66 @@ def _by_entry(systems: Collection[LibrarySystem], key: str) -> dict[str, Library
 class BackendRouter:
     """Holds a server's library systems."""
 
-    def __init__(self, settings: Settings, store: Store, clock: Clock | None = None) -> None:
-        """Open the backends. Only the local one can run on another `clock`."""
-        local = cache(lambda: LocalBackend(store, settings, plugged_authenticator(settings), clock))
-        self.systems = {
-            name: LibrarySystem(
-                name,
-                table,
-                plugged_backend(settings, name) or local(),
-                {account: plugged_backend(settings, name, account) or local() for account in table.logins},
-            )
-            for name, table in settings.all_backends.items()
-        }
+    def __init__(
+        self,
+        settings: Settings,
+        store: Store,
+        clock: Clock | None = None,
+        *,
+        remote: OpenBackends | None = None,
+        previous: "BackendRouter | None" = None,
+    ) -> None:
+        """Open the backends. Only the local one can run on another `clock`.
+
+        `remote` has those that are made already. One that `previous` has just the same is shared with it.
+        """
+        self._settings = settings
+        self._local: LocalBackend | None = previous._local if previous else None
+        if not (self._local or all(table.is_gateway for table in settings.all_backends.values())):
+            self._local = LocalBackend(store, settings, plugged_authenticator(settings), clock)
+        self._open: OpenBackends = {}
+        try:
+            self._open_all(remote or remote_backends(settings), previous._open if previous else {})
+        except BaseException:
+            for backend in self.backends_not_in(previous):
+                backend.close()
+            raise
+        self.systems = {name: self._system(name, table) for name, table in settings.all_backends.items()}
         systems = self.systems.values()
         self.nowhere = LibrarySystem("", backends.Backend(), _NoBackend(settings, systems))
         self._otherwise = self.systems.get(DEFAULT, self.nowhere)
         self._cards, self._items = _Prefixes(systems, "card_prefixes"), _Prefixes(systems, "item_prefixes")
         self._institutions = _by_entry(systems, "institutions")
+
+    def _open_all(self, remote: OpenBackends, earlier: OpenBackends) -> None:
+        for name, table in self._settings.all_backends.items():
+            for key in [(name, account) for account in ("", *table.logins)]:
+                made_from = remote[key].made_from if key in remote else (table.kind, table.options)
+                if key in earlier and earlier[key].made_from == made_from:
+                    self._open[key] = earlier[key]
+                elif key in remote:
+                    self._open[key] = remote[key]
+                elif plug_in := plugged_backend(self._settings, *key):
+                    self._open[key] = OpenBackend(plug_in, made_from)
+
+    def _system(self, name: str, table: backends.Backend) -> LibrarySystem:
+        if self._local and not table.is_gateway:
+            return LibrarySystem(name, table, self._local)
+        logins = {account: self._open[name, account].backend for account in table.logins}
+        return LibrarySystem(name, table, self._open[name, ""].backend, logins)
+
+    def take_over(self, previous: "BackendRouter") -> None:
+        """Put the new lending rules in force, and keep what is known of each unchanged system's health."""
+        if self._local:
+            self._local.reconfigure(self._settings)
+        for name, system in self.systems.items():
+            if (earlier := previous.systems.get(name)) and earlier.backend is system.backend:
+                system.has_failed = earlier.has_failed
+
+    def backends_not_in(self, other: "BackendRouter | None") -> list[Backend]:
+        """List the backends that the other router does not share. The local one has nothing to close."""
+        shared = other._open if other else {}
+        return [opened.backend for key, opened in self._open.items() if opened is not shared.get(key)]
 
     @property
     def local(self) -> Backend | None:
@@ -154,5 +203,5 @@ class BackendRouter:
         }
 
     def close(self) -> None:
-        for system in self.systems.values():
-            system.close()
+        for opened in self._open.values():
+            opened.backend.close()

@@ -31,6 +31,10 @@ class Catalog:
         self._reader = Reader(self._builds)
         self._root_scope: Scope | None = None
 
+    def reconfigure(self, settings: Settings) -> None:
+        """Take the catalogue's name and time zone from these settings."""
+        self._settings, self._root_scope = settings, None
+
     def lag(self) -> int:
         """Return how many changed records the index does not have yet."""
         progress = self._builds.progress(build) if (build := self._builds.current()) else None

@@ -68,7 +68,7 @@ class Backend:
         return nullcontext()
 
     def close(self) -> None:
-        """Let go of connections and files. It is called once, when the server stops."""
+        """Let go of connections and files. It is called once: at the stop, or after a reload."""
 
     def patron(self, desk: Desk, card: Card) -> Standing:
         """Return a patron's account. If the PIN does not open it, `denied` says why."""

@@ -8,16 +8,14 @@ import click
 import tomlkit
 
 from shelfwire.backends import opening
-from shelfwire.catalog import fieldmap
 from shelfwire.cli import options
 from shelfwire.cli.options import counted, remark
 from shelfwire.config import Settings, checking, layers, masked, permissions
 from shelfwire.config.access import AUTHENTICATE_ONLY
 from shelfwire.config.backends import DEFAULT, SELECTORS
 from shelfwire.errors import ConfigError, LoadError, StoreError
-from shelfwire.interlending import delivery
 from shelfwire.loading import oils_sip
-from shelfwire.server.runtime.tls import tls_context
+from shelfwire.server.runtime.configuration import read_configuration
 from shelfwire.store import Store, rows, tables
 from shelfwire.store.accounts import Account, Accounts
 
@@ -33,12 +31,7 @@ def config() -> None:
 def check() -> None:
     """Check the settings, the field map, the TLS files and the plug-ins, and say what each account can do."""
     settings = options.settings()
-    tls_context(settings.http)
-    for listener in settings.sip2.all_listeners():
-        tls_context(listener)
-    for symbol, partner in settings.ill.partners.items():
-        delivery.tls_for(symbol, partner)
-    fieldmap.load(settings)
+    configuration = read_configuration(settings)
     opening.plugged_authenticator(settings)
     for name, table in settings.all_backends.items():
         for account in ("", *table.logins):
@@ -51,7 +44,8 @@ def check() -> None:
         click.echo(options.printable(f"{name} ({what})"))
         for line in permissions.describe(settings, name, role or "device", library):
             click.echo(options.printable(f"  {line}"))
-    for warning in _warnings(settings, accounts):
+    expiring = filter(None, (certificate.warning for certificate in configuration.certificates))
+    for warning in (*expiring, *_warnings(settings, accounts)):
         remark(f"warning: {warning}")
 
 

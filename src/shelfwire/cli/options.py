@@ -48,6 +48,14 @@ def settings(flags: dict[str, Any] | None = None, *, folder: str | None = None) 
     return config.load(folder or chosen_folder(), files, flags)
 
 
+def settings_reader(flags: dict[str, Any], folder: str | None = None) -> Callable[[], "Settings"]:
+    """Return a function that reads this command's settings afresh, in any thread."""
+    from shelfwire.config import layers
+
+    files = click.get_current_context().meta.get("shelfwire.config", [])
+    return layers.SettingsReader(folder or chosen_folder(), files, flags).read
+
+
 def secret(what: str, flag: str, *, from_stdin: bool, is_new: bool = False) -> str:
     """Read a password or a PIN from stdin, which `flag` asks for, or else from the terminal."""
     if not from_stdin:

@@ -1,17 +1,22 @@
 """`shelfwire serve` and `shelfwire demo`."""
 
 import os
+import signal
 import tempfile
 from contextlib import ExitStack
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from msgspec.structs import replace
 
+from shelfwire._support import hangups
 from shelfwire._support.startup import without_gc
 from shelfwire.cli import options
 from shelfwire.cli.options import F
 from shelfwire.errors import ConfigError
+
+if TYPE_CHECKING:
+    from shelfwire.config import Settings
 
 
 def _address_options(command: F) -> F:
@@ -35,17 +40,22 @@ def _flags(http: str | None, sip2: str | None, ill: str | None) -> dict[str, Any
 )
 @_address_options
 def serve(workers: int | None, http: str | None, sip2: str | None, ill: str | None) -> None:
-    """Serve the library in the data folder."""
+    """Serve the library in the data folder. SIGHUP reloads its settings and certificates."""
+    hangups.hold()
     with without_gc():
         from shelfwire.server.runtime import run
 
-    run.serve(options.settings(_flags(http, sip2, ill) | ({"workers": workers} if workers else {})))
+    read_settings = options.settings_reader(
+        _flags(http, sip2, ill) | ({"workers": workers} if workers else {})
+    )
+    run.serve(read_settings(), read_settings=read_settings)
 
 
 @click.command()
 @_address_options
 def demo(http: str | None, sip2: str | None, ill: str | None) -> None:
     """Serve a sample library. It is made afresh each time, unless a data folder is named to keep it in."""
+    hangups.hold()
     with without_gc():
         from shelfwire import demo
         from shelfwire.demo import partner
@@ -61,7 +71,9 @@ def demo(http: str | None, sip2: str | None, ill: str | None) -> None:
         folder = None
     with ExitStack() as stack:
         folder = folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="shelfwire-demo-"))
-        settings = replace(options.settings(flags, folder=folder), database="", workers=1)
+        read_files, had_terminal = options.settings_reader(flags, folder), os.isatty(1)
+        written = read_files()
+        settings = replace(written, database="", workers=1)
         demo.build(settings)
         # It gets its own symbol once its partner's port is known.
         with_ill = replace(settings, ill=replace(settings.ill, symbol=settings.ill.symbol or "demo"))
@@ -77,4 +89,13 @@ def demo(http: str | None, sip2: str | None, ill: str | None) -> None:
                 )
             start_the_partner()
 
-        run.serve(settings, ports, on_ready, is_demo=True)
+        def read_settings() -> "Settings":
+            if had_terminal and not os.isatty(1):  # this SIGHUP says that its window was closed
+                signal.raise_signal(signal.SIGTERM)
+            found = replace(read_files(), database="", workers=1)
+            if written.ill.symbol:
+                return found
+            symbol, partners = found.ill.symbol or settings.ill.symbol, settings.ill.partners
+            return replace(found, ill=replace(found.ill, symbol=symbol, partners=partners))
+
+        run.serve(settings, ports, on_ready, read_settings=read_settings, is_demo=True)

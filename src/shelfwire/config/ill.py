@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from msgspec import Meta, Struct
 
-from shelfwire._support.addresses import check_address, parse_address
+from shelfwire._support.addresses import check_address, check_networks, parse_address
 from shelfwire.errors import ConfigError
 
 PORT = 1611
@@ -79,6 +79,7 @@ class Ill(Struct, frozen=True, kw_only=True):
 
     symbol: _OneLine = ""
     address: str = ""  # port 1611 on loopback, if empty
+    proxy_protocol_from: tuple[str, ...] = ()  # the balancers' addresses and networks
     agency_type: _OneLine = "ISIL"
     name: _OneLine = ""
     street: _OneLine = ""
@@ -94,6 +95,7 @@ class Ill(Struct, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         check_address(self.address or ":0", PORT, key="address")
+        check_networks(self.proxy_protocol_from, "proxy_protocol_from")
 
     def check(self) -> None:
         if self.partners and not self.symbol:

@@ -33,17 +33,39 @@ def load(data: str | None = None, files: Sequence[str] = (), flags: Table | None
     return finished(merged, folder)
 
 
+class SettingsReader:
+    """Reads a server's settings, at its start and again at each reload."""
+
+    def __init__(self, data: str | None, files: Sequence[str], flags: Table) -> None:
+        self._data, self._files, self._flags = data, files, flags
+        self._default_file: Path | None = None  # once it has been read
+
+    def read(self) -> Settings:
+        """Return the settings. A file that has gone is a fault, or its restrictions would go with it."""
+        if self._default_file and not self._default_file.exists():
+            raise ConfigError(f"{self._default_file} is gone; to have no settings there, leave an empty file")
+        settings = load(self._data, self._files, self._flags)
+        if (path := settings.folder / FILE_NAME).exists():
+            self._default_file = path
+        return settings
+
+
 def finished(merged: Table, folder: str) -> Settings:
     """Return the merged layers as settings, after the checks that need them all."""
     settings = msgspec.convert(merged | {"data": folder}, Settings, strict=False)
     _check_backends(settings, merged)
+    check_listeners(settings)
+    settings.ill.check()
+    return settings
+
+
+def check_listeners(settings: Settings) -> None:
+    """Raise ConfigError for a SIP2 port that anyone could use with no login."""
     for listener in settings.sip2.all_listeners():
         if listener.account and not listener.allow:
             raise ConfigError(
                 f"the listener {listener.address} needs no login, so `allow` must say who may use it"
             )
-    settings.ill.check()
-    return settings
 
 
 def _check_backends(settings: Settings, merged: Table) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
 
-from shelfwire._support.addresses import check_address
+from shelfwire._support.addresses import check_address, check_networks
 from shelfwire.config.access import Access, Audit, check_services
 from shelfwire.config.backends import DEFAULT, NamedBackend
 from shelfwire.config.backends import Backend as Backend
@@ -21,10 +21,12 @@ class Http(Struct, frozen=True, kw_only=True):
     public_url: str = ""  # for links that leave the site; empty to follow each request's Host
     tls_certificate: str = ""
     tls_key: str = ""
+    proxy_protocol_from: tuple[str, ...] = ()  # the balancers' addresses and networks
     timeout: Annotated[float, Meta(gt=0, le=3600)] = 60  # for a client to send a request, or to read a reply
 
     def __post_init__(self) -> None:
         check_address(self.address)
+        check_networks(self.proxy_protocol_from, "proxy_protocol_from")
         if self.public_url and not re.fullmatch(r"https?://[^/?#@\s]+/?", self.public_url):
             raise ValueError("public_url must be a scheme and a host, such as https://catalog.example.org")
 
@@ -86,7 +88,8 @@ class Ncip(Struct, frozen=True, kw_only=True):
     accounts: dict[str, NcipAccount] = {}
 
 
-_UNWRITTEN = Backend()  # tells settings with no [backend] from those with one for the local store
+class _Unwritten(Backend, frozen=True, kw_only=True):
+    """Tells settings with no [backend] from those with one for the local store, in another process too."""
 
 
 class Settings(Struct, frozen=True, kw_only=True):
@@ -101,7 +104,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     log: Log = Log()
     metrics: Metrics = Metrics()
     authentication: Authentication = Authentication()
-    backend: Backend = _UNWRITTEN
+    backend: Backend = _Unwritten()
     backends: dict[str, NamedBackend] = {}
     access: Access = field(default_factory=Access)
     audit: Audit = Audit()
@@ -117,7 +120,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     @property
     def all_backends(self) -> dict[str, Backend]:
         """Return each backend's table by its name. Beside others, [backend] counts only if it is written."""
-        if self.backends and self.backend is _UNWRITTEN:
+        if self.backends and isinstance(self.backend, _Unwritten):
             return dict(self.backends)
         return {DEFAULT: self.backend, **self.backends}
 

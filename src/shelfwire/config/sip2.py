@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from shelfwire._support.addresses import check_address, is_within
+from shelfwire._support.addresses import check_address, check_networks, is_within
 from shelfwire.circulation.refusals import OVERRIDABLE
 from shelfwire.errors import ConfigError
 from shelfwire.sip2 import Dialect
@@ -119,6 +119,7 @@ class Listener(Device, frozen=True, kw_only=True):
     address: str = "127.0.0.1:6001"
     tls_certificate: str = ""
     tls_key: str = ""  # may be left out if the certificate's file holds it
+    proxy_protocol_from: tuple[str, ...] = ()  # the balancers' addresses and networks
     login: Literal["sip", "telnet"] = "sip"
     login_timeout: Seconds = 30
     allow_sc_status_then_login: bool = False
@@ -127,10 +128,11 @@ class Listener(Device, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_address(self.address, key="address")
+        check_networks(self.proxy_protocol_from, "proxy_protocol_from")
 
 
 # A further listener takes the rest of its defaults from [sip2], and never these.
-_NOT_INHERITED = ("address", "tls_certificate", "tls_key", "login", "account")
+_NOT_INHERITED = ("address", "tls_certificate", "tls_key", "proxy_protocol_from", "login", "account")
 
 
 class Sip2(Listener, frozen=True, kw_only=True):

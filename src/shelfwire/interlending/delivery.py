@@ -36,10 +36,13 @@ class DeliveryAttempt:
     seconds: float = 0
 
 
-@cache
-def tls_for(symbol: str, partner: Partner) -> ssl.SSLContext | None:
+def read_tls(symbol: str, partner: Partner) -> ssl.SSLContext | None:
+    """Return the context for a partner that has an https URL."""
     is_secure = partner.url.lower().startswith("https")
     return client_tls_context(partner.tls_authority, f"ill.partners.{symbol}") if is_secure else None
+
+
+tls_for = cache(read_tls)  # until a reload clears it
 
 
 def deliver(service: IllService, outbound: OutboundMessage, attempt: DeliveryAttempt) -> dict[str, Any]:

@@ -42,16 +42,22 @@ def _next_message_id(queue: list[Row], now: datetime) -> int | None:
 class OutboxSender:
     def __init__(self, service: IllService, on_attempt: Callable[[DeliveryAttempt], object]) -> None:
         self._service, self._store, self._on_attempt = service, service.store, on_attempt
-        self._is_stopping = False
+        self._is_stopping = self._has_new_settings = False
         self._threads: dict[str, threading.Thread] = {}
         self._due_work: dict[int, Future[None]] = {}
         self._last_fault = ""
         self._poller = threading.Thread(target=self._run, name="ill-outbox", daemon=True)
 
     def __enter__(self) -> Self:
-        if self._service.settings.partners:
-            self._poller.start()
+        self.start_afresh()
         return self
+
+    def start_afresh(self) -> None:
+        """Try each waiting message now, since the settings may have been mended."""
+        delivery.tls_for.cache_clear()
+        self._has_new_settings = True
+        if self._service.settings.partners and not self._poller.ident:
+            self._poller.start()
 
     def __exit__(self, *exception: object) -> None:
         """Stop, without waiting long for partners: a message that is cut off is sent after the next start."""
@@ -62,8 +68,10 @@ class OutboxSender:
         self._service.background.shutdown(cancel_futures=True)
 
     def _run(self) -> None:
-        self._logging_errors(self._reset_retry_delays)
         while not self._is_stopping:
+            if self._has_new_settings:
+                self._has_new_settings = False
+                self._logging_errors(self._reset_retry_delays)
             self._service.outbox_changed.clear()
             self._logging_errors(self._poll)
             self._service.outbox_changed.wait(_POLL_SECONDS)
@@ -80,7 +88,6 @@ class OutboxSender:
             self._last_fault = fault
 
     def _reset_retry_delays(self) -> None:
-        """Make every waiting message due now, since the settings may have been mended before this start."""
         now = self._service.now()
         with self._store.writing() as db:
             interlending.retry_now(db, now)

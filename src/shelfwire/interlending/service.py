@@ -101,12 +101,16 @@ class IllService:
     def __init__(
         self, settings: Settings, store: Store, backend: Backend, catalog: Catalog | None = None
     ) -> None:
-        self.settings, self.store = settings.ill, store
-        self.partners = Partners(settings.ill)
+        self.store, self._catalog = store, catalog
         self.outbox_changed = threading.Event()
-        catalog = catalog if backend.shares_record_ids else None
-        self._ils = IlsAdapter(backend, self.partners, catalog, self._lock_item)
         self.background = futures.ThreadPoolExecutor(_BACKGROUND_THREADS, "ill")
+        self.reconfigure(settings, backend)
+
+    def reconfigure(self, settings: Settings, backend: Backend) -> None:
+        """Go by these settings, and use this library system, from now on."""
+        self.settings, self.partners = settings.ill, Partners(settings.ill)
+        catalog = self._catalog if backend.shares_record_ids else None
+        self._ils = IlsAdapter(backend, self.partners, catalog, self._lock_item)
 
     def now(self) -> datetime.datetime:
         return self._ils.now()

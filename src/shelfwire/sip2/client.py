@@ -154,9 +154,12 @@ class Client(_Base):
                 self.close()  # a reply may still come, and must not be taken for the next request's
                 raise
 
+    def _open_socket(self) -> socket.socket:
+        return socket.create_connection((self._host, self._port), self._timeout)
+
     def _do(self, step: Step) -> Any:
         if step == "connect":
-            self._socket = socket.create_connection((self._host, self._port), self._timeout)
+            self._socket = self._open_socket()
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             if self._tls:
                 self._socket = self._tls.wrap_socket(self._socket, server_hostname=self._host)

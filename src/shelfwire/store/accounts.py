@@ -56,6 +56,9 @@ class Accounts:
         self._store = store
         self._lockouts = RowLockouts(store, accounts, settings)
 
+    def reconfigure(self, settings: Authentication) -> None:
+        self._lockouts.reconfigure(settings)
+
     def _row(self, name: str) -> rows.Row | None:
         with self._store.reading() as db:
             return _BY_NAME.first(db, name=name)

@@ -40,11 +40,15 @@ class _FailureCount(NamedTuple):
 class _Lockouts(ABC, Generic[Key]):
     def __init__(self, store: Store, settings: Authentication) -> None:
         self._store = store
-        self._attempts = settings.lockout_attempts
-        self._period = timedelta(minutes=settings.lockout_minutes)
+        self.reconfigure(settings)
         self._lock = threading.Lock()
         self._locks_by_key: WeakValueDictionary[Key, threading.Lock] = WeakValueDictionary()
         self._unsaved: WriteBehind[Key, _FailureCount] = WriteBehind(store, "failed sign-ins", self._save)
+
+    def reconfigure(self, settings: Authentication) -> None:
+        """Judge the counts so far, and those to come, by these limits."""
+        self._attempts = settings.lockout_attempts
+        self._period = timedelta(minutes=settings.lockout_minutes)
 
     @abstractmethod
     def _load(self, key: Key) -> _FailureCount: ...

@@ -69,17 +69,24 @@ class LocalBackend(Backend):
         self._libraries: Libraries | None = None
         self._libraries_read_at = 0.0
 
+    def reconfigure(self, settings: Settings) -> None:
+        """Lend by these rules from now on. Counts of wrong PINs stay."""
+        self._rules = settings.lending
+        self._lockouts.reconfigure(settings.authentication)
+        self._libraries = None  # they hold the time zone
+
     def _library_rows(self) -> list[Row]:
         with self._store.reading() as db:
             return rows.everything(db, tables.libraries)
 
     def _library_tree(self) -> Libraries:
-        if self._libraries is None or time.monotonic() - self._libraries_read_at > _LIBRARIES_FRESH_FOR:
+        libraries = self._libraries
+        if libraries is None or time.monotonic() - self._libraries_read_at > _LIBRARIES_FRESH_FOR:
             found = self._library_rows()
-            if not (self._libraries and self._libraries.matches(found)):
-                self._libraries = Libraries(found, self._rules.timezone, self._library_rows)
+            if not (libraries and libraries.matches(found)):
+                libraries = self._libraries = Libraries(found, self._rules.timezone, self._library_rows)
             self._libraries_read_at = time.monotonic()
-        return self._libraries
+        return libraries
 
     def _context(self, desk: Desk, *, writing: bool, bulk: bool = False) -> CirculationContext:
         """Return a request's context. `bulk` is for adding and removing, which have no row yet to lock."""

@@ -2,20 +2,19 @@
 
 import asyncio
 import logging
-import socket
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import h11
 import uvicorn
-from starlette.applications import Starlette
+from starlette.types import Receive, Scope, Send
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from shelfwire.config.settings import Http
+from shelfwire.server.http.app import create_app
+from shelfwire.server.http.exchange import Site
 from shelfwire.server.http.routing import LARGEST_HEAD
 from shelfwire.server.runtime.connection_limiter import ConnectionLimiter
-from shelfwire.server.runtime.tls import tls_context
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +50,7 @@ class _UnfinishedRequests:
                 log.warning("unfinished HTTP requests hold %d MB, so the oldest are closed", self._room >> 20)
 
 
-def _protocol(limiter: ConnectionLimiter, seconds: float) -> type[H11Protocol]:
+def _protocol(limiter: ConnectionLimiter, seconds: Callable[[], float]) -> type[H11Protocol]:
     # Apart, so that a flood of either size leaves room for the other.
     small = _UnfinishedRequests(_ROOM_FOR_SMALL_REQUESTS)
     large = _UnfinishedRequests(_ROOM_FOR_LARGE_REQUESTS)
@@ -64,7 +63,7 @@ def _protocol(limiter: ConnectionLimiter, seconds: float) -> type[H11Protocol]:
         def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
             super().connection_made(transport)
             self._fd = transport.get_extra_info("socket").fileno()
-            self._timer = self.loop.call_later(seconds, self._on_timeout)
+            self._timer = self.loop.call_later(seconds(), self._on_timeout)
 
         def connection_lost(self, exc: Exception | None) -> None:
             super().connection_lost(exc)
@@ -104,7 +103,7 @@ def _protocol(limiter: ConnectionLimiter, seconds: float) -> type[H11Protocol]:
             self._timer.cancel()
             if self in self.connections:
                 limiter.mark_active(self._fd)
-                self._timer = self.loop.call_later(seconds, self._on_timeout)
+                self._timer = self.loop.call_later(seconds(), self._on_timeout)
 
         def _on_timeout(self) -> None:
             cycle = self.cycle
@@ -117,28 +116,36 @@ def _protocol(limiter: ConnectionLimiter, seconds: float) -> type[H11Protocol]:
 
 
 class HttpServer(uvicorn.Server):
-    """Serves the application on sockets that are already open."""
+    """Serves the application on connections that have been accepted for it."""
 
-    def __init__(self, app: Starlette, settings: Http, limiter: ConnectionLimiter) -> None:
-        is_secure = tls_context(settings) is not None
+    def __init__(self, site: Site, limiter: ConnectionLimiter) -> None:
+        self.reconfigure(site)
+        self._protocol = _protocol(limiter, lambda: self._timeout)
         super().__init__(
             uvicorn.Config(
-                app,
-                http=_protocol(limiter, settings.timeout),
+                self._answer,
+                interface="asgi3",
+                http=self._protocol,
                 h11_max_incomplete_event_size=LARGEST_HEAD,
-                backlog=4096,
                 log_config=None,
                 access_log=False,
                 server_header=False,
                 lifespan="off",
                 ws="none",
-                ssl_certfile=settings.tls_certificate if is_secure else None,
-                ssl_keyfile=settings.tls_key or None,
             )
         )
 
-    async def start(self, sockets: list[socket.socket]) -> None:
-        self._serving = asyncio.create_task(self.serve(sockets))
+    def reconfigure(self, site: Site) -> None:
+        self._app, self._timeout = create_app(site), site.settings.http.timeout
+
+    async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await self._app(scope, receive, send)
+
+    def start(self) -> None:
+        self._serving = asyncio.create_task(self.serve(sockets=[]))
+
+    def connection(self, port_number: int) -> H11Protocol:
+        return self._protocol(self.config, self.server_state, app_state={})
 
     async def stop(self, seconds: float) -> None:
         self.config.timeout_graceful_shutdown, self.should_exit = int(seconds), True

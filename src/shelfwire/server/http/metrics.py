@@ -36,6 +36,19 @@ def _request_metrics(status: NodeStatus) -> list[Metric]:
     return [requests, errors, times]
 
 
+def _certificate_metrics(status: NodeStatus) -> list[Metric]:
+    ends = GaugeMetricFamily(
+        "shelfwire_certificate_expiry_timestamp_seconds",
+        "When a served certificate expires.",
+        labels=["file"],
+    )
+    for certificate in status.certificates:
+        ends.add_metric([certificate.file], certificate.expires.timestamp())
+    count = sum(bool(certificate.warning) for certificate in status.certificates)
+    words = "Served certificates that expire within 21 days, or have expired."
+    return [ends, GaugeMetricFamily("shelfwire_certificates_expiring", words, count)]
+
+
 class _SiteCollector(Collector):
     """Collects the metrics at the moment that they are asked for."""
 
@@ -44,6 +57,7 @@ class _SiteCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         yield from _request_metrics(self._site.status)
+        yield from _certificate_metrics(self._site.status)
         now = current_health(self._site)
         for name, words, value in (
             ("sip2_connections", "Open SIP2 connections.", len(now.devices)),

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import socket
 import time
 from contextlib import suppress
 from functools import partial
@@ -18,6 +17,7 @@ from shelfwire.interlending.iso10161 import reading, writing
 from shelfwire.interlending.model import Rejection
 from shelfwire.interlending.partners import Caller
 from shelfwire.interlending.service import IllService
+from shelfwire.server.http.exchange import Site
 from shelfwire.server.pipeline import Pipeline, Pool
 from shelfwire.server.runtime.traffic import OK, Exchange, Traffic
 
@@ -78,11 +78,16 @@ class Iso10161Server:
         self._addresses: dict[asyncio.StreamWriter, str] = {}  # the one that was answered longest ago first
         self._in_flight: set[asyncio.StreamWriter] = set()
 
-    async def start(self, sockets: list[socket.socket]) -> None:
-        self._server = await asyncio.start_server(self._serve, sock=sockets[0])
+    def start(self) -> None:
+        """Do nothing, since each connection has a task of its own."""
+
+    def connection(self, port_number: int) -> asyncio.StreamReaderProtocol:
+        return asyncio.StreamReaderProtocol(asyncio.StreamReader(), self._serve)
+
+    def reconfigure(self, site: Site) -> None:
+        """Do nothing, since each message goes by the settings that the service has then."""
 
     async def stop(self, seconds: float) -> None:
-        self._server.close()
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 while self._addresses:

@@ -85,13 +85,21 @@ class AccessControl:
         public = permissions(Settings(), "", "device", "")
         self._public = (public, Privacy(public.grant))
 
+    def reconfigure(self, settings: Settings) -> None:
+        """Go by these settings from now on. The counts stay."""
+        self._settings = settings
+        self._known = {}
+        limits = settings.authentication
+        self._failures.set_rate(limits.address_attempts, 60 * limits.lockout_minutes)
+
     def caller(
         self, account: Account, protocol: str, address: str, listener: Listener | None = None
     ) -> Caller:
         """Return the account with its permissions, without asking whether it may come in."""
-        if not (known := self._known.get(key := (account, id(listener)))):
+        all_known = self._known  # before the settings, so that a reload meanwhile keeps nothing of the old
+        if not (known := all_known.get(key := (account, id(listener)))):
             found = permissions(self._settings, account.name, account.role, account.library, listener)
-            known = self._known[key] = (found, Privacy(found.grant))
+            known = all_known[key] = (found, Privacy(found.grant))
         return Caller(account, protocol, address, *known)
 
     def public(self, protocol: str, address: str) -> Caller:
@@ -104,6 +112,7 @@ class AccessControl:
             if not (rate := self._rates.get(name := caller.account.name)):
                 file = self._shared and self._shared / hashlib.sha256(name.encode()).hexdigest()
                 rate = self._rates.setdefault(name, RateLimiter(most, 60, file))
+            rate.set_rate(most, 60)  # a reload may have changed it
             if seconds := rate.take():
                 raise TooMany(seconds)
 

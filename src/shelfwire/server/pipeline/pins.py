@@ -47,6 +47,9 @@ class PinChecks:
         self._turns = Turns()
         self._seconds_for_a_wrong_pin: dict[str, float] = {}  # by library system
 
+    def reconfigure(self, settings: Authentication) -> None:
+        self._lockouts.reconfigure(settings)
+
     async def check(self, operation: Operation, checker: PinChecker) -> CheckedCard:
         """Return the operation's card with the verdict on its PIN."""
         desk, card, is_public = operation.desk, operation.card, not operation.caller.account.name

@@ -18,12 +18,16 @@ class RateLimiter:
     """
 
     def __init__(self, most: int, seconds: float, file: Path | None = None, buckets: int = 1) -> None:
-        self._step, self._seconds = seconds / most, seconds
+        self.set_rate(most, seconds)
         self._lock, self._file = threading.Lock(), -1
         if file:
             self._file = os.open(file, os.O_RDWR | os.O_CREAT, 0o600)
             os.ftruncate(self._file, 8 * buckets)
         self._full_at = memoryview(mmap.mmap(self._file, 8 * buckets)).cast("d")  # when each is full again
+
+    def set_rate(self, most: int, seconds: float) -> None:
+        """Change the rate. Each bucket is still full again at the time that it would have been."""
+        self._step, self._seconds = seconds / most, seconds
 
     @contextmanager
     def _locked(self) -> Iterator[None]:

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable
 from functools import partial
 from pathlib import Path
@@ -40,13 +41,34 @@ class Pipeline:
         self.accounts, self.access = Accounts(store, settings.authentication), AccessControl(settings, shared)
         self.workers = Workers(store, backends.local or Backend())
         self.logins = Logins(self.accounts, self.access, self.workers)
-        self.sign_ins, self.queue = RememberedSignIns(settings, SignInStore(store)), OfflineQueue(store)
+        self._sign_in_store = SignInStore(store)
+        self.sign_ins, self.queue = RememberedSignIns(settings, self._sign_in_store), OfflineQueue(store)
         self._pins = PinChecks(settings.authentication, store, self.access, self.workers)
+        self._in_flight = Counter[int]()  # requests, by the id of their backend
+
+    def prepare(self, settings: Settings, backends: BackendRouter) -> Callable[[], None]:
+        """Return a function that switches to these settings and backends, and cannot fail. Counts stay."""
+        sign_ins, audit = RememberedSignIns(settings, self._sign_in_store), open_audit_log(settings)
+
+        def switch() -> None:
+            backends.take_over(self.backends)
+            self.backends, self.sign_ins, self.audit = backends, sign_ins, audit and (self.audit or audit)
+            self.workers.local_backend = backends.local or Backend()
+            self.access.reconfigure(settings)
+            self.accounts.reconfigure(settings.authentication)
+            self._pins.reconfigure(settings.authentication)
+
+        return switch
+
+    def is_using(self, backend: Backend) -> bool:
+        """Say whether a request that was given this backend is still in flight."""
+        return self._in_flight[id(backend)] > 0
 
     async def run(self, operation: Operation, handler: Callable[[Operation], T]) -> T:
         """Return what the handler returns, once any change is on disk. Raise Refused to say no."""
         caller, outcome, rule, started = operation.caller, "refused", "", time.monotonic()
         self.choose_backend(operation)
+        self._in_flight[backend_id := id(operation.backend)] += 1
         try:
             self._check_restrictions(operation)
             result = await self._check_pin_and_call(operation, partial(self._serve, operation, handler))
@@ -67,6 +89,7 @@ class Pipeline:
             outcome = reason = Reason.OUTCOME_UNKNOWN if is_in_doubt else Reason.UNAVAILABLE
             raise Refused(reason) from None
         finally:
+            self._in_flight[backend_id] -= 1
             self._audit(operation, outcome, rule)
 
     def choose_backend(self, operation: Operation) -> None:
@@ -78,7 +101,7 @@ class Pipeline:
 
     def _serve(self, operation: Operation, handler: Callable[[Operation], T]) -> T:
         """Take the steps that wait for the backend, in the place where its work runs."""
-        if operation.system is self.backends.nowhere:
+        if operation.system.is_nowhere:
             _refuse_as_unknown(operation)
 
         def call() -> T:
@@ -146,9 +169,9 @@ class Pipeline:
 
     def record(self, caller: Caller, request: str, cards: Iterable[str], outcome: str, **more: str) -> None:
         """Write an audit line for each of the cards, if the log is kept."""
-        if self.audit:
+        if audit := self.audit:
             for card in dict.fromkeys(filter(None, map(str.strip, cards))):
-                self.audit.add(
+                audit.add(
                     caller.account.name, caller.address, caller.protocol, request, card, outcome, **more
                 )
 

@@ -53,7 +53,8 @@ class Workers:
         self._remote_pools: dict[tuple[str, int], ThreadPoolExecutor] = {}
         # An indexed lookup in SQLite costs less than a thread does, so those run on the event loop.
         reader = None if store.is_sqlite else self._pools[Pool.READER]
-        self._lookups = Batcher(partial(look_up_together, backend), reader)
+        self.local_backend = backend
+        self._lookups = Batcher(lambda jobs: look_up_together(self.local_backend, jobs), reader)
         self._loans = Batcher(partial(commit_together, store), self._pools[Pool.WRITER])
 
     def run(self, pool: Pool, work: Callable[[], T]) -> asyncio.Future[T]:

@@ -26,11 +26,15 @@ class ConnectionLimiter:
         self._evicted: dict[int, float] = {}  # and when
         self._warned_at = -float("inf")
 
-    def wrap(self, listening: socket.socket) -> socket.socket:
-        """Return a socket that takes this one's place, and counts the connections that it accepts."""
-        wrapped = _ListeningSocket(fileno=listening.detach())
-        wrapped.limiter = self
-        return wrapped
+    def accept(self, listening: socket.socket) -> tuple["CountedSocket", str]:
+        """Return the next connection and its host. None is accepted while many are being evicted."""
+        if self.is_evicting():
+            raise BlockingIOError
+        plain, address = listening.accept()
+        connection = CountedSocket(plain.family, plain.type, plain.proto, plain.detach())
+        connection.limiter, connection.client = self, None
+        self.admit(connection)
+        return connection, address[0]
 
     def mark_active(self, fd: int) -> None:
         if connection := self._anonymous.pop(fd, None):
@@ -65,27 +69,16 @@ class ConnectionLimiter:
         self._evicted.pop(fd, None)
 
 
-class _CountedSocket(socket.socket):
-    """Tells the limiter when it is closed."""
+class CountedSocket(socket.socket):
+    """Tells the limiter when it is closed, and gives the client behind a balancer as its peer."""
 
-    __slots__ = ("limiter",)
+    __slots__ = ("client", "limiter")
     limiter: ConnectionLimiter
+    client: tuple[str, int] | None  # as the balancer's PROXY header names it
+
+    def getpeername(self) -> Any:
+        return self.client or super().getpeername()
 
     def close(self) -> None:
         self.limiter.forget(self.fileno())
         super().close()
-
-
-class _ListeningSocket(socket.socket):
-    """Tells the limiter of each connection, and accepts none while many are being evicted."""
-
-    limiter: ConnectionLimiter
-
-    def accept(self) -> tuple[socket.socket, Any]:
-        if self.limiter.is_evicting():
-            raise BlockingIOError
-        plain, address = super().accept()
-        connection = _CountedSocket(plain.family, plain.type, plain.proto, plain.detach())
-        connection.limiter = self.limiter
-        self.limiter.admit(connection)
-        return connection, address

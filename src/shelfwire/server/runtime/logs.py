@@ -4,7 +4,9 @@ import json
 import logging
 import os
 import traceback
+from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import partial
 from logging.handlers import SysLogHandler
 from typing import Any
 
@@ -32,7 +34,8 @@ class _Json(_Formatter):
         return json.dumps(entry)
 
 
-def start(settings: Log) -> None:
+def prepare(settings: Log) -> Callable[[], None]:
+    """Return a function that starts to log by these settings, and cannot fail."""
     console = logging.StreamHandler()
     as_json = _Json() if settings.format == "json" else None
     console.setFormatter(as_json or _Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
@@ -47,7 +50,11 @@ def start(settings: Log) -> None:
         syslog.ident = f"shelfwire[{os.getpid()}]: "
         syslog.setFormatter(as_json or _Formatter())
         handlers.append(syslog)
+    return partial(_start, handlers, settings.level)
+
+
+def _start(handlers: list[logging.Handler], level: str) -> None:
     # Libraries stay at warning: their debug lines hold requests and rows.
     logging.basicConfig(level=logging.WARNING, handlers=handlers, force=True)
-    logging.getLogger("shelfwire").setLevel(settings.level.upper())
+    logging.getLogger("shelfwire").setLevel(level.upper())
     logging.raiseExceptions = False  # a syslog that is down must not fill the console with tracebacks

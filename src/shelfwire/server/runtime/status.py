@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from shelfwire.server.runtime.ports import Ports
+from shelfwire.server.runtime.tls import Certificate
 from shelfwire.server.runtime.traffic import MOST_EXCHANGES, Exchange, Interval, MessageStats, Traffic
 from shelfwire.server.sip2.listener import Device
 
@@ -29,6 +30,7 @@ class NodeStatus:
 
     def __init__(self, traffic: Traffic, ports: Ports, identity: WorkerIdentity, is_demo: bool) -> None:
         self.traffic, self.ports, self.identity, self.is_demo = traffic, ports, identity, is_demo
+        self.certificates: list[Certificate] = []  # that the ports serve now
         self.local_devices: Callable[[], list[Device]] = list  # until the SIP2 server sets it
         self._local_answers: dict[bytes, Callable[[], Any]] = {
             b"d": lambda: self.local_devices(),

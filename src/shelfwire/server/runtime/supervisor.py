@@ -14,24 +14,28 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from shelfwire.config import Settings
 from shelfwire.errors import ShelfwireError
 from shelfwire.server.runtime.ports import Ports
+from shelfwire.server.runtime.reloading import PreparedReload
 from shelfwire.server.runtime.status import WorkerIdentity
+from shelfwire.server.runtime.worker_reloads import prepare_workers
 
 log = logging.getLogger(__name__)
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 _SECONDS_BETWEEN_STARTS = 1
 
-# Serves on the ports, calls back once it does, and returns when the pipe closes: the parent stops or dies.
-WorkerMain = Callable[[Ports, WorkerIdentity, Callable[[], object], int], object]
+# Serves on the ports, and sends an empty text to the parent once it does. It returns when the last argument,
+# a pipe, closes: the parent stops or dies.
+WorkerMain = Callable[[Ports, WorkerIdentity, Connection, int], object]
 
 
 class _Worker(NamedTuple):
-    """Holds a worker's process, and the pipe on which it reports its start."""
+    """Holds a worker's process, and the parent's end of the pipe between them."""
 
     process: BaseProcess
-    startup_reader: Connection  # an empty text once it serves, or else why it cannot
+    pipe: Connection  # first an empty text once it serves, or else why it cannot; then reloads
     started_at: float
 
 
@@ -64,20 +68,25 @@ class Supervisor(ExitStack):
         for number, worker in list(self._workers.items()):
             if not worker.process.is_alive():
                 time.sleep(max(0, worker.started_at + _SECONDS_BETWEEN_STARTS - time.monotonic()))
+                worker.pipe.close()
                 self._start(number)
                 fault = _wait_for_startup(self._workers[number])
                 outcome = f"cannot start: {fault}" if fault else "was started again"
                 log.warning("worker %d had died, and %s", number + 1, outcome)
 
+    def prepare_reload(self, settings: Settings) -> PreparedReload:
+        """Have every worker prepare for these settings, or raise ShelfwireError."""
+        return prepare_workers({number: worker.pipe for number, worker in self._workers.items()}, settings)
+
     def _start(self, number: int) -> None:
         context = multiprocessing.get_context("fork")
-        startup_reader, startup_writer = context.Pipe(duplex=False)
-        process = context.Process(target=self._run_worker, args=[number, startup_writer])
+        pipe, workers_end = context.Pipe()
+        process = context.Process(target=self._run_worker, args=[number, workers_end])
         process.start()
-        startup_writer.close()
-        self._workers[number] = _Worker(process, startup_reader, time.monotonic())
+        workers_end.close()
+        self._workers[number] = _Worker(process, pipe, time.monotonic())
 
-    def _run_worker(self, number: int, startup_writer: Connection) -> None:
+    def _run_worker(self, number: int, parent: Connection) -> None:
         for stop in STOP_SIGNALS:  # these reach the parent too, which then stops this
             signal.signal(stop, signal.SIG_IGN)
         os.close(self._stop_pipe[1])
@@ -85,10 +94,10 @@ class Supervisor(ExitStack):
             others.close()
         identity = WorkerIdentity(number, len(self._ports), self._folder)
         try:
-            self._work(self._ports[number], identity, lambda: startup_writer.send(""), self._stop_pipe[0])
+            self._work(self._ports[number], identity, parent, self._stop_pipe[0])
         except (ShelfwireError, OSError) as error:
             with suppress(OSError):
-                startup_writer.send(str(error))
+                parent.send(str(error))
         else:
             shutil.rmtree(self._folder, ignore_errors=True)  # a parent that was killed cannot
 
@@ -99,12 +108,12 @@ class Supervisor(ExitStack):
             os.close(end)
         for worker in self._workers.values():
             worker.process.join()
+            worker.pipe.close()
         shutil.rmtree(self._folder, ignore_errors=True)
 
 
 def _wait_for_startup(worker: _Worker) -> str:
-    with worker.startup_reader:
-        try:
-            return str(worker.startup_reader.recv())
-        except EOFError:
-            return "a worker ended as it started"
+    try:
+        return str(worker.pipe.recv())
+    except (EOFError, OSError):
+        return "a worker ended as it started"

@@ -6,18 +6,19 @@ import socket
 import time
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from shelfwire._support import deadlines
-from shelfwire.config.sip2 import Listener
 from shelfwire.errors import DecodeError
 from shelfwire.server.runtime.connection_limiter import ConnectionLimiter
-from shelfwire.server.runtime.tls import tls_context
 from shelfwire.server.runtime.traffic import Exchange, Traffic
 from shelfwire.server.sip2.session import Reply, Session
 from shelfwire.server.sip2.terminals import Terminals
 from shelfwire.sip2 import Splitter
 from shelfwire.sip2.layout import LAYOUTS
+
+if TYPE_CHECKING:
+    from shelfwire.server.http.exchange import Site
 
 log = logging.getLogger(__name__)
 
@@ -40,33 +41,27 @@ class Sip2Server:
         self.traffic = traffic
         self.limiter = limiter
         self.terminals = terminals
-        self.listeners = terminals.settings.sip2.all_listeners()
         self.connections: set[_Connection] = set()
         self.answering: set[asyncio.Task[Reply]] = set()  # the loop itself keeps only weak references
         # All read into it, one at a time. asyncio's own way allocates 256 KiB for each read.
         self.buffer = memoryview(bytearray(16 * 1024))
-        self._contexts = list(map(tls_context, self.listeners))
-        self._servers: list[asyncio.Server] = []
 
     def devices(self) -> list[Device]:
         """Return the open connections. It is safe in any thread."""
         return [connection.device() for connection in list(self.connections)]
 
-    async def start(self, sockets: list[socket.socket]) -> None:
-        for listener, context, listening in zip(self.listeners, self._contexts, sockets, strict=True):
-            server = await asyncio.get_running_loop().create_server(
-                partial(_Connection, self, listener),
-                sock=listening,
-                backlog=4096,
-                ssl=context,
-                ssl_handshake_timeout=listener.login_timeout if context else None,
-                ssl_shutdown_timeout=2 if context else None,
-            )
-            self._servers.append(server)
+    def start(self) -> None:
+        """Do nothing, since each connection looks after itself."""
+
+    def connection(self, port_number: int) -> "_Connection":
+        return _Connection(self, port_number)
+
+    def reconfigure(self, site: "Site") -> None:
+        self.terminals = Terminals(site.settings, site.pipeline)
+        for connection in self.connections:
+            connection.reconfigure()
 
     async def stop(self, seconds: float) -> None:
-        for server in self._servers:
-            server.close()
         await asyncio.sleep(0.1)  # requests that have reached the machine are in flight too
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
@@ -79,9 +74,9 @@ class Sip2Server:
 class _Connection(asyncio.BufferedProtocol):
     """Answers one request at a time, in order, and reads no more while it is behind."""
 
-    def __init__(self, server: Sip2Server, listener: Listener) -> None:
+    def __init__(self, server: Sip2Server, port_number: int) -> None:
         self._server = server
-        self._listener = listener
+        self._port_number = port_number
         self._loop = asyncio.get_running_loop()
         self._splitter = Splitter()
         self._frames: list[bytes] = []  # not a deque, which takes 600 bytes when empty
@@ -91,24 +86,31 @@ class _Connection(asyncio.BufferedProtocol):
         self._has_logged_in = False
         self._since, self._requests = time.time(), 0
         self._timer: asyncio.TimerHandle | None = None
-        self._deadline = self._loop.time() + listener.login_timeout
+        self._deadline = self._loop.time() + server.terminals.listeners[port_number].login_timeout
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
-        peer = transport.get_extra_info("peername")
-        if not peer or not self._listener.admits(peer[0]):
+        peer, listener = (
+            transport.get_extra_info("peername"),
+            self._server.terminals.listeners[self._port_number],
+        )
+        if not peer or not listener.admits(peer[0]):
             log.warning("%s: refused, since the address is not allowed", peer and peer[0])
             self._transport.abort()
             return
         with suppress(OSError):
             # asyncio leaves Nagle's delay on for sockets that it did not make itself.
             transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._host, self._session = peer[0], Session(self._server.terminals, self._listener, peer[0])
+        self._host, self._session = peer[0], Session(self._server.terminals, listener, peer[0])
         self._server.connections.add(self)
-        if self._listener.account:
-            self._deadline = self._loop.time() + self._listener.idle_timeout
+        if listener.account:
+            self._deadline = self._loop.time() + listener.idle_timeout
         self._watch()
         self._transport.write(self._session.greeting())
+
+    def reconfigure(self) -> None:
+        terminals = self._server.terminals
+        self._session.reconfigure(terminals, terminals.listeners[self._port_number])
 
     def device(self) -> Device:
         return Device(self._session.account, self._host, self._since, self._requests)

@@ -28,6 +28,7 @@ _TELNET_NOISE = re.compile(rb"\xff[\xfb-\xfe].|\xff\xfa.*?(?:\xff\xf0|\Z)|\xff[\
 _VERSION_1_FIELDS = {"AA", "AB", "AE", "AF", "AG", "AH", "AJ", "AM", "AN", "AO", "AQ"}
 _NOT_IN_VERSION_1 = {*BY_ID, *COMMON_EXTENSIONS} - _VERSION_1_FIELDS
 _VERSION_1_REPLIES = ("10", "12", "24", "98")
+_LOOKUP_REPLIES = (b"18", b"24", b"64")
 
 
 class Reply(Struct, frozen=True):
@@ -55,7 +56,28 @@ class Session:
         self._is_version_1 = False
         self._last_reply = b""
         self._repeat = _NO_REPEAT  # the digest of the last checksummed request, and its reply
+        self._location = ""  # as its login named it
+        self._has_given_password = False
+        self._reloaded: tuple[Terminals, Listener] | None = None
         self._use(listener)
+
+    def reconfigure(self, terminals: Terminals, listener: Listener) -> None:
+        """Go by reloaded settings from the next message. The one in hand finishes by the old ones."""
+        self._reloaded = terminals, listener
+
+    def _follow_reload(self, terminals: Terminals, listener: Listener) -> None:
+        """Work out the device's permissions and settings again, or raise LoginError if it has none now."""
+        self._terminals, self._listener, self._reloaded = terminals, listener, None
+        if not listener.admits(self._host):
+            raise LoginError("the address is not allowed")
+        if self._repeat[1].data[:2] in _LOOKUP_REPLIES:  # a change must still not be made twice
+            self._repeat = _NO_REPEAT
+        if self._terminal and self._has_given_password:
+            caller = self._pipeline.logins.admit(self._terminal.caller.account, "sip2", self._host, listener)
+            self._terminal = terminals.terminal(listener, caller, self._location)
+        else:
+            self._terminal = None  # the listener's own account is taken again, if it still has one
+        self._use(self._terminal.device if self._terminal else listener)
 
     def _use(self, device: Device) -> None:
         self.device = device
@@ -88,6 +110,12 @@ class Session:
         return Reply(close=True, outcome="" if is_a_password else "fault")
 
     async def _handle(self, data: bytes) -> Reply:
+        if self._reloaded:
+            try:
+                self._follow_reload(*self._reloaded)
+            except LoginError as error:
+                log.warning("%s: closed after a reload: %s", self.label, error)
+                return Reply(close=True, outcome="not_admitted" if self._terminal else "")
         if self._terminal is None:
             if self._listener.login == "telnet":
                 return replace(await self._telnet(_TELNET_NOISE.sub(b"", data)), outcome="")
@@ -206,6 +234,7 @@ class Session:
             self._terminal = None
             self._failed_logins += 1
             self._use(self._listener)
+        self._has_given_password, self._location = self.is_logged_in, location
         return self._terminal is not None
 
     def _adopt(self, caller: Caller, location: str) -> None:

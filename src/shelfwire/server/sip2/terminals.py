@@ -31,6 +31,7 @@ class Terminals:
 
     def __init__(self, settings: Settings, pipeline: Pipeline) -> None:
         self.settings, self.pipeline = settings, pipeline
+        self.listeners = settings.sip2.all_listeners()
         self._devices: dict[tuple[int, Account], tuple[Device, frozenset[Reason]]] = {}
         self._in_force_until: dict[str, float] = {}
         self._is_down_until = 0.0

@@ -2,17 +2,20 @@
 
 import re
 import secrets
+import socket
 import ssl
 from decimal import Decimal
 from typing import Any
 
 from shelfwire import sip2
+from shelfwire._support.addresses import is_within
 from shelfwire.circulation import Card
 from shelfwire.errors import ShelfwireError
 from shelfwire.inspection import sip2_inspector
 from shelfwire.server.http import sessions
 from shelfwire.server.http.exchange import Refusal, Reply
 from shelfwire.server.http.workbench.page import PATRON, StaffPage
+from shelfwire.server.runtime import proxy_protocol
 from shelfwire.sip2.conversation import Step
 
 _MOST_LOANS = 8  # each takes a request for its title
@@ -22,6 +25,13 @@ class _RecordingClient(sip2.Client):
     """Keeps the bytes of each request and its reply, for the page to show."""
 
     wire: list[list[bytes]]
+    balancers: tuple[str, ...]
+
+    def _open_socket(self) -> socket.socket:
+        opened = super()._open_socket()
+        if is_within(opened.getsockname()[0], self.balancers):  # one runs on this machine
+            opened.sendall(proxy_protocol.NO_CLIENT)
+        return opened
 
     def _do(self, step: Step) -> Any:
         if isinstance(step, bytes):
@@ -63,7 +73,7 @@ def _client(page: StaffPage, place: str) -> tuple[_RecordingClient, sip2.Dialect
         dialect=dialect,
         timeout=30,
     )
-    client.wire = []
+    client.wire, client.balancers = [], listener.proxy_protocol_from
     return client, dialect
 
 

@@ -2,7 +2,7 @@
 
 import time
 
-from shelfwire.server.http.exchange import Refusal, Reply
+from shelfwire.server.http.exchange import Refusal, Reply, sentence
 from shelfwire.server.http.health import current_health
 from shelfwire.server.http.workbench.page import StaffPage
 from shelfwire.server.runtime import traffic
@@ -21,6 +21,7 @@ def show(page: StaffPage) -> Reply:
     return page.show(
         "overview.html",
         health=now,
+        warnings=[sentence(found.warning) for found in page.site.status.certificates if found.warning],
         backend=page.site.settings.backend.kind,
         devices=sorted(now.devices, key=lambda device: -device.since)[:_MOST_DEVICES],
         now=time.time(),
