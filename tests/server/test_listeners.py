@@ -21,7 +21,7 @@ def test_iso_10161_is_named_only_when_its_port_is_open(tmp_path):
 
 
 def test_a_new_listener_gets_a_line_of_its_own(tmp_path, monkeypatch):
-    added = listeners.Listener("other", "Other", lambda settings: [Address(":0")], None)
+    added = listeners.Listener("other", "Other", lambda settings: [Address(":0")], None, None)
     monkeypatch.setattr(listeners, "LISTENERS", [added, *listeners.LISTENERS])
     lines, addresses = started(tmp_path)
     assert lines == [f"Other is on {addresses['other'][0]}"]
