@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import msgspec
 import pytest
+import tomlkit
 from gateways import Gateway, in_front_of
 from sites import PASSWORD, STAMP, InProcessServer, Site
 from upstreams import account
@@ -227,3 +228,18 @@ def test_staff_see_why_and_are_warned_of_a_vendor_with_no_rules(branch):
     wrong = branch.run("access", "test", "ebooks", "ada", "--pin-stdin", "--json", stdin=b"1\n")
     assert (json.loads(wrong.stdout)["told"], json.loads(wrong.stdout)["reason"]) == ("no", "wrong_pin")
     assert b"there is no account nobody" in branch.run("access", "test", "nobody", "ada").stderr
+
+
+def test_backend_check_names_the_rules_that_a_system_has_no_fact_for(consortium, upstream_of):
+    ils = upstream_of()
+    ils.on("63", lambda request, _: account(request, f"BLY|CQ{'NY'['AD1234|' in request]}|PCAdult|AQBR1|"))
+    tables = {"town": ils.table(card_prefixes=["21"]), "village": {"kind": "local"}}
+    accounts = {"ebooks": {"eligibility": RULES}, "gate": {"backend": "village", "eligibility": {}}}
+    settings = {"backends": tables, "access": {"accounts": accounts}}
+    (consortium.folder / "shelfwire.toml").write_text(tomlkit.dumps(settings))
+    check = ("backend", "check", "--pin-stdin", "--json", "--card")
+    rows = map(json.loads, consortium.run(*check, "2100", stdin=b"1234").stdout.splitlines())
+    (row,) = (row for row in rows if row["topic"].startswith("eligibility"))
+    assert (row["topic"], row["verdict"]) == ("eligibility for ebooks", "warning")
+    assert "no fact for max_owed, min_age, so" in row["detail"]
+    assert b"give --backend with one of town, village" in consortium.run(*check, "9", stdin=b"1234").stderr

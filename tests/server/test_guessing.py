@@ -5,10 +5,12 @@ import re
 import threading
 import time
 from contextlib import closing
+from datetime import UTC, datetime
 
 import httpx
 import pytest
 from sites import PASSWORD, STAMP
+from support import eventually
 
 from shelfwire import sip2
 from shelfwire._support import passwords
@@ -19,6 +21,8 @@ from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.server.pipeline import Pipeline
 from shelfwire.server.sip2.session import Session
 from shelfwire.server.sip2.terminals import Terminals
+from shelfwire.store.lockouts import CardLockouts, RowLockouts
+from shelfwire.store.tables import patrons
 
 LOCKED_OUT = (SCREEN_MESSAGES[Reason.LOCKED_OUT],)
 
@@ -214,3 +218,24 @@ def test_a_held_write_lock_stalls_no_pin_check_and_no_page(library):
         assert "Lector" in web.get("/eg/opac/myopac/main").text
         assert web.get("/eg/opac/record/1").is_success
     assert {wire.until()[:3] for wire in writers} == {"201"}  # so none had given up meanwhile
+
+
+@pytest.mark.parametrize("kind", ["card", "row"])
+def test_a_success_that_is_not_saved_yet_still_clears_the_count(library, kind):
+    settings, now = library.settings().authentication, datetime.now(UTC)
+
+    def lockouts():
+        return (
+            CardLockouts(library.store, settings)
+            if kind == "card"
+            else RowLockouts(library.store, patrons, settings)
+        )
+
+    counting, key = lockouts(), b"card" if kind == "card" else library.row("patrons", "ada").id
+    for _ in range(4):
+        counting.attempt(key, now, lambda: False)
+    eventually(lambda: lockouts().failures(key, now) == 4)
+    with library.store.writing(bulk=True):  # as an import does
+        counting.attempt(key, now, lambda: True)
+        counting.attempt(key, now, lambda: False)
+    eventually(lambda: lockouts().failures(key, now) == 1)

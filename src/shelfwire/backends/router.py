@@ -80,24 +80,24 @@ class _NoBackend(Backend):
         return True
 
 
-class _Prefixes:
-    """Finds the system with the longest prefix of a barcode, whatever its case."""
+class Prefixes:
+    """Finds the name of the backend that has the longest prefix of a barcode, whatever its case."""
 
-    def __init__(self, systems: Collection[LibrarySystem], key: str) -> None:
-        self._systems = _by_entry(systems, key)
-        self._lengths = sorted(set(map(len, self._systems)), reverse=True)
+    def __init__(self, tables: Mapping[str, backends.Backend], key: str) -> None:
+        self._names = _by_entry(tables, key)
+        self._lengths = sorted(set(map(len, self._names)), reverse=True)
 
-    def find(self, barcode: str) -> LibrarySystem | None:
+    def find(self, barcode: str) -> str:
         barcode = barcode.strip().casefold()
         for length in self._lengths:
-            if system := self._systems.get(barcode[:length]):
-                return system
-        return None
+            if name := self._names.get(barcode[:length]):
+                return name
+        return ""
 
 
-def _by_entry(systems: Collection[LibrarySystem], key: str) -> dict[str, LibrarySystem]:
+def _by_entry(tables: Mapping[str, backends.Backend], key: str) -> dict[str, str]:
     return {
-        entry.strip().casefold(): system for system in systems for entry in getattr(system.table, key, ())
+        entry.strip().casefold(): name for name, table in tables.items() for entry in getattr(table, key, ())
     }
 
 
@@ -132,8 +132,9 @@ class BackendRouter:
         systems = self.systems.values()
         self.nowhere = LibrarySystem("", backends.Backend(), _NoBackend(settings, systems))
         self._otherwise = self.systems.get(DEFAULT, self.nowhere)
-        self._cards, self._items = _Prefixes(systems, "card_prefixes"), _Prefixes(systems, "item_prefixes")
-        self._institutions = _by_entry(systems, "institutions")
+        tables = settings.backends
+        self._cards, self._items = Prefixes(tables, "card_prefixes"), Prefixes(tables, "item_prefixes")
+        self._institutions = _by_entry(tables, "institutions")
 
     def _open_all(self, remote: OpenBackends, earlier: OpenBackends) -> None:
         for name, table in self._settings.all_backends.items():
@@ -179,12 +180,9 @@ class BackendRouter:
 
     def choose(self, named: str = "", card: str = "", item: str = "", institution: str = "") -> LibrarySystem:
         """Return the system that is `named` for the account, or else the first that fits, or `nowhere`."""
-        return (
-            self.systems.get(named)
-            or self._cards.find(card)
-            or self._items.find(item)
-            or self._institutions.get(institution.strip().casefold())
-            or self._otherwise
+        name = named or self._cards.find(card) or self._items.find(item)
+        return self.systems.get(
+            name or self._institutions.get(institution.strip().casefold(), ""), self._otherwise
         )
 
     def online(self, wait: float = _SECONDS_TO_PROBE) -> dict[str, bool]:

@@ -16,6 +16,7 @@ from shelfwire.backends import checking
 from shelfwire.circulation import Card
 from shelfwire.cli import options
 from shelfwire.cli.backend_queue import queue
+from shelfwire.config.backends import about_table, place_of
 
 _COLOURS = {"ok": "green", "note": "blue", "warning": "yellow", "failed": "red", "unsafe": "bold red"}
 
@@ -30,6 +31,9 @@ backend.add_command(queue)
 
 
 @backend.command()
+@click.option(
+    "--backend", "name", default="", help="One of several. [default: the one that the card goes to]"
+)
 @click.option("--card", "--patron", required=True, help="A test card in good standing.")
 @click.option("--pin-stdin", is_flag=True, help="Read its PIN from stdin, not a prompt.")
 @click.option(
@@ -39,7 +43,9 @@ backend.add_command(queue)
 @click.option("--lend", is_flag=True, help="Also check the item out to the card, renew it and return it.")
 @click.option("--json", "as_json", is_flag=True, help="Write JSON, one object a line.")
 @options.settings_options
-def check(card: str, pin_stdin: bool, item: str, blocked_card: str, lend: bool, as_json: bool) -> None:
+def check(
+    name: str, card: str, pin_stdin: bool, item: str, blocked_card: str, lend: bool, as_json: bool
+) -> None:
     """Say what works through the configured backend, what does not, and which setting mends it.
 
     The exit status is 1 if the gateway would say yes wrongly, or cannot work at all.
@@ -47,10 +53,10 @@ def check(card: str, pin_stdin: bool, item: str, blocked_card: str, lend: bool, 
     if lend and not item:
         raise click.UsageError("--lend needs --item")
     settings = options.settings()
-    checking.require_gateway(settings)
+    name = checking.chosen_backend(settings, name, card)
     if not (pin := options.secret("PIN", "--pin-stdin", from_stdin=pin_stdin)):
         raise click.UsageError("the test card needs a PIN")
-    trial = checking.Trial(settings, Card(card.strip(), pin), item.strip(), blocked_card.strip())
+    trial = checking.Trial(settings, Card(card.strip(), pin), item.strip(), blocked_card.strip(), name)
     options.remark(
         f"Up to {checking.count_wrong_pins(trial)} wrong PINs will be sent, with the right one after each. "
         + ("The item will be lent, renewed and returned." if lend else "Nothing will be changed.")
@@ -75,7 +81,7 @@ def _without(finding: checking.Finding, trial: checking.Trial) -> checking.Findi
     for secret in (trial.card.barcode, trial.blocked_card, trial.card.pin):
         if len(secret) > 3:  # a shorter one could be any of our own words or numbers
             detail = re.sub(rf"(?<![\w.:]){re.escape(secret)}(?!\w)", "(hidden)", detail)
-    return finding._replace(detail=options.printable(detail))
+    return finding._replace(detail=options.printable(about_table(detail, place_of(trial.name))))
 
 
 def _print_table(found: list[checking.Finding]) -> None:

@@ -35,6 +35,7 @@ class Verdict(Enum):
 class _FailureCount(NamedTuple):
     failures: int = 0
     failed_at: datetime | None = None
+    replaces_stored: bool = False  # a success has cleared the count, and that is not saved yet
 
 
 class _Lockouts(ABC, Generic[Key]):
@@ -77,10 +78,10 @@ class _Lockouts(ABC, Generic[Key]):
             if failures >= self._attempts:
                 return Verdict.LOCKED_OUT
             if (result := is_right()) is False:
-                self._unsaved.put(key, _FailureCount(failures + 1, now))
+                self._unsaved.put(key, _FailureCount(failures + 1, now, count.replaces_stored))
                 return Verdict.WRONG
             if result and count.failures:
-                self._unsaved.put(key, _FailureCount())
+                self._unsaved.put(key, _FailureCount(replaces_stored=True))
             return Verdict.NOT_WRONG
 
 
@@ -103,8 +104,9 @@ class RowLockouts(_Lockouts[int]):
             return _FailureCount(*self._tally_of.first(db, id=key) or ())
 
     def _save(self, db: sa.Connection, key: int, count: _FailureCount) -> None:
-        columns, values = self._table.c, count._asdict()
-        if count.failed_at:  # another process may have counted some meanwhile
+        columns = self._table.c
+        values: dict[str, object] = {"failures": count.failures, "failed_at": count.failed_at}
+        if count.failed_at and not count.replaces_stored:  # another process may have counted some meanwhile
             is_recent = columns.failed_at > count.failed_at - self._period
             is_ahead = is_recent & (columns.failures >= count.failures)
             values["failures"] = sa.case((is_ahead, columns.failures + 1), else_=count.failures)
@@ -134,8 +136,9 @@ class CardLockouts(_Lockouts[bytes]):
             return _FailureCount()
 
     def _save(self, db: sa.Connection, key: bytes, count: _FailureCount) -> None:
-        if not count.failed_at:
+        if count.replaces_stored:
             db.execute(guesses.delete().where(guesses.c.digest == key))
+        if not count.failed_at:
             return
         db.execute(guesses.delete().where(guesses.c.made_at <= count.failed_at - self._period))
         # Each of the card's rows takes the new time, so that a lock-out runs from the last failure.

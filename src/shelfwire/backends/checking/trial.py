@@ -9,8 +9,10 @@ from msgspec.structs import replace
 
 from shelfwire.backends.opening import plugged_backend
 from shelfwire.backends.remote import RemoteBackend
+from shelfwire.backends.router import Prefixes
 from shelfwire.circulation import Backend, Card, Desk, Refused, Standing
 from shelfwire.config import Settings, backends
+from shelfwire.config.backends import DEFAULT, place_of
 from shelfwire.errors import ConfigError
 
 T = TypeVar("T")
@@ -31,12 +33,17 @@ class Finding(NamedTuple):
 class Trial:
     """Holds the backend that is tried, and the test card and item."""
 
-    def __init__(self, settings: Settings, card: Card, item: str = "", blocked_card: str = "") -> None:
+    def __init__(
+        self, settings: Settings, card: Card, item: str = "", blocked_card: str = "", name: str = DEFAULT
+    ) -> None:
+        """Open the backend of this name. The check goes on as if its table were [backend]."""
+        self.name, table = name, settings.all_backends[name]
+        table.with_secrets(place_of(name))  # to name a missing one rightly
         # A standby that works would hide that the first address does not. One request is made at a time.
-        self.settings = replace(settings, backend=replace(settings.backend, standby=(), connections=1))
+        self.settings = replace(settings, backend=replace(table, standby=(), connections=1), backends={})
         self.card, self.item, self.blocked_card = card, item, blocked_card
         self.backend = _opened(self.settings)
-        place = settings.backend.location or settings.backend.institution
+        place = table.location or table.institution
         self.desk = Desk(account="", library=place, lists=frozenset())
         self.must_stop = False
 
@@ -73,14 +80,19 @@ class Trial:
         self.backend.close()
 
 
-def require_gateway(settings: Settings) -> None:
-    """Raise ConfigError unless another system holds the patrons."""
-    if not settings.backend.is_gateway:
-        raise ConfigError('there is no other system to check, since backend.kind is "local"')
+def chosen_backend(settings: Settings, name: str, card: str) -> str:
+    """Return the name of the backend to try: the given one, or else the one that the card goes to."""
+    tables = settings.all_backends
+    name = name or Prefixes(tables, "card_prefixes").find(card) or (DEFAULT if DEFAULT in tables else "")
+    if name not in tables:
+        cause = f"there is no backend {name!r}" if name else "the card fits no backend"
+        raise ConfigError(f"{cause}; give --backend with one of {', '.join(tables)}")
+    if not tables[name].is_gateway:
+        raise ConfigError(f'there is no other system to check, since {place_of(name)}.kind is "local"')
+    return name
 
 
 def _opened(settings: Settings) -> Backend:
-    require_gateway(settings)
     backend = plugged_backend(settings)
     assert backend
     return backend
