@@ -174,6 +174,7 @@ class InProcessServer(_Clients):
         ports = {protocol: {"address": ":0"} for protocol in ("http", "sip2", "ill")}
         settings = site.settings(**layers.merge(ports, tables))
         store, ports = self.enter_context(Store(settings)), self.enter_context(open_ports(settings))
+        self.ports = [listening.getsockname()[1] for listening in ports.sockets["sip2"]]
         self.enter_context(in_threads(Node(self, settings, store, ports)))
         self.port, self.http_port = ports.from_here("sip2")[1], ports.from_here("http")[1]
 

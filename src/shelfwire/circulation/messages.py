@@ -1,5 +1,7 @@
 """What a patron is told when a request is refused, on any screen."""
 
+import re
+
 from shelfwire.circulation.refusals import Reason
 
 _ASK = "Please ask at the desk."
@@ -45,3 +47,17 @@ SCREEN_MESSAGES = {
     Reason.DECLINED: f"The library system did not allow this. {_ASK}",
     Reason.TOO_MANY_REQUESTS: "Too many requests. Please try again in a minute.",
 }
+
+_OF_OTHER_SYSTEMS = """
+account accepted address allow allowed amount approved authentication bad barcode barred been blocked
+borrower call cancelled charged charges check checkin checkout circulate circulation claimed claims copy
+could damaged debarred deleted denied do does due error exceeded exceeds exist exists expiration failed
+failure fee fees fine found from hand hello here id in inactive incorrect invalid issue issued items loan
+lost many max maximum missing never number ok on outstanding overdues owed owes password patron patrons
+payment permission permitted placed please policy problem reference refused renew renewal renewals reserve
+reserved restricted returned rule see send shelf staff status successful successfully such suspended thank
+unable unavailable user username waiting was withdrawn
+"""
+
+# The wire log keeps these words of a screen message, and masks the rest, which could be a name or a title.
+PLAIN_WORDS = frozenset(re.findall(r"\w+", " ".join([*SCREEN_MESSAGES.values(), _OF_OTHER_SYSTEMS]).lower()))

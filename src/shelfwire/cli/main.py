@@ -24,6 +24,7 @@ _COMMANDS = {
     "reindex": "shelfwire.cli.indexing:reindex",
     "account": "shelfwire.cli.accounts:account",
     "access": "shelfwire.cli.access:access",
+    "audit": "shelfwire.cli.audit:audit",
     "conflicts": "shelfwire.cli.conflicts:conflicts",
     "backend": "shelfwire.cli.backend:backend",
     "config": "shelfwire.cli.config:config",

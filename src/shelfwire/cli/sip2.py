@@ -21,6 +21,13 @@ from shelfwire.sip2 import Dialect, gem_json, logs
 from shelfwire.sip2.redact import Redactor
 from shelfwire.sip2.scan import LONGEST_FRAME, scan
 
+_MOST_FAULTS_NAMED = 10
+_LEFT_OUT = {
+    "unreadable": "messages that cannot be read",
+    "replies_without_request": "replies whose request is not in the log",
+    "other": "lines with no SIP2 message",
+}
+
 
 @click.group()
 def sip2() -> None:
@@ -136,6 +143,34 @@ def redact(files: tuple[str, ...], key_file: Path | None, **given: Any) -> None:
         sys.stdout.buffer.write(redacted + (ending or b"\n"))
     messages, others = counted(redactor.messages, "message"), counted(redactor.removed, "other line")
     remark(f"{messages} redacted; {others} emptied")
+
+
+@sip2.command()
+@click.argument("files", nargs=-1, type=inputs.FILE)
+@click.option("--json", "as_json", is_flag=True, help="Write one JSON object.")
+@_dialect_options
+def stats(files: tuple[str, ...], as_json: bool, **given: Any) -> None:
+    """Count a log's requests by kind, device and hour, its refusals, and its reply times."""
+    from shelfwire.cli import sip2_stats_view, sip2_view
+    from shelfwire.inspection.sip2_stats import Sip2Stats
+
+    counts, faults = Sip2Stats(), 0
+    for place, text, dialect, _ in _lines(files, _dialect(given)):
+        logged = counts.add(text, dialect)
+        if logged and logged.error and (faults := faults + 1) <= _MOST_FAULTS_NAMED:
+            remark(f"{place}: {logged.error}")
+    figures = counts.summary()
+    lines = figures["lines"]
+    if as_json:
+        click.echo(msgspec.json.encode(figures))
+    elif lines["messages"]:
+        sip2_stats_view.show(sip2_view.console(), figures)
+    for key, words in _LEFT_OUT.items():
+        if lines[key]:
+            remark(f"{words}: {lines[key]:,}")
+    if not lines["messages"]:
+        remark("no SIP2 message was found")
+    sys.exit(1 if faults or not lines["messages"] else 0)
 
 
 @sip2.command()

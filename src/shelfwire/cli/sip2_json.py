@@ -18,7 +18,9 @@ from shelfwire.cli.errors import describe, silence_stdout
 from shelfwire.errors import DecodeError, EncodeError, ShelfwireError
 from shelfwire.sip2 import gem_json
 from shelfwire.sip2.dialect import Dialect
-from shelfwire.sip2.scan import LONGEST_FRAME, scan
+from shelfwire.sip2.scan import LONGEST_FRAME, Scan, scan
+
+_BEFORE_A_MESSAGE = (":", "'", '"', ">", "<", "]", "(")
 
 _encode = msgspec.json.Encoder().encode
 
@@ -117,7 +119,9 @@ def _exit_with(work: Callable[[], bool]) -> None:
 
 
 def to_json() -> None:
-    parser = _parser("sip2-to-json", "Read SIP2 messages, and print one JSON object for each.")
+    parser = _parser(
+        "sip2-to-json", "Read SIP2 messages, bare or in a log, and print one JSON object for each."
+    )
     _flag(parser, "-a", "--all", help="print one array")
     _flag(parser, "-D", "--debug", help="on an error, point at the place")
     _flag(parser, "--strict", help="report departures from the standard and wrong checksums; exit 1")
@@ -142,16 +146,21 @@ def _messages(run: _Run) -> Iterator[gem_json.Json]:
     def on_duplicate(key: str) -> None:
         _remark(f"Overwriting duplicate field: {key}")
 
-    dialect = run.dialect
+    passed_over = 0
     for file, stream, is_recoded in run.inputs():
-        for number, _, data, _ in streams.lines(stream, LONGEST_FRAME + 2, sys.stdout.flush):
+        for number, _, data, _ in streams.lines(stream, 2 * LONGEST_FRAME, sys.stdout.flush):
             if not data.strip(b" \t\0\x1a\xef\xbb\xbf"):
                 continue
             try:
-                found = scan(data.decode(errors="replace") if is_recoded else data, dialect)
+                found, dialect, is_bare = _read(
+                    data.decode(errors="replace") if is_recoded else data, run.dialect
+                )
+                if found is None:
+                    passed_over += 1
+                    continue
                 message = gem_json.to_json(found, dialect, on_duplicate)
             except DecodeError as error:
-                text = data[:1000].decode("utf-8" if is_recoded else dialect.encoding, "replace")
+                text = data[:1000].decode("utf-8" if is_recoded else run.dialect.encoding, "replace")
                 quoted = _encode(text).decode()
                 before = repr(text[: error.offset])
                 pointer = [f"  {before}", "  " + "^".rjust(len(before))] if run.given.debug else []
@@ -160,11 +169,37 @@ def _messages(run: _Run) -> Iterator[gem_json.Json]:
             if run.given.strict:
                 from shelfwire.sip2.departures import departures
 
-                has_junk = not data.removeprefix(b"\xef\xbb\xbf")[:1].isalnum()
+                has_junk = is_bare and not data.removeprefix(b"\xef\xbb\xbf")[:1].isalnum()
                 for departure in ["junk stands before the code"] * has_junk + departures(found, dialect):
                     _remark(f"{file}line {number}: {departure}")
                     run.failed = True
             yield message
+    if passed_over:
+        _remark(f"lines of the log with no SIP2 message: {passed_over:,}")
+
+
+def _read(line: bytes | str, dialect: Dialect) -> tuple[Scan | None, Dialect, bool]:
+    """Return a line's message, its dialect, and whether it stands bare. A line of a log may have none."""
+    bare, fault = None, None
+    try:
+        if (bare := scan(line, dialect)).layout:
+            return bare, dialect, True
+    except DecodeError as error:
+        fault = error
+    from shelfwire.sip2 import log_heads, logs
+
+    text, used = (line, dialect) if isinstance(line, str) else logs.decoded(line, dialect)
+    logged = logs.find(text, used)
+    before = logged.before if logged else text
+    is_marked = logged and used.delimiter not in before and before.rstrip(" ").endswith(_BEFORE_A_MESSAGE)
+    if log_heads.has_time(before) or is_marked:
+        if logged and logged.error:
+            logged.error.offset = len(before) + (logged.error.offset or 0)
+            raise logged.error
+        return logged.scan if logged else None, used, False
+    if fault:
+        raise fault
+    return bare, dialect, True
 
 
 def to_sip2() -> None:

@@ -52,6 +52,10 @@ class Log(Struct, frozen=True, kw_only=True):
     format: Literal["text", "json"] = "text"
     syslog: str = ""  # a socket's path, or HOST:PORT for UDP
     facility: str = "local6"
+    wire: bool = False  # keeps the messages of devices and of library systems
+    wire_masked: bool = True
+    wire_days: Annotated[int, Meta(ge=1, le=36_500)] = 14
+    wire_folder: str = ""  # empty for wire in the data folder
 
     def __post_init__(self) -> None:
         if self.facility.lower() not in SysLogHandler.facility_names:

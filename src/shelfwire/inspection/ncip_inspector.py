@@ -1,7 +1,7 @@
 """Explain and convert NCIP messages."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from shelfwire import ncip
@@ -28,6 +28,13 @@ _KINDS = {
 }
 
 
+def is_private(path: Sequence[str]) -> bool:
+    """Say whether the element at the end of this path holds free text, or tells of a person."""
+    name = path[-1]
+    is_free = grammar.kind(name) in ("", "text", "any") and name != "ProblemElement"
+    return is_free or not _ABOUT_A_PERSON.isdisjoint(path)
+
+
 def _rows(
     fields: dict[str, Any], path: str, depth: int, *, hides_people: bool, is_masked: bool = False
 ) -> Iterator[Row]:
@@ -35,7 +42,6 @@ def _rows(
     for name, values in fields.items():
         kind, child_path = grammar.kind(name), f"{path}/{name}"
         is_secret = is_masked or rows.is_secret(name)
-        is_personal = hides_people and not _ABOUT_A_PERSON.isdisjoint(child_path.split("/"))
         about = rows.meaning("ncip", name) or (rows.in_words(name) if kind else "Not part of the standard")
         about += f" ({_KINDS[kind]})" if kind in _KINDS else ""
         for value in each(values):
@@ -45,7 +51,7 @@ def _rows(
                 yield from _rows(value, child_path, depth + 1, hides_people=hides_people, is_masked=is_secret)
             elif is_secret or (name == "ProblemValue" and is_about_a_secret):
                 row.value = MASK
-            elif hides_people and (is_personal or kind in ("", "text", "any")) and name != "ProblemElement":
+            elif hides_people and is_private(child_path.split("/")):
                 row.value = HIDDEN
             elif value is True:
                 row.value = "yes"

@@ -28,7 +28,7 @@ _KEY = secrets.token_bytes(32)
 _EMBEDDED_PASSWORD = re.compile(f"[^A-Za-z0-9 ](?:{'|'.join(PASSWORD_IDS)})")
 
 
-class _Masker(Redactor):
+class Masker(Redactor):
     """This redactor masks passwords, and hides people only if asked to."""
 
     def __init__(self, *, hides_people: bool) -> None:
@@ -81,7 +81,7 @@ def explain_traffic(data: bytes, dialect: Dialect, *, hides_people: bool) -> Exp
         to_message(found, dialect)
         if found.layout is None:
             raise DecodeError("its code is not one of SIP 2.00")
-        masked = scan(_Masker(hides_people=hides_people).message(found, dialect), dialect)
+        masked = scan(Masker(hides_people=hides_people).message(found, dialect), dialect)
     except DecodeError as error:  # which never quotes the message
         return Explained("Unreadable", faults=[f"{len(data):,} bytes that cannot be read: {error}"])
     explained = explain_scan(masked, dialect)

@@ -13,7 +13,7 @@ They are taken in this order, and one of each at most, so they cannot deadlock. 
 import datetime
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 
@@ -99,11 +99,16 @@ def _citation(new: NewRequest) -> Citation:
 
 class IllService:
     def __init__(
-        self, settings: Settings, store: Store, backend: Backend, catalog: Catalog | None = None
+        self,
+        settings: Settings,
+        store: Store,
+        backend: Backend,
+        catalog: Catalog | None = None,
+        prepare_thread: Callable[[], object] | None = None,
     ) -> None:
         self.store, self._catalog = store, catalog
         self.outbox_changed = threading.Event()
-        self.background = futures.ThreadPoolExecutor(_BACKGROUND_THREADS, "ill")
+        self.background = futures.ThreadPoolExecutor(_BACKGROUND_THREADS, "ill", prepare_thread)
         self.reconfigure(settings, backend)
 
     def reconfigure(self, settings: Settings, backend: Backend) -> None:

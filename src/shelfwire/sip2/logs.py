@@ -1,14 +1,16 @@
 """Find the message in a line of a log, behind whatever syslog, SIPServer or a device put before it."""
 
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from shelfwire.errors import DecodeError
+from shelfwire.errors import ConfigError, DecodeError
 from shelfwire.sip2.decoding import to_message
 from shelfwire.sip2.dialect import Dialect
 from shelfwire.sip2.layout import LAYOUTS
+from shelfwire.sip2.log_heads import WIRE_LOG, unquoted
 from shelfwire.sip2.scan import Scan, scan
 
 _CANDIDATE = re.compile(f"(?<![A-Za-z0-9])(?:{'|'.join(LAYOUTS)})")
@@ -33,9 +35,13 @@ class LoggedMessage(NamedTuple):
 def decoded(data: bytes, dialect: Dialect) -> tuple[str, Dialect]:
     """Return a line's text and its dialect, which has the standard's CP850 if the given encoding fails."""
     try:
-        return data.decode(dialect.encoding), dialect
+        text = data.decode(dialect.encoding)
     except UnicodeDecodeError:
-        return data.decode("cp850"), replace(dialect, encoding="cp850")
+        text, dialect = data.decode("cp850"), replace(dialect, encoding="cp850")
+    if " delimiter=" in text and (ours := WIRE_LOG.match(text)) and ours["delimiter"]:
+        with suppress(ConfigError):
+            dialect = replace(dialect, delimiter=unquoted(ours["delimiter"]))
+    return text, dialect
 
 
 def _cut(line: str, start: int) -> tuple[str, str, str]:
@@ -64,6 +70,8 @@ def _read(line: str, start: int, dialect: Dialect) -> LoggedMessage:
 def find(line: str, dialect: Dialect) -> LoggedMessage | None:
     """Return the message in a line, or None if it holds none."""
     first = len(line) - len(line.lstrip("\ufeff \t\0"))
+    if ours := WIRE_LOG.match(line, first):
+        return _read(line, ours.end() + 1, dialect) if ours["form"] == "MSG" else None
     if marked := _MARKED.search(line, 0, _WITHIN):
         logged = _read(line, marked.end(), dialect)
         if dialect.delimiter not in logged.before or not _CANDIDATE.match(line, first):

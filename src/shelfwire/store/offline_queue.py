@@ -64,9 +64,12 @@ def counts(db: sa.Connection) -> Counter[tuple[str, State]]:
     return Counter({(backend, State(state)): count for state, backend, count in found})
 
 
-def listed(db: sa.Connection, states: Collection[State], most: int | None = None) -> list[Row]:
-    """Return the events that are in these states, oldest first."""
+def listed(
+    db: sa.Connection, states: Collection[State], most: int | None = None, backend: str = ""
+) -> list[Row]:
+    """Return the events that are in these states, of one backend or of all, oldest first."""
     chosen = queued_events.select().where(_COLUMNS.state.in_(list(map(str, states))))
+    chosen = _in(backend, states) if backend else chosen
     return list(db.execute(chosen.order_by(_COLUMNS.id).limit(most)))
 
 

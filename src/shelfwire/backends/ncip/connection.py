@@ -6,11 +6,14 @@ import ssl
 import threading
 import time
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from shelfwire import ncip
+from shelfwire.backends.calls import BackendCall
 from shelfwire.backends.ncip import confirming
 from shelfwire.backends.remote.profiles import Profile
+from shelfwire.config.backends import DEFAULT
 from shelfwire.config.settings import Backend
 from shelfwire.errors import LoginError, OutcomeUnknownError, PeerError
 from shelfwire.ncip import grammar
@@ -25,7 +28,9 @@ _IT_WORKS = re.compile(rb"(?:\A|<NCIPMessage[^>]*>)\s*It works!")
 class NcipConnection(ncip.Client):
     """Sends NCIP requests in the form that the profile asks for, within a deadline."""
 
-    def __init__(self, settings: Backend, profile: Profile, tls: ssl.SSLContext | None) -> None:
+    def __init__(
+        self, settings: Backend, profile: Profile, tls: ssl.SSLContext | None, name: str = DEFAULT
+    ) -> None:
         super().__init__(
             settings.url,
             version=settings.version or profile.ncip_version,
@@ -38,13 +43,17 @@ class NcipConnection(ncip.Client):
             timeout=settings.timeout,
             on_loss=lambda loss: None,
         )
-        self._profile, self._check_echo = profile, settings.check_echo
+        self._name, self._profile, self._check_echo = name, profile, settings.check_echo
         self._socket: socket.socket | None = None
         self._deadline, self._status = 0.0, 200
 
     def ask(self, request: ncip.Message, deadline: float) -> ncip.Message:
         """Return the reply, with its problems if it has any, or raise PeerError."""
         self._deadline = deadline
+        with BackendCall(self._name, "ncip", request.name) as self._call:
+            return self._send_and_check(request)
+
+    def _send_and_check(self, request: ncip.Message) -> ncip.Message:
         if self._profile.ncip_pickup_as_agency and (pickup := request.text("PickupLocation")):
             header = {"InitiationHeader": self._header | {"ToAgencyId": {"AgencyId": pickup}}}
             request = ncip.Message(request.name, header | request.fields, version=request.version)
@@ -70,20 +79,27 @@ class NcipConnection(ncip.Client):
         try:
             headers = {"content-type": self._profile.ncip_content_type}
             self._status, reply = super()._post(
-                body, no_answer, headers=headers, timeout=left, extensions={"trace": self._trace}
+                body,
+                no_answer,
+                headers=headers,
+                timeout=left,
+                extensions={"trace": partial(self._trace, body)},
             )
         finally:
             alarm.cancel()
             alarm.join()
+        self._call.reply = escaped = _escaped(reply)
         if _IT_WORKS.search(reply):
             raise no_answer(
                 f'{self._peer} answered "It works!", as Koha does after a wrong token in backend.url, '
                 'an error of its own, or a service that it lacks (profile = "koha" sends none of those)'
             )
-        return self._status, _escaped(reply)
+        return self._status, escaped
 
-    def _trace(self, event: str, details: dict[str, Any]) -> None:
-        if event in ("connection.connect_tcp.complete", "connection.start_tls.complete"):
+    def _trace(self, body: bytes, event: str, details: dict[str, Any]) -> None:
+        if event.endswith("send_request_headers.started"):
+            self._call.request = body
+        elif event in ("connection.connect_tcp.complete", "connection.start_tls.complete"):
             self._socket = details["return_value"].get_extra_info("socket")
 
     def _hang_up(self) -> None:

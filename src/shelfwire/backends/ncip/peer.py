@@ -26,7 +26,7 @@ class NcipPeer(RemoteBackend):
         uses_tls = any(url.lower().startswith("https") for url in (backend.url, *backend.standbys))
         tls = client_tls_context(backend.tls_authority) if uses_tls else None
         try:
-            self._pool = self._open_pool("url", lambda table: NcipConnection(table, self.profile, tls))
+            self._pool = self._open_pool("url", lambda table: NcipConnection(table, self.profile, tls, name))
         except ConfigError:
             standby = " and a URL for each backend.standby," * bool(backend.standbys)
             raise ConfigError(

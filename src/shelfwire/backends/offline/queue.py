@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections import Counter
 from collections.abc import Collection
 from datetime import UTC, datetime
 from typing import Any
@@ -89,10 +90,17 @@ class OfflineQueue:
                 raise Refused(Reason.UNAVAILABLE)
             time.sleep(_SECONDS_BETWEEN_LOOKS)
 
-    def listed(self, states: Collection[State], most: int | None = None) -> list[dict[str, Any]]:
+    def counts(self) -> Counter[tuple[str, State]]:
+        """Return how many undelivered events each backend has in each state."""
+        with self.store.reading() as db:
+            return offline_queue.counts(db)
+
+    def listed(
+        self, states: Collection[State], most: int | None = None, backend: str = ""
+    ) -> list[dict[str, Any]]:
         """Return the events that are in these states as staff see them, oldest first."""
         with self.store.reading() as db:
-            return [_for_staff(row) for row in offline_queue.listed(db, states, most)]
+            return [_for_staff(row) for row in offline_queue.listed(db, states, most, backend)]
 
     def retry(self, numbers: Collection[int]) -> None:
         """Put events that wait for staff back in their old places."""

@@ -7,6 +7,7 @@ that mark knows that its sender died, cannot tell whether it arrived, and leaves
 import logging
 import threading
 from collections.abc import Callable, Mapping
+from contextvars import copy_context
 from datetime import UTC, datetime, timedelta
 
 from shelfwire.backends.offline.events import Event, stored_event
@@ -43,7 +44,7 @@ class QueueSender:
         self._threads = {name: thread for name, thread in self._threads.items() if thread.is_alive()}
         for name in (names & systems.keys()) - self._threads.keys():
             self._threads[name] = threading.Thread(
-                target=self._drain, args=[name], name=f"queue {name}", daemon=True
+                target=copy_context().run, args=[self._drain, name], name=f"queue {name}", daemon=True
             )
             self._threads[name].start()
         if has_old:

@@ -45,6 +45,7 @@ class RemoteBackend(Backend, ABC):
                 table.timeout,
                 self.name,
                 number,
+                table.kind,
             )
             for number, move in enumerate(moves)
         ]

@@ -4,9 +4,11 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Generic, Protocol, TypeVar
 
 from shelfwire._support import deadlines
+from shelfwire.backends.calls import report_unsent
 from shelfwire.circulation import Reason, Refused
 from shelfwire.config.backends import DEFAULT, about_table, place_of
 from shelfwire.errors import LoginError, OutcomeUnknownError, PeerError
@@ -33,7 +35,12 @@ class ConnectionPool(Generic[C]):
     """Lends each connection to one caller at a time, and tries a failed lookup again."""
 
     def __init__(
-        self, connections: Sequence[C], timeout: float, name: str = DEFAULT, standby: int = 0
+        self,
+        connections: Sequence[C],
+        timeout: float,
+        name: str = DEFAULT,
+        standby: int = 0,
+        protocol: str = "sip2",
     ) -> None:
         """`name` is the backend's, and `standby` counts its further addresses from 1."""
         self.description = f"standby {standby} of " * bool(
@@ -43,6 +50,7 @@ class ConnectionPool(Generic[C]):
         self._connections, self._idle, self._timeout = connections, list(connections), timeout
         self._free = threading.Semaphore(len(connections))
         self._paused_until = 0.0
+        self._report_unsent = partial(report_unsent, name, protocol)
 
     def use(self, work: Callable[[C, float], T], *, is_a_lookup: bool, deadline: float = 0) -> T:
         """Call `work` with a free connection and the deadline. A failure is raised as Refused."""
@@ -50,8 +58,10 @@ class ConnectionPool(Generic[C]):
         last_start = min(deadline, deadlines.after(self._timeout * _LAST_START))
         seconds_to_wait = last_start - time.monotonic()
         if time.monotonic() < self._paused_until:
+            self._report_unsent("login_refused")
             raise Refused(Reason.UNAVAILABLE)
         if seconds_to_wait <= 0 or not self._free.acquire(timeout=seconds_to_wait):
+            self._report_unsent("busy")
             raise self._failed(PeerError("it is too slow for the requests that are waiting"))
         connection = self._idle.pop()  # the last one used, so that a quiet gateway holds a single connection
         try:

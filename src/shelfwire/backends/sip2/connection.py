@@ -16,6 +16,8 @@ from msgspec.structs import replace
 
 from shelfwire import sip2
 from shelfwire._support.addresses import parse_address, show_address
+from shelfwire.backends.calls import BackendCall
+from shelfwire.config.backends import DEFAULT
 from shelfwire.config.settings import Backend
 from shelfwire.config.sip2 import TERMINATORS
 from shelfwire.errors import DecodeError, LoginError, OutcomeUnknownError, PeerError
@@ -77,7 +79,9 @@ class Sip2Connection:
         profile: Sip2Profile,
         tls: ssl.SSLContext | None,
         on_status: Callable[[sip2.ACSStatus], None],
+        name: str = DEFAULT,
     ) -> None:
+        self._name = name
         self._settings, self._tls, self._on_status = settings, tls, on_status
         self._checksums = profile.checksums if settings.checksums is None else settings.checksums
         self._sends_login = settings.login == "sip" or profile.login_after_prompts
@@ -138,8 +142,8 @@ class Sip2Connection:
             return isinstance(error, BlockingIOError | ssl.SSLWantReadError)
         return False
 
-    def _open(self, deadline: float) -> None:
-        self.close()
+    def _connect(self, deadline: float) -> bool:
+        """Open the socket, and say whether the system has let us past its prompts, if it has any."""
         self._socket = socket.create_connection(self._address, seconds_left(deadline))
         self._poll = select.poll()
         self._poll.register(self._socket, select.POLLIN)
@@ -147,7 +151,13 @@ class Sip2Connection:
         if self._tls:
             self._socket.settimeout(seconds_left(deadline))
             self._socket = self._tls.wrap_socket(self._socket, server_hostname=self._address[0])
-        is_in = self._settings.login == "sip" or self._answer_prompts(self._socket, deadline)
+        return self._settings.login == "sip" or self._answer_prompts(self._socket, deadline)
+
+    def _open(self, deadline: float) -> None:
+        self.close()
+        with BackendCall(self._name, "sip2", "Connection") as call:
+            is_in = self._connect(deadline)
+            call.failure = "" if is_in else "login_refused"
         if is_in and self._settings.username and self._sends_login:
             is_in = getattr(self._exchange(self._login, deadline), "ok", False)
         if not is_in:
@@ -185,9 +195,18 @@ class Sip2Connection:
         self._frames.extend(self._splitter.feed(_read(connection)))
 
     def _exchange(self, request: sip2.Message, deadline: float) -> sip2.Message:
-        assert self._socket
         sequence = self._sequence if self._checksums else None
         data = encode_request(request, self._dialect, sequence)
+        with BackendCall(self._name, "sip2", request.name, data, dialect=self._reading) as self._call:
+            reply = self._send_and_check(request, data, sequence, deadline)
+            if isinstance(reply, sip2.LoginResponse) and not reply.ok:
+                self._call.failure = "login_refused"
+            return reply
+
+    def _send_and_check(
+        self, request: sip2.Message, data: bytes, sequence: int | None, deadline: float
+    ) -> sip2.Message:
+        assert self._socket
         self._socket.settimeout(seconds_left(deadline))
         self._socket.sendall(data)
         frame = self._receive(self._socket, request, deadline)
@@ -214,7 +233,7 @@ class Sip2Connection:
         said = b""
         while True:
             try:
-                data = self._next_frame(connection, deadline)
+                data = self._call.reply = self._next_frame(connection, deadline)
             except OSError as error:
                 if said and (isinstance(error, TimeoutError) or request is self._login):
                     # Like a refused login, it would fail again if it were tried again at once.

@@ -60,7 +60,7 @@ class Sip2Peer(RemoteBackend):
         tls = client_tls_context(backend.tls_authority) if backend.tls or backend.tls_authority else None
         try:
             self._pool = self._open_pool(
-                "address", lambda table: Sip2Connection(table, self._habits, tls, self._remember_status)
+                "address", lambda table: Sip2Connection(table, self._habits, tls, self._remember_status, name)
             )
         except (ConfigError, EncodeError) as error:
             raise ConfigError(f"backend: {error}") from None

@@ -1,5 +1,6 @@
 """Reports how the server is just now, for /health, /metrics and the workbench."""
 
+from collections import Counter
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from shelfwire.errors import StoreError
 from shelfwire.interlending import views
 from shelfwire.server.http.exchange import Site
 from shelfwire.server.sip2.listener import Device
+from shelfwire.store.offline_queue import State
 
 UNREACHABLE = "cannot be reached"
 
@@ -23,6 +25,8 @@ class Health(NamedTuple):
     faults: dict[str, str]
     index_lag: int | None  # None while the store is down
     queues: list[views.Queue]
+    backends: dict[str, bool]  # whether each answers
+    queued: Counter[tuple[str, State]]  # the off-line events, by backend and state
 
     @property
     def is_up(self) -> bool:
@@ -41,6 +45,7 @@ def faults(site: Site) -> dict[str, str]:
             place_of(name): "off-line" for name, is_up in site.pipeline.backends.online().items() if not is_up
         },
         "audit": "cannot be written" * bool(audit and audit.is_failing),
+        "wire log": "cannot be written" * site.status.wire_log.is_failing,
         "index": "is damaged, and is being rebuilt" * site.catalog.is_damaged(),
     }
     try:
@@ -53,9 +58,13 @@ def faults(site: Site) -> dict[str, str]:
 def current_health(site: Site) -> Health:
     """Return the faults, with the figures that the workbench and the metrics show."""
     devices, found = site.status.devices(), faults(site)
+    systems = site.pipeline.backends.systems
+    backends = {name: place_of(name) not in found for name in systems}
     with suppress(StoreError):
-        return Health(devices, found, site.catalog.lag(), views.queues(site.ill))
-    return Health(devices, found | {"store": UNREACHABLE}, None, [])
+        queued = site.pipeline.queue.counts()
+        return Health(devices, found, site.catalog.lag(), views.queues(site.ill), backends, queued)
+    backends |= {name: False for name, system in systems.items() if system.backend.shares_store}
+    return Health(devices, found | {"store": UNREACHABLE}, None, [], backends, Counter())
 
 
 def answer(site: Site, request: Request) -> JSONResponse:

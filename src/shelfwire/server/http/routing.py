@@ -17,6 +17,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from shelfwire._support import deadlines
 from shelfwire._support.addresses import show_address
+from shelfwire.backends import calls
 from shelfwire.catalog.index import NotIndexed
 from shelfwire.catalog.query import QueryError
 from shelfwire.circulation import Refused
@@ -135,9 +136,12 @@ class Router:
         except requests.ClientDisconnect:
             return Response(status_code=400)  # which nobody is left to read
         deadlines.arrival.set(since := time.monotonic())
+        calls.observer.set(asked.exchange.add_call if route.protocol else self._site.status.traffic.add_call)
         reply = await self._reply(route, asked)
-        if route.protocol:
-            self._record_traffic(route, asked, reply, time.monotonic() - since)
+        if route.protocol:  # once the reply is on its way
+            asyncio.get_running_loop().call_soon(
+                self._record_traffic, route, asked, reply, time.monotonic() - since
+            )
         log.debug("HTTP %s %s: %d", asked.method, route.path, reply.status)
         return _response(reply)
 

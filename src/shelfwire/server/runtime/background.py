@@ -1,7 +1,9 @@
-"""A gateway's work that no request starts: it delivers the off-line queue, and deletes old sign-ins."""
+"""A gateway's work that no request starts: it delivers the off-line queue, and deletes what is too old."""
 
 import logging
 import threading
+from collections.abc import Callable
+from contextvars import copy_context
 from typing import Self
 
 from shelfwire.backends.offline.events import Event
@@ -18,9 +20,12 @@ _POLL_SECONDS = 1
 class GatewayTasks:
     """Runs in a thread for as long as its `with` block does."""
 
-    def __init__(self, pipeline: Pipeline) -> None:
+    def __init__(self, pipeline: Pipeline, prune_wire_log: Callable[[], object]) -> None:
+        self._prune_wire_log = prune_wire_log
         self._pipeline, self._sender = pipeline, QueueSender(pipeline.queue, self._audit)
-        self._thread = threading.Thread(target=self._run, name="gateway tasks", daemon=True)
+        self._thread = threading.Thread(
+            target=copy_context().run, args=[self._run], name="gateway tasks", daemon=True
+        )
         self._is_stopping = False
 
     def __enter__(self) -> Self:
@@ -42,6 +47,7 @@ class GatewayTasks:
             }
             for system in remote.values():  # one that is slow to log in would miss each request's short probe
                 system.is_still_down(wait=0, max_age=2 * _POLL_SECONDS)
+            self._prune_wire_log()
             try:
                 pipeline.sign_ins.prune()
                 if remote:  # even without `queue_offline`, which may have been turned off with events waiting

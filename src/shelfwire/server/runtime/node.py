@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 
+from shelfwire.backends import calls
 from shelfwire.backends.router import BackendRouter, Clock
 from shelfwire.catalog import follower
 from shelfwire.catalog.catalog import Catalog
@@ -27,6 +28,7 @@ from shelfwire.server.runtime.ports import Ports
 from shelfwire.server.runtime.reloading import PreparedReload
 from shelfwire.server.runtime.status import NodeStatus, WorkerIdentity
 from shelfwire.server.runtime.traffic import Traffic
+from shelfwire.server.runtime.wire_log import WireLog
 from shelfwire.store import Store
 from shelfwire.store.sessions import SessionStore
 
@@ -62,9 +64,12 @@ class Node:
         pipeline = stack.enter_context(closing(Pipeline(settings, store, backends, identity.folder)))
         backends.online(wait=1)  # to learn what each offers
         catalog = Catalog(settings, store, configuration.fields)
-        traffic = Traffic(identity.number, identity.worker_count)
-        ill = IllService(settings, store, backends.default, catalog)
-        status = NodeStatus(traffic, ports, identity, is_demo)
+        wire_log = stack.enter_context(closing(WireLog(lambda: self.site.settings)))
+        traffic = Traffic(identity.number, identity.worker_count, wire_log.add)
+        ill = IllService(
+            settings, store, backends.default, catalog, lambda: calls.observer.set(traffic.add_call)
+        )
+        status = NodeStatus(traffic, wire_log, ports, identity, is_demo)
         status.certificates = configuration.certificates
         self._outbox_sender = OutboxSender(ill, lambda attempt: record_delivery(traffic, attempt))
         self.site = Site(settings, store, catalog, pipeline, SessionStore(store), ill, status)
@@ -86,11 +91,12 @@ class Node:
     async def run(self, stop: asyncio.Event, on_ready: Callable[[], object]) -> None:
         """Serve until `stop` is set, and return once the requests in flight are answered."""
         self.site.pipeline.workers.loop = asyncio.get_running_loop()
+        calls.observer.set(self.site.status.traffic.add_call)  # for the work that no request starts
         for server in self._servers.values():
             server.start()
         for acceptor in self._acceptors.values():
             acceptor.start()
-        with self._outbox_sender, GatewayTasks(self.site.pipeline):
+        with self._outbox_sender, GatewayTasks(self.site.pipeline, self.site.status.wire_log.prune):
             on_ready()
             await stop.wait()
             for acceptor in self._acceptors.values():

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 from shelfwire.server.runtime.ports import Ports
 from shelfwire.server.runtime.tls import Certificate
-from shelfwire.server.runtime.traffic import MOST_EXCHANGES, Exchange, Interval, MessageStats, Traffic
+from shelfwire.server.runtime.traffic import MOST_EXCHANGES, Exchange, Interval, Stats, Traffic
+from shelfwire.server.runtime.wire_log import WireLog
 from shelfwire.server.sip2.listener import Device
 
 _SECONDS_TO_ANSWER = 2
@@ -28,7 +29,10 @@ class WorkerIdentity(NamedTuple):
 class NodeStatus:
     """Reports a node's devices and traffic. Its workers ask each other, so that each shows the whole."""
 
-    def __init__(self, traffic: Traffic, ports: Ports, identity: WorkerIdentity, is_demo: bool) -> None:
+    def __init__(
+        self, traffic: Traffic, wire_log: WireLog, ports: Ports, identity: WorkerIdentity, is_demo: bool
+    ) -> None:
+        self.wire_log = wire_log
         self.traffic, self.ports, self.identity, self.is_demo = traffic, ports, identity, is_demo
         self.certificates: list[Certificate] = []  # that the ports serve now
         self.local_devices: Callable[[], list[Device]] = list  # until the SIP2 server sets it
@@ -59,8 +63,8 @@ class NodeStatus:
                 whole.seconds += interval.seconds
         return list(sums.values())
 
-    def message_stats(self) -> dict[int, dict[tuple[str, str], MessageStats]]:
-        """Return each worker's counts, by protocol and message."""
+    def message_stats(self) -> dict[int, Stats]:
+        """Return each worker's counts, by message, account and backend."""
         return self._ask_workers(b"t")
 
     def _ask_workers(self, question: bytes) -> dict[int, Any]:

@@ -77,6 +77,8 @@ async def answer(pipeline: Pipeline, terminal: Terminal, request: sip2.Message, 
         except Refused as refused:
             reply, operation.reason = refusal(context, request, refused), refused.reason
         operation.is_pin_confirmed = bool(getattr(reply, "valid_patron_password", None))
+        if pipeline.audit and reply.code in ("10", "18"):
+            operation.cards_disclosed = screening.cards_given_out(operation, reply)
         return reply
 
     try:

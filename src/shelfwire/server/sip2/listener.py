@@ -9,6 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 from shelfwire._support import deadlines
+from shelfwire.backends import calls
 from shelfwire.errors import DecodeError
 from shelfwire.server.runtime.connection_limiter import ConnectionLimiter
 from shelfwire.server.runtime.traffic import Exchange, Traffic
@@ -166,8 +167,10 @@ class _Connection(asyncio.BufferedProtocol):
         if self._frames and self._can_write and not self._task:
             request = self._frames.pop(0)
             deadlines.arrival.set(arrival := time.monotonic())  # the task takes a copy
+            exchange = Exchange("sip2", client=self._host, request=request)
+            calls.observer.set(exchange.add_call)
             self._task = self._loop.create_task(self._session.handle(request))
-            self._task.add_done_callback(partial(self._on_answered, request, arrival))
+            self._task.add_done_callback(partial(self._on_answered, exchange, arrival))
             self._server.answering.add(self._task)
         if self._frames:
             self._transport.pause_reading()
@@ -176,7 +179,7 @@ class _Connection(asyncio.BufferedProtocol):
         elif not self._task:
             self._transport.close()
 
-    def _on_answered(self, request: bytes, arrival: float, task: asyncio.Task[Reply]) -> None:
+    def _on_answered(self, exchange: Exchange, arrival: float, task: asyncio.Task[Reply]) -> None:
         self._server.answering.discard(task)
         if task.cancelled():
             return
@@ -184,8 +187,8 @@ class _Connection(asyncio.BufferedProtocol):
         self._send(reply := task.result())
         if reply.outcome:
             self._requests += 1
-            name = _NAMES.get(request.lstrip(b" \t\0")[:2], "unknown")
-            exchange = Exchange("sip2", name, session.account, self._host, reply.outcome, request, reply.data)
+            exchange.message = _NAMES.get(exchange.request.lstrip(b" \t\0")[:2], "unknown")
+            exchange.account, exchange.outcome, exchange.reply = session.account, reply.outcome, reply.data
             exchange.dialect, exchange.seconds = session.dialect, time.monotonic() - arrival
             self._server.traffic.add(exchange)
         self._task = None

@@ -9,7 +9,7 @@ from shelfwire import sip2
 from shelfwire.circulation import Backend, Reason, in_sip2
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.circulation.refusals import NO_VERDICT
-from shelfwire.server.pipeline import Caller
+from shelfwire.server.pipeline import Caller, Operation
 from shelfwire.server.sip2.refusals import ALL_DENIED
 from shelfwire.sip2.layout import LAYOUTS
 
@@ -52,6 +52,16 @@ def filtered(caller: Caller, backend: Backend, reply: sip2.Message, reason: Reas
         reply = _in_own_words(reply, reason)
     meaning = backend.sip2_relay.patron_field if backend.sip2_relay else _our_field
     return screened(reply, privacy, meaning, reason)
+
+
+def cards_given_out(operation: Operation, reply: sip2.Message) -> tuple[str, ...]:
+    """Return the cards that the caller will see in a reply: who had the item, and who waits for it."""
+    caller = operation.caller
+    seen = filtered(caller, operation.backend, reply, operation.reason)
+    fields = (("AA", getattr(seen, "patron_identifier", None)), *seen.extensions)
+    return tuple(
+        card for id, card in fields if card and id in ("AA", "CY") and id not in caller.permissions.withhold
+    )
 
 
 def _our_field(id: str, text: str) -> str:

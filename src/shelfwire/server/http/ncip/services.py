@@ -133,7 +133,7 @@ def _content(call: Call, handler: Callable[[Call], Fields | None]) -> Fields:
         backend.ncip_relay.relay(call.desk, call.message, Card(call.user) if call.user else None)
         return {}
     content = handler(call) or {}
-    if not call.user:  # it asked by an item or a request, and may have learnt a card
+    if not call.user or name == "CheckInItem":  # it asked by an item or a request, and may have learnt a card
         call.operation.cards_disclosed = tuple(Inner(content).texts(f"**/{problems.USER}"))
     return content
 

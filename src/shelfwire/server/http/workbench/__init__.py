@@ -4,7 +4,16 @@ from functools import partial
 
 from shelfwire.inspection.detection import LARGEST
 from shelfwire.server.http.exchange import Route
-from shelfwire.server.http.workbench import ill_desk, inspector, kiosk, overview, page, traffic
+from shelfwire.server.http.workbench import (
+    audit,
+    ill_desk,
+    inspector,
+    kiosk,
+    offline_queue,
+    overview,
+    page,
+    traffic,
+)
 from shelfwire.server.pipeline import Pool
 
 _READ, _BOTH = ("GET", "HEAD"), ("GET", "HEAD", "POST")
@@ -21,6 +30,8 @@ ROUTES = [
             ("/traffic/*", traffic.show, _READ, 1024),
             ("/inspector", inspector.show, _BOTH, 2 * LARGEST),
             ("/self-check", kiosk.show, _BOTH, 64 * 1024),
+            ("/audit", audit.show, _READ, 1024),
+            ("/queue", offline_queue.show, _BOTH, 1024),
             ("/ill/*", ill_desk.show, _BOTH, 256 * 1024),
         )
     ),

@@ -1,13 +1,27 @@
 """Shows the devices, the server's health, and the last ten minutes."""
 
 import time
+from typing import Any
 
+from shelfwire.config.backends import Backend
 from shelfwire.server.http.exchange import Refusal, Reply, sentence
-from shelfwire.server.http.health import current_health
+from shelfwire.server.http.health import Health, current_health
 from shelfwire.server.http.workbench.page import StaffPage
 from shelfwire.server.runtime import traffic
+from shelfwire.store.offline_queue import FOR_STAFF, UNDELIVERED
 
 _MOST_DEVICES = 100
+
+
+def _system(now: Health, name: str, table: Backend) -> dict[str, Any]:
+    return {
+        "name": name,
+        "kind": table.kind,
+        "is_up": now.backends.get(name),
+        "queues": table.queue_offline,
+        "undelivered": sum(now.queued[name, state] for state in UNDELIVERED),
+        "for_staff": sum(now.queued[name, state] for state in FOR_STAFF),
+    }
 
 
 def show(page: StaffPage) -> Reply:
@@ -22,7 +36,9 @@ def show(page: StaffPage) -> Reply:
         "overview.html",
         health=now,
         warnings=[sentence(found.warning) for found in page.site.status.certificates if found.warning],
-        backend=page.site.settings.backend.kind,
+        systems=[_system(now, name, table) for name, table in page.site.settings.all_backends.items()],
+        for_staff=sum(count for (_, state), count in now.queued.items() if state in FOR_STAFF),
+        undelivered=sum(count for (_, state), count in now.queued.items() if state in UNDELIVERED),
         devices=sorted(now.devices, key=lambda device: -device.since)[:_MOST_DEVICES],
         now=time.time(),
         intervals=intervals,

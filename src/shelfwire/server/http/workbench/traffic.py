@@ -7,12 +7,12 @@ from shelfwire.inspection import iso10161_inspector, iso18626_inspector, ncip_in
 from shelfwire.inspection.rows import MOST_ROWS, Explained
 from shelfwire.server.http.exchange import Refusal, Reply, number
 from shelfwire.server.http.workbench.page import StaffPage
-from shelfwire.server.runtime.traffic import LONGEST_MESSAGE, OK, Exchange
+from shelfwire.server.runtime.traffic import OK, Exchange
 
 PROTOCOLS = {"sip2": "SIP2", "ncip": "NCIP", "rest": "REST", "iso10161": "ISO 10161", "iso18626": "ISO 18626"}
 
 _MOST_SHOWN = 100
-_FILTERS = ("protocol", "account", "message")
+_FILTERS = ("protocol", "account", "message", "backend")
 _EXPLAIN = {
     "ncip": ncip_inspector.explain_one,
     "iso10161": iso10161_inspector.explain_one,
@@ -34,14 +34,20 @@ def explained(exchange: Exchange, data: Any, *, hides_people: bool) -> Explained
     return whole
 
 
+def _values(exchange: Exchange, name: str) -> set[str]:
+    """Return what a filter may find in an exchange. Its backend and its failures are also its calls'."""
+    calls = exchange.calls if name in ("backend", "outcome") else ()
+    return {getattr(side, name) for side in (exchange, *calls)}
+
+
 def show(page: StaffPage) -> Reply:
     given, latest = page.request.parameters, page.site.status.latest()
     only, wants_failures = {name: given.get(name) for name in _FILTERS}, bool(given.get("failed"))
     shown = [
         exchange
         for exchange in latest
-        if all(wanted in ("", getattr(exchange, name)) for name, wanted in only.items())
-        and (exchange.outcome != OK or not wants_failures)
+        if all(not wanted or wanted in _values(exchange, name) for name, wanted in only.items())
+        and (not wants_failures or _values(exchange, "outcome") != {OK})
     ]
     id = number(page.request.part(0))
     opened, sides = next((exchange for exchange in latest if exchange.id == id), None), []
@@ -50,10 +56,11 @@ def show(page: StaffPage) -> Reply:
     if opened:
         hides_people = not page.site.status.is_demo
         sides = [
-            explained(opened, data, hides_people=hides_people) for data in (opened.request, opened.reply)
+            (side, [explained(side, data, hides_people=hides_people) for data in (side.request, side.reply)])
+            for side in (opened, *opened.calls)
         ]
     choices = {
-        name: sorted({getattr(exchange, name) for exchange in latest} - {""} | {only[name]} - {""})
+        name: sorted({only[name]}.union(*(_values(exchange, name) for exchange in latest)) - {""})
         for name in _FILTERS
     }
     return page.show(
@@ -67,6 +74,5 @@ def show(page: StaffPage) -> Reply:
         query=given.url(""),
         opened=opened,
         sides=sides,
-        longest=LONGEST_MESSAGE,
         zone=page.site.ill.now().tzinfo,
     )
