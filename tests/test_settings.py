@@ -90,18 +90,7 @@ def test_check_names_the_fault(tmp_path, toml, said):
 
 
 def test_the_manual_names_every_setting():
-    manual = "".join(
-        (ROOT / "docs" / page).read_text()
-        for page in (
-            "settings.md",
-            "sip2-server.md",
-            "lending.md",
-            "gateway.md",
-            "privacy.md",
-            "ncip-server.md",
-            "ill.md",
-        )
-    )
+    manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
     sections = [
         type(getattr(Settings(), name))
         for name in (
