@@ -261,6 +261,30 @@ def test_a_remembered_sign_in_outlasts_a_reload(library, server):
     assert library.audit()[-1]["outcome"] == "remembered"
 
 
+def test_a_first_partner_is_written_to(site):
+    server, partner = site.serve('[ill]\nsymbol = "US"'), socket.create_server(("127.0.0.1", 0))
+    address = f"127.0.0.1:{site.enter_context(partner).getsockname()[1]}"
+    reload(site, server, {"ill": {"symbol": "US", "partners": {"THEM": {"address": address}}}})
+    assert site.run("ill", "request", "--lender", "THEM", "--title", "Emma").returncode == 0
+    partner.settimeout(40)
+    with partner.accept()[0] as connection:
+        assert b"Emma" in connection.recv(4096)
+
+
+def test_the_wire_log_and_the_audit_log_are_turned_on_and_off(library, server):
+    kiosk, lines = server.wire(), []
+    for is_on in (True, False):
+        reload(library, server, {"log": {"wire": is_on}, "audit": {"keep": "always" if is_on else "never"}})
+        audited = len(library.audit())
+        kiosk.ask(patron())
+        kiosk.ask("9900302.00")  # by its reply, the lookup has been written
+        written = "".join(path.read_text() for path in (library.folder / "wire").glob("*.log"))
+        lines.append((written.count("MSG: '63"), len(library.audit()) - audited))
+    assert lines == [(1, 1), (1, 0)]
+    files = [str(path.resolve()) for path in Path(f"/proc/{server.process.pid}/fd").iterdir()]
+    assert not any(file.endswith(".jsonl") for file in files)
+
+
 def test_certificates_are_renewed_and_their_end_is_warned_of(site):
     site.add_account("desk", "CONS", "staff")
     authority, pem = trustme.CA(), site.folder / "server.pem"

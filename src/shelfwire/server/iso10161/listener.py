@@ -132,6 +132,7 @@ class Iso10161Server:
                     exchange = Exchange("iso10161", client=address, request=message)
                     writer.write(await self._reply(writer, exchange))
                     await asyncio.wait_for(writer.drain(), seconds)
+                    seconds = self._service.settings.timeout  # a reload may have changed it
                     deadline = loop.time() + seconds
             if splitter.pending:
                 raise DecodeError("the message is cut short")

@@ -52,7 +52,9 @@ class Pipeline:
 
         def switch() -> None:
             backends.take_over(self.backends)
-            self.backends, self.sign_ins, self.audit = backends, sign_ins, audit and (self.audit or audit)
+            if self.audit:
+                self.audit.close()  # a line on its way opens the file again
+            self.backends, self.sign_ins, self.audit = backends, sign_ins, audit
             self.workers.local_backend = backends.local or Backend()
             self.access.reconfigure(settings)
             self.accounts.reconfigure(settings.authentication)
