@@ -1,4 +1,4 @@
-"""What a patron is told when a request is refused, on any screen."""
+"""What a patron is told on any screen, unless the site has other words for it."""
 
 import re
 
@@ -48,6 +48,22 @@ SCREEN_MESSAGES = {
     Reason.TOO_MANY_REQUESTS: "Too many requests. Please try again in a minute.",
 }
 
+# The screen messages that are no reason's own, by the names under which a site rewords them.
+NOTICES = {
+    "patron_ok": "OK",
+    "thank_you": "Thank you!",
+    "hold_here": "On hold here.",
+    "hold_elsewhere": "On hold. Send to {library}.",
+    "send_to": "Send to {library}.",
+    "hand_in": "Please hand this item in at the desk.",
+    "overdue_fine": "This item was overdue. The fine is {amount} {currency}.",
+    "pins_not_checked": "The library system cannot check PINs.",
+    "block_not_shown": "The library system does not show the block.",
+    "renewal_pending": "The renewal is waiting for the library's decision.",
+    "standing_not_told": "The library system did not say whether this card may borrow.",
+    "not_signed_in": "The card number or PIN is wrong. After several wrong tries, wait a few minutes.",
+}
+
 _OF_OTHER_SYSTEMS = """
 account accepted address allow allowed amount approved authentication bad barcode barred been blocked
 borrower call cancelled charged charges check checkin checkout circulate circulation claimed claims copy
@@ -60,4 +76,6 @@ unable unavailable user username waiting was withdrawn
 """
 
 # The wire log keeps these words of a screen message, and masks the rest, which could be a name or a title.
-PLAIN_WORDS = frozenset(re.findall(r"\w+", " ".join([*SCREEN_MESSAGES.values(), _OF_OTHER_SYSTEMS]).lower()))
+PLAIN_WORDS = frozenset(
+    re.findall(r"\w+", " ".join([*SCREEN_MESSAGES.values(), *NOTICES.values(), _OF_OTHER_SYSTEMS]).lower())
+)

@@ -77,7 +77,8 @@ def _check_table(table: Any, shape: type[msgspec.Struct], keys: tuple[str, ...])
         choices = getattr(types.get(key), "__args__", ()) if "enum" in reason else ()
         if choices:
             reason = f"must be one of {', '.join(choices)}"
-        raise ValueError(f"{'.'.join(filter(None, [place, key]))}: {reason}") from None
+        path = ".".join(filter(None, [place, key]))
+        raise ValueError(f"{path}: {reason}" if path else reason) from None
 
 
 def _struct_in(kind: Any) -> type[msgspec.Struct] | None:

@@ -13,6 +13,7 @@ from shelfwire.config.backends import DEFAULT, NamedBackend
 from shelfwire.config.backends import Backend as Backend
 from shelfwire.config.ill import Ill
 from shelfwire.config.lending import Lending
+from shelfwire.config.messages import Wording
 from shelfwire.config.sip2 import Sip2
 
 
@@ -116,6 +117,10 @@ class Settings(Struct, frozen=True, kw_only=True):
     sip2: Sip2 = field(default_factory=Sip2)
     ncip: Ncip = field(default_factory=Ncip)
     ill: Ill = field(default_factory=Ill)
+    messages: dict[str, Any] = {}  # its keys are the messages' names and the languages' codes
+
+    def __post_init__(self) -> None:
+        Wording(self.messages)  # making one checks them
 
     @property
     def folder(self) -> Path:

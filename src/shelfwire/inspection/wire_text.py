@@ -23,7 +23,7 @@ from shelfwire.sip2.fields import BY_ID
 from shelfwire.sip2.message import PASSWORD_IDS
 from shelfwire.sip2.scan import Scan, scan
 
-_WORD = re.compile(r"[^\s.,:;!?]+")
+WORD = re.compile(r"[^\s.,:;!?]+")
 _CONTROL = re.compile("[\x00-\x08\x0a-\x1b\x7f-\x9f\u2028\u2029]")
 _PLAIN_ATTRIBUTES = ("Scheme", "version", "schemaLocation")
 _ABOUT_AN_INPUT = ("AuthenticationInputType", "AuthenticationDataFormatType")
@@ -105,9 +105,7 @@ class WireText:
     def plain(self, text: str) -> str:
         """Return a screen message with a star for each word that is not known to be harmless."""
         words = self.plain_words
-        return _WORD.sub(
-            lambda word: word[0] if word[0].lower() in words else "*", self.without_secrets(text)
-        )
+        return WORD.sub(lambda word: word[0] if word[0].lower() in words else "*", self.without_secrets(text))
 
 
 def _says_secret(element: safexml.Element) -> bool:

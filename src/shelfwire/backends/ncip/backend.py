@@ -33,6 +33,7 @@ from shelfwire.circulation import (
     Wanted,
     in_ncip,
 )
+from shelfwire.circulation.messages import NOTICES
 from shelfwire.circulation.model import without_details
 from shelfwire.ncip import Message, people, results
 from shelfwire.ncip.message import Fields
@@ -131,7 +132,7 @@ class NcipBackend(NcipUsers):
         with suppress(Refused):  # it is done, whether or not it can be shown
             blocked = self._standing(desk, card)
         if blocked.may_borrow:
-            raise Refused(Reason.OUTCOME_UNKNOWN, message="The library system does not show the block.")
+            raise Refused(Reason.OUTCOME_UNKNOWN, message=NOTICES["block_not_shown"])
         return without_details(blocked, Reason.PIN_REQUIRED)
 
     def enable_patron(self, desk: Desk, card: Card) -> Standing:
@@ -183,9 +184,7 @@ class NcipBackend(NcipUsers):
             item = _find_by_title(tuple(titled), wanted, Reason.NOT_ON_LOAN).item
         reply = self._act("RenewItem", desk, card, self._loan_fields(desk, item, offline))
         if reply.all("Pending"):
-            raise Refused(
-                Reason.OUTCOME_UNKNOWN, message="The renewal is waiting for the library's decision."
-            )
+            raise Refused(Reason.OUTCOME_UNKNOWN, message=NOTICES["renewal_pending"])
         return self._titled(desk, self._read.loan(reply, item), item)
 
     def renew_all(self, desk: Desk, card: Card) -> Renewals:

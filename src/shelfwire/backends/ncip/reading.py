@@ -23,6 +23,7 @@ from shelfwire.circulation import (
     Standing,
     in_ncip,
 )
+from shelfwire.circulation.messages import NOTICES
 from shelfwire.ncip import people, results
 from shelfwire.ncip.message import Part
 
@@ -159,7 +160,7 @@ class Reader:
             loans=tuple(self.loan(part) for part in reply.parts("LoanedItem")),
             holds=tuple(self.hold(part, card) for part in reply.parts("RequestedItem")),
             fees=tuple(filter(None, map(self._fee, reply.parts("UserFiscalAccount/AccountDetails")))),
-            message="The library system did not say whether this card may borrow." * is_untold,
+            message=NOTICES["standing_not_told"] * is_untold,
         )
 
     def _stops(self, about: Part, blocks: list[str]) -> set[str]:

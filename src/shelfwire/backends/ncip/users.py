@@ -9,6 +9,7 @@ from shelfwire.backends.ncip import reading, writing
 from shelfwire.backends.ncip.peer import NcipPeer
 from shelfwire.backends.ncip.problems import InputTypeRefused
 from shelfwire.circulation import Card, Desk, Reason, Refused, Standing, in_ncip
+from shelfwire.circulation.messages import NOTICES
 from shelfwire.config import Settings
 from shelfwire.config.backends import DEFAULT
 from shelfwire.ncip import Message, results
@@ -55,7 +56,7 @@ class NcipUsers(NcipPeer):
         if card.pin and self._checks_pins is None:
             self._checks_pins = self._refuses_a_wrong_pin(card)
         if card.pin and not self._checks_pins:
-            raise Refused(Reason.WRONG_PIN, message="The library system cannot check PINs.")
+            raise Refused(Reason.WRONG_PIN, message=NOTICES["pins_not_checked"])
         return reply
 
     def _refuses_a_wrong_pin(self, card: Card) -> bool:

@@ -51,8 +51,8 @@ class Refusal(Exception):
         self.status, self.headers = status, dict(headers or {})
 
 
-def too_many(refused: TooMany) -> Refusal:
-    return Refusal(429, SCREEN_MESSAGES[refused.reason], refused.headers)
+def too_many(refused: TooMany, words: str = "") -> Refusal:
+    return Refusal(429, words or SCREEN_MESSAGES[refused.reason], refused.headers)
 
 
 def sentence(fault: object) -> str:

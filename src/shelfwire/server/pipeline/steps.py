@@ -12,6 +12,7 @@ from shelfwire.backends.offline.queue import OfflineQueue
 from shelfwire.backends.router import BackendRouter
 from shelfwire.circulation import Backend, Card, Reason, Refused
 from shelfwire.config import Settings
+from shelfwire.config.messages import Wording
 from shelfwire.errors import OutcomeUnknownError, ShelfwireError
 from shelfwire.server.pipeline import eligibility, queueing
 from shelfwire.server.pipeline.access import AccessControl, Caller, NotAllowed
@@ -43,6 +44,7 @@ class Pipeline:
         self.logins = Logins(self.accounts, self.access, self.workers)
         self._sign_in_store = SignInStore(store)
         self.sign_ins, self.queue = RememberedSignIns(settings, self._sign_in_store), OfflineQueue(store)
+        self.wording = Wording(settings.messages)
         self._pins = PinChecks(settings.authentication, store, self.access, self.workers)
         self._in_flight = Counter[int]()  # requests, by the id of their backend
 
@@ -56,6 +58,7 @@ class Pipeline:
                 self.audit.close()  # a line on its way opens the file again
             self.backends, self.sign_ins, self.audit = backends, sign_ins, audit
             self.workers.local_backend = backends.local or Backend()
+            self.wording = Wording(settings.messages)
             self.access.reconfigure(settings)
             self.accounts.reconfigure(settings.authentication)
             self._pins.reconfigure(settings.authentication)

@@ -16,8 +16,9 @@ from shelfwire._support.daily_files import DailyFiles
 from shelfwire.circulation.messages import PLAIN_WORDS
 from shelfwire.config import Settings
 from shelfwire.config.lending import time_zone
+from shelfwire.config.messages import Wording
 from shelfwire.errors import DecodeError
-from shelfwire.inspection.wire_text import WireText
+from shelfwire.inspection.wire_text import WORD, WireText
 from shelfwire.server.runtime.traffic import Exchange
 
 log = logging.getLogger(__name__)
@@ -31,6 +32,7 @@ class WireLog:
     def __init__(self, settings: Callable[[], Settings]) -> None:
         self._settings, self._lock = settings, threading.Lock()
         self._opened: tuple[Settings, DailyFiles] | None = None
+        self._plain_words = PLAIN_WORDS
 
     @property
     def is_failing(self) -> bool:
@@ -40,6 +42,8 @@ class WireLog:
         with self._lock:
             if not self._opened or self._opened[0] is not settings:
                 self.close()
+                site_words = WORD.findall(" ".join(Wording(settings.messages).all_texts()).lower())
+                self._plain_words = PLAIN_WORDS.union(site_words)
                 folder = settings.folder / (settings.log.wire_folder or "wire")
                 self._opened = (settings, DailyFiles("wire log", folder, ".log", settings.log.wire_days))
             return self._opened[1]
@@ -50,8 +54,9 @@ class WireLog:
         if not settings.log.wire:
             return
         try:
-            if lines := "".join(_Lines(settings, exchange)):
-                self._files(settings).append(_today(settings), lines.encode(errors="replace"))
+            files = self._files(settings)
+            if lines := "".join(_Lines(settings, exchange, self._plain_words)):
+                files.append(_today(settings), lines.encode(errors="replace"))
         except Exception:
             log.exception("an exchange was left out of the wire log")
 
@@ -78,13 +83,13 @@ def _word(text: str) -> str:
 class _Lines:
     """Yields an exchange's lines: the request, those of each call to a library system, and the reply."""
 
-    def __init__(self, settings: Settings, exchange: Exchange) -> None:
+    def __init__(self, settings: Settings, exchange: Exchange, plain_words: frozenset[str]) -> None:
         self._exchange, self._zone = exchange, time_zone(settings.lending.timezone)
         address = re.sub(r"[^\w.:]", "_", exchange.client)[:60] or "-"
         self._who = f"{_word(exchange.account)}@{address}"
         # What a stranger sends may be a password, in the wrong place.
         is_a_stranger = not (exchange.account or exchange.backend)
-        self._text = WireText(hides_people=settings.log.wire_masked or is_a_stranger, plain_words=PLAIN_WORDS)
+        self._text = WireText(hides_people=settings.log.wire_masked or is_a_stranger, plain_words=plain_words)
 
     def __iter__(self) -> Iterator[str]:
         return self._of(self._exchange)

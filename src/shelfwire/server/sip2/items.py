@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from shelfwire import sip2
 from shelfwire.circulation import Checkin, Item, ItemStatus, Reason, in_sip2
-from shelfwire.circulation.messages import SCREEN_MESSAGES
+from shelfwire.circulation.messages import NOTICES, SCREEN_MESSAGES
 from shelfwire.server.sip2.context import Context, on_the_wall
 
 _TATTLE_TAPE = 2  # the store does not know an item's marker, and this is what Evergreen always says
@@ -64,7 +64,9 @@ def checkin(context: Context, request: sip2.Checkin) -> sip2.Message:
     ok = done.changed or is_offline or bool(request.cancel) or device.checked_in_ok
     messages = [message, "" if ok else done.message or SCREEN_MESSAGES[Reason.NOT_ON_LOAN]]
     if done.fine and "fees" in context.terminal.caller.privacy:
-        messages.append(f"This item was overdue. The fine is {done.fine:.2f} {context.terminal.currency}.")
+        messages.append(
+            NOTICES["overdue_fine"].format(amount=f"{done.fine:.2f}", currency=context.terminal.currency)
+        )
     return sip2.CheckinResponse(
         ok=ok,
         resensitize=item.status is not ItemStatus.CHECKED_OUT,
@@ -97,19 +99,19 @@ def checkin(context: Context, request: sip2.Checkin) -> sip2.Message:
 def _alert(done: Checkin) -> tuple[str, str]:
     """Return the alert type (CV), and what the screen says."""
     item = done.item
+    if done.hold and item.destination:
+        return "02", NOTICES["hold_elsewhere"].format(library=item.destination)
     if done.hold:
-        return (
-            ("02", f"On hold. Send to {item.destination}.") if item.destination else ("01", "On hold here.")
-        )
+        return "01", NOTICES["hold_here"]
     if item.destination:
-        return "04", f"Send to {item.destination}."
+        return "04", NOTICES["send_to"].format(library=item.destination)
     if (
         item.status is None
         or item.status.is_available
         or item.status in (ItemStatus.CHECKED_OUT, ItemStatus.RESERVES)
     ):
         return "", ""
-    return "99", "Please hand this item in at the desk."
+    return "99", NOTICES["hand_in"]
 
 
 def _sort_bin(context: Context, item: Item, alert: str) -> str:

@@ -9,7 +9,7 @@ from msgspec.structs import astuple
 
 from shelfwire import sip2
 from shelfwire.circulation import HoldStatus, Reason, Standing, in_sip2
-from shelfwire.circulation.messages import SCREEN_MESSAGES
+from shelfwire.circulation.messages import NOTICES, SCREEN_MESSAGES
 from shelfwire.config.sip2 import Device
 from shelfwire.server.sip2.context import Context
 from shelfwire.server.sip2.refusals import COUNTS
@@ -67,7 +67,7 @@ def _common(context: Context, request: Any, account: Standing) -> dict[str, Any]
         "personal_name": account.patron.name,
         "valid_patron": True,
         "valid_patron_password": None if is_block or is_unasked else account.pin_valid,
-        "screen_message": tuple(messages or ["OK"] * context.device.want_patron_ok),
+        "screen_message": tuple(messages or [NOTICES["patron_ok"]] * context.device.want_patron_ok),
     }
 
 
@@ -164,7 +164,7 @@ def end_session(context: Context, request: sip2.EndPatronSession) -> sip2.Messag
         transaction_date=context.now,
         institution_id=context.institution,
         patron_identifier=request.patron_identifier,
-        screen_message=("Thank you!",),
+        screen_message=(NOTICES["thank_you"],),
     )
 
 

@@ -56,6 +56,7 @@ class Session:
         self._is_version_1 = False
         self._last_reply = b""
         self._repeat = _NO_REPEAT  # the digest of the last checksummed request, and its reply
+        self._language = (0, "")  # of the patron who is being served, with the card
         self._location = ""  # as its login named it
         self._has_given_password = False
         self._reloaded: tuple[Terminals, Listener] | None = None
@@ -176,9 +177,24 @@ class Session:
             log.info("%s: ignored a message that is no SIP2 request", self.label)
             return Reply(outcome="ignored")
         response, reason = await answers.answer(self._pipeline, terminal, request, self._is_version_1)
+        response = self._reworded(request, response)
         log.debug("%s: answered %s", self.label, request.name)
         is_passing = reason in TEMPORARY_FAILURES or isinstance(request, sip2.SCStatus)
         return Reply(self._write(response, frame, self.dialect), is_passing=is_passing, outcome=reason or OK)
+
+    def _reworded(self, request: sip2.Message, response: sip2.Message) -> sip2.Message:
+        """Return the response in the site's words, and in the language that its patron's session has."""
+        card = getattr(request, "patron_identifier", "").strip()
+        if hasattr(request, "language"):
+            self._language = (request.language or 0, card)
+        # Many patrons may take turns on one connection, such as a vendor's.
+        language = self._language[0] if card in ("", self._language[1]) else 0
+        if isinstance(request, sip2.EndPatronSession):
+            self._language = (0, "")
+        wording = self._pipeline.wording.for_account(self.account)
+        if wording.is_standard or not (lines := getattr(response, "screen_message", ())):
+            return response
+        return replace(response, screen_message=wording.lines(lines, language))
 
     def _write(self, response: sip2.Message, request: sip2.Frame, dialect: sip2.Dialect) -> bytes:
         omit: Collection[str] = (

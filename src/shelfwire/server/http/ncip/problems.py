@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from shelfwire.circulation import Reason, Refused
 from shelfwire.circulation.messages import SCREEN_MESSAGES
+from shelfwire.config.messages import UNCHANGED, Wording
 from shelfwire.ncip import Code, schemes
 from shelfwire.ncip.message import Fields
 from shelfwire.server.http.exchange import Refusal
@@ -135,9 +136,12 @@ _DETAILS = {
 }
 
 
-def failure(refused: Refused, service: str, *, hides_remote_text: bool = False) -> Failure:
+def failure(
+    refused: Refused, service: str, wording: Wording = UNCHANGED, *, hides_remote_text: bool = False
+) -> Failure:
     """Return the Problem for a refusal. A remote system's text may name a patron, so it can be hidden."""
     reason, words = refused.reason, "" if hides_remote_text else refused.message
     status, type, element = _IN_ONE_SERVICE.get((service, reason)) or _PROBLEMS[reason]
     type = type if hides_remote_text or service == "AuthenticateUser" else refused.code or type
+    words = (words and wording.line(words)) or wording.named(reason)
     return Failure(status, type, words or _DETAILS.get(reason) or SCREEN_MESSAGES[reason], element)

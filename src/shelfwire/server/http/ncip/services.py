@@ -152,10 +152,11 @@ async def answer(site: Site, caller: Caller, request: Message) -> Message:
     table = site.settings.ncip.accounts.get(account.name)
     call = Call(caller, request, _work(name), table.patron if table else "")
     call.operation.is_for_devices = service.for_devices
+    wording = site.pipeline.wording.for_account(account.name)
     try:
         content = await site.pipeline.run(call.operation, lambda _: _content(call, handler))
     except TooMany as refused:
-        raise too_many(refused) from None
+        raise too_many(refused, wording.named(refused.reason)) from None
     except NotAllowed:
         raise Failure(
             403, "Unauthorized Service For Agency", f"This account may not use {name}.", name
@@ -164,7 +165,7 @@ async def answer(site: Site, caller: Caller, request: Message) -> Message:
         is_bare_no = caller.privacy.only_authenticates and refused.reason not in NO_VERDICT
         hides_words = not (call.backend.shares_store or "messages" in caller.privacy)
         told = Refused(Reason.WRONG_PIN) if is_bare_no else refused
-        failure = problems.failure(told, name, hides_remote_text=hides_words)
+        failure = problems.failure(told, name, wording, hides_remote_text=hides_words)
         raise _with_element(failure, request) from None
     header = {"ResponseHeader": agencies_of_reply(request, account.library, account.name)}
     return Message(f"{name}Response", header | content, version=request.version, declared=request.declared)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from shelfwire.catalog.entries import Entry
 from shelfwire.circulation import Backend, Card, Desk, Reason, Refused, Standing, Wanted
-from shelfwire.circulation.messages import SCREEN_MESSAGES
+from shelfwire.circulation.messages import NOTICES, SCREEN_MESSAGES
 from shelfwire.circulation.refusals import NOT_IDENTIFIED
 from shelfwire.server.http import sessions
 from shelfwire.server.http.exchange import Parameters, Refusal, Reply, redirect
@@ -17,11 +17,11 @@ from shelfwire.store import Row
 _DESK = Desk(account="catalogue", library="", allow_empty_pin=False)
 _CATALOGUE_PATH = re.compile(r"/eg/[ok]pac/[!-\[\]-~]*")
 _LONGEST_SECRET = 255
-# One answer for an unknown card, a wrong PIN and a lock-out, so that it does not tell which cards exist.
-_NOT_SIGNED_IN = "The card number or PIN is wrong. After several wrong tries, wait a few minutes."
 _TOO_MANY_TRIES = "There have been too many wrong sign-ins from your network. Please wait a minute."
 _MESSAGES = {str(reason): text for reason, text in SCREEN_MESSAGES.items()} | {
     Reason.UNSUPPORTED: "This cannot be done online. Please ask at the desk.",
+    # One answer for an unknown card, a wrong PIN and a lock-out, so that it does not tell which cards exist.
+    "not_signed_in": NOTICES["not_signed_in"],
     "partly": "Some of your loans could not be renewed. Renew one by itself to see why.",
 }
 _DONE = {
@@ -32,6 +32,12 @@ _DONE = {
 
 # Does something for a signed-in patron, and returns a key of `_DONE`.
 Action = Callable[[Backend, Card, Standing], str]
+
+
+def _problem(page: Page, name: str) -> str:
+    """Return the words for a refusal. A site's own for `unsupported` are about a machine, so ours stay."""
+    is_ours = name not in _MESSAGES or name == Reason.UNSUPPORTED
+    return ("" if is_ours else page.site.pipeline.wording.named(name)) or _MESSAGES.get(name, "")
 
 
 def _open_account(page: Page, card: Card, action: Action | None = None) -> tuple[Standing, str] | None:
@@ -63,7 +69,7 @@ def _open_account(page: Page, card: Card, action: Action | None = None) -> tuple
         raise Refusal(429, _TOO_MANY_TRIES, refused.headers) from None
     except Refused as refused:
         if refused.reason not in NOT_IDENTIFIED:
-            raise Refusal(503, _MESSAGES[refused.reason]) from None
+            raise Refusal(503, _problem(page, refused.reason)) from None
         return None
 
 
@@ -83,7 +89,9 @@ def sign_in(page: Page) -> Reply:
     elif page.is_signed_in:
         return redirect(onward or page.link("myopac/main"))
     page.session = page.session or sessions.fresh()
-    status, barcode, problem = (403, given.get("username"), _NOT_SIGNED_IN) if is_sent else (200, "", "")
+    status, barcode, problem = (
+        (403, given.get("username"), _problem(page, "not_signed_in")) if is_sent else (200, "", "")
+    )
     reply = page.show("login.html", status, onward=onward, barcode=barcode, problem=problem)
     sessions.set_cookie(reply, request, page.session)
     return reply
@@ -134,9 +142,9 @@ def account(page: Page) -> Reply:
         return page.show(
             "account.html",
             standing=standing,
-            blocks=[text for reason, text in SCREEN_MESSAGES.items() if reason in standing.blocks],
+            blocks=[_problem(page, reason) for reason in SCREEN_MESSAGES if reason in standing.blocks],
             done=_DONE.get(outcome, ""),
-            problem=_MESSAGES.get(outcome, ""),
+            problem=_problem(page, outcome),
             library_names={row.code: row.name for row in page.scope.libraries.by_id.values()},
         )
 
