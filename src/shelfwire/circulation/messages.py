@@ -73,6 +73,7 @@ lost many max maximum missing never number ok on outstanding overdues owed owes 
 payment permission permitted placed please policy problem reference refused renew renewal renewals reserve
 reserved restricted returned rule see send shelf staff status successful successfully such suspended thank
 unable unavailable user username waiting was withdrawn
+greetings koha
 """
 
 # The wire log keeps these words of a screen message, and masks the rest, which could be a name or a title.
