@@ -91,12 +91,14 @@ def test_an_open_connection_goes_by_the_new_rules(library, server):
         "lending": {"currency": "EUR"},
         "catalog": {"name": "Renamed Library"},
         "metrics": {"token": "new"},
+        "messages": {"unknown_item": "Never heard of it."},
     }
     assert "were reloaded" in reload(library, server, tables)
     again = kiosk.ask(summed(patron()))  # the very same request gets no remembered reply
     assert "BHEUR" in again and "example.org" not in again
     assert "|AHday " in kiosk.ask(f"11NN{STAMP}{BLANK}AO|AAada|ABemma1|AC|")
     assert ("CQY" in vendor.ask(patron("jose", "1111")), "CQY" in vendor.ask(patron())) == (False, True)
+    assert "AFNever heard of it.|" in kiosk.ask(f"17{STAMP}AO|ABnone|")
     assert "not_eligible" in [line["outcome"] for line in library.audit()]
     assert web.get("/item/bar").status_code in (401, 403)
     assert "Renamed Library" in server.web().get("/eg/opac/home").text
