@@ -74,6 +74,7 @@ def test_replies_are_joined_to_their_own_processes_requests():
             250,
         ),
         ("1/4/2027 1:05:00,500 PM sent > ", "1/4/2027 1:05:00,512 PM got < ", "(unknown)", "13:00", 12),
+        ("Jan\xa04\xa008:00:00\xa0MSG:\xa0", "Jan 4 08:00:01 MSG: ", "(unknown)", "08:00", 1000),
         ("", "", "(unknown)", "10:00", None),
     ],
 )

@@ -38,6 +38,7 @@ class WireText:
         self.hides_people, self.plain_words = hides_people, plain_words
         self.secrets: set[str] = set()
         self.run_together: set[str] = set()  # values that lack the delimiter before a password
+        self._masker = _Sip2Masker(self)
 
     def without_secrets(self, text: str) -> str:
         for secret in self.secrets:
@@ -46,7 +47,7 @@ class WireText:
         return text
 
     def repeats_a_password(self, text: str) -> bool:
-        return any(value in text for value in self.run_together)
+        return bool(self.run_together) and any(value in text for value in self.run_together)
 
     def sip2(self, data: bytes, dialect: Dialect, *, is_request: bool) -> str:
         """Return a SIP2 message's line, or raise DecodeError in words that quote none of it."""
@@ -57,8 +58,12 @@ class WireText:
         self.secrets.update(
             secret for piece in found.pieces if piece[:2] in PASSWORD_IDS and (secret := piece[2:].strip())
         )
-        text = _Sip2Masker(self).message(found, dialect)
-        if found.checksum and not matching_rules(found, dialect):
+        text = self._masker.message(found, dialect)
+        if (
+            found.checksum
+            and dialect.checksum(found.summed) != found.checksum
+            and not matching_rules(found, dialect)
+        ):
             text = f"{text[: text.rindex('AZ')]}AZ0000"  # a sum that is nearly right would tell of the PIN
         return _CONTROL.sub("\ufffd", text)
 
@@ -132,7 +137,10 @@ class _Sip2Masker(Masker):
 
     def __init__(self, writer: WireText) -> None:
         super().__init__(hides_people=writer.hides_people)
-        self._writer = writer
+        self._writer, self._pseudonyms = writer, dict[str, str]()
+
+    def _pseudonym(self, text: str) -> str:
+        return self._pseudonyms.get(text) or self._pseudonyms.setdefault(text, super()._pseudonym(text))
 
     def _value(self, found: Scan, id: str, text: str) -> str | None:
         assert found.layout

@@ -73,6 +73,8 @@ class Redactor:
         if found.checksum is None:
             return body + text[found.end :]
         summed = body + found.summed[found.end :]
+        if dialect.checksum(found.summed) == found.checksum and summed.isascii():
+            return summed + dialect.checksum(summed)  # the usual case, in which all rules agree
         rules = matching_rules(found, dialect)
         if not rules:
             return body + text[found.end :]  # it was wrong, and the vendor should see that
