@@ -25,11 +25,14 @@ def lent(card, words=""):
 SYSLOG = f"""Jan  4 09:59:58 ils sip[11]: INPUT MSG: '9300CNeast|COpw|'
 Jan  4 09:59:58 ils sip[11]: OUTPUT MSG: '941'
 Jan  4 09:59:58 ils sip[12]: read_SIP_packet, INPUT MSG: '9300CNwest|COpw|'
-Jan  4 09:59:58 ils sip[12]: INPUT MSG: '9300CNwest|COpw|'
+Jan  4 09:59:58 ils sip[12]: read_SIP_packet, INPUT MSG: '9300CNwest|COpw'
+Jan  4 09:59:58 ils sip[12]: INPUT MSG: '9300CNwest|COpw'
+Jan  4 09:59:58 ils sip[12]: Sip::MsgType::new('Sip::MsgType', '9300CNwest', '93'): msgtag '0'
 Jan  4 09:59:58 ils sip[12]: OUTPUT MSG: '941'
 Jan  4 09:59:59 ils sip[11]: INPUT MSG: '{checkout(1)}'
 Jan  4 10:00:00 ils sip[12]: INPUT MSG: '{checkout(2)}'
 Jan  4 10:00:00 ils sip[12]: looking for 11 items
+Jan  4 10:00:00 ils sip[12]: Received message without error detection: '{checkout(2)}'
 Jan  4 10:00:01 ils sip[12]: OUTPUT MSG: '{lent(2)}'
 Jan  4 10:00:04 ils sip[11]: OUTPUT MSG: '{lent(1, "Carte bloquée")}'
 Jan  4 10:00:05 ils sip[11]: INPUT MSG: '{checkout(3)}'
@@ -51,7 +54,7 @@ def test_replies_are_joined_to_their_own_processes_requests():
     assert {hour: row["requests"] for hour, row in found["by_hour"].items()} == {"09:00": 3, "10:00": 2}
     assert (found["refusals"], found["lines"]["other"], found["whole_seconds"]) == (
         {"Carte bloquée": 1},
-        1,
+        5,
         True,
     )
 
@@ -105,8 +108,11 @@ def test_the_commands(tmp_path):
     done = run("shelfwire", "sip2", "stats", path)
     assert done.returncode == 0 and "Carte bloquée" in done.stdout.decode()
     done = run("sip2-to-json", path)
-    assert [json.loads(line)["message_code"] for line in done.stdout.splitlines()][4:7] == ["94", "11", "11"]
-    assert (done.returncode, done.stderr) == (0, b"lines of the log with no SIP2 message: 1\n")
+    assert [json.loads(line)["message_code"] for line in done.stdout.splitlines()][3:6] == ["94", "11", "11"]
+    assert (done.returncode, done.stderr) == (
+        0,
+        b"lines of the log with no SIP2 message, or a repeated one: 5\n",
+    )
     for command in (["shelfwire", "sip2", "stats"], ["sip2-to-json"]):
         done = run(*command, stdin=f"{SYSLOG}Jan  4 10:00:06 ils sip[11]: INPUT MSG: '11NN2027'".encode())
-        assert done.returncode == 1 and b"line 12" in done.stderr
+        assert done.returncode == 1 and b"line 15" in done.stderr

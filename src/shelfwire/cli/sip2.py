@@ -25,7 +25,7 @@ _MOST_FAULTS_NAMED = 10
 _LEFT_OUT = {
     "unreadable": "messages that cannot be read",
     "replies_without_request": "replies whose request is not in the log",
-    "other": "lines with no SIP2 message",
+    "other": "lines with no SIP2 message, or a repeated one",
 }
 
 

@@ -16,7 +16,7 @@ from shelfwire import __version__
 from shelfwire._support import streams
 from shelfwire.cli.errors import describe, silence_stdout
 from shelfwire.errors import DecodeError, EncodeError, ShelfwireError
-from shelfwire.sip2 import gem_json
+from shelfwire.sip2 import gem_json, log_heads
 from shelfwire.sip2.dialect import Dialect
 from shelfwire.sip2.scan import LONGEST_FRAME, Scan, scan
 
@@ -146,14 +146,14 @@ def _messages(run: _Run) -> Iterator[gem_json.Json]:
     def on_duplicate(key: str) -> None:
         _remark(f"Overwriting duplicate field: {key}")
 
-    passed_over = 0
+    passed_over, repeats = 0, log_heads.Repeats()
     for file, stream, is_recoded in run.inputs():
         for number, _, data, _ in streams.lines(stream, 2 * LONGEST_FRAME, sys.stdout.flush):
             if not data.strip(b" \t\0\x1a\xef\xbb\xbf"):
                 continue
             try:
                 found, dialect, is_bare = _read(
-                    data.decode(errors="replace") if is_recoded else data, run.dialect
+                    data.decode(errors="replace") if is_recoded else data, run.dialect, repeats
                 )
                 if found is None:
                     passed_over += 1
@@ -175,10 +175,12 @@ def _messages(run: _Run) -> Iterator[gem_json.Json]:
                     run.failed = True
             yield message
     if passed_over:
-        _remark(f"lines of the log with no SIP2 message: {passed_over:,}")
+        _remark(f"lines of the log with no SIP2 message, or a repeated one: {passed_over:,}")
 
 
-def _read(line: bytes | str, dialect: Dialect) -> tuple[Scan | None, Dialect, bool]:
+def _read(
+    line: bytes | str, dialect: Dialect, repeats: log_heads.Repeats
+) -> tuple[Scan | None, Dialect, bool]:
     """Return a line's message, its dialect, and whether it stands bare. A line of a log may have none."""
     bare, fault = None, None
     try:
@@ -186,13 +188,15 @@ def _read(line: bytes | str, dialect: Dialect) -> tuple[Scan | None, Dialect, bo
             return bare, dialect, True
     except DecodeError as error:
         fault = error
-    from shelfwire.sip2 import log_heads, logs
+    from shelfwire.sip2 import logs
 
     text, used = (line, dialect) if isinstance(line, str) else logs.decoded(line, dialect)
     logged = logs.find(text, used)
     before = logged.before if logged else text
     is_marked = logged and used.delimiter not in before and before.rstrip(" ").endswith(_BEFORE_A_MESSAGE)
     if log_heads.has_time(before) or is_marked:
+        if logged and repeats.is_repeat(before, logged.text):
+            return None, used, False
         if logged and logged.error:
             logged.error.offset = len(before) + (logged.error.offset or 0)
             raise logged.error

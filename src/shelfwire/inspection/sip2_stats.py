@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from shelfwire.sip2 import logs
 from shelfwire.sip2.dialect import Dialect
-from shelfwire.sip2.log_heads import Head, read_head
+from shelfwire.sip2.log_heads import Head, Repeats, read_head
 from shelfwire.sip2.scan import Scan
 
 UNKNOWN, OTHERS, NO_MESSAGE = "(unknown)", "(others)", "(no message)"
@@ -70,11 +70,14 @@ class Sip2Stats:
         self._open: list[_Request] = []
         self._logins: dict[str, str] = {}  # by process
         self._span: list[tuple[float, str]] = []  # the earliest and the latest time
-        self._has_fractions = False
+        self._has_fractions, self._repeats = False, Repeats()
 
     def add(self, line: str, dialect: Dialect) -> logs.LoggedMessage | None:
         """Count a line, and return the message in it, if it has one."""
         logged = logs.find(line, dialect)
+        if logged and self._repeats.is_repeat(logged.before, logged.text):
+            self._lines["other"] += 1
+            return None
         head = read_head(logged.before if logged else line)
         found = logged.scan if logged and logged.scan and logged.scan.layout else None
         if not (logged or head.is_request is not None):
@@ -96,9 +99,6 @@ class Sip2Stats:
 
     def _add_request(self, head: Head, found: Scan | None, otherwise: str) -> None:
         layout = found.layout if found else None
-        if found and self._open and (last := self._open[-1]).head.is_preview and not head.is_preview:
-            is_repeat = last.head.process == head.process and last.found and last.found.text == found.text
-            self._open[-1:] = [] if is_repeat else [last]
         if found and found.text.startswith("93") and not head.device:
             self._logins.pop(head.process, None)
             self._logins[head.process] = _value(found, "CN")[:_LONGEST_NAME]

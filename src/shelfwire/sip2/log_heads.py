@@ -20,6 +20,8 @@ _STAMP = re.compile(
 )
 _PROCESS = re.compile(r"(?:\S+ [^\s\[\]]+)?\[\d{1,8}\]")  # syslog's host and program, or Koha's bare id
 _DEVICE = re.compile(r"(?<!\S)([^\s@]+)@\[?[\w.:]+")  # as Koha writes it
+_QUOTING = re.compile(r"MsgType|processing duration|error detection|[Cc]hecksum")
+_MOST_PROCESSES = 1000
 _WITHIN = 80  # characters in which a log's time stands
 _LEAP_YEAR = 2000  # for syslog, which names none
 
@@ -32,10 +34,29 @@ class Head(NamedTuple):
     hour: str = ""
     process: str = ""
     device: str = ""
-    is_preview: bool = False  # SIPServer may log a request as it reads it, and then again
     is_request: bool | None = None
     backend: str = ""
     outcome: str = ""
+
+
+class Repeats:
+    """Tells which lines only quote a message again. SIPServer and Koha may log one request six times."""
+
+    def __init__(self) -> None:
+        self._being_read: dict[str, str] = {}  # by process
+
+    def is_repeat(self, before: str, text: str) -> bool:
+        """Say whether this message, with what stands before it, is one that the log has given already."""
+        is_being_read = "read_SIP_packet" in before
+        if "MSG" not in before and _QUOTING.search(before):
+            return True
+        if not (is_being_read or self._being_read):
+            return False
+        process, text = read_head(before).process, text.rstrip("|^ ")  # it trims the last delimiter
+        earlier = self._being_read.pop(process, None)
+        if is_being_read and len(self._being_read) < _MOST_PROCESSES:
+            self._being_read[process] = text
+        return earlier == text
 
 
 def has_time(line: str) -> bool:
@@ -60,15 +81,11 @@ def read_head(before: str) -> Head:
         account, _, address = ours["who"].partition("@")
         backend, outcome = (unquoted(ours[name] or "") for name in ("backend", "outcome"))
         device, is_request = address if account == "-" else unquoted(account), not outcome
-        return Head(
-            written, seconds, hour, f"{ours['who']} {backend}", device, False, is_request, backend, outcome
-        )
+        return Head(written, seconds, hour, f"{ours['who']} {backend}", device, is_request, backend, outcome)
     rest = before[stamp.end() if stamp else 0 :][:400]
     process, device = _PROCESS.search(rest), _DEVICE.search(rest)
     account = device[1] if device and device[1] != "[undef]" else ""
-    return Head(
-        written, seconds, hour, process[0] if process else account, account, "read_SIP_packet" in rest
-    )
+    return Head(written, seconds, hour, process[0] if process else account, account)
 
 
 def _when(stamp: re.Match[str]) -> tuple[str, float, str]:

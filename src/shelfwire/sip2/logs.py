@@ -70,8 +70,8 @@ def _read(line: str, start: int, dialect: Dialect) -> LoggedMessage:
 def find(line: str, dialect: Dialect) -> LoggedMessage | None:
     """Return the message in a line, or None if it holds none."""
     if "\xa0" in line:  # copied from a web page; before the first field's end it stands for a blank
-        start, delimiter, rest = line.partition(dialect.delimiter)
-        line = start.replace("\xa0", " ") + delimiter + rest
+        head, delimiter, rest = line.partition(dialect.delimiter)
+        line = head.replace("\xa0", " ") + delimiter + rest
     first = len(line) - len(line.lstrip("\ufeff \t\0"))
     if ours := WIRE_LOG.match(line, first):
         return _read(line, ours.end() + 1, dialect) if ours["form"] == "MSG" else None
