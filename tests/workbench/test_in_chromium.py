@@ -68,7 +68,7 @@ def test_the_self_check_lends_renews_takes_back_and_is_paid(browser, ils):
             fill(page, **values)
             press(page, button)
             expect(page.locator(".kiosk")).to_contain_text(said)
-            assert page.locator("#wire .asked").nth(1).inner_text().startswith(sent)
+            assert page.locator("#wire .asked").nth(2).inner_text().startswith(sent)  # after 93 and 99
             assert "AD0042" not in page.content()
     assert ils.ncip_client().lookup_user("ada", loans=True).loans[0].due.date() > date.today() + timedelta(
         days=9
