@@ -13,7 +13,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 from sites import Server, book, certified
-from support import ROOT, clean_environment, program, run, script
+from support import ROOT, clean_environment, eventually, program, run, script
 
 from shelfwire import config, ill, marc, ncip
 from shelfwire.backends.remote import profiles
@@ -150,7 +150,7 @@ def prepared(page, commands, demo, desk):
     return commands
 
 
-@pytest.mark.parametrize("page", having("sh"))
+@pytest.mark.parametrize("page", having("sh", "gateway-tour.md"))
 def test_the_commands_work(page, demo, desk):
     commands = prepared(page, here("".join(blocks(page, "sh")), demo), demo, desk)
     for name in {"curl", "zoomsh"} & set(commands.split()):
@@ -158,6 +158,28 @@ def test_the_commands_work(page, demo, desk):
     env = clean_environment(PATH=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     done = subprocess.run(["bash", "-c", HANDS + commands], env=env, capture_output=True, timeout=200)
     assert (done.returncode, b"Traceback" in done.stderr) == (0, False), (done.stdout[-2000:], done.stderr)
+
+
+def test_the_tour_of_the_gateway_prints_what_its_comments_say(tmp_path):
+    start, page = blocks("gateway-tour.md", "text")[0].split(), "".join(blocks("gateway-tour.md", "sh"))
+    program("curl")
+    env = clean_environment(PATH=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    with Server([script("shelfwire"), *start[1:]], tmp_path, {}) as demo:
+        lines = here(page, demo).splitlines()
+        preamble = "\n".join([*lines[:3], "curl() { command curl --noproxy '*' \"$@\"; }", "exec 2>&1"])
+
+        def output_of(line):
+            command = ["bash", "-c", f"{preamble}\n{line}"]
+            return subprocess.run(
+                command, env=env, cwd=tmp_path, capture_output=True, text=True, timeout=60
+            ).stdout
+
+        for line in lines[3:]:
+            promised = line.partition("  # ")[2].split(", ")[0]
+            if promised:  # a busy machine may need longer than the page's pauses
+                eventually(lambda line=line, promised=promised: promised in output_of(line))
+            else:
+                assert output_of(re.sub(r"; sleep \d", "", line)) == ""
 
 
 @pytest.mark.parametrize("page", having("python", "testing.md"))

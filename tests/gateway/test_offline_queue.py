@@ -8,6 +8,7 @@ import time
 from collections import Counter
 from contextlib import ExitStack
 
+import tomlkit
 from sites import PASSWORD, STAMP, InProcessServer
 from support import eventually
 from upstreams import HANG_UP, field
@@ -141,6 +142,19 @@ def test_what_is_refused_or_in_doubt_waits_for_staff(consortium, upstream_of):
     eventually(lambda: listed(consortium) == [("3", "unknown")])
     assert json.loads(consortium.run("backend", "queue", "--json").stdout)["reason"] == "outcome_unknown"
     assert changes(ils)[4:] == [("11", "2")]
+
+
+def test_the_events_of_a_renamed_backend_are_not_left_in_silence(consortium, upstream_of):
+    ils = upstream_of()
+    ils.stop()
+    with InProcessServer(consortium, backend=ils.table(queue_offline=True)) as server:
+        assert server.wire().ask(loan("1")).startswith("121")
+    ils.start()
+    server = consortium.serve(tomlkit.dumps({"backends": {"town": ils.table()}}))
+    server.wait_for(r"off-line events wait for \[backend\], which is gone")
+    assert b"choose from town" in consortium.run("backend", "queue", "move", "default", "twon").stderr
+    assert consortium.run("backend", "queue", "move", "default", "town").stdout == b"1 event moved\n"
+    eventually(lambda: changes(ils) == [("11", "1")])
 
 
 def test_a_backups_events_are_not_sent_again(consortium, upstream_of, tmp_path):

@@ -7,6 +7,7 @@ import click
 
 from shelfwire.backends.offline.queue import OfflineQueue
 from shelfwire.cli import options
+from shelfwire.errors import ConfigError
 from shelfwire.store import Store
 from shelfwire.store.offline_queue import FOR_STAFF, UNDELIVERED
 
@@ -69,3 +70,19 @@ def dismiss(numbers: tuple[int, ...], is_all: bool, dry_run: bool) -> None:
         events = OfflineQueue(store)
         events.dismiss(chosen := _chosen(events, numbers, is_all), dry_run=dry_run)
     click.echo(f"{options.counted(len(chosen), 'event')} {'would be ' * dry_run}dismissed")
+
+
+@queue.command()
+@click.argument("old")
+@click.argument("new")
+@options.settings_options
+def move(old: str, new: str) -> None:
+    """Give the events of a backend that has been renamed to its NEW name. [backend] is called default."""
+    settings = options.settings()
+    remote = [name for name, table in settings.all_backends.items() if table.is_gateway]
+    if old in remote:
+        raise ConfigError(f"the backend {old} is still in the settings, and takes its own events")
+    if new not in remote:
+        raise ConfigError(f"there is no remote backend {new!r}; choose from {', '.join(remote) or 'none'}")
+    with Store.existing(settings) as store:
+        click.echo(f"{options.counted(OfflineQueue(store).move(old, new), 'event')} moved")

@@ -15,7 +15,7 @@ from shelfwire.errors import ShelfwireError
 
 # Imported on use: a filter in a pipe should not wait for the database and web libraries.
 _COMMANDS = {
-    "demo": "shelfwire.cli.serve:demo",
+    "demo": "shelfwire.cli.demo:demo",
     "serve": "shelfwire.cli.serve:serve",
     "import": "shelfwire.cli.importing:import_",
     "export": "shelfwire.cli.exporting:export_",

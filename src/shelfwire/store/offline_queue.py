@@ -64,6 +64,10 @@ def counts(db: sa.Connection) -> Counter[tuple[str, State]]:
     return Counter({(backend, State(state)): count for state, backend, count in found})
 
 
+def count(db: sa.Connection, backend: str) -> int:
+    return sum(number for (name, _), number in counts(db).items() if name == backend)
+
+
 def listed(
     db: sa.Connection, states: Collection[State], most: int | None = None, backend: str = ""
 ) -> list[Row]:
@@ -88,6 +92,10 @@ def delete_delivered(db: sa.Connection, before: datetime) -> None:
 
 def _delivered(before: datetime) -> sa.ColumnElement[bool]:
     return (_COLUMNS.state == str(State.DELIVERED)) & (_COLUMNS.received_at < before)
+
+
+def move(db: sa.Connection, old: str, new: str) -> None:
+    db.execute(queued_events.update().filter_by(backend=old).values(backend=new))
 
 
 def doubt_all(db: sa.Connection) -> None:

@@ -36,8 +36,7 @@ class OfflineQueue:
             earlier = offline_queue.of_item(db, system.name, event.item)
             if earlier and earlier[-1].digest == event.digest:
                 return
-            count = sum(count for (name, _), count in offline_queue.counts(db).items() if name == system.name)
-            if count >= system.table.queue_limit and state is State.WAITING:
+            if state is State.WAITING and offline_queue.count(db, system.name) >= system.table.queue_limit:
                 if system.name not in self._full:
                     log.error("the off-line queue is full; see %s.queue_limit", place_of(system.name))
                 self._full.add(system.name)
@@ -108,6 +107,13 @@ class OfflineQueue:
             for number in _among(offline_queue.listed(db, FOR_STAFF), numbers, "waits for staff"):
                 offline_queue.set_state(db, number, State.WAITING)
         self.has_work.set()
+
+    def move(self, old: str, new: str) -> int:
+        """Give one backend's events to another, and return how many there are."""
+        with self.store.writing() as db:
+            count = offline_queue.count(db, old)
+            offline_queue.move(db, old, new)
+        return count
 
     def dismiss(self, numbers: Collection[int], *, dry_run: bool = False) -> None:
         """Delete events, which staff have dealt with in the library system."""

@@ -33,6 +33,7 @@ class QueueSender:
         """`on_sent` is given each event's outcome, for the audit log."""
         self._store, self._on_sent = queue.store, on_sent
         self._systems: Mapping[str, LibrarySystem] = {}
+        self._stranded: set[str] = set()
         self._threads: dict[str, threading.Thread] = {}
 
     def poll(self, systems: Mapping[str, LibrarySystem]) -> None:
@@ -41,6 +42,12 @@ class QueueSender:
         with self._store.reading() as db:
             names = {name for name, state in offline_queue.counts(db) if state in UNDELIVERED}
             has_old = offline_queue.has_delivered(db, old)
+        for name in names - systems.keys() - self._stranded:
+            log.warning(
+                "off-line events wait for [%s], which is gone; see `shelfwire backend queue move`",
+                place_of(name),
+            )
+        self._stranded = names - systems.keys()
         self._threads = {name: thread for name, thread in self._threads.items() if thread.is_alive()}
         for name in (names & systems.keys()) - self._threads.keys():
             self._threads[name] = threading.Thread(

@@ -50,8 +50,7 @@ class GatewayTasks:
             self._prune_wire_log()
             try:
                 pipeline.sign_ins.prune()
-                if remote:  # even without `queue_offline`, which may have been turned off with events waiting
-                    self._sender.poll(remote)
+                self._sender.poll(remote)  # even without `queue_offline`, which may have been on before
                 last_fault = ""
             except StoreError as error:
                 if str(error) != last_fault:
