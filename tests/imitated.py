@@ -63,7 +63,6 @@ IMITATED = {
         patron={"library": "", "expires": None, "internet_access": "Y"},
         reasons={Reason.CARD_EXPIRED: Reason.CARD_BLOCKED} | _unexplained("ALREADY_HELD"),
         told={
-            "nothing_owed": None,
             "item": ("BR1", "", "", None),
             "unrenewed": Reason.DECLINED,
             "holds_by_barcode": True,
@@ -78,8 +77,7 @@ IMITATED = {
         patron={"first_name": "Zoe", "internet_access": "Filtered"},
         reasons={Reason.CARD_EXPIRED: Reason.CARD_BLOCKED, Reason.CARD_BLOCKED: Reason.UNKNOWN_PATRON}
         | _unexplained("ALREADY_LENT", "NO_RENEWALS_LEFT"),
-        told=_OF_EVERGREEN
-        | {"nothing_owed": None, "item": ("BR1", "", "FIC 1", None), "enable_patron": Reason.UNKNOWN_PATRON},
+        told=_OF_EVERGREEN | {"item": ("BR1", "", "FIC 1", None), "enable_patron": Reason.UNKNOWN_PATRON},
         renews_at_checkout=False,
         offline=False,
         **_OPEN_SOURCE,

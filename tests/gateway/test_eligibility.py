@@ -7,14 +7,15 @@ from decimal import Decimal
 import msgspec
 import pytest
 import tomlkit
-from gateways import Gateway, in_front_of
+from gateways import Gateway, backend_for, in_front_of
 from sites import PASSWORD, STAMP, InProcessServer, Site
 from upstreams import account
 
 from shelfwire import config, ncip
-from shelfwire.circulation import Patron, Reason, Standing
+from shelfwire.circulation import Card, Desk, Patron, Reason, Standing
 from shelfwire.config.eligibility import Eligibility, failed_rule, needed_facts
 from shelfwire.errors import ConfigError
+from shelfwire.testing import Server
 
 RULES = {"max_owed": "5.00", "groups": ["adult", "Staff"], "libraries": ["BR1"], "min_age": 18}
 PATRONS = """barcode,pin,last_name,library,group,expires,birth_date
@@ -243,3 +244,45 @@ def test_backend_check_names_the_rules_that_a_system_has_no_fact_for(consortium,
     assert (row["topic"], row["verdict"]) == ("eligibility for ebooks", "warning")
     assert "no fact for max_owed, min_age, so" in row["detail"]
     assert b"give --backend with one of town, village" in consortium.run(*check, "9", stdin=b"1234").stderr
+
+
+@pytest.mark.parametrize(
+    "system", ["koha", "evergreen", "evergreen-mediator", "folio", "sierra", "polaris", "symphony"]
+)
+def test_the_usual_rules_work_in_front_of_each_imitated_system(consortium, system):
+    with Server(imitate=system) as ils:
+        for card, expires in {
+            "clear": None,
+            "little": None,
+            "much": None,
+            "lapsed": date(2020, 1, 1),
+        }.items():
+            ils.add_patron(card, "1234", expires=expires)
+        ils.add_fine("little", "1.50")
+        ils.add_fine("much", "7.50")
+        backend = {
+            "kind": "sip2",
+            "address": f":{ils.sip2_port}",
+            "username": "test",
+            "password": "test",
+            "profile": system,
+        }
+        rules = {
+            "accounts": {"ebooks": {"patron_fields": "authenticate only", "eligibility": {"max_owed": 5}}}
+        }
+        vendor = consortium.in_process(backend=backend, access=rules).client("ebooks")
+        cards = ("clear", "little", "much", "lapsed")
+        assert [card for card in cards if vendor.patron_status(card, pin="1234").valid_patron] == [
+            "clear",
+            "little",
+        ]
+
+
+@pytest.mark.parametrize(
+    ("fields", "counts"), [("BVabc|", "0000" * 6), ("", "0000" * 3 + "0002" + "0000" * 2)]
+)
+def test_a_missing_balance_is_no_zero_beside_a_sign_of_debt(upstream_of, fields, counts):
+    ils = upstream_of()
+    ils.on("63", lambda request, _: account(request, f"BLY|{fields}", counts=counts))
+    with backend_for(ils.table(profile="koha")) as backend:
+        assert backend.patron(Desk(account="", library="", lists=frozenset()), Card("7")).owed is None

@@ -54,6 +54,7 @@ class Sip2Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True)
     checksums: bool = True
     login_after_prompts: bool = False
     offline_messages: bool = True
+    omits_zero_balance: bool = False
     unsupported: tuple[Operation, ...] = ()
     lists_may_be_short: bool = False
     overdue_loans_come_last: bool = False

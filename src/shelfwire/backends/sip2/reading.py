@@ -141,6 +141,16 @@ def _patron(barcode: str, reply: Any, profile: Profile) -> Patron:
     return Patron(barcode=barcode, **split_name(reply.personal_name) | found)
 
 
+def _balance(reply: Any, profile: Profile, blocks: set[Reason]) -> Decimal | None:
+    """Return what is owed. A system that leaves out a zero says so by silence, unless it hints at a debt."""
+    if reply.code not in ("24", "64") or reply.fee_amount is not None:
+        return getattr(reply, "fee_amount", None)
+    has_debts = (
+        getattr(reply, "fine_items_count", 0) or Reason.OWES_TOO_MUCH in blocks or reply.extension("BV")
+    )
+    return Decimal("0.00") if profile.sip2.omits_zero_balance and not has_debts else None
+
+
 def standing(barcode: str, reply: Any, profile: Profile, currency: str, today: date) -> Standing:
     """Return the account without its lists. The recall flag is ignored, since some systems always set it."""
     flags, patron = reply.patron_status, _patron(barcode, reply, profile)
@@ -158,7 +168,7 @@ def standing(barcode: str, reply: Any, profile: Profile, currency: str, today: d
         may_renew=not flags.renewal_privileges_denied,
         may_hold=not flags.hold_privileges_denied,
         card_retained=flags.card_reported_lost,
-        owed=getattr(reply, "fee_amount", None),
+        owed=_balance(reply, profile, blocks),
         currency=getattr(reply, "currency_type", None) or currency,
         max_loans=getattr(reply, "charged_items_limit", None),
         max_holds=getattr(reply, "hold_items_limit", None),
