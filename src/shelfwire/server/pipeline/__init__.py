@@ -1,7 +1,8 @@
 """The steps that every request about a patron or an item takes, whichever protocol brought it.
 
     decode -> authenticate the account -> check its restrictions and rate -> choose the backend
-           -> check the PIN -> call the backend -> write the audit line -> filter the reply -> encode
+           -> check the PIN and eligibility -> call the backend -> write the audit line -> filter the reply
+           -> encode
 
 A protocol decodes, gets a `Caller` from `Pipeline.logins`, and describes its request as an `Operation`.
 `Pipeline.run` takes it from there. Only the protocol knows its own fields, so it filters the reply, by the
