@@ -233,3 +233,13 @@ def test_a_barcode_that_both_libraries_use_is_not_taken_over(network):
     theirs.do("ship")
     assert ours.try_to("receive", item="emma1").status_code == 409
     assert (theirs["item"], ours.do("receive")["item"]) == ("emma1", f"ILL-{ours.id}")
+
+
+def test_a_condition_may_name_a_cost(network):
+    a, b, _ = network
+    ours, theirs = begun(a, b, 29)
+    assert theirs.try_to("conditional", cost="twelve").status_code == 400
+    assert theirs.try_to("unfilled", cost="12.50 EUR").status_code == 400
+    theirs.do("conditional", reason="cost-exceeds-limit", cost="12.50 EUR")
+    assert theirs["history"][-1]["cost"] == "12.50 EUR"
+    assert "12.50 EUR" in ours.heard["reason"] + ours.heard.get("note", "")

@@ -51,7 +51,7 @@ def _print_table(lines: list[list[object]]) -> None:
 
 
 def _describe_step(step: "Step") -> str:
-    names = ("reason", "date", "due", "item", "link", "to", "reported_state")
+    names = ("reason", "cost", "date", "due", "item", "link", "to", "reported_state")
     facts = {name: getattr(step, name) for name in names}
     more = [f"{name.replace('_', ' ')} {value}" for name, value in facts.items() if value]
     more += [f'"{step.note}"'] * bool(step.note)
@@ -157,6 +157,7 @@ _ACTIONS_HELP = "\b\nActions:\n" + "\n".join(
 @click.argument("action")
 @click.option("--note", help="For the partner's staff.")
 @click.option("--reason", help="One of ISO 10161's, such as not-owned. A wrong one lists them.")
+@click.option("--cost", metavar="PRICE", help="Of a conditional answer, such as '12.50 EUR'.")
 @click.option("--date", type=_DAY, metavar="DATE", help="To supply, reply or retry on.")
 @click.option("--due", type=_DAY, metavar="DATE", help="In place of the lending rules' date.")
 @click.option("--item", metavar="BARCODE", help="The copy to ship, or the barcode for the temporary item.")

@@ -1,6 +1,7 @@
 """Lists the actions that staff may take, and checks the details that come with them."""
 
 import datetime
+import re
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 import msgspec
@@ -12,6 +13,7 @@ from shelfwire.interlending.model import InvalidAction, Transaction
 
 S = TypeVar("S", bound=Struct)
 
+_COST = re.compile(r"[0-9]{1,9}(\.[0-9]{1,3})? [A-Z]{3}")
 _Line = Annotated[str, Meta(max_length=1000)]
 _Id = Annotated[str, Meta(max_length=200)]
 _Note = Annotated[str, Meta(max_length=10_000, description="For the partner's staff.")]
@@ -46,16 +48,18 @@ class Details(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omi
     to: Annotated[_Id, Meta(description="A partner's symbol.")] = ""
     service: Literal["loan", "copy"] | None = None
     renewable: bool = True
+    cost: Annotated[_Id, Meta(description="An amount and its currency, such as 12.50 EUR.")] = ""
 
 
 class Action(NamedTuple):
     summary: str
     takes: str = ""  # besides a note
     reasons: tuple[str, ...] = ()
+    has_cost: bool = False
 
     @property
     def details(self) -> list[str]:
-        return [*self.takes.split(), *["reason"] * bool(self.reasons)]
+        return [*self.takes.split(), *["reason"] * bool(self.reasons), *["cost"] * self.has_cost]
 
 
 ACTIONS = {
@@ -63,7 +67,9 @@ ACTIONS = {
         "Promise it, by a date if one is given", "date", codes.names(codes.WillSupplyReason)
     ),
     "hold-placed": Action("Say that it is held, and expected on a date", "date"),
-    "conditional": Action("Set a condition, and a date for the reply", "date", codes.names(codes.Condition)),
+    "conditional": Action(
+        "Set a condition, and a date for the reply", "date", codes.names(codes.Condition), has_cost=True
+    ),
     "unfilled": Action("Say no", "", codes.names(codes.UnfilledReason)),
     "retry": Action("Say no, until a date", "date", codes.names(codes.RetryReason)),
     "forward": Action("Pass the request to another partner", "to"),
@@ -121,6 +127,8 @@ def check(transaction: Transaction, name: str, details: Details, today: datetime
             check_day(given, value, today)
     if details.reason and details.reason not in action.reasons:
         raise InvalidAction(400, f"the reason for {name} is one of {', '.join(action.reasons)}")
+    if details.cost and not _COST.fullmatch(details.cost):
+        raise InvalidAction(400, "a cost is an amount and a currency's code, such as 12.50 EUR")
     if name == "message" and not details.note.strip():
         raise InvalidAction(400, "a message needs a note")
 

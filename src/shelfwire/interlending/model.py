@@ -77,6 +77,7 @@ class Event(Struct, frozen=True, kw_only=True, omit_defaults=True):
     date: datetime.date | None = None  # to supply, reply or retry on; or the due date that is wished for
     due: datetime.date | None = None
     renewable: bool = True
+    cost: str = ""  # such as "12.50 EUR"
     item: str = ""
     link: str = ""  # to a copy
     service: Service | None = None

@@ -25,6 +25,7 @@ class Step(Struct, kw_only=True, omit_defaults=True):
     error: str = ""
     note: str = ""
     reason: str = ""
+    cost: str = ""
     date: datetime.date | None = None
     due: datetime.date | None = None
     item: str = ""

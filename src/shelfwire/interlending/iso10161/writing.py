@@ -201,7 +201,8 @@ def message(outbound: OutboundMessage, settings: Ill) -> ill.Apdu:
         "responder_id": _system(responder),
     }
     fields |= {name: verdict for name in ("answer", "transaction_results") if name in slots}
-    fields |= {name: event.note or None for name in slots if name.endswith("note")}
+    note = f"Cost: {event.cost}. {event.note}".strip() if event.cost else event.note
+    fields |= {name: note or None for name in slots if name.endswith("note")}
     return type(**fields | _fields(type, transaction, event, settings))
 
 

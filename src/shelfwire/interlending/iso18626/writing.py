@@ -120,6 +120,10 @@ def _supplier_fields(transaction: Transaction, event: Event, settings: Ill, edit
             "reasonRetry": vocabulary.TOO_DEAR if is_too_dear else vocabulary.ON_CONDITION,
             "retryBefore": day,
         }
+        if event.cost:
+            info["offeredCosts"] = dict(
+                zip(("monetaryValue", "currencyCode"), event.cost.split(), strict=True)
+            )
         condition = vocabulary.CONDITIONS.get(reason) if edition == "2021" else None
         fields["retryInfo"], code = (
             {"loanCondition": condition},
