@@ -290,3 +290,27 @@ def test_what_a_system_repeats_is_not_printed(upstream_of, tmp_path):
 def test_wrong_usage(tmp_path, kind, args, words):
     done = command(tmp_path, {"kind": kind}, *args)
     assert (done.returncode, words in done.stderr.decode()) == (1 if kind == "local" else 2, True)
+
+
+def test_a_list_that_a_device_gets_short_is_noticed():
+    with Server(imitate="evergreen-mediator") as ils:
+        ils.add_patron(CARD, PIN)
+        ils.add_item("lent")
+        ils.add_loan(CARD, "lent")
+        table = {"kind": "sip2", "address": f"127.0.0.1:{ils.sip2_port}", **LOGIN}
+        assert faults(check(table, item=""))["lists"] == (
+            "warning",
+            'profile = "evergreen" or "evergreen-mediator"',
+        )
+
+
+def test_fees_that_another_profile_reads_better_and_an_expiry_without_a_flag(upstream_of):
+    def script(asked, _):
+        verdict = "Y" if field(asked, "AD") == PIN else "N"
+        rest = f"BLY|CQ{verdict}|BV0.50|AV3.11 for Workgroups 0.50|PA20200102|"
+        return account(asked, rest, counts="0000" * 3 + "0001" + "0000" * 2)
+
+    (upstream := upstream_of()).on("63", script)
+    found = faults(check(upstream.table(), item="", blocked="lapsed"))
+    assert found["lists"] == ("warning", 'profile = "koha"')
+    assert found["blocked card"][0] == "unsafe" and "eligibility" in found["blocked card"][1]

@@ -1,6 +1,6 @@
 """Check what the gateway reads of the test card and the test item."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from msgspec.structs import replace
@@ -107,20 +107,44 @@ def _gaps(account: Standing, counts: dict[str, list[int]]) -> list[str]:
     return [f"{'more' if gap > 0 else 'fewer'} {name}" for name, gap in gaps.items() if gap]
 
 
+def _fees_add_up(account: Standing) -> bool:
+    return account.owed is None or sum(fee.owed for fee in account.fees) == account.owed
+
+
+def _profiles_for(trial: Trial, works: Callable[[Backend], bool]) -> str:
+    """Return the setting for the SIP2 profiles under which something works, or nothing if there is none."""
+    others = _sip2_profiles() if trial.table.kind == "sip2" else []
+    better = [name for name in others if trial.with_other_keys(works, profile=name) is True]
+    return _either(better) if better else ""
+
+
 def _lists(trial: Trial, account: Standing) -> Finding:
     counts = answer(lambda: raw.counts(trial.backend, trial.desk, trial.card))
     if isinstance(counts, Refused) or not counts:
         return Finding("lists", "note", "the system gives no counts to compare them with")
+
+    def listed(backend: Backend) -> Standing:
+        return backend.patron(replace(trial.desk, lists=frozenset(_LISTS)), trial.card)
+
+    def cuts_short(backend: Backend) -> bool:
+        return raw.cuts_lists_short(backend, trial.desk, trial.card)
+
     if gaps := _gaps(account, counts):
-        desk = replace(trial.desk, lists=frozenset(_LISTS))
-
-        def agrees(backend: Backend) -> bool:
-            return not _gaps(backend.patron(desk, trial.card), counts)
-
-        others = _sip2_profiles() if trial.table.kind == "sip2" else []
-        better = [name for name in others if trial.with_other_keys(agrees, profile=name) is True]
         detail = f"the gateway lists {', '.join(gaps)} than the system counts"
-        return Finding("lists", "warning", detail, _either(better) if better else "")
+        remedy = _profiles_for(trial, lambda backend: not _gaps(listed(backend), counts))
+        return Finding("lists", "warning", detail, remedy)
+    if answer(lambda: cuts_short(trial.backend)) is True:
+        detail = "a SIP2 device does not get the last entry that it asks for"
+        return Finding(
+            "lists", "warning", detail, _profiles_for(trial, lambda backend: not cuts_short(backend))
+        )
+    # Credits and fees that are not listed also keep them from adding up, so only a cure shows a fault.
+    if (
+        account.fees
+        and not _fees_add_up(account)
+        and (remedy := _profiles_for(trial, lambda backend: _fees_add_up(listed(backend))))
+    ):
+        return Finding("lists", "warning", "the fees, as they are read, do not add up to the balance", remedy)
     if not any(map(any, counts.values())):
         return Finding("lists", "note", "all are empty; a card with loans, holds and fees shows more")
     return Finding("lists", "ok", f"{', '.join(counts)} agree with their counts")
@@ -135,6 +159,10 @@ def _blocked_card(trial: Trial) -> Finding:
         is_told = found.reason in (Reason.CARD_BLOCKED, Reason.CARD_EXPIRED)
         return Finding(topic, "ok" if is_told else "note", f"refused: {why(found)}")
     if found.may_borrow and not found.blocks:
+        expires = found.patron.expires
+        if expires and expires < trial.backend.now(trial.desk).date():
+            remedy = "an eligibility table for each account that goes by its standing"
+            return Finding(topic, "unsafe", "is past its expiry date, but the system sets no flag", remedy)
         return Finding(topic, "unsafe", "is in good standing", "profile")
     return Finding(topic, "ok", "is reported as blocked")
 

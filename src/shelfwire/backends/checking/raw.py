@@ -1,8 +1,10 @@
 """Ask a SIP2 or an NCIP system directly, for what the gateway's own guards and reading would hide."""
 
+from msgspec.structs import replace
+
 from shelfwire import ncip, sip2
 from shelfwire.backends.ncip import NcipBackend
-from shelfwire.backends.sip2 import Sip2Backend
+from shelfwire.backends.sip2 import Sip2Backend, lists
 from shelfwire.circulation import Backend, Card, Desk, Reason, Refused
 from shelfwire.circulation.refusals import NO_VERDICT
 
@@ -31,6 +33,21 @@ def takes_pin(backend: Backend, desk: Desk, card: Card) -> bool | None:
         if refused.reason in NO_VERDICT:
             raise
         return None if refused.reason is Reason.DECLINED else False
+
+
+def cuts_lists_short(backend: Backend, desk: Desk, card: Card) -> bool:
+    """Say whether a device that asks for a list from its first entry to its last gets less than there is."""
+    if not isinstance(backend, Sip2Backend) or not backend.offers("patron_information"):
+        return False
+    request = sip2.PatronInformation(patron_identifier=card.barcode, patron_password=card.pin)
+    first = backend.ask(desk, request)
+
+    def length(which: lists.ItemList, end: int) -> int:
+        asked = replace(request, summary=sip2.Summary(**{which.flag: True}), start_item=1, end_item=end)
+        return len(list(filter(None, getattr(backend.relay(desk, asked).reply, which.field))))
+
+    ends = {which: getattr(first, which.counter) for which in (lists.LOANS, lists.HOLDS, lists.FEES)}
+    return any(end and length(which, end) < min(end, length(which, end + 1)) for which, end in ends.items())
 
 
 def counts(backend: Backend, desk: Desk, card: Card) -> dict[str, list[int]]:
