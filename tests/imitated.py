@@ -40,6 +40,7 @@ def _unexplained(*names):
 
 
 _EITHER = {Reason.UNKNOWN_ITEM, Reason.DECLINED}  # by whether the barcode could be sent
+_WHOEVER_HAS_IT = dict.fromkeys([Reason.ALREADY_LENT, Reason.LENT_TO_ANOTHER], Reason.NOT_AVAILABLE)
 _OPEN_SOURCE = {"takes_titles": False, "knows_a_repeated_payment": False}
 _NCIP = {"lists": False, "takes_titles": False, "renews_at_checkout": False, "routes": False}
 _OVER_NCIP = {
@@ -85,7 +86,7 @@ IMITATED = {
     "evergreen-mediator": System(
         lacks="place_hold change_hold cancel_hold renew_all block_patron enable_patron",
         patron={"internet_access": "Filtered"},
-        reasons={Reason.LENT_TO_ANOTHER: Reason.ALREADY_LENT}
+        reasons=_WHOEVER_HAS_IT
         | _unexplained("CARD_EXPIRED", "CARD_BLOCKED", "NO_RENEWALS_LEFT", "NOT_ON_LOAN", "UNKNOWN_ITEM")
         | _unexplained("UNKNOWN_HOLD"),
         told=_OF_EVERGREEN | {"enable_patron": Reason.UNSUPPORTED, "unknown_return": _EITHER},
@@ -96,7 +97,7 @@ IMITATED = {
     "folio": System(
         lacks="place_hold change_hold cancel_hold renew_all block_patron enable_patron",
         patron={"library": "", "expires": None, "birth_date": None},
-        reasons={Reason.LENT_TO_ANOTHER: Reason.ALREADY_LENT}
+        reasons=_WHOEVER_HAS_IT
         | {Reason.CARD_EXPIRED: Reason.WRONG_PIN}  # its test card has none
         | _unexplained("NOT_ON_LOAN"),
         told={
@@ -106,7 +107,6 @@ IMITATED = {
             "expired": Reason.UNKNOWN_PATRON,
             "renew_all": Reason.UNSUPPORTED,
             "ready_hold": HoldStatus.WAITING,
-            "money": (2.5, "USD", []),
             "no_holds_on_copies": True,
             **dict.fromkeys(["change_hold", "enable_patron"], Reason.UNSUPPORTED),
         },
@@ -134,7 +134,8 @@ IMITATED = {
     "folio over ncip": System(
         lacks="item renew renew_all change_hold pay block_patron enable_patron",
         patron={"expires": None, "birth_date": None, "address": ""},
-        reasons={Reason.LENT_TO_ANOTHER: Reason.ALREADY_LENT, Reason.CARD_EXPIRED: Reason.CARD_BLOCKED}
+        reasons=_WHOEVER_HAS_IT
+        | {Reason.CARD_EXPIRED: Reason.CARD_BLOCKED}
         | _unexplained("ALREADY_HELD", "UNKNOWN_HOLD"),
         told=_OVER_NCIP
         | {"title": "", "unknown_return": _EITHER, "needless_return": True, "expired": Reason.CARD_BLOCKED},

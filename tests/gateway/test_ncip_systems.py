@@ -386,3 +386,32 @@ def test_through_a_gateway(behind, upstream, tmp_path):
 def test_a_brokers_wish_for_one_copy_is_passed_on(behind, upstream, system, profile, scope):
     behind(system(), profile).place_hold(BR1, CARD, Wanted(title="in1", picks_copy=True))
     assert sent(upstream, "RequestItem")[0].text("RequestScopeType") == scope
+
+
+def test_a_problem_inside_ext_is_no_yes(behind):
+    class System(Koha):
+        def LookupUser(self, request):
+            return id_of("User", "2001") + tag("Ext", problem(type="User Authentication Failed"))
+
+        def CheckOutItem(self, request):
+            return super().CheckOutItem(request) + tag("Ext", problem(type="User Blocked"))
+
+    backend = behind(System())
+    assert reason(backend.patron, BR1, CARD) is Reason.WRONG_PIN
+    assert reason(backend.checkout, BR1, NO_PIN, "3001") is Reason.OUTCOME_UNKNOWN
+
+
+def test_a_brokers_placeholder_for_a_pickup_place_is_dropped_if_it_is_refused(behind):
+    class System(Koha):
+        def RequestItem(self, request):
+            if request.text("PickupLocation"):
+                return problem(type="Pickup Library Invalid")
+            return id_of("Request", "17") + id_of("Item", "i1")
+
+        AcceptItem = RequestItem
+
+    backend, broker, wanted = behind(System(), "koha"), replace(BR1, role="partner"), Wanted(title="1")
+    assert backend.place_hold(broker, NO_PIN, wanted, pickup="ILL Office").item == "i1"
+    assert reason(backend.place_hold, broker, NO_PIN, wanted, pickup="Nowhere") is Reason.UNKNOWN_LIBRARY
+    arrival = Arrival(request=Reference("17"), patron="2001", item=Item(barcode="i1"), pickup="Main Library")
+    assert backend.accept_item(broker, arrival).barcode == "i1"

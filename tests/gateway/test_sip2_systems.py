@@ -12,7 +12,7 @@ from sites import PASSWORD, STAMP
 from upstreams import Upstream, account, field
 
 from shelfwire import sip2
-from shelfwire.circulation import Card, HoldStatus, Offline, Reason, Wanted
+from shelfwire.circulation import Card, FeeType, HoldStatus, Offline, Reason, Wanted
 
 IDS = "AOILS|AAada|ABx|"
 SUMMARY = ("AS", "AT", "AU", "AV", "BU", "CD")
@@ -309,3 +309,61 @@ def test_the_end_of_a_session_does_not_tell_whether_a_pin_is_right(upstream):
         ended = sip2.EndPatronSession(patron_identifier="ada")
         assert backend.relay(BR1, replace(ended, patron_password="2")).reply.end_session
         assert not backend.relay(BR1, ended).reply.end_session
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        ("Item is already checked out", Reason.NOT_AVAILABLE),
+        ("Item already checked out to you", Reason.ALREADY_LENT),
+        ("Item already checked out to another patron", Reason.LENT_TO_ANOTHER),
+    ],
+)
+def test_already_checked_out_is_the_patrons_own_only_if_it_says_so(upstream, words, expected):
+    upstream.on("11", f"120NUN{STAMP}{IDS}AJ|AH|AF{words}|")
+    with backend_for(upstream.table()) as backend:
+        assert reason(backend.checkout, BR1, ADA, "x") is expected
+
+
+@pytest.mark.parametrize(("fixed", "desensitizes"), [("0NNY", False), ("0YNY", True), ("1NNY", True)])
+def test_a_refused_item_is_not_desensitized(upstream, fixed, desensitizes):
+    upstream.on("11", f"12{fixed}{STAMP}{IDS}AJ|AH|")
+    with backend_for(upstream.table()) as backend:
+        reply = backend.relay(BR1, sip2.Checkout(patron_identifier="ada", item_identifier="x")).reply
+    assert reply.desensitize is desensitizes
+
+
+@pytest.mark.parametrize("profile", ["koha", "evergreen", "evergreen-mediator"])
+def test_a_devices_wrong_pin_does_not_reach_a_system_that_would_ignore_it(upstream, profile):
+    upstream.on("63", lambda asked, _: account(asked, f"BLY|CQ{'Y' if field(asked, 'AD') == '1' else 'N'}|"))
+    wrong = sip2.Checkout(patron_identifier="ada", item_identifier="x", patron_password="2")
+    with backend_for(upstream.table(profile=profile)) as backend:
+        assert reason(backend.relay, BR1, wrong) is Reason.WRONG_PIN
+        assert not upstream.got("11")
+        for changes in ({"patron_password": "1"}, {"patron_password": None}, {"no_block": True}):
+            assert backend.relay(BR1, replace(wrong, **changes)).reply.ok
+
+
+def test_folios_fees_come_from_its_extended_fields(upstream):
+    fees = "CGa|FA1,234.50|FBx|FC02.03.2026|FDEmma|FEk|FFLost item fee|"
+    fees += "CGb|FA|FB|CGc|FA0.25|FB|FC|FD|FE|FFCopies|"
+
+    def script(asked, _):
+        return account(asked, "BLY|" + (fees if asked[29] == "Y" else "AVx|"), counts="0000" * 3 + "0003" * 3)
+
+    upstream.on("63", script)
+    with backend_for(upstream.table(profile="folio"), lending={"timezone": "UTC"}) as backend:
+        found = backend.patron(replace(BR1, lists=frozenset({"fees"})), ADA).fees
+    assert [(fee.id, fee.owed, fee.type, fee.item, fee.title, fee.charged) for fee in found] == [
+        ("a", Decimal("1234.50"), FeeType.REPLACEMENT, "x", "Emma", datetime(2026, 3, 2, tzinfo=UTC)),
+        ("c", Decimal("0.25"), FeeType.OTHER, "", "", None),
+    ]
+
+
+def test_a_brokers_placeholder_for_a_pickup_place_is_dropped_if_it_is_refused(upstream):
+    upstream.on("15", lambda asked, _: f"16{0 if field(asked, 'BS') else 1}N{STAMP}{IDS}")
+    broker = replace(BR1, role="partner")
+    with backend_for(upstream.table()) as backend:
+        assert backend.place_hold(broker, ADA, X, pickup="ILL Office").item == "x"
+        assert reason(backend.place_hold, broker, ADA, X, pickup="Nowhere") is Reason.DECLINED
+    assert [field(asked, "BS") for asked in upstream.got("15")] == ["ILL Office", None, "Nowhere"]

@@ -121,12 +121,15 @@ class IlsAdapter:
                     self._backend.create_patron(_DESK, made)
         return card
 
+    def _lists_loan(self, card: Card, barcode: str) -> bool:
+        with _ignoring(Reason.UNKNOWN_PATRON):
+            return any(loan.item == barcode for loan in self._backend.patron(_DESK, card).loans)
+        return False
+
     def _has_on_loan(self, card: Card, barcode: str) -> bool:
         """Say whether the card still has the item, which a desk may have taken back and lent again."""
         with _ignoring(Reason.UNSUPPORTED):
-            with _ignoring(Reason.UNKNOWN_PATRON):
-                return any(loan.item == barcode for loan in self._backend.patron(_DESK, card).loans)
-            return False
+            return self._lists_loan(card, barcode)
         return True
 
     @staticmethod
@@ -189,13 +192,13 @@ class IlsAdapter:
         item = self._backend.item(_DESK, barcode)
         if item.temporary:
             raise Refused(Reason.NOT_LENDABLE)
+        card = self._partner_card(transaction, item)
         try:
-            loan = self._backend.checkout(
-                replace(_DESK, due=_end_of(due)), self._partner_card(transaction, item), barcode
-            )
-            due = _day(loan.due) or due
+            due = _day(self._backend.checkout(replace(_DESK, due=_end_of(due)), card, barcode).due) or due
         except Refused as refusal:
-            if refusal.reason is not Reason.ALREADY_LENT:
+            # An earlier try may have made the loan. Many systems refuse without saying who has the item.
+            is_vague = refusal.reason in (Reason.NOT_AVAILABLE, Reason.DECLINED)
+            if not (refusal.reason is Reason.ALREADY_LENT or (is_vague and self._lists_loan(card, barcode))):
                 raise
             due = _day(item.due) or due
         transaction.is_out, transaction.remark = True, ""

@@ -55,11 +55,13 @@ class Sip2Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True)
     login_after_prompts: bool = False
     offline_messages: bool = True
     omits_zero_balance: bool = False
+    ignores_pin_in_changes: bool = False
     unsupported: tuple[Operation, ...] = ()
     lists_may_be_short: bool = False
     overdue_loans_come_last: bool = False
     lists_waiting_holds: bool = True
     fee_amount_comes_last: bool = False
+    extended_fees: bool = False
 
     def __post_init__(self) -> None:
         for id, meaning in self.fields.items():

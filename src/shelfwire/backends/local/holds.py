@@ -7,12 +7,10 @@ from msgspec.structs import replace
 from shelfwire._support.numerals import whole_number
 from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.backends.local.standing import BLOCKS_HOLD, standing
+from shelfwire.backends.pickup_places import is_placeholder
 from shelfwire.circulation import Hold, HoldStatus, ItemStatus, Reason, Refused, Wanted
 from shelfwire.store import lending, requests, rows, tables
 from shelfwire.store.lending_rows import CopyRow, ItemRow, ListedHoldRow, PatronRow
-
-# What CrossLink sends until it is told a place. If no library is called so, they ask for the usual one.
-_DEFAULT_PLACES = ("ill office", "main library")
 
 
 def place(
@@ -190,7 +188,7 @@ def pickup_library(context: CirculationContext, place: str) -> int | None:
     if (id := context.libraries.id(place)) is not None or not place.strip():
         return id
     ids = context.libraries.named(place)
-    if not ids and context.desk.role != "device" and place.strip().casefold() in _DEFAULT_PLACES:
+    if not ids and is_placeholder(context.desk, place):
         return None
     if len(ids) > 1:
         ids = [id for id in ids if context.reaches(id)]

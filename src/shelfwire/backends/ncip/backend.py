@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 from msgspec.structs import asdict, replace
 
 from shelfwire.backends.ncip import writing
 from shelfwire.backends.ncip.users import NcipUsers
+from shelfwire.backends.pickup_places import at_place
 from shelfwire.circulation import (
     Arrival,
     Card,
@@ -242,11 +244,14 @@ class NcipBackend(NcipUsers):
         terms = {
             "RequestScopeType": "Item" if is_for_one else any_copy,
             "NeedBeforeDate": self.local(expires),
-            "PickupLocation": pickup or None,
         }
+        fields = what | writing.request(wanted) | terms | _TITLE
+        return at_place(
+            desk, pickup, lambda place: self._request(desk, card, fields | {"PickupLocation": place or None})
+        )
 
+    def _request(self, desk: Desk, card: Card, fields: Fields) -> Hold:
         def request(kind: str) -> Hold:
-            fields = what | writing.request(wanted) | terms | _TITLE
             reply = self._act("RequestItem", desk, card, fields, RequestType=writing.code(kind, "Hold"))
             return self._read.hold(reply, card.barcode)
 
@@ -394,7 +399,8 @@ class NcipBackend(NcipUsers):
             self.profile.ncip_lookup_before_accept
         ):  # Koha makes the item first, and keeps it if it then refuses
             self._look_up(replace(desk, allow_empty_pin=True), Card(arrival.patron))
-        reply = self._ask(
+        accept = partial(
+            self._ask,
             "AcceptItem",
             writing.request(Wanted(request=arrival.request)),
             writing.barcode("User", arrival.patron),
@@ -403,9 +409,9 @@ class NcipBackend(NcipUsers):
             DateForReturn=self.local(arrival.return_by),
             RenewalNotPermitted=not arrival.renewable,
             ItemOptionalFields=writing.described(arrival.item),
-            PickupLocation=arrival.pickup or None,
             PickupExpiryDate=self.local(arrival.collect_by),
         )
+        reply = at_place(desk, arrival.pickup, lambda place: accept(PickupLocation=place or None))
         return replace(_created_item(arrival.item, reply), temporary=True)
 
     def create_item(self, desk: Desk, item: Item, *, isbn: str = "") -> Item:

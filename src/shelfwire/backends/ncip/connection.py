@@ -63,9 +63,12 @@ class NcipConnection(ncip.Client):
             raise LoginError(f"{self._peer} refused the credentials in [backend]") from None
         except ncip.ProblemError as error:
             return error.reply
+        is_a_lookup = grammar.services()[request.name] == "lookups"
+        if is_a_lookup and (problems := reply.all("Ext/Problem")):  # it may stand beside the user's id
+            return ncip.Message(reply.name, {"Problem": problems}, version=reply.version)
         doubt = confirming.doubt(request, reply, check_echo=self._check_echo)
         if doubt := f"came with HTTP {self._status}" if self._status >= 300 else doubt:
-            error_type = PeerError if grammar.services()[request.name] == "lookups" else OutcomeUnknownError
+            error_type = PeerError if is_a_lookup else OutcomeUnknownError
             raise error_type(f"the answer of {self._peer} to {request.name} {doubt}")
         return reply
 

@@ -8,12 +8,14 @@ from typing import Any, Literal
 from msgspec.structs import replace
 
 from shelfwire import sip2
+from shelfwire.backends.pickup_places import at_place
 from shelfwire.backends.sip2 import lists, reading
 from shelfwire.backends.sip2.peer import OPERATIONS, Sip2Peer
 from shelfwire.circulation import (
     Card,
     Checkin,
     Desk,
+    Fee,
     Hold,
     HoldStatus,
     Item,
@@ -85,13 +87,18 @@ class Sip2Backend(Sip2Peer):
             return standing
 
         listed = lists.Lists(partial(self.ask, desk), request, first, self._habits)
-        fee = partial(reading.fee, amount_comes_last=self._habits.fee_amount_comes_last)
         return replace(
             standing,
             loans=self._loans(desk, listed) if "loans" in desk.lists else (),
             holds=self._holds(desk, card, listed) if "holds" in desk.lists else (),
-            fees=tuple(filter(None, map(fee, listed.entries(lists.FEES)))) if "fees" in desk.lists else (),
+            fees=self._fees(listed) if "fees" in desk.lists else (),
         )
+
+    def _fees(self, listed: lists.Lists) -> tuple[Fee, ...]:
+        if self._habits.extended_fees and (found := reading.extended_fees(listed.extended_fee_fields())):
+            return tuple(replace(fee, charged=self.local(fee.charged)) for fee in found)
+        read = partial(reading.fee, amount_comes_last=self._habits.fee_amount_comes_last)
+        return tuple(filter(None, map(read, listed.entries(lists.FEES))))
 
     def _listed_item(self, desk: Desk, entry: str) -> sip2.Message | None:
         """Look up a list's entry, or return None if it is a title: some systems list those."""
@@ -312,8 +319,14 @@ class Sip2Backend(Sip2Peer):
         pickup: str = "",
         expires: datetime | None = None,
     ) -> Hold:
-        terms = {"pickup_location": pickup or None, "expiration_date": self._wall_time(expires)}
-        return self._hold(desk, card, wanted, hold_mode="+", hold_type=_HOLD_TYPES[scope], **terms)
+        terms = {
+            "hold_mode": "+",
+            "hold_type": _HOLD_TYPES[scope],
+            "expiration_date": self._wall_time(expires),
+        }
+        return at_place(
+            desk, pickup, lambda place: self._hold(desk, card, wanted, pickup_location=place or None, **terms)
+        )
 
     def change_hold(
         self, desk: Desk, card: Card, wanted: Wanted, *, pickup: str = "", expires: datetime | None = None

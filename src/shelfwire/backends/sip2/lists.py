@@ -52,6 +52,12 @@ class Lists:
         lines, count = self._fetch(which), self.count(which)
         return bool(lines) if count is None else len(lines) >= count
 
+    def extended_fee_fields(self) -> tuple[tuple[str, str], ...]:
+        """Return the vendor's fields that FOLIO sends for the summary's seventh flag."""
+        if self.count(FEES) == 0:
+            return ()
+        return tuple(self._ask(replace(self._request, summary=sip2.Summary(position_7=True))).extensions)
+
     def completed_reply(self) -> Any:
         """Return the first reply, with all of the part of a list that its request asked for."""
         asked = (which for which in _IN_SUMMARY_ORDER if getattr(self._request.summary, which.flag))

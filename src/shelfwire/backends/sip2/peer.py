@@ -94,7 +94,9 @@ class Sip2Peer(RemoteBackend):
         pin = getattr(request, "patron_password", None) or ""
         if hasattr(request, "patron_password") and not isinstance(request, sip2.EndPatronSession):
             self.check_pin_given(desk, Card("", pin))
-            if request.code not in CHANGES_NOTHING and not desk.allow_empty_pin:
+            # A loan that was made off-line has happened, whatever PIN came with it.
+            is_ignored = self._habits.ignores_pin_in_changes and not getattr(request, "no_block", False)
+            if request.code not in CHANGES_NOTHING and (is_ignored or not desk.allow_empty_pin):
                 self._check_pin(desk, Card(getattr(request, "patron_identifier", ""), pin))
         reply = self.ask(desk, request)
         if hasattr(reply, "patron_status"):

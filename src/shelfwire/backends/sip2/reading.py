@@ -1,6 +1,8 @@
 """SIP2 replies in the library's terms."""
 
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
@@ -14,6 +16,7 @@ from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.circulation.model import PATRON_DETAILS
 from shelfwire.ncip.people import split_name
 from shelfwire.sip2.codes import MEDIA_TYPE
+from shelfwire.sip2.kinds import AMOUNT
 
 _STATUSES = {code: status for status, code in reversed(in_sip2.CIRCULATION_STATUSES.items())} | {
     5: ItemStatus.CHECKED_OUT,
@@ -50,6 +53,7 @@ _CREDIT = re.compile(
 )  # Evergreen lists these
 _LONGEST_FEE_LINE = 1000  # SIP2 allows 255, and the patterns take quadratic time
 _FEE_TYPES = {"FINE": FeeType.OVERDUE, "LOST": FeeType.REPLACEMENT}
+_EXTENDED_FEE_TYPES = {"overdue fine": FeeType.OVERDUE, "lost item fee": FeeType.REPLACEMENT}
 
 
 def screen_text(reply: sip2.Message) -> str:
@@ -65,6 +69,8 @@ def as_meant(reply: sip2.Message) -> sip2.Message:
         return replace(reply, patron_status=_BLOCKED)
     if isinstance(reply, sip2.RenewResponse) and reply.ok and not reply.renewal_ok:
         return replace(reply, ok=False, due_date="")  # older Koha refuses so, and gives the old due date
+    if isinstance(reply, sip2.CheckoutResponse) and not (reply.ok or reply.renewal_ok):
+        return replace(reply, desensitize=False)  # the Mediator would let a refused item through the gate
     if isinstance(reply, sip2.RenewAllResponse) and not (reply.ok or reply.renewed_count):
         # With a no, SIPServer and Koha list "ARRAY(0x...)" as both renewed and not.
         return replace(
@@ -190,6 +196,31 @@ def fee(line: str, *, amount_comes_last: bool = False) -> Fee | None:
     parts = found.groupdict()
     type = _FEE_TYPES.get(parts.get("kind", ""), FeeType.OTHER)
     return Fee(id=parts.get("id", ""), type=type, owed=Decimal(parts["owed"]), note=parts["note"].strip())
+
+
+def extended_fees(fields: Iterable[tuple[str, str]]) -> list[Fee]:
+    """Read FOLIO's fees, each of which is a run of fields that starts with its id in CG."""
+    runs: list[dict[str, str]] = []
+    for id, text in fields:
+        if id == "CG":
+            runs.append({})
+        if runs:
+            runs[-1].setdefault(id, text.strip())
+    return list(filter(None, map(_extended_fee, runs)))
+
+
+def _extended_fee(fields: dict[str, str]) -> Fee | None:
+    try:
+        owed = AMOUNT.read(fields.get("FA", ""))
+    except ValueError:
+        return None
+    charged, kind = None, fields.get("FF", "")
+    with suppress(ValueError):
+        charged = datetime.strptime(fields.get("FC", ""), "%d.%m.%Y")
+    type = _EXTENDED_FEE_TYPES.get(kind.lower(), FeeType.OTHER)
+    item, title = fields.get("FB", ""), fields.get("FD", "")
+    found = Fee(id=fields["CG"], type=type, owed=owed, note=kind, item=item, title=title, charged=charged)
+    return found if owed > 0 else None
 
 
 def due(reply: Any, profile: Profile) -> datetime | None:

@@ -1,8 +1,9 @@
 """FOLIO's edge-sip2, from its source, with error detection off and IBM850, as it comes."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
-from shelfwire.circulation import Item, ItemStatus, Reason, Refused, Standing
+from shelfwire.circulation import FeeType, Item, ItemStatus, Reason, Refused, Standing
 from shelfwire.sip2 import Dialect
 from shelfwire.testing.imitations import sip2_filter
 from shelfwire.testing.imitations.packet import Packet, flags, yes_no
@@ -21,6 +22,7 @@ REFUSALS = {
     Reason.NOT_LENDABLE: "Item is not loanable",
     Reason.NO_RENEWALS_LEFT: "loan at maximum renewal number",
 }
+_FEE_NAMES = {FeeType.OVERDUE: "Overdue fine", FeeType.REPLACEMENT: "Lost item fee"}
 _STATUS_NAMES = {
     ItemStatus.RESHELVING: "Available",
     ItemStatus.ON_HOLDS_SHELF: "Awaiting pickup",
@@ -36,6 +38,15 @@ def _lists(standing: Standing) -> dict[str, list[str]]:
         "AV": [fee.item for fee in standing.fees],  # a barcode, and no amount
         "BU": [loan.item for loan in standing.loans if loan.recalled],
     }
+
+
+def _fee_fields(standing: Standing) -> Iterator[tuple[str, str]]:
+    """Yield the extended fees, which answer the seventh flag of the summary."""
+    for fee in standing.fees:
+        kind = _FEE_NAMES.get(fee.type, fee.note)
+        day = sip2_filter.day(fee.charged, "%d.%m.%Y") or ""
+        texts = (fee.id, f"{fee.owed:,.2f}", fee.item, day, fee.title, str(fee.type), kind)
+        yield from zip(("CG", "FA", "FB", "FC", "FD", "FE", "FF"), texts, strict=True)
 
 
 class Folio(Sip2Filter):
@@ -108,7 +119,9 @@ class Folio(Sip2Filter):
             FV=patron.group,
             **{asked: list(filter(None, entries))},
         )
-        return reply.only(f"AO AA AE BL CQ BH BV {asked} BD BE BF AF FU FV")
+        reply = reply.only(f"AO AA AE BL CQ BH BV {asked} BD BE BF AF FU FV")
+        wants_fees = not asked and request.fixed[27:28] == "Y"
+        return reply.followed_by(_fee_fields(standing)) if wants_fees else reply
 
     def _item(self, barcode: str) -> Item | None:
         with suppress(Refused):

@@ -1,7 +1,7 @@
 """A SIP2 message as text, since the typed messages would correct the habits that are to be imitated."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from shelfwire.circulation import Reason
@@ -21,6 +21,7 @@ class Packet:
     code: str
     fixed: str = ""
     fields: dict[str, Value] = field(default_factory=dict)
+    groups: tuple[tuple[str, str], ...] = ()  # fields that repeat in turn, and come last
 
     @classmethod
     def read(cls, found: Scan) -> Self:
@@ -30,9 +31,8 @@ class Packet:
         return cls(found.text[:2], found.fixed[0] if found.fixed else "", dict(fields))
 
     def text(self, delimiter: str = "|") -> str:
-        pieces = (
-            id + text.replace(delimiter, escaped(delimiter)) for id in self.fields for text in self.all(id)
-        )
+        pairs = [*((id, text) for id in self.fields for text in self.all(id)), *self.groups]
+        pieces = (id + text.replace(delimiter, escaped(delimiter)) for id, text in pairs)
         return self.code + self.fixed + "".join(" ".join(piece.splitlines()) + delimiter for piece in pieces)
 
     def all(self, id: str) -> list[str]:
@@ -47,7 +47,11 @@ class Packet:
 
     def changed(self, **fields: Value) -> "Packet":
         """Return it with these fields replaced, added at the end, or left out."""
-        return Packet(self.code, self.fixed, self.fields | fields)
+        return replace(self, fields=self.fields | fields)
+
+    def followed_by(self, groups: Iterable[tuple[str, str]]) -> "Packet":
+        """Return it with these fields at the end, in this order."""
+        return replace(self, groups=tuple(groups))
 
     def only(self, ids: str) -> "Packet":
         """Return it with only these fields, such as "AO AA", in this order."""
@@ -55,7 +59,7 @@ class Packet:
 
     def with_fixed(self, text: str, at: int = 0) -> "Packet":
         """Return it with part of its fixed fields overwritten."""
-        return Packet(self.code, self.fixed[:at] + text + self.fixed[at + len(text) :], self.fields)
+        return replace(self, fixed=self.fixed[:at] + text + self.fixed[at + len(text) :])
 
     @property
     def is_ok(self) -> bool:
