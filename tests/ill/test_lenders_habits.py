@@ -1,4 +1,4 @@
-"""What ReShare and CrossLink say as lenders, in messages that are written by hand."""
+"""What ReShare and CrossLink say as lenders, in small messages of our own."""
 
 import datetime
 

@@ -282,3 +282,26 @@ def test_the_log_can_be_json(branch):
     entries = list(map(json.loads, server.log.splitlines()))
     assert {tuple(entry) for entry in entries} == {("time", "level", "logger", "message")}
     assert entries[-1]["level"] == "warning"
+
+
+def test_staff_name_a_cost_with_a_condition(ils, web):
+    header = {
+        "requestingAgencyId": {"agencyIdType": "ISIL", "agencyIdValue": "XML"},
+        "requestingAgencyRequestId": "dear",
+        "timestamp": date(2027, 1, 4),
+    }
+    fields = {
+        "header": header,
+        "bibliographicInfo": {"title": "Dear"},
+        "serviceInfo": {"serviceType": "Loan"},
+    }
+    web.post("/iso18626", content=ill.encode(ill.Iso18626("request", fields), "2021"), auth=None)
+    sign_in(web, "test", "test")
+    path = re.search(r'href="(/workbench/ill/\d+)">(<bdi>)?Dear', web.get("/workbench/ill").text)[1]
+    assert 'id="conditional-cost"' in (page := web.get(path).text)
+    form = {
+        "csrf": re.search('name="csrf" value="(.*?)"', page)[1],
+        "action": "conditional",
+        "cost": "12.50 EUR",
+    }
+    assert "Cost: <bdi>12.50 EUR" in web.post(path, data=form, follow_redirects=True).text
