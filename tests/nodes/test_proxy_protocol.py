@@ -1,4 +1,4 @@
-"""The PROXY protocol, from HAProxy and from bare sockets. Clients connect from other addresses of the loopback."""
+"""The PROXY protocol, from HAProxy and bare sockets. Clients connect from other loopback addresses."""
 
 import asyncio
 import random

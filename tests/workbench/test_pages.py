@@ -298,7 +298,8 @@ def test_staff_name_a_cost_with_a_condition(ils, web):
     web.post("/iso18626", content=ill.encode(ill.Iso18626("request", fields), "2021"), auth=None)
     sign_in(web, "test", "test")
     path = re.search(r'href="(/workbench/ill/\d+)">(<bdi>)?Dear', web.get("/workbench/ill").text)[1]
-    assert 'id="conditional-cost"' in (page := web.get(path).text)
+    page = web.get(path).text
+    assert 'id="conditional-cost"' in page
     form = {
         "csrf": re.search('name="csrf" value="(.*?)"', page)[1],
         "action": "conditional",
