@@ -113,6 +113,14 @@ def test_without_a_pin_a_failing_card_is_not_valid(front):
     assert "|BLY|" in front[1].wire("kiosk").ask(f"63001{STAMP}          AOBR1|AAguest|")
 
 
+def test_without_a_pin_the_systems_words_do_not_set_an_unknown_card_apart(consortium, upstream_of):
+    ils = upstream_of()
+    ils.on("63", lambda request, _: account(request, "BLY|" if "AA1|" in request else "BLN|AFWho?|"))
+    server = consortium.in_process(backend=ils.table(), access={"eligibility": {"min_age": 18}})
+    failing, unknown = (server.wire().ask(f"63001{STAMP}          AOX|AA{card}|")[37:] for card in "12")
+    assert "|BLN|" in failing and failing.replace("AA1", "AA2") == unknown
+
+
 def test_failing_a_rule_locks_no_card_and_a_lock_out_looks_no_different(consortium, upstream_of):
     ils = upstream_of()
     ils.on("63", lambda request, _: account(request, f"BLY|CQ{'NY'['AD1234|' in request]}|PCChild|"))

@@ -127,6 +127,7 @@ def test_what_is_refused_or_in_doubt_waits_for_staff(consortium, upstream_of):
     ils.start()
     eventually(lambda: listed(consortium) == [("1", "unknown"), ("2", "refused"), ("3", "unknown")])
     assert changes(ils) == [("11", item) for item in "1234"]
+    assert [line["item"] for line in consortium.audit() if line["outcome"] == "outcome_unknown"] == ["1", "3"]
 
     shown = consortium.run("backend", "queue").stdout.decode().splitlines()
     assert (

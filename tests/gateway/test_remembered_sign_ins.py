@@ -92,7 +92,7 @@ def test_the_rules_still_hold_by_the_latest_facts(town):
         town.group = "Child"
         assert server.client().patron_information(CARD).valid_patron  # with no PIN
         town.ils.stop()
-        assert (signs_in(server, "kiosk"), signs_in(server)) == (True, False)
+        assert (signs_in(server, "kiosk"), signs_in(server)) == (True, None)  # as for a wrong PIN just now
         assert town.site.audit()[-1]["rule"] == "groups"
     with town.gateway(access={"eligibility": {"min_age": 1}}) as server:
         assert not signs_in(server)  # no rule needed the birth date then
@@ -142,3 +142,26 @@ def test_a_system_that_is_known_to_hang_is_not_asked_until_it_answers(town):
         town.ils.script, town.pin = answer, "new"
         released.set()
         eventually(lambda: signs_in(server) is False)
+
+
+def test_a_failing_card_a_wrong_pin_and_a_lock_out_get_one_reply_in_an_outage(town):
+    town.group = "Child"
+    with town.gateway() as server:
+        assert signs_in(server, "kiosk")
+        town.ils.stop()
+        vendor, web = server.wire("ebooks"), server.web(auth=("ebooks", PASSWORD))
+        replies = set()
+        for pin in (PIN, "1", "2", "3", PIN):
+            reply = vendor.ask(f"63001{STAMP}          AOX|AA{CARD}|AD{pin}|")
+            rest = web.get(f"/user/{CARD}", headers={"X-Patron-PIN": pin})
+            replies.add((reply[:19], reply[37:], rest.status_code, rest.text))
+    assert [status for _, _, status, _ in replies] == [503]
+    assert {line["outcome"] for line in town.site.audit()} >= {"not_eligible", "unavailable", "locked_out"}
+
+
+def test_a_card_that_a_device_tries_to_block_in_an_outage_is_forgotten(town):
+    with town.gateway() as server:
+        assert signs_in(server)
+        town.ils.stop()
+        server.wire().ask(f"01Y{STAMP}AOX|ALstolen|AA{CARD}|AC|")
+        assert not signs_in(server)

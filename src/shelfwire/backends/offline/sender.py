@@ -69,8 +69,9 @@ class QueueSender:
             with self._store.named_lock(f"the off-line queue of {name}", 0):
                 with self._store.reading() as db:
                     cut_off = offline_queue.first(db, name, State.SENDING)
-                if cut_off:
+                if cut_off and (system := self._systems.get(name)):
                     self._settle(name, cut_off.id, Refused(Reason.OUTCOME_UNKNOWN))
+                    self._on_sent(system, stored_event(cut_off), Reason.OUTCOME_UNKNOWN)
                 # A system that hangs would leave each event in doubt, so it must answer a probe first.
                 is_up = (system := self._systems.get(name)) and system.backend.is_online(wait=1, max_age=1.5)
                 while is_up and (system := self._systems.get(name)):

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 from shelfwire.circulation import Backend, Card, Desk, Reason, Refused, Standing
 from shelfwire.config.eligibility import Eligibility, failed_rule
 from shelfwire.server.pipeline.operation import Operation, Work
+from shelfwire.server.pipeline.pins import LockedOut
 
 # These give the card no service, or tell of something that has happened already.
 _NOT_JUDGED = frozenset(
@@ -52,6 +53,10 @@ def as_told(operation: Operation, refused: Refused) -> Refused:
     """Return the refusal as a caller with rules hears it."""
     # A lock-out would show that the earlier PINs were wrong, since a card that only fails a rule has none.
     if isinstance(refused, NotEligible) or refused.reason in (Reason.WRONG_PIN, Reason.LOCKED_OUT):
+        is_locked_in_an_outage = isinstance(refused, LockedOut) and operation.system.has_failed
+        if operation.is_remembered or is_locked_in_an_outage:  # when a wrong PIN gets no verdict
+            return Refused(Reason.UNAVAILABLE)
         # A vendor that sends no PIN reads only whether the card is valid.
         return Refused(Reason.WRONG_PIN if operation.card.pin else Reason.UNKNOWN_PATRON)
-    return refused
+    # The system's own words for an unknown card would set it apart from one that fails a rule.
+    return Refused(Reason.UNKNOWN_PATRON) if refused.reason is Reason.UNKNOWN_PATRON else refused

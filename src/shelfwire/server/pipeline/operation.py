@@ -45,6 +45,7 @@ class Operation(Struct, kw_only=True):
     backend: Backend = _UNCHOSEN.backend  # the system's, with the account's login
     is_remembered: bool = False  # the system cannot be reached, and took this card and PIN earlier
     is_queued: bool = False  # the backend is the off-line queue, in the system's place
+    is_in_doubt: bool = False  # it was cut off on its way to the system, and so is queued for staff
     is_pin_wrong: bool = False  # by what is remembered; it counts as a guess, though there is no verdict
 
     # The handler may set these.

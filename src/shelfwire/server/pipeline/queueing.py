@@ -28,12 +28,12 @@ def serve(queue: OfflineQueue, operation: Operation, call: Callable[[], T]) -> T
         _wait_behind_the_queue(queue, operation)
         return call()
 
-    state = State.WAITING
     if not (queue.is_behind(system, item) or system.is_still_down()):
         attempt = outages.attempt(operation, call)
         if attempt.reason not in (Reason.UNAVAILABLE, Reason.OUTCOME_UNKNOWN):
             return attempt.result()
-        state = State.WAITING if attempt.reason is Reason.UNAVAILABLE else State.UNKNOWN
+        operation.is_in_doubt = attempt.reason is Reason.OUTCOME_UNKNOWN
+    state = State.UNKNOWN if operation.is_in_doubt else State.WAITING
     operation.backend = EventRecorder(operation.backend, partial(queue.add, system, state=state))
     operation.reason, operation.is_queued = None, True
     return call()

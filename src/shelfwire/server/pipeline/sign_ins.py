@@ -14,7 +14,7 @@ from shelfwire.config.eligibility import findings, is_blocked, needed_facts
 from shelfwire.errors import StoreError
 from shelfwire.server.pipeline import eligibility, outages
 from shelfwire.server.pipeline.operation import Operation
-from shelfwire.server.pipeline.sign_in_memory import SignInMemory
+from shelfwire.server.pipeline.sign_in_memory import Entry, SignInMemory
 from shelfwire.store.sign_ins import SignInStore
 
 log = logging.getLogger(__name__)
@@ -38,34 +38,41 @@ class RememberedSignIns:
             return call()
         wants_lists = operation.asks_for_lists and not operation.caller.privacy.only_authenticates
         may_recall = operation.is_sign_in and bool(operation.card.pin.strip()) and not wants_lists
+        verdicts: dict[str | None, bool] = {}  # by stored hash, since each is slow to check
+
+        def matches(entry: Entry | None) -> bool:
+            if (pin_hash := entry.stored.pin_hash if entry else None) not in verdicts:
+                verdicts[pin_hash] = self._memory.matches(entry, operation.card)
+            return verdicts[pin_hash]
+
         # Nobody who is remembered waits for a system that is known to hang.
-        if not (may_recall and operation.system.is_still_down() and self._is_remembered(operation)):
+        if not (may_recall and operation.system.is_still_down() and matches(self._find(operation))):
             attempt = outages.attempt(operation, call)
-            if attempt.reason is not Reason.UNAVAILABLE:
+            # A card that a device tried to block, perhaps as stolen, is forgotten even if the system is away.
+            if attempt.reason is not Reason.UNAVAILABLE or operation.message in _MAY_BLOCK_OR_CHANGE_THE_PIN:
                 self._learn(operation, attempt.reason)
             if not (may_recall and attempt.reason is Reason.UNAVAILABLE):
                 return attempt.result()
-        self._recall(operation)
-        return call()
-
-    def _is_remembered(self, operation: Operation) -> bool:
-        return self._memory.matches(
-            self._memory.find(operation.system.name, operation.card.barcode), operation.card
-        )
-
-    def _recall(self, operation: Operation) -> None:
-        """Give the operation the remembered account, or raise Refused."""
-        card = operation.card
-        entry = self._memory.find(operation.system.name, card.barcode)
-        if not (self._memory.matches(entry, card) and entry):
+        entry = self._find(operation)
+        if not (matches(entry) and entry):
             operation.is_pin_wrong = bool(entry)  # the patron may have changed it, so there is no verdict
             raise Refused(Reason.UNAVAILABLE)
+        self._recall(operation, entry)
+        return call()
+
+    def _find(self, operation: Operation) -> Entry | None:
+        return self._memory.find(operation.system.name, operation.card.barcode)
+
+    def _recall(self, operation: Operation, entry: Entry) -> None:
+        """Give the operation the remembered account, or raise Refused if that fails a rule."""
         operation.reason = None
         operation.standing, operation.is_remembered = replace(entry.standing, pin_valid=True), True
         if rules := eligibility.rules_for(operation):
             eligibility.check(operation, rules)
         # The facts are kept for the rules, and may be out of date.
-        operation.standing = replace(operation.standing, patron=Patron(barcode=card.barcode), owed=None)
+        operation.standing = replace(
+            operation.standing, patron=Patron(barcode=operation.card.barcode), owed=None
+        )
 
     def _learn(self, operation: Operation, reason: Reason | None) -> None:
         """Remember, correct or forget the card, by what its system has just said."""

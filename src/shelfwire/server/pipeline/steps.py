@@ -186,6 +186,8 @@ class Pipeline:
 
 def _success(operation: Operation) -> str:
     """Return the audit log's word for a request that got a yes."""
+    if operation.is_in_doubt:
+        return Reason.OUTCOME_UNKNOWN
     return "remembered" if operation.is_remembered else "queued" if operation.is_queued else "ok"
 
 
