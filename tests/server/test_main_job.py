@@ -12,7 +12,7 @@ from Sip2.sip2 import Sip2
 from sites import Server
 from support import ROOT, clean_environment, shared
 
-from shelfwire.cli import serve
+from shelfwire.cli import demo as demo_command
 from shelfwire.demo import partner
 from shelfwire.server.runtime.listeners import open_ports
 from shelfwire.server.runtime.ports import Ports
@@ -83,7 +83,9 @@ def test_the_demo_warns_of_a_port_beyond_loopback(monkeypatch, tmp_path):
     monkeypatch.setattr(
         "shelfwire.server.runtime.run.serve", lambda settings, ports, on_ready, **more: on_ready()
     )
-    done = CliRunner().invoke(serve.demo, ["--data", tmp_path, "--http", ":0", "--sip2", ":0", "--ill", ":0"])
+    done = CliRunner().invoke(
+        demo_command.demo, ["--data", tmp_path, "--http", ":0", "--sip2", ":0", "--ill", ":0"]
+    )
     assert "WARNING: the demo listens beyond loopback, on 192.0.2.1:8080" in done.stderr
 
 

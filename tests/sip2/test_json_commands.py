@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sip2_samples import damaged_frames, messages, real_messages
-from sites import STAMP
+from sites import STAMP, summed
 from support import run, script
 
 from shelfwire import sip2
@@ -67,6 +67,11 @@ def test_real_messages_keep_their_meaning_through_json():
 def test_any_message_keeps_its_meaning_through_json(message):
     plain = json.loads(json.dumps(to_json(scan(sip2.encode(message), DIALECT), DIALECT)))
     assert sip2.parse(from_json(plain, DIALECT)) == message
+
+
+def test_a_sequence_number_past_nine_is_written_as_it_was_read():
+    sent = summed("940", 10).encode() + b"\r"
+    assert from_json(to_json(scan(sent, DIALECT), DIALECT), DIALECT, trailer=True) == sent
 
 
 @settings(max_examples=500)

@@ -16,7 +16,7 @@ from shelfwire.backends.opening import (
     plugged_backend,
     remote_backends,
 )
-from shelfwire.circulation import Backend, Desk
+from shelfwire.circulation import Backend, Desk, Reason
 from shelfwire.config import Settings, backends
 from shelfwire.config.backends import DEFAULT
 from shelfwire.config.lending import time_zone
@@ -39,7 +39,7 @@ class LibrarySystem:
         logins: Mapping[str, Backend] | None = None,
     ) -> None:
         self.name, self.table, self.backend, self._logins = name, table, backend, logins or {}
-        self.has_failed = False  # and has not answered since
+        self.failed_at: float | None = None  # by `time.monotonic`, unless it has answered since
         self.connections = table.connections * (1 + len(self._logins))
 
     @property
@@ -51,10 +51,20 @@ class LibrarySystem:
         """Return the backend that logs in as this account should."""
         return self._logins.get(account, self.backend)
 
+    @property
+    def has_failed(self) -> bool:
+        return self.failed_at is not None
+
+    def note_outcome(self, reason: Reason | None) -> None:
+        """Note whether a call that ended for this reason, or with a yes, got an answer."""
+        self.failed_at = time.monotonic() if reason in (Reason.UNAVAILABLE, Reason.OUTCOME_UNKNOWN) else None
+
     def is_still_down(self, wait: float = 0.5, max_age: float = 0) -> bool:
         """Say whether it has failed, and does not answer a probe within `wait` seconds."""
-        if self.has_failed and self.backend.is_online(wait=wait, max_age=max_age):
-            self.has_failed = False
+        if (failed_at := self.failed_at) is not None:
+            max_age = min(max_age, time.monotonic() - failed_at)  # an older verdict says nothing
+            if self.backend.is_online(wait=wait, max_age=max_age):
+                self.failed_at = None
         return self.has_failed
 
 
@@ -159,7 +169,7 @@ class BackendRouter:
             self._local.reconfigure(self._settings)
         for name, system in self.systems.items():
             if (earlier := previous.systems.get(name)) and earlier.backend is system.backend:
-                system.has_failed = earlier.has_failed
+                system.failed_at = earlier.failed_at
 
     def backends_not_in(self, other: "BackendRouter | None") -> list[Backend]:
         """List the backends that the other router does not share. The local one has nothing to close."""

@@ -150,6 +150,7 @@ def assemble(
     *,
     longest: int = LONGEST_VALUE,
     fit: bool = False,
+    any_sequence: bool = False,
 ) -> bytes:
     if not _are_plain(pieces, dialect, longest):
         for at, piece in enumerate(pieces):
@@ -159,7 +160,7 @@ def assemble(
                 pieces[at] = id + _checked_text(layout, id, text, dialect, longest)
     whole = layout.code + fixed + dialect.delimiter.join([*pieces, ""])
     if sequence is not None:
-        if type(sequence) is not int or sequence < 0 or (sequence > 9 and not fit):
+        if type(sequence) is not int or sequence < 0 or (sequence > 9 and not (fit or any_sequence)):
             raise refusal(layout, "sequence_number", "must be a whole number from 0 to 9")
         whole += f"AY{sequence}"
     if checksum or sequence is not None:

@@ -159,7 +159,14 @@ def from_json(
     tagged = encoding.merge(layout, listed, unexpected if extras else [])
     trailer = trailer and checksum
     return encoding.assemble(
-        layout, fixed, tagged, dialect, sequence if trailer else None, trailer, longest=LONGEST_FRAME
+        layout,
+        fixed,
+        tagged,
+        dialect,
+        sequence if trailer else None,
+        trailer,
+        longest=LONGEST_FRAME,
+        any_sequence=True,
     )
 
 
@@ -228,8 +235,8 @@ def _unexpected(layout: Layout, given: Any) -> list[str]:
 def _trailer(layout: Layout, rest: Json) -> tuple[int | None, bool]:
     has_sequence, has_checksum = "sequence_number" in rest, "checksum" in rest
     sequence, checksum = rest.pop("sequence_number", None), rest.pop("checksum", None)
-    if has_sequence and not (type(sequence) is int and 0 <= sequence <= 9):
-        raise encoding.refusal(layout, "sequence_number", "must be a whole number from 0 to 9")
+    if has_sequence and not (type(sequence) is int and 0 <= sequence < 10**9):  # sip2-ruby counts past 9
+        raise encoding.refusal(layout, "sequence_number", "must be a whole number of at most nine digits")
     if has_checksum and not (isinstance(checksum, str) and re.fullmatch("[0-9A-Fa-f]{4}", checksum)):
         raise encoding.refusal(layout, "checksum", "must be 4 hexadecimal digits")
     return sequence, has_checksum

@@ -73,7 +73,12 @@ class QueueSender:
                     self._settle(name, cut_off.id, Refused(Reason.OUTCOME_UNKNOWN))
                     self._on_sent(system, stored_event(cut_off), Reason.OUTCOME_UNKNOWN)
                 # A system that hangs would leave each event in doubt, so it must answer a probe first.
-                is_up = (system := self._systems.get(name)) and system.backend.is_online(wait=1, max_age=1.5)
+                system = self._systems.get(name)
+                is_up = (
+                    system
+                    and not system.is_still_down(1, 1.5)
+                    and system.backend.is_online(wait=1, max_age=1.5)
+                )
                 while is_up and (system := self._systems.get(name)):
                     is_up = self._send_next(system)
         except Busy:
@@ -88,6 +93,7 @@ class QueueSender:
                 return False
             offline_queue.set_state(db, row.id, State.SENDING)
         refused = _refusal(system, event := stored_event(row))
+        system.note_outcome(refused.reason if refused else None)
         state = self._settle(system.name, row.id, refused)
         if state is not State.WAITING:
             self._on_sent(system, event, refused.reason if refused else "ok")

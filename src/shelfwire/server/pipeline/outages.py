@@ -9,8 +9,6 @@ from shelfwire.server.pipeline.operation import Operation
 
 T = TypeVar("T")
 
-_SILENCES = (Reason.UNAVAILABLE, Reason.OUTCOME_UNKNOWN)
-
 
 class Attempt(Generic[T]):
     """Holds what came of a call: its result or its error, and why it says no if it does."""
@@ -36,5 +34,5 @@ def attempt(operation: Operation, call: Callable[[], T]) -> Attempt[T]:
         is_in_doubt = isinstance(error, OutcomeUnknownError)
         made = Attempt(Reason.OUTCOME_UNKNOWN if is_in_doubt else Reason.UNAVAILABLE, [], error)
     if not operation.is_queued:
-        operation.system.has_failed = made.reason in _SILENCES
+        operation.system.note_outcome(made.reason)
     return made
