@@ -200,13 +200,10 @@ class BackendRouter:
         remote = {
             name: system.backend for name, system in self.systems.items() if not system.backend.shares_store
         }
-        deadline = time.monotonic() + wait
         for backend in remote.values() if len(remote) > 1 else ():
             backend.is_online(wait=0, max_age=1)
         return {
-            name: backend.is_online(
-                wait=max(0, deadline - time.monotonic()), max_age=1 + wait * (len(remote) > 1)
-            )
+            name: backend.is_online(wait=wait, max_age=1 + wait * (len(remote) > 1))
             for name, backend in remote.items()
         }
 

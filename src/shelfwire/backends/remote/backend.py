@@ -19,6 +19,8 @@ from shelfwire.config import Settings, backends
 from shelfwire.config.backends import DEFAULT
 from shelfwire.config.lending import time_zone
 
+_SECONDS_FOR_ONE_THAT_HUNG = 0.2
+
 
 class RemoteBackend(Backend, ABC):
     """Holds what every backend in front of another system needs, whatever its protocol."""
@@ -32,6 +34,8 @@ class RemoteBackend(Backend, ABC):
         self._starting = threading.Lock()
         self._probed: threading.Event | None = None
         self._verdict = (False, 0.0)  # and when it was reached
+        self._probed_at = 0.0
+        self._seconds_to_fail = 0.0  # that the last probe took, if it failed
 
     def _open_pool(
         self, address_key: str, connect: Callable[[backends.Backend], C]
@@ -56,14 +60,20 @@ class RemoteBackend(Backend, ABC):
         """Ask something harmless, and say whether the system is working."""
 
     def is_online(self, *, wait: float | None = None, max_age: float = 0) -> bool:
-        """Say whether the system works. Callers share one probe, which outlasts their wait for it."""
+        """Say whether the system works. Callers share one probe, which outlasts their wait for it.
+
+        `wait` runs from the probe's start, and is cut short if the last one took longer than that to fail. So
+        a system that hangs does not cost each caller the whole wait.
+        """
         with self._starting:
             if not self._probed or (self._probed.is_set() and time.monotonic() - self._verdict[1] >= max_age):
-                self._probed = threading.Event()
+                self._probed, self._probed_at = threading.Event(), time.monotonic()
                 threading.Thread(target=self._run_probe, args=[self._probed], daemon=True).start()
-            probed = self._probed
-        timeout = self.settings.timeout
-        deadline = deadlines.after(timeout if wait is None else min(wait, timeout))
+            probed, started = self._probed, self._probed_at
+        deadline = deadlines.after(timeout := self.settings.timeout)
+        if wait is not None:
+            has_hung = self._seconds_to_fail >= min(wait, 0.9 * timeout)
+            deadline = min(deadline, started + (min(wait, _SECONDS_FOR_ONE_THAT_HUNG) if has_hung else wait))
         return probed.wait(max(0, deadline - time.monotonic())) and self._verdict[0]
 
     def _run_probe(self, done: threading.Event) -> None:
@@ -73,6 +83,7 @@ class RemoteBackend(Backend, ABC):
         except Refused:
             pass
         finally:
+            self._seconds_to_fail = 0 if is_online else time.monotonic() - self._probed_at
             self._verdict = (is_online, time.monotonic())
             done.set()
 
