@@ -196,6 +196,8 @@ def test_each_rule_and_the_facts_kept_for_it(rules, card, failed):
         ("[access.accounts.e]\nencoding = 'x'", "it belongs under [sip2.accounts.e]"),
         ("[access.accounts.e.eligibility]\nallow = []", "it belongs under [access.accounts.e]"),
         ("[access.accounts.e.eligibility]\ngroup = ['A']", "did you mean groups?"),
+        ("[access.accounts.e.eligibility]\nPC = ['A']", "is written fields.PC"),
+        ("[access.accounts.e.eligibility]\nmax_owed = '$5'", 'max_owed: must be an amount such as "5.00"'),
         ("[access.accounts.e.eligibility]\ngroups = []", "empty list"),
         ("[access.accounts.e.eligibility]\nmax_owed = 'nan'", "must be an amount"),
         ("[access.accounts.e.eligibility]\nfields.pc = 'A'", "not the ID of a SIP2 field"),
@@ -227,7 +229,8 @@ def test_staff_see_why_and_are_warned_of_a_vendor_with_no_rules(branch):
     settings.write_text("[access.accounts.ebooks]\npatron_fields = 'authenticate only'\n")
     assert b'ebooks has "authenticate only" and no rules' in branch.run("config", "check").stderr
     settings.write_text(settings.read_text() + "eligibility.min_age = 18")
-    assert branch.run("config", "check").stderr == b""
+    checked = branch.run("config", "check")
+    assert checked.stderr == b"" and b"must meet: not expired, not blocked, age 18 or more" in checked.stdout
     assert branch.run("access", "test", "ebooks", "ada").stdout.startswith(
         b"ebooks would be told yes, and nothing"
     )

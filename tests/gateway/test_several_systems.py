@@ -115,6 +115,20 @@ def test_a_system_that_hangs_holds_up_no_other(consortium, upstream_of):
     )
 
 
+def test_no_one_waits_again_for_the_health_of_a_system_that_hangs(upstream_of, monkeypatch):
+    ils, released, waits = upstream_of(), threading.Event(), []
+    ils.script = lambda request, _: released.wait(60) and None
+    with backend_for(ils.table(timeout=0.5)) as backend:
+        assert not backend.is_online(wait=0.4)
+        eventually(backend._probed.is_set)
+        monkeypatch.setattr(backend, "_run_probe", lambda done: None)  # it hangs for ever
+        assert not backend.is_online(wait=0)
+        monkeypatch.setattr(backend._probed, "wait", waits.append)
+        assert not backend.is_online(wait=0.4)
+        released.set()
+    assert waits[0] <= 0.2
+
+
 @pytest.mark.parametrize("kind", ["sip2", "ncip"])
 def test_a_standby_takes_over_but_gets_no_change_that_is_in_doubt(upstream_of, kind):
     first, second = upstream_of(kind), upstream_of(kind)
@@ -150,7 +164,7 @@ TOWN = "[backends.town]\nkind = 'sip2'\naddress = '127.0.0.1:1'\n"
 
 
 def test_a_secret_comes_from_a_file_or_the_environment_and_is_never_shown(tmp_path, monkeypatch):
-    (tmp_path / "secret.txt").write_bytes(b"\xef\xbb\xbffrom a file\r\n")
+    (tmp_path / "secret.txt").write_bytes(b"\xef\xbb\xbffrom a file \r\n \r\n")
     monkeypatch.setenv("EAST_PASSWORD", "from a variable")
     monkeypatch.setenv("SHELFWIRE_BACKENDS__town__LOGINS__North__PASSWORD", "from a setting")
     logins = (
@@ -175,6 +189,10 @@ def test_a_secret_comes_from_a_file_or_the_environment_and_is_never_shown(tmp_pa
         ("[backends.town]\nkind = 'sip2'", "backends.town.address is needed"),
         (f"{TOWN}profile = 'kohaa'", "backends.town.profile"),
         (f"{TOWN}card_prefixes = ['']", "empty entry"),
+        (f"{TOWN}card_prefixes = ['21*']", "list each as plain text"),
+        (f"{TOWN}card_prefixes = ['21, 22']", "list each as plain text"),
+        ("[backend.town]\nkind = 'sip2'", "is written [backends.town]"),
+        ("[access.accounts.k]\nqueue_offline = true", "it is a key of [backend] and of [backends.NAME]"),
         (f"{TOWN}card_prefix = ['1']", "did you mean card_prefixes?"),
         (f"{TOWN}logins.k.timeout = 1", "it belongs under [backends.town]"),
         ("[backend]\ncard_prefixes = ['1']", "it belongs under [backends.NAME]"),

@@ -109,6 +109,8 @@ class NamedBackend(Backend, frozen=True, kw_only=True):
         for key in SELECTORS:
             if not all(map(str.strip, getattr(self, key))):
                 raise ValueError(f"{key} has an empty entry; [backend] takes what fits no other")
+            if pattern := next((entry for entry in getattr(self, key) if set(entry) & set("*?,")), None):
+                raise ValueError(f'{key} has {pattern!r}; list each as plain text, such as ["2100", "2101"]')
 
 
 def _sources(secret: str) -> tuple[str, str, str]:
@@ -124,7 +126,7 @@ def _secret(table: Backend, secret: str, place: str) -> str:
     if not file:
         return os.environ[variable] if variable else written
     try:
-        lines = streams.saved_text(Path(file).read_bytes()).rstrip("\r\n\x1a").splitlines()
+        lines = streams.saved_text(Path(file).read_bytes()).rstrip("\x1a").strip().splitlines()
     except OSError as error:
         raise ConfigError(f"{place}.{secret}_file: {file}: {error.strerror}") from None
     if len(lines) != 1:

@@ -1,5 +1,6 @@
 """Check one layer of settings, and name the key that is wrong."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, get_args
 
@@ -54,7 +55,9 @@ def _check_table(table: Any, shape: type[msgspec.Struct], keys: tuple[str, ...])
     for key, value in table.items():
         path = f"{place}.{key}".lstrip(".")
         if key not in types:
-            raise ValueError(f"unknown setting {path}; {_nearest(key, shape, keys)}")
+            raise ValueError(
+                f"unknown setting {path}; {_misplaced(key, value, shape, keys) or _nearest(key, shape, keys)}"
+            )
         if path in _ARRAYS and isinstance(value, list):
             for number, row in enumerate(value, 1):
                 _check_table(row, _ARRAYS[path], (*keys, f"{key}[{number}]"))
@@ -77,6 +80,8 @@ def _check_table(table: Any, shape: type[msgspec.Struct], keys: tuple[str, ...])
         choices = getattr(types.get(key), "__args__", ()) if "enum" in reason else ()
         if choices:
             reason = f"must be one of {', '.join(choices)}"
+        elif reason == "Invalid decimal string":
+            reason = 'must be an amount such as "5.00"'
         path = ".".join(filter(None, [place, key]))
         raise ValueError(f"{path}: {reason}" if path else reason) from None
 
@@ -89,6 +94,15 @@ def _struct_in(kind: Any) -> type[msgspec.Struct] | None:
     )
 
 
+def _misplaced(key: str, value: Any, shape: type[msgspec.Struct], keys: tuple[str, ...]) -> str:
+    """Return a hint for a name of the user's choosing that stands among our keys, or an empty string."""
+    if shape is Eligibility and re.fullmatch("[A-Z0-9]{2}", key):
+        return f"a test on a SIP2 field is written fields.{key}"
+    if keys == ("backend",) and isinstance(value, dict) and "kind" in value:
+        return f"one of several systems is written [backends.{key}]"
+    return ""
+
+
 def _nearest(key: str, shape: type[msgspec.Struct], keys: tuple[str, ...]) -> str:
     """Return a hint for an unknown key: where it belongs if it is one of ours, or else what it resembles."""
     known = list(shape.__struct_encode_fields__)
@@ -96,19 +110,22 @@ def _nearest(key: str, shape: type[msgspec.Struct], keys: tuple[str, ...]) -> st
     for place, other in nearby.items():
         if key in other.__struct_fields__:
             return f"it belongs under [{place}]"
-    if near := suggestions.nearest(key.lower(), known):
-        return f"did you mean {near}?"
-    for place, other in nearby.items():
-        if near := suggestions.nearest(key.lower(), list(other.__struct_fields__)):
-            return f"did you mean {near}, under [{place}]?"
     homes = [f"[{section.name}]" for section in msgspec.structs.fields(Settings) if _has(section.type, key)]
     rows = {f"[{path}.NAME]": row for path, row in _NAMED.items() if "logins" not in path}
     rows |= {f"[[{path}]]": row for path, row in _ARRAYS.items()}
     rows["[access.accounts.NAME.eligibility]"] = Eligibility
+    homes += ["[backends.NAME]"] * ("[backend]" in homes)
+    others = homes or [place for place, row in rows.items() if _has(row, key)]
+    # Another table's key is still a slip of the pen if it is nearly one of this table's.
+    if near := suggestions.nearest(key.lower(), known, 0.85 if others else 0.7):
+        return f"did you mean {near}?"
     if homes and not nearby:
         return f"it belongs directly under {' or '.join(homes)}"
-    if homes := homes or [place for place, row in rows.items() if _has(row, key)]:
-        return f"it is a key of {' and of '.join(homes)}"
+    if others:
+        return f"it is a key of {' and of '.join(others)}"
+    for place, other in nearby.items():
+        if near := suggestions.nearest(key.lower(), list(other.__struct_fields__)):
+            return f"did you mean {near}, under [{place}]?"
     return f"the nearest is {suggestions.nearest(key.lower(), known, 0)}"
 
 

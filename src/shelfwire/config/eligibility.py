@@ -96,6 +96,19 @@ def rule_names(rules: Eligibility) -> list[str]:
     return [finding.rule for finding in findings(rules, Standing(patron=Patron(barcode="")), date.min)]
 
 
+def rules_in_words(rules: Eligibility) -> list[str]:
+    """Return the rules that are in force, for staff to read."""
+    words = {
+        "allow_expired": "not expired",
+        "allow_blocked": "not blocked",
+        "max_owed": f"owes {rules.max_owed} at most",
+        "groups": f"group {' or '.join(rules.groups or ())}",
+        "libraries": f"library {' or '.join(rules.libraries or ())}",
+        "min_age": f"age {rules.min_age} or more",
+    }
+    return [words.get(name, name) for name in rule_names(rules)]
+
+
 def needed_facts(all_rules: Sequence[Eligibility], standing: Standing) -> Standing:
     """Return the account with only its status flags, and the facts that some of these rules ask about."""
     rules = {name for eligibility in all_rules for name in rule_names(eligibility)}

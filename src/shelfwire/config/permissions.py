@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from shelfwire._support.addresses import is_within
 from shelfwire.config.access import AUTHENTICATE_ONLY, Grant
-from shelfwire.config.eligibility import rule_names
+from shelfwire.config.eligibility import rules_in_words
 from shelfwire.config.settings import NcipAccount, Settings
 from shelfwire.config.sip2 import REQUESTS, Device, Listener
 from shelfwire.ncip import grammar
@@ -117,7 +117,9 @@ def describe(settings: Settings, name: str, role: str, library: str) -> list[str
         "patron fields": found.grant.preset or ", ".join(fields) or "none",
         "requests a minute": str(rate or ""),
         "backend": found.grant.backend,
-        "cards must meet": ", ".join(rule_names(found.grant.eligibility)) if found.grant.eligibility else "",
+        "cards must meet": ", ".join(rules_in_words(found.grant.eligibility))
+        if found.grant.eligibility
+        else "",
     }
     return [f"{fact}: {value}" for fact, value in facts.items() if value]
 
