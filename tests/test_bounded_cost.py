@@ -162,7 +162,7 @@ def test_sip2_fields_that_repeat_or_run_on_are_all_kept():
     assert sip2.parse(PATRON_REPLY + "ASa|" * 16_000).hold_items == ("a",) * 16_000
     assert sip2.parse(PATRON_REPLY + "AFa" + "|a" * 32_000).screen_message == ("a" + "|a" * 32_000,)
     traffic = sip2_inspector.explain_traffic(
-        (PATRON_REPLY + "ZZ||" * 16_000).encode(), DEFAULT, hides_people=True
+        (PATRON_REPLY + "ZZ||" * 16_000).encode(), DEFAULT, sip2_inspector.Masker(hides_people=True)
     )
     assert "only its first 500 faults are shown" in traffic.faults
 

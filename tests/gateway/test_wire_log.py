@@ -14,6 +14,7 @@ from upstreams import HANG_UP, account, field, ncip_reply
 from shelfwire import ncip, sip2
 from shelfwire.errors import DecodeError
 from shelfwire.inspection.wire_text import WireText
+from shelfwire.sip2.redact import Redactor
 
 PIN = "864213"
 SIGN_IN = f"23001{STAMP}AOX|AA2177|ACtermsecret|AD{PIN}|"
@@ -111,6 +112,25 @@ def test_a_damaged_request_never_shows_its_pin():
             line = str(error)
         assert PIN not in line and "\x1b" not in line, text
     assert tried > 1000
+
+
+def test_a_pin_that_lacks_its_delimiter_is_not_in_traffic_the_audit_log_or_a_redacted_log(
+    gateway, upstream_of
+):
+    ils, redactor = upstream_of(), Redactor(b"key")
+    ils.on("63", lambda request, _: account(request, "BLN|"))
+    requests = [
+        f"63001{STAMP}          {fields}|"
+        for fields in (f"AOXAD{PIN}|AA21", f"AOX|AA21AD{PIN}", f"AOX|AA21|BP1AD{PIN}", f"AOX|AA21|ad{PIN}")
+    ] + [f"9300CPXCO{PIN}|CNkiosk|"]
+    with InProcessServer(gateway, backend=ils.table()) as server:
+        kiosk, web = server.wire(), server.web(auth=("desk", PASSWORD))
+        for request in requests:
+            for line in (request, kiosk.ask(request)):
+                assert PIN not in redactor.line(line.strip(), sip2.Dialect())
+        pages = set(re.findall(r'href="(/workbench/traffic/\d+)', web.get("/workbench/traffic").text))
+        assert len(pages) > len(requests) and not any(PIN in web.get(page).text for page in pages)
+    assert [line["card"] for line in gateway.audit()] == ["21", "21AD********", "21", "21"]
 
 
 def test_an_id_that_is_a_password_is_masked():

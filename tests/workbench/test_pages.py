@@ -25,7 +25,8 @@ from shelfwire.store import tables
 from shelfwire.testing import Server
 
 PAGES = ["", "/traffic", "/inspector", "/self-check", "/ill"]
-PRIVATE = ["card77", "Quillfeather", "hushhush", "Elm Street", "1980", "Secret garden", "item88"]
+PRIVATE = ["card77", "Quillfeather", "hushhush", "Elm Street", "Secret garden", "item88"]
+PRIVATE += ["19800101", "1980-01-01", " 1980"]  # the year alone turns up by chance, in timings and stand-ins
 
 
 @pytest.fixture(scope="module")

@@ -45,9 +45,11 @@ class Masker(Redactor):
             yield (not is_known and last_known in PASSWORD_IDS) or (self._hides_people and continues)
 
     def _value(self, found: Scan, id: str, text: str) -> str | None:
-        if text and (id in PASSWORD_IDS or _EMBEDDED_PASSWORD.search(text)):
+        if text and (id.upper() in PASSWORD_IDS or _EMBEDDED_PASSWORD.search(text)):
             return MASK
-        return super()._value(found, id, text) if self._hides_people else None
+        if self._hides_people:
+            return super()._value(found, id, text)
+        return MASK if self._has_a_password(found, id, text) else None
 
 
 def explain_scan(found: Scan, dialect: Dialect) -> Explained:
@@ -74,14 +76,15 @@ def explain_scan(found: Scan, dialect: Dialect) -> Explained:
     return explained
 
 
-def explain_traffic(data: bytes, dialect: Dialect, *, hides_people: bool) -> Explained:
+def explain_traffic(data: bytes, dialect: Dialect, masker: Masker) -> Explained:
+    """Explain one message. Those of an exchange share a `masker`, since a reply may repeat a password."""
     try:
         dialect = for_reading(data, dialect)
         found = scan(data, dialect)
         to_message(found, dialect)
         if found.layout is None:
             raise DecodeError("its code is not one of SIP 2.00")
-        masked = scan(Masker(hides_people=hides_people).message(found, dialect), dialect)
+        masked = scan(masker.message(found, dialect), dialect)
     except DecodeError as error:  # which never quotes the message
         return Explained("Unreadable", faults=[f"{len(data):,} bytes that cannot be read: {error}"])
     explained = explain_scan(masked, dialect)

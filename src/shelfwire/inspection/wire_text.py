@@ -37,7 +37,6 @@ class WireText:
         """`plain_words` are those that stay in a screen message when people are hidden, in lower case."""
         self.hides_people, self.plain_words = hides_people, plain_words
         self.secrets: set[str] = set()
-        self.run_together: set[str] = set()  # values that lack the delimiter before a password
         self._masker = _Sip2Masker(self)
 
     def without_secrets(self, text: str) -> str:
@@ -45,9 +44,6 @@ class WireText:
             if secret in text:
                 text = re.sub(rf"(?<![^\W_]){re.escape(secret)}(?![^\W_])", MASK, text)
         return text
-
-    def repeats_a_password(self, text: str) -> bool:
-        return bool(self.run_together) and any(value in text for value in self.run_together)
 
     def sip2(self, data: bytes, dialect: Dialect, *, is_request: bool) -> str:
         """Return a SIP2 message's line, or raise DecodeError in words that quote none of it."""
@@ -91,7 +87,12 @@ class WireText:
         path = above if name in ("Scheme", "Value") else (*above, name)
         if not text:
             element.text = None
-        elif is_secret or len(element) or name == "AuthenticationInput" or self.repeats_a_password(text):
+        elif (
+            is_secret
+            or len(element)
+            or name == "AuthenticationInput"
+            or self._masker.repeats_a_password(text)
+        ):
             element.text = MASK
             self.secrets.add(text)
         elif self.hides_people and name != "Scheme" and ncip_inspector.is_private(path):
@@ -133,7 +134,7 @@ def _element(name: str, value: Any) -> safexml.Element:
 
 
 class _Sip2Masker(Masker):
-    """Masks also a login's name, a password that lacks the delimiter before it, and an echoed one."""
+    """Masks also a login's name, and a password that a reply echoes."""
 
     def __init__(self, writer: WireText) -> None:
         super().__init__(hides_people=writer.hides_people)
@@ -148,9 +149,7 @@ class _Sip2Masker(Masker):
             return None
         if id == "CN" or id.upper() in PASSWORD_IDS or (found.layout.code == "93" and id != "CP"):
             return MASK
-        if found.layout.is_request and _holds_a_password(found, id[1:] + text):
-            self._writer.run_together.add(text.strip())
-        if self._writer.repeats_a_password(text):
+        if self._has_a_password(found, id, text):
             return MASK
         if id == "AF" and self._hides_people:
             return self._writer.plain(text)
@@ -159,12 +158,3 @@ class _Sip2Masker(Masker):
             cleaned = self._writer.without_secrets(text)
             return None if cleaned == text else cleaned
         return safe
-
-
-def _holds_a_password(found: Scan, text: str) -> bool:
-    """Say whether the text has the ID of a password that the message lacks, with something after it."""
-    assert found.layout
-    return any(
-        id in text[:-1] and id in found.layout.tagged and not any(piece[:2] == id for piece in found.pieces)
-        for id in PASSWORD_IDS
-    )

@@ -2,6 +2,7 @@
 
 import hmac
 import re
+from collections import deque
 from collections.abc import Iterator
 
 from msgspec.structs import replace
@@ -10,6 +11,7 @@ from shelfwire.sip2 import logs
 from shelfwire.sip2.departures import matching_rules
 from shelfwire.sip2.dialect import CHECKSUM_ENCODERS, Dialect
 from shelfwire.sip2.fields import BY_ID, COMMON_EXTENSIONS
+from shelfwire.sip2.message import PASSWORD_IDS
 from shelfwire.sip2.scan import Scan, offsets
 
 REDACTED = "REDACTED"
@@ -38,6 +40,7 @@ class Redactor:
     def __init__(self, key: bytes) -> None:
         self._key = key
         self.messages = self.removed = 0
+        self._run_together = deque[str](maxlen=100)  # the latest values that seem to end in a password
 
     def _pseudonym(self, text: str) -> str:
         digest = hmac.digest(self._key, text.strip().encode(errors="replace"), "sha256")
@@ -86,12 +89,24 @@ class Redactor:
         """Yield, for each piece, whether it is more likely the rest of a password or address than a field."""
         return (piece[:2] != piece[:2].upper() for piece in found.pieces)
 
+    def repeats_a_password(self, text: str) -> bool:
+        """Say whether the text has a value of a recent request that ran on into a password."""
+        return any(value in text for value in self._run_together)
+
+    def _has_a_password(self, found: Scan, id: str, text: str) -> bool:
+        """Say whether a field seems to hold a password for want of a delimiter, or repeats one that did."""
+        is_new = text.strip() and text.strip() not in self._run_together
+        if is_new and _runs_into_a_password(found, id[1:] + text):
+            self._run_together.append(text.strip())
+        return self.repeats_a_password(text)
+
     def _value(self, found: Scan, id: str, text: str) -> str | None:
         """Return a value's replacement, or None to keep it. An empty one is kept, being often the fault."""
         assert found.layout
         field = BY_ID.get(id) or COMMON_EXTENSIONS.get(id)
         if not text or (id, text) == ("AF", "OK"):
             return None
+        has_a_password = self._has_a_password(found, id, text)
         if field and (field.privacy == "identifier" or id in _MAY_BE_BARCODES):
             return self._pseudonym(text)
         if field is None:
@@ -99,7 +114,16 @@ class Redactor:
         else:
             is_listed = id in found.layout.tagged or found.layout.code not in _PATRON_REPLIES
             is_harmless = field.privacy == "public" and is_listed
-        return None if is_harmless and not _EMBEDDED_FIELD.search(text) else REDACTED
+        return None if is_harmless and not (has_a_password or _EMBEDDED_FIELD.search(text)) else REDACTED
+
+
+def _runs_into_a_password(found: Scan, text: str) -> bool:
+    """Say whether the text has the ID of a password that the request lacks, with something after it."""
+    assert found.layout
+    return found.layout.is_request and any(
+        id in text[:-1] and id in found.layout.tagged and not any(piece[:2] == id for piece in found.pieces)
+        for id in PASSWORD_IDS
+    )
 
 
 def _head(text: str) -> str:

@@ -34,6 +34,7 @@ class Operation(Struct, kw_only=True):
     card: Card = Card("")  # with the PIN, if one is to be checked
     acts_for_patron: bool = False  # so an account that may not leave out the PIN must give it
     has_blank_pin: bool = False  # the PIN's field came, and was empty
+    card_if_unknown: str = ""  # what to audit unless the card proves real, since it seems to end in its PIN
     is_signed_in: bool = False  # the PIN comes from a session, and so is no guess
     is_offline: bool = False  # it tells of a loan that has been made already
     item: str = ""

@@ -11,6 +11,7 @@ from typing import TypeVar
 from shelfwire.backends.offline.queue import OfflineQueue
 from shelfwire.backends.router import BackendRouter
 from shelfwire.circulation import Backend, Card, Reason, Refused
+from shelfwire.circulation.refusals import NOT_IDENTIFIED, TEMPORARY_FAILURES
 from shelfwire.config import Settings
 from shelfwire.config.messages import Wording
 from shelfwire.errors import OutcomeUnknownError, ShelfwireError
@@ -29,6 +30,8 @@ from shelfwire.store.sign_ins import SignInStore
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
+
+_CARD_UNPROVEN = (*NOT_IDENTIFIED, *TEMPORARY_FAILURES, Reason.DECLINED)
 
 
 class Pipeline:
@@ -162,7 +165,8 @@ class Pipeline:
     def _audit(self, operation: Operation, outcome: str, rule: str) -> None:
         if not self.audit:
             return
-        caller, cards = operation.caller, (operation.card.barcode, *operation.cards_disclosed)
+        card = (outcome in _CARD_UNPROVEN and operation.card_if_unknown) or operation.card.barcode
+        caller, cards = operation.caller, (card, *operation.cards_disclosed)
         more = {"rule": rule, "backend": operation.system.name * (len(self.backends.systems) > 1)}
         if outcome == Reason.OUTCOME_UNKNOWN:  # staff must look it up in the library system, card or no card
             more["item"] = operation.item

@@ -1,5 +1,6 @@
 """Send each request through the pipeline to its handler. One table says what is supported, as BX does."""
 
+import re
 from collections.abc import Callable
 from datetime import datetime
 from functools import partial
@@ -11,6 +12,7 @@ from shelfwire import sip2
 from shelfwire.circulation import Backend, Card, Desk, Reason, Refused
 from shelfwire.circulation.refusals import NOT_IDENTIFIED
 from shelfwire.errors import ShelfwireError
+from shelfwire.inspection.rows import MASK
 from shelfwire.server.pipeline import NotAllowed, Operation, Pipeline, Work
 from shelfwire.server.sip2 import items, loans, patrons, relay, screening
 from shelfwire.server.sip2.context import Context, on_the_wall
@@ -42,6 +44,7 @@ ROUTES = {
 }
 
 _NO_LISTS = sip2.Summary()
+_PIN_AFTER_A_CARD = re.compile(r"(?<=[\d\W]AD).+")  # when the delimiter between them is lost or wrong
 
 # The reply, and why it says no if it does.
 Answer = tuple[sip2.Message, Reason | None]
@@ -97,13 +100,18 @@ def _operation(terminal: Terminal, request: sip2.Message) -> Operation:
     caller, desk, route = terminal.caller, _desk(terminal, request), ROUTES.get(request.code)
     acts_for_patron = hasattr(request, "patron_password") and not isinstance(request, sip2.EndPatronSession)
     pin = getattr(request, "patron_password", None) if acts_for_patron else None
+    barcode, has_no_pin = (
+        getattr(request, "patron_identifier", ""),
+        not getattr(request, "patron_password", ""),
+    )
     return Operation(
         caller=caller,
         name=request.name,
         message=request.code,
         work=route.work if route else Work.SMALL_LOOKUP,
         desk=desk,
-        card=Card(getattr(request, "patron_identifier", ""), pin or ""),
+        card=Card(barcode, pin or ""),
+        card_if_unknown=_PIN_AFTER_A_CARD.sub(MASK, barcode) if has_no_pin else "",
         acts_for_patron=acts_for_patron,
         has_blank_pin=pin == "",
         is_offline=caller.permissions.offline and getattr(request, "no_block", False),

@@ -138,6 +138,7 @@ def show(page: StaffPage) -> Reply:
         verdict, account = (False, f"The self-check cannot go on: {error}."), None
     finally:
         client.close()
+    masker = sip2_inspector.Masker(hides_people=False)
     reply = page.show(
         "kiosk.html",
         patron=account,
@@ -147,7 +148,7 @@ def show(page: StaffPage) -> Reply:
         place=place,
         payment=secrets.token_hex(8),  # so that sending the form twice pays once
         wire=[
-            [sip2_inspector.explain_traffic(message, dialect, hides_people=False) for message in pair]
+            [sip2_inspector.explain_traffic(message, dialect, masker) for message in pair]
             for pair in client.wire
         ],
     )

@@ -1,10 +1,12 @@
 """Shows exchanges as they happen. The page asks for new ones, so a slow browser only falls behind."""
 
+from functools import partial
 from typing import Any
 
 from shelfwire import ncip
 from shelfwire.inspection import iso10161_inspector, iso18626_inspector, ncip_inspector, sip2_inspector
 from shelfwire.inspection.rows import MOST_ROWS, Explained
+from shelfwire.inspection.sip2_inspector import Masker
 from shelfwire.server.http.exchange import Refusal, Reply, number
 from shelfwire.server.http.workbench.page import StaffPage
 from shelfwire.server.runtime.traffic import OK, Exchange
@@ -20,13 +22,13 @@ _EXPLAIN = {
 }
 
 
-def explained(exchange: Exchange, data: Any, *, hides_people: bool) -> Explained | None:
+def explained(exchange: Exchange, data: Any, masker: Masker, *, hides_people: bool) -> Explained | None:
     if not data:
         return None
     if isinstance(data, ncip.Message):
         whole = ncip_inspector.explain_message(data, hides_people=hides_people, is_traffic=True)
     elif exchange.protocol == "sip2":
-        whole = sip2_inspector.explain_traffic(data, exchange.dialect, hides_people=hides_people)
+        whole = sip2_inspector.explain_traffic(data, exchange.dialect, masker)
     else:
         data = data.encode() if isinstance(data, str) else data
         whole = _EXPLAIN[exchange.protocol](data, hides_people=hides_people, is_traffic=True)
@@ -55,8 +57,9 @@ def show(page: StaffPage) -> Reply:
         raise Refusal(404, "This exchange is no longer kept.")
     if opened:
         hides_people = not page.site.status.is_demo
+        explain = partial(explained, masker=Masker(hides_people=hides_people), hides_people=hides_people)
         sides = [
-            (side, [explained(side, data, hides_people=hides_people) for data in (side.request, side.reply)])
+            (side, [explain(side, data) for data in (side.request, side.reply)])
             for side in (opened, *opened.calls)
         ]
     choices = {
