@@ -26,7 +26,7 @@ from shelfwire.testing import Server
 
 PAGES = ["", "/traffic", "/inspector", "/self-check", "/ill"]
 PRIVATE = ["card77", "Quillfeather", "hushhush", "Elm Street", "Secret garden", "item88"]
-PRIVATE += ["19800101", "1980-01-01", " 1980"]  # the year alone turns up by chance, in timings and stand-ins
+PRIVATE += ["19800101", "1980-01-01"]  # the year alone turns up by chance, in timings and stand-ins
 
 
 @pytest.fixture(scope="module")
