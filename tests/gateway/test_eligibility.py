@@ -9,7 +9,7 @@ import pytest
 import tomlkit
 from gateways import Gateway, backend_for, in_front_of
 from sites import PASSWORD, STAMP, InProcessServer, Site
-from upstreams import account
+from upstreams import account, usual_ncip
 
 from shelfwire import config, ncip
 from shelfwire.circulation import Card, Desk, Patron, Reason, Standing
@@ -159,6 +159,9 @@ NOTHING_ALLOWED = {"may_borrow": False, "may_renew": False, "may_hold": False}
         ({}, standing(expires=date(2027, 1, 4)), ""),
         ({}, standing(expires=date(2027, 1, 3)), "allow_expired"),
         ({"allow_expired": True}, standing((), blocks={Reason.CARD_EXPIRED}, **NOTHING_ALLOWED), ""),
+        ({}, standing(expires=date(1, 1, 1)), ""),
+        ({}, standing(has_unread_expiry=True), "allow_expired"),
+        ({"min_age": 18}, standing(birth_date=date(1900, 1, 1)), "min_age"),
         ({}, standing(card_retained=True), "allow_blocked"),
         ({}, standing((), blocks={Reason.OWES_TOO_MUCH}, **NOTHING_ALLOWED), "allow_blocked"),
         ({}, standing(blocks={Reason.OWES_TOO_MUCH}, **NOTHING_ALLOWED), ""),
@@ -297,3 +300,36 @@ def test_a_missing_balance_is_no_zero_beside_a_sign_of_debt(upstream_of, fields,
     ils.on("63", lambda request, _: account(request, f"BLY|{fields}", counts=counts))
     with backend_for(ils.table(profile="koha")) as backend:
         assert backend.patron(Desk(account="", library="", lists=frozenset()), Card("7")).owed is None
+
+
+@pytest.mark.parametrize("kind", ["sip2", "ncip"])
+def test_an_expiry_that_cannot_be_read_is_told_from_none(upstream_of, kind):
+    ils, unread = upstream_of(kind), []
+    dates = [
+        "01/02/2020",
+        "1.2.20",
+        "31-JAN-2020",
+        "Jan 31, 2020",
+        "2099-01-31",
+        "never",
+        "0000-00-00",
+        "12",
+        "",
+    ]
+    with backend_for(ils.table()) as backend:
+        for text in dates:
+            privilege = (
+                f"<UserPrivilege><ValidToDate>{text}</ValidToDate></UserPrivilege></UserOptionalFields>"
+            )
+            if kind == "sip2":
+                ils.on("63", lambda request, _, text=text: account(request, f"BLY|PA{text}|"))
+            else:
+                ils.on(
+                    "LookupUser",
+                    usual_ncip("<LookupUser><UserIdentifierValue>7<").replace(
+                        "</UserOptionalFields>", privilege
+                    ),
+                )
+            found = backend.patron(Desk(account="", library="", lists=frozenset()), Card("7"))
+            unread += [text] * found.has_unread_expiry
+    assert unread == dates[:4]

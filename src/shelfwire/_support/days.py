@@ -1,7 +1,16 @@
 """A day that is given as a deadline means its end."""
 
+import re
 from datetime import date, datetime, time, tzinfo
+
+_PART = r"(?:0?[1-9][0-9]{0,3}|[^\W\d_]{3,9})"  # a number but zero, or a month's name
+_SOME_DAY = re.compile(rf"\s*{_PART}[/. -]{_PART}[/., -]{{1,2}}[0-9]{{1,4}}")
 
 
 def end_of(day: date, zone: tzinfo | None = None) -> datetime:
     return datetime.combine(day, time(23, 59, 59), zone)
+
+
+def looks_like_one(text: str) -> bool:
+    """Say whether the text seems to be a day in some local form, such as 01/02/2030 or 1 Feb 30."""
+    return bool(_SOME_DAY.match(text))

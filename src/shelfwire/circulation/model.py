@@ -215,6 +215,7 @@ class Standing(Struct, frozen=True, kw_only=True):
     max_overdue: int | None = None
     max_owed: Decimal | None = None
     message: str = ""  # a remote system's own words about the account
+    has_unread_expiry: bool = False  # the system gave a date that its profile cannot read
     has_lists: bool = True  # false if the system cannot list loans, holds or fees, so empty is not none
     extensions: tuple[tuple[str, str], ...] | None = None  # a SIP2 system's vendor fields, by ID
     not_renewable: frozenset[str] = frozenset()  # the items of the loans that have no renewals left

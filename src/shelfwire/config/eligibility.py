@@ -63,8 +63,9 @@ def findings(rules: Eligibility, standing: Standing, today: date) -> Iterator[Fi
     """Yield what each rule says of the account. A rule whose fact is not given is not met."""
     patron, owed = standing.patron, standing.owed
     if not rules.allow_expired:
-        is_expired = Reason.CARD_EXPIRED in standing.blocks or (patron.expires or today) < today
-        yield Finding("allow_expired", not is_expired, "expired" if is_expired else "not expired")
+        is_expired = Reason.CARD_EXPIRED in standing.blocks or (_real(patron.expires) or today) < today
+        fact = "expired" if is_expired else None if standing.has_unread_expiry else "not expired"
+        yield Finding("allow_expired", fact == "not expired", fact)
     if rules.max_owed is not None:
         yield Finding("max_owed", owed is not None and owed <= rules.max_owed, _said("owes", owed))
     if not rules.allow_blocked:
@@ -78,7 +79,7 @@ def findings(rules: Eligibility, standing: Standing, today: date) -> Iterator[Fi
             "libraries", _is_among(patron.library, rules.libraries), _said("library", patron.library)
         )
     if rules.min_age:
-        age = _age(patron.birth_date, today) if patron.birth_date else None
+        age = _age(born, today) if (born := _real(patron.birth_date)) else None
         yield Finding("min_age", age is not None and age >= rules.min_age, _said("age", age))
     for id, test in rules.fields.items():
         values = field_values(standing, id)
@@ -124,6 +125,7 @@ def needed_facts(all_rules: Sequence[Eligibility], standing: Standing) -> Standi
         may_renew=standing.may_renew,
         may_hold=standing.may_hold,
         owed=standing.owed if "max_owed" in rules else None,
+        has_unread_expiry=standing.has_unread_expiry,
         has_lists=False,
         extensions=standing.extensions
         and tuple(pair for pair in standing.extensions if f"fields.{pair[0]}" in rules),
@@ -153,6 +155,11 @@ def _said(what: str, value: object) -> str | None:
 def _is_among(value: str, listed: str | Sequence[str]) -> bool:
     entries = [listed] if isinstance(listed, str) else listed
     return bool(value) and value.strip().casefold() in (entry.strip().casefold() for entry in entries)
+
+
+def _real(day: date | None) -> date | None:
+    """Return the date, unless it is one of those before 1901 that systems give in place of none."""
+    return day if day and day.year > 1900 else None
 
 
 def _age(born: date, today: date) -> int:

@@ -195,8 +195,9 @@ def _encoding(trial: Trial, text: str) -> Finding:
         item = answer(lambda: backend.item(trial.desk, trial.item)) if trial.item else None
         return _texts(answer(lambda: backend.patron(trial.desk, trial.card)), item)
 
-    # Latin-1 gives the bytes as they came. A PIN that it would spell otherwise must not be sent.
-    can_see_bytes = trial.table.kind == "sip2" and trial.card.pin.isascii()
+    # Latin-1 gives the bytes as they came. A secret that it would spell otherwise must not be sent.
+    secrets = trial.card.pin + trial.table.username + trial.table.password + trial.table.terminal_password
+    can_see_bytes = trial.table.kind == "sip2" and secrets.isascii()
     seen = trial.with_other_keys(raw_text, encoding="latin-1") if can_see_bytes else None
     if isinstance(seen, str) and (
         mismatch := _mismatch(seen.encode("latin-1", "replace"), trial.table.encoding)

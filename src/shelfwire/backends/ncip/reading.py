@@ -161,6 +161,8 @@ class Reader:
             holds=tuple(self.hold(part, card) for part in reply.parts("RequestedItem")),
             fees=tuple(filter(None, map(self._fee, reply.parts("UserFiscalAccount/AccountDetails")))),
             message=NOTICES["standing_not_told"] * is_untold,
+            has_unread_expiry=not patron.expires
+            and any(map(days.looks_like_one, about.texts("UserPrivilege/ValidToDate"))),
         )
 
     def _stops(self, about: Part, blocks: list[str]) -> set[str]:

@@ -10,6 +10,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from shelfwire import sip2
+from shelfwire._support import days
 from shelfwire.backends.remote.profiles import Profile
 from shelfwire.circulation import Fee, FeeType, ItemStatus, Patron, Reason, Refused, Standing, in_sip2
 from shelfwire.circulation.messages import SCREEN_MESSAGES
@@ -147,6 +148,11 @@ def _patron(barcode: str, reply: Any, profile: Profile) -> Patron:
     return Patron(barcode=barcode, **split_name(reply.personal_name) | found)
 
 
+def _has_unread_expiry(reply: Any, profile: Profile) -> bool:
+    meanings = profile.sip2.fields
+    return any(meanings.get(id) == "expires" and days.looks_like_one(text) for id, text in reply.extensions)
+
+
 def _balance(reply: Any, profile: Profile, blocks: set[Reason]) -> Decimal | None:
     """Return what is owed. A system that leaves out a zero says so by silence, unless it hints at a debt."""
     if reply.code not in ("24", "64") or reply.fee_amount is not None:
@@ -182,6 +188,7 @@ def standing(barcode: str, reply: Any, profile: Profile, currency: str, today: d
         max_owed=getattr(reply, "fee_limit", None),
         message=screen_text(reply),
         extensions=reply.extensions,
+        has_unread_expiry=not patron.expires and _has_unread_expiry(reply, profile),
     )
 
 
