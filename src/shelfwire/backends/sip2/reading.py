@@ -148,6 +148,12 @@ def _patron(barcode: str, reply: Any, profile: Profile) -> Patron:
     return Patron(barcode=barcode, **split_name(reply.personal_name) | found)
 
 
+def _is_expired(patron: Patron, reply: Any, profile: Profile, today: date) -> bool:
+    if patron.expires:
+        return patron.expires < today
+    return profile.reason(screen_text(reply)) is Reason.CARD_EXPIRED  # Koha gives no date
+
+
 def _has_unread_expiry(reply: Any, profile: Profile) -> bool:
     meanings = profile.sip2.fields
     return any(meanings.get(id) == "expires" and days.looks_like_one(text) for id, text in reply.extensions)
@@ -167,9 +173,7 @@ def standing(barcode: str, reply: Any, profile: Profile, currency: str, today: d
     """Return the account without its lists. The recall flag is ignored, since some systems always set it."""
     flags, patron = reply.patron_status, _patron(barcode, reply, profile)
     blocks = {reason for flag, reason in _BLOCKS.items() if getattr(flags, flag)}
-    is_said_to_be_expired = profile.reason(screen_text(reply)) is Reason.CARD_EXPIRED  # Koha gives no date
-    is_expired = patron.expires < today if patron.expires else is_said_to_be_expired
-    if flags.charge_privileges_denied and is_expired:
+    if flags.charge_privileges_denied and _is_expired(patron, reply, profile, today):
         blocks.add(Reason.CARD_EXPIRED)
     elif flags.charge_privileges_denied and (flags.card_reported_lost or not blocks):
         blocks.add(Reason.CARD_BLOCKED)
