@@ -83,7 +83,7 @@ class Sip2Backend(Sip2Peer):
         request = sip2.PatronInformation(**fields)
         first = self.ask(desk, request)
         standing = self._standing(desk, card, first)
-        if standing.denied:
+        if standing.denied or not desk.lists:
             return standing
 
         listed = lists.Lists(partial(self.ask, desk), request, first, self._habits)
