@@ -238,4 +238,5 @@ def test_a_success_that_is_not_saved_yet_still_clears_the_count(library, kind):
     with library.store.writing(bulk=True):  # as an import does
         counting.attempt(key, now, lambda: True)
         counting.attempt(key, now, lambda: False)
-    eventually(lambda: lockouts().failures(key, now) == 1)
+    eventually(lambda: lockouts().failures(key, now) not in (0, 4))
+    assert lockouts().failures(key, now) == 1

@@ -14,3 +14,8 @@ def end_of(day: date, zone: tzinfo | None = None) -> datetime:
 def looks_like_one(text: str) -> bool:
     """Say whether the text seems to be a day in some local form, such as 01/02/2030 or 1 Feb 30."""
     return bool(_SOME_DAY.match(text))
+
+
+def unless_placeholder(day: date | None) -> date | None:
+    """Return the day, or None if it is one of those before 1901 that systems give in place of none."""
+    return day if day and day.year > 1900 else None

@@ -2,7 +2,7 @@
 
 from enum import StrEnum, auto
 
-from shelfwire.errors import ShelfwireError
+from shelfwire.errors import OutcomeUnknownError, ShelfwireError
 
 
 class Reason(StrEnum):
@@ -91,3 +91,8 @@ class Refused(ShelfwireError):
         self.title = title
         self.message = message
         self.code = code
+
+
+def failure_reason(error: ShelfwireError) -> Reason:
+    """Return the reason to give when a backend has failed with this error, and so has not said no itself."""
+    return Reason.OUTCOME_UNKNOWN if isinstance(error, OutcomeUnknownError) else Reason.UNAVAILABLE

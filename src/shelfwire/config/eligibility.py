@@ -8,6 +8,7 @@ from typing import Annotated, NamedTuple
 
 from msgspec import Meta, Struct, field
 
+from shelfwire._support import days
 from shelfwire.circulation import Patron, Reason, Standing, in_sip2
 
 # The patron's detail that each rule asks about.
@@ -63,7 +64,10 @@ def findings(rules: Eligibility, standing: Standing, today: date) -> Iterator[Fi
     """Yield what each rule says of the account. A rule whose fact is not given is not met."""
     patron, owed = standing.patron, standing.owed
     if not rules.allow_expired:
-        is_expired = Reason.CARD_EXPIRED in standing.blocks or (_real(patron.expires) or today) < today
+        is_expired = (
+            Reason.CARD_EXPIRED in standing.blocks
+            or (days.unless_placeholder(patron.expires) or today) < today
+        )
         fact = "expired" if is_expired else None if standing.has_unread_expiry else "not expired"
         yield Finding("allow_expired", fact == "not expired", fact)
     if rules.max_owed is not None:
@@ -79,7 +83,7 @@ def findings(rules: Eligibility, standing: Standing, today: date) -> Iterator[Fi
             "libraries", _is_among(patron.library, rules.libraries), _said("library", patron.library)
         )
     if rules.min_age:
-        age = _age(born, today) if (born := _real(patron.birth_date)) else None
+        age = _age(born, today) if (born := days.unless_placeholder(patron.birth_date)) else None
         yield Finding("min_age", age is not None and age >= rules.min_age, _said("age", age))
     for id, test in rules.fields.items():
         values = field_values(standing, id)
@@ -155,11 +159,6 @@ def _said(what: str, value: object) -> str | None:
 def _is_among(value: str, listed: str | Sequence[str]) -> bool:
     entries = [listed] if isinstance(listed, str) else listed
     return bool(value) and value.strip().casefold() in (entry.strip().casefold() for entry in entries)
-
-
-def _real(day: date | None) -> date | None:
-    """Return the date, unless it is one of those before 1901 that systems give in place of none."""
-    return day if day and day.year > 1900 else None
 
 
 def _age(born: date, today: date) -> int:

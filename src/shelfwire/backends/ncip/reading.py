@@ -29,7 +29,6 @@ from shelfwire.ncip.message import Part
 
 _BARRED_STATUSES = {"blocked", "barred", "restricted", "inactive", "suspended"}
 _LOST_CARD = "trap for lost card"
-_NO_DATE = date(1900, 12, 31)
 _OTHER_ITEM_STATUSES = {
     "recalled": ItemStatus.CHECKED_OUT,
     "not available": ItemStatus.IN_PROCESS,
@@ -140,8 +139,8 @@ class Reader:
         stops = self._stops(about, [kind.lower() for kind in found.blocks])
         named = {status.lower(): reason for status, reason in self._profile.ncip_block_reasons.items()}
         blocks = {named[status] for status in map(str.lower, _statuses(about)) if status in named}
-        # Koha calls an expired card "Ok". A date before 1901 stands for none.
-        has_lapsed = patron.expires and _NO_DATE < patron.expires < today
+        # Koha calls an expired card "Ok".
+        has_lapsed = (days.unless_placeholder(patron.expires) or today) < today
         if has_lapsed or "expired" in map(str.lower, _statuses(about)):
             stops, blocks = {"all"}, blocks | {Reason.CARD_EXPIRED}
         # Koha gives its key and nothing else, blocks included, if the request has no namespace.

@@ -14,9 +14,9 @@ from shelfwire.backends.offline.events import Event, stored_event
 from shelfwire.backends.offline.queue import OfflineQueue
 from shelfwire.backends.router import LibrarySystem
 from shelfwire.circulation import Reason, Refused
-from shelfwire.circulation.refusals import TEMPORARY_FAILURES
+from shelfwire.circulation.refusals import TEMPORARY_FAILURES, failure_reason
 from shelfwire.config.backends import place_of
-from shelfwire.errors import OutcomeUnknownError, PeerError, StoreError
+from shelfwire.errors import PeerError, StoreError
 from shelfwire.store import offline_queue
 from shelfwire.store.database import Busy
 from shelfwire.store.offline_queue import UNDELIVERED, State
@@ -119,9 +119,7 @@ def _refusal(system: LibrarySystem, event: Event) -> Refused | None:
     except Refused as refused:
         return refused
     except PeerError as error:  # from a plug-in
-        return Refused(
-            Reason.OUTCOME_UNKNOWN if isinstance(error, OutcomeUnknownError) else Reason.UNAVAILABLE
-        )
+        return Refused(failure_reason(error))
     except Exception:
         log.exception("an off-line event could not be delivered")
         return Refused(Reason.OUTCOME_UNKNOWN)

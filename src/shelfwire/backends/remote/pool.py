@@ -10,6 +10,7 @@ from typing import Generic, Protocol, TypeVar
 from shelfwire._support import deadlines
 from shelfwire.backends.calls import report_unsent
 from shelfwire.circulation import Reason, Refused
+from shelfwire.circulation.refusals import failure_reason
 from shelfwire.config.backends import DEFAULT, about_table, place_of
 from shelfwire.errors import LoginError, OutcomeUnknownError, PeerError
 
@@ -88,7 +89,7 @@ class ConnectionPool(Generic[C]):
             doubt, cause = ", and the outcome is unknown" * is_in_doubt, about_table(str(error), self._place)
             log.error("%s failed%s: %s", self.description, doubt, cause)
         self.is_up = False
-        return Refused(Reason.OUTCOME_UNKNOWN if is_in_doubt else Reason.UNAVAILABLE)
+        return Refused(failure_reason(error))
 
     def close(self) -> None:
         for connection in self._connections:

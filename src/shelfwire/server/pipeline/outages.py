@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from shelfwire.circulation import Reason, Refused
-from shelfwire.errors import OutcomeUnknownError, PeerError
+from shelfwire.circulation.refusals import failure_reason
+from shelfwire.errors import PeerError
 from shelfwire.server.pipeline.operation import Operation
 
 T = TypeVar("T")
@@ -31,8 +32,7 @@ def attempt(operation: Operation, call: Callable[[], T]) -> Attempt[T]:
     except Refused as refused:
         made = Attempt(refused.reason, [], refused)
     except PeerError as error:  # from a plug-in
-        is_in_doubt = isinstance(error, OutcomeUnknownError)
-        made = Attempt(Reason.OUTCOME_UNKNOWN if is_in_doubt else Reason.UNAVAILABLE, [], error)
+        made = Attempt(failure_reason(error), [], error)
     if not operation.is_queued:
         operation.system.note_outcome(made.reason)
     return made

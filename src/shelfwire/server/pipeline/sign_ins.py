@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
-from shelfwire.circulation import Patron, Reason, Refused, Standing
+from shelfwire.circulation import Card, Patron, Reason, Refused, Standing
 from shelfwire.config import Settings
 from shelfwire.config.eligibility import findings, is_blocked, needed_facts
 from shelfwire.errors import StoreError
@@ -81,27 +81,30 @@ class RememberedSignIns:
         is_accepted = bool(standing and operation.is_pin_confirmed and card.pin.strip())
         if standing and is_accepted:
             standing = self._with_all_facts(operation, standing)
-        is_void = reason is Reason.CARD_BLOCKED or operation.message in _MAY_BLOCK_OR_CHANGE_THE_PIN
-        is_void |= bool(standing and is_blocked(standing))
+        is_barred = reason is Reason.CARD_BLOCKED or bool(standing and is_blocked(standing))
+        must_forget = is_barred or operation.message in _MAY_BLOCK_OR_CHANGE_THE_PIN
         try:
-            if standing and is_accepted and not is_void:
+            if standing and is_accepted and not must_forget:
                 self._memory.remember(backend, card, needed_facts(self._all_rules, standing))
-            elif entry := self._memory.find(backend, card.barcode):
-                is_same_card = entry.standing.patron.barcode == card.barcode
-                is_refused = reason in (Reason.WRONG_PIN, Reason.LOCKED_OUT) and self._memory.matches(
-                    entry, card
-                )
-                if is_void or is_refused or (reason is Reason.UNKNOWN_PATRON and is_same_card):
+            elif entry := self._find(operation):
+                if must_forget or self._is_disproved(entry, card, reason):
                     self._memory.forget(entry)
-                elif (
-                    standing
-                    and not standing.denied
-                    and is_same_card
-                    and not self._lacks_facts(operation, standing)
-                ):
-                    self._memory.correct(entry, needed_facts(self._all_rules, standing))
+                elif standing and not standing.denied:
+                    self._correct(operation, entry, standing)
         except StoreError as error:  # the system has answered, and its answer stands
             log.error("a sign-in cannot be remembered: %s", error)
+
+    def _is_disproved(self, entry: Entry, card: Card, reason: Reason | None) -> bool:
+        """Say whether the system has refused the very card, or the very PIN, that is remembered."""
+        if reason is Reason.UNKNOWN_PATRON:
+            return entry.standing.patron.barcode == card.barcode
+        return reason in (Reason.WRONG_PIN, Reason.LOCKED_OUT) and self._memory.matches(entry, card)
+
+    def _correct(self, operation: Operation, entry: Entry, standing: Standing) -> None:
+        """Keep the facts of a lookup without a PIN, if it is of the same card and has them all."""
+        is_same_card = entry.standing.patron.barcode == operation.card.barcode
+        if is_same_card and not self._lacks_facts(operation, standing):
+            self._memory.correct(entry, needed_facts(self._all_rules, standing))
 
     def _lacks_facts(self, operation: Operation, standing: Standing) -> bool:
         is_brief = operation.message == "23" and not eligibility.rules_for(operation)  # it has no expiry date

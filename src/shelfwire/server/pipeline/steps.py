@@ -11,10 +11,10 @@ from typing import TypeVar
 from shelfwire.backends.offline.queue import OfflineQueue
 from shelfwire.backends.router import BackendRouter
 from shelfwire.circulation import Backend, Card, Reason, Refused
-from shelfwire.circulation.refusals import NOT_IDENTIFIED, TEMPORARY_FAILURES
+from shelfwire.circulation.refusals import NOT_IDENTIFIED, TEMPORARY_FAILURES, failure_reason
 from shelfwire.config import Settings
 from shelfwire.config.messages import Wording
-from shelfwire.errors import OutcomeUnknownError, ShelfwireError
+from shelfwire.errors import ShelfwireError
 from shelfwire.server.pipeline import eligibility, queueing
 from shelfwire.server.pipeline.access import AccessControl, Caller, NotAllowed
 from shelfwire.server.pipeline.audit import open_audit_log
@@ -93,8 +93,7 @@ class Pipeline:
             raise eligibility.as_told(operation, refused) from None
         except ShelfwireError as error:
             log.error("%s: %s failed: %s", caller.account.name or caller.protocol, operation.name, error)
-            is_in_doubt = isinstance(error, OutcomeUnknownError)
-            outcome = reason = Reason.OUTCOME_UNKNOWN if is_in_doubt else Reason.UNAVAILABLE
+            outcome = reason = failure_reason(error)
             raise Refused(reason) from None
         finally:
             self._in_flight[backend_id] -= 1

@@ -100,10 +100,7 @@ def _operation(terminal: Terminal, request: sip2.Message) -> Operation:
     caller, desk, route = terminal.caller, _desk(terminal, request), ROUTES.get(request.code)
     acts_for_patron = hasattr(request, "patron_password") and not isinstance(request, sip2.EndPatronSession)
     pin = getattr(request, "patron_password", None) if acts_for_patron else None
-    barcode, has_no_pin = (
-        getattr(request, "patron_identifier", ""),
-        not getattr(request, "patron_password", ""),
-    )
+    barcode = getattr(request, "patron_identifier", "")
     return Operation(
         caller=caller,
         name=request.name,
@@ -111,7 +108,7 @@ def _operation(terminal: Terminal, request: sip2.Message) -> Operation:
         work=route.work if route else Work.SMALL_LOOKUP,
         desk=desk,
         card=Card(barcode, pin or ""),
-        card_if_unknown=_PIN_AFTER_A_CARD.sub(MASK, barcode) if has_no_pin else "",
+        card_if_unknown="" if pin else _PIN_AFTER_A_CARD.sub(MASK, barcode),
         acts_for_patron=acts_for_patron,
         has_blank_pin=pin == "",
         is_offline=caller.permissions.offline and getattr(request, "no_block", False),

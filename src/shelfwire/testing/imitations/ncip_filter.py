@@ -1,5 +1,6 @@
 """What the NCIP imitations share: passing a request on, and writing XML that no schema corrects."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 from xml.sax.saxutils import escape
@@ -79,7 +80,7 @@ def electronic_address(role: str, kind: str, address: str) -> Fields:
     return {"UserAddressRoleType": role, "ElectronicAddress": content}
 
 
-class NcipFilter:
+class NcipFilter(ABC):
     """Answers one request, by rewriting it for the ordinary server and rewriting the reply."""
 
     def __init__(self, post: Callable[[bytes], Answer], backend: Backend) -> None:
@@ -87,8 +88,9 @@ class NcipFilter:
         self.post, self.backend = post, backend
         self.header: Fields = {}
 
+    @abstractmethod
     def answer(self, body: bytes) -> Answer:
-        raise NotImplementedError
+        """Return what the imitated system sends back for this request."""
 
     def forward(self, service: str, *parts: Fields, **fields: Any) -> Message:
         """Return the ordinary server's reply, with its problems if it has any."""

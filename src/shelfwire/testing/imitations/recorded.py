@@ -3,6 +3,8 @@
 Their source is closed, and nothing else was recorded, so their other replies are the ordinary server's.
 """
 
+from abc import ABC, abstractmethod
+
 from shelfwire.circulation import Reason, Standing
 from shelfwire.sip2 import Dialect
 from shelfwire.testing.imitations import sip2_filter
@@ -17,15 +19,16 @@ def _surname_first(standing: Standing) -> str:
     return ", ".join(filter(None, [standing.patron.last_name, standing.patron.first_name]))
 
 
-class _Recorded(Sip2Filter):
+class _Recorded(Sip2Filter, ABC):
     """Sends a patron's details whatever the PIN, as each of the three does."""
 
+    @abstractmethod
     def unknown_card(self, request: Packet, found: Lookup) -> Packet:
-        raise NotImplementedError
+        """Return the system's reply about a card that it does not have."""
 
+    @abstractmethod
     def known_card(self, reply: Packet, standing: Standing) -> Packet:
         """Return the ordinary reply in the system's form."""
-        raise NotImplementedError
 
     def patron_information(self, request: Packet) -> Packet:
         found = self.look_up(request)

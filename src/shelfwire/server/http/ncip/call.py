@@ -68,9 +68,8 @@ class Call:
             card=Card(self.user, pin or ""),
             is_offline=caller.permissions.offline and bool(message.all("MandatedAction")),
             item=message.text(_VISIBLE_ITEM, ITEM),
-            institution=next(
-                (id for id in self.desk.named_places if "://" not in id), ""
-            ),  # not REST's own URL
+            # REST has no header, and puts our own address in its place.
+            institution="" if caller.protocol == "rest" else next(iter(self.desk.named_places), ""),
             asks_for_lists=bool(self.desk.lists),
         )
 
