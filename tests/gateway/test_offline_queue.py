@@ -8,6 +8,7 @@ import time
 from collections import Counter
 from contextlib import ExitStack
 
+import pytest
 import tomlkit
 from sites import PASSWORD, STAMP, InProcessServer
 from support import eventually
@@ -17,6 +18,7 @@ from shelfwire import ncip
 from shelfwire.backends.offline.queue import OfflineQueue
 from shelfwire.store import backups
 from shelfwire.store.offline_queue import FOR_STAFF, UNDELIVERED
+from shelfwire.testing import Server
 
 THEN, DUE = "20261201    093000", "20261222    235900"
 
@@ -71,6 +73,46 @@ def test_events_outlast_a_restart_and_arrive_in_order_with_their_dates(site, ups
     assert re.match(rf"09Y.{{18}}{THEN}APDROP", ils.got("09")[0])
     assert "east" in {field(login, "CN") for login in ils.got("93")}
     assert {row.card + row.event for row in site.rows("queued_events")} == {""}
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_rest_signs_in_and_lends_while_an_ncip_system_is_away(consortium, version):
+    with Server() as ils:
+        ils.add_patron("21", "1234")
+        ils.add_item("31")
+        table = {
+            "kind": "ncip",
+            "url": f"{ils.url}/ncip",
+            "version": version,
+            "username": "test",
+            "password": "test",
+        }
+        table |= {
+            "institutions": ["BR1", "https://town.example.org/"],
+            "queue_offline": True,
+            "remember_sign_ins_hours": 1,
+        }
+        server = consortium.in_process(backends={"town": table})
+        web, pin = server.web(auth=("kiosk", PASSWORD)), {"X-Patron-PIN": "1234"}
+        with (
+            ncip.Client(
+                f"{server.origin}/ncip",
+                username="kiosk",
+                password=PASSWORD,
+                to_agency="https://other.example.org/",
+            ) as elsewhere,
+            pytest.raises(ncip.ProblemError),
+        ):
+            elsewhere.lookup_user("21")
+        assert web.get("/user/21", headers=pin).status_code == 200
+        ils.stop_listening()
+        assert web.get("/user/21", headers=pin).status_code == 200
+        made = {"UserId": "21", "ItemId": "31", "MandatedAction": {"DateEventOccurred": ils.now.isoformat()}}
+        assert web.post("/CheckOutItem", json=made).status_code == 200
+        assert [line["outcome"] for line in consortium.audit()[-2:]] == ["remembered", "queued"]
+        ils.start_listening()
+        eventually(lambda: not listed(consortium))
+        assert ils.sip2_client().patron_information("21").charged_items_count == 1
 
 
 def test_a_live_change_waits_behind_its_items_events(consortium, upstream_of):
