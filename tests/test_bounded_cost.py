@@ -11,8 +11,7 @@ import unicodedata
 import pytest
 
 from shelfwire import identifiers, ill, marc, ncip, sip2
-from shelfwire._support import charsets, jsonstream
-from shelfwire.catalog import folding
+from shelfwire._support import charsets, folding, jsonstream
 from shelfwire.errors import DecodeError
 from shelfwire.ill.iso10161 import ber
 from shelfwire.inspection import detection, sip2_inspector

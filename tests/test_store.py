@@ -43,12 +43,20 @@ def test_an_older_store_opens_whole(site, tmp_path, revision):
         if not site.store.is_sqlite:
             db.exec_driver_sql("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
         migrate.upgrade(db, "", revision)
+        then = {name: [column["name"] for column in sa.inspect(db).get_columns(name)] for name in names}
+
+        def as_then(name, found):
+            return [{column: getattr(row, column) for column in then[name]} for row in found]
+
         for name in names:
-            then = [column["name"] for column in sa.inspect(db).get_columns(name)]
-            old = sa.table(name, *(sa.column(one, tables.metadata.tables[name].c[one].type) for one in then))
-            db.execute(old.insert(), [{one: getattr(row, one) for one in then} for row in stored[name]])
+            columns = tables.metadata.tables[name].c
+            old = sa.table(name, *(sa.column(column, columns[column].type) for column in then[name]))
+            db.execute(old.insert(), as_then(name, stored[name]))
     with Store(site.settings()) as store:
-        assert {name: site.rows(name) for name in names} == stored
+        for name in names:
+            assert as_then(name, site.rows(name)) == as_then(name, stored[name])
+        assert site.rows("patrons")[0].search_key.split()[:2] == ["ada", "reader"]
+        assert (site.rows("loans")[0].source, site.rows("fees")[0].source) == ("", "")
         assert LocalBackend(store, site.settings()).checkin(BR1, "dvorak").hold.patron == "jose"
 
 

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from stock import ID, found, names, record
 
+from shelfwire._support.folding import words
 from shelfwire.catalog import cql
-from shelfwire.catalog.folding import words
 from shelfwire.catalog.query import QueryError
 
 

@@ -1,7 +1,7 @@
 """Search authority records by the words of their headings. They are few, so the store does it unindexed."""
 
+from shelfwire._support.folding import words
 from shelfwire.catalog import cql, query
-from shelfwire.catalog.folding import words
 from shelfwire.catalog.query import LAST_HIT, And, Node, Not, Or, QueryError, Text
 from shelfwire.marc import storage
 from shelfwire.store import Connection, records, rows, tables

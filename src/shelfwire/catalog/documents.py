@@ -9,9 +9,9 @@ from typing import Any
 import tantivy
 
 from shelfwire._support import charsets
+from shelfwire._support.folding import fold, words
 from shelfwire.catalog import media, works
 from shelfwire.catalog.fieldmap import FieldMap, MapField
-from shelfwire.catalog.folding import fold, words
 from shelfwire.catalog.normalisers import NORMALISERS, shelf_key
 from shelfwire.circulation import ItemStatus
 from shelfwire.marc import Record, storage

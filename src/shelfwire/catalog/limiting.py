@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 from tantivy import Query
 
+from shelfwire._support.folding import words
 from shelfwire.catalog import documents, grouping
-from shelfwire.catalog.folding import words
 from shelfwire.catalog.normalisers import NORMALISERS
 from shelfwire.catalog.query import Facet, Limit, Options, QueryError, whole_number
 from shelfwire.catalog.scope import Scope

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from tantivy import Query
 
+from shelfwire._support.folding import words
 from shelfwire.catalog.documents import END, START
 from shelfwire.catalog.fieldmap import MapField
-from shelfwire.catalog.folding import words
 from shelfwire.catalog.normalisers import NORMALISERS, class_letters
 from shelfwire.catalog.query import QueryError, Text
 from shelfwire.catalog.snapshot import Snapshot, all_of, any_of

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from shelfwire import identifiers
-from shelfwire.catalog.folding import words
+from shelfwire._support.folding import words
 
 _YEAR = re.compile(r"(?<![0-9])(?:1[0-9]|20)[0-9u-]{2}(?![0-9])")
 _LCCN_LABEL = re.compile(r"\s*lccn:?", re.IGNORECASE)

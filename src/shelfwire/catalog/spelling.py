@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 from tantivy import Query
 
-from shelfwire.catalog.folding import words
+from shelfwire._support.folding import words
 from shelfwire.catalog.matching import Matcher, words_in
 from shelfwire.catalog.query import Text
 from shelfwire.catalog.search import Search

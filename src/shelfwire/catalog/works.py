@@ -9,7 +9,7 @@ import hashlib
 import re
 from typing import NamedTuple
 
-from shelfwire.catalog.folding import words
+from shelfwire._support.folding import words
 from shelfwire.marc.spec_reader import SpecValues, first
 
 # What `keys` reads. The names cannot clash with a field's.

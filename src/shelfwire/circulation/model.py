@@ -125,6 +125,7 @@ class Patron(Struct, frozen=True, kw_only=True):
     phone: str = ""
     address: str = ""
     birth_date: date | None = None
+    username: str = ""
 
     @property
     def name(self) -> str:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 
 from shelfwire import identifiers
+from shelfwire._support.folding import words
 from shelfwire.catalog.catalog import Catalog
-from shelfwire.catalog.folding import words
 from shelfwire.catalog.query import QueryError, Text
 from shelfwire.catalog.works import significant
 from shelfwire.circulation import Backend, Desk, Item, Reason, Refused

@@ -83,6 +83,15 @@ def _count(name: str) -> Column[int]:
     return Column(name, sa.Integer, nullable=False, server_default="0")
 
 
+def _flag(name: str, default: bool) -> Column[bool]:
+    return Column(name, sa.Boolean, nullable=False, server_default=sa.true() if default else sa.false())
+
+
+def _source() -> Column[str]:
+    """Return the column for the `--source` of the import that brought a row. It is NULL if none did."""
+    return Column("source", Text)
+
+
 def _marc_table(name: str) -> Table:
     """Return a table of MARC records. Each kind is numbered on its own, as in Evergreen."""
     return Table(
@@ -111,7 +120,19 @@ locations = _table(
     "locations",
     _link("library_id", "libraries"),
     Column("name", Text, nullable=False),
+    *(_flag(name, True) for name in ("lendable", "holdable", "public")),
     sa.UniqueConstraint("library_id", "name"),
+)
+
+# Days on which a library and those below it are shut: a run of days, or one day of every week.
+closures = _table(
+    "closures",
+    _link("library_id", "libraries"),
+    Column("first_day", sa.Date),
+    Column("last_day", sa.Date),
+    Column("weekday", sa.Integer),  # 0 is Monday
+    *_texts("note"),
+    _source(),
 )
 
 records = _marc_table("records")
@@ -147,8 +168,15 @@ items = _table(
     *_texts("created_by"),  # the account, if no import made it
     # The lender's terms for a temporary item, whose record is a deleted one with an id below zero.
     Column("return_by", Moment),
-    Column("renewable", sa.Boolean, nullable=False, server_default=sa.true()),
+    _flag("renewable", True),
     Column("handled_at", Moment),  # when it was last checked in, shipped or received
+    *(_flag(name, True) for name in ("lendable", "holdable", "public")),
+    _flag("reference", False),
+    *_texts("collection status_name"),  # the name is that of a status that the site made up
+    Column("withdrawn_at", Moment),  # when it left its source's export
+    _source(),
+    Column("imported_status", sa.Integer),  # what the last import said
+    Column("imported_from", sa.BigInteger),  # a digest of the MARC record that it was embedded in
 )
 
 item_stats = Table(
@@ -168,10 +196,21 @@ patrons = _table(
     Column("expires", sa.Date),  # the last day on which the card works
     Column("pin_hash", Text),
     Column("block", Text),  # why the card is blocked, if it is
-    Column("card_retained", sa.Boolean, nullable=False, server_default=sa.false()),
+    _flag("card_retained", False),
     _count("failures"),
     Column("failed_at", Moment),
     Column("device_block", Text),  # the last block that a device set; a device may lift only that
+    Column("blocked_until", sa.Date),  # the block's last day, if it ends by itself
+    *_texts("username search_key"),
+    Column("username_key", Text, nullable=False, server_default="", index=True),  # see patron_search.py
+    *_texts("created_by"),  # the account, if no import made it
+    Column("withdrawn_at", Moment),  # when they left their source's export
+    Column("erased_at", Moment),  # the row stays, with no details, so that payments still add up
+    _source(),
+    # What the last import said, so that the next one can tell what has been changed here.
+    Column("imported_barcode", Text, index=True),  # set only once the card has been replaced
+    Column("imported_pin", Text),
+    Column("imported_block", Text),
 )
 # The column that holds each detail of a `Patron`. The library is stored as a link instead.
 PATRON_COLUMNS = {name: name for name in PATRON_DETAILS if name != "library"} | {"group": "patron_group"}
@@ -190,6 +229,7 @@ loans = _table(
     Column("changed_at", Moment),
     Column("previous_due", Moment),
     Column("renewed_at", Moment),  # when a renewal, or its cancellation, last set the due date
+    _source(),
 )
 _open = loans.c.returned_at.is_(None)
 Index("loans_one_open_per_item", loans.c.item_id, unique=True, sqlite_where=_open, postgresql_where=_open)
@@ -208,6 +248,7 @@ holds = _table(
     Column("ready_at", Moment, index=True),
     Column("shelf_until", Moment),
     Column("request_id", Id, index=True),
+    _source(),
 )
 
 # The ids that partners gave their requests, so that a repeat is known. None names a patron.
@@ -228,6 +269,8 @@ fees = _table(
     Column("owed", Money, nullable=False),
     Column("charged_at", Moment, nullable=False),
     Column("import_key", Text, unique=True),  # so that loading a table again charges nobody twice
+    _source(),
+    Column("imported_balance", Money),  # what the last import said was owed
 )
 
 payments = _table(
@@ -309,6 +352,15 @@ sessions = Table(
     metadata,
     Column("digest", sa.LargeBinary, primary_key=True),  # of the cookie
     Column("sealed", sa.LargeBinary, nullable=False),  # unreadable without the cookie
+    Column("expires_at", Moment, nullable=False, index=True),
+)
+
+# Forms that have been sent, so that sending one again changes nothing more.
+submissions = Table(
+    "submissions",
+    metadata,
+    Column("digest", sa.LargeBinary, primary_key=True),  # of the session and the form's token
+    Column("sealed", sa.LargeBinary),  # the outcome, once there is one; unreadable without the cookie
     Column("expires_at", Moment, nullable=False, index=True),
 )
 
