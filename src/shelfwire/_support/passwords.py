@@ -1,5 +1,6 @@
-"""Passwords and PINs, hashed with Argon2id."""
+"""Passwords and PINs, hashed with Argon2id. The bcrypt hashes of other systems are checked, never made."""
 
+import hashlib
 import hmac
 import re
 import secrets
@@ -10,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import argon2
+import bcrypt
 
 from shelfwire._support import charsets
 from shelfwire._support.forks import CORES
@@ -19,6 +21,9 @@ _HASHER = argon2.PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=
 _HASH = re.compile(
     r"\$argon2id\$v=19\$m=([0-9]{1,7}),t=([1-9]),p=([1-8])\$[A-Za-z0-9+/]{11,86}\$[A-Za-z0-9+/]{22,86}"
 )
+# Koha's cost is 8 and Evergreen's is 10. Each step doubles the time, and 14 takes about a second.
+_BCRYPT = re.compile(r"\$2[aby]\$(0[4-9]|1[0-4])\$[./A-Za-z0-9]{53}")
+_BCRYPT_SALT_END, _BCRYPT_BYTES = 29, 72
 _MOST_REMEMBERED = 100_000
 _TEMPORARY = re.compile("T([0-9]{1,12})T[0-9a-f]{64}")
 _TEMPORARY_SECONDS = 60
@@ -41,9 +46,14 @@ def hashed(secret: str) -> str:
 
 
 def is_a_hash(text: str) -> bool:
-    """Say whether the text is an Argon2id hash, cheap enough that a wrong PIN cannot tie up the server."""
+    """Say whether the text is an Argon2id or bcrypt hash, so cheap that no wrong PIN ties up the server."""
     found = _HASH.fullmatch(text)
-    return bool(found and 8 * int(found[3]) <= int(found[1]) <= 256 * 1024)
+    return is_bcrypt(text) or bool(found and 8 * int(found[3]) <= int(found[1]) <= 256 * 1024)
+
+
+def is_bcrypt(stored: str | None) -> bool:
+    """Say whether a hash is another system's, which should be replaced once its secret is known."""
+    return bool(stored and _BCRYPT.fullmatch(stored))
 
 
 def all_hashed(secrets: Iterable[str]) -> Iterator[str]:
@@ -90,15 +100,41 @@ def is_remembered(secret: str, stored: str | None) -> bool:
     return hmac.compare_digest(_remembered.get(stored, b""), _digest(secret)) or _is_temporary(secret, stored)
 
 
+def _md5(data: bytes) -> bytes:
+    return hashlib.md5(data, usedforsecurity=False).hexdigest().encode()
+
+
+def _matches_bcrypt(secret: str, stored: bytes) -> bool:
+    """Check Koha's form, bcrypt(secret), and Evergreen's, bcrypt(md5(salt + md5(secret))). They look alike."""
+    # Neither system normalises text, so an accent may have been hashed in either of its forms.
+    forms = (secret, charsets.normalized("NFC", secret), charsets.normalized("NFD", secret))
+    for form in dict.fromkeys(forms):
+        typed = form.encode(errors="surrogatepass")
+        keys = [typed[:_BCRYPT_BYTES]]
+        if stored.startswith(b"$2a$"):  # the only kind that Evergreen writes
+            keys.append(_md5(stored[:_BCRYPT_SALT_END] + _md5(typed)))
+        # bcrypt repeats its key with a NUL between, so "12", NUL, "12" would pass for "12".
+        if any(bcrypt.checkpw(key, stored) for key in keys) and b"\0" not in typed:
+            return True
+    return False
+
+
+def _verifies(secret: str, stored: str) -> bool:
+    try:
+        if is_bcrypt(stored):
+            return _matches_bcrypt(secret, stored.encode())
+        return _HASHER.verify(stored, _bytes(secret))
+    except (argon2.exceptions.VerificationError, ValueError):  # the second is for a damaged hash
+        return False
+
+
 def matches(secret: str, stored: str | None) -> bool:
     """Say whether a secret matches a hash. With no hash it takes as long as with a wrong secret."""
     if not secret:
         return False
     if is_remembered(secret, stored):
         return True
-    try:
-        _HASHER.verify(stored or _dummy_hash(), _bytes(secret))
-    except (argon2.exceptions.VerificationError, argon2.exceptions.InvalidHashError):
+    if not _verifies(secret, stored or _dummy_hash()):
         return False
     assert stored
     with _remembering:
