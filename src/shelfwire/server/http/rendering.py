@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 
 from shelfwire._support import charsets, xmltext
+from shelfwire.server.http import submissions
 from shelfwire.server.http.exchange import Refusal, Reply, Request, Route, Site, sentence
 
 _TYPES = {
@@ -28,6 +29,7 @@ _templates = jinja2.Environment(
 )
 # The address changes with the content, so a browser may keep each for good.
 _templates.globals["static"] = {name: f"/static/{name}?{zlib.crc32(data):x}" for name, data in _FILES.items()}
+_templates.globals["submission_token"] = submissions.new_token
 # MARC keeps accents apart from their letters, which many fonts draw badly.
 _templates.filters["composed"] = lambda text: charsets.normalized("NFC", text)
 _templates.filters["grouped"] = "{:,}".format

@@ -11,6 +11,7 @@ from shelfwire.server.http.evergreen import opensearch
 from shelfwire.server.http.exchange import Parameters, Refusal, Reply, Request, Site, number
 from shelfwire.server.http.opac import form
 from shelfwire.server.http.rendering import render
+from shelfwire.server.http.submissions import Submissions
 
 
 class Page:
@@ -68,7 +69,16 @@ class Page:
 
 
 def answering(show: Callable[[Page], Reply]) -> Callable[[Site, Request], Reply]:
-    return lambda site, request: show(Page(site, request))
+    """Return a handler that shows the page, and carries out a signed-in patron's form only once."""
+
+    def answer(site: Site, request: Request) -> Reply:
+        page = Page(site, request)
+        if not page.session:
+            return show(page)
+        submissions = Submissions(site, request, page.session.token)
+        return submissions.answer(lambda: show(page), may_claim=page.is_signed_in)
+
+    return answer
 
 
 def refusal(site: Site, request: Request, refused: Refusal) -> Reply:

@@ -7,6 +7,11 @@ function isInUse(part) {
   return part.contains(document.activeElement) || part.contains(getSelection().anchorNode) && !getSelection().isCollapsed;
 }
 
+// A form's token is new each time, which is no change.
+function content(part) {
+  return part.innerHTML.replace(/name="submission" value="[^"]*"/g, "");
+}
+
 function markOpened() {
   for (const link of document.querySelectorAll("#exchanges a")) {
     if (link.pathname === location.pathname) link.closest("tr").setAttribute("aria-current", "true");
@@ -17,7 +22,7 @@ function markOpened() {
 async function watch(parts) {
   const pause = document.getElementById("pause"), stale = document.getElementById("stale");
   const address = parts.map(part => part.dataset.live).find(Boolean) || location.href;
-  const shown = new Map(parts.map(part => [part, part.innerHTML]));
+  const shown = new Map(parts.map(part => [part, content(part)]));
   pause.parentElement.hidden = false;
   markOpened();
   for (;;) {
@@ -31,8 +36,8 @@ async function watch(parts) {
       const page = new DOMParser().parseFromString(await reply.text(), "text/html");
       for (const part of parts) {
         const fresh = page.getElementById(part.id);
-        if (!fresh || fresh.innerHTML === shown.get(part) || isInUse(part) || part.dataset.edited) continue;
-        shown.set(part, fresh.innerHTML);
+        if (!fresh || content(fresh) === shown.get(part) || isInUse(part) || part.dataset.edited) continue;
+        shown.set(part, content(fresh));
         part.replaceChildren(...fresh.childNodes);
       }
       markOpened();

@@ -5,13 +5,14 @@ from typing import Any
 
 from shelfwire.interlending import actions, views
 from shelfwire.interlending.model import InvalidAction
+from shelfwire.server.http import submissions
 from shelfwire.server.http.exchange import Refusal, Reply, number, redirect
 from shelfwire.server.http.ill.access import StaffAccess, staff_access
 from shelfwire.server.http.workbench.page import HOME, StaffPage
 
 _PATH = f"{HOME}/ill"
 _PAGE = 50
-_NOT_DETAILS = ("csrf", "action", "lenders")
+_NOT_DETAILS = ("csrf", submissions.FIELD, "action", "lenders")
 
 
 def _form_fields(page: StaffPage) -> dict[str, Any]:

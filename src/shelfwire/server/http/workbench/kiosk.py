@@ -156,4 +156,6 @@ def show(page: StaffPage) -> Reply:
         sessions.end(site, session)
     if action == "sign-in" and card and account:
         sessions.set_cookie(reply, request, sessions.start(site, card, PATRON), PATRON)
+    elif session and not account:  # so that Back does not bring up the last patron's pages
+        sessions.set_cookie(reply, request, None, PATRON)
     return reply

@@ -12,6 +12,7 @@ from shelfwire.server.http import sessions
 from shelfwire.server.http.exchange import NOT_STORED, Refusal, Reply, Request, Site, redirect
 from shelfwire.server.http.rendering import render
 from shelfwire.server.http.routing import POLICY
+from shelfwire.server.http.submissions import Submissions
 from shelfwire.server.pipeline import Caller, Credentials
 
 log = logging.getLogger(__name__)
@@ -35,6 +36,7 @@ class StaffPage:
         self.site, self.request, self.caller, self.account = site, request, caller, caller.account
         session = None if request.basic else sessions.from_cookie(request, STAFF)
         self.csrf = session.csrf if session else ""
+        self.submissions = Submissions(site, request, session.token if session else self.account.name)
 
     def temporary_password(self) -> str:
         """Return a password with which the self-check can log in to this node as the account."""
@@ -94,7 +96,8 @@ def for_staff(show: Callable[[StaffPage], Reply]) -> Callable[[Site, Request], R
         request.refuse_other_sites()
         basic = request.basic
         caller = _caller_by_password(site, request, *basic) if basic else _caller_by_session(site, request)
-        return show(StaffPage(site, request, caller))
+        page = StaffPage(site, request, caller)
+        return page.submissions.answer(lambda: show(page))
 
     return answer
 
@@ -118,11 +121,13 @@ def sign_in(site: Site, request: Request) -> Reply:
 
 def sign_out(site: Site, request: Request) -> Reply:
     session = sessions.from_cookie(request, STAFF)
-    sessions.check_form(request, session)
+    if session:  # a second click may find it gone
+        sessions.check_form(request, session)
     for open_session in filter(None, [session, sessions.from_cookie(request, PATRON)]):
         sessions.end(site, open_session)
     reply = redirect(f"{HOME}/login", 303)
-    sessions.set_cookie(reply, request, None, STAFF)
+    if session:
+        sessions.set_cookie(reply, request, None, STAFF)
     return reply
 
 
