@@ -146,6 +146,7 @@ def test_loading_again_changes_only_the_columns_that_are_there(library):
     assert library.row("patrons", "ada")._asdict() == before._asdict() | {
         "email": "new@example.org",
         "phone": "",
+        "search_key": " ada reader new example org ",
     }
 
 

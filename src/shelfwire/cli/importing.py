@@ -17,7 +17,7 @@ from shelfwire.loading.tables import TABLES, load_table
 from shelfwire.store import Store
 
 _LARGE = 1_000_000  # bytes
-_SEARCHED_TABLES = ("items", "loans")
+_SEARCHED_TABLES = ("items", "loans", "locations")
 
 
 @click.group("import")
@@ -69,9 +69,27 @@ def records(
     sys.exit(1 if failed or count["refused"] else 0)
 
 
+def _column_pairs(
+    context: click.Context, option: click.Parameter, given: tuple[str, ...]
+) -> list[tuple[str, str]]:
+    pairs = [text.rpartition("=")[::2] for text in given]
+    for text, (theirs, _) in zip(given, pairs, strict=True):
+        if not theirs.strip():
+            raise click.BadParameter(f"{text!r} is not THEIRS=OURS, such as 'Card no=barcode'")
+    return [(theirs.strip(), ours.strip()) for theirs, ours in pairs]
+
+
 def _table_command(table: str) -> None:
     @import_.command(table, short_help=f"Load a table of {table}.")
     @click.argument("file", type=inputs.FILE)
+    @click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="THEIRS=OURS",
+        callback=_column_pairs,
+        help="Read the file's column THEIRS as OURS, or with no OURS leave it out. May be repeated.",
+    )
     @click.option("--skip-bad", is_flag=True, help="Load the good rows even if some are bad.")
     @click.option("--dry-run", is_flag=True, help="Check the file and change nothing.")
     @click.option("--at-once", is_flag=True, help="Write it in one transaction, even if a server must wait.")
@@ -84,6 +102,7 @@ def _table_command(table: str) -> None:
     @options.settings_options
     def command(
         file: str,
+        columns: list[tuple[str, str]],
         skip_bad: bool,
         dry_run: bool,
         at_once: bool,
@@ -104,6 +123,7 @@ def _table_command(table: str) -> None:
                     default_zone=settings.lending.timezone,
                     encoding=encoding,
                     date_order=date_order,
+                    columns=columns,
                     skip_bad=skip_bad,
                     dry_run=dry_run,
                     at_once=at_once,

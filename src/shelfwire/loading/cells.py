@@ -3,9 +3,11 @@
 import re
 import unicodedata
 from decimal import Decimal
+from functools import lru_cache
 
-from shelfwire._support import numerals, passwords
+from shelfwire._support import numerals, passwords, suggestions
 from shelfwire.circulation import FeeType, ItemStatus
+from shelfwire.loading import hashes
 from shelfwire.loading.lines import LONGEST_CELL, Cell
 
 UNCALCULATED = "#UNCALCULATED!"  # stands for a workbook's formula that was saved without its result
@@ -19,6 +21,7 @@ NULLS = ("\\N", "NULL")  # as databases write an empty cell
 _NEEDS_GUARD = re.compile(r"'*\s*(?:[-=+@＝＋－＠]|(?:\\N|NULL)\Z)")
 _DIALABLE = re.compile(r"\+[0-9 ().-]+(?:(?:x|ext\.?) ?[0-9]+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. ])\d{3}(?:\1\d{3})+")
+_LONGEST_STATUS = 100
 _AS_TEXT = "format the column as Text and export it again from its source"
 
 
@@ -94,9 +97,26 @@ def pin(cell: Cell) -> str:
 
 
 def pin_hash(cell: Cell) -> str:
-    if (value := text(cell)) and not passwords.is_a_hash(value):
-        raise ValueError("it is not an Argon2id hash, as an export writes it")
+    """Return a hash. One of a kind that cannot be used is left for the table to remark on."""
+    is_foreign = hashes.kind_of(value := text(cell)) and not value.startswith("$argon2id$")
+    if value and not (is_foreign or passwords.is_a_hash(value)):
+        raise ValueError("it is not an Argon2id hash, as an export writes it, nor a bcrypt one")
     return value
+
+
+_FLAGS = dict.fromkeys(["yes", "y", "true", "t", "1", "1.0", "-1", "on", "x", "✓", "✔"], True)
+_FLAGS |= dict.fromkeys(["no", "n", "false", "f", "0", "0.0", "off"], False)
+
+
+def flag(cell: Cell) -> bool | None:
+    if (value := _with_plain_digits(text(cell))) and value.lower() not in _FLAGS:
+        raise ValueError(f"{value!r} is neither yes nor no")
+    return _FLAGS.get(value.lower())
+
+
+def coded_flag(cell: Cell) -> bool | None:
+    """Return a flag that Koha writes as 0, or as the number of a reason."""
+    return bool(re.fullmatch("-?[1-9][0-9]*", text(cell))) or flag(cell)
 
 
 def _with_plain_digits(value: str) -> str:
@@ -156,14 +176,20 @@ def status_name(status: ItemStatus) -> str:
     return status.name.replace("_", " ").capitalize()
 
 
-def status(cell: Cell) -> ItemStatus | None:
+def status(cell: Cell) -> ItemStatus | str | None:
+    """Return one of the standard statuses, or else the name of one that the site made up."""
     value = text(cell)
     if value in map(str, range(len(ItemStatus))):
         return ItemStatus(int(value))
-    if value and squeezed(value) not in STATUSES:
-        names = ", ".join(map(status_name, ItemStatus))
-        raise ValueError(f"{value!r} is not a status; use one of {names}")
-    return STATUSES.get(squeezed(value))
+    if len(value) > _LONGEST_STATUS:
+        raise ValueError(f"a status has at most {_LONGEST_STATUS} characters")
+    return STATUSES.get(squeezed(value), value or None)
+
+
+@lru_cache(256)
+def remark_on_status(name: str) -> str:
+    hint = suggestions.did_you_mean(name.capitalize(), list(map(status_name, ItemStatus)), 0.8)
+    return f"the status {name!r} is not a standard one, so it is kept by name, shown and not lent{hint}"
 
 
 _FEE_WORDS = {squeezed(kind)[:6]: kind for kind in FeeType} | {

@@ -9,6 +9,7 @@ from shelfwire.loading import cells
 from shelfwire.marc import Field, Record
 
 Item = dict[str, Any]
+_IDENTIFIERS = ("barcode", "library", "current_library")
 
 
 def _columns(field: Field, **codes: str) -> Item:
@@ -19,7 +20,7 @@ def _columns(field: Field, **codes: str) -> Item:
 
 def _koha(field: Field) -> Item:
     item = _columns(field, barcode="p", library="ab", location="c", type="y", price="vg")
-    item |= _columns(field, call_number="o", part="h", note="z")
+    item |= _columns(field, call_number="o", part="h", note="z", collection="8", current_library="b")
     flags = {
         "0": ItemStatus.DISCARD_WEED,
         "1": ItemStatus.LOST,
@@ -29,16 +30,24 @@ def _koha(field: Field) -> Item:
     # Koha's "not for loan" is below zero for what is on order. Reserves shows and never lends.
     flags["7"] = ItemStatus.ON_ORDER if field.get("7").startswith("-") else ItemStatus.RESERVES
     raised = (status for code, status in flags.items() if field.get(code).strip("0- "))
-    return item | {"status": next(raised, ItemStatus.AVAILABLE)}
+    is_lendable = flags["7"] == ItemStatus.ON_ORDER or not field.get("7").strip("0 ")
+    return item | {"status": next(raised, ItemStatus.AVAILABLE), "lendable": is_lendable}
 
 
 def _evergreen(field: Field) -> Item:
     item = _columns(field, barcode="p", location="c", type="g", price="y")
     item |= _columns(field, call_number="jh", call_number_prefix="k", call_number_suffix="m")
-    named = (cells.STATUSES.get(cells.squeezed(value)) for value in field.values("sz"))
-    status = next((status for status in named if status is not None), ItemStatus.AVAILABLE)
+    status, notes = field.get("s").strip(), [note.strip() for note in field.values("z")]
+    if not status:  # some exports have it among the public notes
+        status = next((note for note in notes if cells.squeezed(note) in cells.STATUSES), "")
+    item["note"] = "; ".join(note for note in notes if note and note != status)
+    flags = {cells.squeezed(value) for value in field.values("x")}
+    item |= {flag: flag in flags for flag in ("reference", "noncirculating", "unholdable", "hidden")}
     # The owning library comes first, then the one that lends the copy.
-    return item | {"library": "".join(field.values("b")[-1:]).strip(), "status": status}
+    return item | {
+        "library": "".join(field.values("b")[-1:]).strip(),
+        "status": status or ItemStatus.AVAILABLE,
+    }
 
 
 # Symphony has no status. It moves an item to a location with a name such as these.
@@ -81,7 +90,9 @@ def items_of(record: Record, system: str, remark: Callable[[str], object]) -> It
         item = read(field)
         try:
             item |= {name: cells.text(value) for name, value in item.items() if isinstance(value, str)}
-            item |= {name: cells.identifier(item[name]) for name in ("barcode", "library")}
+            item |= {name: cells.identifier(item[name]) for name in _IDENTIFIERS if name in item}
+            if isinstance(item["status"], str):
+                item["status"] = cells.status(item["status"])
         except ValueError as error:
             remark(f"field {tag} made no item: {error}")
             continue

@@ -34,7 +34,10 @@ def _items(db: Connection, libraries: Libraries) -> _Rows:
             "record": None if is_temporary else row.record_id,
             "title": row.title * is_temporary,
             "author": row.author * is_temporary,
-            "status": cells.status_name(ItemStatus(row.status)),
+            "status": (row.status == ItemStatus.RESERVES and row.status_name)
+            or cells.status_name(ItemStatus(row.status)),
+            "current_library": libraries.code(None if row.seen_at_id == row.library_id else row.seen_at_id),
+            "withdrawn": bool(row.withdrawn_at),
             "in_transit_to": libraries.code(row.destination_id),
         }
         yield row, values | {STAT + joined.stat: joined.value for joined in (row, *others) if joined.stat}
@@ -42,8 +45,11 @@ def _items(db: Connection, libraries: Libraries) -> _Rows:
 
 def _patrons(db: Connection, libraries: Libraries) -> _Rows:
     for row in exports.whole(db, "patrons"):
+        if row.erased_at:
+            continue
         block = None if row.block is None else row.block.strip() or "Blocked"
         values = {"group": row.patron_group, "pin_argon2": row.pin_hash, "block_reason": block}
+        values |= {"lost": bool(block and row.card_retained), "withdrawn": bool(row.withdrawn_at)}
         yield row, values | {"library": libraries.code(row.library_id)}
 
 
@@ -94,7 +100,8 @@ _READERS: dict[str, Callable[[Connection, Libraries], _Rows]] = {
 
 def lines(db: Connection, name: str, default_zone: str, left_out: set[str]) -> Iterator[list[str]]:
     """Yield the table's header and then its rows. `db` must be a snapshot."""
-    header = [column for column in TABLES[name].COLUMNS if column not in _NEVER_WRITTEN | left_out]
+    left_out = left_out.union(_NEVER_WRITTEN, getattr(TABLES[name], "PARTS", ()))
+    header = [column for column in TABLES[name].COLUMNS if column not in left_out]
     if STAT in TABLES[name].COLUMNS:
         header += [STAT + stat for stat in exports.stat_names(db)]
     yield header
@@ -103,4 +110,10 @@ def lines(db: Connection, name: str, default_zone: str, left_out: set[str]) -> I
             computed.get(column) if column in computed or column.startswith(STAT) else getattr(row, column)
             for column in header
         )
-        yield ["" if value is None else str(value) for value in values]
+        yield list(map(_cell, values))
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "" if value is None else str(value)

@@ -1,11 +1,13 @@
 """Recognise a table's header, and find the sheets that have one."""
 
+import copy
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache, partial
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
+from shelfwire._support import suggestions
 from shelfwire.errors import LoadError
 from shelfwire.loading import cells, dates
 from shelfwire.loading.lines import Cell, Line, Sheet
@@ -20,22 +22,62 @@ class Column(NamedTuple):
 
     read: Callable[[Cell], Any] | dates.Kind = cells.text
     also: str = ""  # other names that it goes by
+    failing_those: str = ""  # names that count only if the header has no better one, the best first
 
 
 class Layout:
-    """The columns of one kind of table. With `header_is_optional`, a file may give them in their order."""
+    """The columns of one kind of table. With `header_is_optional`, a file may give them in their order.
+
+    `adapt` may change each row's values as it is read, and yields remarks on it.
+    """
 
     def __init__(
-        self, name: str, columns: Mapping[str, Column], keys: list[str], *, header_is_optional: bool = False
+        self,
+        name: str,
+        columns: Mapping[str, Column],
+        keys: list[str],
+        *,
+        header_is_optional: bool = False,
+        adapt: Callable[[dict[str, Any]], Iterable[str]] | None = None,
     ) -> None:
         self.name, self.columns, self.keys = name, columns, keys
         self.header_is_optional = header_is_optional
+        self.adapt = adapt
+        self.renamed: dict[str, str] = {}  # the headers that the user has mapped, as the user wrote them
+        self._chosen: dict[str, str | None] = {}
+        self._fallbacks = {
+            other: (rank, name)
+            for name, column in columns.items()
+            for rank, other in enumerate(column.failing_those.split(), 1)
+        }
         self._known = {other: name for name, column in columns.items() for other in column.also.split()}
         self._known |= {cells.squeezed(name): name for name in columns if name != STAT}
 
+    def with_names(self, names: Iterable[tuple[str, str]]) -> "Layout":
+        """Return a layout in which each of a file's headers names the column given with it, or none."""
+        layout = copy.copy(self)
+        layout.renamed, layout._chosen = {}, {}
+        for theirs, ours in names:
+            name = self._ranked(ours)[1]
+            if ours and not name:
+                hint = suggestions.did_you_mean(ours.lower(), self.columns, 0.75)
+                raise LoadError(f"--column {theirs}={ours}: {self.name} have no column {ours}{hint}")
+            if layout._chosen.setdefault(header_key(theirs), name) != name:
+                raise LoadError(f"--column gives {theirs} two meanings")
+            layout.renamed[header_key(theirs)] = theirs
+        return layout
+
     def names(self, row: Sequence[Cell]) -> list[str | None]:
-        """Return the column that each cell names, if any."""
-        return [self._name(cell) if cell and isinstance(cell, str) else None for cell in row]
+        """Return the column that each cell names, if it does and no other cell names it better."""
+        ranked = [self._ranked(cell) if cell and isinstance(cell, str) else (0, None) for cell in row]
+        best = {name: rank for rank, name in sorted(ranked, key=lambda pair: -pair[0])}
+        return [name if best[name] == rank else None for rank, name in ranked]
+
+    def _ranked(self, cell: str) -> tuple[int, str | None]:
+        """Return how well the cell names a column, where less is better, and the column."""
+        if (key := header_key(cell)) in self._chosen:
+            return -1, self._chosen[key]
+        return (0, name) if (name := self._name(cell)) else self._fallbacks.get(key, (0, None))
 
     def _name(self, cell: str) -> str | None:
         prefix, colon, stat = cell.partition(":")
@@ -68,6 +110,11 @@ class Layout:
 
 
 _squeezed = lru_cache(4096)(cells.squeezed)
+
+
+def header_key(header: str) -> str:
+    """Return the form in which headers are compared. One such as `#` has nothing but its punctuation."""
+    return _squeezed(header[:200]) or header[:200].strip()
 
 
 class Start(NamedTuple):

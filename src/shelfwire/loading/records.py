@@ -49,6 +49,7 @@ class RecordLoader:
         self._batch_bytes, self._batch_records = 0, _WHILE_SERVED if store.is_served() else _BATCH_RECORDS
         self._without_id: list[_Incoming] = []
         self._barcodes: set[str] = set()
+        self._item_remarks: Counter[str] = Counter()
 
     def load(
         self, name: str, file: streams.Source, *, encoding: str | None = None, strict: bool = False
@@ -70,6 +71,8 @@ class RecordLoader:
 
     def finish(self) -> None:
         """Save the records that state no id. They come last, so that they cannot take another's."""
+        for text, number in self._item_remarks.items():
+            self._remark(f"{number:,} item{'s' * (number > 1)}: {text}")
         if self._without_id:
             number = len(self._without_id)
             self._remark(f"{number:,} records have no number in {self._id_field}, and get new ids")
@@ -100,6 +103,7 @@ class RecordLoader:
                 self._remark(f"{place}: the barcode {item['barcode']} came before, and stays with the first")
             else:
                 self._barcodes.add(item["barcode"])
+                self._item_remarks.update(items.adapt(item))
                 found.append(item)
         return found
 
@@ -131,7 +135,9 @@ class RecordLoader:
         parents = {row.parent_id for row in known}
         tops = [row.id for row in known if row.id in parents and not row.parent_id]
         free = count(rows.next_id(db, tables.libraries))
-        for code in (item["library"] for item in found):
+        for code in (
+            code for item in found for code in (item["library"], item.get("current_library")) if code
+        ):
             if code.casefold() not in codes:
                 codes.add(code.casefold())
                 parent = tops[0] if len(tops) == 1 else None  # a consortium, whose time zone it then has

@@ -1,6 +1,7 @@
 """Read the rows under a table's headers into values."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -40,6 +41,9 @@ class TableReader:
         self._layout, self._others, self._faults = layout, others, faults
         self._dates = dates.DateColumns(date_order)
         self._remarks: dict[str, None] = {}
+        self._counted: Counter[str] = Counter()  # remarks on rows
+        self._first_places: dict[str, str] = {}
+        self._headers_seen: set[str] = set()
         self._header_count = 0
         self._is_workbook = False
         self._guessed_encoding, self._telling_words, self._example = "", list[str](), ""
@@ -51,7 +55,11 @@ class TableReader:
             f"the file is not UTF-8, so {self._guessed_encoding} was assumed{self._example}; "
             "if that is wrong, give --encoding, such as cp1252, cp1250, cp1254, mac-roman or cp850"
         )
-        return [assumed] * bool(self._guessed_encoding) + [*self._remarks, *self._dates.remarks]
+        counted = [
+            f"{self._first_places[text]}{f' and {number - 1:,} more' * (number > 1)}: {text}"
+            for text, number in self._counted.items()
+        ]
+        return [assumed] * bool(self._guessed_encoding) + [*self._remarks, *counted, *self._dates.remarks]
 
     @property
     def has_unsettled_dates(self) -> bool:
@@ -66,6 +74,9 @@ class TableReader:
         self._remarks |= dict.fromkeys(remarks)
         for start in starts:
             yield from self._sheet_entries(start, start.sheet.name if len(starts) > 1 else "")
+        for key, theirs in self._layout.renamed.items():
+            if key not in self._headers_seen:
+                raise LoadError(f"--column names {theirs!r}, which is not in the header")
 
     def with_settled_dates(self, entry: Entry) -> Entry:
         """Return the entry with each date read in its column's order, which only the whole file can tell."""
@@ -124,6 +135,7 @@ class TableReader:
         if missing := layout.missing_keys(line.cells):
             raise LoadError(f"{place}: the header has no column {' and no column '.join(missing)}")
         written = [str(cell).strip()[:200] for cell in line.cells]
+        self._headers_seen.update(map(headers.header_key, written))
         positions: dict[str, int] = {}
         for at, name in enumerate(layout.names(line.cells)):
             if name and positions.setdefault(name, at) != at:
@@ -131,8 +143,7 @@ class TableReader:
                     f"{place}: {written[positions[name]]!r} and {written[at]!r} both name the column {name}"
                 )
             if not name and written[at] and len(self._remarks) < _MOST_REMARKS:
-                hint = suggestions.did_you_mean(written[at].lower(), layout.columns, 0.75)
-                self._remark(f"the column {written[at]!r} is not one that is loaded{hint}")
+                self._remark_on_unused(written[at])
         readers = []
         for name, at in positions.items():
             read = layout.columns.get(name, Column()).read
@@ -140,6 +151,13 @@ class TableReader:
             readers.append((at, name, reader))
         unnamed = [at for at, text in enumerate(written) if not text]
         return _Header(line, readers, unnamed, positions[layout.keys[0]])
+
+    def _remark_on_unused(self, written: str) -> None:
+        if name := self._layout.names([written])[0]:
+            self._remark(f"the column {written!r} is not loaded, since another gives {name}")
+        elif headers.header_key(written) not in self._layout.renamed:
+            hint = suggestions.did_you_mean(written.lower(), self._layout.columns, 0.75)
+            self._remark(f"the column {written!r} is not one that is loaded{hint}")
 
     def _entry(self, line: Line, header: _Header, sheet: str) -> Entry | None:
         entry, row, width = Entry(line.number, {}, sheet), line.cells, len(header.line.cells)
@@ -165,6 +183,10 @@ class TableReader:
                 entry.values[column] = read(cell)
             except ValueError as error:
                 self._faults.add(entry, column, str(error))
+        for text in self._layout.adapt(entry.values) if self._layout.adapt else ():
+            if text in self._counted or len(self._counted) < _MOST_REMARKS:
+                self._first_places.setdefault(text, entry.place)
+                self._counted[text] += 1
         if self._telling_words:
             self._look_for_example(entry)
         return entry

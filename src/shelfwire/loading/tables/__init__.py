@@ -27,7 +27,13 @@ TABLES = {
     for module in (libraries, items, patrons, loans, holds, fees, journals)
 }
 _LAYOUTS = {
-    name: Layout(name, kind.COLUMNS, kind.KEYS, header_is_optional=getattr(kind, "HEADER_IS_OPTIONAL", False))
+    name: Layout(
+        name,
+        kind.COLUMNS,
+        kind.KEYS,
+        header_is_optional=getattr(kind, "HEADER_IS_OPTIONAL", False),
+        adapt=getattr(kind, "adapt", None),
+    )
     for name, kind in TABLES.items()
 }
 
@@ -51,6 +57,7 @@ def load_table(
     default_zone: str = "",
     encoding: str | None = None,
     date_order: dates.Order | None = None,
+    columns: Iterable[tuple[str, str]] = (),
     skip_bad: bool = False,
     dry_run: bool = False,
     at_once: bool = False,
@@ -60,7 +67,7 @@ def load_table(
     faults = Faults(entries.MOST_SKIPPED_ROWS if skip_bad else entries.MOST_BAD_ROWS)
     layout = _LAYOUTS[name]
     others = [other for other in _LAYOUTS.values() if other is not layout]
-    reader = TableReader(layout, others, date_order, faults)
+    reader = TableReader(layout.with_names(columns), others, date_order, faults)
     load = _Load(store, TABLES[name], default_zone, faults, progress)
     try:
         with sheets.opened(source, encoding, layout.is_header) as file:

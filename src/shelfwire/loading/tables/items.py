@@ -1,5 +1,6 @@
 """The items table. Items embedded in MARC records take the same path."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from shelfwire import identifiers, marc
@@ -8,32 +9,60 @@ from shelfwire.loading import brief, cells, record_rows, record_writer
 from shelfwire.loading.entries import Entry
 from shelfwire.loading.headers import STAT, Column
 from shelfwire.loading.tables.job import Job, picked
-from shelfwire.store import Row, lending, libraries, records, rows, tables
+from shelfwire.store import Row, lending, locations, records, rows, tables
 
 KEYS = ["barcode"]
 KNOWN_BY = "barcode"
 COLUMNS = {
     "barcode": Column(cells.identifier, "itembarcode"),
-    "library": Column(cells.identifier, "homelibrary branch branchcode"),
+    "library": Column(cells.identifier, "homelibrary branch branchcode", "homebranch circlib"),
     "record": Column(cells.whole_number, "recordid"),
     "isbn": Column(cells.identifier),
     "control_number": Column(cells.identifier),
     "title": Column(),
     "author": Column(),
-    "call_number": Column(also="callno shelfmark"),
+    "call_number": Column(also="callno shelfmark", failing_those="itemcallnumber"),
     "call_number_prefix": Column(),
     "call_number_suffix": Column(),
-    "location": Column(also="shelvinglocation"),
-    "type": Column(also="itemtype"),
+    "location": Column(also="shelvinglocation", failing_those="copylocation"),
+    "type": Column(also="itemtype", failing_those="itype circmodifier"),
     "status": Column(cells.status),
     "price": Column(cells.money),
     "part": Column(),
     "note": Column(cells.lines, "notes"),
     "in_transit_to": Column(cells.identifier),
+    "reference": Column(cells.flag, failing_those="ref referenceonly"),
+    "lendable": Column(cells.flag, failing_those="circulate circulating loanable"),
+    "holdable": Column(cells.flag),
+    "public": Column(cells.flag, failing_those="opacvisible visible"),
+    "collection": Column(failing_those="ccode collectioncode"),
+    "current_library": Column(cells.identifier, failing_those="holdingbranch holdinglibrary currentbranch"),
+    "withdrawn": Column(cells.coded_flag, failing_those="deleted"),
     STAT: Column(),
 }
-_AS_THEY_ARE = "barcode call_number call_number_prefix call_number_suffix type price part note"
+# These only go to make up one of the columns above, so an export has none of them.
+PARTS = {
+    "noncirculating": Column(cells.coded_flag, failing_those="notforloan"),
+    "unholdable": Column(cells.flag),
+    "hidden": Column(cells.flag, failing_those="suppressed"),
+}
+COLUMNS |= PARTS
+_OPPOSITES = {"lendable": "noncirculating", "holdable": "unholdable", "public": "hidden"}
+_AS_THEY_ARE = "barcode call_number call_number_prefix call_number_suffix type price part note collection"
 _FROM_LENDING = (ItemStatus.CHECKED_OUT, ItemStatus.IN_TRANSIT, ItemStatus.ON_HOLDS_SHELF)
+
+
+def adapt(values: dict[str, Any]) -> Iterator[str]:
+    """Settle a row's flags and status, as it is read. Yield remarks to be counted."""
+    for name, opposite in _OPPOSITES.items():
+        if name in values or opposite in values:
+            is_denied = values.pop(opposite, None)
+            values[name] = values.get(name) is not False and not is_denied
+    if "reference" in values:
+        values["reference"] = bool(values["reference"])
+    if isinstance(name := values.get("status", ""), str) and name:
+        values |= {"status": ItemStatus.RESERVES, "status_name": name}
+        yield cells.remark_on_status(name)
 
 
 def load(job: Job, entries: list[Entry]) -> None:
@@ -43,10 +72,13 @@ def load(job: Job, entries: list[Entry]) -> None:
     for entry in job.distinct(entries, "barcode"):
         row = stored.get(entry.values.get("barcode", ""))
         job.require(entry, "library", is_new=row is None)
-        values = picked(entry, _AS_THEY_ARE)
+        values = picked(entry, _AS_THEY_ARE) | picked(entry, "reference lendable holdable public")
         values["library_id"] = job.library_id(entry, "library") or (row and row.library_id)
         values["record_id"] = finder.find(entry, row)
         values["status"] = _status(entry.values.get("status"), row)
+        if values["status"] == entry.values.get("status"):
+            values["status_name"] = entry.values.get("status_name", "")
+        values |= _whereabouts(job, entry, row, values["library_id"])
         destination = job.library_id(entry, "in_transit_to")
         if row is None:
             values["destination_id"] = destination if values["status"] == ItemStatus.IN_TRANSIT else None
@@ -60,7 +92,7 @@ def load(job: Job, entries: list[Entry]) -> None:
 
     places = [(values["library_id"], entry.values.get("location", "")) for entry, _, values in good]
     named = (place for place in places if place[1])
-    location_ids = libraries.location_ids(job.db, named, make=not job.is_dry_run)
+    location_ids = locations.ids(job.db, job.libraries, named, make=not job.is_dry_run)
     for place, (entry, row, values) in zip(places, good, strict=True):
         if "location" in entry.values:
             values["location_id"] = location_ids.get(place)
@@ -71,6 +103,20 @@ def load(job: Job, entries: list[Entry]) -> None:
     job.store(tables.items, ((row, values) for _, row, values in good))
     if not job.is_dry_run:
         _store_stats(job, [entry for entry, _, _ in good])
+
+
+def _whereabouts(job: Job, entry: Entry, row: Row | None, home: int) -> dict[str, Any]:
+    """Return the columns for where the item is now, and for whether it has been withdrawn."""
+    values: dict[str, Any] = {}
+    current = job.library_id(entry, "current_library") or home
+    # Lending knows better where an item is that it has lent or sent.
+    is_news = row is None or (row.status not in _FROM_LENDING and current != (row.seen_at_id or home))
+    if "current_library" in entry.values and is_news:
+        values["seen_at_id"] = None if current == home else current
+    if "withdrawn" in entry.values:
+        since = (row and row.withdrawn_at) or job.now
+        values["withdrawn_at"] = since if entry.values["withdrawn"] else None
+    return values
 
 
 def _record_ids(job: Job, briefs: list[record_rows.PreparedRecord]) -> list[int]:
