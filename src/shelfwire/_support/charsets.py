@@ -18,7 +18,7 @@ _PLAIN = dict(
 )
 
 
-def normalized(form: Literal["NFC", "NFKC", "NFKD"], text: str) -> str:
+def normalized(form: Literal["NFC", "NFD", "NFKC", "NFKD"], text: str) -> str:
     """Return the text in a normal form of Unicode, in linear time.
 
     Python sorts a letter's marks in quadratic time, so they are sorted a hundred at a time.

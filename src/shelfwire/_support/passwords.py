@@ -105,7 +105,7 @@ def _md5(data: bytes) -> bytes:
 
 
 def _matches_bcrypt(secret: str, stored: bytes) -> bool:
-    """Check Koha's form, bcrypt(secret), and Evergreen's, bcrypt(md5(salt + md5(secret))). They look alike."""
+    """Check Koha's form, bcrypt(secret), and Evergreen's, bcrypt(md5(salt + md5(secret)))."""
     # Neither system normalises text, so an accent may have been hashed in either of its forms.
     forms = (secret, charsets.normalized("NFC", secret), charsets.normalized("NFD", secret))
     for form in dict.fromkeys(forms):

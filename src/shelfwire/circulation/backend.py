@@ -232,3 +232,19 @@ class Backend:
     def update_patron(self, desk: Desk, card: Card, changes: Mapping[str, Any]) -> Patron:
         """Change a patron. The keys are fields of `Patron`, `pin`, and `block` (a message or None)."""
         raise Refused(Reason.UNSUPPORTED)
+
+    def find_patrons(self, desk: Desk, text: str) -> tuple[Patron, ...]:
+        """Return at most 51 patrons whose name, card, e-mail address or phone number fits the text."""
+        raise Refused(Reason.UNSUPPORTED)
+
+    def replace_card(self, desk: Desk, barcode: str, new_barcode: str) -> Patron:
+        """Give a patron a new card. Their loans, holds, fees and PIN stay, and the old card opens nothing."""
+        raise Refused(Reason.UNSUPPORTED)
+
+    def mark_lost(self, desk: Desk, item: str, *, amount: Decimal | None = None) -> Decimal:
+        """End an item's loan, and bill `amount` or else its price. Return the sum of that and any fine."""
+        raise Refused(Reason.UNSUPPORTED)
+
+    def delete_patron(self, desk: Desk, card: Card) -> None:
+        """Erase a patron who has no loans and no debts."""
+        raise Refused(Reason.UNSUPPORTED)

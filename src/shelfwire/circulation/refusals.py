@@ -47,6 +47,13 @@ class Reason(StrEnum):
     NOT_PERMITTED = auto()  # it is another library's, or another partner's
     ALREADY_EXISTS = auto()  # the barcode is taken
     ALREADY_HANDLED = auto()  # the request's id has been used, for something else or something finished
+    USERNAME_TAKEN = auto()  # it is another patron's user name or card
+    CARD_RETIRED = auto()  # the barcode is a withdrawn patron's, or that of a card that was replaced
+
+    # Why a patron cannot be erased.
+    HAS_LOANS = auto()
+    HAS_DEBTS = auto()
+    HAS_INTERLIBRARY_LOANS = auto()
 
     UNSUPPORTED = auto()
     UNAVAILABLE = auto()  # the backend cannot be reached

@@ -38,6 +38,8 @@ class Grant(Struct, frozen=True, kw_only=True):
     requests_per_minute: Annotated[int, Meta(ge=0)] = 0  # 0 for no limit
     backend: str = ""  # the name of the one that takes all its requests
     eligibility: Eligibility | None = None
+    may_erase: bool = False  # patrons
+    may_override: bool = False  # a refusal, at the circulation desk
 
     def __post_init__(self) -> None:
         check_choices("protocols", self.protocols, PROTOCOLS)

@@ -31,6 +31,8 @@ class Permissions(Struct, frozen=True, kw_only=True):
     offline: bool
     refused_messages: frozenset[str]  # SIP2's codes, and NCIP's services
     withhold: frozenset[str]  # the IDs of SIP2 fields
+    may_erase: bool
+    may_override: bool
 
     def admits(self, address: str) -> bool:
         """Say whether the account may be used from this address."""
@@ -75,6 +77,8 @@ def permissions(
         offline=all(values("offline")),
         refused_messages=messages | services,
         withhold=withhold,
+        may_erase=grant.may_erase and role != "device",
+        may_override=grant.may_override and role == "staff",
     )
 
 
@@ -116,6 +120,8 @@ def describe(settings: Settings, name: str, role: str, library: str) -> list[str
         "NCIP and REST services": _remaining(frozenset(grammar.services()), refused),
         "patron fields": found.grant.preset or ", ".join(fields) or "none",
         "requests a minute": str(rate or ""),
+        "erasing patrons": "allowed" * found.may_erase,
+        "overriding refusals at the desk": "allowed" * found.may_override,
         "backend": found.grant.backend,
         "cards must meet": ", ".join(rules_in_words(found.grant.eligibility))
         if found.grant.eligibility

@@ -1,5 +1,6 @@
 """Who is to be telephoned, and who has been listed already."""
 
+import csv
 from collections.abc import Collection, Iterable
 from datetime import datetime, timedelta
 from typing import Any
@@ -51,9 +52,9 @@ def mark(db: sa.Connection, topic: str, listed: Iterable[rows.Row]) -> None:
     rows.add_many(db, calls, ({"topic": topic, "subject_id": row.id, "since": row.since} for row in listed))
 
 
-def keep_list(db: sa.Connection, library_id: int, topic: str, csv: str, now: datetime) -> None:
+def keep_list(db: sa.Connection, library_id: int, topic: str, text: str, now: datetime) -> None:
     db.execute(call_lists.delete().where(call_lists.c.library_id == library_id, call_lists.c.topic == topic))
-    db.execute(call_lists.insert().values(library_id=library_id, topic=topic, made_at=now, csv=csv))
+    db.execute(call_lists.insert().values(library_id=library_id, topic=topic, made_at=now, csv=text))
 
 
 def last_list(db: sa.Connection, library_id: int, topic: str, now: datetime) -> str:
@@ -64,8 +65,14 @@ def last_list(db: sa.Connection, library_id: int, topic: str, now: datetime) -> 
     )
 
 
+def is_about(line: str, cards: Collection[str]) -> bool:
+    """Say whether a line of a kept list is for one of these cards. A spreadsheet's guard may precede it."""
+    cells = next(csv.reader([line]), [])
+    return any(card in cards or card.removeprefix("'") in cards for card in cells[2:3])
+
+
 def forget_the_past(db: sa.Connection, now: datetime) -> None:
     """Delete old lists, which name patrons, and the marks of holds and loans that are gone."""
     db.execute(call_lists.delete().where(call_lists.c.made_at <= now - LISTS_KEPT))
-    for table, is_about in ((holds, calls.c.topic == HOLDS), (loans, calls.c.topic != HOLDS)):
-        db.execute(calls.delete().where(is_about, ~sa.exists().where(table.c.id == calls.c.subject_id)))
+    for table, has_topic in ((holds, calls.c.topic == HOLDS), (loans, calls.c.topic != HOLDS)):
+        db.execute(calls.delete().where(has_topic, ~sa.exists().where(table.c.id == calls.c.subject_id)))

@@ -3,7 +3,7 @@
 import hashlib
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NoReturn, Self
@@ -169,6 +169,12 @@ class Store:
                 db.invalidate()
                 raise CommitInDoubt(f"{self.name}: a commit was cut off: {cause(error)}") from None
             raise
+
+    def drop_old_pages(self) -> None:
+        """Try to remove rows' earlier versions from SQLite's log. On PostgreSQL that is left to vacuum."""
+        if isinstance(self.database, Sqlite):
+            with suppress(StoreError), self.reading() as db:
+                self.database.empty_log(db.connection.dbapi_connection)
 
     def note_failed_write(self, error: BaseException) -> None:
         """Keep the error for `write_fault`, if it means that other writes will fail too."""

@@ -26,10 +26,12 @@ FILE_NAME = "shelfwire.sqlite3"
 
 _OLDEST_VERSION = (3, 35)  # for RETURNING
 _LEAST_FREE_BYTES = 1024 * 1024
+_MILLISECONDS_FOR_READERS = 250
 _FATAL_ERRORS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CORRUPT", "SQLITE_CANTOPEN")
 _SETTINGS = (
     "synchronous = FULL",
     "foreign_keys = ON",
+    "secure_delete = ON",  # so that no free page keeps a patron who has been erased
     "cache_size = -16384",  # in KiB: room for the upper levels of a large store's tables
     "temp_store = MEMORY",  # each row that fires a trigger needs a little journal of its own
 )
@@ -145,6 +147,16 @@ class Sqlite(Database):
 
     def begin(self, driver: Any, *, bulk: bool, no_timeout: bool) -> None:
         driver.execute("BEGIN IMMEDIATE")
+
+    def empty_log(self, driver: Any) -> None:
+        """Copy the log back and cut it to nothing, unless a long reader or a transaction is in the way."""
+        if driver.in_transaction:
+            return
+        driver.execute(f"PRAGMA busy_timeout = {_MILLISECONDS_FOR_READERS}")  # writers wait meanwhile
+        try:
+            driver.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+        finally:
+            driver.execute(f"PRAGMA busy_timeout = {WAIT_SECONDS * 1000}")
 
     def is_alive(self, driver: Any) -> bool:
         return True

@@ -9,7 +9,17 @@ from decimal import Decimal
 from typing import Any, Literal
 
 from shelfwire._support import passwords
-from shelfwire.backends.local import fees, holds, items, loans, patrons, prefetch, returns, temporary_items
+from shelfwire.backends.local import (
+    fees,
+    holds,
+    items,
+    loans,
+    lost,
+    patrons,
+    prefetch,
+    returns,
+    temporary_items,
+)
 from shelfwire.backends.local.context import CirculationContext, desk_library, reaches
 from shelfwire.backends.local.standing import as_patron, standing
 from shelfwire.circulation import (
@@ -145,10 +155,12 @@ class LocalBackend(Backend):
         return (card if isinstance(card, CheckedCard) else self.check_pin(desk, card)).denied
 
     @contextmanager
-    def _acting_for(self, desk: Desk, card: Card) -> Iterator[tuple[CirculationContext, PatronRow]]:
+    def _acting_for(
+        self, desk: Desk, card: Card, *, bulk: bool = False
+    ) -> Iterator[tuple[CirculationContext, PatronRow]]:
         if denied := self._denial(desk, card):
             raise Refused(denied if self._patron_row(desk, card) else Reason.UNKNOWN_PATRON)
-        with self._context(desk, writing=True) as context:
+        with self._context(desk, writing=True, bulk=bulk) as context:
             yield context, context.locked_patron(card.barcode)
 
     @contextmanager
@@ -344,5 +356,24 @@ class LocalBackend(Backend):
 
     def update_patron(self, desk: Desk, card: Card, changes: Mapping[str, Any]) -> Patron:
         pin_hash = passwords.hashed(changes["pin"]) if changes.get("pin") else None
-        with self._acting_for(desk, card) as (context, patron):
+        with self._acting_for(desk, card, bulk="username" in changes) as (context, patron):
             return patrons.update(context, patron, changes, pin_hash)
+
+    def find_patrons(self, desk: Desk, text: str) -> tuple[Patron, ...]:
+        with self._context(desk, writing=False) as context:
+            return patrons.find(context, text)
+
+    def replace_card(self, desk: Desk, barcode: str, new_barcode: str) -> Patron:
+        with self._context(desk, writing=True, bulk=True) as context:
+            return patrons.replace_card(context, context.locked_patron(barcode), new_barcode.strip())
+
+    def mark_lost(self, desk: Desk, item: str, *, amount: Decimal | None = None) -> Decimal:
+        with self._context(desk, writing=True) as context:
+            return lost.mark(context, context.locked_item(item), amount)
+
+    def delete_patron(self, desk: Desk, card: Card) -> None:
+        if denied := self._denial(desk, card):
+            raise Refused(denied if self._patron_row(desk, card) else Reason.UNKNOWN_PATRON)
+        with self._context(desk, writing=True, bulk=True) as context:
+            patrons.erase(context, card.barcode.strip())
+        self._store.drop_old_pages()

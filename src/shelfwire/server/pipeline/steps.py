@@ -99,6 +99,12 @@ class Pipeline:
             self._in_flight[backend_id] -= 1
             self._audit(operation, outcome, rule)
 
+    def erase_patron(self, operation: Operation) -> None:
+        """Erase the operation's patron, and what a gateway keeps of the card. It is a handler for `run`."""
+        if not operation.caller.permissions.may_erase:
+            raise NotAllowed
+        operation.backend.delete_patron(operation.desk, operation.card)
+
     def choose_backend(self, operation: Operation) -> None:
         """Give the operation its library system. One that names no institution is its account's library's."""
         account, named = operation.caller.account, operation.caller.permissions.grant.backend
