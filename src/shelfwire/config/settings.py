@@ -76,6 +76,7 @@ class Authentication(Struct, frozen=True, kw_only=True):
     lockout_minutes: Annotated[float, Meta(gt=0, le=100_000)] = 5
     address_attempts: Annotated[int, Meta(ge=1, le=1_000_000)] = 20  # for a client that has not logged in
     sign_in_key_file: str = ""  # for remembered sign-ins; empty for sign-ins.key in the data folder
+    sign_in_by_username: bool = False  # as well as by card, for the store's own patrons
 
 
 class NcipAccount(Struct, frozen=True, kw_only=True):
