@@ -11,6 +11,11 @@ def end_of(day: date, zone: tzinfo | None = None) -> datetime:
     return datetime.combine(day, time(23, 59, 59), zone)
 
 
+def is_end(moment: datetime) -> bool:
+    """Say whether a deadline is a whole day's, and not a time in that day."""
+    return (moment.hour, moment.minute, moment.second) == (23, 59, 59)
+
+
 def looks_like_one(text: str) -> bool:
     """Say whether the text seems to be a day in some local form, such as 01/02/2030 or 1 Feb 30."""
     return bool(_SOME_DAY.match(text))

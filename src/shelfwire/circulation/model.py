@@ -109,6 +109,9 @@ class Item(Struct, frozen=True, kw_only=True):
     held_until: datetime | None = None  # while on the hold shelf
     lendable: bool = True
     temporary: bool = False  # another library's, here for one patron
+    status_name: str = ""  # the site's own name for the status, if it has one
+    collection: str = ""
+    price: Decimal | None = None
 
 
 class Patron(Struct, frozen=True, kw_only=True):
@@ -220,6 +223,7 @@ class Standing(Struct, frozen=True, kw_only=True):
     has_lists: bool = True  # false if the system cannot list loans, holds or fees, so empty is not none
     extensions: tuple[tuple[str, str], ...] | None = None  # a SIP2 system's vendor fields, by ID
     not_renewable: frozenset[str] = frozenset()  # the items of the loans that have no renewals left
+    block_message: str = ""  # why the card is blocked; given only to a desk of staff
 
 
 def without_details(standing: Standing, denied: Reason) -> Standing:
@@ -235,6 +239,7 @@ def without_details(standing: Standing, denied: Reason) -> Standing:
         fees=(),
         extensions=None,
         not_renewable=frozenset(),
+        block_message="",
     )
 
 

@@ -1,5 +1,6 @@
 """The [lending] settings."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -27,10 +28,11 @@ def _check_money(values: Struct) -> None:
 
 
 class Policy(Struct, frozen=True, kw_only=True):
-    """Holds the terms and limits of lending, for one patron group and item type."""
+    """Holds the terms and limits of lending, for one kind of patron and of item, at one library."""
 
     lendable: bool = True
     loan_days: Count = 21
+    loan_hours: Count = 0  # if above 0, in place of the days
     renewals: Count = 2
     fine_per_day: Decimal = Decimal("0.10")
     max_fine: Decimal = Decimal("5.00")  # for one loan
@@ -43,12 +45,15 @@ class Policy(Struct, frozen=True, kw_only=True):
 
 
 class Rule(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """Changes the policy for a patron group, an item type, or the two together."""
+    """Changes the policy for the loans that have all that it names."""
 
     group: str | None = None
     type: str | None = None
+    library: str | None = None  # and those below it
+    location: str | None = None
     lendable: bool | None = None
     loan_days: Count | None = None
+    loan_hours: Count | None = None
     renewals: Count | None = None
     fine_per_day: Decimal | None = None
     max_fine: Decimal | None = None
@@ -65,11 +70,26 @@ class Rule(Struct, frozen=True, kw_only=True, omit_defaults=True):
             raise ValueError(
                 "max_holds, max_overdue and max_owed are a patron's, so their rule cannot name a type"
             )
+        if self.location is not None and (self.max_holds, self.max_overdue, self.max_owed) != (None,) * 3:
+            raise ValueError(
+                "max_holds, max_overdue and max_owed are a patron's, so their rule cannot name a location"
+            )
+        if self.loan_hours and self.loan_days is not None:
+            raise ValueError("a rule gives loan_days or loan_hours, not both")
 
-    def covers(self, group: str, type: str | None) -> bool:
-        return (self.group is None or self.group.casefold() == group.casefold()) and (
-            self.type is None or self.type.casefold() == (type or "").casefold()
-        )
+    def covers_item(self, type: str | None, location: str | None) -> bool:
+        return _is_named(self.type, type) and _is_named(self.location, location)
+
+    def changes(self) -> dict[str, object]:
+        """Return the keys that it sets. Its `loan_days` replace the hours of a wider rule."""
+        given = {
+            name: value for name in Policy.__struct_fields__ if (value := getattr(self, name)) is not None
+        }
+        return given if self.loan_days is None else given | {"loan_hours": 0}
+
+
+def _is_named(wanted: str | None, name: str | None) -> bool:
+    return wanted is None or wanted.casefold() == (name or "").casefold()
 
 
 class Lending(Policy, frozen=True, kw_only=True):
@@ -83,15 +103,29 @@ class Lending(Policy, frozen=True, kw_only=True):
         _check_money(self)
         time_zone(self.timezone)
 
-    def policy(self, group: str, type: str | None = None) -> Policy:
-        """Return the policy. The narrower rule wins (both, type, group), and among equals the later."""
+    def rules_for(
+        self, group: str, type: str | None, location: str | None, libraries: Sequence[str]
+    ) -> list[Rule]:
+        """Return the rules that apply, widest first. `libraries` are a code, its parent's, and so on up.
+
+        A location counts for more than a type, that for more than a group, and that for more than a library.
+        """
+        depths = {code.casefold(): depth for depth, code in enumerate(reversed(libraries), 1)}
+        ranked = []
+        for rule in self.rules:
+            depth = 0 if rule.library is None else depths.get(rule.library.strip().casefold())
+            if depth is not None and _is_named(rule.group, group) and rule.covers_item(type, location):
+                rank = (rule.location is not None, rule.type is not None, rule.group is not None, depth)
+                ranked.append((rank, rule))
+        return [rule for _, rule in sorted(ranked, key=lambda pair: pair[0])]
+
+    def policy(
+        self, group: str, type: str | None = None, location: str | None = None, libraries: Sequence[str] = ()
+    ) -> Policy:
+        """Return the policy. For each key the narrowest rule wins, and among equals the later."""
         if not self.rules:
             return self
-        rules = [rule for rule in self.rules if rule.covers(group, type)]
-        changes = {
-            name: value
-            for rule in sorted(rules, key=lambda rule: (rule.type is not None, rule.group is not None))
-            for name, value in asdict(rule).items()
-            if value is not None and name not in ("group", "type")
-        }
+        changes: dict[str, object] = {}
+        for rule in self.rules_for(group, type, location, libraries):
+            changes |= rule.changes()
         return replace(self, **changes) if changes else self

@@ -31,9 +31,47 @@ FILLED = "filled"
 _NOW = bindparam("now", type_=Moment)
 _ID = bindparam("id", type_=sa.BigInteger)
 _IS_OPEN = loans.c.returned_at.is_(None)
-_IS_HOLDABLE = items.c.status.in_(
+_HAS_HOLDABLE_STATUS = items.c.status.in_(
     [sa.literal_column(f"{status:d}") for status in ItemStatus if status.is_holdable]
 )
+
+
+def _of_location(name: str) -> sa.ScalarSelect[Any]:
+    # Not a join, for which PostgreSQL would hash every location each time.
+    return (
+        select(locations.c[name])
+        .where(locations.c.id == items.c.location_id)
+        .correlate(items)
+        .scalar_subquery()
+    )
+
+
+def _has_flag(name: str) -> sa.ColumnElement[bool]:
+    """Return the condition that an item has this flag, and that its location has too."""
+    return items.c[name] & func.coalesce(_of_location(name), sa.true())
+
+
+LOCATION = _of_location("name")
+_IS_PUBLIC = items.c.withdrawn_at.is_(None) & _has_flag("public")
+_IS_LENDABLE = items.c.withdrawn_at.is_(None) & ~items.c.reference & _has_flag("lendable")
+IS_HOLDABLE = _IS_LENDABLE & _has_flag("holdable")
+_COPY: dict[str, Any] = {
+    "location": LOCATION,
+    "is_lendable": _IS_LENDABLE,
+    "is_holdable": IS_HOLDABLE,
+    "is_public": _IS_PUBLIC,
+}
+
+
+def _is_current(patron: Any) -> sa.ColumnElement[bool]:
+    return sa.and_(patron.c.withdrawn_at.is_(None), patron.c.erased_at.is_(None))
+
+
+def is_waiting(hold: Any) -> sa.ColumnElement[bool]:
+    """Return the condition that a hold needs a copy. A withdrawn patron's holds rest until they are back."""
+    patron = patrons.alias("holder")
+    is_current = select(_is_current(patron)).where(patron.c.id == hold.c.patron_id).scalar_subquery()
+    return sa.and_(hold.c.status == HoldStatus.WAITING.value, is_active(hold), is_current)
 
 
 def is_active(hold: Any) -> sa.ColumnElement[bool]:
@@ -50,6 +88,8 @@ def _accepts(hold: Any) -> sa.ColumnElement[bool]:
         hold.c.record_id == items.c.record_id,
         func.coalesce(hold.c.item_id, items.c.id) == items.c.id,
         func.coalesce(hold.c.branch_id, items.c.library_id) == items.c.library_id,
+        is_waiting(hold),
+        IS_HOLDABLE,
     )
 
 
@@ -78,11 +118,8 @@ _ITEMS = (
         items,
         title=records.c.title,
         author=records.c.author,
-        # Not a join, for which PostgreSQL would hash every location each time.
-        location=select(locations.c.name).where(locations.c.id == items.c.location_id),
-        holds_waiting=select(func.count()).where(
-            _accepts(_other), is_active(_other), _other.c.status == HoldStatus.WAITING.value
-        ),
+        **_COPY,
+        holds_waiting=select(func.count()).where(_accepts(_other)),
         held_until=select(func.max(_other.c.shelf_until)).where(
             _other.c.captured_id == items.c.id, is_active(_other)
         ),
@@ -102,6 +139,7 @@ _LOANS_OF = PreparedIn(
         loans,
         title=records.c.title,
         **items.c["record_id", "barcode", "type", "return_by", "renewable"],
+        **_COPY,
     )
     .join_from(loans, items)
     .join(records)
@@ -169,13 +207,17 @@ _PATRONS = select_row(
     may_have_fees=sa.exists().where(fees.c.patron_id == patrons.c.id),
     details=[patrons.c[column] for column in _PATRON_COLUMNS.values()],
 )
-_PATRON = Prepared(_PATRONS.where(patrons.c.barcode == bindparam("barcode")), _patron_row)
-_PATRONS_BY_BARCODE = PreparedIn(_PATRONS, patrons.c.barcode, _patron_row)
+_HAS_CARD = patrons.c.barcode == bindparam("barcode")
+_PATRON = Prepared(_PATRONS.where(_HAS_CARD, _is_current(patrons)), _patron_row)
+_PATRONS_BY_BARCODE = PreparedIn(_PATRONS.where(_is_current(patrons)), patrons.c.barcode, _patron_row)
 _PATRON_BY_ID = Prepared(_PATRONS.where(patrons.c.id == _ID), _patron_row)
-_LOCKED_PATRON = rows.locking(patrons.c.barcode == bindparam("barcode"))
+_LOCKED_PATRON = rows.locking(_HAS_CARD)
 _RECORD_OF = select(items.c.record_id).where(items.c.barcode == bindparam("barcode")).scalar_subquery()
 _LOCKED_RECORD = rows.locking(records.c.id == _RECORD_OF)
-_HOLDABLE = Prepared(select_row(CopyRow, items).where(items.c.record_id == _ID, _IS_HOLDABLE), CopyRow)
+_HOLDABLE = Prepared(
+    select_row(CopyRow, items, **_COPY).where(items.c.record_id == _ID, _HAS_HOLDABLE_STATUS, IS_HOLDABLE),
+    CopyRow,
+)
 _PAYMENTS = Prepared(
     select_row(PaymentRow, payments).where(
         payments.c.patron_id == _ID,
@@ -224,6 +266,7 @@ def patrons_by_barcode(db: sa.Connection, barcodes: list[str]) -> list[PatronRow
 
 
 def patron(db: sa.Connection, barcode: str) -> PatronRow | None:
+    """Return the card's patron, unless they have been withdrawn or erased."""
     return _PATRON.first(db, barcode=barcode)
 
 

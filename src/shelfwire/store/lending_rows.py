@@ -5,7 +5,7 @@ compares each field's type with its column's, None included. A field costs time 
 only those that a rule reads.
 """
 
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -42,6 +42,7 @@ class PatronRow(_Row, frozen=True):
     pin_hash: str | None
     failures: int
     block: str | None
+    blocked_until: date | None
     device_block: str | None
     card_retained: bool
     may_have_loans: bool
@@ -78,9 +79,11 @@ class ListedLoanRow(LoanTerms, frozen=True):
     record_id: int
     barcode: str
     type: str
+    location: str | None
     title: str
     return_by: datetime | None
     renewable: bool
+    is_lendable: bool
 
 
 class CopyRow(_Row, frozen=True):
@@ -90,7 +93,12 @@ class CopyRow(_Row, frozen=True):
     record_id: int
     library_id: int
     type: str
+    location: str | None
     status: int
+    # By its own flags and its location's. Its status and the lending rules have their say as well.
+    is_lendable: bool
+    is_holdable: bool
+    is_public: bool
 
 
 class ItemRow(CopyRow, frozen=True):
@@ -101,7 +109,10 @@ class ItemRow(CopyRow, frozen=True):
     author: str
     seen_at_id: int | None
     destination_id: int | None
-    location: str | None
+    status_name: str
+    withdrawn_at: datetime | None
+    collection: str
+    price: Decimal | None
     call_number_prefix: str
     call_number: str
     call_number_suffix: str

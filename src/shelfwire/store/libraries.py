@@ -1,5 +1,6 @@
-"""The tree of libraries, and the shelving locations in them."""
+"""The tree of libraries, with their closed days and their shelving locations."""
 
+import time
 from collections.abc import Callable, Iterable
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
@@ -9,9 +10,11 @@ import sqlalchemy as sa
 from shelfwire._support import days
 from shelfwire.config.lending import time_zone
 from shelfwire.store import rows
-from shelfwire.store.tables import items, locations
+from shelfwire.store.closed_days import Calendar
+from shelfwire.store.tables import closures, items, locations
 
 _NUMBER_STEP = 1_000_000
+_CALENDARS_FRESH_FOR = 1.0  # seconds; an import beside the server shows after this
 
 
 class Libraries:
@@ -26,6 +29,7 @@ class Libraries:
         self._reload = reload
         self._lineages: dict[int | None, tuple[int, ...]] = {}
         self._zones: dict[int | None, ZoneInfo | None] = {}
+        self._calendars: dict[int, tuple[float, Calendar]] = {}  # each with the time of its reading
 
     def matches(self, found: list[rows.Row]) -> bool:
         """Say whether the snapshot still has these rows, so that what it has worked out can be kept."""
@@ -65,6 +69,18 @@ class Libraries:
                 above = self._row(above).parent_id
             self._lineages[id] = tuple(found)
         return self._lineages[id]
+
+    def codes(self, id: int) -> list[str]:
+        """Return the library's code, its parent's, and so on up."""
+        return [self.code(above) for above in self.lineage(id)]
+
+    def calendar(self, db: sa.Connection, id: int) -> Calendar:
+        """Return the library's closed days, with those of the libraries above it."""
+        known = self._calendars.get(id)
+        if known is None or time.monotonic() - known[0] > _CALENDARS_FRESH_FOR:
+            found = rows.having(db, closures.c.library_id, self.lineage(id))
+            known = self._calendars[id] = time.monotonic(), Calendar(found)
+        return known[1]
 
     def covers(self, id: int | None, other: int | None) -> bool:
         """Say whether `other` is the library, or below it."""

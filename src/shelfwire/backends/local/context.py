@@ -5,12 +5,15 @@ from contextlib import AbstractContextManager
 from datetime import date, datetime
 from typing import Any, Self
 
+from msgspec.structs import replace
+
 from shelfwire import identifiers
 from shelfwire._support.numerals import whole_number
 from shelfwire.backends.local.prefetch import Prefetched
 from shelfwire.circulation import Desk, Hold, HoldStatus, Item, ItemStatus, Loan, Reason, Reference, Refused
 from shelfwire.config.lending import Lending, Policy
-from shelfwire.store import Connection, lending, records, rows, tables
+from shelfwire.store import Connection, Row, lending, records, rows, tables
+from shelfwire.store.closed_days import Calendar
 from shelfwire.store.copies import call_number_of
 from shelfwire.store.lending_rows import (
     CopyRow,
@@ -93,6 +96,8 @@ class CirculationContext:
         patron = self._prefetched.patrons.get(barcode) or lending.patron(self.db, barcode)
         if patron is None or not self.reaches(patron.library_id):
             raise Refused(Reason.UNKNOWN_PATRON)
+        if patron.blocked_until and patron.blocked_until < self.today(patron.library_id):
+            return replace(patron, block=None)
         return patron
 
     def locked_patron(self, barcode: str) -> PatronRow:
@@ -118,8 +123,28 @@ class CirculationContext:
             return self.now
         return min(self.now, self.libraries.local(self.here, moment))
 
-    def policy(self, patron: PatronRow, item: CopyRow | None = None) -> Policy:
-        return self.rules.policy(patron.details.group, item.type if item else None)
+    def calendar(self, library: int) -> Calendar:
+        return self.libraries.calendar(self.db, library)
+
+    def policy(
+        self, patron: PatronRow, item: CopyRow | ListedLoanRow | None = None, library: int | None = None
+    ) -> Policy:
+        """Return the policy at a library, which by default is the patron's own."""
+        return self.group_policy(
+            patron.details.group, item, patron.library_id if library is None else library
+        )
+
+    def group_policy(self, group: str, item: CopyRow | ListedLoanRow | Row | None, library: int) -> Policy:
+        if not self.rules.rules:
+            return self.rules
+        type, location = (item.type, item.location) if item else (None, None)
+        return self.rules.policy(group, type, location, self.libraries.codes(library))
+
+    def is_hidden(self, item: ItemRow) -> bool:
+        """Say whether a partner may not learn of the item. One that is out, or held, may be its business."""
+        if item.is_public or self.desk.role != "partner":
+            return False
+        return not (item.loan or item.may_be_captured or item.status == ItemStatus.IN_TRANSIT)
 
     def refuse(self, reason: Reason, item: ItemRow) -> None:
         """Raise, unless this desk may override the reason."""
@@ -167,6 +192,8 @@ class CirculationContext:
 
     def as_item(self, item: ItemRow) -> Item:
         code, local, loan = self.libraries.code, self.libraries.local, item.loan
+        status, status_name = _shown_status(item)
+        is_lendable = item.is_lendable and not status_name
         return Item(
             barcode=item.barcode,
             title=item.title,
@@ -178,14 +205,17 @@ class CirculationContext:
             location=item.location or "",
             call_number=call_number_of(item),
             type=item.type,
-            status=ItemStatus(item.status),
+            status=status,
             properties=item.properties,
             due=local(loan.library_id, loan.due) if loan else None,
             recalled=local(loan.library_id, loan.recalled_at) if loan and loan.recalled_at else None,
             holds_waiting=item.holds_waiting,
             held_until=item.held_until and local(item.seen_at_id, item.held_until),
-            lendable=self.rules.policy("", item.type).lendable,
+            lendable=is_lendable and self.group_policy("", item, item.library_id).lendable,
             temporary=is_temporary(item),
+            status_name=status_name,
+            collection=item.collection,
+            price=item.price,
         )
 
     def as_loan(self, item: ItemRow | ListedLoanRow, loan: LoanTerms) -> Loan:
@@ -222,6 +252,14 @@ class CirculationContext:
             for_one_copy=hold.item_id is not None,
             request=Reference(hold.reference or "", hold.agency or "") if is_ours else None,
         )
+
+
+def _shown_status(item: ItemRow) -> tuple[ItemStatus, str]:
+    """Return the status, and any name of its own. A withdrawn item is not called available."""
+    status = ItemStatus(item.status)
+    if item.withdrawn_at and status.is_available:
+        return ItemStatus.DISCARD_WEED, "Withdrawn"
+    return status, item.status_name if status is ItemStatus.RESERVES else ""
 
 
 def open_loan(item: ItemRow) -> LoanRow:

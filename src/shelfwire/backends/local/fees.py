@@ -2,30 +2,52 @@
 
 import json
 import secrets
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
+from shelfwire._support import days
 from shelfwire.backends.local.context import CirculationContext
 from shelfwire.circulation import FeeType, Reason, Refused
 from shelfwire.circulation.in_ncip import WAIVERS
+from shelfwire.config.lending import Policy
 from shelfwire.store import lending, rows, tables
 from shelfwire.store.lending_rows import ItemRow, LoanRow, PatronRow
 
 # Devices count their own ids and start again, so an id marks a repeat for only this long.
 _REPEAT_WITHIN = timedelta(hours=24)
+_DAY = timedelta(days=1)
+
+
+def days_late(
+    context: CirculationContext, policy: Policy, library: int, due: datetime, ended: datetime
+) -> int:
+    """Count the library's open days after the due date. An hourly loan counts each 24 hours begun."""
+    due, ended = context.libraries.local(library, due), context.libraries.local(library, ended)
+    if ended <= due:
+        return 0
+    if policy.loan_hours and not days.is_end(due):
+        first, count = due.date(), -((due.astimezone(UTC) - ended) // _DAY)
+    else:
+        first, count = due.date() + _DAY, (ended.date() - due.date()).days
+    return context.calendar(library).count_open(first, count)
+
+
+def fine(policy: Policy, days_late: int) -> Decimal:
+    amount = (
+        min(policy.max_fine, policy.fine_per_day * days_late) if days_late > policy.grace_days else Decimal(0)
+    )
+    return amount.quantize(Decimal("0.01"))
 
 
 def charge_fine(
     context: CirculationContext, patron: PatronRow, item: ItemRow, loan: LoanRow, ended: datetime
 ) -> Decimal:
     """Charge the fine for a loan that ends or is renewed, by the days of the lending library's calendar."""
-    policy, local = context.policy(patron, item), context.libraries.local
-    days = (local(loan.library_id, ended).date() - local(loan.library_id, loan.due).date()).days
-    fine = min(policy.max_fine, policy.fine_per_day * days) if days > policy.grace_days else Decimal(0)
-    if fine:
-        fee = {"type": FeeType.OVERDUE.value, "amount": fine, "owed": fine, "charged_at": context.now}
+    policy = context.policy(patron, item, loan.library_id)
+    if amount := fine(policy, days_late(context, policy, loan.library_id, loan.due, ended)):
+        fee = {"type": FeeType.OVERDUE.value, "amount": amount, "owed": amount, "charged_at": context.now}
         rows.append(context.db, tables.fees, patron_id=patron.id, item_id=item.id, **fee)
-    return fine.quantize(Decimal("0.01"))
+    return amount
 
 
 def _check_money(context: CirculationContext, amount: Decimal, currency: str) -> None:

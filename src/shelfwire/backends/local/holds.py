@@ -23,6 +23,8 @@ def place(
 ) -> Hold:
     db = context.db
     item = context.locked_item(wanted.item) if wanted.item or scope == "copy" else None
+    if item and context.is_hidden(item):
+        raise Refused(Reason.UNKNOWN_ITEM)
     record_id = item.record_id if item else _one_record(context, wanted.title)
     title = item.title if item else ""
     if wanted.request and (earlier := requests.repeated(db, context.desk.account, "hold", wanted.request)):
@@ -51,7 +53,8 @@ def place(
 
     def would_do(copy: CopyRow) -> bool:
         is_meant = item_id in (None, copy.id) and branch_id in (None, copy.library_id)
-        return is_meant and ItemStatus(copy.status).is_holdable and context.policy(patron, copy).lendable
+        is_known = copy.is_public or context.desk.role == "staff" or copy is item
+        return is_meant and is_known and _can_fill(context, patron, copy, pickup_id)
 
     if (item and is_temporary(item)) or not (
         (item and would_do(item)) or any(map(would_do, lending.holdable_copies(db, record_id)))
@@ -76,14 +79,19 @@ def place(
     return context.as_hold(placed) if branch_id else _with_likely_copy(context, patron, placed)
 
 
+def _can_fill(context: CirculationContext, patron: PatronRow, copy: CopyRow, pickup_id: int) -> bool:
+    is_holdable = copy.is_holdable and ItemStatus(copy.status).is_holdable
+    return is_holdable and context.policy(patron, copy, pickup_id).lendable
+
+
 def _lendable_copies(
     context: CirculationContext, patron: PatronRow, record_id: int, pickup_id: int
 ) -> list[ItemRow]:
-    """Return the copies that could fill a hold: first those that the desk may lend, then the nearest."""
+    """Return the public copies that could fill a hold: first those within reach, then the nearest."""
     copies = [
         copy
         for copy in lending.copies(context.db, record_id, context.now)
-        if ItemStatus(copy.status).is_holdable and context.policy(patron, copy).lendable
+        if copy.is_public and _can_fill(context, patron, copy, pickup_id)
     ]
     return sorted(
         copies, key=lambda copy: (not context.reaches(copy.library_id), copy.library_id != pickup_id)

@@ -13,10 +13,16 @@ from shelfwire.store.lending_rows import ItemRow
 _MAX_RECORDS = 100
 
 
+def _is_shown(item: ItemRow) -> bool:
+    return item.is_public and ItemStatus(item.status).is_visible
+
+
 def _visible_item(context: CirculationContext, barcode: str) -> ItemRow:
     """Return the item. Of other libraries' items, a desk sees only what the public does."""
     item = context.item(barcode)
-    if not (context.reaches_item(item) or (ItemStatus(item.status).is_visible and not is_temporary(item))):
+    if context.is_hidden(item) or not (
+        context.reaches_item(item) or (_is_shown(item) and not is_temporary(item))
+    ):
         raise Refused(Reason.UNKNOWN_ITEM)
     return item
 
@@ -28,7 +34,7 @@ def look_up(context: CirculationContext, barcode: str) -> Item:
 def copies(context: CirculationContext, title: str) -> tuple[Item, ...]:
     ids = context.record_ids(title)[:_MAX_RECORDS]
     found = (copy for id in ids for copy in lending.copies(context.db, id, context.now))
-    return tuple(context.as_item(copy) for copy in found if ItemStatus(copy.status).is_visible)
+    return tuple(context.as_item(copy) for copy in found if _is_shown(copy))
 
 
 def claims(context: CirculationContext, barcode: str) -> Claims:
@@ -57,6 +63,8 @@ def add(context: CirculationContext, item: Item, record_id: int, library_id: int
         location_id=libraries.location_ids(context.db, [place])[place] if item.location else None,
         call_number=item.call_number,
         type=item.type,
+        collection=item.collection,
+        price=item.price,
         status=int(item.status or ItemStatus.AVAILABLE),
         created_at=context.now,
         created_by=context.desk.account,

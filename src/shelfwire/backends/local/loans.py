@@ -1,6 +1,6 @@
 """Checkout and renewal."""
 
-from datetime import datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 from msgspec.structs import replace
 
@@ -11,7 +11,7 @@ from shelfwire.backends.local.offline import Event, event_time, overtakes_loan
 from shelfwire.backends.local.standing import BLOCKS_LOAN, BLOCKS_RENEWAL, standing
 from shelfwire.circulation import ItemStatus, Loan, Offline, Reason, Refused, Renewals, Standing, Wanted
 from shelfwire.store import lending, rows, tables
-from shelfwire.store.lending_rows import HoldRow, ItemRow, LoanRow, PatronRow
+from shelfwire.store.lending_rows import HoldRow, ItemRow, ListedLoanRow, LoanRow, PatronRow
 
 _RECALL_DAYS = 7
 
@@ -20,6 +20,8 @@ def checkout(
     context: CirculationContext, patron: PatronRow, barcode: str, *, may_renew: bool, undo_checkin: bool
 ) -> Loan:
     item = context.locked_item(barcode)
+    if context.is_hidden(item):
+        raise Refused(Reason.UNKNOWN_ITEM)
     if (loan := item.loan) and loan.patron_id == patron.id:
         if undo_checkin:
             return context.as_loan(item, loan)  # the checkin never arrived
@@ -115,7 +117,7 @@ def recall(context: CirculationContext, barcode: str, due: datetime | None) -> L
     loan = open_loan(item)
     day = context.today(loan.library_id) + timedelta(days=_RECALL_DAYS)
     requested = context.future_time(due, loan.library_id)
-    due = min(loan.due, requested or context.libraries.end_of(loan.library_id, day))
+    due = min(loan.due, requested or _end_of_open_day(context, loan.library_id, day))
     rows.change(context.db, tables.loans, loan.id, due=due, recalled_at=loan.recalled_at or context.now)
     return context.loan(barcode)
 
@@ -130,13 +132,27 @@ def _lent_copy(context: CirculationContext, patron: PatronRow, title: str) -> st
 
 
 def _check_patron(context: CirculationContext, patron: PatronRow, item: ItemRow) -> None:
-    account = standing(context, patron)
+    lists = context.lists(patron)
+    account = standing(context, patron, lists)
     for reason in BLOCKS_LOAN:
         if reason in account.blocks:
             context.refuse(reason, item)
-    alike = sum(loan.item_type.casefold() == item.type.casefold() for loan in account.loans)
-    if alike >= context.policy(patron, item).max_loans:
+    if _has_enough_alike(context, patron, item, lists.loans):
         context.refuse(Reason.TOO_MANY_LOANS, item)
+
+
+def _has_enough_alike(
+    context: CirculationContext, patron: PatronRow, item: ItemRow, loans: list[ListedLoanRow]
+) -> bool:
+    """Say whether the patron is at the limit for the item's type, or at that for its location."""
+    group, libraries = patron.details.group, context.libraries.codes(patron.library_id)
+    of_its_type = sum(loan.type.casefold() == item.type.casefold() for loan in loans)
+    if of_its_type >= context.rules.policy(group, item.type, None, libraries).max_loans:
+        return True
+    for rule in reversed(context.rules.rules_for(group, item.type, item.location, libraries)):
+        if rule.location is not None and rule.max_loans is not None:
+            return sum(rule.covers_item(loan.type, loan.location) for loan in loans) >= rule.max_loans
+    return False
 
 
 def _check_item(context: CirculationContext, patron: PatronRow, item: ItemRow) -> None:
@@ -153,7 +169,7 @@ def _check_item(context: CirculationContext, patron: PatronRow, item: ItemRow) -
             context.refuse(Reason.NOT_AVAILABLE, item)
     elif not status.is_available:
         context.refuse(Reason.NOT_AVAILABLE, item)
-    if not context.policy(patron, item).lendable:
+    if not (item.is_lendable and context.policy(patron, item, context.place_for(item)).lendable):
         context.refuse(Reason.NOT_LENDABLE, item)
 
 
@@ -166,8 +182,21 @@ def _due(
     for requested in (desk_due, item.return_by):
         if (due := context.future_time(requested, library)) and due > start:
             return due
-    day = context.libraries.local(library, start).date()
-    return context.libraries.end_of(library, day + timedelta(days=context.policy(patron, item).loan_days))
+    policy, local = context.policy(patron, item, library), context.libraries.local
+    if not policy.loan_hours:
+        return _end_of_open_day(
+            context, library, local(library, start).date() + timedelta(days=policy.loan_days)
+        )
+    # In UTC, so that the night when the clocks change has its true length.
+    due = local(library, start.astimezone(UTC).replace(microsecond=0) + timedelta(hours=policy.loan_hours))
+    day = due.date()
+    if day <= context.today(library) or context.calendar(library).next_open(day) == day:
+        return due
+    return _end_of_open_day(context, library, day)
+
+
+def _end_of_open_day(context: CirculationContext, library: int, day: date) -> datetime:
+    return context.libraries.end_of(library, context.calendar(library).next_open(day))
 
 
 def _lend(context: CirculationContext, patron: PatronRow, item: ItemRow, at: datetime, due: datetime) -> None:
@@ -198,7 +227,9 @@ def _renew(
             context.refuse(reason, item)
     if loan.recalled_at:
         context.refuse(Reason.RECALLED, item)
-    if loan.renewals >= context.policy(patron, item).renewals:
+    if not item.is_lendable:
+        context.refuse(Reason.NOT_LENDABLE, item)
+    if loan.renewals >= context.policy(patron, item, loan.library_id).renewals:
         context.refuse(Reason.NO_RENEWALS_LEFT, item)
     if (item.return_by or not item.renewable) and not _is_extended(context, item, loan):
         context.refuse(Reason.NO_RENEWALS_LEFT, item)

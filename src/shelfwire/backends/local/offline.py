@@ -84,8 +84,9 @@ def _start_of(context: CirculationContext, item: ItemRow, loan: LoanRow) -> date
     """Return when a loan began. An imported one has no such date, so it is taken for a whole loan period."""
     if loan.changed_at or loan.renewed_at:
         return loan.lent_at
-    policy = context.policy(lending.patron_by_id(context.db, loan.patron_id), item)
-    return min(loan.lent_at, loan.due - timedelta(days=policy.loan_days + 1))
+    policy = context.policy(lending.patron_by_id(context.db, loan.patron_id), item, loan.library_id)
+    period = timedelta(hours=policy.loan_hours) or timedelta(days=policy.loan_days)
+    return min(loan.lent_at, loan.due - period - timedelta(days=1))
 
 
 def _newer_event(

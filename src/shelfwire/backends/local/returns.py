@@ -6,6 +6,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from shelfwire.backends.local import pulling
 from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.backends.local.fees import charge_fine
 from shelfwire.backends.local.offline import cancels_a_conflict, event_time, overtakes_checkin
@@ -111,16 +112,27 @@ def _is_claimed(item: ItemRow) -> bool:
 
 def first_claim(context: CirculationContext, item: ItemRow) -> HoldRow | None:
     """Return the hold that this copy is set aside for, or else the oldest that it could fill."""
-    for hold in lending.claims(context.db, item.id, context.now) if _is_claimed(item) else ():
-        if context.policy(lending.patron_by_id(context.db, hold.patron_id), item).lendable:
+    if not (item.is_lendable and _is_claimed(item)):
+        return None
+    for hold in lending.claims(context.db, item.id, context.now):
+        if context.policy(lending.patron_by_id(context.db, hold.patron_id), item, hold.pickup_id).lendable:
             return hold
+    return None
+
+
+def _pulled_for(context: CirculationContext, item: ItemRow) -> HoldRow | None:
+    """Return the hold for which the pull list names this copy. Any older one has another copy to pull."""
+    if item.holds_waiting > 1 and ItemStatus(item.status).is_available:
+        for hold, copy in pulling.matches(context, item.record_id):
+            if copy.id == item.id:
+                return lending.hold(context.db, hold.id, context.now)
     return None
 
 
 def _route(context: CirculationContext, item: ItemRow, at: datetime) -> tuple[HoldRow | None, dict[str, Any]]:
     """Send the item on, and return the hold that it now serves and its new columns."""
     db, here = context.db, context.place_for(item)
-    hold = None if item.status in _KEPT_STATUSES else first_claim(context, item)
+    hold = None if item.status in _KEPT_STATUSES else _pulled_for(context, item) or first_claim(context, item)
     if not hold or hold.captured_id is None:
         context.release(item)
     bound_for = hold.pickup_id if hold else item.library_id
@@ -140,11 +152,18 @@ def _route(context: CirculationContext, item: ItemRow, at: datetime) -> tuple[Ho
     return hold, place
 
 
+def _shelf_days(context: CirculationContext, hold: HoldRow, item: ItemRow) -> int:
+    group = lending.patron_by_id(context.db, hold.patron_id).details.group
+    return context.rules.policy(
+        group, None, item.location, context.libraries.codes(hold.pickup_id)
+    ).hold_shelf_days
+
+
 def capture_hold(context: CirculationContext, hold: HoldRow, item: ItemRow, *, is_ready: bool) -> None:
     ready_at = shelf_until = None
     if is_ready:
-        days = context.policy(lending.patron_by_id(context.db, hold.patron_id)).hold_shelf_days
-        last_day = context.today(hold.pickup_id) + timedelta(days=days)
+        days = _shelf_days(context, hold, item)
+        last_day = context.calendar(hold.pickup_id).after(context.today(hold.pickup_id), days)
         ready_at = hold.ready_at or context.now
         shelf_until = hold.shelf_until or context.libraries.end_of(hold.pickup_id, last_day)
     status = HoldStatus.READY if is_ready else HoldStatus.IN_TRANSIT

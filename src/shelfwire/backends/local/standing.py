@@ -42,12 +42,13 @@ def _not_renewable(
     context: CirculationContext, patron: PatronRow, loans: list[ListedLoanRow]
 ) -> frozenset[str]:
     """Return the items whose loans' own terms forbid a renewal. A waiting hold is not looked for."""
-    types = {loan.type for loan in loans}
-    limits = {type: context.rules.policy(patron.details.group, type).renewals for type in types}
+    kinds = {(loan.type, loan.location, loan.library_id): loan for loan in loans}
+    limits = {kind: context.policy(patron, loan, loan.library_id).renewals for kind, loan in kinds.items()}
 
     def is_renewable(loan: ListedLoanRow) -> bool:
         lender_agrees = loan.renewable and (loan.return_by is None or loan.return_by > loan.due)
-        return lender_agrees and loan.recalled_at is None and loan.renewals < limits[loan.type]
+        has_more = loan.renewals < limits[loan.type, loan.location, loan.library_id]
+        return loan.is_lendable and lender_agrees and loan.recalled_at is None and has_more
 
     return frozenset(loan.barcode for loan in loans if not is_renewable(loan))
 
@@ -102,4 +103,5 @@ def standing(
         max_overdue=policy.max_overdue,
         max_owed=policy.max_owed,
         not_renewable=_not_renewable(context, patron, lists.loans) if loans else frozenset(),
+        block_message=(patron.block or "") if context.desk.role == "staff" else "",
     )
