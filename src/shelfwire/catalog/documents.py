@@ -13,12 +13,12 @@ from shelfwire._support.folding import fold, words
 from shelfwire.catalog import media, works
 from shelfwire.catalog.fieldmap import FieldMap, MapField
 from shelfwire.catalog.normalisers import NORMALISERS, shelf_key
-from shelfwire.circulation import ItemStatus
 from shelfwire.marc import Record, storage
 from shelfwire.marc.punctuation import trim
 from shelfwire.marc.record import article_of
 from shelfwire.marc.spec_reader import SpecReader, SpecValues
 from shelfwire.store import Row
+from shelfwire.store.records import BRIEF_SOURCE
 
 # Each value's words stand between these, so that a query can be anchored and no phrase spans two values.
 START, END = "^", "$"
@@ -29,7 +29,6 @@ _BETWEEN = f" {END} {START} "
 _SORTED = "sorted"
 _LONGEST_KEY = 80
 _LONGEST_FACET = 200
-_VISIBLE = frozenset(status for status in ItemStatus if status.is_visible)
 
 Document = dict[str, Any]
 
@@ -89,9 +88,12 @@ def moment_key(moment: datetime, id: int) -> int:
     return min(max(int(moment.timestamp() * 1000), 0), (1 << 43) - 1) << 20 | id % (1 << 20)
 
 
-def copy_term(library: int, status: int, location: int | None) -> str:
-    """Return one term for all three, so that a query can ask for them of the same copy."""
-    return f"{library} {status} {location or 0}"
+def copy_term(row: Row) -> str:
+    """Return one term for a copy's library, status and location, so that a query can ask for them together.
+
+    A status that the site made up has its id below zero, since such a copy may not be on the shelf.
+    """
+    return f"{row.library_id} {-row.status if row.made_up_status else row.status} {row.location_id or 0}"
 
 
 @lru_cache(16384)
@@ -124,9 +126,13 @@ def sort_key(field: MapField, values: list[str], article: str) -> str:
     return ""
 
 
-def is_public(copy_counts: Sequence[Row]) -> bool:
-    """Say whether the public can find a record. It is hidden only if it has copies and all are hidden."""
-    return not copy_counts or any(row.status in _VISIBLE for row in copy_counts)
+def is_public(source: str, copy_counts: Sequence[Row]) -> bool:
+    """Say whether the public can find a record. It is hidden only if it has copies and all are hidden.
+
+    A withdrawn copy is as if it had never been loaded, and so is a brief record that has no other.
+    """
+    counted = [row for row in copy_counts if not row.is_withdrawn or source == BRIEF_SOURCE]
+    return not counted or any(row.is_visible for row in counted)
 
 
 class Extractor:
@@ -154,7 +160,7 @@ class Extractor:
         by_spec = self._read_specs(record)
         for column, derive in self._derived:
             by_spec[column] = derive(by_spec)
-        if labels := {row.call_number for row in copy_counts if row.status in _VISIBLE and row.call_number}:
+        if labels := {row.call_number for row in copy_counts if row.is_visible and row.call_number}:
             by_spec.update(dict.fromkeys(self._call_number_columns, sorted(labels, key=shelf_key)))
         return by_spec
 
@@ -175,9 +181,7 @@ class Extractor:
         if change.source:
             document["source"] = change.source.casefold()
         if copy_counts:
-            visible = (row for row in copy_counts if row.status in _VISIBLE)
-            terms = {copy_term(row.library_id, row.status, row.location_id) for row in visible}
-            document["copies"] = list(terms)
+            document["copies"] = list({copy_term(row) for row in copy_counts if row.is_visible})
         for column, normalise in self._term_columns:
             if values := by_spec.get(column):
                 document[column] = (

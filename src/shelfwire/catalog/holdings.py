@@ -34,17 +34,24 @@ class Availability(NamedTuple):
     available: int = 0
     is_holdable: bool = False
     call_number: str = ""
+    is_for_library_use: bool = False  # there are copies to read, and none to borrow
+
+
+def _is_for_library_use(row: Row) -> bool:
+    """Say whether a copy can be read in the library, but not borrowed. A made-up status may mean anything."""
+    return not row.is_lendable and not row.made_up_status
 
 
 def availability(copy_counts: Iterable[Row], scope: Scope) -> Availability:
     """Sum up the counts of copies, which may be those of several editions."""
-    visible = [(row, ItemStatus(row.status)) for row in copy_counts if ItemStatus(row.status).is_visible]
-    near = [(row, status) for row, status in visible if row.library_id in scope.members]
+    visible = [row for row in copy_counts if row.is_visible]
+    near = [row for row in visible if row.library_id in scope.members]
     return Availability(
-        sum(row.copies for row, _ in near),
-        sum(row.copies for row, status in near if status.is_available),
-        any(status.is_holdable for _, status in visible),
-        min(filter(None, (row.call_number for row, _ in near)), key=shelf_key, default=""),
+        sum(row.copies for row in near),
+        sum(row.copies for row in near if ItemStatus(row.status).is_available),
+        any(row.is_holdable for row in visible),
+        min(filter(None, (row.call_number for row in near)), key=shelf_key, default=""),
+        any(map(_is_for_library_use, near)) and not any(row.is_lendable for row in near),
     )
 
 
@@ -62,7 +69,9 @@ class Copy:
         self.row = row
         self.stats: dict[str, str] = {}  # statistical categories
         self.status = ItemStatus(row.status)
-        self.status_name = status_name(self.status)
+        self.status_name = row.made_up_status or status_name(self.status)
+        self.is_lendable, self.is_holdable = bool(row.is_lendable), bool(row.is_holdable)
+        self.is_for_library_use = _is_for_library_use(row)
         self.library = scope.libraries.by_id[row.library_id]
         self.is_in_scope = row.library_id in scope.members
         self.due: datetime | None = row.due and scope.libraries.local(row.lender_id, row.due)

@@ -172,7 +172,7 @@ class Indexer:
         assert self._writer
         if change.record_id < self._ids_from:
             self._writer.delete_documents_by_term("id", change.record_id)
-        if change.marc is not None and documents.is_public(copy_counts):
+        if change.marc is not None and documents.is_public(change.source, copy_counts):
             self._writer.add_json(msgspec.json.encode(self._extractor.document(change, copy_counts)).decode())
             self._ids_from = max(self._ids_from, change.record_id + 1)
 

@@ -121,7 +121,7 @@ class Limiter:
             library, status, location = map(int, term.split())
             return (
                 library in scope.members
-                and (not statuses or status in statuses)
+                and (not statuses or abs(status) in statuses)
                 and (not locations or location in locations)
                 and ("#available" not in options or status in _AVAILABLE)
             )

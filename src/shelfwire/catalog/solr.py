@@ -146,7 +146,7 @@ class Exporter:
             if not batch:
                 return
             for row in batch:
-                if not row.deleted_at and documents.is_public(copy_counts[row.id]):
+                if not row.deleted_at and documents.is_public(row.source, copy_counts[row.id]):
                     yield self._document(Entry.of(row), copy_counts[row.id])
             last = batch[-1].id
 
@@ -156,11 +156,12 @@ class Exporter:
 
     def _document(self, entry: Entry, counts: list[Row]) -> dict[str, Any]:
         by_spec, article = self._extractor.values(entry.record, counts), article_of(entry.record)
+        visible = [row for row in counts if row.is_visible]
         document: dict[str, Any] = {
             "id": str(entry.id),
             "work": str(works.keys(entry.id, by_spec, article).work),
-            "library": self._codes([row for row in counts if ItemStatus(row.status).is_visible]),
-            "available_at": self._codes([row for row in counts if ItemStatus(row.status).is_available]),
+            "library": self._codes(visible),
+            "available_at": self._codes([row for row in visible if ItemStatus(row.status).is_available]),
         }
         for field in self._fields.fields:
             values = by_spec[field.column]

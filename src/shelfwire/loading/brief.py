@@ -1,8 +1,9 @@
 """The record for an item that comes with little more than a title."""
 
 from shelfwire import marc
+from shelfwire.store import records
 
-SOURCE = "brief"
+SOURCE = records.BRIEF_SOURCE
 
 
 def record(title: str, author: str = "", isbn: str = "", control_number: str = "") -> marc.Record:

@@ -1,34 +1,60 @@
 """Items, for the catalogue. No query here gives a patron."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 import sqlalchemy as sa
 
 from shelfwire.circulation import ItemStatus
 from shelfwire.store.lending_rows import ItemRow
-from shelfwire.store.rows import Row
+from shelfwire.store.rows import Row, chunks
 from shelfwire.store.tables import item_stats, items, loans, locations, records
 
 
+def _has_status(copy: sa.FromClause, test: Callable[[ItemStatus], bool]) -> sa.ColumnElement[bool]:
+    return copy.c.status.in_([sa.literal_column(f"{status:d}") for status in ItemStatus if test(status)])
+
+
+def _allows(copy: sa.FromClause, flag: str) -> sa.ColumnElement[bool]:
+    """Return the condition that the copy has a flag, and that its location does not deny it."""
+    place = locations.alias()
+    return copy.c[flag] & ~sa.exists().where(place.c.id == copy.c.location_id, ~place.c[flag]).correlate(copy)
+
+
 def _is_visible(copy: sa.FromClause) -> sa.ColumnElement[bool]:
-    return copy.c.status.in_([sa.literal_column(f"{status:d}") for status in ItemStatus if status.is_visible])
+    is_shown = _has_status(copy, lambda status: status.is_visible)
+    return is_shown & copy.c.withdrawn_at.is_(None) & _allows(copy, "public")
 
 
+# Every public answer takes these from here. A lending rule may still refuse what the flags allow.
 IS_VISIBLE = _is_visible(items)
+_IS_RESERVES = _has_status(items, lambda status: status == ItemStatus.RESERVES)
+_IS_LENDABLE = _allows(items, "lendable") & ~items.c.reference & ~_IS_RESERVES
+_IS_HOLDABLE = (
+    _IS_LENDABLE & _allows(items, "holdable") & _has_status(items, lambda status: status.is_holdable)
+)
+_FLAGS = (
+    IS_VISIBLE.label("is_visible"),
+    _IS_LENDABLE.label("is_lendable"),
+    _IS_HOLDABLE.label("is_holdable"),
+    sa.case((_IS_RESERVES, items.c.status_name), else_="").label("made_up_status"),
+)
 
 _OF_RECORDS = items.c.record_id.in_(sa.bindparam("ids", expanding=True))
 _PLACE = [items.c[name] for name in ("record_id", "library_id", "location_id", "status", "call_number")]
-_TALLIES = sa.select(*_PLACE, sa.func.count().label("copies")).where(_OF_RECORDS).group_by(*_PLACE)
+_IS_WITHDRAWN = items.c.withdrawn_at.is_not(None).label("is_withdrawn")
+_TALLIED = sa.select(*_PLACE, *_FLAGS, _IS_WITHDRAWN).where(_OF_RECORDS).subquery()
+_TALLIES = sa.select(_TALLIED, sa.func.count().label("copies")).group_by(*_TALLIED.c)
+_FLAGGED = sa.select(items, *_FLAGS, locations.c.holdable.label("location_is_holdable")).outerjoin_from(
+    items, locations, locations.c.id == items.c.location_id
+)
 _VISIBLE = (
-    sa.select(
-        items,
+    _FLAGGED.add_columns(
         locations.c.name.label("location"),
         loans.c.id.label("loan_id"),
         loans.c.lent_at,
         loans.c.due,
         loans.c.library_id.label("lender_id"),
     )
-    .outerjoin_from(items, locations, locations.c.id == items.c.location_id)
     .outerjoin(loans, (loans.c.item_id == items.c.id) & loans.c.returned_at.is_(None))
     .where(_OF_RECORDS, IS_VISIBLE)
 )
@@ -46,12 +72,18 @@ def stats(db: sa.Connection, record_ids: Collection[int]) -> list[Row]:
 
 
 def tallies(db: sa.Connection, record_ids: Collection[int]) -> list[Row]:
-    """Count each record's copies by library, location, status and call number, hidden ones too."""
+    """Count each record's copies by library, location, status, flags and call number, hidden ones too."""
     return list(db.execute(_TALLIES, {"ids": list(record_ids)}))
 
 
 def visible(db: sa.Connection, record_ids: Collection[int]) -> list[Row]:
     return list(db.execute(_VISIBLE, {"ids": list(record_ids)}))
+
+
+def with_barcodes(db: sa.Connection, barcodes: Iterable[str]) -> list[Row]:
+    """Return these items with their flags, hidden ones too."""
+    queries = (_FLAGGED.where(items.c.barcode.in_(chunk)) for chunk in chunks(set(barcodes)))
+    return [row for query in queries for row in db.execute(query)]
 
 
 def records_by_newest_copy(

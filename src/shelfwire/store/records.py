@@ -12,6 +12,7 @@ from shelfwire.circulation import ItemStatus
 from shelfwire.store import rows
 from shelfwire.store.tables import authorities, holdings, item_stats, items, loans, record_keys, records
 
+BRIEF_SOURCE = "brief"  # of a record that was made only to give an item its title
 TABLES = {"bibliographic": records, "authority": authorities, "holdings": holdings}
 
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")

@@ -95,7 +95,7 @@ def record(page: Page) -> Reply:
         copies=copies if page.parameters.get("copy_limit") == "all" else copies[:_MOST_COPIES],
         copy_count=len(copies),
         counts=holdings.counts(copies, page.scope)[::-1],
-        is_holdable=any(copy.status.is_holdable for copy in copies),
+        is_holdable=any(copy.is_holdable for copy in copies),
         editions=catalog.entries(editions[:_OTHER_EDITIONS]),
         edition_count=len(editions),
         shelf=[

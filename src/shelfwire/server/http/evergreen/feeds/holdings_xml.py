@@ -9,7 +9,6 @@ from shelfwire.catalog.holdings import Copy, Count, Volume
 from shelfwire.catalog.normalisers import shelf_key
 from shelfwire.catalog.scope import Scope
 from shelfwire.catalog.serials import Serial
-from shelfwire.circulation import ItemStatus
 from shelfwire.server.http.evergreen.feeds.feed import AUTHORITY, Feed
 from shelfwire.store import Row
 
@@ -65,7 +64,7 @@ def copy(copy: Copy, *, xmlns: str | None = None) -> str:
     part = element("monograph_part", escape(row.part), record=row.record_id, sortkey=shelf_key(row.part))
     stats = (element("statcat", escape(value), name=name) for name, value in copy.stats.items())
     children = [
-        element("status", copy.status_name, ident=copy.status.value, opac_visible="t"),
+        element("status", escape(copy.status_name), ident=copy.status.value, opac_visible="t"),
         element("location", escape(row.location or ""), ident=row.location_id, opac_visible="t"),
         element("circlib", escape(copy.library.name), ident=copy.library.id, opac_visible="t"),
         _library("circ_lib", copy.library),
@@ -84,10 +83,10 @@ def copy(copy: Copy, *, xmlns: str | None = None) -> str:
         create_date=added,
         edit_date=added,
         copy_number="",
-        circulate=_flag(copy.status != ItemStatus.RESERVES),
+        circulate=_flag(copy.is_lendable),
         deposit="f",
-        ref="f",
-        holdable=_flag(copy.status.is_holdable),
+        ref=_flag(row.reference),
+        holdable=_flag(copy.is_holdable),
         deleted="f",
         deposit_amount="0.00",
         price="",

@@ -39,6 +39,8 @@ def _record(feed: Feed, entry: Entry) -> dict[str, Any]:
                 "part": copy.row.part,
                 "status": copy.status_name,
                 "available": copy.status.is_available,
+                "lendable": copy.is_lendable,
+                "holdable": copy.is_holdable,
                 "due": copy.due,
             }
             for volume in feed.volumes(entry)

@@ -71,6 +71,11 @@ def _statistic(view: View, write: RecordWriter, tag: Tag) -> str:
     return "".join(write.copies.statistics(lookup.copy(view, tag, parent_of(tag.number)))[place : place + 1])
 
 
+def _location(view: View, write: RecordWriter, tag: Tag) -> str:
+    row = lookup.row(view, tag, tables.locations.c.id, tag.number)
+    return copies.location(view, row.id, row.name, holdable=row.holdable) if row.public else ""
+
+
 def _loan(view: View, write: RecordWriter, tag: Tag) -> str:
     copy = lookup.copy(view, tag, lookup.row(view, tag, tables.loans.c.id, tag.number).item_id)
     return write.copies.loan(copy, tag.includes) if copy.row.loan_id == tag.number else ""
@@ -103,9 +108,7 @@ _OF_HOLDINGS: dict[str, Answer] = {
     "acp": lambda view, write, tag: write.copies.copy(lookup.copy(view, tag), tag.includes),
     "acpn": lambda view, write, tag: write.copies.note(lookup.copy(view, tag)),
     "ascecm": _statistic,
-    "acl": lambda view, write, tag: copies.location(
-        view, tag.number, lookup.row(view, tag, tables.locations.c.id, tag.number).name
-    ),
+    "acl": _location,
     "ccs": lambda view, write, tag: "".join(
         copies.status(view, status) for status in ItemStatus if status == tag.number
     ),

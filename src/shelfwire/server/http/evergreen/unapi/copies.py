@@ -26,32 +26,40 @@ def library(view: View, role: str, row: Row | None) -> str:
     )
 
 
-def status(view: View, state: ItemStatus) -> str:
+def status(view: View, state: ItemStatus, name: str = "") -> str:
     return view.element(
         "status",
-        status_name(state),
+        escape(name or status_name(state)),
         ident=state.value,
         holdable=state.is_holdable,
         opac_visible=state.is_visible,
     )
 
 
-def location(view: View, id: int | None, name: str) -> str:
-    return view.element("location", escape(name), ident=id, holdable=True, opac_visible=True)
+def location(view: View, id: int | None, name: str, *, holdable: bool) -> str:
+    return view.element("location", escape(name), ident=id, holdable=holdable, opac_visible=True)
 
 
-def status_and_location(
-    view: View, state: ItemStatus, place: tuple[int | None, str], row: Row | None
-) -> list[str]:
-    """Return the children that every copy starts with."""
+def status_and_location(view: View, item: Row | None, place: str, row: Row | None) -> list[str]:
+    """Return the children that every copy starts with. A serial's piece may have no item."""
     circlib = view.element("circlib", escape(row.name), xmlns=ACTORS, ident=row.id) if row else ""
-    return [status(view, state), location(view, *place), library(view, "circ_lib", row), circlib]
+    if item is None:
+        stated = [status(view, ItemStatus.AVAILABLE), location(view, None, place, holdable=True)]
+    else:
+        stated = [
+            status(view, ItemStatus(item.status), item.made_up_status),
+            location(view, item.location_id, place, holdable=item.location_is_holdable is not False),
+        ]
+    return [*stated, library(view, "circ_lib", row), circlib]
 
 
-def copy_attributes(state: ItemStatus, barcode: str, added: str) -> dict[str, object]:
+def copy_attributes(item: Row | None, barcode: str, added: str) -> dict[str, object]:
+    lends, is_reference, holds = (
+        (item.is_lendable, item.reference, item.is_holdable) if item else (True, False, True)
+    )
     return {
-        **{"create_date": added, "edit_date": added, "circulate": state != ItemStatus.RESERVES},
-        **{"deposit": False, "ref": False, "holdable": state.is_holdable, "deleted": False},
+        **{"create_date": added, "edit_date": added, "circulate": lends},
+        **{"deposit": False, "ref": is_reference, "holdable": holds, "deleted": False},
         **{"deposit_amount": "0.00", "barcode": barcode, "opac_visible": True},
     }
 
@@ -199,12 +207,12 @@ class CopyWriter:
         }
         return view.element(
             "copy",
-            *status_and_location(view, copy.status, (row.location_id, row.location or ""), copy.library),
+            *status_and_location(view, row, row.location or "", copy.library),
             self.volume(lookup.volume_of(view, copy), includes) if "acn" in includes else "",
             *(view.element(name, *write()) for kind, (name, write) in lists.items() if kind in includes),
             id=u2("acp", row.id),
             copy_id=row.id,
-            **copy_attributes(copy.status, row.barcode, timestamp(row.created_at)),
+            **copy_attributes(row, row.barcode, timestamp(row.created_at)),
             circ_modifier=row.type,
         )
 

@@ -103,7 +103,7 @@ class RecordWriter:
             *children,
             xmlns=HOLDINGS,
             id=u2(kind, f"{entries[0].id}/{scope.code}") if is_named else None,
-            has_holdable=any(copy.status.is_holdable for copy in copies),
+            has_holdable=any(copy.is_holdable for copy in copies),
         )
 
     def _extern(self, entry: Entry) -> str:

@@ -5,7 +5,6 @@ from datetime import date
 import msgspec
 
 from shelfwire.catalog.serials import Issue, Serial
-from shelfwire.circulation import ItemStatus
 from shelfwire.server.http.evergreen.feeds.holdings_xml import timestamp
 from shelfwire.server.http.evergreen.unapi import copies
 from shelfwire.server.http.evergreen.unapi.copies import ALL
@@ -115,18 +114,15 @@ class SerialWriter:
     def unit(self, serial: Serial, issue: Issue) -> str:
         """Write the piece with the issue's barcode, under its first issue's id and its item's status."""
         view, piece = self._view, self._view.pieces.get(issue.barcode)
-        state = ItemStatus(piece.status) if piece else ItemStatus.AVAILABLE
-        if not (issue.barcode and state.is_visible):
+        if not issue.barcode or (piece and not piece.is_visible):
             return ""
         bound = serial.bound_with(issue)
         labels = [other.label for other in bound]
         return view.element(
             "serial_unit",
-            *copies.status_and_location(
-                view, state, (piece.location_id if piece else None, serial.location), serial.library
-            ),
+            *copies.status_and_location(view, piece, serial.location, serial.library),
             id=u2("sunit", bound[0].id),
-            **copies.copy_attributes(state, issue.barcode, timestamp(serial.row.created_at)),
+            **copies.copy_attributes(piece, issue.barcode, timestamp(serial.row.created_at)),
             detailed_contents=", ".join(labels),
             summary_contents=" - ".join(dict.fromkeys([labels[0], labels[-1]])),
             sort_key=f"{bound[0].id:012}",

@@ -10,7 +10,7 @@ from shelfwire.catalog.holdings import Copy
 from shelfwire.catalog.scope import Scope
 from shelfwire.server.http.evergreen.feeds.formats import Format
 from shelfwire.server.http.exchange import Refusal, Site
-from shelfwire.store import Row, records, rows, tables
+from shelfwire.store import Row, copies, records
 
 # Includes lead from copies to their record and back, so a short tag can ask for a vast answer.
 _MOST_CHARACTERS = 16_000_000
@@ -50,7 +50,7 @@ class View:
         """Return the items, hidden ones too, that have the barcodes of the serials' issues."""
         barcodes = (issue.barcode for runs in self.serials.values() for run in runs for issue in run.issues)
         with self.site.store.reading() as db:
-            return {row.barcode: row for row in rows.having(db, tables.items.c.barcode, barcodes)}
+            return {row.barcode: row for row in copies.with_barcodes(db, barcodes)}
 
     def counted(self, written: str) -> str:
         self._size += len(written)
