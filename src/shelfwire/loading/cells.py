@@ -4,6 +4,7 @@ import re
 import unicodedata
 from decimal import Decimal
 from functools import lru_cache
+from typing import Any
 
 from shelfwire._support import numerals, passwords, suggestions
 from shelfwire.circulation import FeeType, ItemStatus
@@ -112,6 +113,14 @@ def flag(cell: Cell) -> bool | None:
     if (value := _with_plain_digits(text(cell))) and value.lower() not in _FLAGS:
         raise ValueError(f"{value!r} is neither yes nor no")
     return _FLAGS.get(value.lower())
+
+
+def settle_flags(values: dict[str, Any]) -> None:
+    """Make a row's `lendable`, `holdable` and `public` true, unless they or their opposites deny it."""
+    for name, opposite in (("lendable", "noncirculating"), ("holdable", "unholdable"), ("public", "hidden")):
+        if name in values or opposite in values:
+            is_denied = values.pop(opposite, None)
+            values[name] = values.get(name) is not False and not is_denied
 
 
 def coded_flag(cell: Cell) -> bool | None:

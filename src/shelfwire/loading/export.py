@@ -25,6 +25,10 @@ def _libraries(db: Connection, libraries: Libraries) -> _Rows:
     return ((row, {"parent": libraries.code(row.parent_id)}) for row in libraries.by_id.values())
 
 
+def _locations(db: Connection, libraries: Libraries) -> _Rows:
+    return ((row, {"library": libraries.code(row.library_id)}) for row in exports.whole(db, "locations"))
+
+
 def _items(db: Connection, libraries: Libraries) -> _Rows:
     for _, alike in groupby(exports.items_and_stats(db), key=lambda row: row.id):
         row, *others = alike
@@ -94,7 +98,7 @@ def _journals(db: Connection, libraries: Libraries) -> _Rows:
 
 _READERS: dict[str, Callable[[Connection, Libraries], _Rows]] = {
     reader.__name__.removeprefix("_"): reader
-    for reader in (_libraries, _items, _patrons, _loans, _holds, _fees, _journals)
+    for reader in (_libraries, _locations, _items, _patrons, _loans, _holds, _fees, _journals)
 }
 
 

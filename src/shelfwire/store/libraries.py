@@ -11,7 +11,7 @@ from shelfwire._support import days
 from shelfwire.config.lending import time_zone
 from shelfwire.store import rows
 from shelfwire.store.closed_days import Calendar
-from shelfwire.store.tables import closures, items, locations
+from shelfwire.store.tables import closures, items
 
 _NUMBER_STEP = 1_000_000
 _CALENDARS_FRESH_FOR = 1.0  # seconds; an import beside the server shows after this
@@ -111,19 +111,3 @@ class Libraries:
 
 def has_items(db: sa.Connection, library_id: int) -> bool:
     return bool(db.scalar(sa.select(sa.exists().where(items.c.library_id == library_id))))
-
-
-def location_ids(
-    db: sa.Connection, wanted: Iterable[tuple[int, str]], *, make: bool = True
-) -> dict[tuple[int, str], int]:
-    """Return the id for each (library id, name) in any case. A new one is made, or is 0 without `make`."""
-    wanted = list(wanted)
-    stored = rows.having(db, locations.c.library_id, (library for library, _ in wanted))
-    known = {(row.library_id, row.name.casefold()): row.id for row in stored}
-    found = {}
-    for library, name in dict.fromkeys(wanted):
-        key = (library, name.casefold())
-        if key not in known:
-            known[key] = rows.add(db, locations, library_id=library, name=name) if make else 0
-        found[library, name] = known[key]
-    return found

@@ -7,7 +7,7 @@ from shelfwire import identifiers
 from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.circulation import Claims, Item, ItemStatus, Reason, Refused
 from shelfwire.loading import brief, record_rows, record_writer
-from shelfwire.store import lending, libraries, records, removal, rows, tables
+from shelfwire.store import lending, locations, records, removal, rows, tables
 from shelfwire.store.lending_rows import ItemRow
 
 _MAX_RECORDS = 100
@@ -60,7 +60,7 @@ def add(context: CirculationContext, item: Item, record_id: int, library_id: int
         barcode=barcode,
         record_id=record_id,
         library_id=library_id,
-        location_id=libraries.location_ids(context.db, [place])[place] if item.location else None,
+        location_id=locations.ids(context.db, context.libraries, [place])[place] if item.location else None,
         call_number=item.call_number,
         type=item.type,
         collection=item.collection,

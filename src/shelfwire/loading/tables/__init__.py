@@ -16,7 +16,7 @@ from shelfwire.loading import dates, entries, sheets
 from shelfwire.loading.entries import Entry, Fault, Faults, PackedEntries, TooManyBadRowsError
 from shelfwire.loading.headers import Layout
 from shelfwire.loading.table import TableReader
-from shelfwire.loading.tables import fees, holds, items, journals, libraries, loans, patrons
+from shelfwire.loading.tables import fees, holds, items, journals, libraries, loans, locations, patrons
 from shelfwire.loading.tables.job import Counts, Job
 from shelfwire.store import Store
 
@@ -24,8 +24,9 @@ _IN_A_STEP = 200  # rows
 _SAMPLE_EVERY = 10  # batches
 TABLES = {
     module.__name__.rpartition(".")[2]: module
-    for module in (libraries, items, patrons, loans, holds, fees, journals)
+    for module in (libraries, locations, items, patrons, loans, holds, fees, journals)
 }
+_LOADED_WHOLE = {kind: name for name, kind in TABLES.items() if hasattr(kind, "MOST_ROWS")}
 _LAYOUTS = {
     name: Layout(
         name,
@@ -78,7 +79,7 @@ def load_table(
     except TooManyBadRowsError as error:
         error.remarks = reader.remarks
         raise
-    return Outcome(is_stored, job.counts, list(job.faults), reader.remarks)
+    return Outcome(is_stored, job.counts, list(job.faults), reader.remarks + job.remarks)
 
 
 class _Load:
@@ -98,9 +99,9 @@ class _Load:
         for number, batch in enumerate(entries.batched(found)):
             self.entries.extend(batch)
             self._has_pins = self._has_pins or any(entry.values.get("pin") for entry in batch)
-            if self._kind is libraries:
-                if len(self.entries) > libraries.MOST_ROWS:
-                    raise LoadError(f"a table of libraries has at most {libraries.MOST_ROWS:,} rows")
+            if self._kind in _LOADED_WHOLE:
+                if len(self.entries) > (most := self._kind.MOST_ROWS):
+                    raise LoadError(f"a table of {_LOADED_WHOLE[self._kind]} has at most {most:,} rows")
             elif len(batch) == entries.BATCH and (was_bad or number % _SAMPLE_EVERY == 0):
                 was_bad = self._has_bad_rows(batch, sampled)
 
@@ -121,7 +122,7 @@ class _Load:
         store, kind, faults = self._store, self._kind, self._faults
         if key := getattr(kind, "KNOWN_BY", ""):
             self.entries = entries.without_repeats(self.entries, key, faults)
-        is_long = kind is not libraries and len(self.entries) > _IN_A_STEP
+        is_long = kind not in _LOADED_WHOLE and len(self.entries) > _IN_A_STEP
         is_in_steps = is_long and not at_once and store.is_served()
         if dry_run or self._has_pins or is_in_steps or (faults and not skip_bad):
             # Hashing can take minutes, and steps cannot be taken back. So check first, with no lock.
@@ -148,7 +149,7 @@ class _Load:
 
     def _batches(self, size: int) -> Iterator[list[Entry]]:
         """Yield the entries in the file's order, except for rows that their loader must see together."""
-        if self._kind is libraries or len(self.entries) <= size:
+        if self._kind in _LOADED_WHOLE or len(self.entries) <= size:
             batches: Iterable[list[Entry]] = [list(self.entries)]
         elif column := getattr(self._kind, "KEPT_TOGETHER", ""):
             batches = entries.grouped(self.entries, column, size)

@@ -28,6 +28,7 @@ class Job:
         self.now = datetime.now(UTC)
         self.libraries = Libraries(rows.everything(db, tables.libraries), default_zone)
         self.faults = Faults() if faults is None else faults
+        self.remarks: list[str] = []
         self.first_new_record = rows.next_id(db, tables.records)
         self.holds_seen: dict[object, tuple[str, int | None]] = {}  # each hold's first row, and its pickup
         self._added = self._updated = self._unchanged = 0
