@@ -54,7 +54,7 @@ def read(cell: Cell, order: Order | None, *, past: bool = False) -> date | None:
         found = date(_full_year(year, written, past), month, day)
     except ValueError as error:
         raise error if _ADVICE in str(error) else ValueError(f"{written} is no day in the calendar") from None
-    if found.year < 1850:
+    if found.year < (1700 if past else 1850):  # real files have such birth dates, and they do no harm
         raise ValueError(f"{written} is too long ago")
     return found
 
