@@ -2,12 +2,11 @@ from contextlib import ExitStack
 
 import httpx
 import pytest
+from account_pages import ACCOUNT, act, csrf, sign_in
 from lxml import html
 from support import eventually
 
 from shelfwire.testing import Server
-
-ACCOUNT = "/eg/opac/myopac/main"
 
 
 @pytest.fixture
@@ -24,19 +23,6 @@ def start():
             return ils, *(stack.enter_context(httpx.Client(**own)) for _ in range(2))
 
         yield started
-
-
-def csrf(web, path):
-    return html.fromstring(web.get(path).text).xpath("//input[@name='csrf']/@value")[0]
-
-
-def sign_in(web, card="ada", pin="0042", **more):
-    form = {"username": card, "password": pin, "csrf": csrf(web, "/eg/opac/login")}
-    return web.post("/eg/opac/login", data=form | more)
-
-
-def act(web, path=ACCOUNT, **form):
-    return web.post(path, data=form | {"csrf": csrf(web, ACCOUNT)}, follow_redirects=True).text
 
 
 def test_a_patron_holds_renews_and_cancels(library):

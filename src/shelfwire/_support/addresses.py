@@ -1,6 +1,7 @@
 """HOST:PORT, as people write it."""
 
 import ipaddress
+import itertools
 from collections.abc import Iterable
 
 from shelfwire.errors import ConfigError
@@ -45,6 +46,14 @@ def is_within(host: str, networks: Iterable[str]) -> bool:
         return False
     address = getattr(address, "ipv4_mapped", None) or address
     return any(address in ipaddress.ip_network(network, strict=False) for network in networks)
+
+
+def overlap(networks: Iterable[str], others: Iterable[str]) -> bool:
+    """Say whether some address is within both lists of networks."""
+    parsed = (
+        [ipaddress.ip_network(network, strict=False) for network in side] for side in (networks, others)
+    )
+    return any(first.overlaps(second) for first, second in itertools.product(*parsed))
 
 
 def show_address(host: str, port: int) -> str:

@@ -18,7 +18,14 @@ from shelfwire.errors import ConfigError
 REMOTE: dict[str, Callable[[Settings, str], Backend]] = {"sip2": Sip2Backend, "ncip": NcipBackend}
 
 # The router and the pipeline read these keys, and a backend does not.
-_NOT_A_BACKENDS = (*SELECTORS, "logins", "remember_sign_ins_hours", "queue_offline", "queue_limit")
+_NOT_A_BACKENDS = (
+    *SELECTORS,
+    "logins",
+    "remember_sign_ins_hours",
+    "queue_offline",
+    "queue_limit",
+    "record_id_field",
+)
 
 
 class OpenBackend(NamedTuple):

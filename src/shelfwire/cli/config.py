@@ -7,6 +7,7 @@ from typing import Any
 import click
 import tomlkit
 
+from shelfwire._support.addresses import overlap
 from shelfwire.backends import opening
 from shelfwire.cli import options
 from shelfwire.cli.options import counted, remark
@@ -62,6 +63,12 @@ def _warnings(settings: Settings, accounts: list[tuple[str, str, str]]) -> Itera
     for name, table in settings.backends.items():
         if name not in named and not any(getattr(table, key) for key in SELECTORS):
             yield f"no request reaches [backends.{name}]; give it one of {', '.join(SELECTORS)}"
+    proxies = settings.proxy_sign_in
+    if proxies.is_on and overlap(proxies.trusted, settings.http.proxy_protocol_from):
+        yield (
+            "proxy_sign_in.trusted has a balancer of http.proxy_protocol_from; "
+            "one in TCP mode strips no header, so that anyone could sign in as anyone"
+        )
 
 
 def _accounts(settings: Settings) -> list[tuple[str, str, str]]:

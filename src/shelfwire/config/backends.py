@@ -56,6 +56,7 @@ class Backend(Login, frozen=True, kw_only=True):
     logins: dict[str, Login] = {}  # by account
     remember_sign_ins_hours: Annotated[float, Meta(ge=0, le=24 * 31)] = 0
     queue_offline: bool = False
+    record_id_field: str = ""  # where the catalogue's records have the system's own id, such as 999c
     queue_limit: Annotated[int, Meta(ge=1, le=1_000_000)] = 10_000
 
     address: str = ""
@@ -74,6 +75,8 @@ class Backend(Login, frozen=True, kw_only=True):
         for address in (self.address, *(self.standbys if self.kind == "sip2" else ())):
             if address:
                 check_address(address, 6001)
+        if not re.fullmatch("(00[1-9]|(?!00)[0-9]{3}[a-z0-9])?", self.record_id_field):
+            raise ValueError("record_id_field must be a tag and a subfield, such as 999c, or 001")
 
     @property
     def is_gateway(self) -> bool:
@@ -155,6 +158,7 @@ def check_backends(tables: Mapping[str, Backend]) -> None:
                     raise ConfigError(f"{place}.{key} has {entry!r}, and so has {taker}.{key}")
         needless = ("standby", "logins") * (table.kind not in ("sip2", "ncip"))
         needless += ("remember_sign_ins_hours", "queue_offline") * (not table.is_gateway)
+        needless += ("record_id_field",) * (table.kind in ("local", "sip2"))  # SIP2 holds go by barcode
         for key in needless:
             if getattr(table, key):
                 raise ConfigError(f'{place}.{key} has no meaning with kind = "{table.kind}"')

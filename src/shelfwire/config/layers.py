@@ -55,6 +55,7 @@ def finished(merged: Table, folder: str) -> Settings:
     settings = msgspec.convert(merged | {"data": folder}, Settings, strict=False)
     _check_backends(settings, merged)
     check_listeners(settings)
+    _check_proxy_sign_in(settings)
     settings.ill.check()
     return settings
 
@@ -66,6 +67,11 @@ def check_listeners(settings: Settings) -> None:
             raise ConfigError(
                 f"the listener {listener.address} needs no login, so `allow` must say who may use it"
             )
+
+
+def _check_proxy_sign_in(settings: Settings) -> None:
+    if settings.proxy_sign_in.is_on and not settings.proxy_sign_in.trusted:
+        raise ConfigError('proxy_sign_in.trusted must list the proxy\'s address, such as ["127.0.0.1"]')
 
 
 def _check_backends(settings: Settings, merged: Table) -> None:

@@ -14,6 +14,7 @@ from shelfwire.config.backends import Backend as Backend
 from shelfwire.config.ill import Ill
 from shelfwire.config.lending import Lending
 from shelfwire.config.messages import Wording
+from shelfwire.config.proxy_sign_in import ProxySignIn
 from shelfwire.config.sip2 import Sip2
 
 
@@ -110,6 +111,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     log: Log = Log()
     metrics: Metrics = Metrics()
     authentication: Authentication = Authentication()
+    proxy_sign_in: ProxySignIn = ProxySignIn()
     backend: Backend = _Unwritten()
     backends: dict[str, NamedBackend] = {}
     access: Access = field(default_factory=Access)

@@ -119,6 +119,9 @@ class Accounts:
         """Say whether any wrong password counts towards the account's lock-out."""
         return bool((row := self._row(name)) and self._lockouts.failures(row.id, datetime.now(UTC)))
 
+    def is_locked_out(self, name: str) -> bool:
+        return bool((row := self._row(name)) and self._lockouts.is_locked_out(row.id, datetime.now(UTC)))
+
     def log_in(self, name: str, password: str) -> Account:
         """Return the account, or raise LoginError. That quotes no unknown name, which may be a password."""
         row, now = self._row(name), datetime.now(UTC)

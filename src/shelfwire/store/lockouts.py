@@ -61,6 +61,9 @@ class _Lockouts(ABC, Generic[Key]):
         """Return how many failures still count."""
         return self._recent(self._unsaved.get(key) or self._load(key), now)
 
+    def is_locked_out(self, key: Key, now: datetime) -> bool:
+        return self.failures(key, now) >= self._attempts
+
     def _recent(self, count: _FailureCount, now: datetime) -> int:
         return count.failures if count.failed_at and now < count.failed_at + self._period else 0
 

@@ -82,6 +82,13 @@ def find(db: sa.Connection, text: str, library_ids: Collection[int]) -> list[int
     return list(db.scalars(reached.where(*conditions).order_by(*order).limit(MOST_FOUND)))
 
 
+def card_of_username(db: sa.Connection, name: str) -> str:
+    """Return the card of the only patron who has this user name, or else an empty string."""
+    is_theirs = patrons.c.username_key == username_key(name)
+    cards = db.scalars(sa.select(patrons.c.barcode).where(is_theirs, _IS_ACTIVE).limit(2)).all()
+    return cards[0] if len(cards) == 1 and name.strip() else ""
+
+
 def with_card(db: sa.Connection, card: str) -> Row | None:
     """Return the whole row of the patron who has this card or else had it before, even a withdrawn one."""
     has_card = (patrons.c.barcode == card) | (patrons.c.imported_barcode == card)

@@ -38,7 +38,7 @@ class NcipPeer(RemoteBackend):
             )
         self._version = backend.version or self.profile.ncip_version
         self._read = reading.Reader(self.local, self.profile)
-        self.ncip_relay = self
+        self.ncip_relay, self.holds_by_barcode = self, self.profile.ncip_holds_by_barcode
         self._listed_until = 0.0
         self._unsupported_until: dict[str, float] = {}
 

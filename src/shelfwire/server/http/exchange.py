@@ -124,6 +124,7 @@ class Request:
     cookies: Mapping[str, str]
     body: bytes = b""
     client: str = ""  # its network address
+    peer: str = ""  # the address at the socket's other end, whoever a proxy says that the client is
     exchange: Exchange = field(default_factory=lambda: Exchange(""))  # a route adds what it learns
 
     @property

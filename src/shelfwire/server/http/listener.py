@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import socket
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -50,6 +51,17 @@ class _UnfinishedRequests:
                 log.warning("unfinished HTTP requests hold %d MB, so the oldest are closed", self._room >> 20)
 
 
+def _peer_of(fd: int) -> str:
+    """Return the host at a socket's other end. The transport would give the one in a PROXY header."""
+    plain = socket.socket(fileno=fd)
+    try:
+        return str(plain.getpeername()[0])
+    except OSError:  # it has hung up already
+        return ""
+    finally:
+        plain.detach()
+
+
 def _protocol(limiter: ConnectionLimiter, seconds: Callable[[], float]) -> type[H11Protocol]:
     # Apart, so that a flood of either size leaves room for the other.
     small = _UnfinishedRequests(_ROOM_FOR_SMALL_REQUESTS)
@@ -63,6 +75,7 @@ def _protocol(limiter: ConnectionLimiter, seconds: Callable[[], float]) -> type[
         def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
             super().connection_made(transport)
             self._fd = transport.get_extra_info("socket").fileno()
+            self.app_state["peer"] = _peer_of(self._fd)  # each request's scope gets a copy
             self._timer = self.loop.call_later(seconds(), self._on_timeout)
 
         def connection_lost(self, exc: Exception | None) -> None:

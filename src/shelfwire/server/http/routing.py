@@ -178,6 +178,7 @@ class Router:
             # Python takes quadratic time over escapes in a cookie, and ours have none.
             requests.cookie_parser(";".join(request.headers.getlist("cookie")).replace("\\", " ")),
             client=scope["client"][0] if scope["client"] else "",
+            peer=scope.get("state", {}).get("peer", ""),
         )
 
     async def _reply(self, route: Route, request: Request) -> Reply:

@@ -20,6 +20,7 @@ from shelfwire.server.http.exchange import Cookie, Refusal, Reply, Request, Site
 from shelfwire.store.sessions import StoredSession
 
 _TOKEN = re.compile("[A-Za-z0-9_-]{43}")
+_RANDOM_PART = 22  # characters, of a token that is made for a name
 
 
 class SessionCookie(NamedTuple):
@@ -45,6 +46,7 @@ class Session(NamedTuple):
     token: str  # one is given out with the sign-in form already, to tie that form to its browser
     card: Card | None = None
     staff: StaffLogin | None = None
+    is_by_proxy: bool = False  # a trusted header names the person, and nothing is stored
 
     @property
     def csrf(self) -> str:
@@ -94,6 +96,23 @@ def current(site: Site, request: Request, cookie: SessionCookie = CATALOGUE) -> 
     if row.expires_at - now < 0.9 * _lifetime(site):  # not on every page, since it costs a commit
         site.sessions.save(digest, row._replace(expires_at=now + _lifetime(site)))
     return session
+
+
+def _token_for(name: str, random: str) -> str:
+    return random + _derived(f"{random} {name}", "proxy").hex()[: 43 - len(random)]
+
+
+def by_proxy(site: Site, request: Request, name: str, cookie: SessionCookie = CATALOGUE) -> Session:
+    """Return the session of the person whom a trusted proxy names. The reply must set its cookie.
+
+    Its token is made for that name. So under another name, the last person's forms and pages are useless.
+    """
+    session = current(site, request, cookie)
+    if session and (session.card or session.staff):
+        end(site, session)
+    is_theirs = session and session.token == _token_for(name, session.token[:_RANDOM_PART])
+    random = (session if session and is_theirs else fresh()).token[:_RANDOM_PART]
+    return Session(_token_for(name, random), is_by_proxy=True)
 
 
 def start(site: Site, who: Card | StaffLogin, cookie: SessionCookie = CATALOGUE) -> Session:

@@ -80,6 +80,13 @@ class Logins:
         except TooMany:
             raise LoginError("too many wrong passwords from this address") from None
 
+    def admit_by_proxy(self, name: str, protocol: str, address: str) -> Caller:
+        """Return the caller for an account that a trusted proxy has signed in, if it may come in."""
+        caller = self.admit(self._accounts.find(name), protocol, address)
+        if self._accounts.is_locked_out(name):
+            raise LoginError(f"the account {name} is locked after repeated wrong passwords")
+        return caller
+
     def admit(
         self, account: Account | None, protocol: str, address: str, listener: Listener | None = None
     ) -> Caller:

@@ -18,6 +18,7 @@ from shelfwire.errors import ShelfwireError
 from shelfwire.server.pipeline import eligibility, queueing
 from shelfwire.server.pipeline.access import AccessControl, Caller, NotAllowed
 from shelfwire.server.pipeline.audit import open_audit_log
+from shelfwire.server.pipeline.live_status import LiveStatus
 from shelfwire.server.pipeline.logins import Logins
 from shelfwire.server.pipeline.operation import Operation, Work
 from shelfwire.server.pipeline.pins import LockedOut, PinChecks
@@ -47,7 +48,7 @@ class Pipeline:
         self.logins = Logins(self.accounts, self.access, self.workers)
         self._sign_in_store = SignInStore(store)
         self.sign_ins, self.queue = RememberedSignIns(settings, self._sign_in_store), OfflineQueue(store)
-        self.wording = Wording(settings.messages)
+        self.wording, self.live_status = Wording(settings.messages), LiveStatus(self.run)
         self._pins = PinChecks(settings.authentication, store, self.access, self.workers)
         self._in_flight = Counter[int]()  # requests, by the id of their backend
 

@@ -1,7 +1,7 @@
 """Serves the public catalogue, and the children's view of it, at Evergreen's addresses."""
 
 from shelfwire.server.http.exchange import Route
-from shelfwire.server.http.opac import account, page, record, results
+from shelfwire.server.http.opac import account, page, pin, record, results
 from shelfwire.server.pipeline import Pool
 
 _READ, _BOTH, _POST = ("GET", "HEAD"), ("GET", "HEAD", "POST"), ("POST",)
@@ -16,6 +16,7 @@ _ACCOUNT_PAGES = [
     ("/login", account.sign_in, _BOTH),
     ("/logout", account.sign_out, _POST),
     ("/place_hold", account.place_hold, _BOTH),
+    ("/myopac/update_password", pin.change_pin, _BOTH),
     ("/myopac/*", account.account, _BOTH),
 ]
 

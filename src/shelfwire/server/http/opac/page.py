@@ -6,12 +6,26 @@ from typing import Any
 
 from shelfwire.catalog import media
 from shelfwire.catalog.scope import UnknownLibrary
-from shelfwire.server.http import sessions
+from shelfwire.circulation import Card
+from shelfwire.server.http import sessions, trusted_header
 from shelfwire.server.http.evergreen import opensearch
 from shelfwire.server.http.exchange import Parameters, Refusal, Reply, Request, Site, number
 from shelfwire.server.http.opac import form
 from shelfwire.server.http.rendering import render
 from shelfwire.server.http.submissions import Submissions
+from shelfwire.store import patron_search
+
+
+def _session(site: Site, request: Request) -> sessions.Session | None:
+    """Return the browser's session. A patron whom a trusted proxy names comes before one who gave a PIN."""
+    settings = site.settings.proxy_sign_in
+    if not (name := trusted_header.name_in(site, request, settings.patron_header)):
+        return sessions.current(site, request)
+    session, barcode = sessions.by_proxy(site, request, name), name
+    if settings.patron_header_holds == "username":
+        with site.store.reading() as db:
+            barcode = patron_search.card_of_username(db, name)
+    return session._replace(card=Card(barcode) if barcode else None)
 
 
 class Page:
@@ -21,7 +35,12 @@ class Page:
         self.site, self.request, self.parameters = site, request, request.parameters
         self.is_for_children = request.segments[1] == "kpac"
         self.base = f"/eg/{request.segments[1]}"
-        self.session = sessions.current(site, request)
+        self.session: sessions.Session | None = None
+        self.proxy_refusal: Refusal | None = None  # only the account's pages raise it
+        try:
+            self.session = _session(site, request)
+        except Refusal as refused:
+            self.proxy_refusal = refused
         self.notices: list[str] = []
         self.scope = site.catalog.root_scope()
         # A location group may follow the library.
@@ -36,6 +55,10 @@ class Page:
     @property
     def is_signed_in(self) -> bool:
         return bool(self.session and self.session.card)
+
+    @property
+    def is_by_proxy(self) -> bool:
+        return bool(self.session and self.session.is_by_proxy)
 
     @cached_property
     def rows(self) -> list[form.Row]:
@@ -65,7 +88,10 @@ class Page:
         }
         # On a shared computer, Back must not bring up the last patron's pages.
         caching = {"cache-control": "no-store" if self.session else "no-cache", "vary": "cookie"}
-        return Reply(render(template, **shared, **values), "text/html", status, caching)
+        reply = Reply(render(template, **shared, **values), "text/html", status, caching)
+        if self.session and self.is_by_proxy and self.session.token not in self.request.cookies.values():
+            sessions.set_cookie(reply, self.request, self.session)
+        return reply
 
 
 def answering(show: Callable[[Page], Reply]) -> Callable[[Site, Request], Reply]:

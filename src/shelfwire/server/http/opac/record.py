@@ -11,6 +11,7 @@ from shelfwire.catalog.index import NotIndexed
 from shelfwire.errors import EncodeError
 from shelfwire.marc.writing import FORMS
 from shelfwire.server.http.exchange import Refusal, Reply, attachment, number
+from shelfwire.server.http.opac import ils
 from shelfwire.server.http.opac.page import Page
 from shelfwire.store import journals
 
@@ -86,16 +87,20 @@ def record(page: Page) -> Reply:
     with page.site.store.reading() as db:
         feeds = journals.by_issn(db, entry.issns)
     copies = catalog.copies([entry.id], page.scope)[entry.id]
+    is_holdable = any(copy.is_holdable for copy in copies) and bool(ils.can_be_held(page, [entry]))
+    shown = copies if page.parameters.get("copy_limit") == "all" else copies[:_MOST_COPIES]
+    from_export = ils.update_statuses(page, shown) if page.site.settings.is_gateway else set()
     shelved = catalog.entries(shelf if shelf[1:] else [])
     labels = catalog.availability([[neighbour.id] for neighbour in shelved], page.scope.root)
     return page.show(
         "record.html",
         entry=entry,
         details=[_detail(page, field, values) for field, values in entry.shown(catalog.fields)],
-        copies=copies if page.parameters.get("copy_limit") == "all" else copies[:_MOST_COPIES],
+        copies=shown,
+        from_export=from_export,
         copy_count=len(copies),
         counts=holdings.counts(copies, page.scope)[::-1],
-        is_holdable=any(copy.is_holdable for copy in copies),
+        is_holdable=is_holdable,
         editions=catalog.entries(editions[:_OTHER_EDITIONS]),
         edition_count=len(editions),
         shelf=[

@@ -8,7 +8,7 @@ from shelfwire.catalog.holdings import Availability
 from shelfwire.catalog.query import LAST_HIT, Limit, leaves
 from shelfwire.catalog.search import Search
 from shelfwire.server.http.exchange import Parameters, Refusal, Reply, number, redirect
-from shelfwire.server.http.opac import facets, form
+from shelfwire.server.http.opac import facets, form, ils
 from shelfwire.server.http.opac.page import Page
 
 _PER_PAGE, _MOST_PER_PAGE = 10, 100
@@ -107,10 +107,12 @@ def results(page: Page) -> Reply:
     current = offset // per_page
     near = {0, last_page, *range(current - 2, current + 3)}
     is_plain = all(not isinstance(leaf, Limit) or leaf.name == "sort" for leaf in leaves(tree))
+    shown = hits(page, found.groups)
     return page.show(
         "results.html",
         found=found,
-        hits=hits(page, found.groups),
+        hits=shown,
+        holdable=ils.can_be_held(page, (hit.entry for hit in shown if hit.availability.is_holdable)),
         given=given,
         path=f"{page.base}/results",
         facets=facets.available(search, given) if found.total and not page.is_for_children else [],

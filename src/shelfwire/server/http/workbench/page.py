@@ -8,7 +8,7 @@ from typing import Any
 
 from shelfwire._support import passwords
 from shelfwire.errors import LoginError
-from shelfwire.server.http import sessions
+from shelfwire.server.http import sessions, trusted_header
 from shelfwire.server.http.exchange import NOT_STORED, Refusal, Reply, Request, Site, redirect
 from shelfwire.server.http.rendering import render
 from shelfwire.server.http.routing import POLICY
@@ -32,10 +32,11 @@ def _render(site: Site, request: Request, template: str, status: int, **values: 
 class StaffPage:
     """Holds a workbench request and its staff account, and renders its template."""
 
-    def __init__(self, site: Site, request: Request, caller: Caller) -> None:
+    def __init__(
+        self, site: Site, request: Request, caller: Caller, session: sessions.Session | None
+    ) -> None:
         self.site, self.request, self.caller, self.account = site, request, caller, caller.account
-        session = None if request.basic else sessions.from_cookie(request, STAFF)
-        self.csrf = session.csrf if session else ""
+        self.session, self.csrf = session, session.csrf if session else ""
         self.submissions = Submissions(site, request, session.token if session else self.account.name)
 
     def temporary_password(self) -> str:
@@ -89,15 +90,47 @@ def _caller_by_session(site: Site, request: Request) -> Caller:
     return caller
 
 
+def _name_from_proxy(site: Site, request: Request) -> str:
+    return trusted_header.name_in(site, request, site.settings.proxy_sign_in.staff_header)
+
+
+def _page_by_proxy(site: Site, request: Request, name: str) -> StaffPage:
+    """Return the page for the account that a trusted proxy names."""
+    session = sessions.by_proxy(site, request, name, STAFF)
+    is_someone_new = session.token != request.cookies.get(STAFF.name)
+    if is_someone_new and (self_check := sessions.from_cookie(request, PATRON)):
+        sessions.end(site, self_check)
+    try:
+        caller = _staff_only(site.pipeline.logins.admit_by_proxy(name, "workbench", request.client))
+    except LoginError as error:
+        log.warning("workbench login by proxy from %s refused: %s", request.client, error)
+        raise Refusal(
+            403, f"{name} has no account here, or it is locked, expired or not allowed here."
+        ) from None
+    if request.method == "POST":
+        sessions.check_form(request, session)
+    return StaffPage(site, request, caller, session)
+
+
+def _page(site: Site, request: Request) -> StaffPage:
+    """Return the page for whoever is signed in."""
+    if name := _name_from_proxy(site, request):  # first, since a proxy may pass its own HTTP Basic on
+        return _page_by_proxy(site, request, name)
+    if basic := request.basic:
+        return StaffPage(site, request, _caller_by_password(site, request, *basic), None)
+    return StaffPage(site, request, _caller_by_session(site, request), sessions.from_cookie(request, STAFF))
+
+
 def for_staff(show: Callable[[StaffPage], Reply]) -> Callable[[Site, Request], Reply]:
-    """Return a handler that shows the page to a staff account, known by HTTP Basic or by its session."""
+    """Return a handler that shows the page to a staff account, known by a proxy, HTTP Basic or a session."""
 
     def answer(site: Site, request: Request) -> Reply:
         request.refuse_other_sites()
-        basic = request.basic
-        caller = _caller_by_password(site, request, *basic) if basic else _caller_by_session(site, request)
-        page = StaffPage(site, request, caller)
-        return page.submissions.answer(lambda: show(page))
+        page = _page(site, request)
+        reply = page.submissions.answer(lambda: show(page))
+        if page.session and page.session.token != request.cookies.get(STAFF.name):
+            sessions.set_cookie(reply, request, page.session, STAFF)
+        return reply
 
     return answer
 
@@ -107,6 +140,8 @@ def _redirect_target(path: str) -> str:
 
 
 def sign_in(site: Site, request: Request) -> Reply:
+    if _name_from_proxy(site, request):
+        return redirect(HOME, 303)
     if request.method != "POST":
         return _login_form(site, request, 200, "")
     sessions.check_form(request, sessions.from_cookie(request, STAFF))
@@ -126,6 +161,9 @@ def sign_out(site: Site, request: Request) -> Reply:
     for open_session in filter(None, [session, sessions.from_cookie(request, PATRON)]):
         sessions.end(site, open_session)
     reply = redirect(f"{HOME}/login", 303)
+    if _name_from_proxy(site, request):
+        reply = _render(site, request, "signed_out.html", 200, url=site.settings.proxy_sign_in.logout_url)
+        trusted_header.send_on_to_logout(site, reply)
     if session:
         sessions.set_cookie(reply, request, None, STAFF)
     return reply

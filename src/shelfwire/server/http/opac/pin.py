@@ -1,0 +1,78 @@
+"""Lets a patron who is signed in change their PIN."""
+
+from shelfwire.circulation import Backend, Card, Desk, Reason, Refused, Standing
+from shelfwire.server.http import sessions
+from shelfwire.server.http.exchange import Refusal, Reply
+from shelfwire.server.http.opac import patron
+from shelfwire.server.http.opac.page import Page
+
+_SHORTEST, _LONGEST = 4, 64
+_WRONG = "The current PIN is wrong, or there have been too many wrong ones. If so, please wait a few minutes."
+
+
+def can_be_changed(page: Page, card: Card) -> bool:
+    """Say whether the card's system can change a PIN, and is the one that checks it."""
+    backend = page.site.pipeline.backends.choose(card=card.barcode).backend
+    is_checked_elsewhere = backend.shares_store and page.site.settings.authentication.kind != "local"
+    return backend.supports("update_patron") and not is_checked_elsewhere
+
+
+def _fault(barcode: str, current: str, new: str, again: str) -> str:
+    """Return what is wrong with the form, or an empty string."""
+    if not current:
+        return "Please give your current PIN."
+    if new != again:
+        return "The two new PINs differ."
+    if not _SHORTEST <= len(new) <= _LONGEST:
+        return f"A PIN has {_SHORTEST} to {_LONGEST} characters."
+    if "|" in new or not new.isprintable():  # a self-check could not send it
+        return "A PIN cannot have a | or a control character."
+    if new in (current, barcode):
+        return "The new PIN must differ from the current one, and from your card's number."
+    return ""
+
+
+def _opens_account(backend: Backend, desk: Desk, card: Card) -> bool:
+    """Try a new PIN, since a system may say yes to an update and pass over the PIN in it."""
+    try:
+        return backend.patron(desk, card).pin_valid
+    except Refused as refused:
+        if refused.reason is not Reason.WRONG_PIN:
+            raise Refused(Reason.OUTCOME_UNKNOWN) from None
+        return False
+
+
+def _change(page: Page, barcode: str, current: str, new: str) -> Reply | None:
+    """Change the PIN, or return None if the current one is wrong. Other sessions end, as they have that."""
+
+    def act(backend: Backend, desk: Desk, card: Card, standing: Standing) -> str:
+        backend.update_patron(desk, card, {"pin": new})
+        is_taken = backend.shares_store or _opens_account(backend, desk, Card(card.barcode, new))
+        return "pin_changed" if is_taken else "pin_not_taken"
+
+    if not (opened := patron.open_account(page, Card(barcode, current), act, "UpdateUser")):
+        return None
+    reply = patron.to_account(page, opened[1])
+    if opened[1] == "pin_changed" and page.session and not page.is_by_proxy:
+        sessions.end(page.site, page.session)
+        sessions.set_cookie(reply, page.request, sessions.start(page.site, Card(barcode, new)))
+    return reply
+
+
+def change_pin(page: Page) -> Reply:
+    """Show the form for a new PIN, or carry it out."""
+
+    def answer(card: Card, standing: Standing) -> Reply:
+        if not can_be_changed(page, card):
+            raise Refusal(501, patron.problem(page, Reason.UNSUPPORTED))
+        status, fault = 200, ""
+        if page.request.method == "POST":
+            current, new, again = map(page.request.form.get, ("current_pw", "new_pw", "new_pw2"))
+            status, fault = 400, _fault(standing.patron.barcode, current, new, again)
+            if not fault:
+                if reply := _change(page, card.barcode, current[: patron.LONGEST_SECRET], new):
+                    return reply
+                status, fault = 403, _WRONG
+        return page.show("pin.html", status, problem=fault, shortest=_SHORTEST, longest=_LONGEST)
+
+    return patron.for_a_patron(page, answer)
