@@ -37,6 +37,7 @@ def fill(site):
     )
     site.load("journals", "7,Nature,https://feeds.example.org/nature,0028-0836,")
     site.load("libraries", "code,name,parent,id\nTOP,-Above,,90\nCONS,Consortium,TOP,")
+    site.load("closures", "library,from,until,weekday,note\nCONS,2020-12-24,2020-12-26,,=Noël\nBR1,,,Sun,")
     backend.update_patron(
         STAFF, KID, {"first_name": AWKWARD.replace("\t", " "), "phone": "+1 555 0103", "last_name": "'@x"}
     )

@@ -1,6 +1,7 @@
 """`shelfwire config`."""
 
 from collections.abc import Iterator, MutableMapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,7 @@ def check() -> None:
         for line in permissions.describe(settings, name, role or "device", library):
             click.echo(options.printable(f"  {line}"))
     expiring = filter(None, (certificate.warning for certificate in configuration.certificates))
-    for warning in (*expiring, *_warnings(settings, accounts)):
+    for warning in (*expiring, *_warnings(settings, accounts), *_rules_for_no_library(settings)):
         remark(f"warning: {warning}")
 
 
@@ -69,6 +70,20 @@ def _warnings(settings: Settings, accounts: list[tuple[str, str, str]]) -> Itera
             "proxy_sign_in.trusted has a balancer of http.proxy_protocol_from; "
             "one in TCP mode strips no header, so that anyone could sign in as anyone"
         )
+
+
+def _rules_for_no_library(settings: Settings) -> list[str]:
+    """Return a warning for each library that a lending rule names and the store lacks."""
+    named = sorted({rule.library for rule in settings.lending.rules if rule.library is not None})
+    if not (named and Store.exists(settings)):
+        return []
+    with suppress(StoreError), Store(settings, revision=None) as store, store.reading() as db:
+        codes = {row.code.casefold() for row in rows.everything(db, tables.libraries, "code")}
+        unknown = (code for code in named if code.strip().casefold() not in codes)
+        return [
+            f"a lending rule names the library {code}, and there is none with that code" for code in unknown
+        ]
+    return []  # reading the accounts has reported that
 
 
 def _accounts(settings: Settings) -> list[tuple[str, str, str]]:

@@ -25,6 +25,7 @@ _COMMANDS = {
     "account": "shelfwire.cli.accounts:account",
     "access": "shelfwire.cli.access:access",
     "audit": "shelfwire.cli.audit:audit",
+    "report": "shelfwire.cli.reports:report",
     "conflicts": "shelfwire.cli.conflicts:conflicts",
     "backend": "shelfwire.cli.backend:backend",
     "config": "shelfwire.cli.config:config",

@@ -8,7 +8,7 @@ from typing import Any
 from shelfwire.circulation import FeeType, ItemStatus
 from shelfwire.loading import cells
 from shelfwire.loading.headers import STAT
-from shelfwire.loading.tables import TABLES
+from shelfwire.loading.tables import TABLES, closures
 from shelfwire.store import Connection, Row, exports, rows, tables
 from shelfwire.store.libraries import Libraries
 
@@ -92,13 +92,20 @@ def _fees(db: Connection, libraries: Libraries) -> _Rows:
         yield row, values | {"patron": row.card, "amount": row.owed, "item": row.barcode}
 
 
+def _closures(db: Connection, libraries: Libraries) -> _Rows:
+    for row in exports.whole(db, "closures"):
+        weekday = None if row.weekday is None else closures.WEEKDAYS[row.weekday]
+        days = {"from": row.first_day, "until": row.last_day, "weekday": weekday}
+        yield row, days | {"library": libraries.code(row.library_id)}
+
+
 def _journals(db: Connection, libraries: Libraries) -> _Rows:
     return ((row, {"id": row.code}) for row in exports.whole(db, "journals"))
 
 
 _READERS: dict[str, Callable[[Connection, Libraries], _Rows]] = {
     reader.__name__.removeprefix("_"): reader
-    for reader in (_libraries, _locations, _items, _patrons, _loans, _holds, _fees, _journals)
+    for reader in (_libraries, _locations, _items, _patrons, _loans, _holds, _fees, _closures, _journals)
 }
 
 

@@ -16,7 +16,17 @@ from shelfwire.loading import dates, entries, sheets
 from shelfwire.loading.entries import Entry, Fault, Faults, PackedEntries, TooManyBadRowsError
 from shelfwire.loading.headers import Layout
 from shelfwire.loading.table import TableReader
-from shelfwire.loading.tables import fees, holds, items, journals, libraries, loans, locations, patrons
+from shelfwire.loading.tables import (
+    closures,
+    fees,
+    holds,
+    items,
+    journals,
+    libraries,
+    loans,
+    locations,
+    patrons,
+)
 from shelfwire.loading.tables.job import Counts, Job
 from shelfwire.store import Store
 
@@ -24,7 +34,7 @@ _IN_A_STEP = 200  # rows
 _SAMPLE_EVERY = 10  # batches
 TABLES = {
     module.__name__.rpartition(".")[2]: module
-    for module in (libraries, locations, items, patrons, loans, holds, fees, journals)
+    for module in (libraries, locations, items, patrons, loans, holds, fees, closures, journals)
 }
 _LOADED_WHOLE = {kind: name for name, kind in TABLES.items() if hasattr(kind, "MOST_ROWS")}
 _LAYOUTS = {
