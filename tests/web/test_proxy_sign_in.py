@@ -6,8 +6,11 @@ import httpx
 import pytest
 from account_pages import ACCOUNT, act, csrf, sign_in
 from gateways import Gateway, in_front_of
+from lxml import html
 from sites import PASSWORD, InProcessServer
 from support import eventually, program, reserve_port
+
+from shelfwire.testing import Server
 
 SETTINGS = {"trusted": ["127.0.0.1"], "staff_header": "X-Staff", "patron_header": "X-Patron"}
 SELF_CHECK = "/workbench/self-check"
@@ -40,7 +43,8 @@ def test_a_patron_is_signed_in_by_card(serve, branch):
     assert branch.rows("sessions") == []
     assert server.web(cookies=dict(web.cookies)).get(ACCOUNT).status_code == 303
     assert statuses(server, ACCOUNT, "x-patron", "nobody", "", "(null)") == [403, 303, 303]
-    assert "close all" in act(web, "/eg/opac/logout")
+    [sign_out] = html.fromstring(web.get(ACCOUNT).text).xpath("//nav//form")
+    assert "close all" in web.post(sign_out.action, data=dict(sign_out.fields), follow_redirects=True).text
 
 
 def test_a_user_name_is_never_taken_for_a_card_nor_the_reverse(serve, branch):
@@ -123,7 +127,7 @@ def test_trust_goes_by_the_sockets_own_peer(serve):
 def test_behind_a_gateway_the_system_must_do_without_a_pin(serve, branch, tmp_path, kind):
     branch.add_account("gateway", role="staff")
     with Gateway(tmp_path) as gateway:
-        for allows, status, words in [(True, 200, "Ada Reader"), (False, 501, "without its PIN")]:
+        for allows, status, words in [(True, 200, "Ada Reader"), (False, 501, "without a PIN")]:
             ils = serve({"access": {"allow_empty_pin": allows}})
             server = gateway.in_process(backend=in_front_of(ils, kind), proxy_sign_in=SETTINGS)
             reply = server.web().get(ACCOUNT, headers={"x-patron": "ada"})
@@ -186,3 +190,14 @@ listen web
     for client in (web, server.web()):
         assert client.get("/workbench", headers={"x-staff": "desk"}).status_code == 401
     assert "X-Staff from 127.0.0.1 is ignored" in server.log
+
+
+def test_folio_shows_an_account_and_wants_a_pin_to_renew(tmp_path):
+    with Server(imitate="folio") as ils, Gateway(tmp_path) as gateway:
+        ils.add_patron("ada", pin="0042")
+        ils.add_item("emma1", "Emma")
+        ils.add_loan("ada", "emma1")
+        table = {"kind": "sip2", "address": f"{ils.host}:{ils.sip2_port}", "profile": "folio"}
+        table |= {"username": ils.username, "password": ils.password, "institution": ils.library}
+        web = gateway.in_process(backend=table, proxy_sign_in=SETTINGS).web(headers={"x-patron": "ada"})
+        assert "without a PIN" in act(web, renew="emma1")

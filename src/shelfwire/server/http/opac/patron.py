@@ -15,16 +15,14 @@ LONGEST_SECRET = 255
 _WITH_PIN = Desk(account="catalogue", library="", allow_empty_pin=False)
 _BY_PROXY = Desk(account="catalogue", library="", allow_empty_pin=True)
 _NO_ACCOUNT = "You are signed in, but the library has no account in your name. Please ask at the desk."
-_NEEDS_A_PIN = (
-    "The library's system opens no account without its PIN, so this way of signing in cannot be used. "
-    "Please tell the library."
-)
+_PIN_WANTED = (Reason.PIN_REQUIRED, Reason.WRONG_PIN)
 _TOO_MANY_TRIES = "There have been too many wrong sign-ins from your network. Please wait a minute."
 _MESSAGES = {str(reason): text for reason, text in SCREEN_MESSAGES.items()} | {
     Reason.UNSUPPORTED: "This cannot be done online. Please ask at the desk.",
     # One answer for an unknown card, a wrong PIN and a lock-out, so that it does not tell which cards exist.
     "not_signed_in": NOTICES["not_signed_in"],
     "not_there": "The library's system does not have this title as it is shown here. Please ask at the desk.",
+    "needs_pin": "The library's system does not do this without a PIN, which this way of signing in lacks.",
     "pin_not_taken": "The library's system did not take the new PIN. Please ask at the desk.",
     "partly": "Some of your loans could not be renewed. Renew one by itself to see why.",
 }
@@ -59,7 +57,8 @@ def open_account(
             return standing, action(operation.backend, desk, operation.card, standing) if action else ""
         except Refused as refused:
             operation.reason = refused.reason
-            return standing, refused.reason
+            needs_pin = desk is _BY_PROXY and refused.reason in _PIN_WANTED
+            return standing, "needs_pin" if needs_pin else refused.reason
 
     operation = Operation(
         caller=pipeline.access.public("catalogue", request.client),
@@ -75,8 +74,8 @@ def open_account(
     except TooMany as refused:
         raise Refusal(429, _TOO_MANY_TRIES, refused.headers) from None
     except Refused as refused:
-        if desk is _BY_PROXY and refused.reason in (Reason.PIN_REQUIRED, Reason.WRONG_PIN):
-            raise Refusal(501, _NEEDS_A_PIN) from None
+        if desk is _BY_PROXY and refused.reason in _PIN_WANTED:
+            raise Refusal(501, _MESSAGES["needs_pin"]) from None
         if refused.reason not in NOT_IDENTIFIED:
             raise Refusal(503, problem(page, refused.reason)) from None
         return None
