@@ -85,6 +85,7 @@ def readers_files():
         "loans.csv": "item,patron,due\n31001,2001,2099-01-01",
         "holds.csv": "patron,pickup,record\n2002,MAIN,1",
         "fees.csv": "patron,amount\n2001,1.50",
+        "locations.csv": "id,library,name\n227,MAIN,Stacks",
         "feeds.txt": "7\tNature\thttps://feeds.example.org/nature\t0028-0836\t",
         "isbns.txt": "0-13-699900-X\n",
         "request.xml": ncip.encode(lookup, 2, agency="MAIN"),

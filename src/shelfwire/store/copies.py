@@ -1,6 +1,7 @@
 """Items, for the catalogue. No query here gives a patron."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -25,28 +26,30 @@ def _is_visible(copy: sa.FromClause) -> sa.ColumnElement[bool]:
     return is_shown & copy.c.withdrawn_at.is_(None) & _allows(copy, "public")
 
 
-# Every public answer takes these from here. A lending rule may still refuse what the flags allow.
+def _flags(copy: sa.FromClause) -> list[sa.Label[Any]]:
+    """Return what every public answer says of a copy. A lending rule may still refuse what these allow."""
+    is_reserves = _has_status(copy, lambda status: status == ItemStatus.RESERVES)
+    is_lendable = _allows(copy, "lendable") & ~copy.c.reference & ~is_reserves
+    fills_holds = _allows(copy, "holdable") & _has_status(copy, lambda status: status.is_holdable)
+    return [
+        _is_visible(copy).label("is_visible"),
+        is_lendable.label("is_lendable"),
+        (is_lendable & fills_holds).label("is_holdable"),
+        copy.c.withdrawn_at.is_not(None).label("is_withdrawn"),
+        sa.case((is_reserves, copy.c.status_name), else_="").label("made_up_status"),
+    ]
+
+
 IS_VISIBLE = _is_visible(items)
-_IS_RESERVES = _has_status(items, lambda status: status == ItemStatus.RESERVES)
-_IS_LENDABLE = _allows(items, "lendable") & ~items.c.reference & ~_IS_RESERVES
-_IS_HOLDABLE = (
-    _IS_LENDABLE & _allows(items, "holdable") & _has_status(items, lambda status: status.is_holdable)
-)
-_FLAGS = (
-    IS_VISIBLE.label("is_visible"),
-    _IS_LENDABLE.label("is_lendable"),
-    _IS_HOLDABLE.label("is_holdable"),
-    sa.case((_IS_RESERVES, items.c.status_name), else_="").label("made_up_status"),
-)
 
 _OF_RECORDS = items.c.record_id.in_(sa.bindparam("ids", expanding=True))
-_PLACE = [items.c[name] for name in ("record_id", "library_id", "location_id", "status", "call_number")]
-_IS_WITHDRAWN = items.c.withdrawn_at.is_not(None).label("is_withdrawn")
-_TALLIED = sa.select(*_PLACE, *_FLAGS, _IS_WITHDRAWN).where(_OF_RECORDS).subquery()
-_TALLIES = sa.select(_TALLIED, sa.func.count().label("copies")).group_by(*_TALLIED.c)
-_FLAGGED = sa.select(items, *_FLAGS, locations.c.holdable.label("location_is_holdable")).outerjoin_from(
-    items, locations, locations.c.id == items.c.location_id
-)
+_PLACE = ("record_id", "library_id", "location_id", "status", "call_number")
+_ALIKE = items.c[(*_PLACE, "lendable", "holdable", "public", "reference", "status_name", "withdrawn_at")]
+_COUNTED = sa.select(*_ALIKE, sa.func.count().label("copies")).where(_OF_RECORDS).group_by(*_ALIKE).subquery()
+_TALLIES = sa.select(*_COUNTED.c[(*_PLACE, "copies")], *_flags(_COUNTED))
+_FLAGGED = sa.select(
+    items, *_flags(items), locations.c.holdable.label("location_is_holdable")
+).outerjoin_from(items, locations, locations.c.id == items.c.location_id)
 _VISIBLE = (
     _FLAGGED.add_columns(
         locations.c.name.label("location"),
