@@ -15,6 +15,7 @@ from support import reserve_port, run, script, start
 from shelfwire import marc, sip2
 from shelfwire.config import Settings, layers
 from shelfwire.loading import record_rows, record_writer
+from shelfwire.loading.matching import Matcher
 from shelfwire.loading.tables import load_table
 from shelfwire.server.runtime.listeners import open_ports
 from shelfwire.server.runtime.node import Node, in_threads
@@ -74,9 +75,13 @@ class Site(ExitStack):
         assert not outcome.faults
         return outcome.counts
 
-    def add_records(self, records, **options):
+    def add_records(self, records, match=None, **options):
+        matcher, prepared = match and Matcher(match), list(map(record_rows.prepare, records := list(records)))
+        if matcher:
+            keys = [matcher.keys(record, row.keys) for record, row in zip(records, prepared, strict=True)]
+            prepared = [row._replace(match_keys=found) for row, found in zip(prepared, keys, strict=True)]
         with self.store.writing(bulk=True) as db:
-            return record_writer.save(db, list(map(record_rows.prepare, records)), **options)
+            return record_writer.save(db, prepared, match=matcher, **options)
 
     def fill(self):
         self.add_records(map(book, TITLES))

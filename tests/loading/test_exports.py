@@ -44,7 +44,7 @@ def test_what_is_exported_makes_the_same_library(used, tmp_path, marc_form, form
     with Site(tmp_path / "copy") as copy:
         load_records(copy, exported(used, "records", "--to", marc_form))
         for name in TABLES:
-            assert copy.try_table(name, exported(used, name, "--to", form))[2:] == ([], [])
+            assert copy.try_table(name, exported(used, name, "--to", form))[2:4] == ([], [])
         ours, theirs = (
             {row.id: row.marc for row in one.rows("records") if not row.deleted_at} for one in (used, copy)
         )

@@ -21,7 +21,7 @@ TEXT = "".join("\t".join(line) + "\n" for line in LINES)
 def test_the_list_loads_however_it_was_saved(branch, data):
     assert branch.load("journals", data).added == 3
     assert branch.load("journals", data).unchanged == 3
-    assert [list(row[1:]) for row in branch.rows("journals")] == LINES
+    assert [list(row[1:6]) for row in branch.rows("journals")] == LINES
 
 
 def test_bad_rows_are_named_and_nothing_is_stored(branch):

@@ -161,7 +161,7 @@ def test_a_code_page_is_guessed_and_announced(branch, encoding, names):
     assert f"{encoding} was assumed" in remark
     assert "--encoding" in remark
     assert any(repr(name) in remark for name in names.split())
-    assert branch.try_table("patrons", text.encode(encoding), encoding=encoding)[1:] == (
+    assert branch.try_table("patrons", text.encode(encoding), encoding=encoding)[1:4] == (
         (0, 0, len(names.split())),
         [],
         [],

@@ -156,7 +156,7 @@ def test_an_old_item_export_does_not_undo_lending(library):
         "items",
         "barcode;status;price;stat:Fund\nemma1;Available;12,50;Gift\ngone;available;;\nbar;Checked out;;",
     )
-    assert [library.row("items", one).status for one in ("emma1", "gone", "bar")] == [1, 0, 0]
+    assert [library.row("items", one).status for one in ("emma1", "gone", "bar")] == [1, 0, 1]
     assert library.row("items", "emma1").price == Decimal("12.50")
     assert [(row.name, row.value) for row in library.rows("item_stats")] == [("Fund", "Gift")]
 

@@ -6,15 +6,18 @@ import re
 import secrets
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import Any, TypeVar
 
 import argon2
 import bcrypt
 
 from shelfwire._support import charsets
 from shelfwire._support.forks import CORES
+
+T = TypeVar("T")
 
 # OWASP's first choice of cost. A hash carries its own, so these can rise without a migration.
 _HASHER = argon2.PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1, type=argon2.Type.ID)
@@ -57,10 +60,19 @@ def is_bcrypt(stored: str | None) -> bool:
 
 
 def all_hashed(secrets: Iterable[str]) -> Iterator[str]:
-    """Yield the hashes in order. They are made on all cores, since Argon2 releases the GIL."""
-    pool = ThreadPoolExecutor(CORES)
+    """Yield the hashes in order."""
+    return _on_all_cores(hashed, secrets)
+
+
+def all_matching(pairs: Iterable[tuple[str, str | None]]) -> Iterator[bool]:
+    """Yield, in order, whether each secret matches its hash."""
+    return _on_all_cores(lambda pair: bool(pair[1] and _verifies(*pair)), pairs)
+
+
+def _on_all_cores(work: Callable[[Any], T], jobs: Iterable[Any]) -> Iterator[T]:
+    pool = ThreadPoolExecutor(CORES)  # Argon2 releases the GIL
     try:
-        yield from pool.map(hashed, secrets)
+        yield from pool.map(work, jobs)
     finally:
         pool.shutdown(cancel_futures=True)
 

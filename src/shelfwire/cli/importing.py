@@ -1,6 +1,7 @@
 """`shelfwire import`."""
 
 import sys
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import click
@@ -10,10 +11,12 @@ from shelfwire.cli.indexing import indexed_store
 from shelfwire.cli.options import counted, remark
 from shelfwire.cli.progress import progress
 from shelfwire.errors import DecodeError, LoadError
-from shelfwire.loading import dates, embedded, record_writer
+from shelfwire.loading import dates, embedded, matching
 from shelfwire.loading.entries import TooManyBadRowsError
+from shelfwire.loading.record_sync import RecordSync
 from shelfwire.loading.records import RecordLoader
 from shelfwire.loading.tables import TABLES, load_table
+from shelfwire.loading.withdrawal import Limit, Sync
 from shelfwire.store import Store
 
 _LARGE = 1_000_000  # bytes
@@ -26,14 +29,66 @@ def import_() -> None:
     """Load MARC records, or a table from CSV, TSV or xlsx. The server may be running."""
 
 
+class _Match(click.Choice[str]):
+    """Takes one of the usual numbers, which the shell can then complete, or any other field."""
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        try:
+            return matching.checked(value)
+        except DecodeError as error:
+            self.fail(str(error), param, ctx)
+
+
+def _limit(context: click.Context, option: click.Parameter, given: str | None) -> Limit | None:
+    try:
+        return None if given is None else Limit.parse(given)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+def _sync_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in (
+        click.option(
+            "--max-removed",
+            metavar="N|N%",
+            callback=_limit,
+            help="The most that a sync may withdraw. For records, items and patrons it is otherwise 10%.",
+        ),
+        click.option(
+            "--sync", is_flag=True, help="Take this for a whole export, and withdraw what has left it."
+        ),
+        click.option(
+            "--source", default="", help="A name for where it came from. A sync keeps to that source."
+        ),
+    ):
+        command = option(command)
+    return command
+
+
+def _sync(is_wanted: bool, limit: Limit | None, dry_run: bool) -> Sync | None:
+    if limit and not is_wanted:
+        raise click.UsageError("--max-removed needs --sync")
+    list_change = (lambda line: click.echo(options.printable(line))) if dry_run else lambda line: None
+    return Sync(limit, remark, list_change) if is_wanted else None
+
+
+def _summary(name: str, counts: Mapping[str, int], dry_run: bool, more: str = "") -> None:
+    told = ", ".join(f"{number} {what}" for what, number in counts.items())
+    click.echo(f"{name}: {told}{more}{' (dry run: nothing stored)' * dry_run}")
+
+
 @import_.command()
 @click.argument("files", nargs=-1, required=True, type=inputs.FILE)
 @click.option(
-    "--match", type=click.Choice(record_writer.MATCH_SCHEMES), help="Replace the record that shares this."
+    "--match",
+    metavar="FIELD",
+    type=_Match(["001", "901c", "999c", "oclc", "isbn"]),
+    help="Replace the record that shares this: oclc, isbn, or a field such as 001 or 999c.",
 )
 @click.option("--id-field", metavar="SPEC", help="Take each record's id from this field, such as 901c.")
 @click.option("--items", type=click.Choice(list(embedded.SYSTEMS)), help="Take items from 952, 852 or 999.")
-@click.option("--source", default="", help="A name for where the records came from: their bib source.")
+@_sync_options
+@click.option("--dry-run", is_flag=True, help="List what a sync would change, and change nothing.")
 @click.option("--encoding", help="The encoding, if it is neither UTF-8 nor MARC-8.")
 @click.option("--strict", is_flag=True, help="Refuse a record that needs repair.")
 @options.settings_options
@@ -43,29 +98,57 @@ def records(
     id_field: str | None,
     items: str | None,
     source: str,
+    sync: bool,
+    max_removed: Limit | None,
+    dry_run: bool,
     encoding: str | None,
     strict: bool,
 ) -> None:
     """Load bibliographic, authority and holdings records in any MARC form."""
-    failed = False
+    if dry_run and not sync:
+        raise click.UsageError("--dry-run needs --sync")
+    failed, settings, how = False, options.settings(), _sync(sync, max_removed, dry_run)
     is_large = sum(Path(name).stat().st_size if name != "-" else _LARGE for name in files) >= _LARGE
-    with indexed_store(options.settings(), alongside=is_large) as store:
-        loader = RecordLoader(store, remark, match=match, id_field=id_field, system=items, source=source)
+    with Store(settings) if dry_run else indexed_store(settings, alongside=is_large) as store:
+        loader: RecordLoader | RecordSync = (
+            RecordSync(
+                store,
+                remark,
+                how,
+                match=match,
+                id_field=id_field,
+                system=items,
+                source=source,
+                is_dry_run=dry_run,
+            )
+            if how
+            else RecordLoader(store, remark, match=match, id_field=id_field, system=items, source=source)
+        )
         for name in files:
             try:
                 with inputs.reading(name, refuse_empty=True) as file:
                     loader.load(inputs.label(name), file, encoding=encoding, strict=strict)
-            except DecodeError as error:
+            except (DecodeError, LoadError) as error:
+                if sync:
+                    raise LoadError(f"{inputs.label(name)}: {error}; nothing was changed") from None
                 remark(f"{inputs.label(name)}: {error}")
                 failed = True
         loader.finish()
-    count = loader.counts
-    outcomes = ["added", "replaced", "unchanged", "refused"] + (["deleted"] if count["deleted"] else [])
-    click.echo("records: " + ", ".join(f"{count[what]} {what}" for what in outcomes))
+    count, of_a_sync = loader.counts, ["withdrawn", "kept"] * sync
+    outcomes = [
+        "added",
+        "replaced",
+        "unchanged",
+        "refused",
+        *["deleted"] * bool(count["deleted"]),
+        *of_a_sync,
+    ]
+    _summary("records", {what: count[what] for what in outcomes}, dry_run)
+    if items or count["items withdrawn"]:
+        outcomes = ["added", "updated", "unchanged", *of_a_sync]
+        _summary("items", {what: count[f"items {what}"] for what in outcomes}, dry_run)
     if items:
-        outcomes = ["added", "updated", "unchanged"]
-        click.echo("items: " + ", ".join(f"{count[f'items {what}']} {what}" for what in outcomes))
-        click.echo(f"libraries: {count['libraries added']} added")
+        _summary("libraries", {"added": count["libraries added"]}, dry_run)
     sys.exit(1 if failed or count["refused"] else 0)
 
 
@@ -90,8 +173,11 @@ def _table_command(table: str) -> None:
         callback=_column_pairs,
         help="Read the file's column THEIRS as OURS, or with no OURS leave it out. May be repeated.",
     )
+    @_sync_options
     @click.option("--skip-bad", is_flag=True, help="Load the good rows even if some are bad.")
-    @click.option("--dry-run", is_flag=True, help="Check the file and change nothing.")
+    @click.option(
+        "--dry-run", is_flag=True, help="Check the file and change nothing. A sync lists its changes."
+    )
     @click.option("--at-once", is_flag=True, help="Write it in one transaction, even if a server must wait.")
     @click.option(
         "--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read a date such as 03/04/2027."
@@ -103,13 +189,16 @@ def _table_command(table: str) -> None:
     def command(
         file: str,
         columns: list[tuple[str, str]],
+        source: str,
+        sync: bool,
+        max_removed: Limit | None,
         skip_bad: bool,
         dry_run: bool,
         at_once: bool,
         date_order: dates.Order | None,
         encoding: str | None,
     ) -> None:
-        settings, name = options.settings(), inputs.label(file)
+        settings, name, how = options.settings(), inputs.label(file), _sync(sync, max_removed, dry_run)
         with (
             (indexed_store if table in _SEARCHED_TABLES and not dry_run else Store)(settings) as store,
             inputs.reading(file, show_progress=False) as stream,
@@ -127,6 +216,8 @@ def _table_command(table: str) -> None:
                     skip_bad=skip_bad,
                     dry_run=dry_run,
                     at_once=at_once,
+                    source_name=source,
+                    sync=how,
                     progress=report,
                 )
             except (LoadError, DecodeError) as error:
@@ -139,9 +230,10 @@ def _table_command(table: str) -> None:
         bad = counted(len({(fault.sheet, fault.row) for fault in outcome.faults}), "bad row")
         if outcome.faults and not (skip_bad or outcome.stored):
             raise LoadError(f"{name}: {bad}, so nothing was loaded; --skip-bad loads the rest")
-        summary = ", ".join(f"{number} {what}" for what, number in outcome.counts._asdict().items())
-        summary += f", {bad} skipped" * bool(outcome.faults) + " (dry run: nothing stored)" * dry_run
-        click.echo(f"{table}: {summary}")
+        counts = outcome.counts._asdict() | (
+            {"withdrawn": outcome.withdrawn, "kept": outcome.kept} if sync else {}
+        )
+        _summary(table, counts, dry_run, f", {bad} skipped" * bool(outcome.faults))
         sys.exit(1 if outcome.faults else 0)
 
     columns = ", ".join(TABLES[table].COLUMNS)

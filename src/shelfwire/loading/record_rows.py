@@ -23,6 +23,8 @@ class PreparedRecord(NamedTuple):
     stated_id: int | None = None
     is_deletion: bool = False
     exported_id: int = 0  # it gets this one, if that is above all others
+    match_keys: Sequence[str] = ()  # its numbers of the kind that `--match` names
+    replaces: int = 0  # the stored record that a sync has found it to be
 
 
 def digest_of(packed: bytes) -> bytes:

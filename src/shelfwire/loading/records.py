@@ -1,30 +1,22 @@
 """Load MARC files, in short transactions so that lending goes on meanwhile."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import count
-from typing import NamedTuple
 
-from shelfwire import marc
 from shelfwire._support import streams
-from shelfwire._support.numerals import whole_number
-from shelfwire.loading import embedded, record_ids, record_rows, record_writer
+from shelfwire.errors import DecodeError
+from shelfwire.loading import embedded, record_writer
 from shelfwire.loading.entries import Entry
+from shelfwire.loading.incoming import Incoming, RecordReader
+from shelfwire.loading.matching import Matcher
 from shelfwire.loading.tables import items
 from shelfwire.loading.tables.job import Job
-from shelfwire.marc import spec
-from shelfwire.store import Connection, Store, rows, tables
+from shelfwire.loading.withdrawal import Sync
+from shelfwire.store import Connection, Store, record_imports, records, rows, tables, withdrawals
 
 _BATCH_RECORDS, _WHILE_SERVED = 1000, 50
 _BATCH_BYTES = 8 * 1024 * 1024
-
-
-class _Incoming(NamedTuple):
-    """A record that waits to be saved, with its place in the file and its embedded items."""
-
-    place: str
-    prepared: record_rows.PreparedRecord
-    items: list[embedded.Item]
 
 
 class RecordLoader:
@@ -40,109 +32,145 @@ class RecordLoader:
         system: str | None = None,
         source: str = "",
     ) -> None:
-        if id_field:
-            spec.compiled(id_field)
-        self.counts: Counter[str] = Counter()
-        self._store, self._remark = store, remark
-        self._match, self._id_field, self._system, self._source = match, id_field, system, source
-        self._batch: list[_Incoming] = []
-        self._batch_bytes, self._batch_records = 0, _WHILE_SERVED if store.is_served() else _BATCH_RECORDS
-        self._without_id: list[_Incoming] = []
-        self._barcodes: set[str] = set()
-        self._item_remarks: Counter[str] = Counter()
+        self._remark, self._id_field = remark, id_field
+        self._match = Matcher(match) if match else None
+        self._reader = RecordReader(remark, self._match, id_field, system)
+        self._saver = RecordSaver(store, remark, source, has_items=bool(system))
+        self.counts = self._saver.counts
+        self._without_id: list[Incoming] = []
+        self._without_match = 0
 
     def load(
         self, name: str, file: streams.Source, *, encoding: str | None = None, strict: bool = False
     ) -> None:
-        lost = set()
+        self._saver.save(
+            filter(self._is_saved_now, self._reader.read(name, file, encoding, strict)), self._match
+        )
 
-        def report(problem: marc.Problem) -> None:
-            self._remark(f"{name}: {problem}")
-            if problem.lost and problem.record not in lost:
-                lost.add(problem.record)
-                self.counts["refused"] += 1
-
-        try:
-            records = marc.read(file, encoding=encoding, strict=strict, on_problem=report)
-            for number, record in enumerate(records, 1):
-                self._take(f"{name}: record {number + len(lost)}", record)
-        finally:
-            self._flush()
+    def _is_saved_now(self, incoming: Incoming) -> bool:
+        self._without_match += bool(self._match and not incoming.prepared.match_keys)
+        if is_put_off := bool(self._id_field and not incoming.prepared.stated_id):
+            self._without_id.append(incoming)
+        return not is_put_off
 
     def finish(self) -> None:
         """Save the records that state no id. They come last, so that they cannot take another's."""
-        for text, number in self._item_remarks.items():
-            self._remark(f"{number:,} item{'s' * (number > 1)}: {text}")
-        if self._without_id:
-            number = len(self._without_id)
+        self._reader.finish()
+        self.counts["refused"] += self._reader.refused
+        if self._match and self._without_match:
+            self._remark(f"{self._without_match:,} records have no {self._match.name}, so they replace none")
+        if number := len(self._without_id):
             self._remark(f"{number:,} records have no number in {self._id_field}, and get new ids")
-        for at in range(0, len(self._without_id), self._batch_records):
-            self._batch = self._without_id[at : at + self._batch_records]
-            self._flush()
+        self._saver.save(self._without_id, self._match)
 
-    def _take(self, place: str, record: marc.Record) -> None:
-        stated = record.value(self._id_field).strip() if self._id_field else ""
-        stated_id = whole_number(stated)
-        exported_id = record_ids.pop_id(record)
-        prepared = record_rows.prepare(record, stated_id or None)._replace(exported_id=exported_id)
-        incoming = _Incoming(place, prepared, self._items(place, record))
-        if self._id_field and not stated_id:
-            self._without_id.append(incoming)
-            return
-        self._batch.append(incoming)
-        self._batch_bytes += len(incoming.prepared.values["marc"])
-        if len(self._batch) >= self._batch_records or self._batch_bytes >= _BATCH_BYTES:
-            self._flush()
 
-    def _items(self, place: str, record: marc.Record) -> list[embedded.Item]:
-        if not self._system or record.kind != "bibliographic":
-            return []
-        found = []
-        for item in embedded.items_of(record, self._system, lambda text: self._remark(f"{place}: {text}")):
-            if item["barcode"] in self._barcodes:
-                self._remark(f"{place}: the barcode {item['barcode']} came before, and stays with the first")
-            else:
-                self._barcodes.add(item["barcode"])
-                self._item_remarks.update(items.adapt(item))
-                found.append(item)
-        return found
+class RecordSaver:
+    """Stores records with their items, a batch in each transaction, and counts what came of them."""
 
-    def _flush(self) -> None:
-        batch, self._batch, self._batch_bytes = self._batch, [], 0
-        if not batch:
-            return
-        with self._store.writing(bulk=True) as db:
-            prepared = [incoming.prepared for incoming in batch]
-            outcomes = record_writer.save(db, prepared, match=self._match, source=self._source)
-            found = [
-                item | {"record": outcome.id}
-                for incoming, outcome in zip(batch, outcomes, strict=True)
-                for item in incoming.items
-                if outcome.id and not incoming.prepared.is_deletion
-            ]
-            if found:
-                self._store_items(db, found)
-        for incoming, outcome in zip(batch, outcomes, strict=True):
-            self.counts[outcome.outcome] += 1
-            if outcome.reason:
-                self._remark(f"{incoming.place}: not loaded: {outcome.reason}")
-            elif incoming.prepared.is_deletion and outcome.outcome == "added":
-                self._remark(f"{incoming.place}: its leader says deleted, so it is kept out of the catalogue")
+    def __init__(
+        self,
+        store: Store,
+        remark: Callable[[str], object],
+        source: str,
+        *,
+        has_items: bool,
+        sync: Sync | None = None,
+    ) -> None:
+        self.counts: Counter[str] = Counter()
+        self._store, self._remark, self._source = store, remark, source
+        self._has_items, self._sync = has_items, sync
 
-    def _store_items(self, db: Connection, found: list[embedded.Item]) -> None:
+    def save(self, found: Iterable[Incoming], match: Matcher | None = None) -> None:
+        for batch in batches(found, _WHILE_SERVED if self._store.is_served() else _BATCH_RECORDS):
+            with self._store.writing(bulk=True) as db:
+                outcomes = self._write(db, batch, match)
+            for incoming, outcome in zip(batch, outcomes, strict=True):
+                self.counts[outcome.outcome] += 1
+                if outcome.reason:
+                    self._remark(f"{incoming.place}: not loaded: {outcome.reason}")
+                elif incoming.prepared.is_deletion and outcome.outcome == "added":
+                    self._remark(
+                        f"{incoming.place}: its leader says deleted, so it is kept out of the catalogue"
+                    )
+
+    def _write(
+        self, db: Connection, batch: list[Incoming], match: Matcher | None
+    ) -> list[record_writer.SaveResult]:
+        prepared = [incoming.prepared for incoming in batch]
+        outcomes = record_writer.save(
+            db, prepared, match=match, source=self._source, restores_items=not self._has_items
+        )
+        saved = [
+            (incoming, outcome)
+            for incoming, outcome in zip(batch, outcomes, strict=True)
+            if outcome.id and not incoming.prepared.is_deletion
+        ]
+        for kind, table in records.TABLES.items() if self._source else ():
+            ids = (
+                done.id for new, done in saved if done.outcome == "unchanged" and new.prepared.kind == kind
+            )
+            withdrawals.name_source(db, table, ids, self._source)
+        fingerprints = {
+            done.id: {
+                "digest": new.prepared.values["digest"],
+                "fingerprint": new.fingerprint,
+                "item_count": len(new.items),
+            }
+            for new, done in saved
+            if new.fingerprint
+            and new.prepared.kind == "bibliographic"
+            and (self._sync or done.outcome != "unchanged")
+        }
+        record_imports.save(db, fingerprints)
+        found = [
+            item | {"record": done.id, "imported_from": new.fingerprint}
+            for new, done in saved
+            for item in new.items
+        ]
+        if found:
+            self._add_libraries(db, found)
+            self.load_items(Job(db, "", source=self._source, sync=self._sync), found)
+        return outcomes
+
+    def load_items(self, job: Job, found: list[embedded.Item]) -> None:
+        items.load(job, [Entry(number, item) for number, item in enumerate(found)])
+        self.counts.update({f"items {what}": number for what, number in job.counts._asdict().items()})
+        self.counts["items kept"] += len(job.kept)
+        for line in job.kept:
+            self._remark(line)
+
+    def _add_libraries(self, db: Connection, found: list[embedded.Item]) -> None:
         known = rows.everything(db, tables.libraries)
         codes = {row.code.casefold() for row in known}
         parents = {row.parent_id for row in known}
         tops = [row.id for row in known if row.id in parents and not row.parent_id]
         free = count(rows.next_id(db, tables.libraries))
-        for code in (
-            code for item in found for code in (item["library"], item.get("current_library")) if code
-        ):
+        for code in (code for item in found for code in libraries_of(item)):
             if code.casefold() not in codes:
                 codes.add(code.casefold())
                 parent = tops[0] if len(tops) == 1 else None  # a consortium, whose time zone it then has
                 rows.add(db, tables.libraries, id=next(free), code=code, name=code, parent_id=parent)
                 self.counts["libraries added"] += 1
-        job = Job(db, "")
-        items.load(job, [Entry(number, item) for number, item in enumerate(found)])
-        self.counts.update({f"items {what}": number for what, number in job.counts._asdict().items()})
+
+
+def libraries_of(item: embedded.Item) -> list[str]:
+    return [code for code in (item["library"], item.get("current_library")) if code]
+
+
+def batches(found: Iterable[Incoming], most: int = _BATCH_RECORDS) -> Iterator[list[Incoming]]:
+    """Yield the records in batches. If reading them fails, those before the fault are yielded first."""
+    batch: list[Incoming] = []
+    size = 0
+    try:
+        for incoming in found:
+            batch.append(incoming)
+            size += len(incoming.prepared.values["marc"])
+            if len(batch) >= most or size >= _BATCH_BYTES:
+                yield batch
+                batch, size = [], 0
+    except DecodeError:
+        if batch:
+            yield batch
+        raise
+    if batch:
+        yield batch

@@ -1,7 +1,7 @@
 """Make a valid record of whatever a reader found, and say what had to be repaired."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from shelfwire.marc.field import SEPARATORS, SUBFIELD
@@ -21,6 +21,10 @@ class Reading(NamedTuple):
     record: Record | None
     offset: int
     notes: list[str]
+
+
+# Given a record's bytes, it says whether to leave them unread. The reading then has no record and no note.
+Skip = Callable[[bytes], bool]
 
 
 class Builder:

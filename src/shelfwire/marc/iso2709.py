@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 from shelfwire.errors import DecodeError, EncodeError
 from shelfwire.marc import charset, directory
-from shelfwire.marc.builder import LARGEST_RECORD, TOO_LARGE, Builder, Reading
+from shelfwire.marc.builder import LARGEST_RECORD, TOO_LARGE, Builder, Reading, Skip
 from shelfwire.marc.record import Record
 
 RECORD_END = b"\x1d"
@@ -20,9 +20,9 @@ _NOT_A_DATA_FIELD = re.compile("\x1e(?![ -~][ -~]\x1f)")
 _BAD_CODE = re.compile("\x1f(?![ -~])")
 
 
-def read(stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
+def read(stream: BinaryIO, encoding: str | None, skip: Skip | None = None) -> Iterator[Reading]:
     for offset, block in blocks(stream):
-        yield from read_block(offset, block, encoding)
+        yield from read_block(offset, block, encoding, skip)
 
 
 def blocks(stream: BinaryIO) -> Iterator[tuple[int, bytes | None]]:
@@ -53,7 +53,9 @@ def _last_record_end(data: bytes) -> int:
     return sure + 2 if sure >= 0 else data.rfind(RECORD_END) + 1
 
 
-def read_block(offset: int, block: bytes | None, encoding: str | None) -> Iterator[Reading]:
+def read_block(
+    offset: int, block: bytes | None, encoding: str | None, skip: Skip | None = None
+) -> Iterator[Reading]:
     if block is None:
         yield Reading(None, offset, [TOO_LARGE])
         return
@@ -61,7 +63,9 @@ def read_block(offset: int, block: bytes | None, encoding: str | None) -> Iterat
     while at < len(block):
         end = block.find(RECORD_END, at)
         raw = block[at:end] if end >= 0 else block[at:]
-        if end >= 0 and not encoding and (record := _intact_record(raw)):
+        if end >= 0 and skip and skip(raw):
+            yield Reading(None, offset + at, [])
+        elif end >= 0 and not encoding and (record := _intact_record(raw)):
             yield Reading(record, offset + at, [])
         else:
             raw = _past_stray_terminators(block, at, raw)

@@ -14,7 +14,7 @@ from lxml import etree
 from shelfwire._support import safexml, streams, xmltext
 from shelfwire.errors import ConfigError, DecodeError
 from shelfwire.marc import charset, server_errors
-from shelfwire.marc.builder import LARGEST_RECORD, TOO_LARGE, Builder, Reading
+from shelfwire.marc.builder import LARGEST_RECORD, TOO_LARGE, Builder, Reading, Skip
 
 _CHUNK = 1024 * 1024
 _DEEPEST = 200
@@ -37,7 +37,9 @@ _BARE_AMPERSAND = re.compile(r"&(?!#[0-9]+;|#x[0-9A-Fa-f]+;|\w+;)")
 _CONTROL_REFERENCE = re.compile(r"&#(?:0*(?:[0-8]|1[124-9]|2[0-9]|3[01])|x0*(?:[0-8BCEFbcef]|1[0-9A-Fa-f]));")
 
 
-def read(stream: BinaryIO, encoding: str | None, escapes: int = 0) -> Iterator[Reading]:
+def read(
+    stream: BinaryIO, encoding: str | None, skip: Skip | None = None, escapes: int = 0
+) -> Iterator[Reading]:
     """Yield each record of the stream. `escapes` counts the wrappers that held this XML as text."""
     head, stream = streams.peek(stream, 16 * 1024)
     declared = _DECLARED.match(head)
@@ -63,10 +65,12 @@ def read(stream: BinaryIO, encoding: str | None, escapes: int = 0) -> Iterator[R
         elif content and content[1] == b"&lt;":  # SRU's recordPacking=string
             inner = streams.joined(_unescaped(span[span.index(b"&lt;") :]), io.BytesIO().read)
             yield from (
-                Reading(record, offset, notes) for record, _, notes in read(inner, encoding, escapes + 1)
+                Reading(record, offset, notes)
+                for record, _, notes in read(inner, encoding, None, escapes + 1)
             )
         elif content and is_opened:
-            yield _record(span, offset, encoding, parser)
+            is_skipped = skip and skip(span + encoding.encode())
+            yield Reading(None, offset, []) if is_skipped else _record(span, offset, encoding, parser)
         elif content and not re.search(rb"<!--|<!\[CDATA\[|<!ENTITY", span[: content.start()]):
             yield Reading(None, offset + content.start(), ["its fields stand outside any record element"])
         elif is_opened and span.endswith(b"record>") and (other := server_errors.in_place_of_marc(span)):

@@ -9,7 +9,7 @@ from typing import BinaryIO, NamedTuple
 from shelfwire._support import streams
 from shelfwire.errors import DecodeError
 from shelfwire.marc import charset
-from shelfwire.marc.builder import Reading
+from shelfwire.marc.builder import Reading, Skip
 from shelfwire.marc.record import Record
 from shelfwire.marc.textlines import COLOUR_CODE
 
@@ -66,8 +66,12 @@ def record_and_problems(reading: Reading, number: int, strict: bool) -> tuple[Re
     return record, [Problem(number, reading.offset, note, record is None) for note in reading.notes]
 
 
-def readings(form: str, stream: BinaryIO, encoding: str | None) -> Iterator[Reading]:
-    found: Iterator[Reading] = import_module(f"shelfwire.marc.{form}").read(stream, encoding)
+def readings(
+    form: str, stream: BinaryIO, encoding: str | None, skip: Skip | None = None
+) -> Iterator[Reading]:
+    """Yield the form's readings. Only ISO 2709 and MARCXML, which library systems export, heed `skip`."""
+    more = [skip] if form in ("iso2709", "marcxml") else []
+    found: Iterator[Reading] = import_module(f"shelfwire.marc.{form}").read(stream, encoding, *more)
     return found
 
 

@@ -8,19 +8,15 @@ import sqlalchemy as sa
 
 from shelfwire.store import tables
 from shelfwire.store.lending import is_active
-from shelfwire.store.rows import Row
+from shelfwire.store.rows import Row, streamed
 from shelfwire.store.tables import fees, holds, item_stats, items, loans, locations, patrons, records
 
 _CARD, _BARCODE = patrons.c.barcode.label("card"), items.c.barcode
 
 
-def _streamed(db: sa.Connection, query: Any, **values: Any) -> Iterator[Row]:
-    return iter(db.execute(query, values, execution_options={"yield_per": 1000}))
-
-
 def whole(db: sa.Connection, name: str) -> Iterator[Row]:
     table = tables.metadata.tables[name]
-    return _streamed(db, table.select().order_by(table.c.id))
+    return streamed(db, table.select().order_by(table.c.id))
 
 
 def marc(db: sa.Connection, table: sa.Table) -> Iterator[Row]:
@@ -29,7 +25,7 @@ def marc(db: sa.Connection, table: sa.Table) -> Iterator[Row]:
     if table is records:
         is_wanted |= sa.or_(*(sa.exists().where(other.c.record_id == table.c.id) for other in (items, holds)))
     query = sa.select(table.c.id, table.c.marc, table.c.deleted_at).where(table.c.id > 0, is_wanted)
-    return _streamed(db, query.order_by(table.c.id))
+    return streamed(db, query.order_by(table.c.id))
 
 
 def stat_names(db: sa.Connection) -> list[str]:
@@ -45,12 +41,12 @@ def items_and_stats(db: sa.Connection) -> Iterator[Row]:
         .outerjoin(locations, locations.c.id == items.c.location_id)
         .outerjoin(item_stats, item_stats.c.item_id == items.c.id)
     )
-    return _streamed(db, query.order_by(items.c.id))
+    return streamed(db, query.order_by(items.c.id))
 
 
 def open_loans(db: sa.Connection) -> Iterator[Row]:
     query = sa.select(loans, _CARD, _BARCODE).join_from(loans, items).join_from(loans, patrons)
-    return _streamed(db, query.where(loans.c.returned_at.is_(None)).order_by(loans.c.id))
+    return streamed(db, query.where(loans.c.returned_at.is_(None)).order_by(loans.c.id))
 
 
 def active_holds(db: sa.Connection, now: datetime) -> Iterator[Row]:
@@ -61,9 +57,9 @@ def active_holds(db: sa.Connection, now: datetime) -> Iterator[Row]:
         .outerjoin(items, items.c.id == holds.c.item_id)
         .outerjoin(captured, captured.c.id == holds.c.captured_id)
     )
-    return _streamed(db, query.where(is_active(holds)).order_by(holds.c.id), now=now)
+    return streamed(db, query.where(is_active(holds)).order_by(holds.c.id), now=now)
 
 
 def unpaid_fees(db: sa.Connection) -> Iterator[Row]:
     query = sa.select(fees, _CARD, _BARCODE).join_from(fees, patrons).outerjoin_from(fees, items)
-    return _streamed(db, query.where(fees.c.owed > 0).order_by(fees.c.id))
+    return streamed(db, query.where(fees.c.owed > 0).order_by(fees.c.id))

@@ -130,8 +130,17 @@ def everything(db: sa.Connection, table: sa.Table, *only: str) -> list[Row]:
     return _whole(table, *only).run(db)
 
 
+def streamed(db: sa.Connection, query: Any, **values: Any) -> Iterator[Row]:
+    """Yield a query's rows as they are used, which needs a snapshot."""
+    return iter(db.execute(query, values, execution_options={"yield_per": 1000}))
+
+
 def after(db: sa.Connection, table: sa.Table, id: int, limit: int) -> list[Row]:
     return list(db.execute(table.select().where(table.c.id > id).order_by(table.c.id).limit(limit)))
+
+
+def ids(db: sa.Connection, table: sa.Table, *conditions: sa.ColumnElement[bool]) -> list[int]:
+    return list(db.scalars(sa.select(table.c.id).where(*conditions)).all())
 
 
 def count(db: sa.Connection, table: sa.Table) -> int:

@@ -114,6 +114,7 @@ libraries = Table(
     Column("code", Text, nullable=False, unique=True),
     *_texts("name timezone"),
     _link("parent_id", "libraries", nullable=True),
+    _source(),
 )
 
 locations = _table(
@@ -121,6 +122,7 @@ locations = _table(
     _link("library_id", "libraries"),
     Column("name", Text, nullable=False),
     *(_flag(name, True) for name in ("lendable", "holdable", "public")),
+    _source(),
     sa.UniqueConstraint("library_id", "name"),
 )
 
@@ -153,6 +155,18 @@ record_keys = Table(
     sqlite_with_rowid=False,
 )
 
+# What each record was last read from, so that a sync can pass over the same bytes. It may be emptied.
+record_imports = Table(
+    "record_imports",
+    metadata,
+    Column("id", Id, primary_key=True, autoincrement=False),  # the record's
+    Column(
+        "digest", sa.LargeBinary, nullable=False
+    ),  # the record's then; the row is void if that has changed
+    Column("fingerprint", sa.BigInteger, nullable=False),  # of the bytes and the import's options
+    _count("item_count"),
+)
+
 items = _table(
     "items",
     Column("barcode", Text, nullable=False, unique=True),
@@ -176,7 +190,7 @@ items = _table(
     Column("withdrawn_at", Moment),  # when it left its source's export
     _source(),
     Column("imported_status", sa.Integer),  # what the last import said
-    Column("imported_from", sa.BigInteger),  # a digest of the MARC record that it was embedded in
+    Column("imported_from", sa.BigInteger),  # the fingerprint of the record that it was embedded in
 )
 
 item_stats = Table(
@@ -345,6 +359,7 @@ journals = _table(
     *_texts("code title url"),  # the code is the list's own id
     Column("issn", Text, nullable=False, server_default="", index=True),
     Column("eissn", Text, nullable=False, server_default="", index=True),
+    _source(),
 )
 
 sessions = Table(

@@ -7,7 +7,7 @@ little with the table's length.
 import time
 from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
-from types import ModuleType
+from functools import partial
 from typing import NamedTuple
 
 from shelfwire._support import passwords, streams
@@ -28,7 +28,8 @@ from shelfwire.loading.tables import (
     patrons,
 )
 from shelfwire.loading.tables.job import Counts, Job
-from shelfwire.store import Store
+from shelfwire.loading.withdrawal import Sync, Withdrawal
+from shelfwire.store import Connection, Store
 
 _IN_A_STEP = 200  # rows
 _SAMPLE_EVERY = 10  # batches
@@ -58,6 +59,8 @@ class Outcome(NamedTuple):
     counts: Counts  # of the good rows, stored or not
     faults: list[Fault]
     remarks: list[str]
+    withdrawn: int = 0
+    kept: int = 0  # by a sync, against the file
 
 
 def load_table(
@@ -72,6 +75,8 @@ def load_table(
     skip_bad: bool = False,
     dry_run: bool = False,
     at_once: bool = False,
+    source_name: str = "",
+    sync: Sync | None = None,
     progress: _Progress = lambda done, total: None,
 ) -> Outcome:
     """Load the table of this name from a CSV, TSV or xlsx file, and return what came of it."""
@@ -79,7 +84,9 @@ def load_table(
     layout = _LAYOUTS[name]
     others = [other for other in _LAYOUTS.values() if other is not layout]
     reader = TableReader(layout.with_names(columns), others, date_order, faults)
-    load = _Load(store, TABLES[name], default_zone, faults, progress)
+    load = _Load(
+        store, name, partial(Job, default_zone=default_zone, source=source_name), faults, progress, sync
+    )
     try:
         with sheets.opened(source, encoding, layout.is_header) as file:
             load.read(reader.entries(file))
@@ -89,16 +96,33 @@ def load_table(
     except TooManyBadRowsError as error:
         error.remarks = reader.remarks
         raise
-    return Outcome(is_stored, job.counts, list(job.faults), reader.remarks + job.remarks)
+    outcome = Outcome(is_stored, job.counts, list(job.faults), reader.remarks + job.remarks + load.remarks)
+    if not (sync and (withdrawal := load.withdrawal)):
+        return outcome
+    for line in job.kept:
+        sync.list_kept(line)
+    if dry_run:
+        withdrawal.list_only()
+    else:
+        withdrawal.carry_out(store, job.now)
+    return outcome._replace(withdrawn=withdrawal.withdrawn, kept=withdrawal.kept + len(job.kept))
 
 
 class _Load:
     """The passes over one table's entries."""
 
     def __init__(
-        self, store: Store, kind: ModuleType, default_zone: str, faults: Faults, progress: _Progress
+        self,
+        store: Store,
+        name: str,
+        job: Callable[..., Job],
+        faults: Faults,
+        progress: _Progress,
+        sync: Sync | None,
     ) -> None:
-        self._store, self._kind, self._zone = store, kind, default_zone
+        self._store, self._name, self._kind, self._job, self._sync = store, name, TABLES[name], job, sync
+        self.withdrawal: Withdrawal | None = None  # once a sync's file has been accepted
+        self.remarks: list[str] = []
         self._faults, self._progress = faults, progress
         self._has_pins = False
         self.entries = PackedEntries()
@@ -124,25 +148,32 @@ class _Load:
             for column, message in self._faults.of(entry).items():
                 sampled.add(entry, column, message)
         with self._store.snapshot() as db:
-            self._kind.load(Job(db, self._zone, sampled, is_dry_run=True), batch)
+            self._kind.load(self._job(db, faults=sampled, is_dry_run=True, sync=self._sync and Sync()), batch)
         return len(sampled) > before
 
     def run(self, *, skip_bad: bool, dry_run: bool, at_once: bool) -> tuple[Job, bool]:
         """Check and write the entries. Return the job that did so, and whether they are stored."""
-        store, kind, faults = self._store, self._kind, self._faults
+        store, kind, faults, sync = self._store, self._kind, self._faults, self._sync
+        if sync and not (self.entries or faults):
+            sync.refuse_empty(self._name)
+        unreadable = {fault.column for fault in faults}
         if key := getattr(kind, "KNOWN_BY", ""):
             self.entries = entries.without_repeats(self.entries, key, faults)
         is_long = kind not in _LOADED_WHOLE and len(self.entries) > _IN_A_STEP
         is_in_steps = is_long and not at_once and store.is_served()
-        if dry_run or self._has_pins or is_in_steps or (faults and not skip_bad):
+        if sync and self._has_pins:
+            self.entries = PackedEntries(self._without_known_pins())
+        if sync or dry_run or self._has_pins or is_in_steps or (faults and not skip_bad):
             # Hashing can take minutes, and steps cannot be taken back. So check first, with no lock.
             with store.snapshot() as db:
-                trial = Job(db, self._zone, faults, is_dry_run=True)
+                trial = self._job(db, faults=faults, is_dry_run=True, sync=sync)
                 for batch in self._batches(entries.BATCH):
                     for entry in batch:
                         if entry.values.get("pin"):
                             entry.values["pin_hash"] = "to come"
                     kind.load(trial, batch)
+                if sync and (skip_bad or not faults):
+                    self._plan_withdrawal(db, trial, sync, unreadable)
             if dry_run or (faults and not skip_bad):
                 return trial, False
             if faults or self._has_pins:
@@ -150,12 +181,30 @@ class _Load:
         if is_in_steps:
             return self._write_in_steps(), True
         with store.writing(bulk=True) as db:
-            job = Job(db, self._zone, faults)
+            job = self._job(db, faults=faults, sync=sync)
             for batch in self._batches(entries.BATCH):
                 kind.load(job, batch)
             if not (is_kept := skip_bad or not faults):
                 db.rollback()
+                self.withdrawal = None
+            elif sync and kind is locations:  # their ids may have changed
+                self._plan_withdrawal(db, job, sync, unreadable)
         return job, is_kept
+
+    def _plan_withdrawal(self, db: Connection, job: Job, sync: Sync, unreadable: set[str]) -> None:
+        """Work out what has left. A loader protects the stored rows of a bad one, if it can find them."""
+        key = getattr(self._kind, "FOUND_BY", "")
+        if is_unsure := not unreadable.isdisjoint(("", key)) if key else bool(self._faults):
+            self.remarks = ["nothing is withdrawn, since a bad row may be any of the stored ones"]
+        self.withdrawal = Withdrawal(db, self._name, job.source, sync, job.named, is_unsure=is_unsure)
+        self.withdrawal.decide(db)
+        self.withdrawal.check_limit()
+
+    def _without_known_pins(self) -> Iterator[Entry]:
+        for batch in self._batches(_IN_A_STEP):
+            with self._store.snapshot() as db:
+                patrons.drop_known_pins(self._job(db), batch)
+            yield from batch
 
     def _batches(self, size: int) -> Iterator[list[Entry]]:
         """Yield the entries in the file's order, except for rows that their loader must see together."""
@@ -184,7 +233,7 @@ class _Load:
         # Lending may make rows bad meanwhile. It is too late to stop for those.
         self._faults.most_rows += len(self.entries)
         with self._store.snapshot() as db:
-            job = Job(db, self._zone, self._faults)
+            job = self._job(db, faults=self._faults, sync=self._sync)
         for step in self._batches(_IN_A_STEP):
             with self._store.writing(bulk=True) as db:
                 since = time.monotonic()

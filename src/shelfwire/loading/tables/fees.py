@@ -8,11 +8,12 @@ from typing import Any
 from shelfwire.loading import cells
 from shelfwire.loading.entries import Entry
 from shelfwire.loading.headers import Column
+from shelfwire.loading.tables import fee_balances
 from shelfwire.loading.tables.job import Job
 from shelfwire.store import Row, rows, tables
 
 _MOST_COMPARED = 200  # of one patron's fees with the same time, so that the cost stays linear
-KEPT_TOGETHER = "patron"  # since like fees are counted
+KEPT_TOGETHER = FOUND_BY = "patron"  # since like fees are counted
 KEYS = ["patron", "amount"]
 COLUMNS = {
     "patron": Column(cells.identifier, "patronbarcode card cardnumber"),
@@ -31,11 +32,12 @@ def load(job: Job, entries: list[Entry]) -> None:
     items = job.by_barcode(tables.items, entries, "item")
     patrons = job.by_barcode(tables.patrons, entries, "patron")
     alike: Counter[str] = Counter()
-    fees = {}
+    fees, unsure = {}, set()
     for entry in entries:
         job.require(entry, *KEYS)
         item, patron = job.linked(entry, "item", items), job.linked(entry, "patron", patrons)
         if patron is None or not job.is_good(entry):
+            unsure.add(patron and patron.id)
             continue
         amount, words = entry.values["amount"], entry.values.get("type", "")
         item_id = item.id if item else None
@@ -52,9 +54,19 @@ def load(job: Job, entries: list[Entry]) -> None:
             "owed": amount,
             "charged_at": moment or job.now,
             "import_key": key,
+            "imported_balance": amount,
         }
     stored = {row.import_key: row for row in rows.having(job.db, tables.fees.c.import_key, fees)}
+    if job.sync:
+        theirs = rows.having(job.db, tables.fees.c.patron_id, (patron.id for patron in patrons.values()))
+        job.named.update(row.id for row in theirs if row.patron_id in unsure)
+        new_keys = ({"import_key": None} if key in stored else {} for key in fees)
+        job.store(
+            tables.fees, fee_balances.paired(job, list(map(dict.__or__, fees.values(), new_keys)), theirs)
+        )
+        return
     stored |= _charged_before(job, fees, stored)
+    stored |= _rebalanced(job, fees, stored)
     job.store(tables.fees, ((stored[key], {}) if key in stored else (None, fee) for key, fee in fees.items()))
 
 
@@ -86,3 +98,16 @@ def _charged_before(job: Job, fees: dict[str, dict[str, Any]], known: dict[str, 
                     found[key] = candidates.pop(at)
                     break
     return found
+
+
+def _rebalanced(job: Job, fees: dict[str, dict[str, Any]], known: dict[str, Row]) -> dict[str, Row]:
+    """Return the stored fees that a sync has given the amounts of those of `fees` that are not yet known."""
+    unknown = {key: fee for key, fee in fees.items() if key not in known}
+    taken = {row.id for row in known.values()}
+    theirs = rows.having(job.db, tables.fees.c.patron_id, (fee["patron_id"] for fee in unknown.values()))
+    pairs = fee_balances.paired(job, list(unknown.values()), [row for row in theirs if row.id not in taken])
+    return {
+        key: row
+        for (key, fee), (row, _) in zip(unknown.items(), pairs, strict=True)
+        if row and row.imported_balance == fee["amount"]
+    }

@@ -10,6 +10,7 @@ from shelfwire.loading.tables.job import Job
 from shelfwire.store import Row, lending, rows, tables
 
 KEYS = ["patron", "pickup"]
+FOUND_BY = "patron"
 COLUMNS = {
     "patron": Column(cells.identifier, "patronbarcode card cardnumber"),
     "pickup": Column(cells.identifier, "pickuplibrary pickuplocation"),
@@ -28,7 +29,12 @@ def load(job: Job, entries: list[Entry]) -> None:
     named = filter(None, (entry.values.get("record") for entry in entries))
     records = {row.id for row in rows.having(job.db, tables.records.c.id, named, "id")}
     active = lending.active_holds(job.db, [patron.id for patron in patrons.values()], job.now)
-    stored = {(row.patron_id, row.record_id, row.item_id): row for row in active}
+    theirs = rows.having(
+        job.db, tables.holds.c.patron_id, (patron.id for patron in patrons.values() if job.sync)
+    )
+    # A sync also knows its own holds once they have lapsed or been filled, and does not place them again.
+    imported = [row for row in theirs if row.source is not None]
+    stored = {(row.patron_id, row.record_id, row.item_id): row for row in imported + active}
     copies = job.by_barcode(tables.items, entries, "set_aside")
     ids = [copy.id for copy in copies.values()]
     taken = {row.item_id for row in rows.having(job.db, tables.loans.c.item_id, ids) if not row.returned_at}
@@ -49,22 +55,30 @@ def load(job: Job, entries: list[Entry]) -> None:
         elif not (record or entry.values.get("item")) and job.is_good(entry):
             job.reject(entry, "record", "a hold needs a record or an item")
         if patron is None or not job.is_good(entry):
+            job.named.update(row.id for row in imported if patron and row.patron_id == patron.id)
             continue
         key = (patron.id, item.record_id if item else record, item.id if item else None)
         first_place, first_pickup = job.holds_seen.setdefault(key, (entry.place, pickup))
         if first_place != entry.place:
             if first_pickup != pickup:
                 job.reject(entry, "pickup", f"{first_place} has the same hold, with another pickup")
-        elif row := stored.get(key):
+        elif (row := stored.get(key)) and row.status == lending.FILLED:
+            job.keep(tables.holds, row, "it was filled here")
+        elif row and (row.captured_id or not job.sync):
             wanted.append((row, {} if row.captured_id else {"pickup_id": pickup}))
         else:
             values = dict(zip(("patron_id", "record_id", "item_id"), key, strict=True))
-            values |= {"pickup_id": pickup, "branch_id": branch, "placed_at": job.now}
-            values["expires_at"] = job.end_of(pickup, entry.values.get("wanted_until"))
+            values |= {"pickup_id": pickup, "placed_at": row.placed_at if row else job.now}
+            if not row or "only_from" in entry.values:
+                values["branch_id"] = branch
+            if not row or "wanted_until" in entry.values:
+                values["expires_at"] = job.end_of(
+                    pickup, entry.values.get("wanted_until"), row.expires_at if row else None
+                )
             # A copy that has since gone to somebody else leaves the hold waiting.
             copy_id = copy.id if copy and copy.id not in taken else None
             taken.add(copy_id)
-            wanted.append((None, values | _progress(job, entry, pickup, copy_id)))
+            wanted.append((row, values | _progress(job, entry, pickup, copy_id)))
     job.store(tables.holds, wanted)
 
 

@@ -8,11 +8,12 @@ from shelfwire.circulation import ItemStatus
 from shelfwire.loading import brief, cells, record_rows, record_writer
 from shelfwire.loading.entries import Entry
 from shelfwire.loading.headers import STAT, Column
-from shelfwire.loading.tables.job import Job, picked
-from shelfwire.store import Row, lending, locations, records, rows, tables
+from shelfwire.loading.tables.item_status import Statuses
+from shelfwire.loading.tables.job import NEW, Job, picked
+from shelfwire.store import Row, locations, records, rows, tables
 
 KEYS = ["barcode"]
-KNOWN_BY = "barcode"
+KNOWN_BY = FOUND_BY = "barcode"
 COLUMNS = {
     "barcode": Column(cells.identifier, "itembarcode"),
     "library": Column(cells.identifier, "homelibrary branch branchcode", "homebranch circlib"),
@@ -49,7 +50,6 @@ PARTS = {
 COLUMNS |= PARTS
 _OPPOSITES = {"lendable": "noncirculating", "holdable": "unholdable", "public": "hidden"}
 _AS_THEY_ARE = "barcode call_number call_number_prefix call_number_suffix type price part note collection"
-_FROM_LENDING = (ItemStatus.CHECKED_OUT, ItemStatus.IN_TRANSIT, ItemStatus.ON_HOLDS_SHELF)
 
 
 def adapt(values: dict[str, Any]) -> Iterator[str]:
@@ -68,20 +68,19 @@ def adapt(values: dict[str, Any]) -> Iterator[str]:
 def load(job: Job, entries: list[Entry]) -> None:
     stored = job.by_barcode(tables.items, entries, "barcode")
     finder = _RecordFinder(job, entries, stored)
+    statuses = Statuses(job, stored.values())
+    job.named.update(row.id for row in stored.values() if job.sync)
     good: list[tuple[Entry, Row | None, dict[str, Any]]] = []
     for entry in job.distinct(entries, "barcode"):
         row = stored.get(entry.values.get("barcode", ""))
+        if job.leaves_alone(tables.items, row):
+            continue
         job.require(entry, "library", is_new=row is None)
         values = picked(entry, _AS_THEY_ARE) | picked(entry, "reference lendable holdable public")
         values["library_id"] = job.library_id(entry, "library") or (row and row.library_id)
         values["record_id"] = finder.find(entry, row)
-        values["status"] = _status(entry.values.get("status"), row)
-        if values["status"] == entry.values.get("status"):
-            values["status_name"] = entry.values.get("status_name", "")
-        values |= _whereabouts(job, entry, row, values["library_id"])
-        destination = job.library_id(entry, "in_transit_to")
-        if row is None:
-            values["destination_id"] = destination if values["status"] == ItemStatus.IN_TRANSIT else None
+        values |= statuses.columns(entry, row, values["library_id"])
+        values |= job.withdrawal(entry, row) | {"imported_from": entry.values.get("imported_from")}
         if job.is_good(entry):
             good.append((entry, row, values if row else values | {"created_at": job.now}))
 
@@ -96,27 +95,11 @@ def load(job: Job, entries: list[Entry]) -> None:
     for place, (entry, row, values) in zip(places, good, strict=True):
         if "location" in entry.values:
             values["location_id"] = location_ids.get(place)
-        is_changed = row and (row.status, row.record_id) != (values["status"], values["record_id"])
-        if row and is_changed and row.status in _FROM_LENDING and not job.is_dry_run:
-            lending.release(job.db, row.id, job.now)
-            values["destination_id"] = None
+        if row:
+            statuses.release_if_changed(row, values)
     job.store(tables.items, ((row, values) for _, row, values in good))
     if not job.is_dry_run:
         _store_stats(job, [entry for entry, _, _ in good])
-
-
-def _whereabouts(job: Job, entry: Entry, row: Row | None, home: int) -> dict[str, Any]:
-    """Return the columns for where the item is now, and for whether it has been withdrawn."""
-    values: dict[str, Any] = {}
-    current = job.library_id(entry, "current_library") or home
-    # Lending knows better where an item is that it has lent or sent.
-    is_news = row is None or (row.status not in _FROM_LENDING and current != (row.seen_at_id or home))
-    if "current_library" in entry.values and is_news:
-        values["seen_at_id"] = None if current == home else current
-    if "withdrawn" in entry.values:
-        since = (row and row.withdrawn_at) or job.now
-        values["withdrawn_at"] = since if entry.values["withdrawn"] else None
-    return values
 
 
 def _record_ids(job: Job, briefs: list[record_rows.PreparedRecord]) -> list[int]:
@@ -127,15 +110,6 @@ def _record_ids(job: Job, briefs: list[record_rows.PreparedRecord]) -> list[int]
     stored = rows.having(job.db, tables.records.c.digest, digests, "id", "digest")
     known = {row.digest: row.id for row in stored}
     return [known.get(digest, 0) for digest in digests]
-
-
-def _status(wanted: ItemStatus | None, row: Row | None) -> int:
-    """Return the item's new status. An old export must not undo what lending has done since."""
-    if row is None:
-        return int(wanted or ItemStatus.AVAILABLE)
-    if wanted is None or wanted in _FROM_LENDING or (row.status in _FROM_LENDING and wanted.is_holdable):
-        return int(row.status)
-    return wanted.value
 
 
 def _store_stats(job: Job, entries: list[Entry]) -> None:
@@ -179,7 +153,7 @@ class _RecordFinder:
         """Return the id of the item's record. For a good row, None means that it needs a brief record."""
         reject, cell = self._job.reject, entry.values.get
         if id := cell("record"):
-            if id not in self._sources:
+            if id not in self._sources and id != NEW:
                 reject(entry, "record", f"there is no record {id}; import records first")
             return int(id)
         for column, known in self._by.items():

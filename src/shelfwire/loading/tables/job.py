@@ -1,12 +1,19 @@
 """What the loaders of all tables share."""
 
+import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
+from shelfwire.loading import row_names
 from shelfwire.loading.entries import Entry, Faults
+from shelfwire.loading.withdrawal import Sync
 from shelfwire.store import Connection, Row, rows, tables
 from shelfwire.store.libraries import Libraries
+
+NEW = -(2**62)  # in a dry run, the id of a record or a library that would be added
+_BOOKKEEPING = re.compile("source|imported_.*|.*_key")  # columns whose change is none to a user
+_INNER_WORDS = re.compile("^patron_|_(?:id|at|hash)$")
 
 
 class Counts(NamedTuple):
@@ -21,10 +28,21 @@ class Job:
     """The state of one table's load. A loader checks every row, even a bad one, and stores the good."""
 
     def __init__(
-        self, db: Connection, default_zone: str, faults: Faults | None = None, *, is_dry_run: bool = False
+        self,
+        db: Connection,
+        default_zone: str,
+        faults: Faults | None = None,
+        *,
+        is_dry_run: bool = False,
+        source: str = "",
+        sync: Sync | None = None,
     ) -> None:
         """Start a job for all of a table's batches. A dry run finds the same faults, and writes nothing."""
-        self.db, self.is_dry_run = db, is_dry_run
+        self.db, self.is_dry_run, self.source, self.sync = db, is_dry_run, source, sync
+        self._lists_changes = is_dry_run
+        self.named: set[int] = set()  # in a sync, the stored rows that the file has
+        self.kept: list[str] = []  # says why a sync has left a row of the file unused
+        self.new_libraries: set[str] = set()  # those that a real run would have added by now
         self.now = datetime.now(UTC)
         self.libraries = Libraries(rows.everything(db, tables.libraries), default_zone)
         self.faults = Faults() if faults is None else faults
@@ -69,6 +87,8 @@ class Job:
     def library_id(self, entry: Entry, column: str) -> int | None:
         code = entry.values.get(column)
         id = self.libraries.id(code) if code else None
+        if code in self.new_libraries:
+            return NEW
         if code and id is None:
             self.reject(entry, column, f"there is no library {code}; import libraries first")
         return id
@@ -82,8 +102,13 @@ class Job:
         return self.libraries.end_of(library, day) if day else None
 
     def by_barcode(self, table: Any, entries: Iterable[Entry], column: str) -> dict[str, Row]:
-        barcodes = (entry.values.get(column, "") for entry in entries)
-        return {row.barcode: row for row in rows.having(self.db, table.c.barcode, barcodes)}
+        """Return the rows that the column names. A card that was replaced here still names its patron."""
+        barcodes = {entry.values.get(column, "") for entry in entries}
+        found = {row.barcode: row for row in rows.having(self.db, table.c.barcode, barcodes)}
+        if table is tables.patrons:
+            replaced = rows.having(self.db, table.c.imported_barcode, barcodes - found.keys())
+            found |= {row.imported_barcode: row for row in replaced}
+        return found
 
     def linked(self, entry: Entry, column: str, found: dict[str, Row]) -> Row | None:
         """Return the patron or item that the column names, and reject the row if there is none."""
@@ -92,21 +117,62 @@ class Job:
             self.reject(entry, column, f"there is no {noun} {barcode}; import {noun}s first")
         return found.get(barcode or "")
 
+    def withdrawal(self, entry: Entry, row: Row | None) -> dict[str, Any]:
+        """Return the column for whether an item or a patron is withdrawn. One in an export is back."""
+        if entry.values.get("withdrawn"):
+            return {"withdrawn_at": (row and row.withdrawn_at) or self.now}
+        is_back = self.sync or not entry.values.keys().isdisjoint(("withdrawn", "library"))
+        return {"withdrawn_at": None} if is_back else {}
+
+    def keep(self, table: Any, row: Row, why: str) -> None:
+        """Note that a sync leaves a stored row as it is, whatever the file says."""
+        self.named.add(row.id)
+        self.kept.append(f"kept {row_names.name(self.db, table.name, row._asdict())} as it is here: {why}")
+
+    def leaves_alone(self, table: Any, row: Row | None) -> bool:
+        """Say whether a sync must keep the row as it is, since it is not of the source that is named."""
+        if not (row and self.sync and self.source) or row.source == self.source:
+            return False
+        if is_anothers := bool(row.source or _is_made_here(table, row)):
+            self.keep(table, row, f"it came from {row.source}" if row.source else "it was made here")
+        return is_anothers
+
     def store(self, table: Any, wanted: Iterable[tuple[Row | None, dict[str, Any]]]) -> None:
         """Add the values that have no row yet, and change the rows that differ from theirs."""
         new, changes = [], []
         for row, values in wanted:
             if row is None:
-                new.append(values)
-            elif any(getattr(row, name) != value for name, value in values.items()):
-                changes.append((row.id, values))
-            else:
-                self._unchanged += 1
+                new.append(values | {"source": self.source})
+                self._list("add {}", table, values)
+            elif not self.leaves_alone(table, row) and (changed := self._changed(table, row, values)):
+                changes.append((row.id, changed))
         if not self.is_dry_run:
             rows.add_many(self.db, table, new)
             rows.change_many(self.db, table, changes)
         self._added += len(new)
-        self._updated += len(changes)
+
+    def _changed(self, table: Any, row: Row, values: dict[str, Any]) -> dict[str, Any]:
+        """Count a stored row, and return the columns to write to it, if any."""
+        if self.sync:
+            self.named.add(row.id)
+        if (self.source or row.source is None) and not _is_made_here(table, row):
+            values = values | {"source": self.source}
+        differing = [name for name, value in values.items() if getattr(row, name) != value]
+        if shown := [_INNER_WORDS.sub("", name) for name in differing if not _BOOKKEEPING.fullmatch(name)]:
+            self._list("update {}: " + ", ".join(shown), table, row._asdict())
+        self._updated += bool(shown)
+        self._unchanged += not shown
+        return values if shown or (differing and (self.sync or self.source)) else {}
+
+    def _list(self, change: str, table: Any, columns: dict[str, Any]) -> None:
+        if self.sync and self._lists_changes:
+            self.sync.list_change(change.format(row_names.name(self.db, table.name, columns)))
+
+
+def _is_made_here(table: Any, row: Row) -> bool:
+    if table in (tables.loans, tables.holds, tables.fees):
+        return row.source is None
+    return bool(getattr(row, "created_by", ""))
 
 
 def picked(entry: Entry, names: str) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The loans table: what is out now."""
 
+from datetime import datetime
 from typing import Any
 
 from shelfwire.circulation import ItemStatus
@@ -7,10 +8,10 @@ from shelfwire.loading import cells
 from shelfwire.loading.entries import Entry
 from shelfwire.loading.headers import Column
 from shelfwire.loading.tables.job import Job
-from shelfwire.store import lending, rows, tables
+from shelfwire.store import Row, lending, rows, tables
 
 KEYS = ["item", "patron", "due"]
-KNOWN_BY = "item"
+KNOWN_BY = FOUND_BY = "item"
 COLUMNS = {
     "item": Column(cells.identifier, "itembarcode barcode"),
     "patron": Column(cells.identifier, "patronbarcode card cardnumber"),
@@ -19,6 +20,7 @@ COLUMNS = {
     "recalled": Column("date"),
     "times_renewed": Column(cells.count),
 }
+_NEVER_RENEWED = {"renewals": 0} | dict.fromkeys(("recalled_at", "renewed_at", "changed_at", "previous_due"))
 _KEPT_ON_LOAN = (ItemStatus.LOST, ItemStatus.LONG_OVERDUE, ItemStatus.LOST_AND_PAID)
 
 
@@ -28,6 +30,8 @@ def load(job: Job, entries: list[Entry]) -> None:
     ids = [item.id for item in items.values()]
     loans = rows.having(job.db, tables.loans.c.item_id, ids)
     stored = {row.item_id: row for row in loans if not row.returned_at}
+    ended = {row.item_id: row for row in loans if row.returned_at}
+    job.named.update(row.id for row in stored.values() if job.sync)
     set_aside = {row.captured_id for row in rows.having(job.db, tables.holds.c.captured_id, ids)}
     wanted, lent = [], []
     for entry in job.distinct(entries, "item"):
@@ -37,9 +41,10 @@ def load(job: Job, entries: list[Entry]) -> None:
         if item is None or patron is None:
             continue
         row = stored.get(item.id)
-        if row and row.patron_id != patron.id:
+        has_moved = row is not None and row.patron_id != patron.id
+        if has_moved and not job.sync:
             job.reject(entry, "item", f"{item.barcode} is on loan to another patron; check it in first")
-        if not job.is_good(entry):
+        if not job.is_good(entry) or job.leaves_alone(tables.loans, row):
             continue
         library = library or (row or item).library_id
         due, recalled_at = (row.due, row.recalled_at) if row else (None, None)
@@ -48,7 +53,13 @@ def load(job: Job, entries: list[Entry]) -> None:
             values["recalled_at"] = job.end_of(library, entry.values["recalled"], recalled_at)
         if "times_renewed" in entry.values:
             values["renewals"] = entry.values["times_renewed"] or 0
-        if row is None:
+        last = row or ended.get(item.id)
+        if job.sync and last and (why := _why_kept(last, patron.id, values["due"])):
+            job.keep(tables.loans, last, why)
+            continue
+        if has_moved:
+            values = _NEVER_RENEWED | values
+        if row is None or has_moved:
             values |= {"item_id": item.id, "patron_id": patron.id, "lent_at": min(job.now, values["due"])}
             status = item.status if item.status in _KEPT_ON_LOAN else ItemStatus.CHECKED_OUT.value
             lent.append((item.id, {"status": status, "seen_at_id": library, "destination_id": None}))
@@ -58,3 +69,12 @@ def load(job: Job, entries: list[Entry]) -> None:
     job.store(tables.loans, wanted)
     if not job.is_dry_run:
         rows.change_many(job.db, tables.items, lent)
+
+
+def _why_kept(loan: Row, patron_id: int, due: datetime) -> str:
+    """Say what has been done here to the item's last loan that the file does not know of, if anything."""
+    if loan.patron_id != patron_id:
+        return "it was made here" if loan.source is None and not loan.returned_at else ""
+    if loan.returned_at:
+        return "it was returned here" if due <= loan.due else ""
+    return "it was lent or renewed here" if loan.changed_at and due < loan.due else ""

@@ -49,17 +49,22 @@ def adapt(values: dict[str, Any]) -> Iterator[str]:
 def load(job: Job, entries: list[Entry]) -> None:
     stored = {(row.library_id, row.name.casefold()): row for row in rows.everything(job.db, tables.locations)}
     given = _good_rows(job, entries)
+    left_alone = [key for key in given if job.leaves_alone(tables.locations, stored.get(key))]
+    given = {key: values for key, values in given.items() if key not in left_alone}
     joined = _joined(job, given, stored)
     wanted = {key: row._asdict() for key, row in stored.items() if key not in joined}
     for key, values in given.items():
         wanted[key] = wanted.get(key, {"id": None} | dict.fromkeys(_FLAGS, True)) | values
+        wanted[key] |= {"source": job.source} if job.source else {}
     _settle_ids(job, wanted, given, stored)
 
     was_dry_run, job.is_dry_run = job.is_dry_run, True  # this only counts the rows
     job.store(tables.locations, ((stored.get(key), wanted[key]) for key in given))
     job.is_dry_run = was_dry_run
+    job.named.update(stored[key].id for key in joined)
     if not job.is_dry_run:
         locations.replace_all(job.db, job.libraries, list(wanted.values()))
+        job.named = {wanted[key]["id"] for key in [*given, *left_alone]}
 
 
 def _good_rows(job: Job, entries: list[Entry]) -> _Wanted:

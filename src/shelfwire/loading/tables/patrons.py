@@ -1,5 +1,6 @@
 """The patrons table. It also knows the columns of Koha's borrowers and of Evergreen's actor.usr."""
 
+import hashlib
 from collections.abc import Iterator
 from datetime import date
 from typing import Any
@@ -13,7 +14,7 @@ from shelfwire.loading.tables.job import Job
 from shelfwire.store import Row, patron_search, tables
 
 KEYS = ["barcode"]
-KNOWN_BY = "barcode"
+KNOWN_BY = FOUND_BY = "barcode"
 COLUMNS = {
     "barcode": Column(cells.identifier, "card cardnumber patronbarcode"),
     "last_name": Column(also="surname familyname"),
@@ -98,29 +99,56 @@ def _join_parts(values: dict[str, Any]) -> None:
 def load(job: Job, entries: list[Entry]) -> None:
     """Load patrons. The caller has turned `pin` into `pin_hash`. An empty PIN leaves the stored one."""
     stored = job.by_barcode(tables.patrons, entries, "barcode")
+    job.named.update(row.id for row in stored.values() if job.sync)
     wanted = []
     for entry in job.distinct(entries, "barcode"):
         row = stored.get(entry.values.get("barcode", ""))
         job.require(entry, "last_name", "library", is_new=row is None)
         values = {column: entry.values[name] for name, column in _STORED_IN.items() if name in entry.values}
+        if row:
+            del values["barcode"]  # the card may have been replaced here
         before = {name: getattr(row, name) for name in patron_search.SEARCHED} if row else {}
         if row is None or any(values.get(name, value) != value for name, value in before.items()):
             values |= patron_search.keys(before | values)
         if library := job.library_id(entry, "library"):
             values["library_id"] = library
-        if pin_hash := entry.values.get("pin_hash"):
-            values |= {"pin_hash": pin_hash, "failures": 0}
-        elif pin_hash := entry.values.get("pin_argon2"):
-            values["pin_hash"] = pin_hash
+        values |= _pin(job, entry, row)
         if not _ABOUT_BLOCKS.isdisjoint(entry.values):
             today = job.libraries.local(row.library_id if row else library, job.now).date()
-            values |= _block(entry.values, row, today)
-        if "withdrawn" in entry.values:
-            since = (row and row.withdrawn_at) or job.now
-            values["withdrawn_at"] = since if entry.values["withdrawn"] else None
+            block = _block(entry.values, row, today)
+            is_blocked_here = row and row.block not in (None, row.imported_block) and row.source is not None
+            if not (job.sync and is_blocked_here):
+                values |= block
+            values["imported_block"] = block["block"]
+        values |= job.withdrawal(entry, row)
         if job.is_good(entry):
             wanted.append((row, values))
     job.store(tables.patrons, wanted)
+
+
+def _pin(job: Job, entry: Entry, row: Row | None) -> dict[str, Any]:
+    """Return the columns for the row's PIN. A hash that came before undoes no later change."""
+    if pin_hash := entry.values.get("pin_hash"):
+        return {"pin_hash": pin_hash, "imported_pin": pin_hash, "failures": 0}
+    if not (pin_hash := entry.values.get("pin_argon2")):
+        return {}
+    digest = hashlib.sha256(pin_hash.encode()).hexdigest()  # without the hash's salt, it tells nothing
+    is_old_news = row and row.imported_pin == digest and (job.sync or passwords.is_bcrypt(pin_hash))
+    return {} if is_old_news else {"pin_hash": pin_hash, "imported_pin": digest}
+
+
+def drop_known_pins(job: Job, entries: list[Entry]) -> None:
+    """Take out each plain PIN that the last import had too, so that a sync does not set it again."""
+    stored = job.by_barcode(tables.patrons, entries, "barcode")
+    known = [
+        (entry.values, row.imported_pin or row.pin_hash)
+        for entry in entries
+        if entry.values.get("pin") and (row := stored.get(entry.values.get("barcode", "")))
+    ]
+    verdicts = passwords.all_matching([(values["pin"], pin_hash) for values, pin_hash in known])
+    for (values, _), is_same in zip(known, verdicts, strict=True):
+        if is_same:
+            values["pin"] = ""
 
 
 def _block(given: dict[str, Any], row: Row | None, today: date) -> dict[str, Any]:

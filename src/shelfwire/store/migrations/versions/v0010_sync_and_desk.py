@@ -38,7 +38,9 @@ def _source() -> sa.Column[str]:
 
 def _new_columns() -> dict[str, list[sa.Column[Any]]]:
     return {
-        "locations": [*_flags()],
+        "libraries": [_source()],
+        "locations": [*_flags(), _source()],
+        "journals": [_source()],
         "items": [
             *_flags(),
             sa.Column("reference", sa.Boolean(), nullable=False, server_default=sa.false()),
@@ -88,6 +90,14 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="closures_key"),
         sa.ForeignKeyConstraint(["library_id"], ["libraries.id"], name="closures_has_library_id"),
         sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "record_imports",
+        sa.Column("id", _ID, nullable=False, autoincrement=False),
+        sa.Column("digest", sa.LargeBinary(), nullable=False),
+        sa.Column("fingerprint", sa.BigInteger(), nullable=False),
+        sa.Column("item_count", sa.Integer(), nullable=False, server_default="0"),
+        sa.PrimaryKeyConstraint("id", name="record_imports_key"),
     )
     op.create_table(
         "submissions",
