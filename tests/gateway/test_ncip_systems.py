@@ -305,6 +305,7 @@ CHANGES = {
     "block_patron": lambda backend: backend.block_patron(BR1, "2001", message="", card_retained=True),
     "enable_patron": lambda backend: backend.enable_patron(BR1, NO_PIN),
     "update_patron": lambda backend: backend.update_patron(BR1, NO_PIN, {"email": "a@example.org"}),
+    "delete_patron": lambda backend: backend.delete_patron(BR1, NO_PIN),
     "create_patron": lambda backend: backend.create_patron(BR1, Patron(barcode="9", last_name="New")),
     "create_item": lambda backend: backend.create_item(BR1, Item(barcode="3001", title="New")),
     "delete_item": lambda backend: backend.delete_item(BR1, "3001"),

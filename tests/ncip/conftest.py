@@ -3,6 +3,8 @@ from brokers import Broker
 from sites import Site
 
 SETTINGS = """
+[access.accounts.broker]
+may_erase = true
 [ncip.accounts.innreach]
 patron = "kid"
 [ncip.accounts.vendor]

@@ -164,6 +164,7 @@ def test_every_service_answers_as_described(one_server):
         ("POST /ItemCheckedOut/tape", {"User": "ada"}),
         ("POST /ItemRenewed/tape", {"DateDue": "2098-01-01"}),
         ("POST /ItemCheckedIn/tape", None),
+        ("DELETE /user/old", None),
     ]:
         method, url = line.split()
         response = api.request(method, url, json=body)

@@ -149,8 +149,25 @@ def matches(secret: str, stored: str | None) -> bool:
     if not _verifies(secret, stored or _dummy_hash()):
         return False
     assert stored
+    _remember(secret, stored)
+    return True
+
+
+def upgraded(secret: str, stored: str) -> str | None:
+    """Return a new hash of a secret that has matched, if the stored one is bcrypt's, or else None."""
+    if not is_bcrypt(stored) or _TEMPORARY.fullmatch(secret):
+        return None
+    _remember(secret, new := hashed(secret))
+    return new
+
+
+def imitate_check(secret: str, stored: str | None) -> None:
+    """Take as long as a wrong secret does with this hash. It is spoilt first, so that nothing can match."""
+    _verifies(secret, f"{stored[:-9]}{'A' * 8}{stored[-1]}" if stored else _dummy_hash())
+
+
+def _remember(secret: str, stored: str) -> None:
     with _remembering:
         if len(_remembered) >= _MOST_REMEMBERED:
             del _remembered[next(iter(_remembered))]
         _remembered[stored] = _digest(secret)
-    return True

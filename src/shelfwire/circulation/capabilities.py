@@ -28,6 +28,12 @@ class PinChecker(Protocol):
     def check_pin(self, desk: Desk, card: Card, *, is_guess: bool = True) -> CheckedCard:
         """Judge the PIN. A guess heeds the card's lock-out, and counts towards it if it is wrong."""
 
+    def imitate_pin_check(self, desk: Desk, card: Card) -> None:
+        """Take as long as a wrong PIN would, for a card that is unknown or locked out."""
+
+    def card_of_username(self, desk: Desk, text: str) -> str:
+        """Return the card of the one patron who has this user name. It is empty if the text is a card."""
+
 
 class Relayed(NamedTuple):
     """A system's own SIP2 reply, and what it means."""

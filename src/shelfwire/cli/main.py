@@ -23,6 +23,7 @@ _COMMANDS = {
     "restore": "shelfwire.cli.backups:restore",
     "reindex": "shelfwire.cli.indexing:reindex",
     "account": "shelfwire.cli.accounts:account",
+    "patron": "shelfwire.cli.patrons:patron",
     "access": "shelfwire.cli.access:access",
     "audit": "shelfwire.cli.audit:audit",
     "report": "shelfwire.cli.reports:report",

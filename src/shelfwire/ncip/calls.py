@@ -263,6 +263,10 @@ class Calls(ABC):
         removed = {"UserAddressInformation": gone} if gone else None
         self._ask("UpdateUser", _user(user, pin), DeleteUserFields=removed, AddUserFields=added)
 
+    def delete_user(self, user: str, *, pin: str | None = None) -> None:
+        """Erase a user. Only version 2 has this."""
+        self._ask("DeleteUser", _user(user, pin))
+
     def create_user_fiscal_transaction(
         self,
         user: str,

@@ -7,7 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from shelfwire._support import charsets, folding
-from shelfwire.store.rows import Row
+from shelfwire.store.prepared import Prepared, Row
 from shelfwire.store.tables import patrons
 
 SEARCHED = ("first_name", "last_name", "email", "phone", "username")
@@ -15,11 +15,16 @@ MOST_FOUND = 51  # one more than a page shows, so that it can say that there are
 _APOSTROPHES = re.compile("['’`]")
 _LITERAL = re.compile("[@%_]")
 _LONGEST_TEXT = 300
+_MOST_SORTED = 500  # the search stops there, since a text that fits so many has to be narrowed anyway
 _FEWEST_DIGITS, _LOCAL_DIGITS, _MOST_DIGITS = 3, 7, 15  # of a phone number
 
 _KEY = patrons.c.search_key
 _IS_KEPT = patrons.c.erased_at.is_(None)
 _IS_ACTIVE = _IS_KEPT & patrons.c.withdrawn_at.is_(None)
+_HAS_CARD = Prepared(sa.select(patrons.c.id).where(patrons.c.barcode == sa.bindparam("text"), _IS_ACTIVE))
+_CARDS_NAMED = Prepared(
+    sa.select(patrons.c.barcode).where(patrons.c.username_key == sa.bindparam("key"), _IS_ACTIVE).limit(2)
+)
 
 
 def _words(text: str) -> list[str]:
@@ -40,22 +45,27 @@ def keys(columns: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
-def _has_phone(digits: str) -> sa.ColumnElement[bool]:
+def _has(db: sa.Connection, text: str) -> sa.ColumnElement[bool]:
+    """Return the condition that the key holds this folded text, in the way that is quickest there."""
+    return _KEY.like(f"%{text}%") if db.dialect.name == "sqlite" else sa.func.strpos(_KEY, text) > 0
+
+
+def _has_phone(db: sa.Connection, digits: str) -> sa.ColumnElement[bool]:
     """Return the condition that a number has these digits. Either may lack the country's or area's code."""
     if len(digits) <= _LOCAL_DIGITS:
-        return _KEY.contains(digits)
+        return _has(db, digits)
     ends = [digits[-length:] for length in range(_LOCAL_DIGITS, min(len(digits), _MOST_DIGITS) + 1)]
     is_shorter = [_KEY.endswith(f" {trunk}{end}") for end in ends for trunk in ("", "0")]
-    is_longer = _KEY.contains(digits.lstrip("0") or digits)
-    return _KEY.contains(ends[0]) & sa.or_(is_longer, *is_shorter)
+    is_longer = _has(db, digits.lstrip("0") or digits)
+    return _has(db, ends[0]) & sa.or_(is_longer, *is_shorter)
 
 
-def _conditions(text: str) -> list[sa.ColumnElement[bool]]:
+def _conditions(db: sa.Connection, text: str) -> list[sa.ColumnElement[bool]]:
     """Return what a patron must meet, the cheapest first. Folded words hold no wildcard of LIKE."""
     words = _words(text)
     if all(map(str.isdecimal, words)) and not _LITERAL.search(text):
         digits = "".join(words)
-        return [_has_phone(digits)] if len(digits) >= _FEWEST_DIGITS else []
+        return [_has_phone(db, digits)] if len(digits) >= _FEWEST_DIGITS else []
     conditions: list[sa.ColumnElement[bool]] = []
     literal: list[sa.ColumnElement[bool]] = []
     for part in dict.fromkeys(text.replace(",", " ").split()):
@@ -63,30 +73,32 @@ def _conditions(text: str) -> list[sa.ColumnElement[bool]]:
             columns = (patrons.c[name] for name in SEARCHED)
             literal.append(sa.or_(*(column.icontains(part, autoescape=True) for column in columns)))
         for word in _words(part):
-            conditions.append(_KEY.contains(word if is_literal or word.isdecimal() else f" {word}"))
+            conditions.append(_has(db, word if is_literal or word.isdecimal() else f" {word}"))
     return conditions + literal
 
 
-def find(db: sa.Connection, text: str, library_ids: Collection[int]) -> list[int]:
-    """Return the ids of these libraries' patrons: the one with this card, or else those that fit, by name."""
-    text = text.strip()
-    if len(text) > _LONGEST_TEXT or not text.isprintable():
-        text = " ".join("".join(char if char.isprintable() else " " for char in text[:_LONGEST_TEXT]).split())
-    reached = sa.select(patrons.c.id).where(_IS_ACTIVE, patrons.c.library_id.in_(library_ids))
-    for cards in ([text], [text.upper(), text.lower(), text.replace(" ", "")]):
-        if ids := list(db.scalars(reached.where(patrons.c.barcode.in_(cards)))):
-            return ids
-    if not (conditions := _conditions(text)):
+def find(db: sa.Connection, text: str, library_ids: Collection[int] | None) -> list[str]:
+    """Return this card if it is a patron's, or else the cards of those who fit, in the order of their names.
+
+    No `library_ids` means all libraries. Every key is read, since no index finds a word inside a text.
+    """
+    text = "".join(char if char.isprintable() else " " for char in text[:_LONGEST_TEXT]).strip()
+    is_shown: list[sa.ColumnElement[bool]] = [_IS_ACTIVE]
+    if library_ids is not None:
+        is_shown.append(patrons.c.library_id.in_(library_ids))
+    cards = [text, text.upper(), text.lower(), text.replace(" ", "")]
+    by_card = sa.select(patrons.c.barcode).where(patrons.c.barcode.in_(cards), *is_shown)
+    if found := list(db.scalars(by_card.order_by(patrons.c.barcode != text))):
+        return found
+    if not (conditions := _conditions(db, text)):
         return []
-    order = (sa.func.lower(patrons.c.last_name), sa.func.lower(patrons.c.first_name), patrons.c.id)
-    return list(db.scalars(reached.where(*conditions).order_by(*order).limit(MOST_FOUND)))
-
-
-def card_of_username(db: sa.Connection, name: str) -> str:
-    """Return the card of the only patron who has this user name, or else an empty string."""
-    is_theirs = patrons.c.username_key == username_key(name)
-    cards = db.scalars(sa.select(patrons.c.barcode).where(is_theirs, _IS_ACTIVE).limit(2)).all()
-    return cards[0] if len(cards) == 1 and name.strip() else ""
+    # SQLite tests in this order, and the key rules out nearly every row.
+    query = sa.select(patrons.c.last_name, patrons.c.first_name, patrons.c.barcode).where(
+        *conditions, *is_shown
+    )
+    fitting = db.execute(query.limit(_MOST_SORTED)).all()
+    by_name = sorted(fitting, key=lambda row: (_words(row.last_name), _words(row.first_name), row.barcode))
+    return [row.barcode for row in by_name[:MOST_FOUND]]
 
 
 def with_card(db: sa.Connection, card: str) -> Row | None:
@@ -99,3 +111,13 @@ def has_username(db: sa.Connection, name: str, *, other_than: int | None) -> boo
     """Say whether another patron, even a withdrawn one, has this user name."""
     is_theirs = (patrons.c.username_key == username_key(name)) & (patrons.c.id != (other_than or 0))
     return bool(db.scalar(sa.select(sa.exists().where(is_theirs))))
+
+
+def is_a_card(db: sa.Connection, text: str) -> bool:
+    return bool(_HAS_CARD.run(db, text=text.strip()))
+
+
+def card_of_username(db: sa.Connection, name: str) -> str:
+    """Return the card of the only patron who has this user name, or else an empty string."""
+    found = _CARDS_NAMED.run(db, key=username_key(name)) if name.strip() else []
+    return str(found[0].barcode) if len(found) == 1 else ""

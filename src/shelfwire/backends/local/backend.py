@@ -21,6 +21,7 @@ from shelfwire.backends.local import (
     temporary_items,
 )
 from shelfwire.backends.local.context import CirculationContext, desk_library, reaches
+from shelfwire.backends.local.hash_upgrades import HashUpgrades
 from shelfwire.backends.local.standing import as_patron, standing
 from shelfwire.circulation import (
     Arrival,
@@ -47,7 +48,7 @@ from shelfwire.circulation.capabilities import CheckedCard
 from shelfwire.circulation.model import without_details
 from shelfwire.config import Settings
 from shelfwire.errors import StoreError
-from shelfwire.store import Row, Store, lending, rows, tables
+from shelfwire.store import Row, Store, lending, patron_search, pin_hashes, rows, tables
 from shelfwire.store.lending_rows import PatronRow
 from shelfwire.store.libraries import Libraries, has_items
 from shelfwire.store.lockouts import RowLockouts, Verdict
@@ -75,6 +76,7 @@ class LocalBackend(Backend):
         self._rules = settings.lending
         self._authenticator = authenticator
         self._lockouts = RowLockouts(store, tables.patrons, settings.authentication)
+        self._hash_upgrades = HashUpgrades(store)
         self._clock = clock or (lambda: datetime.now(UTC))
         self._libraries: Libraries | None = None
         self._libraries_read_at = 0.0
@@ -137,9 +139,27 @@ class LocalBackend(Backend):
         verdict = self._lockouts.attempt(patron.id, self._clock(), lambda: self._is_right(patron, card.pin))
         return CheckedCard(card.barcode, card.pin, _DENIALS.get(verdict))
 
+    def imitate_pin_check(self, desk: Desk, card: Card) -> None:
+        """Hash as for the card's patron, or else for some other, since imported hashes differ in cost."""
+        if self._authenticator:
+            stored = None
+        elif patron := self._patron_row(desk, card):
+            stored = patron.pin_hash
+        else:
+            with self._store.reading() as db:
+                stored = pin_hashes.sample(db, card.barcode.strip().casefold())
+        passwords.imitate_check(card.pin, stored)
+
+    def card_of_username(self, desk: Desk, text: str) -> str:
+        with self._store.reading() as db:
+            barcode = "" if patron_search.is_a_card(db, text) else patron_search.card_of_username(db, text)
+        return barcode if barcode and self._patron_row(desk, Card(barcode)) else ""
+
     def _is_right(self, patron: PatronRow, pin: str) -> bool:
         if self._authenticator is None:
-            return passwords.matches(pin, patron.pin_hash)
+            if is_right := passwords.matches(pin, patron.pin_hash):
+                self._hash_upgrades.note_right_pin(patron, pin)
+            return is_right
         details = as_patron(patron, self._library_tree())
         try:
             return self._authenticator.check_pin(details, pin) is True

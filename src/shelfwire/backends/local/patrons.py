@@ -21,8 +21,13 @@ def _columns(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def find(context: CirculationContext, text: str) -> tuple[Patron, ...]:
-    reached = [id for id in context.libraries.by_id if context.reaches(id)]
-    return tuple(_read(context, id) for id in patron_search.find(context.db, text, reached))
+    libraries = context.libraries
+    reached = [id for id in libraries.by_id if context.reaches(id)]
+    cards = patron_search.find(context.db, text, reached if len(reached) < len(libraries.by_id) else None)
+    found = sorted(
+        lending.patrons_by_barcode(context.db, cards), key=lambda row: cards.index(row.details.barcode)
+    )
+    return tuple(as_patron(patron, libraries) for patron in found)
 
 
 def _read(context: CirculationContext, id: int) -> Patron:
@@ -101,14 +106,10 @@ def erase(context: CirculationContext, barcode: str) -> None:
     patron = patron_search.with_card(context.db, barcode)
     if not (patron and patron.barcode == barcode and context.reaches(patron.library_id)):
         raise Refused(Reason.UNKNOWN_PATRON)
-    unsettled = erasure.obligations(context.db, patron, context.now)
-    if unsettled.loans or unsettled.queued_events:
-        raise Refused(Reason.HAS_LOANS)
-    if unsettled.owed:
-        raise Refused(Reason.HAS_DEBTS)
-    if unsettled.interlibrary_loans:
-        raise Refused(Reason.HAS_INTERLIBRARY_LOANS)
-    erasure.erase(context.db, patron, context.now)
+    people = [erasure.Person.of(patron)]
+    if reason := erasure.obligations(context.db, people, context.now)[0].reason:
+        raise Refused(reason)
+    erasure.erase(context.db, people, context.now)
 
 
 def block(context: CirculationContext, patron: PatronRow, message: str, card_retained: bool) -> None:

@@ -67,6 +67,7 @@ _SERVICES = {
     "delete_item": "DeleteItem",
     "create_patron": "CreateUser",
     "update_patron": "UpdateUser",
+    "delete_patron": "DeleteUser",
 }
 _ITEM_ELEMENTS = {
     "ItemElementType": [
@@ -453,6 +454,9 @@ class NcipBackend(NcipUsers):
             AddUserFields=added if any(added.values()) else None,
         )
         return Patron(**after)
+
+    def delete_patron(self, desk: Desk, card: Card) -> None:
+        self._act("DeleteUser", desk, card)
 
 
 def _find_by_title(candidates: tuple[T, ...], wanted: Wanted, otherwise: Reason) -> T:

@@ -22,6 +22,7 @@ _PROOFS = {
     "DeleteItem": (_ITEM,),
     "CreateUser": (_USER,),
     "UpdateUser": (_USER,),
+    "DeleteUser": (_USER,),
     "LookupItem": (_ITEM, "**/Title", "**/CirculationStatus"),
     "LookupItemSet": ("BibInformation",),
     "LookupRequest": (_REQUEST, _ITEM),

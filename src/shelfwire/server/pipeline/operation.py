@@ -44,6 +44,7 @@ class Operation(Struct, kw_only=True):
     # The pipeline sets these before the handler runs.
     system: LibrarySystem = _UNCHOSEN
     backend: Backend = _UNCHOSEN.backend  # the system's, with the account's login
+    card_of_username: str = ""  # if a user name came for the card; `card` has it only after a right PIN
     is_remembered: bool = False  # the system cannot be reached, and took this card and PIN earlier
     is_queued: bool = False  # the backend is the off-line queue, in the system's place
     is_in_doubt: bool = False  # it was cut off on its way to the system, and so is queued for staff

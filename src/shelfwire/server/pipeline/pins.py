@@ -10,8 +10,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import TypeVar
 
-from shelfwire._support import passwords
-from shelfwire.circulation import Reason, Refused
+from shelfwire.circulation import Card, Reason, Refused
 from shelfwire.circulation.capabilities import CheckedCard, PinChecker
 from shelfwire.config.settings import Authentication
 from shelfwire.server.pipeline.access import AccessControl
@@ -44,22 +43,38 @@ class PinChecks:
         self._access, self._workers = access, workers
         self._has_authenticator = settings.kind != "local"
         self._lockouts = CardLockouts(store, settings)
+        self._takes_usernames = settings.sign_in_by_username
         self._turns = Turns()
         self._seconds_for_a_wrong_pin: dict[str, float] = {}  # by library system
 
     def reconfigure(self, settings: Authentication) -> None:
         self._lockouts.reconfigure(settings)
+        self._takes_usernames = settings.sign_in_by_username
 
     async def check(self, operation: Operation, checker: PinChecker) -> CheckedCard:
-        """Return the operation's card with the verdict on its PIN."""
-        desk, card, is_public = operation.desk, operation.card, not operation.caller.account.name
+        """Return the operation's card with the verdict on its PIN.
+
+        Only a right PIN turns a user name into its card, since a card alone may open the account.
+        """
+        desk, given = operation.desk, operation.card
+        if self._takes_usernames and not operation.is_signed_in:
+            operation.card_of_username = await self._workers.look_up(
+                lambda: checker.card_of_username(desk, given.barcode)
+            )
+        checked = await self._check(
+            operation, checker, Card(operation.card_of_username or given.barcode, given.pin)
+        )
+        return CheckedCard(given.barcode, given.pin, checked.denied) if checked.denied else checked
+
+    async def _check(self, operation: Operation, checker: PinChecker, card: Card) -> CheckedCard:
+        desk, is_public = operation.desk, not operation.caller.account.name
 
         def judge() -> CheckedCard:
             self._check_address(operation)
             checked = checker.check_pin(desk, card, is_guess=not operation.is_signed_in)
             self._count_address(operation, checked.denied)
             if checked.denied in _NOT_JUDGED and _hides_unknown_cards(operation):
-                passwords.matches(card.pin, None)  # to queue and take as long as a wrong PIN does
+                checker.imitate_pin_check(desk, card)  # to queue and take as long as a wrong PIN does
             return checked
 
         async with self._turns.of(card.barcode.strip()):

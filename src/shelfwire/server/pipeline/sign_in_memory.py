@@ -42,7 +42,7 @@ class SignInMemory:
     def _keyed(self, *parts: str) -> bytes:
         return hmac.digest(self._key, repr(parts).encode(errors="surrogatepass"), "sha256")
 
-    def _digest(self, backend: str, barcode: str) -> bytes:
+    def digest(self, backend: str, barcode: str) -> bytes:
         """Return one digest for all the spellings of a card, so that a block of any of them is heeded."""
         return self._keyed("card", CardLockouts.key(barcode, backend).hex())
 
@@ -51,7 +51,7 @@ class SignInMemory:
 
     def find(self, backend: str, barcode: str) -> Entry | None:
         """Return the entry of this card, or of another spelling of it."""
-        digest, now = self._digest(backend, barcode), datetime.now(UTC)
+        digest, now = self.digest(backend, barcode), datetime.now(UTC)
         stored = self._sign_ins.find(digest, now)
         if not stored or stored.accepted_at + self.periods[backend] <= now:
             return None
@@ -72,7 +72,7 @@ class SignInMemory:
             pin_hash = entry.stored.pin_hash
         else:
             pin_hash = passwords.hashed(self._secret(card))
-        digest = self._digest(backend, card.barcode)
+        digest = self.digest(backend, card.barcode)
         self._sign_ins.save(
             digest, StoredSignIn(backend, pin_hash, self._sealed(digest, facts), now, now + period)
         )

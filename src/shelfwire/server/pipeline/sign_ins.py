@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-_MAY_BLOCK_OR_CHANGE_THE_PIN = ("01", "UpdateUser")
+_MAY_BLOCK_OR_CHANGE_THE_PIN = ("01", "UpdateUser", "DeleteUser")
 
 
 class RememberedSignIns:

@@ -4,6 +4,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -14,17 +15,18 @@ from shelfwire.circulation import Backend, Card, Reason, Refused
 from shelfwire.circulation.refusals import NOT_IDENTIFIED, TEMPORARY_FAILURES, failure_reason
 from shelfwire.config import Settings
 from shelfwire.config.messages import Wording
-from shelfwire.errors import ShelfwireError
+from shelfwire.errors import ShelfwireError, StoreError
 from shelfwire.server.pipeline import eligibility, queueing
 from shelfwire.server.pipeline.access import AccessControl, Caller, NotAllowed
 from shelfwire.server.pipeline.audit import open_audit_log
+from shelfwire.server.pipeline.card_traces import CardTraces
 from shelfwire.server.pipeline.live_status import LiveStatus
 from shelfwire.server.pipeline.logins import Logins
 from shelfwire.server.pipeline.operation import Operation, Work
 from shelfwire.server.pipeline.pins import LockedOut, PinChecks
 from shelfwire.server.pipeline.sign_ins import RememberedSignIns
 from shelfwire.server.pipeline.workers import Pool, Workers
-from shelfwire.store import Store
+from shelfwire.store import Store, erasure
 from shelfwire.store.accounts import Accounts
 from shelfwire.store.sign_ins import SignInStore
 
@@ -50,17 +52,20 @@ class Pipeline:
         self.sign_ins, self.queue = RememberedSignIns(settings, self._sign_in_store), OfflineQueue(store)
         self.wording, self.live_status = Wording(settings.messages), LiveStatus(self.run)
         self._pins = PinChecks(settings.authentication, store, self.access, self.workers)
+        self._store, self._traces = store, _traces(settings, store)
         self._in_flight = Counter[int]()  # requests, by the id of their backend
 
     def prepare(self, settings: Settings, backends: BackendRouter) -> Callable[[], None]:
         """Return a function that switches to these settings and backends, and cannot fail. Counts stay."""
         sign_ins, audit = RememberedSignIns(settings, self._sign_in_store), open_audit_log(settings)
+        traces = _traces(settings, self._store)
 
         def switch() -> None:
             backends.take_over(self.backends)
             if self.audit:
                 self.audit.close()  # a line on its way opens the file again
             self.backends, self.sign_ins, self.audit = backends, sign_ins, audit
+            self._traces = traces
             self.workers.local_backend = backends.local or Backend()
             self.wording = Wording(settings.messages)
             self.access.reconfigure(settings)
@@ -104,7 +109,23 @@ class Pipeline:
         """Erase the operation's patron, and what a gateway keeps of the card. It is a handler for `run`."""
         if not operation.caller.permissions.may_erase:
             raise NotAllowed
-        operation.backend.delete_patron(operation.desk, operation.card)
+        backend, people = operation.backend, [erasure.Person((operation.card.barcode.strip(),))]
+        if not backend.shares_store:
+            with self._store.reading() as db:
+                if reason := erasure.obligations(db, people, datetime.now(UTC))[0].reason:
+                    raise Refused(reason)
+        backend.delete_patron(operation.desk, operation.card)
+        if not self._traces:
+            return
+        try:
+            with self._store.writing(bulk=True) as db:
+                erasure.erase(db, people, datetime.now(UTC))
+                self._traces.forget(db, people[0].cards)
+        except StoreError as error:  # the patron is gone, and that answer stands
+            log.error(
+                "an erased patron's card is still in the store; see `shelfwire patron erase`: %s", error
+            )
+        self._store.drop_old_pages()
 
     def choose_backend(self, operation: Operation) -> None:
         """Give the operation its library system. One that names no institution is its account's library's."""
@@ -153,7 +174,8 @@ class Pipeline:
         elif not card.pin and _needs_pin(operation):
             denied = Reason.PIN_REQUIRED
         # A backend with a checker may still say whether the card exists, and no more is let through.
-        if denied and not (backend.pin_checker and operation.work in (Work.SMALL_LOOKUP, Work.LOOKUP)):
+        may_ask = backend.pin_checker and not operation.card_of_username
+        if denied and not (may_ask and operation.work in (Work.SMALL_LOOKUP, Work.LOOKUP)):
             raise LockedOut if denied is Reason.LOCKED_OUT else Refused(denied)
         return await self.call(operation, call)
 
@@ -172,7 +194,7 @@ class Pipeline:
         if not self.audit:
             return
         card = (outcome in _CARD_UNPROVEN and operation.card_if_unknown) or operation.card.barcode
-        caller, cards = operation.caller, (card, *operation.cards_disclosed)
+        caller, cards = operation.caller, (operation.card_of_username or card, *operation.cards_disclosed)
         more = {"rule": rule, "backend": operation.system.name * (len(self.backends.systems) > 1)}
         if outcome == Reason.OUTCOME_UNKNOWN:  # staff must look it up in the library system, card or no card
             more["item"] = operation.item
@@ -192,6 +214,10 @@ class Pipeline:
 
     def close(self) -> None:
         self.workers.close()
+
+
+def _traces(settings: Settings, store: Store) -> CardTraces | None:
+    return CardTraces(settings, store) if settings.is_gateway else None
 
 
 def _success(operation: Operation) -> str:

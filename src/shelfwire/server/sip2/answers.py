@@ -75,10 +75,13 @@ async def answer(pipeline: Pipeline, terminal: Terminal, request: sip2.Message, 
     def handle(operation: Operation) -> sip2.Message:
         nonlocal context
         context = context_for(operation)
+        asked = request
+        if operation.card_of_username:  # replies repeat the request's card
+            asked = replace(request, patron_identifier=operation.card.barcode)
         try:
-            reply, operation.reason = _ask(context, request)
+            reply, operation.reason = _ask(context, asked)
         except Refused as refused:
-            reply, operation.reason = refusal(context, request, refused), refused.reason
+            reply, operation.reason = refusal(context, asked, refused), refused.reason
         operation.is_pin_confirmed = bool(getattr(reply, "valid_patron_password", None))
         if pipeline.audit and reply.code in ("10", "18"):
             operation.cards_disclosed = screening.cards_given_out(operation, reply)

@@ -56,7 +56,7 @@ class Session:
         self._is_version_1 = False
         self._last_reply = b""
         self._repeat = _NO_REPEAT  # the digest of the last checksummed request, and its reply
-        self._language = (0, "")  # of the patron who is being served, with the card
+        self._language = (0, set[str]())  # of the patron who is being served, with the card
         self._location = ""  # as its login named it
         self._has_given_password = False
         self._reloaded: tuple[Terminals, Listener] | None = None
@@ -186,11 +186,12 @@ class Session:
         """Return the response in the site's words, and in the language that its patron's session has."""
         card = getattr(request, "patron_identifier", "").strip()
         if hasattr(request, "language"):
-            self._language = (request.language or 0, card)
+            # After a user name, a device may go on with that or with the card that it was told.
+            self._language = (request.language or 0, {card, getattr(response, "patron_identifier", card)})
         # Many patrons may take turns on one connection, such as a vendor's.
-        language = self._language[0] if card in ("", self._language[1]) else 0
+        language = self._language[0] if not card or card in self._language[1] else 0
         if isinstance(request, sip2.EndPatronSession):
-            self._language = (0, "")
+            self._language = (0, set[str]())
         wording = self._pipeline.wording.for_account(self.account)
         if wording.is_standard or not (lines := getattr(response, "screen_message", ())):
             return response

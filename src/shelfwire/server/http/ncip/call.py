@@ -11,7 +11,7 @@ from shelfwire.circulation import Backend, Card, Desk, Offline, Reason, Referenc
 from shelfwire.ncip import Message, people
 from shelfwire.ncip.message import Part
 from shelfwire.server.http.ncip.problems import ITEM, MISSING, REQUEST, RULE, USER, Failure
-from shelfwire.server.pipeline import Caller, Operation, Work
+from shelfwire.server.pipeline import Caller, Operation, Pipeline, Work
 
 T = TypeVar("T")
 
@@ -44,8 +44,11 @@ def title_of(bibliographic_id: Part) -> str:
 class Call:
     """Reads one NCIP request in the library's terms. The pipeline chooses its backend and checks its PIN."""
 
-    def __init__(self, caller: Caller, message: Message, work: Work, partner_card: str) -> None:
+    def __init__(
+        self, pipeline: Pipeline, caller: Caller, message: Message, work: Work, partner_card: str
+    ) -> None:
         """Read the message. `partner_card` is the card that stands for a partner's own readers."""
+        self.pipeline = pipeline
         self.message, self.privacy, self._partner_card = message, caller.privacy, partner_card
         self.desk = Desk(
             account=caller.account.name,
@@ -110,7 +113,9 @@ class Call:
 
     def may_name(self, barcode: str) -> bool:
         """Say whether a reply may hold this card's number."""
-        return bool(barcode) and ("barcode" in self.privacy or barcode in (self.user, self._partner_card))
+        return bool(barcode) and (
+            "barcode" in self.privacy or barcode in (self.operation.card.barcode, self._partner_card)
+        )
 
     def with_card(self, act: Callable[[Card], T], otherwise: str = "") -> tuple[Card, T]:
         """Act with the user's card or, for a partner's reader who has none here, with the partner's."""

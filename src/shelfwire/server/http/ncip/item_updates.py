@@ -24,7 +24,7 @@ def arrival(call: Call, status: ItemStatus) -> Arrival:
     return Arrival(
         item=_described_item(call, status),
         request=call.reference,
-        patron=call.user,
+        patron=call.operation.card.barcode,
         pickup=call.message.text("PickupLocation"),
         collect_by=call.end_of_day("PickupExpiryDate"),
         return_by=call.end_of_day("DateForReturn"),

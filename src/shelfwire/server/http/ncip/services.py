@@ -48,6 +48,7 @@ SERVICES = {
     "AuthenticateUser": Service("Check a card and its PIN", users.authenticate, "patron", "UserId", "", True),
     "CreateUser": Service("Add a patron", users.create, "create_patron", "UserId", "user"),
     "UpdateUser": Service("Change a patron", users.update, "update_patron", "UserId", "user"),
+    "DeleteUser": Service("Erase a patron", users.delete, "delete_patron", "UserId", "user"),
     "CreateUserFiscalTransaction": Service(
         "Charge, pay or waive", users.fiscal_transaction, "pay", "UserId", "", True
     ),
@@ -150,7 +151,7 @@ async def answer(site: Site, caller: Caller, request: Message) -> Message:
     if service is None or not (handler := service.answer):
         raise unsupported(name)
     table = site.settings.ncip.accounts.get(account.name)
-    call = Call(caller, request, _work(name), table.patron if table else "")
+    call = Call(site.pipeline, caller, request, _work(name), table.patron if table else "")
     call.operation.is_for_devices = service.for_devices
     wording = site.pipeline.wording.for_account(account.name)
     try:

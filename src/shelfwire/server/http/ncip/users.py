@@ -179,6 +179,12 @@ def update(call: Call) -> Fields:
     return _id(call, call.backend.update_patron(call.desk, call.card(), changes))
 
 
+def delete(call: Call) -> Fields:
+    card = call.card()
+    call.pipeline.erase_patron(call.operation)
+    return {"UserId": elements.user_id(card.barcode)}
+
+
 def fiscal_transaction(call: Call) -> Fields:
     given, card = call.message.part(_FISCAL), call.card()
     action, kind = given.text("FiscalActionType").lower(), given.text("FiscalTransactionType")

@@ -34,7 +34,9 @@ def sign_in(page: Page) -> Reply:
         card = Card(
             given.get("username")[: patron.LONGEST_SECRET], given.get("password")[: patron.LONGEST_SECRET]
         )
-        if card.pin and patron.open_account(page, card):
+        if card.pin and (opened := patron.open_account(page, card)):
+            if page.site.pipeline.backends.choose(card=card.barcode).backend.shares_store:
+                card = Card(opened[0].patron.barcode, card.pin)  # a user name may have been typed
             if page.session and page.session.card:
                 sessions.end(page.site, page.session)
             reply = redirect(onward or page.link("myopac/main"), 303)
