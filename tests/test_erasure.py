@@ -115,6 +115,7 @@ def test_afterwards_no_cell_names_the_person_and_totals_add_up(used):
     film = LocalBackend(used.store, used.settings()).item(BR1, "film")
     assert (film.status, film.destination) == (ItemStatus.IN_TRANSIT, "BR1")
     assert used.run("export", "patrons").stdout.count(b"\n") == 5
+    assert b" 4 patrons" in used.run("backup", used.folder.parent / "backup").stdout
     for file in used.folder.glob("shelfwire.sqlite3*"):
         assert not [detail for detail in TELLING if detail.encode() in file.read_bytes()], file.name
     assert used.load("patrons", f"barcode,library,last_name\n{OLD_CARD},BR1,Other")

@@ -142,12 +142,14 @@ def test_a_pin_check_does_not_wait_for_logins(branch, monkeypatch):
 
 
 def test_an_unknown_card_takes_a_hash_for_an_account_that_only_authenticates(branch, monkeypatch):
-    hashed, matches = [], passwords.matches
+    hashed, verifies = [], passwords._verifies
 
     async def check():
         devices = sessions(branch, 1, access={"patron_fields": "authenticate only"})
         await together(devices, [login()])
-        monkeypatch.setattr(passwords, "matches", lambda *given: hashed.append(given[0]) or matches(*given))
+        monkeypatch.setattr(
+            passwords, "_verifies", lambda *given: hashed.append(given[0]) or verifies(*given)
+        )
         for number, card in enumerate(["nobody", "kid", *["ada"] * 6]):  # the last is locked out
             assert not (await together(devices, [status(number, card)]))[0].valid_patron
 

@@ -18,7 +18,7 @@ import sqlalchemy as sa
 from shelfwire._support import streams
 from shelfwire.config import Settings
 from shelfwire.errors import StoreError
-from shelfwire.store import migrate, offline_queue, rows, tables
+from shelfwire.store import erasure, migrate, offline_queue, rows, tables
 from shelfwire.store.database import cause
 from shelfwire.store.engine import Store
 from shelfwire.store.sqlite import FILE_NAME
@@ -38,7 +38,8 @@ def _scratch(folder: Path) -> Iterator[Path]:
 
 
 def _counts(db: sa.Connection) -> dict[str, int]:
-    return {name: rows.count(db, tables.metadata.tables[name]) for name in _COUNTED}
+    counts = {name: rows.count(db, tables.metadata.tables[name]) for name in _COUNTED}
+    return counts | {"patrons": counts["patrons"] - erasure.count_erased(db)}
 
 
 def _copy(source: Store, old: sa.Connection, target: Store, new: sa.Connection, report: Report) -> None:

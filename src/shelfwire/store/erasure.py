@@ -32,6 +32,8 @@ from shelfwire.store.tables import (
     sign_ins,
 )
 
+# Begins an empty row's card. Cards are stored and looked up without blanks, so nobody can have or name it.
+_ERASED = " erased "
 # A shorter card could stand in another patron's request id by chance.
 _SHORTEST_TELLING_CARD = 6
 # The parts of an interlibrary loan's JSON in which staff or a partner may have named the patron.
@@ -124,9 +126,13 @@ def erase(db: sa.Connection, people: Sequence[Person], now: datetime) -> list[st
     _forget_interlibrary_loans(db, cards)
     emptied = {column.name: _empty(column) for column in patrons.c if column.name not in ("id", "library_id")}
     for id in ids:
-        # Cards are stored and looked up without blanks around them, so nobody can have or name this one.
-        rows.change(db, patrons, id, **emptied | {"barcode": f" erased {id}", "erased_at": now})
+        rows.change(db, patrons, id, **emptied | {"barcode": f"{_ERASED}{id}", "erased_at": now})
     return released
+
+
+def count_erased(db: sa.Connection) -> int:
+    """Count the empty rows, in a store of any schema."""
+    return db.execute(sa.select(sa.func.count()).where(patrons.c.barcode.startswith(_ERASED))).scalar_one()
 
 
 def forget_digests(db: sa.Connection, digests: Collection[bytes]) -> None:
