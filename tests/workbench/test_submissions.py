@@ -78,9 +78,9 @@ def test_a_patrons_renewal_is_carried_out_once(ils, web):
     assert renewals(ils) == 1
 
 
-def test_several_workers_give_one_outcome(branch):
-    branch.add_account("staff", role="staff")
-    web = branch.serve("workers = 2").web(headers={"connection": "close"}, auth=("staff", PASSWORD))
+def test_several_workers_give_one_outcome(site):
+    site.fill().add_account("staff", role="staff")
+    web = site.serve("workers = 2").web(headers={"connection": "close"}, auth=("staff", PASSWORD))
     form = hidden(web, KIOSK) | {"action": "sign-in", "card": "ada", "pin": "0042"}
     with ThreadPoolExecutor(6) as pool:
         replies = list(pool.map(lambda _: web.post(KIOSK, data=form), range(6)))

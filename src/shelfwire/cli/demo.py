@@ -86,7 +86,7 @@ def _library(stack: ExitStack, folder: Path, read_files: Callable[[], "Settings"
     from shelfwire.demo import partner
     from shelfwire.server.runtime.listeners import open_ports
 
-    written = read_files()
+    written = demo.with_permissions(read_files())
     demo.build(written)
     # It gets its own symbol once its partner's port is known.
     with_ill = replace(written, ill=replace(written.ill, symbol=written.ill.symbol or "demo"))
@@ -94,7 +94,7 @@ def _library(stack: ExitStack, folder: Path, read_files: Callable[[], "Settings"
     settings, start_the_partner = stack.enter_context(partner.beside(written, ports))
 
     def read_settings() -> "Settings":
-        found = read_files()
+        found = demo.with_permissions(read_files())
         if written.ill.symbol:
             return found
         symbol, partners = found.ill.symbol or settings.ill.symbol, settings.ill.partners

@@ -5,6 +5,8 @@ import io
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 
+from msgspec.structs import replace
+
 from shelfwire._support.addresses import show_address
 from shelfwire.backends.local import LocalBackend
 from shelfwire.circulation import Desk
@@ -64,6 +66,13 @@ def may_use(settings: Settings) -> bool:
     with Store(settings) as store, store.reading() as db:
         is_demo = any(row.source == _SOURCE for row in rows.having(db, tables.records.c.id, [1], "source"))
         return is_demo or not (rows.count(db, tables.records) or rows.count(db, tables.libraries))
+
+
+def with_permissions(settings: Settings) -> Settings:
+    """Return the settings, with the desk allowed to override and to erase unless they say otherwise."""
+    accounts = settings.access.accounts
+    desk = {"may_override": True, "may_erase": True} | accounts.get("desk", {})
+    return replace(settings, access=replace(settings.access, accounts=accounts | {"desk": desk}))
 
 
 def _day(days_from_today: int) -> date:
@@ -144,6 +153,7 @@ def welcome(ports: Ports, settings: Settings) -> str:
             "",
             f"  Start here:  {web}/",
             f"  Workbench:   {web}/workbench (desk, password {_PASSWORD})",
+            f"  Circulation: {web}/workbench/desk",
             "",
             f"  SIP2    {sip2}",
             f"  Web     {web}/eg/opac/home",

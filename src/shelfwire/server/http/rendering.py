@@ -15,6 +15,8 @@ _TYPES = {
     "catalog.css": "text/css",
     "workbench.css": "text/css",
     "workbench.js": "text/javascript",
+    "desk.css": "text/css",
+    "desk.js": "text/javascript",
     "icon.svg": "image/svg+xml",
 }
 _FILES = {name: files(__package__).joinpath("static", name).read_bytes() for name in _TYPES}

@@ -85,7 +85,8 @@ class Submissions:
             return self._stored_page() or handle()
         # The only form with files is the inspector's, which changes nothing and must not be stored.
         if request.headers.get("content-type", "").startswith("multipart/") or not request.form.get(FIELD):
-            return handle()
+            reply = handle()
+            return self._keep(new_token(), reply) if isinstance(reply, RedirectWithNote) else reply
         receipt = _digest(self._secret, request.path, request.body).hex()[:32]
         claim = self._derived(receipt, "claim")
         while True:
@@ -119,6 +120,10 @@ class Submissions:
             else:
                 self._save(receipt, _Outcome())
             raise
+        return self._keep(receipt, reply)
+
+    def _keep(self, receipt: str, reply: Reply) -> Reply:
+        """Store the reply as the outcome, and return the redirect that leads to it."""
         outcome = _Outcome(reply.headers.get("location", ""), reply.cookies)
         if isinstance(reply, RedirectWithNote):
             outcome.note = reply.note

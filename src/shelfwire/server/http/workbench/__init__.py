@@ -1,4 +1,4 @@
-"""Serves /workbench, where staff accounts watch and try the protocols."""
+"""Serves /workbench, where staff accounts run a circulation desk, and watch and try the protocols."""
 
 from functools import partial
 
@@ -6,6 +6,7 @@ from shelfwire.inspection.detection import LARGEST
 from shelfwire.server.http.exchange import Route
 from shelfwire.server.http.workbench import (
     audit,
+    desk,
     ill_desk,
     inspector,
     kiosk,
@@ -27,6 +28,7 @@ ROUTES = [
         _route(f"/workbench{path}", page.for_staff(show), methods, largest_body=largest)
         for path, show, methods, largest in (
             ("/*", overview.show, _READ, 1024),
+            ("/desk/*", desk.show, _BOTH, 64 * 1024),
             ("/traffic/*", traffic.show, _READ, 1024),
             ("/inspector", inspector.show, _BOTH, 2 * LARGEST),
             ("/self-check", kiosk.show, _BOTH, 64 * 1024),

@@ -1,0 +1,70 @@
+"""Blocks a card, sets its PIN, replaces it, and erases its patron."""
+
+from shelfwire.circulation import Reason, Refused
+from shelfwire.server.http.exchange import Refusal, Reply
+from shelfwire.server.http.workbench.desk.notes import BadInput, Note
+from shelfwire.server.http.workbench.desk.page import PATH, DeskPage
+from shelfwire.server.pipeline import Operation
+
+_HEADINGS = {"set-pin": "Set a PIN", "replace-card": "Replace the card", "block": "Block the card"}
+
+
+def show_card(page: DeskPage) -> Reply:
+    """Ask for the one value that the action in the address needs."""
+    if (action := page.request.parameters.get("to")) not in _HEADINGS:
+        raise Refusal(404, "The desk has no such page.")
+    page.require(action)
+    return page.show("card.html", standing=page.standing(), action=action, heading=_HEADINGS[action])
+
+
+def block(page: DeskPage) -> Reply:
+    reason = page.value("reason", "the reason for the block")
+
+    def handle(operation: Operation) -> None:
+        operation.backend.block_patron(operation.desk, page.card, message=reason, card_retained=False)
+
+    page.run_for_patron("block", handle)
+    return page.to_patron(Note(headline="Card blocked"))
+
+
+def unblock(page: DeskPage) -> Reply:
+    standing = page.run_for_patron(
+        "unblock", lambda operation: operation.backend.enable_patron(operation.desk, operation.card)
+    )
+    if standing.denied or Reason.CARD_BLOCKED in standing.blocks:
+        raise Refused(standing.denied or Reason.DECLINED, message=standing.message)
+    return page.to_patron(Note(headline="Block lifted"))
+
+
+def set_pin(page: DeskPage) -> Reply:
+    changes = {"pin": page.value("pin", "the new PIN")}
+    page.run_for_patron(
+        "set-pin", lambda operation: operation.backend.update_patron(operation.desk, operation.card, changes)
+    )
+    return page.to_patron(Note(headline="The new PIN is set"))
+
+
+def replace(page: DeskPage) -> Reply:
+    new = page.value("barcode", "the new card's number")
+    if page.system(new) is not page.system(page.card):
+        raise BadInput("That number belongs to the cards of another library system.")
+
+    def handle(operation: Operation) -> None:
+        operation.backend.replace_card(operation.desk, page.card, new)
+        operation.cards_disclosed = (new,)
+
+    page.run_for_patron("replace-card", handle)
+    kept = f"The card {page.card} no longer works. Loans, holds, fees and the PIN have moved to the new one."
+    return page.to_patron(Note(headline="Card replaced", lines=[kept]), new)
+
+
+def show_erasure(page: DeskPage) -> Reply:
+    page.require("erase")
+    return page.show("erase.html", standing=page.standing())
+
+
+def erase(page: DeskPage) -> Reply:
+    if not page.form.get("confirmed"):
+        raise BadInput("Nothing was erased. Tick the box to confirm.")
+    page.run_for_patron("erase", page.site.pipeline.erase_patron)
+    return page.onward(PATH, Note(headline="The patron is erased"))

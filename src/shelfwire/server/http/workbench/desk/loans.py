@@ -1,0 +1,85 @@
+"""Checks out, renews, and marks an item lost."""
+
+from decimal import Decimal
+
+from shelfwire.circulation import Loan, Reason, Refused, Wanted
+from shelfwire.server.http.exchange import Reply, redirect
+from shelfwire.server.http.workbench.desk import fees, patrons
+from shelfwire.server.http.workbench.desk.notes import Note, named, when, words
+from shelfwire.server.http.workbench.desk.page import DeskPage, link
+from shelfwire.server.pipeline import Operation
+
+
+def _lent(verb: str, loan: Loan) -> Note:
+    due = f", due {when(loan.due)}" if loan.due else ""
+    return Note(headline=f"{verb}{due}", lines=[named(loan.title, loan.item)])
+
+
+def check_out(page: DeskPage) -> Reply:
+    """Lend an item. If the barcode is the next patron's card, open that account."""
+    item = page.value("item", "an item's barcode")
+
+    def handle(operation: Operation) -> Loan:
+        return operation.backend.checkout(operation.desk, operation.card, item)
+
+    try:
+        return page.to_patron(_lent("Checked out", page.run_for_patron("check-out", handle, item)))
+    except Refused as refused:
+        if refused.reason is Reason.UNKNOWN_ITEM and (card := patrons.card_found(page, item)):
+            return redirect(link("patron", card=card), 303)
+        raise
+
+
+def renew(page: DeskPage) -> Reply:
+    item = page.value("item", "an item's barcode")
+
+    def handle(operation: Operation) -> Loan:
+        return operation.backend.renew(operation.desk, operation.card, Wanted(item=item))
+
+    return page.to_patron(_lent("Renewed", page.run_for_patron("renew", handle, item)))
+
+
+def renew_all(page: DeskPage) -> Reply:
+    done = page.run_for_patron(
+        "renew-all", lambda operation: operation.backend.renew_all(operation.desk, operation.card)
+    )
+    return page.to_patron(
+        Note(
+            kind="problem" if done.refused else "done",
+            headline=f"Renewed {len(done.renewed)} of {len(done.renewed) + len(done.refused)}",
+            lines=[
+                f"{named(loan.title, loan.item) or 'An item'}: {words(reason)}"
+                for loan, reason in done.refused
+            ],
+        )
+    )
+
+
+def show_lost(page: DeskPage) -> Reply:
+    page.require("lost")
+    standing, barcode = page.standing(), page.request.parameters.get("item")
+    if barcode not in (loan.item for loan in standing.loans):
+        raise Refused(Reason.NOT_ON_LOAN)
+    item = page.run(
+        "item",
+        lambda operation: operation.backend.item(operation.desk, barcode),
+        card=page.card,
+        item=barcode,
+    )
+    return page.show("lost.html", standing=standing, item=item)
+
+
+def mark_lost(page: DeskPage) -> Reply:
+    item, amount = page.value("item", "an item's barcode"), fees.amount(page)
+
+    def handle(operation: Operation) -> Decimal:
+        # The page may be old, and the item someone else's by now.
+        if operation.backend.claims(operation.desk, item).borrower != page.card:
+            raise Refused(Reason.NOT_ON_LOAN)
+        return operation.backend.mark_lost(operation.desk, item, amount=amount)
+
+    billed = page.run_for_patron("lost", handle, item)
+    bill = f"billed {billed:.2f} {page.site.settings.lending.currency}" if billed else "nothing billed"
+    return page.to_patron(
+        Note(headline=f"Marked lost, and {bill}", lines=[named(page.value("title", longest=2000), item)])
+    )
