@@ -19,7 +19,9 @@ ACCOUNTS = {
 
 class Clerk:
     def __init__(self, server, name, branch="BR1"):
-        self.web = server.web(auth=(name, PASSWORD), follow_redirects=True, cookies={"shelfwire_desk_branch": branch})
+        self.web = server.web(
+            auth=(name, PASSWORD), follow_redirects=True, cookies={"shelfwire_desk_branch": branch}
+        )
 
     def page(self, path=""):
         return html.fromstring(self.web.get(f"{DESK}/{path}").text).get_element_by_id("desk")
@@ -28,11 +30,15 @@ class Clerk:
         return html.tostring(self.page(path), encoding=str)
 
     def offered(self, path):
-        return {" ".join(found.text.split()) for found in self.page(path).xpath(".//a | .//button") if found.text}
+        return {
+            " ".join(found.text.split()) for found in self.page(path).xpath(".//a | .//button") if found.text
+        }
 
     def does(self, action, card="", **values):
         """Return the words of the outcome, or else of the whole page."""
-        reply = self.web.post(f"{DESK}/patron?card={card}" if card else DESK, data={"action": action, **values})
+        reply = self.web.post(
+            f"{DESK}/patron?card={card}" if card else DESK, data={"action": action, **values}
+        )
         page = html.fromstring(reply.text)
         return " ".join((page.find_class("outcome") or [page])[0].text_content().split())
 
@@ -54,15 +60,31 @@ def server(site):
 
 
 def test_an_override_needs_the_permission_passes_one_refusal_and_is_audited(site, server):
-    clerk, head, asked = Clerk(server, "clerk"), Clerk(server, "head"), {"item": "gone", "override": "card_expired"}
-    assert clerk.does("check-out", "old", **asked) == "Not checked out. The card has expired. Either|or (gone)"
-    assert head.does("check-out", "old", **asked).endswith("not marked as available. Either|or (gone) Override")
-    assert "Checked out" in head.does("check-out", "old", item="gone", override=["card_expired", "not_available"])
+    clerk, head, asked = (
+        Clerk(server, "clerk"),
+        Clerk(server, "head"),
+        {"item": "gone", "override": "card_expired"},
+    )
+    assert (
+        clerk.does("check-out", "old", **asked) == "Not checked out. The card has expired. Either|or (gone)"
+    )
+    assert head.does("check-out", "old", **asked).endswith(
+        "not marked as available. Either|or (gone) Override"
+    )
+    assert "Checked out" in head.does(
+        "check-out", "old", item="gone", override=["card_expired", "not_available"]
+    )
     request = "desk check-out, overriding card_expired not_available"
-    found = [(line["account"], line["card"], line["outcome"]) for line in site.audit() if line["request"] == request]
+    found = [
+        (line["account"], line["card"], line["outcome"])
+        for line in site.audit()
+        if line["request"] == request
+    ]
     assert found == [("head", "old", "ok")]
     head.does("block", "old", reason="Barred")
-    assert "is blocked" in head.does("check-out", "old", item="tape", override=["card_blocked", "card_expired"])
+    assert "is blocked" in head.does(
+        "check-out", "old", item="tape", override=["card_blocked", "card_expired"]
+    )
 
 
 def test_erasing_needs_the_permission_and_a_confirmation(server):
@@ -76,7 +98,9 @@ def test_erasing_needs_the_permission_and_a_confirmation(server):
 def test_staff_are_kept_to_their_library(server):
     second = Clerk(server, "second", branch="BR1")
     assert "Second" in second.sees() and "Change" not in second.offered("")
-    assert "José" in second.does("find", text="lector") and "No patron fits" in second.does("find", text="reader")
+    assert "José" in second.does("find", text="lector") and "No patron fits" in second.does(
+        "find", text="reader"
+    )
     assert "Ada" in Clerk(server, "clerk").sees("lists?list=overdue&library=CONS")
     for path in ("patron?card=ada", "edit?card=ada", "lists?list=overdue", "lists?list=overdue&library=CONS"):
         assert "Ada" not in second.sees(path)
@@ -96,9 +120,18 @@ def test_hidden_fields_are_neither_shown_nor_searched_nor_blanked(site, server):
     clerk = Clerk(server, "nameless")
     shown = "".join(map(clerk.sees, ["patron?card=ada", "edit?card=ada", "lists?list=overdue"]))
     shown += clerk.web.get(f"{DESK}/lists?list=overdue&format=csv").text + clerk.does("find", text="reader")
-    assert "555-0101" in shown and [word for word in ("Ada", "example.org", "Elm", "1980") if word in shown] == []
-    assert clerk.does("edit", "ada", phone="555-0199", was_phone="555-0101", email="", was_email="x") == "Saved Phone"
-    assert (site.row("patrons", "ada").phone, site.row("patrons", "ada").email) == ("555-0199", "ada@example.org")
+    assert (
+        "555-0101" in shown
+        and [word for word in ("Ada", "example.org", "Elm", "1980") if word in shown] == []
+    )
+    assert (
+        clerk.does("edit", "ada", phone="555-0199", was_phone="555-0101", email="", was_email="x")
+        == "Saved Phone"
+    )
+    assert (site.row("patrons", "ada").phone, site.row("patrons", "ada").email) == (
+        "555-0199",
+        "ada@example.org",
+    )
 
 
 @pytest.mark.parametrize(
@@ -106,7 +139,15 @@ def test_hidden_fields_are_neither_shown_nor_searched_nor_blanked(site, server):
 )
 def test_a_narrowed_account_gains_nothing(server, name, allowed):
     clerk = Clerk(server, name)
-    form = {"item": "none", "amount": "1", "pin": "1", "barcode": "x", "reason": "x", "wanted": "x", "hold": "1"}
+    form = {
+        "item": "none",
+        "amount": "1",
+        "pin": "1",
+        "barcode": "x",
+        "reason": "x",
+        "wanted": "x",
+        "hold": "1",
+    }
     actions = "check-out check-in renew renew-all lost place-hold cancel-hold pay waive block unblock set-pin"
     said = {
         action: clerk.does(action, "ada" * (action != "check-in"), last_name="X", **form)
@@ -151,6 +192,7 @@ def test_behind_a_gateway_it_offers_what_the_backend_can_do(site, server, tmp_pa
         hold = head.page(f"patron?card={kind}").xpath(".//input[@name='hold']/@value")[0]
         assert "Hold cancelled" in head.does("cancel-hold", kind, hold=hold)
         assert "Back to the shelf" in head.does("check-in", item="dvorak")
-        assert "Send to BR2" in head.does("check-in", item="emma2") or kind == "ncip2"
+        if kind == "sip2":  # NCIP's checkin does not say where it is
+            assert "Send to BR2" in head.does("check-in", item="emma2")
         assert "Override" not in head.does("check-out", "old", item="dvorak")
         assert "does not offer" in head.does("replace-card", kind, barcode="x")

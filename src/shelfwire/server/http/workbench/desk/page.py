@@ -114,6 +114,8 @@ class DeskPage:
     def offers(self, name: str, card: str = "") -> bool:
         """Say whether the account may do this, and the card's library system can."""
         systems = [self.system(card or self.card)]
+        if name == "find" and systems[0].is_nowhere:
+            return False
         # These two learn their system from the barcode that is still to come.
         if name in ("check-in", "register") and not self.caller.permissions.grant.backend:
             systems = list(self._pipeline.backends.systems.values())
@@ -162,7 +164,6 @@ class DeskPage:
             message=needs.service,
             is_for_devices=False,
             card=Card(card),
-            acts_for_patron=needs.acts_for_patron and bool(card),
             item=item,
             institution=self._institution,
             asks_for_lists=name == "patron",
@@ -198,7 +199,11 @@ class DeskPage:
 
     def refusal_note(self, refused: Refused) -> Note:
         """Return a refusal in staff's words, with the form that overrides it if the account may."""
-        why = "This account may not do that." if isinstance(refused, NotAllowed) else notes.words(refused.reason)
+        why = (
+            "This account may not do that."
+            if isinstance(refused, NotAllowed)
+            else notes.words(refused.reason)
+        )
         verdict = _NOT_DONE.get(self.form.get("action"), "") * (refused.reason is not Reason.OUTCOME_UNKNOWN)
         note = Note(
             kind="problem",

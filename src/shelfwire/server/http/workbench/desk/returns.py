@@ -46,7 +46,7 @@ def _destination(page: DeskPage, done: Checkin) -> str:
         case ItemStatus.AVAILABLE | ItemStatus.RESHELVING:
             return "Back to the shelf"
         case None:
-            return "Set aside: the library system did not say where it goes"
+            return "Checked in" * done.changed or "Nothing was changed"
     return f"Set aside: it is marked {item.status_name or item.status.name.replace('_', ' ').title()}"
 
 
@@ -60,6 +60,8 @@ def _remarks(page: DeskPage, done: Checkin) -> list[str]:
         remarks.append(f"On hold for {who or 'a patron'}")
     if done.fine and "fees" in page.privacy:
         remarks.append(f"It was overdue. Fine charged: {done.fine} {page.site.settings.lending.currency}")
+    if item.status is None and done.changed:
+        remarks.append("The library system did not say where it goes.")
     if not done.changed:
         remarks.append("It was not on loan.")
     return [*filter(None, remarks), *page.remote_words(done.message)]
