@@ -5,6 +5,8 @@ from gateways import Gateway, in_front_of
 from lxml import html
 from sites import PASSWORD, InProcessServer, Site
 
+from shelfwire.circulation import ItemStatus
+
 DESK = "/workbench/desk"
 WORKBENCH = {"protocols": ["workbench"]}
 ACCOUNTS = {
@@ -110,6 +112,13 @@ def test_staff_are_kept_to_their_library(server):
     assert "not this account's" in second.does("register", last_name="Elsewhere", library="BR1")
     assert "not this account's" in second.does("edit", "jose", library="BR1")
     assert "not on loan to the patron" in second.does("lost", "jose", item="emma2", amount="1")
+
+
+def test_a_lost_item_need_not_be_billed(site, server):
+    clerk = Clerk(server, "clerk")
+    clerk.does("check-out", "jose", item="emma1")
+    assert clerk.does("lost", "jose", item="emma1", amount="0") == "Marked lost, and nothing billed emma1"
+    assert site.row("items", "emma1").status == ItemStatus.LOST
 
 
 def test_nothing_is_done_before_a_branch_is_chosen(server):
