@@ -36,8 +36,14 @@ def test_each_hold_gets_its_own_copy_on_one_branchs_list(backend, listed):
     assert listed("pull", "BR1", "item card pickup") == [("emma1", "jose", "BR1")]
     assert listed("pull", "br2", "item card pickup") == [("emma2", "ada", "BR2")]
     assert listed("pull", "CONS", "item") == listed("pull", "", "item") == [("emma1",), ("emma2",)]
-    assert backend.checkin(BR1, "emma1").hold.patron == "jose"
+    assert backend.checkin(replace(BR1, follows_pull_list=True), "emma1").hold.patron == "jose"
     assert listed("pull", "CONS", "item card") == [("emma2", "ada")]
+
+
+def test_a_device_gives_a_copy_from_the_shelf_to_the_oldest_hold(backend):
+    backend.place_hold(BR1, ADA, EMMA, pickup="BR2")
+    backend.place_hold(BR1, JOSE, EMMA, pickup="BR1")
+    assert backend.checkin(BR1, "emma1").hold.patron == "ada"
 
 
 def test_the_pull_list_is_in_shelf_order_and_has_only_copies_that_will_do(library, backend, listed):

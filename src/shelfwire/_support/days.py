@@ -16,6 +16,14 @@ def is_end(moment: datetime) -> bool:
     return (moment.hour, moment.minute, moment.second) == (23, 59, 59)
 
 
+def in_words(moment: date | None) -> str:
+    """Return a day, with the time unless that is the day's start or end."""
+    if moment is None:
+        return ""
+    has_time = isinstance(moment, datetime) and time() < moment.time() < time(23, 59)
+    return f"{moment.day} {moment:%b %Y}" + f", {moment:%H:%M}" * has_time
+
+
 def looks_like_one(text: str) -> bool:
     """Say whether the text seems to be a day in some local form, such as 01/02/2030 or 1 Feb 30."""
     return bool(_SOME_DAY.match(text))

@@ -19,6 +19,7 @@ class Desk(Struct, frozen=True, kw_only=True):
     overrides: frozenset[Reason] = frozenset()
     hold_overrides: frozenset[Reason] = frozenset()  # the same, for placing a hold
     holds_as_transits: bool = False  # a sorter's case: holds become ready only at another desk
+    follows_pull_list: bool = False  # a copy from the shelf goes to the hold for which that list names it
     # A device serves whoever stands before it. The others are kept to their library and those below it.
     role: str = "device"  # or partner, or staff
     due: datetime | None = None  # wished for, in place of the policy's; with no zone, it is local

@@ -122,7 +122,7 @@ def first_claim(context: CirculationContext, item: ItemRow) -> HoldRow | None:
 
 def _pulled_for(context: CirculationContext, item: ItemRow) -> HoldRow | None:
     """Return the hold for which the pull list names this copy. Any older one has another copy to pull."""
-    if item.holds_waiting > 1 and ItemStatus(item.status).is_available:
+    if context.desk.follows_pull_list and item.holds_waiting > 1 and ItemStatus(item.status).is_available:
         for hold, copy in pulling.matches(context, item.record_id):
             if copy.id == item.id:
                 return lending.hold(context.db, hold.id, context.now)

@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from shelfwire._support import charsets, xmltext
+from shelfwire._support import charsets, days, xmltext
 from shelfwire.server.http import submissions
 from shelfwire.server.http.exchange import Refusal, Reply, Request, Route, Site, sentence
 
@@ -36,6 +36,7 @@ _templates.globals["submission_token"] = submissions.new_token
 _templates.filters["composed"] = lambda text: charsets.normalized("NFC", text)
 _templates.filters["grouped"] = "{:,}".format
 _templates.filters["day"] = lambda moment: f"{moment.day} {moment:%b %Y}"
+_templates.globals["when"] = days.in_words
 _templates.filters["clock"] = lambda seconds, zone: f"{datetime.fromtimestamp(seconds, zone):%H:%M:%S}"
 _templates.filters["milliseconds"] = lambda count: f"{count:,.{int(count < 10)}f} ms"
 _templates.filters["spaced"] = lambda word: word.replace("_", " ").replace("-", " ")

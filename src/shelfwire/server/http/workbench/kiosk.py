@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import Any
 
 from shelfwire import sip2
+from shelfwire._support import days
 from shelfwire._support.addresses import is_within
 from shelfwire.circulation import Card
 from shelfwire.errors import ShelfwireError
@@ -84,7 +85,7 @@ def _verdict(reply: Any, is_done: bool, done: str, otherwise: str) -> tuple[bool
 
 def _due(reply: Any) -> str:
     due = reply.due_date
-    return f"{due.day} {due:%B %Y}" if hasattr(due, "day") else str(due or "")
+    return days.in_words(due) if hasattr(due, "day") else str(due or "")
 
 
 def _act(

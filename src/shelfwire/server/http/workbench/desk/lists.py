@@ -2,9 +2,9 @@
 
 from datetime import date
 
+from shelfwire._support import days
 from shelfwire.backends import reports
 from shelfwire.server.http.exchange import NOT_STORED, Refusal, Reply, attachment
-from shelfwire.server.http.workbench.desk.notes import when
 from shelfwire.server.http.workbench.desk.page import DeskPage
 from shelfwire.server.pipeline import Operation
 
@@ -55,4 +55,4 @@ def show(page: DeskPage) -> Reply:
 
 
 def _cell(value: object) -> str:
-    return when(value) if isinstance(value, date) or value is None else str(value)
+    return days.in_words(value) if isinstance(value, date) or value is None else str(value)

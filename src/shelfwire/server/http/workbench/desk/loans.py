@@ -2,16 +2,17 @@
 
 from decimal import Decimal
 
+from shelfwire._support import days
 from shelfwire.circulation import Loan, Reason, Refused, Wanted
 from shelfwire.server.http.exchange import Reply, redirect
 from shelfwire.server.http.workbench.desk import fees, patrons
-from shelfwire.server.http.workbench.desk.notes import Note, named, when, words
+from shelfwire.server.http.workbench.desk.notes import Note, named, words
 from shelfwire.server.http.workbench.desk.page import DeskPage, link
 from shelfwire.server.pipeline import Operation
 
 
 def _lent(verb: str, loan: Loan) -> Note:
-    due = f", due {when(loan.due)}" if loan.due else ""
+    due = f", due {days.in_words(loan.due)}" if loan.due else ""
     return Note(headline=f"{verb}{due}", lines=[named(loan.title, loan.item)])
 
 

@@ -1,6 +1,5 @@
 """Words what came of a form, for staff."""
 
-from datetime import date, datetime, time
 from typing import Literal
 
 from msgspec import Struct
@@ -59,14 +58,6 @@ _WORDS = {
 
 def words(reason: Reason) -> str:
     return _WORDS.get(reason) or SCREEN_MESSAGES[reason]
-
-
-def when(moment: date | None) -> str:
-    """Return a day, with the time unless that is the day's start or end."""
-    if moment is None:
-        return ""
-    has_time = isinstance(moment, datetime) and time() < moment.time() < time(23, 59)
-    return f"{moment.day} {moment:%b %Y}" + f", {moment:%H:%M}" * has_time
 
 
 def named(title: str, barcode: str) -> str:

@@ -145,6 +145,7 @@ class DeskPage:
             allow_empty_pin=self.caller.allow_empty_pin,
             overrides=overrides,
             hold_overrides=overrides,
+            follows_pull_list=True,
             role="staff",
             lists=frozenset(name for name in ("loans", "holds", "fees") if name in self.privacy),
         )
@@ -240,7 +241,7 @@ class DeskPage:
         return msgspec.json.decode(self._page.submissions.note() or b"{}", type=Note)
 
     def show(self, template: str, status: int = 200, **values: Any) -> Reply:
-        shared = {"desk": self, "link": link, "when": notes.when, "words": notes.words}
+        shared = {"desk": self, "link": link, "words": notes.words}
         return self._page.show(f"desk/{template}", status, **shared, **values)
 
     def show_refusal(self, refused: Refused) -> Reply:

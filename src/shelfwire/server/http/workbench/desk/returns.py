@@ -2,9 +2,10 @@
 
 from datetime import datetime
 
+from shelfwire._support import days
 from shelfwire.circulation import Checkin, ItemStatus
 from shelfwire.server.http.exchange import Reply
-from shelfwire.server.http.workbench.desk.notes import Note, named, when
+from shelfwire.server.http.workbench.desk.notes import Note, named
 from shelfwire.server.http.workbench.desk.page import DeskPage
 from shelfwire.server.pipeline import Operation
 
@@ -76,10 +77,12 @@ def _slip(page: DeskPage, done: Checkin, now: datetime) -> list[tuple[str, str]]
         who.append(f"card …{patron.barcode[-4:]}" * ("barcode" in page.privacy))
     lines = {
         "Hold for": ", ".join(filter(None, who)) or "a patron" if hold else "",
-        "Keep until": when(hold.expires) if hold and item.status is ItemStatus.ON_HOLDS_SHELF else "",
+        "Keep until": days.in_words(hold.expires)
+        if hold and item.status is ItemStatus.ON_HOLDS_SHELF
+        else "",
         "Title": item.title,
         "Barcode": item.barcode,
         "Call number": item.call_number,
-        "Checked in": f"{page.library_name(page.branch)}, {when(now)}",
+        "Checked in": f"{page.library_name(page.branch)}, {days.in_words(now)}",
     }
     return [(label, value) for label, value in lines.items() if value]
