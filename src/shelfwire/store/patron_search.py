@@ -15,6 +15,7 @@ MOST_FOUND = 51  # one more than a page shows, so that it can say that there are
 _APOSTROPHES = re.compile("['’`]")
 _LITERAL = re.compile("[@%_]")
 _LONGEST_TEXT = 300
+_LONGEST_KEY = 500  # characters; PostgreSQL cannot index much more
 _MOST_SORTED = 500  # the search stops there, since a text that fits so many has to be narrowed anyway
 _FEWEST_DIGITS, _LOCAL_DIGITS, _MOST_DIGITS = 3, 7, 15  # of a phone number
 
@@ -40,8 +41,8 @@ def keys(columns: Mapping[str, Any]) -> dict[str, str]:
     names = _words(" ".join(columns.get(name) or "" for name in SEARCHED if name != "phone"))
     digits = "".join(filter(str.isdecimal, columns.get("phone") or ""))
     return {
-        "search_key": " ".join(["", *names, digits]),
-        "username_key": username_key(columns.get("username") or ""),
+        "search_key": f" {' '.join(names)[:_LONGEST_KEY]} {digits[-_LONGEST_KEY // 10 :]}",
+        "username_key": username_key(columns.get("username") or "")[:_LONGEST_KEY],
     }
 
 
@@ -92,10 +93,11 @@ def find(db: sa.Connection, text: str, library_ids: Collection[int] | None) -> l
         return found
     if not (conditions := _conditions(db, text)):
         return []
-    # SQLite tests in this order, and the key rules out nearly every row.
     query = sa.select(patrons.c.last_name, patrons.c.first_name, patrons.c.barcode).where(
         *conditions, *is_shown
     )
+    if db.dialect.name == "sqlite":  # this makes it read the keys from their index, and few whole rows
+        query = query.order_by(_KEY)
     fitting = db.execute(query.limit(_MOST_SORTED)).all()
     by_name = sorted(fitting, key=lambda row: (_words(row.last_name), _words(row.first_name), row.barcode))
     return [row.barcode for row in by_name[:MOST_FOUND]]

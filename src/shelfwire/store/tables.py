@@ -215,8 +215,9 @@ patrons = _table(
     Column("failed_at", Moment),
     Column("device_block", Text),  # the last block that a device set; a device may lift only that
     Column("blocked_until", sa.Date),  # the block's last day, if it ends by itself
-    *_texts("username search_key"),
-    Column("username_key", Text, nullable=False, server_default="", index=True),  # see patron_search.py
+    *_texts("username"),
+    Column("search_key", Text, nullable=False, server_default="", index=True),  # see patron_search.py
+    Column("username_key", Text, nullable=False, server_default="", index=True),
     *_texts("created_by"),  # the account, if no import made it
     Column("withdrawn_at", Moment),  # when they left their source's export
     Column("erased_at", Moment),  # the row stays, with no details, so that payments still add up

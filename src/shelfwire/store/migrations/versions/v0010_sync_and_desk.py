@@ -77,8 +77,8 @@ def upgrade() -> None:
     for statement in _MARK_IMPORTED:
         op.execute(statement)
     _fill_search_keys()
-    op.create_index("patrons_by_imported_barcode", "patrons", ["imported_barcode"])
-    op.create_index("patrons_by_username_key", "patrons", ["username_key"])
+    for column in ("imported_barcode", "search_key", "username_key"):
+        op.create_index(f"patrons_by_{column}", "patrons", [column])
     op.create_table(
         "closures",
         sa.Column("id", _ID, nullable=False),
