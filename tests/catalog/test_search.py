@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from stock import ID, found, names, record
 
 from shelfwire._support.folding import words
-from shelfwire.catalog import cql
+from shelfwire.catalog import cql, facet_counts
 from shelfwire.catalog.query import QueryError
 
 
@@ -295,7 +295,7 @@ def test_any_text_gives_results_or_a_message(catalog, text, is_cql):
         assert str(error).endswith(".")
     else:
         assert ID["hidden"] not in results.ids
-        assert all(count <= len(ID) for _, values in search.facets() for _, count in values)
+        assert all(count <= len(ID) for _, values in facet_counts.commonest(search) for _, count in values)
         assert set(catalog.corrections(search)) <= set(words(text))
 
 

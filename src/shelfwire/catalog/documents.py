@@ -10,7 +10,7 @@ import tantivy
 
 from shelfwire._support import charsets
 from shelfwire._support.folding import fold, words
-from shelfwire.catalog import media, works
+from shelfwire.catalog import media, online, works
 from shelfwire.catalog.fieldmap import FieldMap, MapField
 from shelfwire.catalog.normalisers import NORMALISERS, shelf_key
 from shelfwire.marc import Record, storage
@@ -53,6 +53,8 @@ def schema(fields: FieldMap) -> tantivy.Schema:
     for name in ("create_date", "edit_date"):
         builder.add_integer_field(name, fast=True)
     builder.add_float_field("tie", fast=True)
+    builder.add_integer_field("libraries", fast=True)  # those that have a visible copy
+    builder.add_integer_field("online", indexed=True)  # 1, or absent
     add_terms("copies")
     add_terms("source")
     for field in fields.fields:
@@ -143,7 +145,7 @@ class Extractor:
         if shown_too:
             indexed = fields.fields
         specs = {field.column: field.marc for field in indexed if not field.derive}
-        self._read_specs = SpecReader(specs | media.SPECS | works.SPECS, linked=True)
+        self._read_specs = SpecReader(specs | media.SPECS | online.SPECS | works.SPECS, linked=True)
         self._derived = [(field.column, media.DERIVED[field.derive]) for field in indexed if field.derive]
         self._call_number_columns = [field.column for field in indexed if field.normalise == "callnumber"]
         searched = [field for field in indexed if field.is_searched]
@@ -182,6 +184,9 @@ class Extractor:
             document["source"] = change.source.casefold()
         if copy_counts:
             document["copies"] = list({copy_term(row) for row in copy_counts if row.is_visible})
+            document["libraries"] = list({row.library_id for row in copy_counts if row.is_visible})
+        if online.is_online(by_spec):
+            document["online"] = 1
         for column, normalise in self._term_columns:
             if values := by_spec.get(column):
                 document[column] = (

@@ -5,18 +5,14 @@ from typing import NamedTuple
 from tantivy import Occur, Query
 
 from shelfwire.catalog import documents, grouping, query
-from shelfwire.catalog.fieldmap import MapField
 from shelfwire.catalog.limiting import Limiter
 from shelfwire.catalog.matching import Matcher, words_in
 from shelfwire.catalog.query import LAST_HIT, And, Facet, Limit, Node, Not, Or, Text
 from shelfwire.catalog.scope import Scope
 from shelfwire.catalog.snapshot import Snapshot, all_of, any_of, unscored
 
-FACET_VALUES = 10
-
 _SORT_ALIASES = {"title": "titlesort", "author": "authorsort", "date": "pubdate", "call_number": "callnumber"}
 _DATE_SORTS = {"create_date": "create_date", "import_date": "create_date", "edit_date": "edit_date"}
-_FACET_CANDIDATES = 60  # from each segment; a value that is rarer than that in one is undercounted
 
 
 class Results(NamedTuple):
@@ -39,7 +35,7 @@ class Search:
     def __init__(self, index: Snapshot, tree: Node | None, scope: Scope) -> None:
         """Compile the tree. None finds nothing, and limiters alone find all that they allow."""
         query.check_size(tree)
-        self._index, self._matcher = index, Matcher(index)
+        self.index, self._matcher = index, Matcher(index)
         self.tree, self.options = query.without_options(tree)
         if sites := list(filter(None, self.options.get("site", []))):
             scope = scope.named(*sites)
@@ -102,7 +98,7 @@ class Search:
 
     def page(self, offset: int, count: int) -> Results:
         """Return a page of hits. `offset()` and `limit()` in the query move it and shorten it."""
-        index, limit = self._index, self._number("limit")
+        index, limit = self.index, self._number("limit")
         offset += self._number("offset") or 0
         query.check_offset(offset)
         count = min(count, LAST_HIT - offset, count if limit is None else limit)
@@ -115,20 +111,6 @@ class Search:
         groups = grouping.grouped(index, hits)
         works = len(groups) * total // len(hits) if hits else 0
         return Results(works, groups[offset : offset + count], offset, self.scope, total > len(hits))
-
-    def facets(self) -> list[tuple[MapField, list[tuple[str, int]]]]:
-        """Return each facet's commonest values among the hits, with their counts of records."""
-        fields = self._index.fields.facets
-        sizes = {"size": FACET_VALUES, "segment_size": _FACET_CANDIDATES}
-        terms = {field.column: {"field": documents.facet_column(field), **sizes} for field in fields}
-        wanted = {column: {"terms": options} for column, options in terms.items()}
-        found = self._index.searcher.aggregate(self.query, wanted) if fields else {}
-        facets = []
-        for field in fields:
-            if buckets := found[field.column]["buckets"]:
-                values = [(documents.facet_text(str(row["key"])), row["doc_count"]) for row in buckets]
-                facets.append((field, sorted(values, key=lambda pair: (-pair[1], pair[0]))))
-        return facets
 
 
 def _as_a_title(tree: Node | None) -> Node | None:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from shelfwire.catalog import facet_counts
 from shelfwire.catalog.fieldmap import LIMITER, FieldMap, MapField
 from shelfwire.catalog.labels import value_label
 from shelfwire.catalog.search import Search
@@ -24,7 +25,7 @@ def facet_parameter(field: MapField, value: str) -> tuple[str, str]:
 def available(search: Search, given: Parameters) -> list[tuple[MapField, list[Choice]]]:
     """Return each facet with the values that are not chosen yet."""
     found = []
-    for field, values in search.facets():
+    for field, values in facet_counts.commonest(search):
         choices = [
             Choice(value_label(field, value), Parameters([*given.pairs, pair]), hits)
             for value, hits in values

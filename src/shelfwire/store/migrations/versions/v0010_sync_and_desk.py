@@ -77,8 +77,8 @@ def upgrade() -> None:
     for statement in _MARK_IMPORTED:
         op.execute(statement)
     _fill_search_keys()
-    for column in ("imported_barcode", "search_key", "username_key"):
-        op.create_index(f"patrons_by_{column}", "patrons", [column])
+    for name in ("imported_barcode", "search_key", "username_key"):
+        op.create_index(f"patrons_by_{name}", "patrons", [name])
     op.create_table(
         "closures",
         sa.Column("id", _ID, nullable=False),
