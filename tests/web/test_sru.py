@@ -1,3 +1,4 @@
+import random
 import subprocess
 
 import pytest
@@ -40,6 +41,29 @@ def ids(document):
         ("dc.language = spa", "orgullo"),
         ("rec.id=9", "journal"),
         ("telesc*", "telescope"),
+        ("telescop?", "telescope"),
+        ("te?escope or Dvoř?k", "telescope dvorak"),
+        ("tel*pe", "telescope"),
+        ("telesco?", ""),
+        ("telescop\\?", ""),
+        ('dc.title = "sen* a?d s*"', "sense omnibus"),
+        ('dc.title == "sense and sens*"', "sense"),
+        ('dc.title = "sens*^"', "sense omnibus"),
+        ('dc.title any "^sense ^cello"', "sense dvorak"),
+        ('dc.title all "sensibility^ ^pride"', "omnibus"),
+        ('dc.title = "nature ?"', "journal"),
+        ("eg.isbn = 978030640*", "pride"),
+        ("eg.callnumber = Q*", "journal"),
+        ("nature or eg.site=BR2", "journal pride sense"),
+        ("nature or (eg.site=BR2 and eg.available=true)", "journal"),
+        ("nature or (eg.site=BR2 not eg.available=true)", "journal pride sense"),
+        ("eg.site=BR2 and eg.site=BR1", "pride"),
+        ("eg.site=BR2 and eg.available=false", "pride sense"),
+        ("sensibility and eg.available=false", "sense omnibus"),
+        ("sensibility and eg.available<>false", ""),
+        ("nature not cql.allRecords=1", ""),
+        ('nature or "!!!"', "journal"),
+        ('dc.title="pride and" not dc.title="prejudice sense"', "pride annotated orgullo chinese study"),
         ('dc.title = "^sense"', "sense"),
         ('> x = "info:srw/cql-context-set/1/dc-v1.1" x.title =/relevant "nature?"', "journal"),
         ('srw.serverChoice = "site(BR1) \\" ||"', ""),
@@ -65,7 +89,14 @@ def test_cql(web, query, expected):
         ({"query": "dc.title > a"}, 19, 200),
         ({"query": "dc.title =/phonetic a"}, 20, 200),
         ({"query": '""'}, 27, 200),
-        ({"query": "wom?n"}, 28, 200),
+        *[({"query": text}, 28, 200) for text in ("eg.isbn=978030640615?", "dc.date=19*", "rec.id=1*")],
+        *[({"query": text}, 29, 200) for text in ("w?men", "w*", "eg.isbn=03*", "ab*c" + "?" * 30)],
+        *[({"query": text}, 49, 200) for text in ("*men", "?omen", "dc.subject=*", "eg.isbn=97*1")],
+        ({"query": "dc.language=^eng"}, 31, 200),
+        ({"query": '"pride ^and"'}, 32, 200),
+        ({"query": "pride or eg.limit=1"}, 18, 200),
+        ({"query": "pride not eg.sort=title"}, 18, 200),
+        ({"query": "eg.available=perhaps"}, 36, 200),
         ({"query": "dc.date < soon"}, 36, 200),
         ({"query": "a prox b"}, 37, 200),
         ({"query": "nature", "startRecord": "2"}, 61, 200),
@@ -92,6 +123,34 @@ def test_answers_are_valid(web, version, more):
     schema(f"sru-{version}").assertValid(document)
     for record in document.iterfind(".//{http://www.loc.gov/MARC21/slim}record"):
         schema("MARC21slim").assertValid(record)
+
+
+def test_booleans_are_those_of_sets(web):
+    def found(text, path):
+        document, _ = ask(web, path, query=text, maximumRecords=50)
+        assert document.find("{*}diagnostics") is None, text
+        return set(ids(document))
+
+    clauses = ["pride", "sens*", "natur?", "cql.allRecords=1", '"!!"', "dc.date<1900", "eg.statuses=0"]
+    clauses += ["eg.site=BR1", "eg.site=BR2", "eg.site<>SYS1", "eg.available=true", "eg.available=false"]
+    chance = random.Random(1)
+
+    def query(depth):
+        if not depth:
+            return chance.choice(clauses)
+        return f"({query(depth - 1)} {chance.choice(['and', 'or', 'not'])} {query(chance.randrange(depth))})"
+
+    for _ in range(60):
+        a, b = query(chance.randrange(3)), query(chance.randrange(3))
+        path = chance.choice([SRU, SRU, f"{SRU}/BR1"])
+        either = found(f"{a} or {b}", path)
+        assert either >= found(a, path) | found(b, path), (a, b)
+        assert path != SRU or either == found(a, path) | found(b, path), (a, b)
+
+
+@pytest.mark.parametrize("name", ["MARC21-xml", "marc21", "http://www.loc.gov/MARC21/slim"])
+def test_other_names_of_marcxml(web, name):
+    assert names(ids(ask(web, query="nature", recordSchema=name)[0])) == ["journal"]
 
 
 def test_paging_and_sorting(web):

@@ -1,7 +1,7 @@
 """Search authority records by the words of their headings. They are few, so the store does it unindexed."""
 
 from shelfwire._support.folding import words
-from shelfwire.catalog import cql, query
+from shelfwire.catalog import cql_terms, query
 from shelfwire.catalog.query import LAST_HIT, And, Node, Not, Or, QueryError, Text
 from shelfwire.marc import storage
 from shelfwire.store import Connection, records, rows, tables
@@ -22,7 +22,7 @@ def clause(index: str, relation: str, term: str) -> Node:
     name = index.rpartition(".")[2].replace("serverchoice", "keyword")
     if name not in INDEXES:
         raise QueryError(f"There is no index {index}.", "index")
-    return cql.text_clause(name, relation, term)
+    return cql_terms.text_clause(name, relation, term)
 
 
 def search(db: Connection, tree: Node | None) -> list[int]:
@@ -38,6 +38,8 @@ def _found(db: Connection, node: Node | None) -> set[int]:
         wanted = [_found(db, part) for part in node.parts if not isinstance(part, Not)] or [set()]
         unwanted = (_found(db, part.part) for part in node.parts if isinstance(part, Not))
         return set.intersection(*wanted).difference(*unwanted)
+    if node == cql_terms.NO_RECORD:
+        return set()
     if not isinstance(node, Text):
         raise QueryError("Authorities can be searched only for words that they have.", "relation")
     if node.where == "id":

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from shelfwire.catalog import query, syntax
+from shelfwire.catalog import cql_terms, query, syntax
 from shelfwire.catalog.fieldmap import FieldMap
 from shelfwire.catalog.query import And, Limit, Node, Not, Or, QueryError, Text
 
@@ -42,7 +42,8 @@ _BY_LOWER_CASE = {name.lower(): meaning for name, meaning in INDEXES.items()}
 _TOKEN = re.compile(r'\s*(?:"((?:[^"\\]|\\.)*)"|(<=|>=|<>|==|[()=<>/])|([^\s()=<>/"]+))', re.DOTALL)
 _COMPARISONS = ("=", "==", "<", ">", "<=", ">=", "<>")
 _BOOLEANS = ("and", "or", "not", "prox")
-_PHRASES = ("=", "exact", "scr", "adj")
+_OF_A_COPY = frozenset({"site", "#available", "statuses", "locations"})
+_NO_CONDITIONS = query.OPTIONS - _OF_A_COPY | {"preferred_language"}
 _HARMLESS_MODIFIERS = ("relevant", "word", "string", "masked", "ignorecase", "ignoreaccents", "stem")
 _SORT_KEYS = {"creator": "author", "name": "author", "date": "pubdate"}
 
@@ -70,7 +71,11 @@ def _tokens(text: str) -> list[_Token]:
 def parse(text: str, clause: Clause) -> Node | None:
     """Return the tree of a CQL query. `clause` makes a node of an index, a relation and a term."""
     query.check_length(text)
-    return _Parser(_tokens(text), clause).parse()
+    tree = _Parser(_tokens(text), clause).parse()
+    masked = [leaf.text for leaf in query.leaves(tree) if isinstance(leaf, Text) and leaf.is_masked]
+    if len(re.findall(r"[*?]\S*", " ".join(masked))) > query.MOST_TRUNCATED:
+        raise QueryError(f"A search can have at most {query.MOST_TRUNCATED} words with masks.", "terms")
+    return tree
 
 
 class _Parser:
@@ -101,7 +106,8 @@ class _Parser:
         return found
 
     def parse(self) -> Node | None:
-        parts = [self._query(0)]
+        tree = self._query(0)
+        parts = [tree and _with_conditions(tree, is_whole_query=True)]
         if self._skip("sortby"):
             parts += [sort(self._term(), is_descending="descending" in self._modifiers())]
             while self._tokens:  # later keys could only order ties
@@ -154,40 +160,41 @@ def sort(index: str, *, is_descending: bool) -> Limit:
     return Limit("sort", (_SORT_KEYS.get(name, name) + ".descending" * is_descending,))
 
 
-def text_clause(where: str, relation: str, term: str) -> Node:
-    if re.search(r"(?<!\\)(?:\?(?=\w)|\*(?=\w))", term):
-        raise QueryError("The only mask is * at the end of a word.", "masking")
-    starts, ends = term.startswith("^"), bool(re.search(r"[^\\]\^\Z", term))
-    text = re.sub(r"\\[*^]|[\\^]", " ", term).strip()
-    if not text:
-        raise QueryError("A term is empty.", "empty")
-    if relation in (*_PHRASES, "==", "<>"):
-        is_whole = relation in ("==", "<>")
-        node = Text(where, text, is_whole or " " in text, starts or is_whole, ends or is_whole)
-        return Not(node) if relation == "<>" else node
-    if relation == "all":
-        return Text(where, text, False, starts, ends)
-    if relation == "any":
-        return Or(tuple(Text(where, word) for word in text.split()))
-    raise QueryError(f"The relation {relation} is not supported here.", "relation")
+def _with_conditions(node: Node, site: Limit | None = None, *, is_whole_query: bool = False) -> Node:
+    """Return the node with its options as conditions, except those that do hold for the whole query.
+
+    Conditions that are joined by `and` are about one copy, and those below them about the same `site`.
+    """
+    if isinstance(node, Or):
+        return Or(tuple(_with_conditions(part, site) for part in node.parts))
+    if isinstance(node, Not):
+        return Not(_with_conditions(node.part, site))
+    of_one_copy: dict[str, Limit] = {}
+    others: list[Node] = []
+    for part in node.parts if isinstance(node, And) else [node]:
+        if isinstance(part, Limit) and part.name in _OF_A_COPY and part.name not in of_one_copy:
+            of_one_copy[part.name] = part
+        else:
+            others.append(part)
+    site = None if is_whole_query else of_one_copy.get("site", site)
+    parts: list[Node] = [*of_one_copy.values()]
+    if of_one_copy and not is_whole_query:
+        parts = [having_copy(*({"site": site} | of_one_copy if site else of_one_copy).values())]
+    for part in others:
+        if isinstance(part, And | Or | Not) or (isinstance(part, Limit) and part.name in _OF_A_COPY):
+            part = _with_conditions(part, site)
+        elif isinstance(part, Limit) and part.name in _NO_CONDITIONS and not is_whole_query:
+            raise QueryError(
+                f"{part.name} holds for a whole query, so only `and` can join it.", "combination"
+            )
+        parts.append(part)
+    return And(tuple(parts)) if parts[1:] else parts[0]
 
 
-def _limit_clause(name: str, relation: str, term: str) -> Node:
-    values = tuple(filter(None, re.split(r"[,\s]+", term)))
-    if not values:
-        raise QueryError("A term is empty.", "empty")
-    if relation in (*_PHRASES, "==", "any"):
-        return Limit(name, values)
-    if relation == "all":
-        return And(tuple(Limit(name, (value,)) for value in values))
-    if relation == "<>":
-        return Not(Limit(name, values))
-    if name == "pubdate" and relation == "within":
-        return Limit("between", values)
-    if name == "pubdate" and relation in _COMPARISONS:
-        year = query.whole_number(term, name) + {"<": -1, ">": 1}.get(relation, 0)
-        return Limit("before" if relation[0] == "<" else "after", (str(year),))
-    raise QueryError(f"The relation {relation} is not supported here.", "relation")
+def having_copy(*options: Limit) -> Limit:
+    """Return the condition that one copy meets all of these options."""
+    pairs = (f"{option.name}={value}" for option in options for value in option.values or [""])
+    return Limit("having_copy", tuple(pairs))
 
 
 def bibliographic(fields: FieldMap) -> Clause:
@@ -197,13 +204,11 @@ def bibliographic(fields: FieldMap) -> Clause:
         candidates = [index, f"cql.{index}", f"eg.{index}", f"dc.{index}"]
         name = next(filter(None, map(_BY_LOWER_CASE.get, candidates)), index.removeprefix("eg."))
         if index.endswith("allrecords"):
-            return Text("keyword", "*")
+            return cql_terms.EVERY_RECORD
         if where := "." not in name and syntax.search_target(name, fields):
-            return text_clause(where, relation, term)
-        if name == "available":
-            return Limit("#available")
-        if name in syntax.BUILT_IN or name in fields.limiters:
-            return _limit_clause(name, relation, term)
+            return cql_terms.text_clause(where, relation, term, fields.searched(where))
+        if name == "available" or name in syntax.BUILT_IN or name in fields.limiters:
+            return cql_terms.limit_clause(name, relation, term)
         raise QueryError(f"There is no index {index}.", "index")
 
     return clause

@@ -50,11 +50,21 @@ class Limiter:
                 return Limiter(index, self._scope.named(*values)).copies({}) or Query.all_query()
             case "statuses" | "locations":
                 return self.copies({name: values})
+            case "having_copy":
+                return self._having_copy(values)
             case "container":
                 raise QueryError("This catalogue has no lists, so container() finds nothing.")
             case "preferred_language" | "depth" | "sort" | "limit" | "offset":
                 return None
         return self._coded(name, values)
+
+    def _having_copy(self, pairs: Sequence[str]) -> Query:
+        """Return the query for options that are written as NAME=VALUE, and are one condition."""
+        options: Options = {}
+        for name, _, value in (pair.partition("=") for pair in pairs):
+            options.setdefault(name, []).append(value)
+        scope = self._scope.named(*options["site"]) if "site" in options else self._scope
+        return Limiter(self._index, scope).copies(options) or Query.all_query()
 
     def _column(self, name: str) -> str:
         if name not in self._index.fields.limiters:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from tantivy import Query
 
 from shelfwire._support.folding import words
+from shelfwire.catalog import masking
 from shelfwire.catalog.documents import END, START
 from shelfwire.catalog.fieldmap import MapField
 from shelfwire.catalog.normalisers import NORMALISERS, class_letters
@@ -50,6 +51,8 @@ class Matcher:
     def text(self, node: Text) -> Query | None:
         """Return the node's query, or None if there is nothing in it to look for."""
         index = self._index
+        if node.is_masked:
+            return masking.query(index, node)
         if node.where == "identifier|bibid":
             return index.terms("id", map(int, re.findall("[0-9]{1,18}", node.text)))
         fields = index.fields.searched(node.where)

@@ -26,7 +26,8 @@ _WORD = re.compile(r"\w+")
 
 _SizeFault = Literal["length", "terms", "paging"]
 _ClauseFault = Literal["index", "relation", "value", "masking", "boolean", "modifier", "empty"]
-Fault = Literal["syntax", _SizeFault, _ClauseFault]
+_MaskFault = Literal["mask position", "short stem", "anchoring", "anchor position"]
+Fault = Literal["syntax", "combination", _SizeFault, _ClauseFault, _MaskFault]
 
 
 class QueryError(ShelfwireError):
@@ -45,6 +46,7 @@ class Text(Struct, frozen=True):
     is_phrase: bool = False
     starts: bool = False
     ends: bool = False
+    is_masked: bool = False  # ? and * are masks wherever they stand, as in CQL
 
 
 class Limit(Struct, frozen=True):

@@ -39,7 +39,8 @@ def record(
         leaf("default", "marcxml", type="retrieveSchema"),
         leaf("setting", str(MOST_RECORDS), type="maximumRecords"),
         *(leaf("supports", relation, type="relation") for relation in _RELATIONS),
-        leaf("supports", "*", type="maskingCharacter"),
+        *(leaf("supports", mask, type="maskingCharacter") for mask in "*?"),
+        leaf("supports", "^", type="anchoring"),
     ]
     parts = [
         branch("serverInfo", server, protocol="SRU", version=version, transport=address.scheme),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from shelfwire._support.xmltext import branch, leaf
 from shelfwire.catalog import authorities, cql, query
 from shelfwire.catalog.holdings import with_copies
-from shelfwire.catalog.query import LAST_HIT, And, Node, QueryError
+from shelfwire.catalog.query import LAST_HIT, And, Limit, Node, QueryError
 from shelfwire.catalog.scope import UnknownLibrary
 from shelfwire.marc import Record
 from shelfwire.server.http.evergreen.feeds.formats import FORMATS
@@ -21,6 +21,11 @@ _SCHEMAS = {
     "marcxml": ("info:srw/schema/1/marcxml-v1.1", "marcxml"),
     "mods": ("info:srw/schema/1/mods-v3.3", "mods33"),
     "dc": ("info:srw/schema/1/dc-v1.1", "srw_dc"),
+}
+# Other servers' names for them, in lower case.
+_OTHER_NAMES = {
+    **dict.fromkeys(["marc21-xml", "marc21", "http://www.loc.gov/marc21/slim"], "marcxml"),
+    "http://www.loc.gov/mods/v3": "mods",
 }
 _KNOWN = ("operation", "version", "query", "startRecord", "maximumRecords", "recordPacking", "recordSchema")
 _KNOWN_TOO = ("sortKeys", "resultSetTTL", "extraRequestData", "locale")
@@ -53,6 +58,8 @@ def bibliographic(site: Site, request: Request) -> Reply:
         return _failed(call, Diagnostic(235, "/".join(request.rest), 404))
 
     def find(tree: Node | None, offset: int, count: int) -> tuple[int, list[Record]]:
+        if not scope.is_root and "site" in query.without_options(tree)[1]:  # it must not leave the database
+            tree = query.joined(And, [tree, cql.having_copy(Limit("site", (scope.code,)))])
         search = catalog.search(tree, scope)
         if search.unknown_sort:
             raise Diagnostic(88, search.unknown_sort)
@@ -131,7 +138,8 @@ def _search(call: Call, database: _Database) -> str:
     start = _whole_number(call, "startRecord", 1, 1)
     count = min(_whole_number(call, "maximumRecords", explain.DEFAULT_RECORDS, 0), explain.MOST_RECORDS)
     asked = given.get("recordSchema") or "marcxml"
-    named = (_SCHEMAS[name] for name in database.schemas if asked.lower() in (name, _SCHEMAS[name][0]))
+    wanted = _OTHER_NAMES.get(asked.lower(), asked.lower())
+    named = (_SCHEMAS[name] for name in database.schemas if wanted in (name, _SCHEMAS[name][0]))
     schema, form = next(named, ("", ""))
     if not (write := schema and FORMATS[form].record):
         raise Diagnostic(66, asked)
