@@ -3,9 +3,11 @@
 from collections.abc import Callable, Container, Iterable, Iterator
 from typing import NamedTuple
 
+from shelfwire._support.numerals import whole_number
 from shelfwire.loading.incoming import Incoming
 from shelfwire.loading.matching import Matcher
 from shelfwire.loading.record_writer import matches_several
+from shelfwire.marc import storage
 from shelfwire.store import Connection, Row, records, rows, tables
 
 _COLUMNS = ("id", "digest", "source", "title", "deleted_at")
@@ -17,6 +19,7 @@ class Verdict(NamedTuple):
     id: int = 0
     is_same: bool = False
     refusal: str = ""
+    displaces: bool = False  # the stored record is another, which has only been given the same id
 
 
 class _Candidates(NamedTuple):
@@ -48,7 +51,8 @@ class Identifier:
                 db, [new for new, twin in zip(batch, found, strict=True) if not twin]
             )
             verdicts += [
-                twin or self._choose(new, next(candidates)) for new, twin in zip(batch, found, strict=True)
+                twin or self._choose(db, new, next(candidates))
+                for new, twin in zip(batch, found, strict=True)
             ]
         return verdicts
 
@@ -91,7 +95,17 @@ class Identifier:
                 [stored[id] for id in sorted(owning) if id > 0 and stored[id].source != records.BRIEF_SOURCE],
             )
 
-    def _choose(self, new: Incoming, found: _Candidates) -> Verdict:
+    def _gives_way(self, db: Connection, row: Row) -> bool:
+        """Say whether a record is not of this source, and has its id only because that was the next one."""
+        if row.source == records.BRIEF_SOURCE:
+            return True
+        if not (self._source and row.source) or row.source == self._source:
+            return False
+        record = storage.unpack(rows.having(db, tables.records.c.id, [row.id], "marc")[0].marc)
+        values = (value for field in record.fields for _, value in [("", field.data), *field.subfields])
+        return all(whole_number(value.strip()) != row.id for value in values)
+
+    def _choose(self, db: Connection, new: Incoming, found: _Candidates) -> Verdict:
         prepared, claimed = new.prepared, self._claimed[new.prepared.kind]
 
         def has_its_title(row: Row) -> bool:
@@ -102,7 +116,13 @@ class Identifier:
             is_unnamed_twin = not row.source and (row in found.owning or has_its_title(row))
             return row.id not in claimed and (self._source in ("", row.source) or is_unnamed_twin)
 
-        if row := found.with_its_id:
+        row = found.with_its_id
+        if row and row not in found.numbered and any(is_free(other) for other in found.numbered):
+            row = None  # it was first loaded without its id
+        if row and row.id not in claimed and prepared.kind == "bibliographic" and self._gives_way(db, row):
+            claimed.add(row.id)
+            return Verdict(row.id, displaces=True)
+        if row:
             if not (is_free(row) or (row.deleted_at and row.id not in claimed)):
                 return Verdict(refusal=f"another record has the id {row.id}")
             free = [row]

@@ -55,6 +55,7 @@ class RecordSync:
         self._waiting = tempfile.TemporaryFile()  # noqa: SIM115
         self._kinds: set[str] = set()
         self._read = 0
+        self._has_other_ids = False
         self._verdicts: list[Verdict] = []
         self._in_other_records: set[str] = (
             set()
@@ -149,11 +150,24 @@ class RecordSync:
                 self.counts["refused"] += 1
                 self._remark(f"{incoming.place}: not loaded: {verdict.refusal}")
                 continue
+            if verdict.id and incoming.prepared.stated_id and verdict.id != incoming.prepared.stated_id:
+                self._remark_on_id(incoming, verdict.id)
+                incoming = incoming._replace(fingerprint=None)  # so that the next sync says it again
             for item in [item for item in incoming.items if item["barcode"] in self._in_other_records]:
                 self._remark(f"{incoming.place}: {came_before(item)}")
                 incoming.items.remove(item)
                 incoming = incoming._replace(fingerprint=None)
             yield incoming._replace(prepared=incoming.prepared._replace(replaces=verdict.id)), verdict
+
+    def _remark_on_id(self, incoming: Incoming, id: int) -> None:
+        """Say, once, that the store's ids are not the export's."""
+        if not self._has_other_ids:
+            self._remark(
+                f"{incoming.place}: it keeps the id {id}, though its {self._id_field} is "
+                f"{incoming.prepared.stated_id}, and others may differ too; a table that names records by "
+                f"{self._id_field} would name the wrong ones"
+            )
+        self._has_other_ids = True
 
     def _write(self, leaving: _Withdrawals) -> None:
         without_id: list[Incoming] = []
@@ -166,6 +180,10 @@ class RecordSync:
                     yield incoming
             yield from without_id
 
+        for id in (verdict.id for verdict in self._verdicts if verdict.displaces):
+            with self._store.writing(bulk=True) as db:
+                new_id = records.move_aside(db, id, datetime.now(UTC))
+            self._remark(f"record {id} is now record {new_id}, since the export needs its id")
         self._saver.save(in_order())
         now = datetime.now(UTC)
         leaving.items.carry_out(self._store, now)
@@ -192,6 +210,8 @@ class RecordSync:
 
     def _listed(self, judged: tuple[Incoming, Verdict]) -> Incoming:
         incoming, verdict = judged
+        if verdict.displaces:
+            self._sync.list_change(f"give record {verdict.id} a new id, since the export needs this one")
         outcome = "unchanged" if verdict.is_same else "replaced" if verdict.id else "added"
         self.counts[outcome] += 1
         if not verdict.is_same:

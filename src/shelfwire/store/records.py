@@ -10,9 +10,19 @@ import sqlalchemy as sa
 from shelfwire._support import charsets
 from shelfwire.circulation import ItemStatus
 from shelfwire.store import rows
-from shelfwire.store.tables import authorities, holdings, item_stats, items, loans, record_keys, records
+from shelfwire.store.tables import (
+    authorities,
+    holdings,
+    holds,
+    item_stats,
+    items,
+    loans,
+    record_keys,
+    records,
+)
 
 BRIEF_SOURCE = "brief"  # of a record that was made only to give an item its title
+_FIRST_ID_ASIDE = 1_000_000_001
 TABLES = {"bibliographic": records, "authority": authorities, "holdings": holdings}
 
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
@@ -50,6 +60,20 @@ def forget_keys(db: sa.Connection, table: sa.Table, ids: Iterable[int]) -> None:
 def delete(db: sa.Connection, table: sa.Table, id: int, now: datetime) -> None:
     rows.change(db, table, id, deleted_at=now, edited_at=now)
     db.execute(record_keys.update().where(_keys_of(table, [id])).values(kind=_kind(table, True)))
+
+
+def move_aside(db: sa.Connection, id: int, now: datetime) -> int:
+    """Give a catalogue record a new id and return that. Its old id is left to a deleted record.
+
+    New records are numbered after it, so they too stay clear of a library system's ids.
+    """
+    new_id = max(rows.next_id(db, records), _FIRST_ID_ASIDE)
+    rows.add(db, records, **rows.having(db, records.c.id, [id])[0]._asdict() | {"id": new_id})
+    db.execute(record_keys.update().where(_keys_of(records, [id])).values(record_id=new_id))
+    for table in (items, holds):
+        db.execute(table.update().where(table.c.record_id == id).values(record_id=new_id))
+    rows.change(db, records, id, deleted_at=now, edited_at=now, digest=b"")
+    return new_id
 
 
 def add_hidden(db: sa.Connection, values: rows.Values, now: datetime) -> int:

@@ -16,6 +16,12 @@ Condition = sa.ColumnElement[bool]
 
 _IS_OPEN = loans.c.returned_at.is_(None)
 _IS_HELD_HERE = lending.is_active(holds) & holds.c.source.is_(None)
+# The items' export comes before that of loans and holds, and may have said where a returned copy went.
+_AFTER_A_RETURN = (ItemStatus.IN_TRANSIT, ItemStatus.RESHELVING, ItemStatus.ON_HOLDS_SHELF)
+_STATUS_WHEN_FREE = sa.case(
+    (items.c.imported_status.in_([status.value for status in _AFTER_A_RETURN]), items.c.imported_status),
+    else_=ItemStatus.AVAILABLE.value,
+)
 
 
 class _Kind(NamedTuple):
@@ -50,8 +56,24 @@ def _end_loans(db: sa.Connection, table: sa.Table, ids: Sequence[int], now: date
     """Remove loans without a fine, since the system that made them charges that."""
     is_theirs = items.c.id.in_(sa.select(loans.c.item_id).where(loans.c.id.in_(ids)))
     is_out = items.c.status == ItemStatus.CHECKED_OUT.value
-    db.execute(items.update().where(is_theirs, is_out).values(status=ItemStatus.AVAILABLE.value))
+    db.execute(items.update().where(is_theirs, is_out).values(status=_STATUS_WHEN_FREE))
     _delete(db, loans, ids, now)
+
+
+def _end_holds(db: sa.Connection, table: sa.Table, ids: Sequence[int], now: datetime) -> None:
+    """Remove holds. A copy that a checkin here has set aside stays where it is, until its next one."""
+    is_untouched = items.c.handled_at.is_(None) | (items.c.handled_at < holds.c.placed_at)
+    copies = sa.select(items.c.id).where(holds.c.id.in_(ids), holds.c.captured_id == items.c.id, is_untouched)
+    put_back(db, db.scalars(copies).all())
+    _delete(db, holds, ids, now)
+
+
+def put_back(db: sa.Connection, item_ids: Sequence[int]) -> None:
+    """Give copies that an import had set aside for holds the status that their export last gave."""
+    is_aside = items.c.status.in_([ItemStatus.IN_TRANSIT.value, ItemStatus.ON_HOLDS_SHELF.value])
+    for chunk in rows.chunks(item_ids):
+        theirs = items.update().where(items.c.id.in_(chunk), is_aside)
+        db.execute(theirs.values(status=_STATUS_WHEN_FREE, destination_id=None))
 
 
 def _settle_fees(db: sa.Connection, table: sa.Table, ids: Sequence[int], now: datetime) -> None:
@@ -113,7 +135,7 @@ _ALL = (
     ),
     _Kind(
         holds,
-        _delete,
+        _end_holds,
         lending.is_active(holds) | holds.c.source.is_not(None),
         holds.c.source.is_(None),
     ),

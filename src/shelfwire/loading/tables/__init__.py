@@ -161,6 +161,9 @@ class _Load:
             self.entries = entries.without_repeats(self.entries, key, faults)
         is_long = kind not in _LOADED_WHOLE and len(self.entries) > _IN_A_STEP
         is_in_steps = is_long and not at_once and store.is_served()
+        if sync and kind is patrons:
+            barcodes = frozenset(entry.values.get("barcode", "") for entry in self.entries)
+            self._job = partial(self._job, barcodes=barcodes)
         if sync and self._has_pins:
             self.entries = PackedEntries(self._without_known_pins())
         if sync or dry_run or self._has_pins or is_in_steps or (faults and not skip_bad):

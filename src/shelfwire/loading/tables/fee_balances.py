@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
+from datetime import time
 from decimal import Decimal
 from itertools import product
 from typing import Any
@@ -29,6 +30,19 @@ def paired(job: Job, fees: list[Fee], stored: list[Row]) -> Iterator[tuple[Row |
                 found[number] = rows.pop()
         taken = {row.id for row in found.values()}
         free = [row for row in free if row.id not in taken]
+    # The library system may have deleted a fee's item, or billed the same loan for something else.
+    waiting = defaultdict(list)
+    for row in (row for row in free if row.source is not None):
+        waiting[row.patron_id, row.charged_at].append(row)
+        waiting[row.patron_id, cells.squeezed(row.note)].append(row)
+    for number, fee in enumerate(fees):
+        is_timed = fee["charged_at"] is not job.now
+        if number not in found and (fee["charged_at"].time() != time() if is_timed else not fee["item_id"]):
+            rows = waiting[fee["patron_id"], fee["charged_at"] if is_timed else cells.squeezed(fee["note"])]
+            while rows and number not in found:
+                if (row := rows.pop()).id not in taken:
+                    found[number] = row
+                    taken.add(row.id)
     for number, fee in enumerate(fees):
         yield (found[number], _with_balance(found[number], fee["amount"])) if number in found else (None, fee)
 

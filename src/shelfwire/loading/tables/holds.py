@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from shelfwire.circulation import HoldStatus
 from shelfwire.loading import cells
 from shelfwire.loading.entries import Entry
 from shelfwire.loading.headers import Column
+from shelfwire.loading.tables.hold_copies import HoldCopies
 from shelfwire.loading.tables.job import Job
 from shelfwire.store import Row, lending, rows, tables
 
@@ -36,10 +36,7 @@ def load(job: Job, entries: list[Entry]) -> None:
     imported = [row for row in theirs if row.source is not None]
     stored = {(row.patron_id, row.record_id, row.item_id): row for row in imported + active}
     copies = job.by_barcode(tables.items, entries, "set_aside")
-    ids = [copy.id for copy in copies.values()]
-    taken = {row.item_id for row in rows.having(job.db, tables.loans.c.item_id, ids) if not row.returned_at}
-    capturing = rows.having(job.db, tables.holds.c.captured_id, ids)
-    taken |= {row.captured_id for row in capturing if row.status != lending.FILLED}
+    set_aside = HoldCopies(job, copies.values(), stored.values())
     wanted: list[tuple[Row | None, dict[str, Any]]] = []
     for entry in entries:
         job.require(entry, *KEYS)
@@ -64,7 +61,9 @@ def load(job: Job, entries: list[Entry]) -> None:
                 job.reject(entry, "pickup", f"{first_place} has the same hold, with another pickup")
         elif (row := stored.get(key)) and row.status == lending.FILLED:
             job.keep(tables.holds, row, "it was filled here")
-        elif row and (row.captured_id or not job.sync):
+        elif job.leaves_alone(tables.holds, row):
+            continue
+        elif row and (not job.sync or set_aside.keeps_its_copy(row, entry, copy)):
             wanted.append((row, {} if row.captured_id else {"pickup_id": pickup}))
         else:
             values = dict(zip(("patron_id", "record_id", "item_id"), key, strict=True))
@@ -75,15 +74,6 @@ def load(job: Job, entries: list[Entry]) -> None:
                 values["expires_at"] = job.end_of(
                     pickup, entry.values.get("wanted_until"), row.expires_at if row else None
                 )
-            # A copy that has since gone to somebody else leaves the hold waiting.
-            copy_id = copy.id if copy and copy.id not in taken else None
-            taken.add(copy_id)
-            wanted.append((row, values | _progress(job, entry, pickup, copy_id)))
+            wanted.append((row, values | set_aside.columns(entry, row, copy, pickup)))
+    set_aside.move()
     job.store(tables.holds, wanted)
-
-
-def _progress(job: Job, entry: Entry, pickup: int | None, copy_id: int | None) -> dict[str, Any]:
-    until = job.end_of(pickup, entry.values.get("ready_until")) if copy_id else None
-    status = HoldStatus.READY if until else HoldStatus.IN_TRANSIT if copy_id else HoldStatus.WAITING
-    ready_at = job.now if until else None
-    return {"status": status.value, "captured_id": copy_id, "shelf_until": until, "ready_at": ready_at}

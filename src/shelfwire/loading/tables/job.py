@@ -13,7 +13,7 @@ from shelfwire.store.libraries import Libraries
 
 NEW = -(2**62)  # in a dry run, the id of a record or a library that would be added
 _BOOKKEEPING = re.compile("source|imported_.*|.*_key")  # columns whose change is none to a user
-_INNER_WORDS = re.compile("^patron_|_(?:id|at|hash)$")
+_INNER_WORDS = re.compile("^patron_(?=group)|_(?:id|at|hash)$")
 
 
 class Counts(NamedTuple):
@@ -36,10 +36,12 @@ class Job:
         is_dry_run: bool = False,
         source: str = "",
         sync: Sync | None = None,
+        barcodes: frozenset[str] = frozenset(),
     ) -> None:
         """Start a job for all of a table's batches. A dry run finds the same faults, and writes nothing."""
         self.db, self.is_dry_run, self.source, self.sync = db, is_dry_run, source, sync
         self._lists_changes = is_dry_run
+        self.barcodes = barcodes  # in a sync of patrons, those of the whole file
         self.named: set[int] = set()  # in a sync, the stored rows that the file has
         self.kept: list[str] = []  # says why a sync has left a row of the file unused
         self.new_libraries: set[str] = set()  # those that a real run would have added by now

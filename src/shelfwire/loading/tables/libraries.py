@@ -32,7 +32,8 @@ COLUMNS = {
 def load(job: Job, entries: list[Entry]) -> None:
     known = job.libraries
     entries = [entry for entry in job.distinct(entries, "code", any_case=True) if entry.values.get("code")]
-    ids = _ids(job, entries)
+    renamed = _renamed(job, entries)
+    ids = _ids(job, entries, renamed)
     parents = {id: row.parent_id for id, row in known.by_id.items()}
     for entry in entries:
         id, parent = ids[entry.values["code"].casefold()], entry.values.get("parent")
@@ -57,13 +58,30 @@ def load(job: Job, entries: list[Entry]) -> None:
         rows.change_many(job.db, tables.libraries, ((id, {"parent_id": parents.get(id)}) for id in new))
     old = {id: entry for id, entry in good.items() if id not in new}
     values = {id: picked(entry, "name timezone") | {"parent_id": parents[id]} for id, entry in old.items()}
+    for id in sorted(renamed & old.keys()):
+        was, code = known.by_id[id].code, old[id].values["code"]
+        values[id]["code"] = code
+        job.remarks.append(f"{was} is now {code}, for its accounts too; change it in settings and devices")
+        if not job.is_dry_run:
+            accounts = rows.everything(job.db, tables.accounts, "id", "library")
+            theirs = (row.id for row in accounts if (row.library or "").casefold() == was.casefold())
+            rows.change_many(job.db, tables.accounts, ((account, {"library": code}) for account in theirs))
     job.store(tables.libraries, ((known.by_id[id], values[id]) for id in values))
 
 
-def _ids(job: Job, entries: list[Entry]) -> dict[str, int]:
+def _renamed(job: Job, entries: list[Entry]) -> set[int]:
+    """Return the ids that a sync gives new codes: their source's file has the id, and not the old code."""
+    known, codes = job.libraries, {entry.values["code"].casefold() for entry in entries}
+    asked = (entry.values.get("id") for entry in entries if known.id(entry.values["code"]) is None)
+    found = (known.by_id[id] for id in asked if id in known.by_id and job.sync and job.source)
+    return {row.id for row in found if row.source == job.source and row.code.casefold() not in codes}
+
+
+def _ids(job: Job, entries: list[Entry], renamed: set[int]) -> dict[str, int]:
     owners = {id: row.code for id, row in job.libraries.by_id.items()}
     asked = {entry.values.get("id") for entry in entries}
     free = (id for id in count(max(owners, default=0) + 1) if id not in asked)
+    owners = {id: code for id, code in owners.items() if id not in renamed}
     ids = {}
     for entry in entries:
         code, wanted = entry.values["code"], entry.values.get("id")

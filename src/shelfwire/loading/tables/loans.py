@@ -62,7 +62,10 @@ def load(job: Job, entries: list[Entry]) -> None:
         if row is None or has_moved:
             values |= {"item_id": item.id, "patron_id": patron.id, "lent_at": min(job.now, values["due"])}
             status = item.status if item.status in _KEPT_ON_LOAN else ItemStatus.CHECKED_OUT.value
-            lent.append((item.id, {"status": status, "seen_at_id": library, "destination_id": None}))
+            place = {"status": status, "seen_at_id": library, "destination_id": None}
+            if job.sync and status == ItemStatus.CHECKED_OUT:
+                place["imported_status"] = status  # an older export's must not come back when the loan ends
+            lent.append((item.id, place))
             if item.id in set_aside and not job.is_dry_run:
                 lending.release(job.db, item.id, job.now)
         wanted.append((row, values))

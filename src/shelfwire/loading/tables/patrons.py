@@ -10,6 +10,7 @@ from shelfwire.circulation.model import PATRON_DATES, PATRON_DETAILS
 from shelfwire.loading import cells, hashes
 from shelfwire.loading.entries import Entry
 from shelfwire.loading.headers import Column
+from shelfwire.loading.tables import new_cards
 from shelfwire.loading.tables.job import Job
 from shelfwire.store import Row, patron_search, tables
 
@@ -99,6 +100,8 @@ def _join_parts(values: dict[str, Any]) -> None:
 def load(job: Job, entries: list[Entry]) -> None:
     """Load patrons. The caller has turned `pin` into `pin_hash`. An empty PIN leaves the stored one."""
     stored = job.by_barcode(tables.patrons, entries, "barcode")
+    if job.sync and job.barcodes:
+        stored |= new_cards.holders(job, (new for new in entries if new.values.get("barcode") not in stored))
     job.named.update(row.id for row in stored.values() if job.sync)
     wanted = []
     for entry in job.distinct(entries, "barcode"):
@@ -106,7 +109,7 @@ def load(job: Job, entries: list[Entry]) -> None:
         job.require(entry, "last_name", "library", is_new=row is None)
         values = {column: entry.values[name] for name, column in _STORED_IN.items() if name in entry.values}
         if row:
-            del values["barcode"]  # the card may have been replaced here
+            values |= new_cards.columns(row, values.pop("barcode"))
         before = {name: getattr(row, name) for name in patron_search.SEARCHED} if row else {}
         if row is None or any(values.get(name, value) != value for name, value in before.items()):
             values |= patron_search.keys(before | values)
