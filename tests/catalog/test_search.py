@@ -295,7 +295,10 @@ def test_any_text_gives_results_or_a_message(catalog, text, is_cql):
         assert str(error).endswith(".")
     else:
         assert ID["hidden"] not in results.ids
-        assert all(count <= len(ID) for _, values in facet_counts.commonest(search) for _, count in values)
+        counts = facet_counts.Counts(search)
+        assert all(
+            count <= len(ID) for field in search.index.fields.facets for _, count in counts.values(field)
+        )
         assert set(catalog.corrections(search)) <= set(words(text))
 
 

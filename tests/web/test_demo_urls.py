@@ -1,6 +1,7 @@
 """Each form of address in Evergreen's integration manual, against the demo library."""
 
 import pytest
+from lxml import html
 from sites import Server
 from support import script
 
@@ -83,3 +84,13 @@ def test_an_example(demo, path, said):
 def test_the_phone_list_by_http_basic(demo, query, status):
     assert demo.get(f"/phonelist?{query}").status_code == 401
     assert demo.get(f"/phonelist?{query}", auth=("desk", "demo")).status_code == status
+
+
+def test_each_childrens_button_finds_only_childrens_titles(demo):
+    buttons = html.fromstring(demo.get("/eg/kpac/home").text).xpath("//ul[@aria-label='Browse']//a")
+    assert {"All for children", "Animals", "Fairy tales", "Friendship"} <= {button.text for button in buttons}
+    for button in buttons:
+        page = html.fromstring(demo.get(button.get("href")).text)
+        assert page.get_element_by_id("query").value in ("", button.text)
+        shelves = [text.split()[2] for text in page.xpath("//span[starts-with(., 'Call number')]/text()")]
+        assert shelves == ["J"] * max(len(page.xpath("//ol/li")), 1)

@@ -32,9 +32,12 @@ class Availability(NamedTuple):
 
     copies: int = 0
     available: int = 0
-    is_holdable: bool = False
+    holdable_record: int | None = None  # the first with a copy that may be held, in scope if there is one
     call_number: str = ""
     is_for_library_use: bool = False  # there are copies to read, and none to borrow
+    owners: tuple[str, ...] = ()  # the names of the libraries that have the copies
+    on_shelf_at: tuple[str, ...] = ()  # those where one is available
+    on_shelf_elsewhere: tuple[str, ...] = ()  # the same, out of scope
 
 
 def _is_for_library_use(row: Row) -> bool:
@@ -46,12 +49,21 @@ def availability(copy_counts: Iterable[Row], scope: Scope) -> Availability:
     """Sum up the counts of copies, which may be those of several editions."""
     visible = [row for row in copy_counts if row.is_visible]
     near = [row for row in visible if row.library_id in scope.members]
+    on_shelf = [row for row in visible if ItemStatus(row.status).is_available]
+
+    def names(rows: Iterable[Row]) -> tuple[str, ...]:
+        libraries = filter(None, map(scope.libraries.by_id.get, {row.library_id for row in rows}))
+        return tuple(sorted(library.name for library in libraries))
+
     return Availability(
         sum(row.copies for row in near),
-        sum(row.copies for row in near if ItemStatus(row.status).is_available),
-        any(row.is_holdable for row in visible),
+        sum(row.copies for row in on_shelf if row.library_id in scope.members),
+        next((row.record_id for row in [*near, *visible] if row.is_holdable), None),
         min(filter(None, (row.call_number for row in near)), key=shelf_key, default=""),
         any(map(_is_for_library_use, near)) and not any(row.is_lendable for row in near),
+        names(near),
+        names(row for row in on_shelf if row.library_id in scope.members),
+        names(row for row in on_shelf if row.library_id not in scope.members),
     )
 
 

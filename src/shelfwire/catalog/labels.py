@@ -13,7 +13,8 @@ ITEM_TYPES = {
     "e": "Maps",
     "r": "Objects",
 }
-AUDIENCES = {"a,b,c,j": "Children", "d": "Teenagers", "e,g": "Adults and general"}
+CHILDREN = "a,b,c,j"
+AUDIENCES = {CHILDREN: "Children", "d": "Teenagers", "e,g": "Adults and general"}
 
 _LABELS = {
     "search_format": media.FORMATS,

@@ -16,6 +16,8 @@ from shelfwire.circulation import ItemStatus
 _SAME_AS = {"language": "item_lang", "date1": "pubdate"}
 # Reserves are on the shelf, so Evergreen's limit counts them, though they cannot be borrowed.
 _AVAILABLE = {ItemStatus.AVAILABLE, ItemStatus.RESHELVING, ItemStatus.RESERVES}
+# The pages' "Limit to available". Evergreen's own `#available` asks for a copy.
+AVAILABLE_OR_ONLINE = Limit("#available", ("online",))
 
 
 class Limiter:
@@ -116,6 +118,18 @@ class Limiter:
                 found.append(Query.empty_query())
         return all_of(found)
 
+    def _near_codes(self) -> list[str]:
+        """Return the codes of the libraries in scope and above it, whose links its patrons may use."""
+        libraries = self._scope.libraries
+        return list(map(libraries.code, self._scope.members.union(libraries.lineage(self._scope.id))))
+
+    def has_located_links(self) -> bool:
+        """Say whether any record is in scope through a link that names a library."""
+        if not (field := self._index.fields.limiters.get("located_at")):
+            return False
+        terms = (term for code in self._near_codes() for term in NORMALISERS[field.normalise](code))
+        return any(self._index.has(field.column, term) for term in terms)
+
     def copies(self, options: Options) -> Query | None:
         """Return a query for records with a copy in scope that meets every option, or None if all do."""
         index, scope = self._index, self._scope
@@ -139,6 +153,7 @@ class Limiter:
         known = index.searcher.terms_with_prefix("copies", "")
         found = [index.terms("copies", (term for term, _ in known if fits(term)))]
         if not is_filtered and "located_at" in index.fields.limiters:
-            near = scope.members.union(scope.libraries.lineage(scope.id))
-            found.append(self._coded("located_at", list(map(scope.libraries.code, near))))
+            found.append(self._coded("located_at", self._near_codes()))
+        if "online" in options.get("#available", []) and not (statuses or locations):
+            found.append(all_of([part for part in (index.term("online", 1), self.copies({})) if part]))
         return any_of(found)

@@ -36,7 +36,7 @@ def record(number: int, work: Work) -> Record:
         Field("100", "1 " if "," in work["author"] else "0 ", [("a", work["author"])]),
         Field("245", "1" + _article_length(title), [("6", "880-01")] * bool(script) + [("a", title)]),
         Field("264", " 1", [("c", work["year"])]),
-        Field("650", " 4", [("a", work["subject"])]),
+        *(Field("650", " 4", [("a", subject)]) for subject in work["subject"].split("; ")),
     ]
     made = Record(fields, f"00000n{_RECORD_TYPES.get(work['type'], 'a')}m a2200000 c 4500")
     if original:

@@ -1,14 +1,14 @@
 """Serves the public catalogue, and the children's view of it, at Evergreen's addresses."""
 
 from shelfwire.server.http.exchange import Route
-from shelfwire.server.http.opac import account, page, pin, record, results
+from shelfwire.server.http.opac import account, page, pin, record, results, start
 from shelfwire.server.pipeline import Pool
 
 _READ, _BOTH, _POST = ("GET", "HEAD"), ("GET", "HEAD", "POST"), ("POST",)
 _PAGES = [
-    ("/*", results.home_or_404, _READ),
-    ("/home", results.home, _READ),
-    ("/advanced", results.advanced, _READ),
+    ("/*", start.home_or_404, _READ),
+    ("/home", start.home, _READ),
+    ("/advanced", start.advanced, _READ),
     ("/results", results.results, _READ),
     ("/record/*", record.record, _READ),
 ]

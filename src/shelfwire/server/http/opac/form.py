@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from shelfwire.catalog import query, syntax
 from shelfwire.catalog.fieldmap import FieldMap
+from shelfwire.catalog.limiting import AVAILABLE_OR_ONLINE
 from shelfwire.catalog.query import And, Limit, Node, Not, Or, QueryError, Text
 from shelfwire.server.http.exchange import Parameters
 
@@ -20,6 +21,22 @@ SEARCH_TYPES = {
 # How each way of matching is written in the query language.
 MATCHES = {"contains": "{}", "nocontains": '-"{}"', "phrase": '"{}"', "exact": '"^{}$"', "starts": '"^{}"'}
 LIMIT_PREFIX = "fi:"
+ROW_PARAMETERS = ("query", "qtype", "contains", "bool")
+YEAR_PARAMETERS = ("pubdate", "date1", "date2")
+LIBRARY_PARAMETERS = ("locg", "loc", "depth")
+# These belong to the words, and go when other words are typed in the box.
+_WITH_THE_WORDS = (*ROW_PARAMETERS, "metarecord", "relax")
+_SEARCH_PARAMETERS = {
+    *_WITH_THE_WORDS,
+    *YEAR_PARAMETERS,
+    *LIBRARY_PARAMETERS,
+    "facet",
+    "modifier",
+    "sort",
+    "limit",
+    "count",
+}
+_EARLIER = "was:"
 
 
 class Row(NamedTuple):
@@ -57,6 +74,46 @@ def as_one_box(found: list[Row]) -> tuple[str, str]:
         before = f"({text})" if n > 1 else text
         text = f"{before} {'||' if row.joiner == 'or' else '&&'} {clause}" if n else clause
     return text, "keyword"
+
+
+def box(given: Parameters, *, is_for_children: bool) -> tuple[str, str]:
+    """Return the text and the type that the search box shows. Children's has no type, and no syntax."""
+    found = rows(given)
+    if is_for_children:
+        return " ".join(row.text for row in found if row.match != "nocontains"), "keyword"
+    return as_one_box(found)
+
+
+def search_in(given: Parameters) -> Parameters:
+    """Return the parameters that describe the search, less empty ones and the place in its results."""
+    return Parameters(
+        (name, value)
+        for name, value in given.pairs
+        if name in _SEARCH_PARAMETERS or name.startswith(LIMIT_PREFIX)
+        if value.strip() or name in ROW_PARAMETERS
+    )
+
+
+def beside_the_box(search: Parameters, *, is_for_children: bool) -> Parameters:
+    """Return the hidden fields with which the search box keeps a search's limits, and its rows."""
+    limits = search.without(*_WITH_THE_WORDS, *LIBRARY_PARAMETERS)
+    is_plain = rows(search) in ([], [Row(*box(search, is_for_children=is_for_children), joiner="")])
+    if is_plain and not search.get("metarecord", "relax"):
+        return limits
+    earlier = [(_EARLIER + name, value) for name, value in search.pairs if name in _WITH_THE_WORDS]
+    return Parameters([*limits.pairs, *earlier])
+
+
+def as_meant(sent: Parameters, *, is_for_children: bool) -> Parameters:
+    """Return what the search box sent, with the earlier search's rows if the box was left as it stood."""
+    earlier = Parameters(
+        (name.removeprefix(_EARLIER), value) for name, value in sent.pairs if name.startswith(_EARLIER)
+    )
+    rest = Parameters(pair for pair in sent.pairs if not pair[0].startswith(_EARLIER))
+    typed = sent.get("query"), sent.get("qtype") or "keyword"
+    if earlier.pairs and typed == box(earlier, is_for_children=is_for_children):
+        return Parameters([*earlier.pairs, *rest.without(*_WITH_THE_WORDS).pairs])
+    return rest
 
 
 def _written(row: Row) -> str:
@@ -111,8 +168,10 @@ def tree(given: Parameters, fields: FieldMap) -> Node | None:
         parts.append(Limit(name, values))
     if work := given.get("metarecord"):
         parts.append(Limit("from_metarecord", (work,)))
-    modifiers = {*given.all("modifier")} & {"available", *["metabib"] * (not work)}
-    if not any(parts) and "available" not in modifiers:
+    if "available" in given.all("modifier"):
+        parts.append(AVAILABLE_OR_ONLINE)
+    if not any(parts):
         return None
-    options = [Limit("sort", (given.get("sort"),)), *(Limit(f"#{name}") for name in modifiers)]
+    is_grouped = "metabib" in given.all("modifier") and not work
+    options = [Limit("sort", (given.get("sort"),)), Limit("#metabib") if is_grouped else None]
     return query.joined(And, [*parts, *options])

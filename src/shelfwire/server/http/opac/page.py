@@ -32,8 +32,10 @@ class Page:
     """Holds a request's view, library, session and search box, and renders its template."""
 
     def __init__(self, site: Site, request: Request) -> None:
-        self.site, self.request, self.parameters = site, request, request.parameters
+        self.site, self.request = site, request
         self.is_for_children = request.segments[1] == "kpac"
+        self.parameters = form.as_meant(request.parameters, is_for_children=self.is_for_children)
+        self.search = Parameters()  # the search that this page belongs to, which its box and links keep
         self.base = f"/eg/{request.segments[1]}"
         self.session: sessions.Session | None = None
         self.proxy_refusal: Refusal | None = None  # only the account's pages raise it
@@ -67,7 +69,11 @@ class Page:
     @property
     def box(self) -> tuple[str, str]:
         """Return the text and the type that the search box shows."""
-        return form.as_one_box(self.rows)
+        return form.box(self.parameters, is_for_children=self.is_for_children)
+
+    @property
+    def beside_the_box(self) -> Parameters:
+        return form.beside_the_box(self.search, is_for_children=self.is_for_children)
 
     @property
     def library_choices(self) -> list[tuple[int, str]]:
@@ -78,6 +84,13 @@ class Page:
         """Return the address of a page in this view and this library."""
         library = None if self.scope.is_root else self.scope.id
         return Parameters().replacing(**parameters, locg=library).url(f"{self.base}/{path}")
+
+    def other_view(self) -> str:
+        """Return the address of this search in the other view, children's or full, or else of its home."""
+        base = "/eg/opac" if self.is_for_children else "/eg/kpac"
+        if self.search.pairs:
+            return self.search.url(f"{base}/results")
+        return base + self.link("home").removeprefix(self.base)
 
     def show(self, template: str, status: int = 200, **values: Any) -> Reply:
         shared = {

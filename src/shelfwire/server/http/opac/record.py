@@ -4,14 +4,14 @@ from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import urlencode
 
-from shelfwire.catalog import holdings
+from shelfwire.catalog import holdings, online
 from shelfwire.catalog.entries import Entry
 from shelfwire.catalog.fieldmap import MapField
 from shelfwire.catalog.index import NotIndexed
 from shelfwire.errors import EncodeError
 from shelfwire.marc.writing import FORMS
 from shelfwire.server.http.exchange import Refusal, Reply, attachment, number
-from shelfwire.server.http.opac import ils
+from shelfwire.server.http.opac import ils, searching
 from shelfwire.server.http.opac.page import Page
 from shelfwire.store import journals
 
@@ -95,6 +95,10 @@ def record(page: Page) -> Reply:
     return page.show(
         "record.html",
         entry=entry,
+        steps=searching.steps(page, entry.id),
+        is_online=not online.addresses(entry.record).isdisjoint(
+            link.url for link in entry.web_links(page.scope)
+        ),
         details=[_detail(page, field, values) for field, values in entry.shown(catalog.fields)],
         copies=shown,
         from_export=from_export,
