@@ -1,9 +1,13 @@
 """Search authority records by the words of their headings. They are few, so the store does it unindexed."""
 
+from collections.abc import Sequence
+from itertools import chain
+
 from shelfwire._support.folding import words
 from shelfwire.catalog import cql_terms, query
 from shelfwire.catalog.query import LAST_HIT, And, Node, Not, Or, QueryError, Text
-from shelfwire.marc import storage
+from shelfwire.marc import Record, storage
+from shelfwire.marc.punctuation import trim
 from shelfwire.store import Connection, records, rows, tables
 
 # The headings that each index searches.
@@ -15,6 +19,7 @@ INDEXES = {
     "subject": "147:148:150:151:155",
     "topic": "150",
 }
+_SEE_ALSO = ("500", "510", "511", "530", "550", "551")
 
 
 def clause(index: str, relation: str, term: str) -> Node:
@@ -29,6 +34,23 @@ def search(db: Connection, tree: Node | None) -> list[int]:
     """Return the ids of the authority records that match, lowest first."""
     query.check_size(tree)
     return sorted(_found(db, query.without_options(tree)[0]))
+
+
+def see_also(db: Connection, headings: Sequence[str]) -> dict[str, list[str]]:
+    """Return, for each heading, those that its authority record refers to."""
+    by_key = records.ids_by_key(db, tables.authorities, "title", map(records.title_key, headings))
+    found = rows.having(db, tables.authorities.c.id, list(chain(*by_key.values())))
+    related = {row.id: _references(storage.unpack(row.marc)) for row in found}
+    return {
+        heading: [text for id in by_key.get(records.title_key(heading), []) for text in related[id]]
+        for heading in headings
+    }
+
+
+def _references(record: Record) -> list[str]:
+    """Return the headings of the 5XX fields, less those whose $w says that they are not displayed."""
+    shown = (field for field in record if field.tag in _SEE_ALSO and field.get("w")[3:4] in ("", "n", "|"))
+    return [trim(field.text("abcdnpqtvxyz")) for field in shown]
 
 
 def _found(db: Connection, node: Node | None) -> set[int]:

@@ -62,7 +62,7 @@ def schema(fields: FieldMap) -> tantivy.Schema:
             builder.add_text_field(field.column, tokenizer_name="whitespace")
         elif field.is_searched:
             add_terms(field.column)
-        if field.facet:
+        if field.facet or field.browse:
             add_terms(facet_column(field), fast=True)
         if field.sort and field.is_number:
             builder.add_integer_field(sort_column(field), fast=True)
@@ -141,7 +141,9 @@ class Extractor:
     """Turns records into documents, as the field map says."""
 
     def __init__(self, fields: FieldMap, *, shown_too: bool = False) -> None:
-        indexed = [field for field in fields.fields if field.is_searched or field.facet or field.sort]
+        indexed = [
+            field for field in fields.fields if field.is_searched or field.facet or field.browse or field.sort
+        ]
         if shown_too:
             indexed = fields.fields
         specs = {field.column: field.marc for field in indexed if not field.derive}
@@ -154,7 +156,7 @@ class Extractor:
         self._term_columns = [
             (field.column, NORMALISERS[field.normalise]) for field in searched if not field.has_words
         ]
-        self._facets = [(field, field.column, facet_column(field)) for field in fields.facets]
+        self._facets = [(field, field.column, facet_column(field)) for field in fields.with_headings]
         self._sorts = [(field, field.column, sort_column(field)) for field in fields.sorts.values()]
 
     def values(self, record: Record, copy_counts: Sequence[Row] = ()) -> SpecValues:

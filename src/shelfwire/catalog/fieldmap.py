@@ -33,6 +33,7 @@ class _Entry(Struct, frozen=True, kw_only=True):
     weight: Annotated[float, Meta(ge=0, le=100)] = 1
     exact: bool = False
     facet: bool = False
+    browse: bool = False
     sort: bool = False
     show: bool = False
     label: str = ""
@@ -75,6 +76,7 @@ class FieldMap:
         self.by_id = {field.id: field for field in fields}
         self.sorts = {field.name: field for field in fields if field.sort}
         self.facets = [field for field in fields if field.facet]
+        self.with_headings = [field for field in fields if field.facet or field.browse]
         self.limiters = {field.name: field for field in fields if field.kind == LIMITER}
         definition = msgspec.json.encode([_INDEXING_VERSION, fields])
         self.signature = hashlib.blake2b(definition, digest_size=6).hexdigest()

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from tantivy import Query
 
 from shelfwire._support.folding import words
-from shelfwire.catalog import documents, grouping
+from shelfwire.catalog import documents, grouping, headings
 from shelfwire.catalog.normalisers import NORMALISERS
 from shelfwire.catalog.query import Facet, Limit, Options, QueryError, whole_number
 from shelfwire.catalog.scope import Scope
@@ -52,6 +52,8 @@ class Limiter:
                 return Limiter(index, self._scope.named(*values)).copies({}) or Query.all_query()
             case "statuses" | "locations":
                 return self.copies({name: values})
+            case "has_browse_entry":
+                return headings.records_named(index, node.values[0], ",".join(node.values[1:]))
             case "having_copy":
                 return self._having_copy(values)
             case "container":

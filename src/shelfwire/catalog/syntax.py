@@ -19,7 +19,7 @@ ALIASES = {
 # The limiters that are not in the field map.
 BUILT_IN = frozenset(
     {"language", "date1", "format", "before", "after", "between", "create_date", "edit_date", "container"}
-    | {"record_list", "from_metarecord", "bib_source", "preferred_language"}
+    | {"record_list", "from_metarecord", "bib_source", "preferred_language", "has_browse_entry"}
     | query.OPTIONS
 )
 

@@ -113,7 +113,7 @@ def read_file(path: Path) -> Table:
     sip2 = table.get("sip2", {})
     ports = [table.get("http", {}), sip2, *sip2.get("listeners", [])]
     naming_files = [(section, key) for section in ports for key in _TLS_FILES]
-    naming_files += [(table.get("catalog", {}), "fields")]
+    naming_files += [(table.get("catalog", {}), key) for key in ("fields", "logo")]
     naming_files += [(table.get("authentication", {}), "sign_in_key_file")]
     partners = table.get("ill", {}).get("partners", {})
     naming_files += [(partner, "tls_authority") for partner in partners.values()]

@@ -42,6 +42,21 @@ class Catalog(Struct, frozen=True, kw_only=True):
     jump_to_single_hit: bool = False
     session_minutes: Annotated[float, Meta(gt=0, le=100_000)] = 30
     refworks_url: str = "https://www.refworks.com/express/expressimport.asp"
+    logo: str = ""  # a picture's file
+    colour: str = ""  # of the pages' header
+    help_url: str = ""
+    privacy_url: str = ""
+
+    def __post_init__(self) -> None:
+        if self.colour and not re.fullmatch("#(?:[0-9A-Fa-f]{3}){1,2}", self.colour):
+            raise ValueError(f'colour must be written like "#7a1f3d", not {self.colour!r}')
+        if re.match("https?://", self.logo):
+            raise ValueError("logo must name a file, since the pages load nothing from other hosts")
+        for key in ("help_url", "privacy_url"):
+            if (url := getattr(self, key)) and not re.fullmatch(
+                r"(?i)(?:https?://|mailto:|/)[^/\\\s]\S*", url
+            ):
+                raise ValueError(f"{key} must start with https://, http://, mailto: or /, and have no blank")
 
 
 class Oai(Struct, frozen=True, kw_only=True):

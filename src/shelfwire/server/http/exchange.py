@@ -18,6 +18,7 @@ from shelfwire._support import streams, xmltext
 from shelfwire.catalog.catalog import Catalog
 from shelfwire.circulation.messages import SCREEN_MESSAGES
 from shelfwire.config import Settings
+from shelfwire.config.branding import Branding
 from shelfwire.interlending.service import IllService
 from shelfwire.server.pipeline import Pipeline, Pool, TooMany
 from shelfwire.server.runtime.status import NodeStatus
@@ -41,6 +42,7 @@ class Site(NamedTuple):
     sessions: SessionStore
     ill: IllService
     status: NodeStatus
+    branding: Branding = Branding()
 
 
 class Refusal(Exception):

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 
 from shelfwire._support import charsets, days, xmltext
-from shelfwire.server.http import submissions
+from shelfwire.server.http import submissions, visit_list
 from shelfwire.server.http.exchange import Refusal, Reply, Request, Route, Site, sentence
 
 _TYPES = {
@@ -32,6 +32,7 @@ _templates = jinja2.Environment(
 # The address changes with the content, so a browser may keep each for good.
 _templates.globals["static"] = {name: f"/static/{name}?{zlib.crc32(data):x}" for name, data in _FILES.items()}
 _templates.globals["submission_token"] = submissions.new_token
+_templates.globals["listed_records"] = visit_list.read
 # MARC keeps accents apart from their letters, which many fonts draw badly.
 _templates.filters["composed"] = lambda text: charsets.normalized("NFC", text)
 _templates.filters["grouped"] = "{:,}".format
@@ -56,4 +57,17 @@ def _static(site: Site, request: Request) -> Reply:
     return Reply(_FILES[name], _TYPES[name], headers={"cache-control": "public, max-age=31536000"})
 
 
-ROUTES = [Route("/static/*", _static, protocol="")]
+def _site_file(site: Site, request: Request) -> Reply:
+    file = {"logo": site.branding.logo, "colours.css": site.branding.colours}.get(request.part(0))
+    if not file:
+        raise Refusal(404, "There is no such file.")
+    # During a reload, one worker may be asked for the file that another has linked to.
+    caching = "public, max-age=31536000" if file.version in request.parameters else "no-cache"
+    # An SVG logo may have styles, but runs no script even when it is opened by itself.
+    policy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox"
+    return Reply(
+        file.data, file.content_type, headers={"cache-control": caching, "content-security-policy": policy}
+    )
+
+
+ROUTES = [Route("/static/*", _static, protocol=""), Route("/site/*", _site_file, protocol="")]

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from shelfwire.backends.opening import OpenBackends, remote_backends
 from shelfwire.catalog import fieldmap
 from shelfwire.catalog.fieldmap import FieldMap
-from shelfwire.config import Settings
+from shelfwire.config import Settings, branding
+from shelfwire.config.branding import Branding
 from shelfwire.interlending import delivery
 from shelfwire.server.runtime.accepting import PortRules
 from shelfwire.server.runtime.listeners import LISTENERS
@@ -24,6 +25,7 @@ class Configuration(NamedTuple):
     fields: FieldMap
     port_rules: dict[str, list[PortRules]]  # by the listener's name, for each of its sockets
     remote_backends: OpenBackends
+    branding: Branding
 
     @property
     def certificates(self) -> list[Certificate]:
@@ -41,4 +43,5 @@ def read_configuration(settings: Settings, fields: FieldMap | None = None) -> Co
         fields or fieldmap.load(settings),
         {listener.name: listener.port_rules(settings) for listener in LISTENERS},
         remote_backends(settings),
+        branding.read(settings.catalog),
     )

@@ -72,7 +72,9 @@ class Node:
         status = NodeStatus(traffic, wire_log, ports, identity, is_demo)
         status.certificates = configuration.certificates
         self._outbox_sender = OutboxSender(ill, lambda attempt: record_delivery(traffic, attempt))
-        self.site = Site(settings, store, catalog, pipeline, SessionStore(store), ill, status)
+        self.site = Site(
+            settings, store, catalog, pipeline, SessionStore(store), ill, status, configuration.branding
+        )
         self._servers = {
             listener.name: listener.server(self.site, limiter)
             for listener in LISTENERS
@@ -138,7 +140,7 @@ class Node:
         """Put the configuration in force, with no turn of the event loop in between."""
         settings, previous = configuration.settings, self.site.pipeline.backends
         switch_pipeline()
-        self.site = site = self.site._replace(settings=settings)
+        self.site = site = self.site._replace(settings=settings, branding=configuration.branding)
         site.catalog.reconfigure(settings)
         site.ill.reconfigure(settings, site.pipeline.backends.default)
         site.status.certificates = configuration.certificates

@@ -1,7 +1,7 @@
 """Serves the public catalogue, and the children's view of it, at Evergreen's addresses."""
 
 from shelfwire.server.http.exchange import Route
-from shelfwire.server.http.opac import account, page, pin, record, results, start
+from shelfwire.server.http.opac import account, browse, mylist, page, pin, record, results, start
 from shelfwire.server.pipeline import Pool
 
 _READ, _BOTH, _POST = ("GET", "HEAD"), ("GET", "HEAD", "POST"), ("POST",)
@@ -14,10 +14,20 @@ _PAGES = [
 ]
 _ACCOUNT_PAGES = [
     ("/login", account.sign_in, _BOTH),
-    ("/logout", account.sign_out, _POST),
+    ("/logout", mylist.emptying(account.sign_out), _POST),
     ("/place_hold", account.place_hold, _BOTH),
     ("/myopac/update_password", pin.change_pin, _BOTH),
     ("/myopac/*", account.account, _BOTH),
+]
+_NOT_FOR_CHILDREN = [
+    ("/browse", browse.browse, _READ),
+    *((f"/mylist{path}", mylist.show, _READ) for path in ("", "/print", "/doprint")),
+    ("/mylist/export/*", mylist.export, _READ),
+    ("/mylist/add", mylist.add, _BOTH),
+    ("/mylist/delete", mylist.delete, _BOTH),
+    ("/mylist/move", mylist.move, _BOTH),
+    ("/mylist/clear", mylist.clear, _BOTH),
+    ("/cache/clear", mylist.clear, _BOTH),
 ]
 
 ROUTES = [
@@ -25,4 +35,8 @@ ROUTES = [
     for view in ("opac", "kpac")
     for pages, pool in ((_PAGES, Pool.PAGES), (_ACCOUNT_PAGES, Pool.ACCOUNT_PAGES))
     for path, show, methods in pages
+]
+ROUTES += [
+    Route(f"/eg/opac{path}", page.answering(show), methods, page.refusal)
+    for path, show, methods in _NOT_FOR_CHILDREN
 ]

@@ -2,16 +2,13 @@
 
 from contextlib import suppress
 from typing import NamedTuple
-from urllib.parse import urlencode
 
 from shelfwire.catalog import holdings, online
 from shelfwire.catalog.entries import Entry
 from shelfwire.catalog.fieldmap import MapField
 from shelfwire.catalog.index import NotIndexed
-from shelfwire.errors import EncodeError
-from shelfwire.marc.writing import FORMS
-from shelfwire.server.http.exchange import Refusal, Reply, attachment, number
-from shelfwire.server.http.opac import ils, searching
+from shelfwire.server.http.exchange import Refusal, Reply, number
+from shelfwire.server.http.opac import exporting, ils, searching
 from shelfwire.server.http.opac.page import Page
 from shelfwire.store import journals
 
@@ -19,14 +16,6 @@ _NEIGHBOURS = 3
 _OTHER_EDITIONS = 6
 _MOST_COPIES = 100  # unless all are asked for
 _LINKED_CLASSES = ("author", "subject", "series")
-# For each form: its content type, and the ending of its file's name.
-_EXPORTS = {
-    "refworks": ("text/plain", ""),
-    "ris": ("application/x-research-info-systems; charset=utf-8", "ris"),
-    "bibtex": ("application/x-bibtex; charset=utf-8", "bib"),
-    "marc": ("application/marc", "mrc"),
-    "xml": ("application/marcxml+xml", "xml"),
-}
 
 
 class Detail(NamedTuple):
@@ -43,29 +32,6 @@ def entry_named(page: Page, id: str) -> Entry:
     return found[0]
 
 
-def _export(entry: Entry, name: str) -> Reply:
-    if name not in _EXPORTS:
-        raise Refusal(404, f"A record can be exported as {', '.join(_EXPORTS)}.")
-    (content_type, ending), form = _EXPORTS[name], FORMS[name]
-    try:
-        data = form.opening + form.encoder()(entry.record) + form.closing
-    except EncodeError as error:
-        raise Refusal(406, f"This record cannot be written in that form: {error}.") from None
-    return Reply(data, content_type, headers=attachment(f"record-{entry.id}.{ending}") if ending else {})
-
-
-def _refworks_url(page: Page, entry: Entry) -> str:
-    """Return the link to RefWorks, which fetches the record from the address in `url`."""
-    parameters = {
-        "vendor": page.scope.root.name,
-        "filter": "MARC Format",
-        "database": "All MARC Formats",
-        "encoding": 65001,  # UTF-8
-        "url": f"{page.request.origin}/eg/opac/record/{entry.id}/refworks",
-    }
-    return f"{page.site.settings.catalog.refworks_url}?{urlencode(parameters)}"
-
-
 def _detail(page: Page, field: MapField, values: list[str]) -> Detail:
     def link(value: str) -> str:
         if field.kind not in _LINKED_CLASSES or not field.is_searched:
@@ -78,7 +44,7 @@ def _detail(page: Page, field: MapField, values: list[str]) -> Detail:
 def record(page: Page) -> Reply:
     catalog, entry = page.site.catalog, entry_named(page, page.request.part(0))
     if page.request.part(1):
-        return _export(entry, page.request.part(1))
+        return exporting.exported([entry], page.request.part(1), f"record-{entry.id}")
     editions: list[int] = []
     shelf: list[int] = []
     with suppress(NotIndexed):  # the rest of the page needs no index
@@ -113,5 +79,5 @@ def record(page: Page) -> Reply:
         ],
         feeds=feeds,
         runs=sorted(catalog.serials([entry], page.scope)[entry.id], key=lambda run: not run.is_in_scope),
-        refworks_url=_refworks_url(page, entry),
+        refworks_url=exporting.refworks_url(page, f"/eg/opac/record/{entry.id}/refworks"),
     )
