@@ -3,7 +3,7 @@
 import pytest
 from gateways import Gateway, in_front_of
 from lxml import html
-from sites import PASSWORD, InProcessServer, Site
+from sites import PASSWORD, TABLES, InProcessServer, Site
 
 from shelfwire.circulation import ItemStatus
 
@@ -12,6 +12,7 @@ WORKBENCH = {"protocols": ["workbench"]}
 ACCOUNTS = {
     "head": {"may_override": True, "may_erase": True},
     "clerk": {},
+    "gateway": {"may_erase": True},
     "nameless": {"patron_fields": ["phone", "loans", "holds"]},
     "lender": WORKBENCH | {"services": ["LookupUser", "CheckOutItem"]},
     "returner": WORKBENCH | {"allowed_messages": ["09"]},
@@ -36,12 +37,15 @@ class Clerk:
             " ".join(found.text.split()) for found in self.page(path).xpath(".//a | .//button") if found.text
         }
 
-    def does(self, action, card="", **values):
-        """Return the words of the outcome, or else of the whole page."""
+    def posts(self, action, card="", **values):
         reply = self.web.post(
             f"{DESK}/patron?card={card}" if card else DESK, data={"action": action, **values}
         )
-        page = html.fromstring(reply.text)
+        return html.fromstring(reply.text)
+
+    def does(self, action, card="", **values):
+        """Return the words of the outcome, or else of the whole page."""
+        page = self.posts(action, card, **values)
         return " ".join((page.find_class("outcome") or [page])[0].text_content().split())
 
 
@@ -49,7 +53,7 @@ class Clerk:
 def site(tmp_path_factory):
     with Site(tmp_path_factory.mktemp("desk") / "data") as made:
         made.fill().add_account("second", "BR2", "staff")
-        for name in (*ACCOUNTS, "gateway"):
+        for name in ACCOUNTS:
             made.add_account(name, "CONS", "staff")
         made.load("loans", "item,patron,due\nbar,ada,2020-01-01")
         yield made
@@ -71,7 +75,7 @@ def test_an_override_needs_the_permission_passes_one_refusal_and_is_audited(site
         clerk.does("check-out", "old", **asked) == "Not checked out. The card has expired. Either|or (gone)"
     )
     assert head.does("check-out", "old", **asked).endswith(
-        "not marked as available. Either|or (gone) Override"
+        "not marked as available. Either|or (gone)It is marked Missing. Override"
     )
     assert "Checked out" in head.does(
         "check-out", "old", item="gone", override=["card_expired", "not_available"]
@@ -119,6 +123,52 @@ def test_a_lost_item_need_not_be_billed(site, server):
     clerk.does("check-out", "jose", item="emma1")
     assert clerk.does("lost", "jose", item="emma1", amount="0") == "Marked lost, and nothing billed emma1"
     assert site.row("items", "emma1").status == ItemStatus.LOST
+
+
+def test_a_lost_item_that_comes_back_leads_to_its_bill(site, server):
+    site.load("items", "barcode,record,library\n30012,1,BR1")
+    clerk = Clerk(server, "clerk")
+    assert "Checked out" in clerk.does("check-out", "jose", item="3 001 2")
+    clerk.does("lost", "jose", item="30012", amount="2,50")
+    page = clerk.posts("check-in", item="3 0012")
+    (note,) = page.find_class("attention")
+    assert "It was marked Lost" in note.text_content()
+    assert note.xpath(".//a/@href") == [f"{DESK}/patron?card=jose"]
+    refused = clerk.posts("pay", "jose", amount="25", method="Credit Card")
+    assert refused.get_element_by_id("amount").value == "25"
+    assert refused.get_element_by_id("method").value == "Credit Card"
+
+
+def test_a_branch_takes_back_anothers_loan_without_learning_whose(site, server):
+    site.load("items", "barcode,record,library\naway,2,BR1")
+    second = Clerk(server, "second")
+    assert "not this account's" in second.does("check-in", item="away")
+    Clerk(server, "clerk").does("check-out", "ada", item="away")
+    said = second.does("check-in", item="away")
+    assert said.startswith("Send to First") and "Borrower" not in said
+
+
+def test_slips_of_the_hand_at_a_registration_are_caught(server):
+    clerk = Clerk(server, "clerk")
+    form = {"action": "register", "last_name": "Twin", "barcode": "ada", "pin": "2468"}
+    page = html.fromstring(clerk.web.post(f"{DESK}/register", data=form).text)
+    assert "required" in page.get_element_by_id("pin").attrib and not page.xpath("//*[@autofocus]")
+    assert "An item has this barcode too" in clerk.does("register", last_name="Twin", barcode="tape")
+    assert "An item has this barcode too" in clerk.does("replace-card", "tape", barcode="film")
+    assert clerk.does("replace-card", "film", barcode="Twin1").endswith("is on the new one.")
+    clerk.does("register", last_name="Other", barcode="TWIN1")
+    assert "Other Card TWIN1" in clerk.does("find", text="TWIN1")
+    clerk.does("block", "TWIN1", reason="Barred")
+    assert clerk.page("card?card=TWIN1&to=block").get_element_by_id("reason").value == "Barred"
+
+
+def test_an_erasure_names_the_copies_on_the_hold_shelf(site, server):
+    site.load("items", "barcode,title,library\nwaits,Waiting,BR1")
+    head = Clerk(server, "head")
+    head.does("register", last_name="Leaver", barcode="leaver")
+    head.does("place-hold", "leaver", wanted="waits", pickup="BR1")
+    head.does("check-in", item="waits")
+    assert head.does("erase", "leaver", confirmed="1").endswith("at First, and check in: Waiting (waits)")
 
 
 def test_nothing_is_done_before_a_branch_is_chosen(server):
@@ -173,6 +223,12 @@ def test_a_narrowed_account_gains_nothing(server, name, allowed):
         ("pay", {"amount": "1", "method": "waive"}, "by cash or by card"),
         ("edit", {"expires": "soon"}, "Card expires: write the day"),
         ("edit", {"last_name": "", "was_last_name": "Lector"}, "Enter a last name"),
+        ("edit", {"expires": "0030-01-01"}, "Card expires: write the whole year"),
+        ("edit", {"birth_date": "2990-01-01"}, "is in the future"),
+        ("edit", {"email": "jose.example.org"}, "E-mail: write an address"),
+        ("pay", {"amount": "0,00"}, "more than 0"),
+        ("check-out", {"item": "nobody"}, "The same account is still open"),
+        ("check-in", {"item": "ada"}, "That is a patron's card"),
         ("check-out", {"item": "x" * 300}, "at most 255 characters"),
         ("place-hold", {"wanted": "1"}, "no such item"),
     ],
@@ -185,9 +241,15 @@ def test_bad_input_is_named(server, action, form, said):
 def test_behind_a_gateway_it_offers_what_the_backend_can_do(site, server, tmp_path, kind):
     site.load("patrons", f"barcode,last_name,library\n{kind},Remote,BR1")
     site.load("fees", f"patron,amount\n{kind},3.00")
+    site.load("items", "barcode,record,library\nsecond,2,BR2")
     with Gateway(tmp_path, "head") as gateway:
+        if kind == "ncip2":
+            gateway.load("libraries", TABLES["libraries"])
         access = {"accounts": {"head": ACCOUNTS["head"]}}
-        head = Clerk(gateway.in_process(backend=in_front_of(server, kind), access=access), "head")
+        head = Clerk(
+            gateway.in_process(backend=in_front_of(server, kind) | {"institution": "CONS"}, access=access),
+            "head",
+        )
         assert "Remote" in head.does("find", text=kind)
         assert "Checked out, due" in head.does("check-out", kind, item="dvorak")
         offered = head.offered(f"patron?card={kind}")
@@ -203,5 +265,19 @@ def test_behind_a_gateway_it_offers_what_the_backend_can_do(site, server, tmp_pa
         assert "Back to the shelf" in head.does("check-in", item="dvorak")
         if kind == "sip2":  # NCIP's checkin does not say where it is
             assert "Send to BR2" in head.does("check-in", item="emma2")
+        else:
+            head.does("check-out", kind, item="second")
+            assert "Back to the shelf at Second" in head.does("check-in", item="second")
+            assert "User name" not in head.sees("register") + head.sees(f"edit?card={kind}")
+            assert "takes none" in head.does("register", last_name="New", username="new")
+            assert "Registered" in head.does("register", last_name="O'Néill", barcode="N 1/2", library="BR1")
+            assert head.does("edit", "N 1/2", phone="555") == "Saved Phone"
+            assert head.does("set-pin", "N 1/2", pin="2468") == "The new PIN is set"
+            made = site.row("patrons", "N 1/2")
+            assert (made.last_name, made.phone, bool(made.pin_hash)) == ("O'Néill", "555", True)
+            assert head.does("waive", kind, amount="2") == "Waived 2.00 USD"
+            assert head.does("erase", "N 1/2", confirmed="1") == "The patron is erased"
+            assert "No patron has" in head.does("find", text="N 1/2")
+        assert "Ada Reader Card ada" in head.does("check-out", kind, item="ada")
         assert "Override" not in head.does("check-out", "old", item="dvorak")
         assert "does not offer" in head.does("replace-card", kind, barcode="x")

@@ -25,6 +25,7 @@ class Desk(Struct, frozen=True, kw_only=True):
     due: datetime | None = None  # wished for, in place of the policy's; with no zone, it is local
     # Those of a patron's lists that will be used. A backend that pays for each may leave the rest empty.
     lists: frozenset[str] = frozenset({"loans", "holds", "fees"})
+    takes_any_return: bool = False  # a loan may be returned here though its item and patron are out of reach
 
 
 class Card(Struct, frozen=True):

@@ -253,6 +253,8 @@ class Checkin(Struct, frozen=True, kw_only=True):
     hold: Hold | None = None
     hold_patron: Patron | None = None
     message: str = ""  # a remote system's own words, if it changed nothing
+    was_lost: bool = False  # it was marked Lost, or Lost and paid
+    billed_card: str = ""  # of the patron who was billed for its loss, if that is known
 
 
 class Renewals(Struct, frozen=True, kw_only=True):

@@ -168,11 +168,11 @@ class CirculationContext:
         if item.may_be_captured:
             lending.release(self.db, item.id, self.now)
 
-    def locked_item(self, barcode: str) -> ItemRow:
+    def locked_item(self, barcode: str, *, or_any_loan: bool = False) -> ItemRow:
         """Lock the item's record, which covers its queue of holds as well, and return the item."""
         lending.lock_record_of(self.db, barcode.strip())
         item = self.item(barcode)
-        if not self.reaches_item(item):
+        if not ((or_any_loan and item.loan) or self.reaches_item(item)):
             raise Refused(Reason.NOT_PERMITTED)
         return item
 

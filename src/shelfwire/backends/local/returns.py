@@ -11,7 +11,7 @@ from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.backends.local.fees import charge_fine
 from shelfwire.backends.local.offline import cancels_a_conflict, event_time, overtakes_checkin
 from shelfwire.backends.local.standing import as_patron
-from shelfwire.circulation import Checkin, HoldStatus, ItemStatus
+from shelfwire.circulation import Checkin, FeeType, HoldStatus, ItemStatus
 from shelfwire.store import lending, rows, tables
 from shelfwire.store.lending_rows import HoldRow, ItemRow, LoanRow, PatronRow
 
@@ -21,6 +21,7 @@ _UNDO_WITHIN = timedelta(minutes=15)
 _BACKDATE_WITHIN = timedelta(days=14)
 # Staff set these on purpose, so passing a scanner does not clear them.
 _KEPT_STATUSES = (ItemStatus.DAMAGED, ItemStatus.DISCARD_WEED, ItemStatus.RESERVES)
+_LOST_STATUSES = (ItemStatus.LOST, ItemStatus.LOST_AND_PAID)
 
 
 def checkin(
@@ -31,7 +32,7 @@ def checkin(
     offline: bool,
     undo_checkout: bool,
 ) -> Checkin:
-    before = context.locked_item(barcode)
+    before = context.locked_item(barcode, or_any_loan=context.desk.takes_any_return)
     at = event_time(context, "checkin", before, returned) if offline else context.device_time(returned)
     if not offline and context.now - at > _BACKDATE_WITHIN:
         at = context.now
@@ -53,6 +54,7 @@ def checkin(
     served = lending.hold(context.db, hold.id, context.now) if hold else None
     shown = served if served and context.reaches(served.home_id) else None
     waiting = lending.patron_by_id(context.db, shown.patron_id) if shown else None
+    was_lost = before.status in _LOST_STATUSES
     return Checkin(
         item=context.as_item(after),
         changed=bool(borrower or hold or (before.status, before.destination_id) != (after.status, None)),
@@ -60,7 +62,18 @@ def checkin(
         fine=fine,
         hold=context.as_hold(shown) if shown else None,
         hold_patron=as_patron(waiting, context.libraries) if waiting else None,
+        was_lost=was_lost,
+        billed_card=_billed_card(context, before) if was_lost else "",
     )
+
+
+def _billed_card(context: CirculationContext, item: ItemRow) -> str:
+    """Return the card that was last billed for the item's loss, if the desk reaches it."""
+    fees = rows.having(context.db, tables.fees.c.item_id, [item.id], "id", "type", "patron_id")
+    if not (bills := [(fee.id, fee.patron_id) for fee in fees if fee.type == FeeType.REPLACEMENT]):
+        return ""
+    patron = lending.patron_by_id(context.db, max(bills)[1])
+    return patron.details.barcode if context.reaches(patron.library_id) else ""
 
 
 def end_loan(

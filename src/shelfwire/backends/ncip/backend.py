@@ -92,6 +92,8 @@ _ID_FORMS = {
 class NcipBackend(NcipUsers):
     """Lends through another library system's NCIP responder."""
 
+    unkept_details = frozenset({"username", "internet_access"})
+
     def supports(self, operation: str) -> bool:
         can_list = self.profile.ncip_lists or operation not in _NEED_LISTS
         return super().supports(operation) and self.offers(_SERVICES[operation]) and can_list

@@ -1,8 +1,9 @@
 """Blocks a card, sets its PIN, replaces it, and erases its patron."""
 
-from shelfwire.circulation import Reason, Refused
+from shelfwire.circulation import HoldStatus, Reason, Refused
 from shelfwire.server.http.exchange import Refusal, Reply
-from shelfwire.server.http.workbench.desk.notes import BadInput, Note
+from shelfwire.server.http.workbench.desk import items
+from shelfwire.server.http.workbench.desk.notes import BadInput, Note, named
 from shelfwire.server.http.workbench.desk.page import PATH, DeskPage
 from shelfwire.server.pipeline import Operation
 
@@ -44,6 +45,17 @@ def set_pin(page: DeskPage) -> Reply:
     return page.to_patron(Note(headline="The new PIN is set"))
 
 
+def new_card_note(page: DeskPage, card: str, headline: str, *lines: str) -> Note:
+    """Return the note for a new card. Items and cards may share numbers, so it only warns of that."""
+    note = Note(headline=headline, lines=list(lines))
+    if item := items.find(page, card):
+        note.kind = "attention"
+        note.lines.append(
+            f"An item has this barcode too: {named(item.title, card)}. Was it scanned by mistake?"
+        )
+    return note
+
+
 def replace(page: DeskPage) -> Reply:
     new = page.value("barcode", "the new card's number")
     if page.system(new) is not page.system(page.card):
@@ -54,8 +66,8 @@ def replace(page: DeskPage) -> Reply:
         operation.cards_disclosed = (new,)
 
     page.run_for_patron("replace-card", handle)
-    kept = f"The card {page.card} no longer works. Loans, holds, fees and the PIN have moved to the new one."
-    return page.to_patron(Note(headline="Card replaced", lines=[kept]), new)
+    kept = f"The card {page.card} no longer works. All that it had, even a block by staff, is on the new one."
+    return page.to_patron(new_card_note(page, new, "Card replaced", kept), new)
 
 
 def show_erasure(page: DeskPage) -> Reply:
@@ -66,5 +78,16 @@ def show_erasure(page: DeskPage) -> Reply:
 def erase(page: DeskPage) -> Reply:
     if not page.form.get("confirmed"):
         raise BadInput("Nothing was erased. Tick the box to confirm.")
+    page.require("erase")
+    holds = page.standing().holds if "holds" in page.privacy and page.offers("patron") else ()
     page.run_for_patron("erase", page.site.pipeline.erase_patron)
-    return page.onward(PATH, Note(headline="The patron is erased"))
+    # No list has these copies afterwards.
+    shelved = [
+        f"Take from the hold shelf at {page.library_name(hold.pickup) or 'its branch'}, and check in: "
+        + named(hold.title, hold.item)
+        for hold in holds
+        if hold.status is HoldStatus.READY
+    ]
+    return page.onward(
+        PATH, Note(kind="attention" if shelved else "done", headline="The patron is erased", lines=shelved)
+    )

@@ -1,5 +1,6 @@
 """Registers a patron, and edits their details."""
 
+import re
 from collections.abc import Iterable
 from datetime import date
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from shelfwire.circulation import Patron
 from shelfwire.circulation.model import PATRON_DATES, PATRON_DETAILS
 from shelfwire.server.http.exchange import Reply
+from shelfwire.server.http.workbench.desk import cards
 from shelfwire.server.http.workbench.desk.notes import BadInput, Note
 from shelfwire.server.http.workbench.desk.page import DeskPage
 from shelfwire.server.pipeline import Operation
@@ -18,10 +20,28 @@ _LABELS = {name: name.replace("_", " ").capitalize() for name in PATRON_DETAILS}
     "birth_date": "Date of birth",
     "username": "User name",
 }
+_FIRST_YEAR = 1900
+
+
+def _kept(page: DeskPage, card: str = "") -> list[str]:
+    """Return the details that the card's library system can be given."""
+    return [name for name in PATRON_DETAILS if name not in page.system(card).backend.unkept_details]
 
 
 def _visible(page: DeskPage) -> list[str]:
-    return [name for name, field in PATRON_DETAILS.items() if field in page.privacy]
+    return [name for name in _kept(page, page.card) if PATRON_DETAILS[name] in page.privacy]
+
+
+def _day(name: str, text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise BadInput(f"{_LABELS[name]}: write the day as 2030-12-31.") from None
+    if day.year < _FIRST_YEAR:  # a date field takes a year of two digits as it stands
+        raise BadInput(f"{_LABELS[name]}: write the whole year, which cannot be before {_FIRST_YEAR}.")
+    if name == "birth_date" and day > date.today():
+        raise BadInput(f"{_LABELS[name]}: that day is in the future.")
+    return day
 
 
 def _read(page: DeskPage, names: Iterable[str]) -> dict[str, Any]:
@@ -29,10 +49,9 @@ def _read(page: DeskPage, names: Iterable[str]) -> dict[str, Any]:
     for name in names:
         text = values[name] = page.value(name, "a last name" * (name == "last_name"), longest=1000)
         if name in PATRON_DATES:
-            try:
-                values[name] = date.fromisoformat(text) if text else None
-            except ValueError:
-                raise BadInput(f"{_LABELS[name]}: write the day as 2030-12-31.") from None
+            values[name] = _day(name, text) if text else None
+        elif name == "email" and text and not re.search(r"\S@\S", text):
+            raise BadInput(f"{_LABELS[name]}: write an address such as name@example.org.")
     return values
 
 
@@ -52,11 +71,14 @@ def _show(page: DeskPage, names: Iterable[str], stored: dict[str, str], patron: 
 
 def show_registration(page: DeskPage) -> Reply:
     page.require("register")
-    return _show(page, PATRON_DETAILS, {"library": page.branch}, None)
+    return _show(page, _kept(page), {"library": page.branch}, None)
 
 
 def register(page: DeskPage) -> Reply:
     new, pin = Patron(barcode=page.value("barcode"), **_read(page, PATRON_DETAILS)), page.value("pin")
+    for name in page.system(new.barcode).backend.unkept_details:
+        if getattr(new, name):
+            raise BadInput(f"{_LABELS[name]}: this card's library system takes none, so leave it empty.")
 
     def handle(operation: Operation) -> Patron:
         made = operation.backend.create_patron(operation.desk, new, pin=pin)
@@ -64,7 +86,7 @@ def register(page: DeskPage) -> Reply:
         return made
 
     card = page.run("register", handle, card=new.barcode).barcode
-    return page.to_patron(Note(headline=f"Registered, with the card {card}"), card)
+    return page.to_patron(cards.new_card_note(page, card, f"Registered, with the card {card}"), card)
 
 
 def show_details(page: DeskPage) -> Reply:

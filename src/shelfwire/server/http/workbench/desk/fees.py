@@ -21,6 +21,8 @@ def amount(page: DeskPage) -> Decimal:
 
 def _credit(page: DeskPage, name: str, method: str, verb: str) -> Reply:
     credited, fee = amount(page), page.value("fee")
+    if not credited:
+        raise BadInput("The amount must be more than 0.")
     currency = page.value("currency") or page.site.settings.lending.currency
 
     def handle(operation: Operation) -> str:

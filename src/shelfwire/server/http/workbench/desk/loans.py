@@ -5,10 +5,23 @@ from decimal import Decimal
 from shelfwire._support import days
 from shelfwire.circulation import Loan, Reason, Refused, Wanted
 from shelfwire.server.http.exchange import Reply, redirect
-from shelfwire.server.http.workbench.desk import fees, patrons
+from shelfwire.server.http.workbench.desk import fees, items, patrons
 from shelfwire.server.http.workbench.desk.notes import Note, named, words
 from shelfwire.server.http.workbench.desk.page import DeskPage, link
 from shelfwire.server.pipeline import Operation
+
+# Another system may judge the patron before it looks for the item, or give no reason that can be read.
+_MAY_BE_A_CARD = frozenset(
+    {
+        Reason.UNKNOWN_ITEM,
+        Reason.DECLINED,
+        Reason.CARD_BLOCKED,
+        Reason.CARD_EXPIRED,
+        Reason.OWES_TOO_MUCH,
+        Reason.TOO_MANY_LOANS,
+        Reason.TOO_MANY_OVERDUE,
+    }
+)
 
 
 def _lent(verb: str, loan: Loan) -> Note:
@@ -18,17 +31,30 @@ def _lent(verb: str, loan: Loan) -> Note:
 
 def check_out(page: DeskPage) -> Reply:
     """Lend an item. If the barcode is the next patron's card, open that account."""
-    item = page.value("item", "an item's barcode")
+    text = page.value("item", "an item's barcode")
 
-    def handle(operation: Operation) -> Loan:
-        return operation.backend.checkout(operation.desk, operation.card, item)
+    def lend(item: str) -> Loan:
+        return page.run_for_patron(
+            "check-out",
+            lambda operation: operation.backend.checkout(operation.desk, operation.card, item),
+            item,
+        )
 
     try:
-        return page.to_patron(_lent("Checked out", page.run_for_patron("check-out", handle, item)))
+        return page.to_patron(_lent("Checked out", items.try_barcode(text, lend)))
     except Refused as refused:
-        if refused.reason is Reason.UNKNOWN_ITEM and (card := patrons.card_found(page, item)):
+        if (
+            refused.reason in _MAY_BE_A_CARD
+            and not refused.title
+            and (card := patrons.card_found(page, text))
+        ):
             return redirect(link("patron", card=card), 303)
-        raise
+        note = page.refusal_note(refused)
+        if refused.reason is Reason.UNKNOWN_ITEM:
+            note.lines.append("Nor is it a card that this desk knows. The same account is still open.")
+        elif refused.reason is Reason.NOT_AVAILABLE and (status := items.status_name(items.find(page, text))):
+            note.lines.append(f"It is marked {status}.")
+        return page.back(note)
 
 
 def renew(page: DeskPage) -> Reply:

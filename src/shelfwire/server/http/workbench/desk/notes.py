@@ -22,6 +22,7 @@ class Note(Struct, kw_only=True):
     slip: list[tuple[str, str]] = []  # labels and values, to print under the headline
     override: list[tuple[str, str]] = []  # the fields of a form that would try again
     filled: dict[str, str] = {}  # what was typed, to be corrected
+    had_pin: bool = False  # the refused form had one, which is never sent back
 
 
 # The screen messages speak to the patron, and send them to the desk.
@@ -48,7 +49,7 @@ _WORDS = {
     Reason.UNKNOWN_HOLD: "The patron has no such hold.",
     Reason.UNKNOWN_LIBRARY: "That library is not known.",
     Reason.OVERPAYMENT: "The amount is more than is owed.",
-    Reason.NOT_PERMITTED: "This belongs to a library that is not this account's, or below it.",
+    Reason.NOT_PERMITTED: "This belongs to a library that is not this account's, nor below it.",
     Reason.UNSUPPORTED: "The library system does not offer this.",
     Reason.UNAVAILABLE: "The library system cannot be reached. Nothing was changed.",
     Reason.OUTCOME_UNKNOWN: "The library system gave no answer. Look whether it took effect.",

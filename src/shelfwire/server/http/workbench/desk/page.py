@@ -146,6 +146,7 @@ class DeskPage:
             overrides=overrides,
             hold_overrides=overrides,
             follows_pull_list=True,
+            takes_any_return=True,
             role="staff",
             lists=frozenset(name for name in ("loans", "holds", "fees") if name in self.privacy),
         )
@@ -211,7 +212,7 @@ class DeskPage:
             headline=verdict + why,
             lines=[
                 *filter(None, [notes.named(refused.title, self.form.get("item"))]),
-                *self.remote_words(refused.message),
+                *self.remote_words(refused.message * (refused.message != why)),
             ],
             filled=self.filled,
         )
@@ -233,6 +234,7 @@ class DeskPage:
 
     def back(self, note: Note) -> Reply:
         """Send the browser to the page that the form was sent to."""
+        note.had_pin = bool(self.form.get("pin"))
         return self.onward(self.request.parameters.without(submissions.RECEIPT).url(self.request.path), note)
 
     @cached_property

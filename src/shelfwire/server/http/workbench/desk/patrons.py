@@ -1,6 +1,6 @@
 """Finds a patron, and shows their account."""
 
-from shelfwire.circulation import Patron
+from shelfwire.circulation import Patron, Refused
 from shelfwire.server.http.exchange import Reply, redirect
 from shelfwire.server.http.workbench.desk.notes import Note
 from shelfwire.server.http.workbench.desk.page import PATH, DeskPage, link
@@ -27,9 +27,14 @@ def _may_search(page: DeskPage, text: str) -> bool:
 
 
 def card_found(page: DeskPage, text: str) -> str:
-    """Return the card that a search finds under this number, if any. Other text is not audited."""
-    found = _search(page, text, only_card=True) if _may_search(page, text) else []
-    return found[0].barcode if len(found) == 1 else ""
+    """Return the card that has this number, if any. A search comes first, since it audits no other text."""
+    if _may_search(page, text):
+        cards = [patron.barcode for patron in _search(page, text, only_card=True)]
+        return text if text in cards else cards[0] if len(cards) == 1 else ""
+    try:
+        return "" if page.run("patron", Operation.look_up_patron, card=text).denied else text
+    except Refused:
+        return ""
 
 
 def find(page: DeskPage) -> Reply:
