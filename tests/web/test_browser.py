@@ -115,3 +115,29 @@ def test_markup_stays_text_and_only_web_links_are_links(browser, stocked_server)
         page.goto(f"/eg/opac/record/{ID['markup']}")
         assert page.locator("script, [onmouseover], [href^=javascript]").count() == 0
         assert page.locator(".record a.away").count() == 1
+
+
+def test_update_takes_the_branch_and_back_shows_what_applies(browser, stocked_server):
+    with visit(browser, stocked_server.origin) as page:
+        page.goto("/eg/opac/results?query=austen&fi:item_lang=eng")
+        page.get_by_label("Limit to available").check()
+        page.locator("#library").select_option("4")
+        expect(page.get_by_text("not applied")).to_be_visible()
+        page.get_by_role("button", name="Update").click()
+        expect(page.locator(".chosen bdi")).to_have_text(["Hill Branch", "English", "Available now"])
+        page.go_back()
+        expect(page.get_by_label("Limit to available")).not_to_be_checked()
+        expect(page.locator("#library")).to_have_value("1")
+        expect(page.get_by_text("not applied")).to_be_hidden()
+
+
+def test_childrens_tap_targets_are_44_pixels(browser, stocked_server):
+    too_small = """controls => controls.filter(control => {
+        const {width, height} = control.getBoundingClientRect()
+        return Math.min(width, height) < 44
+    }).map(control => control.outerHTML)"""
+    with visit(browser, stocked_server.origin, viewport=PHONE) as page:
+        for path in ("home", "results?query=*&fi:item_type=a", "record/1?query=daughters&hit=1", "login"):
+            page.goto(f"/eg/kpac/{path}")
+            controls = page.locator(":is(a:not(.skip), button, input, select, summary):visible")
+            assert controls.evaluate_all(too_small) == [], path
