@@ -9,6 +9,7 @@ from stock import ID, found, names, record
 from shelfwire._support.folding import words
 from shelfwire.catalog import cql, facet_counts
 from shelfwire.catalog.query import QueryError
+from shelfwire.catalog.relaxation import relaxed
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +61,7 @@ def catalog(stocked):
         ("author|personal|other:laski", "dvorak"),
         ("series:classics", "sense"),
         ("daughters", "pride"),
-        ("egerton", ""),
+        ("egerton", "pride"),
         ("hushhush", ""),
         ("Telescope: ", "telescope"),
         ("(su:courtship) daughters", "pride"),
@@ -225,7 +226,8 @@ def test_the_shelf_runs_in_call_number_order(catalog):
     ],
 )
 def test_spelling(catalog, text, expected):
-    assert catalog.corrections(stock.search(catalog, text)) == expected
+    looser = relaxed(catalog, stock.search(catalog, text))
+    assert (looser.corrections if looser else {}) == expected
 
 
 @pytest.mark.parametrize(
@@ -299,7 +301,7 @@ def test_any_text_gives_results_or_a_message(catalog, text, is_cql):
         assert all(
             count <= len(ID) for field in search.index.fields.facets for _, count in counts.values(field)
         )
-        assert set(catalog.corrections(search)) <= set(words(text))
+        assert not (looser := relaxed(catalog, search)) or ID["hidden"] not in looser.search.page(0, 10).ids
 
 
 @given(st.text())

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import Any
 
 from shelfwire._support import charsets
 
@@ -19,6 +20,7 @@ _LETTERS = {
     **{"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ð": "d", "þ": "th", "ı": "i", "ħ": "h"},
     **{"ة": "ه", "ى": "ي", "ی": "ي", "ک": "ك", "ٱ": "ا", "ـ": "", "׳": "", "״": ""},
     **dict.fromkeys("ʹʺʻʼʽʾʿ", ""),
+    **{"♯": " sharp ", "♭": " flat ", "♮": " natural "},
 }
 # Marks that only accent a letter. Those of Indic scripts and of kana make another one, and stay.
 _ACCENT = re.compile(
@@ -29,13 +31,23 @@ _UNSPACED = re.compile(
     "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3005-\u3007\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"
     "\U00020000-\U000323af]"
 )
+_HAN = re.compile("[\u3400-\u9fff\U00020000-\U000323af]")
 _ARABIC_ARTICLE = re.compile(r"(?<!\w)ال(?=\w\w)")
+
+
+@cache
+def _to_simplified() -> Any:
+    import opencc
+
+    return opencc.OpenCC("t2s")
 
 
 @lru_cache(16384)
 def _character(char: str) -> str:
     if char in _LETTERS:
         return _LETTERS[char]
+    if _HAN.match(char):  # one at a time, so that a character folds alike whatever stands beside it
+        return str(_to_simplified().convert(char))
     kind = unicodedata.category(char)
     if kind == "Cf" or (kind[0] == "M" and _ACCENT.match(char)):
         return ""

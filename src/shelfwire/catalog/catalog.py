@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any
 
 from shelfwire import identifiers
-from shelfwire.catalog import browsing, documents, grouping, holdings, serials, spelling
+from shelfwire.catalog import browsing, documents, grouping, holdings, serials
 from shelfwire.catalog.entries import Entry
 from shelfwire.catalog.fieldmap import FieldMap
 from shelfwire.catalog.index import Builds, Reader
@@ -61,9 +61,9 @@ class Catalog:
         return Search(self.snapshot(), tree, scope)
 
     def corrections(self, search: Search) -> dict[str, str]:
-        return spelling.corrections(
-            self.snapshot(), search, lambda ids: [entry.record for entry in self.entries(ids)]
-        )
+        from shelfwire.catalog.relaxation import relaxed
+
+        return found.corrections if (found := relaxed(self, search)) else {}
 
     def entries(self, ids: Sequence[int], table: Any = tables.records) -> list[Entry]:
         """Return the records in the order given, less those that do not exist or are deleted."""

@@ -10,7 +10,7 @@ import tantivy
 
 from shelfwire._support import charsets
 from shelfwire._support.folding import fold, words
-from shelfwire.catalog import media, online, works
+from shelfwire.catalog import media, online, punctuation, works
 from shelfwire.catalog.fieldmap import FieldMap, MapField
 from shelfwire.catalog.normalisers import NORMALISERS, shelf_key
 from shelfwire.marc import Record, storage
@@ -153,6 +153,7 @@ class Extractor:
         searched = [field for field in indexed if field.is_searched]
         self._text_columns = [field.column for field in searched if field.has_words]
         self._titles = [field.column for field in searched if field.has_words and field.kind == "title"]
+        self._kinds = {field.column: field.kind for field in searched if field.has_words}
         self._term_columns = [
             (field.column, NORMALISERS[field.normalise]) for field in searched if not field.has_words
         ]
@@ -212,6 +213,12 @@ class Extractor:
                 titles = by_spec[column]
                 titles += [title.removeprefix(article) for title in titles if title.startswith(article)]
         columns = [column for column in self._text_columns if by_spec.get(column)]
+        for column in columns:
+            values, kind = by_spec[column], self._kinds[column]
+            if kind == "keyword":
+                values += punctuation.joined_words(values)
+            else:
+                values += punctuation.joined_values(values, is_title=kind in ("title", "series"))
         text = fold("\x1e".join(["\x1d".join(by_spec[column]) for column in columns]))
         marked = f"{START} {text} {END}".replace("\x1d", _BETWEEN).replace("\x1e", f" {END}\x1e{START} ")
         document.update(zip(columns, marked.split("\x1e"), strict=False))

@@ -6,20 +6,21 @@ from collections.abc import Iterator, Sequence
 from tantivy import Query
 
 from shelfwire._support.folding import words
-from shelfwire.catalog import masking
+from shelfwire.catalog import masking, punctuation
 from shelfwire.catalog.documents import END, START
 from shelfwire.catalog.fieldmap import MapField
 from shelfwire.catalog.normalisers import NORMALISERS, class_letters
 from shelfwire.catalog.query import QueryError, Text
 from shelfwire.catalog.snapshot import Snapshot, all_of, any_of
 
-_APOSTROPHE = re.compile("['’]")
+_DOI_ADDRESS = re.compile(r"\b(?:https?://)?(?:dx\.)?doi\.org/", re.IGNORECASE)
 _NUMBER_ALONE = re.compile(r"[\d\s.xX-]+")
 _SHORTEST_NUMBER = 6  # in a keyword search, so that 1984 is not taken for a control number
 _SHORTEST_STEM = 2
 _OTHER_FIELDS = 0.2  # how much a word counts in fields other than its best
 _PLURAL = 0.6
-_EXACT = 1000.0
+_YEAR = 30.0
+EXACT = 1000.0
 
 
 def _plural_or_singular(word: str) -> list[str]:
@@ -42,11 +43,18 @@ def words_in(text: str) -> list[str]:
     return words(text.replace("&", " "))
 
 
+def spellings(text: str) -> list[list[str]]:
+    """Return the text's words, and its words without the punctuation inside them if those differ."""
+    apart, together = words(text), words(punctuation.joined(text))
+    return [apart] if apart == together else [apart, together]
+
+
 class Matcher:
     """Turns the text of a search into queries over the fields of the map."""
 
-    def __init__(self, index: Snapshot) -> None:
-        self._index = index
+    def __init__(self, index: Snapshot, *, headings_only: bool = False) -> None:
+        """With `headings_only`, a keyword is not looked for in notes."""
+        self._index, self._headings_only = index, headings_only
 
     def text(self, node: Text) -> Query | None:
         """Return the node's query, or None if there is nothing in it to look for."""
@@ -55,48 +63,61 @@ class Matcher:
             return masking.query(index, node)
         if node.where == "identifier|bibid":
             return index.terms("id", map(int, re.findall("[0-9]{1,18}", node.text)))
-        fields = index.fields.searched(node.where)
+        fields, text = self._fields(node.where), _DOI_ADDRESS.sub("", node.text)
         text_fields = [field for field in fields if field.has_words]
         number_fields = [field for field in fields if not field.has_words]
         if not words_in(node.text):
             return None
         options = list(self._numbers(number_fields, node.text, is_keyword=node.where == "keyword"))
         if node.is_phrase or (node.starts and node.ends):
-            marked = [*[START] * node.starts, *words(node.text), *[END] * node.ends]
-            phrases = self._in_fields(text_fields, marked, is_truncated=node.text.endswith("*"))
-            return any_of(options + phrases)
-        chunks = [chunk for chunk in node.text.split() if words_in(chunk)]
+            for spelling in spellings(text):
+                marked = [*[START] * node.starts, *spelling, *[END] * node.ends]
+                options += self._in_fields(text_fields, marked, is_truncated=text.endswith("*"))
+            return any_of(options)
+        chunks = [chunk for chunk in punctuation.chunks(text) if words_in(chunk)]
         if not text_fields and len(chunks) == 1:
             return any_of(options)
         parts = []
         for n, chunk in enumerate(chunks):
-            found = self._chunk(text_fields, chunk, node.starts and not n, node.ends and n == len(chunks) - 1)
+            anchors = node.starts and not n, node.ends and n == len(chunks) - 1
+            if (key := (node.where, self._headings_only, chunk, anchors)) not in index.compiled:
+                index.compiled[key] = self._chunk(text_fields, chunk, *anchors)
+            found = index.compiled[key].copy()
             if len(chunks) > 1:
                 found += self._numbers(number_fields, chunk, is_keyword=node.where == "keyword")
+            if node.where == "keyword":
+                found += self.year("".join(words(chunk)))
             parts.append(any_of(found))
         return any_of([*options, all_of(parts)])
 
-    def exact(self, where: str, text: str) -> list[Query]:
-        """Return queries that rank a record whose whole value is the text above those with its words."""
-        marked = [START, *words(text), END]
-        return [
-            Query.const_score_query(self._index.phrase(field.column, marked), _EXACT * field.weight)
-            for field in self._index.fields.searched(where)
-            if field.exact and field.has_words and marked[2:]
-        ]
+    def has(self, where: str, word: str) -> bool:
+        """Say whether any record has this folded word in the class."""
+        return any(self._index.has(field.column, word) for field in self._fields(where) if field.has_words)
+
+    def _fields(self, where: str) -> list[MapField]:
+        fields = self._index.fields.searched(where)
+        return [field for field in fields if field.kind != "keyword"] if self._headings_only else fields
+
+    def year(self, text: str) -> list[Query]:
+        """Return a query for the year of publication, if the text is a year."""
+        field = self._index.fields.limiters.get("pubdate")
+        is_year = field and len(text) == 4 and text.isdecimal() and self._index.has(field.column, text)
+        return (
+            [Query.const_score_query(self._index.term(field.column, text), _YEAR)]
+            if field and is_year
+            else []
+        )
 
     def _chunk(self, fields: Sequence[MapField], chunk: str, starts: bool, ends: bool) -> list[Query]:
         """Match what stands between two blanks. Its words, as in `ninety-nine` or 傲慢, must adjoin."""
         typed, is_truncated = words(chunk), chunk.endswith("*")
         if is_truncated and len(typed[-1]) < _SHORTEST_STEM and typed[-1].isascii():
             raise QueryError(f"Type at least {_SHORTEST_STEM} letters before a *.", "masking")
-        spellings = [(typed, 1.0)]
-        if _APOSTROPHE.search(chunk):  # Qur'an for Qurʼan
-            spellings.append((words(_APOSTROPHE.sub("", chunk)), _PLURAL))
+        forms = [(spelling, 1.0) for spelling in spellings(chunk)]
         if len(typed) == 1 and not is_truncated:
-            spellings += [([other], _PLURAL) for other in _plural_or_singular(typed[0])]
+            forms += [([other], _PLURAL) for other in _plural_or_singular(typed[0])]
         found = []
-        for spelling, factor in spellings:
+        for spelling, factor in forms:
             marked = [*[START] * starts, *spelling, *[END] * ends]
             found += self._in_fields(fields, marked, factor, is_truncated=is_truncated)
         return [Query.disjunction_max_query(found, _OTHER_FIELDS)] if found else []
@@ -135,4 +156,4 @@ class Matcher:
                 elif is_truncated and not is_keyword:
                     yield index.prefixed(field.column, term)
                 elif index.has(field.column, term):
-                    yield Query.const_score_query(index.term(field.column, term), _EXACT * field.weight)
+                    yield Query.const_score_query(index.term(field.column, term), EXACT * field.weight)

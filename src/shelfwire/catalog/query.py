@@ -81,17 +81,29 @@ class Not(Struct, frozen=True):
     part: "Node"
 
 
-Node = Text | Limit | Facet | And | Or | Not
+class Readings(Struct, frozen=True):
+    """Matches what the syntax asks for, or a title that starts with that text: `World series: a history`."""
+
+    as_syntax: "Node"
+    as_words: Text
 
 
-def joined(kind: type[And] | type[Or], parts: Iterable[Node | None]) -> Node | None:
+Node = Text | Limit | Facet | And | Or | Not | Readings
+
+
+def joined(kind: type[And] | type[Or], nodes: Iterable[Node | None]) -> Node | None:
     """Join the parts with And or Or, flattened and without repeats."""
     flat: list[Node] = []
-    for part in parts:
+    for part in nodes:
         if part is not None:
             flat += part.parts if isinstance(part, And | Or) and type(part) is kind else [part]
     flat = list(dict.fromkeys(flat))
     return kind(tuple(flat)) if len(flat) > 1 else flat[0] if flat else None
+
+
+def parts(node: Node | None) -> list[Node]:
+    """Return the nodes that must all match."""
+    return list(node.parts) if isinstance(node, And) else [node] if node else []
 
 
 def leaves(node: Node | None, *, negated_too: bool = True) -> Iterator[Text | Limit | Facet]:
@@ -101,6 +113,8 @@ def leaves(node: Node | None, *, negated_too: bool = True) -> Iterator[Text | Li
     elif isinstance(node, Not):
         if negated_too:
             yield from leaves(node.part)
+    elif isinstance(node, Readings):
+        yield from leaves(node.as_syntax, negated_too=negated_too)
     elif node is not None:
         yield node
 
@@ -145,6 +159,8 @@ def without_options(tree: Node | None) -> tuple[Node | None, Options]:
     def strip(node: Node | None) -> Node | None:
         if isinstance(node, And | Or):
             return joined(type(node), map(strip, node.parts))
+        if isinstance(node, Readings):
+            return (kept := strip(node.as_syntax)) and Readings(kept, node.as_words)
         if isinstance(node, Limit) and node.name in OPTIONS:
             options[node.name] += node.values
             return None

@@ -1,13 +1,14 @@
 """Run a query: its hits in order, their works, and their facets."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from tantivy import Occur, Query
 
-from shelfwire.catalog import documents, grouping, query
+from shelfwire.catalog import documents, grouping, known_items, query
 from shelfwire.catalog.limiting import Limiter
 from shelfwire.catalog.matching import Matcher, words_in
-from shelfwire.catalog.query import LAST_HIT, And, Facet, Limit, Node, Not, Or, Text
+from shelfwire.catalog.query import LAST_HIT, And, Facet, Limit, Node, Not, Or, Readings, Text
 from shelfwire.catalog.scope import Scope
 from shelfwire.catalog.snapshot import Snapshot, all_of, any_of, unscored
 
@@ -32,10 +33,16 @@ class Results(NamedTuple):
 class Search:
     """A query, compiled against one snapshot of the index."""
 
-    def __init__(self, index: Snapshot, tree: Node | None, scope: Scope) -> None:
-        """Compile the tree. None finds nothing, and limiters alone find all that they allow."""
+    def __init__(
+        self, index: Snapshot, tree: Node | None, scope: Scope, ranked_by: Sequence[Text] = ()
+    ) -> None:
+        """Compile the tree. None finds nothing, and limiters alone find all that they allow.
+
+        A record whose title is one of `ranked_by` comes first, as does one whose title is the query.
+        """
         query.check_size(tree)
         self.index, self._matcher = index, Matcher(index)
+        self._given_scope = scope
         self.tree, self.options = query.without_options(tree)
         if sites := list(filter(None, self.options.get("site", []))):
             scope = scope.named(*sites)
@@ -47,6 +54,10 @@ class Search:
         self._sort_column = documents.sort_column(field) if field else _DATE_SORTS.get(name, "")
         self.unknown_sort = "" if self._sort_column or name == "relevance" else name  # it is by relevance
         self.texts = [leaf for leaf in query.leaves(self.tree, negated_too=False) if isinstance(leaf, Text)]
+        self._ranked_by = [
+            *ranked_by,
+            *(part.as_words for part in query.parts(self.tree) if isinstance(part, Readings)),
+        ]
         self.query = self.within_limits(self.tree) if tree else Query.empty_query()
         if (title := _as_a_title(self.tree)) and not index.count(self.query):
             self.query = self.within_limits(title)
@@ -71,11 +82,14 @@ class Search:
                 return (found := self._limiter.limit(node)) and unscored(found)
             case Facet():
                 return unscored(self._limiter.facet(node))
+            case Readings(as_syntax, Text(where, text)):
+                title = Text("title" if where == "keyword" else where, text.strip(" *"), True, True)
+                return self._compile(Or((as_syntax, title)), matcher)
             case Or():
                 options = [found for part in node.parts if (found := self._compile(part, matcher))]
                 return any_of(options) if options else None
         clauses = []
-        for part in node.parts if isinstance(node, And) else [node]:
+        for part in query.parts(node):
             if isinstance(part, Not):
                 occur, found = Occur.MustNot, self._compile(part.part, self._matcher)
             else:
@@ -91,10 +105,26 @@ class Search:
         is_descending = self._direction == "descending" or "#descending" in self.options
         return self._sort_column or ("" if self.texts else "id"), is_descending
 
+    def known_items(self, *, forgives_article: bool = True) -> list[Query]:
+        """Return queries for the records whose whole title is what was typed."""
+        typed = [Text(self.texts[0].where, " ".join(node.text for node in self.texts))] if self.texts else []
+        texts = dict.fromkeys([*typed, *self._ranked_by])
+        return [
+            found
+            for text in texts
+            for found in known_items.queries(
+                self.index, text.where, text.text, forgives_article=forgives_article
+            )
+        ]
+
     def _ranked(self) -> Query:
-        phrase = " ".join(node.text for node in self.texts)
-        exact = self._matcher.exact(self.texts[0].where, phrase)
-        return Query.boolean_query([(Occur.Must, self.query), *((Occur.Should, part) for part in exact)])
+        first = [Query.disjunction_max_query(found)] if (found := self.known_items()) else []
+        return Query.boolean_query([(Occur.Must, self.query), *((Occur.Should, part) for part in first)])
+
+    def with_tree(self, tree: Node | None, ranked_by: Sequence[Text] = ()) -> "Search":
+        """Return a search for another tree, with this one's options and scope."""
+        options = (Limit(name, tuple(values)) for name, values in self.options.items())
+        return Search(self.index, query.joined(And, [tree, *options]), self._given_scope, ranked_by)
 
     def page(self, offset: int, count: int) -> Results:
         """Return a page of hits. `offset()` and `limit()` in the query move it and shorten it."""
@@ -115,12 +145,12 @@ class Search:
 
 def _as_a_title(tree: Node | None) -> Node | None:
     """Read the query as one long title, where a dash is no negation: `Tax examples -4th edition`."""
-    parts = tree.parts if isinstance(tree, And) else ()
+    parts = query.parts(tree)
     plain = [part.part if isinstance(part, Not) and isinstance(part.part, Text) else part for part in parts]
     texts = [part for part in plain if isinstance(part, Text)]
     title = " ".join(text.text for text in texts)
     may_be_a_title = all(text.where in ("keyword", "title") for text in texts)
-    if plain == list(parts) or len(words_in(title)) < 4 or not may_be_a_title:
+    if plain == parts or len(words_in(title)) < 4 or not may_be_a_title:
         return None
     others = (part for part in plain if not isinstance(part, Text))
     return query.joined(And, [Text("title", title, True, True, True), *others])

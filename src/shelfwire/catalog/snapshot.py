@@ -1,6 +1,6 @@
 """The index at one moment, and the few kinds of question that are put to it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import tantivy
@@ -31,6 +31,8 @@ class Snapshot:
     def __init__(self, index: tantivy.Index, fields: FieldMap) -> None:
         self._index, self.fields = index, fields
         self.searcher, self.schema = index.searcher(), index.schema
+        self._known: dict[tuple[str, str], bool] = {}
+        self.compiled: dict[Hashable, list[Query]] = {}  # a relaxed search asks for the same words many times
 
     def term(self, column: str, value: str | int) -> Query:
         return Query.term_query(self.schema, column, value, "freq")
@@ -58,7 +60,9 @@ class Snapshot:
 
     def has(self, column: str, term: str) -> bool:
         """Say whether the term is in the index, if only in a document that has been replaced."""
-        return self.searcher.doc_freq(column, term) > 0
+        if (column, term) not in self._known:
+            self._known[column, term] = self.searcher.doc_freq(column, term) > 0
+        return self._known[column, term]
 
     def count(self, query: Query) -> int:
         return int(self.searcher.search(query, 1).count)  # type: ignore[attr-defined]

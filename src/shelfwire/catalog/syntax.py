@@ -7,13 +7,13 @@ from msgspec.structs import replace
 
 from shelfwire.catalog import query
 from shelfwire.catalog.fieldmap import CLASSES, FieldMap
-from shelfwire.catalog.query import And, Facet, Limit, Node, Not, Or, QueryError, Text
+from shelfwire.catalog.query import And, Facet, Limit, Node, Not, Or, QueryError, Readings, Text
 
 ALIASES = {
     **{name: name for name in CLASSES},
     **{"kw": "keyword", "ti": "title", "su": "subject", "se": "series", "id": "identifier"},
     **dict.fromkeys(["au", "name", "creator"], "author"),
-    **{name: f"identifier|{name}" for name in ("isbn", "issn", "lccn", "upc", "tcn", "callnumber")},
+    **{name: f"identifier|{name}" for name in ("isbn", "issn", "lccn", "upc", "tcn", "doi", "callnumber")},
     **{"identifier|genre": "subject|genre", "keyword|keyword": "keyword"},
 }
 # The limiters that are not in the field map.
@@ -54,7 +54,16 @@ def search_target(name: str, fields: FieldMap) -> str | None:
 def parse(text: str, fields: FieldMap, where: str = "keyword") -> Node | None:
     """Return the tree of a query. `where` is searched until a prefix names another class."""
     query.check_length(text)
-    return _Parser(text.translate(_QUOTES), fields, where).alternatives(0)
+    parser = _Parser(text.translate(_QUOTES), fields, where)
+    tree = parser.alternatives(0)
+    if not parser.may_be_a_title:
+        return tree
+    parts = query.parts(tree)
+    limits = [part for part in parts if not any(isinstance(leaf, Text) for leaf in query.leaves(part))]
+    as_syntax = query.joined(And, (part for part in parts if part not in limits))
+    return query.joined(
+        And, [as_syntax and Readings(as_syntax, Text(where, parser.text_without_limits)), *limits]
+    )
 
 
 class _Parser:
@@ -63,6 +72,8 @@ class _Parser:
     def __init__(self, text: str, fields: FieldMap, where: str) -> None:
         self._text, self._fields, self._where = text, fields, where
         self._at = 0
+        self.may_be_a_title = False  # it has syntax that a title may have by chance
+        self.text_without_limits = text
         # In TO BE OR NOT TO BE they are words.
         self._has_word_operators = text != text.upper()
 
@@ -102,10 +113,13 @@ class _Parser:
                 phrase = found["caret"] + found["phrase"].strip() + found["dollar"]
                 node = self._anchored(phrase, is_phrase=True)
             elif found["operator"] or (self._has_word_operators and found[0].strip() in ("AND", "OR", "NOT")):
+                self.may_be_a_title |= not found["operator"]
                 yield _WORD_OPERATORS.get(found[0].strip(), found[0].strip())
             elif found["word"][0] == "#" and found["word"].lower() in query.OPTIONS:
+                self._leave_out(found)
                 yield Limit(found["word"].lower())
             else:
+                self.may_be_a_title |= found["word"][0] == "^" and found.start() > 0
                 node = self._anchored(found["word"], is_phrase=found["sign"] == "+")
             if node:
                 yield Not(node) if found["sign"] in ("-", "!") else node
@@ -115,6 +129,7 @@ class _Parser:
         node: Node
         if (found := self._take(_PREFIX)) and (where := search_target(found[2], self._fields)):
             self._at, self._where = found.end(), where
+            self.may_be_a_title |= found[2].isalpha() and not found[1]
             return "NOT" if found[1] else "&&"
         if (found := self._take(_LIMIT)) and found[2].lower() in BUILT_IN | self._fields.limiters.keys():
             node = Limit(found[2].lower(), tuple(value.strip() for value in found[3].split(",")))
@@ -123,7 +138,12 @@ class _Parser:
         else:
             return None
         self._at = found.end()
+        self._leave_out(found)
         return Not(node) if found[1] else node
+
+    def _leave_out(self, found: re.Match[str]) -> None:
+        text, (start, end) = self.text_without_limits, found.span()
+        self.text_without_limits = text[:start].ljust(end) + text[end:]
 
     def _anchored(self, text: str, *, is_phrase: bool) -> Text:
         starts, ends = text.startswith("^"), text.endswith("$")
