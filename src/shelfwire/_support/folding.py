@@ -68,7 +68,7 @@ def fold(text: str) -> str:
     if not text.isascii():
         text = _RUN.sub(lambda found: _run(found[0]), text)
     if "#" in text or "++" in text:
-        text = _SIGNED_LETTER.sub(lambda found: "plusplus " if found[1] else "sharp ", text)
+        text = _SIGNED_LETTER.sub(lambda found: "plusplus " if found[1] else " sharp ", text)
     return text.replace("&", " and ").encode().translate(_ASCII).decode()
 
 
