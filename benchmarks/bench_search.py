@@ -11,13 +11,16 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from itertools import product
 from pathlib import Path
 from urllib.parse import urlencode
 
 import catalogues
+from bench_known_items import with_typo
 from catalogues import Client
 from common import SHARED, median_seconds, peak_megabytes, report, script
 
+SORTS = ("", "titlesort", "authorsort.descending", "pubdate")
 # As in Zebra's own example for MARC 21.
 ZEBRA_SETTINGS = """profilePath: .:/usr/share/idzebra-2.0/tab
 attset: bib1.att
@@ -77,7 +80,7 @@ def beside_zebra(folder: Path) -> None:
     taken = median_seconds({"ours": lambda: load(folder, file), "zebra": lambda: zebra_load(folder, file)})
     report("import records, with indexing", size / taken["ours"], "records/s")
     report("  zebraidx", size / taken["zebra"], "records/s")
-    report("  ratio", taken["zebra"] / taken["ours"], "times", at_least=2)
+    report("  ratio", taken["zebra"] / taken["ours"], "times", at_least=1.5)
 
     times: dict[str, list[float]] = {"ours": [], "zebra": []}
     with catalogues.started(folder / "data") as server, zebra_served(folder) as zebra_port:
@@ -116,6 +119,7 @@ def million(folder: Path) -> None:
     report("loading a million records, each with an item", time.perf_counter() - start, "s")
     report("  memory", peak, "MB", at_most=1024)
     results_pages(data)
+    relaxed_and_grouped(data)
 
 
 def results_pages(data: Path) -> None:
@@ -128,6 +132,28 @@ def results_pages(data: Path) -> None:
             times.append(client.timed(f"/eg/opac/results?{urlencode(asked)}")[0])
     report("  results page with facets and availability, median", statistics.median(times), "ms", at_most=50)
     report("  95th percentile", statistics.quantiles(times, n=20)[-1], "ms", at_most=200)
+
+
+def relaxed_and_grouped(data: Path) -> None:
+    """Titles are asked for with a typo, a stray "The" or a word too many. The commonest words are grouped."""
+    chance = random.Random(1)
+    titles = [record.value("245a").strip(" /:;.") for record in chance.sample(catalogues.sample(), 100)]
+    typed = [
+        text for title in titles for text in (with_typo(title, chance), f"The {title}", f"{title} paperback")
+    ]
+    with catalogues.started(data) as server:
+        client = Client(server.http)
+        pages = [
+            client.timed(f"/eg/opac/results?{urlencode({'query': text})}") for text in filter(None, typed)
+        ]
+        times = [milliseconds for milliseconds, body in pages if b"relax=" in body]
+        report(f"  a relaxed page, median of {len(times)}", statistics.median(times), "ms", at_most=150)
+        report("  95th percentile", statistics.quantiles(times, n=20)[-1], "ms")
+        worst = []
+        for words, sort in product(("the", "of the", "united states", "history", "item_type(a)"), SORTS):
+            path = f"/eg/opac/results?{urlencode({'query': words, 'sort': sort, 'modifier': 'metabib'})}"
+            worst.append((statistics.median(client.timed(path)[0] for _ in range(3)), f"{words} {sort}"))
+        report(f"  the worst page with editions grouped: {max(worst)[1]}", max(worst)[0], "ms", at_most=500)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from stock import ID, found, names, record
 
 from shelfwire._support.folding import words
-from shelfwire.catalog import cql, facet_counts
+from shelfwire.catalog import cql, facet_counts, grouping
 from shelfwire.catalog.query import QueryError
 from shelfwire.catalog.relaxation import relaxed
 
@@ -337,3 +337,12 @@ def test_every_real_record_is_found_by_its_titles_and_numbers(real_catalogue):
             *(number for number in entry.record.values("020a:022a") if number[:4].isdigit()),
         ]:
             assert found(own, f"record_list({entry.id}) {text}") == [entry.id], text
+
+
+@pytest.mark.parametrize("order", ["", "sort(titlesort) #descending"])
+def test_a_page_of_works_is_the_same_when_only_some_hits_are_put_in_order(catalog, monkeypatch, order):
+    search = stock.search(catalog, f"austen #metabib {order}")
+    whole = search.page(0, 10)
+    monkeypatch.setattr(grouping, "_HITS_AT_FIRST", 0)
+    pages = [search.page(offset, 1) for offset in range(whole.total)]
+    assert [(page.total, *page.groups) for page in pages] == [(whole.total, group) for group in whole.groups]

@@ -137,10 +137,8 @@ class Search:
         if "#metabib" not in self.options:
             hits, total = index.top(wanted, count, column, descending=descending, offset=offset)
             return Results(total, [[id] for id in index.numbers("id", hits)], offset, self.scope)
-        hits, total = index.top(wanted, LAST_HIT, column, descending=descending)
-        groups = grouping.grouped(index, hits)
-        works = len(groups) * total // len(hits) if hits else 0
-        return Results(works, groups[offset : offset + count], offset, self.scope, total > len(hits))
+        found = grouping.page(index, wanted, column, descending, offset, count)
+        return Results(found.works, found.groups, offset, self.scope, found.is_estimate)
 
 
 def _as_a_title(tree: Node | None) -> Node | None:
