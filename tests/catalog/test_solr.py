@@ -38,6 +38,13 @@ def test_the_documents_fit_the_schema(exported):
     assert {weight.partition("^")[0] for weight in weights} <= set(fields)
 
 
+def test_the_configuration_needs_nothing_that_the_schema_lacks(exported):
+    configuration, schema = (etree.parse(exported / name) for name in ("solrconfig.xml", "schema.xml"))
+    assert configuration.find("schemaFactory").get("class") == "ClassicIndexSchemaFactory"
+    searched = {weight.partition("^")[0] for weight in configuration.findtext(".//str[@name='qf']").split()}
+    assert {"title_proper"} < searched < set(schema.xpath("//field[@indexed='true']/@name"))
+
+
 def test_lucene_runs_the_analysers(exported):
     jars = Path("/usr/share/java")
     path = [*jars.glob("lucene-core-8*.jar"), *jars.glob("lucene-analyzers-common-8*.jar")]

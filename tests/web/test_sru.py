@@ -62,6 +62,7 @@ def ids(document):
         ("sensibility and eg.available=false", "sense omnibus"),
         ("sensibility and eg.available<>false", ""),
         ("nature not cql.allRecords=1", ""),
+        ('"pride and prejudice sense" not "and sensibility"', ""),
         ('nature or "!!!"', "journal"),
         ('dc.title="pride and" not dc.title="prejudice sense"', "pride annotated orgullo chinese study"),
         ('dc.title = "^sense"', "sense"),

@@ -168,7 +168,8 @@ def _with_conditions(node: Node, site: Limit | None = None, *, is_whole_query: b
     if isinstance(node, Or):
         return Or(tuple(_with_conditions(part, site) for part in node.parts))
     if isinstance(node, Not):
-        return Not(_with_conditions(node.part, site))
+        # A negated Text may be read again as a title with a dash in it, which CQL's `not` never is.
+        return Not(And((_with_conditions(node.part, site),)))
     of_one_copy: dict[str, Limit] = {}
     others: list[Node] = []
     for part in node.parts if isinstance(node, And) else [node]:

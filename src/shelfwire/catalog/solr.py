@@ -7,7 +7,7 @@ from typing import Any
 from stdnum import isbn
 
 from shelfwire._support import charsets
-from shelfwire._support.xmltext import DECLARATION, element
+from shelfwire._support.xmltext import DECLARATION, element, leaf
 from shelfwire.catalog import documents, works
 from shelfwire.catalog.entries import Entry
 from shelfwire.catalog.fieldmap import FieldMap, MapField
@@ -111,6 +111,24 @@ def schema(fields: FieldMap) -> str:
             lines.append(_field(documents.sort_column(field), kind, stored=False, many=False))
     body = "".join(f"\n  {line}" for line in [*lines, element("uniqueKey", "id")])
     return DECLARATION + element("schema", body + "\n", name="shelfwire", version="1.6") + "\n"
+
+
+def configuration(fields: FieldMap) -> str:
+    """Return a solrconfig.xml for the schema. Solr's default one needs field types that ours lacks."""
+    soft_commit, searches = leaf("maxTime", "1000"), {"defType": "edismax", "q.op": "AND"}
+    commit = leaf("maxTime", "15000") + leaf("openSearcher", "false")
+    updates = element("updateLog") + element("autoCommit", commit) + element("autoSoftCommit", soft_commit)
+    defaults = searches | {"qf": query_fields(fields, "keyword")}
+    listed = element(
+        "lst", "".join(leaf("str", value, name=name) for name, value in defaults.items()), name="defaults"
+    )
+    lines = [
+        leaf("luceneMatchVersion", "9.0"),
+        element("schemaFactory", **{"class": "ClassicIndexSchemaFactory"}),
+        element("updateHandler", updates, **{"class": "solr.DirectUpdateHandler2"}),
+        element("requestHandler", listed, name="/select", **{"class": "solr.SearchHandler"}),
+    ]
+    return DECLARATION + element("config", "".join(f"\n  {line}" for line in lines) + "\n") + "\n"
 
 
 def query_fields(fields: FieldMap, where: str) -> str:

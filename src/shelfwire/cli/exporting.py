@@ -99,7 +99,7 @@ for _table in TABLES:
 @click.argument("folder", default="solr", type=click.Path(file_okay=False, path_type=Path))
 @options.settings_options
 def solr(folder: Path) -> None:
-    """Write schema.xml, params.json and documents.jsonl for Solr into FOLDER (./solr unless named)."""
+    """Write Solr's schema.xml, solrconfig.xml, params.json and documents.jsonl into FOLDER (./solr unless named)."""
     settings = options.settings()
     fields = fieldmap.load(settings)
     searches = {
@@ -109,6 +109,7 @@ def solr(folder: Path) -> None:
     with Store(settings) as store, progress("exporting") as report:
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "schema.xml").write_text(solr_export.schema(fields), "utf-8")
+        (folder / "solrconfig.xml").write_text(solr_export.configuration(fields), "utf-8")
         (folder / "params.json").write_bytes(msgspec.json.format(msgspec.json.encode({"params": searches})))
         with store.reading() as db:
             total = records.count(db)

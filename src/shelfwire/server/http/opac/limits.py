@@ -29,7 +29,9 @@ def applied(given: Parameters, fields: FieldMap, scope: Scope) -> list[Applied]:
     for name, values in form.limits(given).items():
         field = fields.limiters.get(name)
         label = value_label(field, ",".join(values))
-        if label == ",".join(values):
+        if name == "has_browse_entry":
+            label = f"{values[0].capitalize()}: {','.join(values[1:])}"
+        elif label == ",".join(values):
             label = " or ".join(dict.fromkeys(value_label(field, value) for value in values))
         found.append(Applied(label, named(form.LIMIT_PREFIX + name)))
     if years := form.years(given):
