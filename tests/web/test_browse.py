@@ -45,6 +45,15 @@ def test_authors_include_added_entries_and_follow_the_library(web):
     assert counts(web, qtype="author", locg=5) == {"Austen, Jane, 1775-1817": 2}
 
 
+def test_new_words_in_the_box_leave_the_heading_behind(web):
+    [(_, _, link)] = lines(page(web, qtype="series"))
+    shown = page(web, link)
+    assert "Series: Pocket classics" in shown.text_content()
+    [form] = shown.xpath("//form[@role='search']")
+    found = page(web, form.action, **dict(form.form_values()) | {"query": "telescope"})
+    assert found.xpath("//ol[@class='hits']//h2/a/text()") == ["Telescope"]
+
+
 def test_a_hidden_record_is_not_listed(web):
     assert "Vanished without trace" not in counts(web, qtype="title", blimit=100)
     assert "Nothing here starts with" in page(web, bterm="Vanished").text_content()

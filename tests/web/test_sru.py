@@ -43,6 +43,8 @@ def ids(document):
         ("telesc*", "telescope"),
         ("telescop?", "telescope"),
         ("te?escope or Dvoř?k", "telescope dvorak"),
+        ("傲?与", "chinese"),
+        ("傲*", "chinese"),
         ("tel*pe", "telescope"),
         ("telesco?", ""),
         ("telescop\\?", ""),

@@ -60,7 +60,7 @@ def _text(where: str, anchored: str, fields: Sequence[MapField], *, is_phrase: b
         _check_truncation(where, text, fields, is_truncated=is_truncated)
     elif where == "keyword" and _NUMBER.fullmatch(text):
         raise QueryError("A number with a mask needs its own index, such as eg.isbn.", "masking")
-    elif not (is_truncated and text[:-1].isalnum() and len(text) > 2):
+    elif not (is_truncated and text[:-1].isalnum() and (len(text) > 2 or not text.isascii())):
         return Text(where, text, True, starts, ends, is_masked=True)
     return Text(where, text, is_phrase, starts, ends)
 

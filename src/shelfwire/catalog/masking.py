@@ -29,7 +29,11 @@ def _pattern(word: str, shortest_stem: int) -> str:
 def query(index: Snapshot, node: Text) -> Query:
     """Return the query for words that adjoin, some of which have masks."""
     folded = words(node.text.translate(str.maketrans(_AS_LETTERS)))
-    patterns = [_pattern(word, 1 if folded[1:] else _SHORTEST_STEM) for word in folded]
+    # Each character of Chinese is a word, so a ? among them is one too.
+    patterns = [
+        "." if n and word == _AS_LETTERS["?"] else _pattern(word, 1 if folded[1:] else _SHORTEST_STEM)
+        for n, word in enumerate(folded)
+    ]
     marked = [*[re.escape(START)] * node.starts, *patterns, *[re.escape(END)] * node.ends]
     plain = [word for word in folded if not _FIRST_MASK.search(word)]
     found = []

@@ -99,7 +99,7 @@ for _table in TABLES:
 @click.argument("folder", default="solr", type=click.Path(file_okay=False, path_type=Path))
 @options.settings_options
 def solr(folder: Path) -> None:
-    """Write Solr's schema.xml, solrconfig.xml, params.json and documents.jsonl into FOLDER (./solr unless named)."""
+    """Write a schema, a configuration and documents for Solr into FOLDER (./solr unless named)."""
     settings = options.settings()
     fields = fieldmap.load(settings)
     searches = {

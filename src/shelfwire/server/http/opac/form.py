@@ -25,7 +25,7 @@ ROW_PARAMETERS = ("query", "qtype", "contains", "bool")
 YEAR_PARAMETERS = ("pubdate", "date1", "date2")
 LIBRARY_PARAMETERS = ("locg", "loc", "depth")
 # These belong to the words, and go when other words are typed in the box.
-_WITH_THE_WORDS = (*ROW_PARAMETERS, "metarecord", "relax")
+_WITH_THE_WORDS = (*ROW_PARAMETERS, "metarecord", "relax", "fi:has_browse_entry")
 _SEARCH_PARAMETERS = {
     *_WITH_THE_WORDS,
     *YEAR_PARAMETERS,
@@ -98,7 +98,7 @@ def beside_the_box(search: Parameters, *, is_for_children: bool) -> Parameters:
     """Return the hidden fields with which the search box keeps a search's limits, and its rows."""
     limits = search.without(*_WITH_THE_WORDS, *LIBRARY_PARAMETERS)
     is_plain = rows(search) in ([], [Row(*box(search, is_for_children=is_for_children), joiner="")])
-    if is_plain and not search.get("metarecord", "relax"):
+    if is_plain and not search.get("metarecord", "relax", "fi:has_browse_entry"):
         return limits
     earlier = [(_EARLIER + name, value) for name, value in search.pairs if name in _WITH_THE_WORDS]
     return Parameters([*limits.pairs, *earlier])
