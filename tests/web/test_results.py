@@ -231,3 +231,34 @@ def test_the_childrens_box_shows_no_syntax(web):
     document = follow(web, page(web, "/eg/kpac/record/1"), "Courtship")
     assert document.get_element_by_id("query").value == "Courtship -- England -- Fiction"
     assert listed(submit(web, document)) == ["pride"]
+
+
+@pytest.mark.parametrize(
+    ("typed", "told"),
+    [
+        ("prejudise", "No results for prejudise. Showing results for prejudice."),
+        ("austen prejudice zebra", "Showing results for austen prejudice, leaving out zebra."),
+    ],
+)
+def test_a_relaxed_search_says_so_and_stays_the_same_through_its_links(web, typed, told):
+    first = page(web, f"results?query={typed}&limit=2&sort=titlesort")
+    assert told in said(first)
+    for choice in first.xpath("//*[@id='facets']//a"):
+        narrowed = page(web, choice.get("href"))
+        assert total(narrowed) == choice.findtext("span")
+        assert said(narrowed.find_class("relaxed")[0]) == said(first.find_class("relaxed")[0])
+    second = follow(web, first, "Next")
+    assert f"3 of {total(first)}" in said(page(web, second.xpath("//ol/li//h2/a/@href")[0]))
+
+
+def test_a_relaxed_searchs_feed_and_the_exact_search(web):
+    relaxed = page(web, "results?query=prejudise")
+    assert web.get(relaxed.xpath("//link[@rel='alternate']/@href")[0]).text.count("<entry") == int(
+        total(relaxed)
+    )
+    exact = follow(web, relaxed, "exactly what you typed")
+    assert "No results for prejudise Did you mean prejudice?" in said(exact)
+    assert total(submit(web, exact, locg=4)) == "No"
+    assert total(submit(web, exact, query="telescop")) == "1"
+    limited = page(web, "results?query=prejudise&fi:item_type=j")
+    assert "Nothing is left by the limit Music recordings" in said(limited)

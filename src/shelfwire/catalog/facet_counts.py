@@ -6,6 +6,7 @@ of works, which is found from each value's record ids, and so only for a search 
 
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from shelfwire.catalog import documents
@@ -98,15 +99,23 @@ class Counts:
         found = [self._at_library(bucket) for bucket in buckets[: self.most_shown(LIBRARY) + 1]]
         return sorted((pair for pair in found if pair[1] != 0), key=lambda pair: -(pair[1] or 0))
 
+    @cached_property
+    def _is_decided_by_owners(self) -> bool:
+        """Say whether the hits at a branch are just those of which it has a copy."""
+        search, index = self._search, self._index
+        if any(name in search.options for name in _COPY_OPTIONS):
+            return False
+        return not index.count(all_of([Limiter(index, search.scope).located(), search.query]))
+
     def _at_library(self, bucket: Bucket) -> tuple[int, int | None]:
         """Return a library's id and count. It takes a query, unless to own a copy is all that matters."""
         search, index, id = self._search, self._index, int(bucket["key"])
         scope = search.scope.at(id)
-        limiter = Limiter(index, scope)
-        is_filtered = any(name in search.options for name in _COPY_OPTIONS)
-        if len(scope.members) == 1 and not is_filtered and not limiter.has_located_links():
+        if len(scope.members) == 1 and self._is_decided_by_owners:
             return id, self._results(bucket)
-        there = all_of([part for part in (search.query, limiter.copies(search.options)) if part])
+        there = all_of(
+            [part for part in (search.query, Limiter(index, scope).copies(search.options)) if part]
+        )
         if not self._is_grouped:
             return id, index.count(there)
         hits, total = index.top(there, MOST_GROUPED_RECORDS if self._work_of else 1, "id")

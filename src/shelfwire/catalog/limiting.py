@@ -120,17 +120,13 @@ class Limiter:
                 found.append(Query.empty_query())
         return all_of(found)
 
-    def _near_codes(self) -> list[str]:
-        """Return the codes of the libraries in scope and above it, whose links its patrons may use."""
+    def located(self) -> Query:
+        """Return a query for records with a link that names a library in scope or above it."""
+        if "located_at" not in self._index.fields.limiters:
+            return Query.empty_query()
         libraries = self._scope.libraries
-        return list(map(libraries.code, self._scope.members.union(libraries.lineage(self._scope.id))))
-
-    def has_located_links(self) -> bool:
-        """Say whether any record is in scope through a link that names a library."""
-        if not (field := self._index.fields.limiters.get("located_at")):
-            return False
-        terms = (term for code in self._near_codes() for term in NORMALISERS[field.normalise](code))
-        return any(self._index.has(field.column, term) for term in terms)
+        near = self._scope.members.union(libraries.lineage(self._scope.id))
+        return self._coded("located_at", list(map(libraries.code, near)))
 
     def copies(self, options: Options) -> Query | None:
         """Return a query for records with a copy in scope that meets every option, or None if all do."""
@@ -154,8 +150,8 @@ class Limiter:
 
         known = index.searcher.terms_with_prefix("copies", "")
         found = [index.terms("copies", (term for term, _ in known if fits(term)))]
-        if not is_filtered and "located_at" in index.fields.limiters:
-            found.append(self._coded("located_at", self._near_codes()))
+        if not is_filtered:
+            found.append(self.located())
         if "online" in options.get("#available", []) and not (statuses or locations):
             found.append(all_of([part for part in (index.term("online", 1), self.copies({})) if part]))
         return any_of(found)

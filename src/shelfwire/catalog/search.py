@@ -126,6 +126,11 @@ class Search:
         options = (Limit(name, tuple(values)) for name, values in self.options.items())
         return Search(self.index, query.joined(And, [tree, *options]), self._given_scope, ranked_by)
 
+    def narrowed(self, limits: Node | None, scope: Scope) -> "Search":
+        """Return this search with further limits and options, in another scope."""
+        options = (Limit(name, tuple(values)) for name, values in self.options.items())
+        return Search(self.index, query.joined(And, [self.tree, *options, limits]), scope, self._ranked_by)
+
     def page(self, offset: int, count: int) -> Results:
         """Return a page of hits. `offset()` and `limit()` in the query move it and shorten it."""
         index, limit = self.index, self._number("limit")

@@ -161,7 +161,13 @@ def tree(given: Parameters, fields: FieldMap) -> Node | None:
     node = None
     for row in found:
         node = query.joined(Or if row.joiner == "or" else And, [node, _node(row, fields)])
-    parts = [node, years(given), *(syntax.parse(facet, fields) for facet in given.all("facet"))]
+    parts = [node, *limit_nodes(given, fields)]
+    return query.joined(And, [*parts, *option_nodes(given)]) if any(parts) else None
+
+
+def limit_nodes(given: Parameters, fields: FieldMap) -> list[Node | None]:
+    """Return the parts of the query that the form's limits make."""
+    parts = [years(given), *(syntax.parse(facet, fields) for facet in given.all("facet"))]
     for name, values in limits(given).items():
         if name not in syntax.BUILT_IN and name not in fields.limiters:
             raise QueryError(f"This catalogue cannot be limited by {name[:100]}.", "index")
@@ -170,8 +176,10 @@ def tree(given: Parameters, fields: FieldMap) -> Node | None:
         parts.append(Limit("from_metarecord", (work,)))
     if "available" in given.all("modifier"):
         parts.append(AVAILABLE_OR_ONLINE)
-    if not any(parts):
-        return None
-    is_grouped = "metabib" in given.all("modifier") and not work
-    options = [Limit("sort", (given.get("sort"),)), Limit("#metabib") if is_grouped else None]
-    return query.joined(And, [*parts, *options])
+    return parts
+
+
+def option_nodes(given: Parameters) -> list[Node | None]:
+    """Return the parts of the query that sort and group its results."""
+    is_grouped = "metabib" in given.all("modifier") and not given.get("metarecord")
+    return [Limit("sort", (given.get("sort"),)), Limit("#metabib") if is_grouped else None]

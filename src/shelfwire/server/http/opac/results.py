@@ -6,7 +6,8 @@ from shelfwire.catalog import labels, online
 from shelfwire.catalog.entries import Entry, Link
 from shelfwire.catalog.holdings import Availability
 from shelfwire.catalog.query import LAST_HIT, Facet, Limit, leaves
-from shelfwire.catalog.search import Results
+from shelfwire.catalog.relaxation import Relaxed
+from shelfwire.catalog.search import Results, Search
 from shelfwire.marc.punctuation import trim
 from shelfwire.server.http.exchange import Reply, number, redirect
 from shelfwire.server.http.opac import facets, form, ils, limits, searching, start
@@ -49,28 +50,43 @@ def _hits(page: Page, found: Results) -> list[Hit]:
     return hits
 
 
+def _feed(
+    search: Search, relaxed: Relaxed | None, typed: list[form.Row], reworded: list[form.Row]
+) -> tuple[str, str] | None:
+    """Return the text and type of a feed with the same results. A feed is exact, and has no limits."""
+    is_limited = search.options.keys() - {"sort"} or any(
+        isinstance(leaf, Limit | Facet) for leaf in leaves(search.tree)
+    )
+    has_no_exact_form = relaxed and (relaxed.exact_hits or reworded == typed)
+    return None if is_limited or has_no_exact_form or not typed else form.as_one_box(reworded)
+
+
 def results(page: Page) -> Reply:
     asked, catalog = page.parameters, page.site.catalog
     given = form.search_in(asked)
-    if not (search := searching.as_typed(page, given)):
+    words = searching.Searching(page, given)
+    if not (search := words.search(given)):
         page.notices.append("Type a title, a name or a subject to search for.")
         return start.home(page)
     per_page = searching.per_page(given)
     offset = per_page * (number(asked.get("page")) or max(number(asked.get("startPage")) - 1, 0))
     offset = offset or max(number(asked.get("startIndex")) - 1, 0)
     found, applied = search.page(offset, per_page), limits.applied(given, catalog.fields, page.scope)
-    wider = [] if found.total else searching.wider_searches(page, given, applied)
+    wider = [] if found.total else words.wider(applied)
     page.search, page.scope = given, search.scope
-    if found.total == len(found.groups) == 1 and page.site.settings.catalog.jump_to_single_hit:
+    # A search for exactly what was typed is offered the relaxed one only if its words find nothing.
+    relaxed = words.relaxed if words.may_relax or not (found.total or wider) else None
+    reworded = words.reworded() if relaxed else given
+    if (
+        found.total == len(found.groups) == 1
+        and not relaxed
+        and page.site.settings.catalog.jump_to_single_hit
+    ):
         return redirect(page.link(f"record/{found.ids[0]}"))
 
     last_page = (min(found.total, LAST_HIT) - 1) // per_page
     current = offset // per_page
     near = {0, last_page, *range(current - 2, current + 3)}
-    # A feed's address holds only the words and the library.
-    is_plain = search.options.keys() <= {"sort"} and not any(
-        isinstance(leaf, Limit | Facet) for leaf in leaves(search.tree)
-    )
     has_facets = found.total and not page.is_for_children
     return page.show(
         "results.html",
@@ -83,10 +99,12 @@ def results(page: Page) -> Reply:
         unlimited=limits.without(given, *applied),
         for_children=given.replacing(**{"fi:audience": labels.CHILDREN}),
         wider=wider,
-        suggestion=None if found.total or wider else searching.suggestion(page, search, given),
+        relaxed=relaxed,
+        may_relax=words.may_relax,
+        reworded=facets.Choice(form.box(reworded, is_for_children=page.is_for_children)[0], reworded),
         sorts=start.sorts(page),
         current=current,
         last_page=last_page,
         pages=sorted(index for index in near if 0 <= index <= last_page),
-        feed=form.as_one_box(page.rows) if is_plain and page.rows else None,
+        feed=_feed(search, relaxed, page.rows, form.rows(reworded)),
     )

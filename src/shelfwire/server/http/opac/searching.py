@@ -1,10 +1,12 @@
 """Runs the search that a page's parameters describe, for its results and for stepping through them."""
 
+from functools import cached_property
 from typing import NamedTuple
 
-from shelfwire.catalog import spelling
+from shelfwire.catalog import punctuation, query, relaxation, spelling
 from shelfwire.catalog.index import NotIndexed
-from shelfwire.catalog.query import LAST_HIT, QueryError
+from shelfwire.catalog.query import LAST_HIT, And, QueryError
+from shelfwire.catalog.relaxation import Relaxed
 from shelfwire.catalog.search import Search
 from shelfwire.server.http.exchange import Parameters, number
 from shelfwire.server.http.opac import form, limits
@@ -19,34 +21,61 @@ def per_page(given: Parameters) -> int:
     return min(number(given.get("limit", "count")) or _PER_PAGE, _MOST_PER_PAGE)
 
 
-def as_typed(page: Page, given: Parameters) -> Search | None:
-    """Return the search, or None if nothing is asked for. It is in the page's library if it names any."""
-    catalog, scope = page.site.catalog, page.scope if given.get("locg", "loc") else page.scope.root
-    tree = form.tree(given, catalog.fields)
-    return None if tree is None else catalog.search(tree, scope)
+def _reworded(text: str, relaxed: Relaxed) -> str:
+    if relaxed.left_out:
+        text = " ".join(chunk for chunk in punctuation.chunks(text) if chunk not in relaxed.left_out)
+    return spelling.corrected(text, relaxed.corrections)
 
 
-def wider_searches(page: Page, given: Parameters, applied: list[limits.Applied]) -> list[Choice]:
-    """Return each limit without which the search finds something, or else all of them if that helps."""
+class Searching:
+    """Runs a page's search, and the same words under other limits.
 
-    def tried(label: str, *taken_off: limits.Applied) -> list[Choice]:
-        wider = limits.without(given, *taken_off)
-        total = search.page(0, 0).total if (search := as_typed(page, wider)) else 0
-        return [Choice(label, wider, total)] if total else []
+    Whether and how to relax is decided from the words alone. So a facet or a branch only ever narrows what
+    was shown, and never brings another correction.
+    """
 
-    found = [choice for limit in applied[:_MOST_LIMITS_TRIED] for choice in tried(limit.label, limit)]
-    return found or (tried("", *applied) if applied[1:] else [])
+    def __init__(self, page: Page, given: Parameters) -> None:
+        self._catalog, self._scope, self._given = page.site.catalog, page.scope, given
+        self.may_relax = given.get("relax") != "no"
 
+    @cached_property
+    def relaxed(self) -> Relaxed | None:
+        """Return the looser search for the words, if there is a better one, whether or not it is used."""
+        words = Parameters(pair for pair in self._given.pairs if pair[0] in form.ROW_PARAMETERS)
+        tree = form.tree(words, self._catalog.fields)
+        return (
+            relaxation.relaxed(self._catalog, self._catalog.search(tree, self._scope.root)) if tree else None
+        )
 
-def suggestion(page: Page, search: Search, given: Parameters) -> Choice | None:
-    """Return the search with its spelling corrected, if that finds something."""
-    if not (better := page.site.catalog.corrections(search)):
-        return None
-    mended = Parameters(
-        (name, spelling.corrected(value, better) if name == "query" else value) for name, value in given.pairs
-    )
-    total = found.page(0, 0).total if (found := as_typed(page, mended)) else 0
-    return Choice(form.as_one_box(form.rows(mended))[0], mended, total) if total else None
+    def reworded(self) -> Parameters:
+        """Return the search's parameters with the relaxed search's words."""
+        relaxed, pairs = self.relaxed, self._given.without("relax").pairs
+        return Parameters(
+            (name, _reworded(value, relaxed) if relaxed and name == "query" else value)
+            for name, value in pairs
+        )
+
+    def search(self, given: Parameters) -> Search | None:
+        """Return the search within these parameters' limits, or None if nothing is asked for."""
+        fields = self._catalog.fields
+        if not (tree := form.tree(given, fields)):
+            return None
+        scope = self._scope if given.get("locg", "loc") else self._scope.root
+        if self.may_relax and self.relaxed:
+            limited = query.joined(And, [*form.limit_nodes(given, fields), *form.option_nodes(given)])
+            return self.relaxed.search.narrowed(limited, scope)
+        return self._catalog.search(tree, scope)
+
+    def wider(self, applied: list[limits.Applied]) -> list[Choice]:
+        """Return each limit without which the search finds something, or else all of them if that helps."""
+
+        def tried(label: str, *taken_off: limits.Applied) -> list[Choice]:
+            wider = limits.without(self._given, *taken_off)
+            total = search.page(0, 0).total if (search := self.search(wider)) else 0
+            return [Choice(label, wider, total)] if total else []
+
+        found = [choice for limit in applied[:_MOST_LIMITS_TRIED] for choice in tried(limit.label, limit)]
+        return found or (tried("", *applied) if applied[1:] else [])
 
 
 def record_link(page: Page, id: int, place: int) -> str:
@@ -69,7 +98,7 @@ def steps(page: Page, record_id: int) -> Steps | None:
     given, place = form.search_in(page.parameters), number(page.parameters.get("hit"))
     first = max(place - 2, 0)
     try:
-        if not (search := as_typed(page, given)):
+        if not (search := Searching(page, given).search(given)):
             return None
         found = search.page(first, 3) if 0 < place <= LAST_HIT else None
     except (QueryError, NotIndexed):
