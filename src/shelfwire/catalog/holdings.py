@@ -95,9 +95,16 @@ def copies_by_record(
 ) -> defaultdict[int, list[Copy]]:
     """Return each record's copies: those in scope first, then by library, shelf order and availability."""
 
-    def order(copy: Copy) -> tuple[bool, str, str, bool, str]:
+    def order(copy: Copy) -> tuple[bool, str, str, str, bool, str]:
         shelf, is_out = shelf_key(copy.row.call_number), not copy.status.is_available
-        return not copy.is_in_scope, copy.library.name, shelf, is_out, copy.row.barcode
+        return (
+            not copy.is_in_scope,
+            copy.library.name,
+            shelf,
+            shelf_key(copy.row.part),
+            is_out,
+            copy.row.barcode,
+        )
 
     found = defaultdict(list)
     rows = (row for row in copies.visible(db, record_ids) if row.library_id in scope.libraries.by_id)

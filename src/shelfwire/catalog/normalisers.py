@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from shelfwire import identifiers
 from shelfwire._support.folding import words
+from shelfwire.identifiers.shelf_order import with_plain_volumes
 
 _YEAR = re.compile(r"(?<![0-9])(?:1[0-9]|20)[0-9u-]{2}(?![0-9])")
 _LCCN_LABEL = re.compile(r"\s*lccn:?", re.IGNORECASE)
@@ -35,7 +36,7 @@ def _misprinted(text: str, lengths: range) -> str | None:
 def shelf_key(call_number: str) -> str:
     """Return a sort key: Dewey, then LC, then all others by their words, with numbers in order of size."""
     return identifiers.callnumber(call_number) or " ".join(
-        ["~", *(word.zfill(6) if word.isdigit() else word for word in words(call_number))]
+        ["~", *(word.zfill(6) if word.isdigit() else word for word in words(with_plain_volumes(call_number)))]
     ).removesuffix("~")
 
 

@@ -7,6 +7,7 @@ numbers, then words, then a letter on a year (1990b), then cutters, then a map's
 import re
 import unicodedata
 from collections.abc import Iterator
+from itertools import pairwise
 
 from shelfwire.identifiers.perl_key import MEDIA_PREFIX, perl_key
 
@@ -19,6 +20,24 @@ _PART = re.compile(
     r"|(?P<letters>[^\W\d_]+)(?P<digits>[0-9]*))"
 )
 _ORDINAL = re.compile("ST|ND|RD|TH")
+# C, D and M alone are more often letters, as in v.A, v.B, v.C. Three digits before a comma start a list.
+_VOLUME = re.compile(
+    r"(?<![\w.])((?:v|vols?|volume|t|tom[eo]?|bd|band|pt|part|no|nr|bk|book|ser|heft|teil)(?:\. ?| ))"
+    r"(?:([0-9]{1,2}(?:,[0-9]{3})+)|(?![CDM]\b)(?=[IVXLCDM])(M{0,3}(?:C[MD]|D?C{0,3})(?:X[CL]|L?X{0,3})"
+    r"(?:I[XV]|V?I{0,3})))(?<=\w)(?!\w)",
+    re.IGNORECASE | re.ASCII,
+)
+_ROMAN = {"I": 1, "V": 5, "X": 10, "L": 50, "C": 100, "D": 500, "M": 1000}
+
+
+def with_plain_volumes(text: str) -> str:
+    """Return the text with its volumes in digits alone: `v.IX` gives `v.9`, and `v.1,000` gives `v.1000`."""
+    return _VOLUME.sub(lambda found: found[1] + (found[2] or _from_roman(found[3])).replace(",", ""), text)
+
+
+def _from_roman(numeral: str) -> str:
+    values = [_ROMAN[letter] for letter in numeral.upper()]
+    return str(sum(-value if value < after else value for value, after in pairwise([*values, 0])))
 
 
 def callnumber(text: str, *, compat: bool = False) -> str | None:
@@ -36,12 +55,13 @@ def callnumber(text: str, *, compat: bool = False) -> str | None:
     plain = " ".join(text.split())
     if dewey := _DEWEY_CLASS.match(plain):
         head = _class_number(dewey[1].zfill(3), re.sub("[/']", "", dewey[2] or ""))
-        rest = plain[dewey.end() :]
+        rest = with_plain_volumes(plain[dewey.end() :])
         return " ".join([head, *_parts(rest, is_dewey=True, has_case=plain != plain.lower())])
     # Some systems have stored apostrophes where the label has line breaks.
     plain = MEDIA_PREFIX.sub("", plain).replace("'", " ")
     if lc := _LC_CLASS.match(plain):
-        head, rest = f"{lc[1].upper()} {_class_number(lc[2].zfill(6), lc[3] or '')}", plain[lc.end() :]
+        head = f"{lc[1].upper()} {_class_number(lc[2].zfill(6), lc[3] or '')}"
+        rest = with_plain_volumes(plain[lc.end() :])
         return " ".join([head, *_parts(rest, is_dewey=False, has_case=plain != plain.lower())])
     return None
 
