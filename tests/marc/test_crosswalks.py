@@ -63,7 +63,7 @@ def test_text_cannot_end_a_citation():
     assert text(record, "ris").count("\nER") == 1
     assert text(record, "bibtex").splitlines()[1:3] == [
         "  author = {{Law and Order}},",
-        r"  title = {a\textbraceright{} ER - @book\textbraceleft{}50\%},",
+        r"  title = {a\textbraceright{} {ER} - @book\textbraceleft{}50\%},",
     ]
 
 

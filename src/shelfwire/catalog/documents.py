@@ -14,6 +14,7 @@ from shelfwire.catalog import media, online, punctuation, works
 from shelfwire.catalog.fieldmap import FieldMap, MapField
 from shelfwire.catalog.normalisers import NORMALISERS, shelf_key
 from shelfwire.marc import Record, storage
+from shelfwire.marc.marks import without_non_sort_words
 from shelfwire.marc.punctuation import trim
 from shelfwire.marc.record import article_of
 from shelfwire.marc.spec_reader import SpecReader, SpecValues
@@ -123,7 +124,8 @@ def facet_values(field: MapField, values: list[str], terms: list[str] | None = N
 
 def sort_key(field: MapField, values: list[str], article: str) -> str:
     for value in values:
-        for key in NORMALISERS[field.normalise](value.removeprefix(article * (field.normalise == "filing"))):
+        filed = without_non_sort_words(value.removeprefix(article * (field.normalise == "filing")))
+        for key in NORMALISERS[field.normalise](filed):
             return key
     return ""
 

@@ -12,15 +12,17 @@ from shelfwire.catalog import languages, media
 from shelfwire.catalog.fieldmap import FieldMap, MapField
 from shelfwire.catalog.public import public
 from shelfwire.catalog.scope import Scope
-from shelfwire.marc import Field, Record, spec, storage
+from shelfwire.identifiers.numbers import plain
+from shelfwire.marc import Field, Record, spec, storage, styles
 from shelfwire.marc.description import Description
+from shelfwire.marc.marks import without_marks
 from shelfwire.marc.punctuation import trim
 from shelfwire.marc.spec_reader import SpecReader, first
 from shelfwire.store import Row
 
 MOST_PARTS = 10_000
 
-_read_media = SpecReader(media.SPECS)
+_read_media = SpecReader(media.SPECS, linked=True)
 _WEB_ADDRESS = re.compile(r"https?://[^\s/\\][^\x00-\x1f]*", re.IGNORECASE)
 _ISBN = re.compile("[0-9]{9,13}X?")
 _SEPARATORS = dict.fromkeys("vxyz", " -- ")  # before a subject's subdivisions
@@ -95,10 +97,14 @@ class Entry:
         names = self.record.values("100abcd:110ab:111acdn") or self.record.values("700abcd:710ab:711acdn")
         return trim(first(names))
 
+    @property
+    def citations(self) -> dict[str, list[styles.Span]]:
+        return styles.entries(self.about)
+
     @cached_property
     def isbns_as_printed(self) -> list[str]:
         """Return the ISBNs of 020 $a, without hyphens and qualifiers."""
-        found = (_ISBN.match(value.replace("-", "").upper()) for value in self.record.values("020a"))
+        found = (_ISBN.match(plain(value).replace("-", "").upper()) for value in self.record.values("020a"))
         return list(dict.fromkeys(match[0] for match in found if match))
 
     @property
@@ -149,7 +155,7 @@ class Entry:
             yield from media.DERIVED[field.derive](_read_media(self.record))
         elif field.kind != "subject":
             values = self.record.values(field.marc, linked=True)
-            yield from values if field.kind == "keyword" else map(trim, values)
+            yield from map(without_marks if field.kind == "keyword" else trim, values)
         else:
             for heading in self.record:
                 tag = spec.linked_tag(heading._body) if heading.tag == "880" else heading.tag

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from functools import lru_cache
 
+from shelfwire.marc import years
 from shelfwire.marc.spec_reader import SpecValues, first
 
 # What `DERIVED` reads. The names cannot clash with a field's.
-SPECS = {"type and level": "LDR[6-7]", "carriers": "007[0-4]", "codes": "008[22-33]"}
+SPECS = {"type and level": "LDR[6-7]", "carriers": "007[0-4]", "codes": "008[22-33]"} | years.SPECS
 
 FORMATS = {
     "book": "Book",
@@ -94,6 +95,11 @@ def _literary_form(by_spec: SpecValues) -> list[str]:
     return [_code(by_spec, 33)] * _is_a_book(by_spec)
 
 
+def _year(by_spec: SpecValues) -> list[str]:
+    year = years.year_of(by_spec)
+    return [year] if year else []
+
+
 def search_formats(by_spec: SpecValues) -> list[str]:
     """Return the record's formats, the most specific first."""
     kind, level = by_spec["type and level"][0][0], by_spec["type and level"][0][1]
@@ -105,4 +111,5 @@ DERIVED: dict[str, Callable[[SpecValues], list[str]]] = {
     "item_form": _item_form,
     "audience": _audience,
     "lit_form": _literary_form,
+    "year": _year,
 }

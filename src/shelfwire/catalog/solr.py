@@ -16,6 +16,7 @@ from shelfwire.catalog.normalisers import NORMALISERS
 from shelfwire.catalog.scope import Scope
 from shelfwire.circulation import ItemStatus
 from shelfwire.marc import as_xml
+from shelfwire.marc.marks import without_marks
 from shelfwire.marc.record import article_of
 from shelfwire.store import Row, Store, rows, tables
 
@@ -139,7 +140,7 @@ def query_fields(fields: FieldMap, where: str) -> str:
 def _values(field: MapField, values: list[str]) -> Sequence[str | int]:
     """Return a field's values. Solr analyses text; numbers are cleaned here, to give both ISBN forms."""
     if _type(field) == "words":
-        return [charsets.normalized("NFC", value) for value in values]
+        return [charsets.normalized("NFC", without_marks(value)) for value in values]
     terms = list(dict.fromkeys(term for value in values for term in NORMALISERS[field.normalise](value)))
     if field.normalise == "isbn":
         with_978 = [term for term in terms if re.fullmatch("978[0-9]{10}", term)]

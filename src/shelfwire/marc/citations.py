@@ -4,9 +4,10 @@ import re
 import zlib
 
 from shelfwire._support import charsets
-from shelfwire.marc.description import Description, Genre, Name
-from shelfwire.marc.punctuation import trim
+from shelfwire.marc.description import Description, Genre
+from shelfwire.marc.names import NameParts
 from shelfwire.marc.record import Record
+from shelfwire.marc.references import Reference, one_line, reference_to, tidy
 from shelfwire.marc.storage import pack
 
 _TYPES: dict[Genre, tuple[str, str]] = {
@@ -27,123 +28,120 @@ _TYPES: dict[Genre, tuple[str, str]] = {
     "software": ("COMP", "misc"),
     "other": ("GEN", "misc"),
 }
-_TEX = {
+_TEX_ESCAPES = {
     **{character: f"\\{character}" for character in "&%$#_"},
     # BibTeX counts even escaped braces, so a lone one would end the entry.
     **{"{": r"\textbraceleft{}", "}": r"\textbraceright{}", "\\": r"\textbackslash{}"},
     **{"~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
 }
+_TEX = str.maketrans(_TEX_ESCAPES)
+_WORD_OR_SIGN = re.compile(r"(?P<word>(?:[^\W_]|[\u0300-\u036f\ufe20-\ufe2f])+)|\S")
 _NOT_IN_A_URL = {ord(character): f"%{ord(character):02X}" for character in "{}\\ "}
 
 
-def _one_line(text: str) -> str:
-    return charsets.normalized("NFC", " ".join(re.sub("[\x00-\x1f]", " ", text).split()))
-
-
-def _place_in_host(work: Description) -> dict[str, str]:
-    where = work.first("773", "g")
-    patterns = {
-        "volume": r"\bv(?:ol)?\.? ?(\d+)",
-        "number": r"\b(?:no|nr|issue)\.? ?(\d+)",
-        "pages": r"\bpp?\. ?(\d+(?:-\d+)?)",
-    }
-    return {
-        name: found[1] if (found := re.search(pattern, where, re.IGNORECASE)) else ""
-        for name, pattern in patterns.items()
-    }
+def _ris_names(names: list[NameParts]) -> list[str]:
+    return [", ".join(filter(None, name)) for name in names]
 
 
 def ris(record: Record) -> bytes:
     work = Description(record)
-    credits, within = work.credits, _place_in_host(work)
-    first_page, _, last_page = within["pages"].partition("-")
-    is_part = work.genre in ("chapter", "article")
+    cited = reference_to(work)
+    first_page, _, last_page = cited.pages.partition("-")
     tagged = {
-        "TY": [_TYPES[work.genre][0]],
-        "AU": [name.text for name in credits["author"]],
-        "ED": [name.text for name in credits["editor"]],
-        "A4": [name.text for name in credits["translator"]],
-        "TI": work.titles[:1],
-        "TT": work.titles[1:],
-        "T2": [work.first("773", "t") * is_part],
-        "T3": [work.first("490 440 830", "a")],
-        "ET": [work.first("250", "a")],
-        "CY": [work.imprint.place],
-        "PB": [work.imprint.publisher],
-        "PY": [work.year],
-        "VL": [within["volume"]],
-        "IS": [within["number"]],
+        "TY": [_TYPES[cited.genre][0]],
+        "AU": _ris_names(cited.authors),
+        "ED": _ris_names(cited.editors),
+        "A4": _ris_names(cited.translators),
+        "TI": [cited.title],
+        "TT": cited.other_titles,
+        "T2": [cited.host],
+        "T3": [cited.series],
+        "ET": [cited.edition],
+        "CY": [cited.place],
+        "PB": [cited.publisher or cited.school],
+        "PY": [cited.year],
+        "VL": [cited.volume],
+        "IS": [cited.number],
         "SP": [first_page],
         "EP": [last_page],
         "SN": [*record.isbns, *work.issns],
-        "DO": [work.doi],
+        "DO": [cited.doi],
         "LA": work.languages[:1],
         "AB": work.texts("520", "ab")[:1],
-        "KW": work.subjects(),
+        "KW": list(map(tidy, work.subjects())),
         "UR": work.urls,
     }
-    pairs = ((tag, _one_line(value)) for tag, values in tagged.items() for value in values)
+    pairs = ((tag, one_line(value)) for tag, values in tagged.items() for value in values)
     lines = [f"{tag}  - {text}\n" for tag, text in pairs if text]
     return "".join([*lines, "ER  - \n\n"]).encode()
 
 
 def _tex(text: str) -> str:
-    return _one_line(text).translate(str.maketrans(_TEX))
+    return text.translate(_TEX)
 
 
-def _tex_names(names: list[Name]) -> str:
-    """Join names for BibTeX. Braces keep it from splitting one at "and", or at a second comma."""
+def _tex_title(text: str) -> str:
+    """Brace each word with a capital, since styles put a title in lower case after its first letter."""
 
-    def tex_name(name: Name) -> str:
-        text = _tex(trim(name.field.get("a")) or name.text)
-        is_plain = name.is_person and text.count(",") < 2 and " and " not in text
-        return text if is_plain else f"{{{_tex(name.text)}}}"
+    def protected(found: re.Match[str]) -> str:
+        word = found["word"] or ""
+        has_capital = any(map(str.isupper, word[1:] if found.start() == 0 else word))
+        return f"{{{word}}}" if has_capital else _tex(found[0])
 
-    return " and ".join(map(tex_name, names))
+    return _WORD_OR_SIGN.sub(protected, text)
 
 
-def _key(work: Description) -> str:
+def _tex_name(name: NameParts) -> str:
+    """Write a name as "Family, Jr., Given". Braces keep BibTeX from splitting a part."""
+    family, given, suffix = map(_tex, name)
+    if not given:
+        return f"{{{family}}}"
+    parts = filter(None, [family, suffix, given])
+    return ", ".join(f"{{{part}}}" if "and" in part.lower().split() else part for part in parts)
+
+
+def _key(cited: Reference, record: Record) -> str:
     """Return a key of name, year and digest, which is the same in every run and differs between editions."""
-    names = work.credits["author"] or work.credits["editor"]
-    words = names[0].text.partition(",")[0] if names else "".join(work.titles[:1])
+    names = cited.authors or cited.editors
+    words = names[0].family.partition(",")[0] if names else cited.title
     stem = re.sub("[^a-z]", "", charsets.normalized("NFKD", words).lower())[:16] or "record"
-    return f"{stem}{work.year}-{zlib.crc32(pack(work.record)):08x}"
+    return f"{stem}{cited.year}-{zlib.crc32(pack(record)):08x}"
 
 
 def bibtex(record: Record) -> bytes:
     work = Description(record)
-    kind, host, thesis = _TYPES[work.genre][1], work.first("773", "t"), work.first("502", "abc")
-    if kind == "phdthesis" and re.search(r"\bM\. ?(?:A|S|Sc|Ed|Eng|Phil)\b|\bS\. ?M\b|[Mm]aster", thesis):
+    cited, kind = reference_to(work), _TYPES[work.genre][1]
+    if kind == "phdthesis" and cited.is_for_masters:
         kind = "mastersthesis"
     if kind == "proceedings" and any(name.is_person for name in work.credits["author"]):
         kind = "book"
-    publisher = work.imprint.publisher
-    if kind.endswith("thesis"):
-        school = re.search(r"--\s*(.+?)(?:,\s*\d{4})?\Z", thesis)
-        issuer = {"school": work.first("502", "c") or (school[1] if school else publisher)}
-    else:
-        issuer = {"institution" if kind == "techreport" else "publisher": publisher}
+    issuer = "school" if kind.endswith("thesis") else "institution" if kind == "techreport" else "publisher"
+    names = {
+        "organization" if kind == "proceedings" else "author": cited.authors,  # proceedings have no author
+        "editor": cited.editors,
+        "translator": cited.translators,
+    }
+    titles = {"title": cited.title, "booktitle": cited.host * (kind == "incollection")}
     texts = {
-        "title": "".join(work.titles[:1]),
-        "journal": host * (kind == "article"),
-        "booktitle": host * (kind == "incollection"),
-        **{name: value.replace("-", "--") for name, value in _place_in_host(work).items()},
-        "edition": work.first("250", "a"),
-        "series": work.first("490 440 830", "a"),
-        **issuer,
-        "address": work.imprint.place,
-        "year": work.year,
+        "journal": cited.host * (kind == "article"),
+        "volume": cited.volume,
+        "number": cited.number,
+        "pages": cited.pages.replace("-", "--"),
+        "edition": cited.edition,
+        "series": cited.series,
+        issuer: cited.school or cited.publisher,
+        "address": cited.place,
+        "year": cited.year,
         "isbn": "".join(record.isbns[:1]),
         "issn": "".join(work.issns[:1]),
-        "note": "; ".join(work.titles[1:]),
+        "note": "; ".join(cited.other_titles),
     }
-    fields = {role: _tex_names(names) for role, names in work.credits.items()}
-    if kind == "proceedings":  # which has no author
-        fields["organization"] = fields.pop("author")
-    fields |= {name: _tex(text) for name, text in texts.items()}
-    fields |= {
-        name: _one_line(text).translate(_NOT_IN_A_URL)
-        for name, text in (("doi", work.doi), ("url", "".join(work.urls[:1])))
+    links = {"doi": cited.doi, "url": one_line("".join(work.urls[:1]))}
+    fields = {
+        **{role: " and ".join(map(_tex_name, listed)) for role, listed in names.items()},
+        **{name: _tex_title(text) for name, text in titles.items()},
+        **{name: _tex(text) for name, text in texts.items()},
+        **{name: text.translate(_NOT_IN_A_URL) for name, text in links.items()},
     }
     body = "".join(f"  {name} = {{{value}}},\n" for name, value in fields.items() if value)
-    return f"@{kind}{{{_key(work)},\n{body}}}\n\n".encode()
+    return f"@{kind}{{{_key(cited, record)},\n{body}}}\n\n".encode()

@@ -1,14 +1,19 @@
 """What a record says about a work, in the terms that MODS, Dublin Core and citations share."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 from shelfwire import identifiers
+from shelfwire.marc import years
 from shelfwire.marc.field import Field
+from shelfwire.marc.marks import without_marks
+from shelfwire.marc.names import Name, credited, in_one_script
 from shelfwire.marc.punctuation import trim
 from shelfwire.marc.record import Record, title_of
+from shelfwire.marc.spec_reader import SpecReader
 
 Genre = Literal[
     "book", "chapter", "article", "serial", "thesis", "proceedings", "report", "manuscript", "map", "score",
@@ -17,35 +22,12 @@ Genre = Literal[
 
 SUBJECT_TAGS = ("600", "610", "611", "630", "648", "650", "651")
 
-_LONGEST_STATEMENT = 2000
 _NAME_CODES = {"00": "abcq", "10": "ab", "11": "acdenq"}
-_YEAR = re.compile(r"(?<![0-9])(?:1[0-9]|20)[0-9]{2}(?![0-9])")
-_EDITED_BY = re.compile(
-    r"\W*(?:edited|ed\.|compiled|herausgegeben|hrsg\.)|.*\b(?:editors?|eds\.)\W*\Z", re.IGNORECASE
-)
-_EDITOR_TERMS = {"edt", "editor", "ed", "eds", "joint editor", "joint ed"}
-_COMPILER_TERMS = {"edc", "editor of compilation", "com", "compiler", "comp"}
+_read_dates = SpecReader(years.SPECS, linked=True)
 _GENRES: dict[str, Genre] = {
     **{"c": "score", "d": "score", "e": "map", "f": "map", "g": "video", "i": "sound", "j": "music"},
     **{"k": "image", "m": "software", "t": "manuscript", "p": "manuscript"},
 }
-
-
-class Name(NamedTuple):
-    """This is a person, body or meeting that a record names."""
-
-    field: Field
-    tag: str  # for an 880, that of the field it stands for
-    text: str  # without dates
-
-    @property
-    def is_person(self) -> bool:
-        return self.tag.endswith("00")
-
-    @property
-    def roles(self) -> list[str]:
-        terms = self.field.values("j4" if self.tag.endswith("11") else "e4")
-        return [term.rpartition("/")[2].strip(" .,;").lower() for term in terms]
 
 
 class Imprint(NamedTuple):
@@ -90,7 +72,7 @@ class Description:
 
     def texts(self, tags: str, codes: str | None = None, *, other_scripts: bool = False) -> list[str]:
         found = (field.text(codes) for _, field in self.fields(*tags.split(), other_scripts=other_scripts))
-        return list(dict.fromkeys(filter(None, found)))
+        return list(dict.fromkeys(filter(None, map(without_marks, found))))
 
     def first(self, tags: str, codes: str) -> str:
         return trim(next(iter(self.texts(tags, codes)), ""))
@@ -113,27 +95,14 @@ class Description:
     @cached_property
     def credits(self) -> dict[str, list[Name]]:
         """Return the authors, editors and translators. Anyone else is left out of a citation."""
-        names, statement = self.names(), self.first("245", "c")
-        has_main_entry = any(name.tag in ("100", "110") for name in names)
-        is_edited = bool(_EDITED_BY.match(statement)) and not has_main_entry
-        statement = statement[:_LONGEST_STATEMENT]  # which is searched for each name
-        credits: dict[str, dict[str, Name]] = {"author": {}, "editor": {}, "translator": {}}
-        for name in names:
-            roles = set(name.roles)
-            if roles & {"aut", "author", "joint author", "cre", "creator", "cmp", "composer"}:
-                role = "author"
-            elif roles & _EDITOR_TERMS or roles & _COMPILER_TERMS:
-                role = "editor"
-            elif roles & {"trl", "translator", "tr", "trans"}:
-                role = "translator"
-            elif name.tag[0] == "1":
-                role = "author"
-            elif roles or (not name.is_person and any(credits.values())) or "5" in name.field:
-                continue
-            else:
-                role = "editor" if is_edited and name.is_person else _role_in(statement, name)
-            credits.get(role, {}).setdefault(name.text, name)
-        return {role: list(found.values()) for role, found in credits.items()}
+        tags = Counter(field.tag for field in self.record)
+        repeats_fields = any(tags[tag] > 1 for tag in ("100", "110", "111", "245"))
+        linked = {link(field)[1] for field in self.record if field.tag != "880" and "6" in field} - {""}
+        # An 880 may name another tag than that of its twin.
+        names = [
+            name for name in self.names() if name.field.tag != "880" or link(name.field)[1] not in linked
+        ]
+        return credited(in_one_script(names, repeats_fields=repeats_fields), self.first("245", "c"))
 
     @cached_property
     def imprint(self) -> Imprint:
@@ -149,8 +118,9 @@ class Description:
 
     @cached_property
     def year(self) -> str:
-        found = _YEAR.search(self.imprint.date) or _YEAR.search(self.fixed[7:11])
-        return found[0] if found else ""
+        """Return the Gregorian year of publication, if all its digits are known."""
+        year = years.year_of(_read_dates(self.record))
+        return year if year.isdigit() else ""
 
     @cached_property
     def languages(self) -> list[str]:
@@ -197,18 +167,3 @@ class Description:
         if self.fixed[29] == "1" or "111" in self._by_tag:
             return "proceedings"
         return "report" if "t" in contents or "027" in self._by_tag else "book"
-
-
-def _role_in(statement: str, name: Name) -> str:
-    """Return the role that the statement of responsibility gives to a name with no relator."""
-    surname = name.text.partition(",")[0].casefold()
-    clause = next((part for part in statement.casefold().split(";") if surname in part), "")
-    before = clause.partition(surname)[0]
-    for words, role in (
-        ("translat|traduc|traduit|übersetzt", "translator"),
-        (r"edit|\bed\.|hrsg|herausg", "editor"),
-        ("illustr|introduc|foreword|preface|photogra", ""),
-    ):
-        if re.search(words, before):
-            return role
-    return "author"

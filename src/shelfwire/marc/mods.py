@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from urllib.parse import quote
 
 from shelfwire import identifiers
-from shelfwire._support.xmltext import branch, leaf
+from shelfwire._support import xmltext
+from shelfwire._support.xmltext import branch
 from shelfwire.marc.description import SUBJECT_TAGS, Description, link
 from shelfwire.marc.field import Field
+from shelfwire.marc.marks import non_sort_start, without_marks
 from shelfwire.marc.punctuation import trim
 from shelfwire.marc.record import Record
 
@@ -57,6 +59,10 @@ _RELATIONS = {
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://[\w.-]+(?::[0-9]+)?(?:[/?#].*)?", re.ASCII)
 
 
+def leaf(name: str, text: str, **attributes: str) -> str:
+    return xmltext.leaf(name, without_marks(text), **attributes)
+
+
 def _pair(field: Field) -> str:
     return link(field)[1] if "6" in field else ""
 
@@ -66,6 +72,7 @@ def _title_parts(field: Field, skipped: str = "0", main: str = "a") -> list[str]
     cut = int(skipped) if skipped.isdigit() else 0
     # Indicators are often wrong, above all in an 880, so cut only at the end of a word.
     cut = cut if cut < len(title) and not title[cut - 1].isalnum() else 0
+    cut = len(without_marks(non_sort_start(field.text(main)))) or cut
     return [
         leaf("nonSort", title[:cut]),
         leaf("title", title[cut:]),
@@ -168,9 +175,9 @@ def _subjects(work: Description) -> Iterator[str]:
 
 def _related(work: Description) -> Iterator[str]:
     for _, field in work.fields("490", "440", "830"):
-        title = branch(
-            "titleInfo", [leaf("title", trim(field.text("anp"))), leaf("partNumber", trim(field.text("v")))]
-        )
+        article = without_marks(non_sort_start(field.text("anp")))
+        parts = [leaf("nonSort", article), leaf("title", trim(field.text("anp")).removeprefix(article))]
+        title = branch("titleInfo", [*parts, leaf("partNumber", trim(field.text("v")))])
         yield branch("relatedItem", [title], type="series")
     for tag, field in work.fields("700", "710", "711"):
         if "t" in field:

@@ -9,6 +9,7 @@ from shelfwire import identifiers
 from shelfwire.errors import EncodeError
 from shelfwire.marc import spec
 from shelfwire.marc.field import Field
+from shelfwire.marc.marks import non_sort_start
 from shelfwire.marc.punctuation import trim
 
 DEFAULT_LEADER = "00000nam a2200000   4500"
@@ -183,9 +184,13 @@ def title_of(field: Field) -> str:
 
 
 def article_of(record: Record) -> str:
-    """Return the title's non-filing characters, such as `The `."""
+    """Return the title's non-filing characters, such as `The ` or `<<Die>> `, as they are stored."""
     tags, bodies = record._parts()
     body = bodies[tags.index("245")] if "245" in tags else ""
+    if "<<" in body or not body.isascii():
+        marked = non_sort_start(Field._of("245", body).get("a").strip())
+        if marked:
+            return marked
     if not "1" <= body[1:2] <= "9":
         return ""
     title, length = Field._of("245", body).get("a").strip(), int(body[1])

@@ -12,7 +12,7 @@ _PARTICLES = re.compile(r"(?: (?:[a-z]{1,3}['’-]?))+\Z")
 _SMALL_WORDS = re.compile(
     "a|an|the|and|but|for|nor|or|as|at|by|from|in|into|of|on|onto|over|per|to|upon|via|with|about|above|across"
     "|after|against|along|among|around|before|behind|below|between|beyond|during|through|throughout|towards?"
-    "|under|until|within|without|vs?|de|van|von|et|al"
+    "|than|plus|under|until|within|without|vs?|de|van|von|et|al"
 )
 _WORD = re.compile(r"\w[\w'’.\u0300-\u036f]*")
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
@@ -27,9 +27,10 @@ def initialled(name: NameParts) -> NameParts:
         return name
     given = _PARTICLES.sub("", name.given)
     words = [
-        "-".join(f"{found[0]}." for found in map(_INITIAL.search, word.split("-")) if found)
+        word
+        if word.islower() and not given.islower()
+        else "-".join(f"{found[0]}." for found in map(_INITIAL.search, word.split("-")) if found)
         for word in re.split(r"[ ]|\.(?!-)", given)
-        if not word.islower() or given.islower()
     ]
     return name._replace(given=" ".join(filter(None, words)) + name.given[len(given) :])
 

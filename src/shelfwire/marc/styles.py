@@ -141,9 +141,8 @@ def _mla(cited: Reference, link: str) -> str:
         )
     )
     publisher = "" if cited.host and cited.genre == "article" else cited.publisher
-    return _sentences(
-        creators, title, _joined(", ", details, publisher, cited.year, style_text.paged(cited.pages), link)
-    )
+    facts = _joined(", ", details, publisher, cited.year, style_text.paged(cited.pages), link)
+    return _sentences(creators, title, facts, _MEDIA.get(cited.genre, ""))
 
 
 def _chicago(cited: Reference, link: str) -> str:
@@ -164,8 +163,8 @@ def _chicago(cited: Reference, link: str) -> str:
     elif cited.host:
         rest = [_joined(", ", f"In {_italic(cited.host)}", cited.edition, *helpers), imprint]
     else:
-        title, rest = _italic(cited.title), [cited.edition, *map(_capitalised, helpers), imprint]
-    return _sentences(creators, title, *rest, link)
+        title, rest = _italic(cited.title), [*map(_capitalised, [cited.edition, *helpers]), imprint]
+    return _sentences(creators, title, *rest, _MEDIA.get(cited.genre, ""), link)
 
 
 # Each style's writer, and how it capitalises an English title.

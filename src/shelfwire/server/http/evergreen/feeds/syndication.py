@@ -64,7 +64,7 @@ def _link(name: str, link: FeedLink) -> str:
 
 def _atom_entry(feed: Feed, entry: Entry) -> str:
     about, published = entry.about, _published(entry)
-    notice = ", ".join(filter(None, [about.imprint.date.lstrip("©c"), about.imprint.publisher]))
+    notice = ", ".join(filter(None, [about.year, about.imprint.publisher]))
     children = [
         leaf("id", feed.entry_id(entry)),
         leaf("title", entry.title),
