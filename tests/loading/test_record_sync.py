@@ -198,6 +198,7 @@ def test_an_interrupted_sync_can_be_run_again(koha, monkeypatch):
         return save(db, batch, **options)
 
     koha.store.announce_serving()
+    assert koha.store.is_reachable()  # on PostgreSQL, an open connection holds the lock
     monkeypatch.setattr(record_writer, "save", failing)
     synced(koha, night, status=1)
     assert len(titles(koha)) == 51
