@@ -147,6 +147,9 @@ def test_bibtex_keeps_capitals_and_suffixes(name):
         ("$aMade in the U.S..", "Made in the U.S."),
         ("$aAnd then...", "And then..."),
         ("$aEmma /$bJane Austen.", "Emma"),
+        ("$aEmma / Jo Ames.", "Emma"),
+        ("$aEmma / words by Al Bo.", "Emma"),
+        ("$aFlorida / Alabama.", "Florida / Alabama"),
         ("$aEmma :$b: a novel", "Emma : a novel"),
         ("$a<<Die>> Boje", "Die Boje"),
         ("$a\x98Der \x9cAnker", "Der Anker"),
@@ -154,7 +157,7 @@ def test_bibtex_keeps_capitals_and_suffixes(name):
     ],
 )
 def test_no_punctuation_or_mark_leaks(stated, title):
-    assert from_ris(record(f"245{stated}"))[0]["title"] == title
+    assert from_ris(record("100$aAmes, Jo", f"245{stated}"))[0]["title"] == title
 
 
 def test_a_book_in_three_styles():

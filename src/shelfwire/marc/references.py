@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from shelfwire._support import charsets
 from shelfwire.marc.description import Description, Genre
+from shelfwire.marc.field import Field
 from shelfwire.marc.marks import without_marks
 from shelfwire.marc.names import Name, NameParts
 from shelfwire.marc.punctuation import trim
@@ -13,7 +14,7 @@ from shelfwire.marc.record import title_of
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u200b]")
 # What is left where both a cataloguer and a program have punctuated a subfield.
 _DOUBLED = re.compile(r"\A[,:;/=] |(?<=[^.]\.)\.(?= |\Z)(?! \.)|,(?= ?[,:;])|[:;](?= ?[:;] )")
-_AFTER_THE_SLASH = re.compile(r"(?<= /)\s*\x1fb.*| / (?:by|edited by|par|von|por) .*", re.DOTALL)
+_BY = re.compile(r"\bby |\A(?:par|von|por) ")
 _MASTERS = re.compile(r"\bM\. ?(?:A|S|Sc|Ed|Eng|Phil)\b|\bS\. ?M\b|[Mm]aster")
 _SCHOOL = re.compile(r"--\s*(.+?)(?:,\s*\d{4})?\Z")
 _VOLUME = re.compile(r"\bv(?:ol)?\.? ?(\d+)", re.IGNORECASE)
@@ -62,13 +63,24 @@ def _names(names: list[Name]) -> list[NameParts]:
     return [NameParts._make(map(tidy, name.parts)) for name in names]
 
 
-def _titles(work: Description) -> list[str]:
-    """Return the titles, without a statement of responsibility that was put in with them."""
-    fields = (
-        field if "c" in field else field._of("245", _AFTER_THE_SLASH.sub("", field._body))
-        for _, field in work.fields("245")
+def _title(field: Field, names: list[Name]) -> str:
+    """Return a 245's title, without a statement of responsibility that was put in with it."""
+    title = tidy(title_of(field))
+    before, slash, after = title.partition(" / ")
+    if not slash or "c" in field:
+        return title
+    is_statement = (
+        (field.get("a").rstrip().endswith(" /")
+        and "b" in field)
+        or _BY.search(after)
+        or any(one_line(name.parts.family) in after for name in names)
     )
-    return list(dict.fromkeys(filter(None, (tidy(title_of(field)) for field in fields))))
+    return trim(before) if is_statement else title
+
+
+def _titles(work: Description) -> list[str]:
+    names = work.names()
+    return list(dict.fromkeys(filter(None, (_title(field, names) for _, field in work.fields("245")))))
 
 
 def _found(pattern: re.Pattern[str], text: str) -> str:

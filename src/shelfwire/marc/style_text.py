@@ -3,6 +3,7 @@
 import re
 
 from shelfwire.marc.names import NameParts
+from shelfwire.marc.references import tidy
 
 # A letter with its accents and any that is tied to it, as in the romanised I︠U︡.
 _INITIAL = re.compile(r"[^\W\d_ʻʼʹ](?:[\u0361\ufe20]\w\ufe21?)?[\u0300-\u036f]*")
@@ -78,7 +79,7 @@ def quoted(title: str) -> str:
 
 def edition(statement: str) -> str:
     """Return `2nd ed.` for `Second edition`, nothing for a first edition, and any other as it is stated."""
-    statement = statement.replace("[", "").replace("]", "")
+    statement = tidy(statement.replace("[", "").replace("]", ""))
     found = _NUMBERED_EDITION.fullmatch(statement.lower())
     if not found:
         return re.sub(r"\bedition\Z", "ed.", statement)
