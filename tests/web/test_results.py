@@ -129,6 +129,12 @@ def test_more_of_a_facet(web):
     assert [len(document.xpath(f"{languages}//a")) for document in (few, more)] == [6, 7]
 
 
+def test_a_link_past_the_last_work_gives_the_last_page(web):
+    document = page(web, "results?query=austen&modifier=metabib&limit=3&page=7")
+    assert "4 of 4" in said(document)
+    assert document.xpath("//a[@aria-current]/text()") == ["2"]
+
+
 def test_a_row_says_what_it_is_and_where(web):
     assert "11 to 16 of 16" in said(page(web, "results?query=*&page=1"))
     assert (
@@ -238,6 +244,7 @@ def test_the_childrens_box_shows_no_syntax(web):
     [
         ("prejudise", "No results for prejudise. Showing results for prejudice."),
         ("austen prejudice zebra", "Showing results for austen prejudice, leaving out zebra."),
+        ("(zebra austen prejudice)", "Showing results for (austen prejudice), leaving out zebra."),
     ],
 )
 def test_a_relaxed_search_says_so_and_stays_the_same_through_its_links(web, typed, told):

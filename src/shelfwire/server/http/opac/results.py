@@ -61,6 +61,14 @@ def _feed(
     return None if is_limited or has_no_exact_form or not typed else form.as_one_box(reworded)
 
 
+def _page_of(search: Search, offset: int, count: int) -> Results:
+    """Return a page. Past the last work it is the last page, since an estimate may have promised more."""
+    found = search.page(offset, count)
+    if "#metabib" in search.options and 0 < found.total <= offset:
+        return search.page((found.total - 1) // count * count, count)
+    return found
+
+
 def results(page: Page) -> Reply:
     asked, catalog = page.parameters, page.site.catalog
     given = form.search_in(asked)
@@ -71,7 +79,7 @@ def results(page: Page) -> Reply:
     per_page = searching.per_page(given)
     offset = per_page * (number(asked.get("page")) or max(number(asked.get("startPage")) - 1, 0))
     offset = offset or max(number(asked.get("startIndex")) - 1, 0)
-    found, applied = search.page(offset, per_page), limits.applied(given, catalog.fields, page.scope)
+    found, applied = _page_of(search, offset, per_page), limits.applied(given, catalog.fields, page.scope)
     wider = [] if found.total else words.wider(applied)
     page.search, page.scope = given, search.scope
     # A search for exactly what was typed is offered the relaxed one only if its words find nothing.
@@ -85,7 +93,7 @@ def results(page: Page) -> Reply:
         return redirect(page.link(f"record/{found.ids[0]}"))
 
     last_page = (min(found.total, LAST_HIT) - 1) // per_page
-    current = offset // per_page
+    current = min(offset, found.offset) // per_page
     near = {0, last_page, *range(current - 2, current + 3)}
     has_facets = found.total and not page.is_for_children
     return page.show(
@@ -104,6 +112,7 @@ def results(page: Page) -> Reply:
         reworded=facets.Choice(form.box(reworded, is_for_children=page.is_for_children)[0], reworded),
         sorts=start.sorts(page),
         current=current,
+        last_hit=LAST_HIT,
         last_page=last_page,
         pages=sorted(index for index in near if 0 <= index <= last_page),
         feed=_feed(search, relaxed, page.rows, form.rows(reworded)),

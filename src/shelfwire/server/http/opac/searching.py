@@ -1,5 +1,6 @@
 """Runs the search that a page's parameters describe, for its results and for stepping through them."""
 
+import re
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,8 +23,10 @@ def per_page(given: Parameters) -> int:
 
 
 def _reworded(text: str, relaxed: Relaxed) -> str:
-    if relaxed.left_out:
-        text = " ".join(chunk for chunk in punctuation.chunks(text) if chunk not in relaxed.left_out)
+    """Return the text with the words corrected or left out, and the syntax around them as it was."""
+    for chunk in relaxed.left_out:
+        alone = rf"(?<![^\s(:]){re.escape(chunk)}(?:\s+|(?=\)|$))"
+        text = re.sub(alone, "", " ".join(punctuation.chunks(text))).strip()
     return spelling.corrected(text, relaxed.corrections)
 
 
