@@ -138,3 +138,15 @@ def test_a_record_too_long_for_iso_2709_is_reported_and_the_rest_keep_their_ids(
 )
 def test_bad_cells_in_an_exports_own_columns_are_named(used, name, text, said):
     assert said in str(*used.try_table(name, text).faults)
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx"])
+def test_a_loan_by_the_hour_keeps_its_time(branch, tmp_path, form):
+    branch.load("loans", "item,patron,due,due_time\nemma1,ada,2090-01-05,9:30\nfilm,ada,2090-01-05,")
+    with Site(tmp_path / "copy") as copy:
+        copy.fill().load("loans", exported(branch, "loans", "--to", form))
+        loans = LocalBackend(copy.store, copy.settings()).patron(BR1, Card("ada")).loans
+    assert [f"{loan.due:%H:%M%z}" for loan in loans] == ["09:30-0500", "23:59-0500"]
+    assert "not a time" in str(
+        branch.try_table("loans", "item,patron,due,due_time\nbar,ada,2090-01-05,noon").faults
+    )

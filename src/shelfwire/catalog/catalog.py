@@ -60,11 +60,6 @@ class Catalog:
     def search(self, tree: Node | None, scope: Scope) -> Search:
         return Search(self.snapshot(), tree, scope)
 
-    def corrections(self, search: Search) -> dict[str, str]:
-        from shelfwire.catalog.relaxation import relaxed
-
-        return found.corrections if (found := relaxed(self, search)) else {}
-
     def entries(self, ids: Sequence[int], table: Any = tables.records) -> list[Entry]:
         """Return the records in the order given, less those that do not exist or are deleted."""
         with self._store.reading() as db:

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from itertools import groupby
 from typing import Any
 
+from shelfwire._support import days
 from shelfwire.circulation import FeeType, ItemStatus
 from shelfwire.loading import cells
 from shelfwire.loading.headers import STAT
@@ -59,6 +60,7 @@ def _patrons(db: Connection, libraries: Libraries) -> _Rows:
 
 def _loans(db: Connection, libraries: Libraries) -> _Rows:
     for row in exports.open_loans(db):
+        due = libraries.local(row.library_id, row.due)
         values = {
             "item": row.barcode,
             "patron": row.card,
@@ -66,6 +68,7 @@ def _loans(db: Connection, libraries: Libraries) -> _Rows:
             "library": libraries.code(row.library_id),
             "recalled": _day(libraries, row.library_id, row.recalled_at),
             "times_renewed": row.renewals,
+            "due_time": "" if days.is_end(due) else due.time().isoformat(),
         }
         yield row, values
 
@@ -95,8 +98,8 @@ def _fees(db: Connection, libraries: Libraries) -> _Rows:
 def _closures(db: Connection, libraries: Libraries) -> _Rows:
     for row in exports.whole(db, "closures"):
         weekday = None if row.weekday is None else closures.WEEKDAYS[row.weekday]
-        days = {"from": row.first_day, "until": row.last_day, "weekday": weekday}
-        yield row, days | {"library": libraries.code(row.library_id)}
+        when = {"from": row.first_day, "until": row.last_day, "weekday": weekday}
+        yield row, when | {"library": libraries.code(row.library_id)}
 
 
 def _journals(db: Connection, libraries: Libraries) -> _Rows:

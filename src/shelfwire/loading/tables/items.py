@@ -48,16 +48,12 @@ PARTS = {
     "hidden": Column(cells.flag, failing_those="suppressed"),
 }
 COLUMNS |= PARTS
-_OPPOSITES = {"lendable": "noncirculating", "holdable": "unholdable", "public": "hidden"}
 _AS_THEY_ARE = "barcode call_number call_number_prefix call_number_suffix type price part note collection"
 
 
 def adapt(values: dict[str, Any]) -> Iterator[str]:
     """Settle a row's flags and status, as it is read. Yield remarks to be counted."""
-    for name, opposite in _OPPOSITES.items():
-        if name in values or opposite in values:
-            is_denied = values.pop(opposite, None)
-            values[name] = values.get(name) is not False and not is_denied
+    cells.settle_flags(values)
     if "reference" in values:
         values["reference"] = bool(values["reference"])
     if isinstance(name := values.get("status", ""), str) and name:

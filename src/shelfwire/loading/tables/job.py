@@ -40,7 +40,6 @@ class Job:
     ) -> None:
         """Start a job for all of a table's batches. A dry run finds the same faults, and writes nothing."""
         self.db, self.is_dry_run, self.source, self.sync = db, is_dry_run, source, sync
-        self._lists_changes = is_dry_run
         self.barcodes = barcodes  # in a sync of patrons, those of the whole file
         self.named: set[int] = set()  # in a sync, the stored rows that the file has
         self.kept: list[str] = []  # says why a sync has left a row of the file unused
@@ -141,6 +140,15 @@ class Job:
 
     def store(self, table: Any, wanted: Iterable[tuple[Row | None, dict[str, Any]]]) -> None:
         """Add the values that have no row yet, and change the rows that differ from theirs."""
+        new, changes = self.count(table, wanted)
+        if not self.is_dry_run:
+            rows.add_many(self.db, table, new)
+            rows.change_many(self.db, table, changes)
+
+    def count(
+        self, table: Any, wanted: Iterable[tuple[Row | None, dict[str, Any]]]
+    ) -> tuple[list[dict[str, Any]], list[tuple[int, dict[str, Any]]]]:
+        """Count the rows as `store` does, and return the new ones and the changes without writing them."""
         new, changes = [], []
         for row, values in wanted:
             if row is None:
@@ -148,10 +156,8 @@ class Job:
                 self._list("add {}", table, values)
             elif not self.leaves_alone(table, row) and (changed := self._changed(table, row, values)):
                 changes.append((row.id, changed))
-        if not self.is_dry_run:
-            rows.add_many(self.db, table, new)
-            rows.change_many(self.db, table, changes)
         self._added += len(new)
+        return new, changes
 
     def _changed(self, table: Any, row: Row, values: dict[str, Any]) -> dict[str, Any]:
         """Count a stored row, and return the columns to write to it, if any."""
@@ -167,7 +173,7 @@ class Job:
         return values if shown or (differing and (self.sync or self.source)) else {}
 
     def _list(self, change: str, table: Any, columns: dict[str, Any]) -> None:
-        if self.sync and self._lists_changes:
+        if self.sync and self.is_dry_run:
             self.sync.list_change(change.format(row_names.name(self.db, table.name, columns)))
 
 

@@ -1,14 +1,28 @@
 """The loans table: what is out now."""
 
-from datetime import datetime
+from datetime import datetime, time
 from typing import Any
 
 from shelfwire.circulation import ItemStatus
 from shelfwire.loading import cells
 from shelfwire.loading.entries import Entry
 from shelfwire.loading.headers import Column
+from shelfwire.loading.lines import Cell
 from shelfwire.loading.tables.job import Job
 from shelfwire.store import Row, lending, rows, tables
+
+
+def _time_of_day(cell: Cell) -> time | None:
+    text = str(cell) if isinstance(cell, time) else cells.text(cell)
+    try:
+        return (
+            time.fromisoformat(f"0{text}" if text[1:2] == ":" else text).replace(tzinfo=None)
+            if text
+            else None
+        )
+    except ValueError:
+        raise ValueError(f"{text} is not a time such as 14:30") from None
+
 
 KEYS = ["item", "patron", "due"]
 KNOWN_BY = FOUND_BY = "item"
@@ -19,6 +33,7 @@ COLUMNS = {
     "library": Column(cells.identifier, "branch branchcode"),
     "recalled": Column("date"),
     "times_renewed": Column(cells.count),
+    "due_time": Column(_time_of_day),
 }
 _NEVER_RENEWED = {"renewals": 0} | dict.fromkeys(("recalled_at", "renewed_at", "changed_at", "previous_due"))
 _KEPT_ON_LOAN = (ItemStatus.LOST, ItemStatus.LONG_OVERDUE, ItemStatus.LOST_AND_PAID)
@@ -49,6 +64,8 @@ def load(job: Job, entries: list[Entry]) -> None:
         library = library or (row or item).library_id
         due, recalled_at = (row.due, row.recalled_at) if row else (None, None)
         values: dict[str, Any] = {"library_id": library, "due": job.end_of(library, entry.values["due"], due)}
+        if (hour := entry.values.get("due_time")) is not None:
+            values["due"] = job.libraries.local(library, datetime.combine(entry.values["due"], hour))
         if "recalled" in entry.values:
             values["recalled_at"] = job.end_of(library, entry.values["recalled"], recalled_at)
         if "times_renewed" in entry.values:

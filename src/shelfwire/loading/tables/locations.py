@@ -58,9 +58,7 @@ def load(job: Job, entries: list[Entry]) -> None:
         wanted[key] |= {"source": job.source} if job.source else {}
     _settle_ids(job, wanted, given, stored)
 
-    was_dry_run, job.is_dry_run = job.is_dry_run, True  # this only counts the rows
-    job.store(tables.locations, ((stored.get(key), wanted[key]) for key in given))
-    job.is_dry_run = was_dry_run
+    job.count(tables.locations, ((stored.get(key), wanted[key]) for key in given))
     job.named.update(stored[key].id for key in joined)
     if not job.is_dry_run:
         locations.replace_all(job.db, job.libraries, list(wanted.values()))
