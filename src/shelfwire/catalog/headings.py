@@ -31,6 +31,14 @@ class Heading(NamedTuple):
     record_id: int = 0  # of a title's first record
 
 
+class _Term(NamedTuple):
+    """One spelling of a heading in one column."""
+
+    term: str
+    records: int
+    column: str
+
+
 def key_of(text: str) -> str:
     """Return the place among the headings at which this text would stand."""
     return _key(documents.facet_term(text))
@@ -85,14 +93,15 @@ def from_key(
         yield from _titles(index, columns[0], start, among, before)
         return
     terms = heapq.merge(*(_terms(index, column, start, among, before) for column in columns), reverse=before)
-    for found, group in groupby(terms, lambda pair: _key(pair[0])):
-        spellings = sorted(group, key=lambda pair: (-pair[1], pair[0]))
+    for found, group in groupby(terms, lambda spelling: _key(spelling.term)):
+        spellings = sorted(group, key=lambda spelling: (-spelling.records, spelling.term))
         if not found:
             continue
-        term, records = spellings[0]
+        records = spellings[0].records
         if spellings[1:]:  # a record may have several of them
-            records = count(index, kind, found, among)
-        yield Heading(found, records, documents.facet_text(term))
+            having = any_of([index.term(spelling.column, spelling.term) for spelling in spellings])
+            records = index.count(all_of([having, among]))
+        yield Heading(found, records, documents.facet_text(spellings[0].term))
 
 
 def _titles(index: Snapshot, column: str, start: str, among: Query, before: bool) -> Iterator[Heading]:
@@ -109,30 +118,35 @@ def _titles(index: Snapshot, column: str, start: str, among: Query, before: bool
         start = _as_indexed(key) + ("\1" if before else "\2\2")
 
 
-def _terms(index: Snapshot, column: str, start: str, among: Query, before: bool) -> Iterator[tuple[str, int]]:
+def _terms(index: Snapshot, column: str, start: str, among: Query, before: bool) -> Iterator[_Term]:
     """Yield a column's terms with their counts. Python's tantivy cannot seek, so this aggregates."""
     order = {"_key": "desc" if before else "asc"}
-    for pattern in _patterns(start, before):
+    for pattern, is_narrow in _patterns(start, before):
+        # Finding the records of a few terms is quicker than reading every record's.
+        near = all_of([Query.regex_query(index.schema, column, pattern), among]) if is_narrow else among
         size, seen = _FIRST_BATCH, 0
         while True:
             wanted = {"field": column, "size": size, "order": order, "include": pattern}
-            buckets = index.searcher.aggregate(among, {"terms": {"terms": wanted}})["terms"]["buckets"]
-            found = [(row["key"], row["doc_count"]) for row in buckets[seen:]]
-            yield from (pair for pair in found if (pair[0] < start) == before)
+            buckets = index.searcher.aggregate(near, {"terms": {"terms": wanted}})["terms"]["buckets"]
+            found = [_Term(row["key"], row["doc_count"], column) for row in buckets[seen:]]
+            yield from (spelling for spelling in found if (spelling.term < start) == before)
             if len(buckets) < size or size == _LARGEST_BATCH:
                 break
             size, seen = min(size * 4, _LARGEST_BATCH), size
 
 
-def _patterns(start: str, before: bool) -> list[str]:
-    """Return patterns for the terms on one side: first those with the same initial, which are few."""
+def _patterns(start: str, before: bool) -> Iterator[tuple[str, bool]]:
+    """Yield patterns for the terms on one side, nearest first, and whether each matches only a few."""
     bound = start[:_LONGEST_BOUND]
-    by_place = [
-        _literal(bound[:place]) + rest for place, char in enumerate(bound) if (rest := _past(char, before))
-    ]
-    other_initials = [by_place.pop(0)] if bound and _past(bound[0], before) else []
-    same_initial = [*by_place, *[_literal(bound)] * (not before or bound != start)]
-    return [f"(?s)(?:{'|'.join(starts)}).*" for starts in (same_initial, other_initials) if starts]
+    # By how many characters they share with the bound.
+    by_shared = {
+        n: _literal(bound[:n]) + rest for n, char in enumerate(bound) if (rest := _past(char, before))
+    }
+    if not before or bound != start:
+        by_shared[len(bound)] = _literal(bound)
+    for least, most in ((4, _LONGEST_BOUND), (2, 3), (1, 1), (0, 0)):
+        if starts := [pattern for shared, pattern in by_shared.items() if least <= shared <= most]:
+            yield f"(?s)(?:{'|'.join(starts)}).*", least > 1
 
 
 def _literal(text: str) -> str:
