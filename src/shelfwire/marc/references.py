@@ -70,8 +70,7 @@ def _title(field: Field, names: list[Name]) -> str:
     if not slash or "c" in field:
         return title
     is_statement = (
-        (field.get("a").rstrip().endswith(" /")
-        and "b" in field)
+        (field.get("a").rstrip().endswith(" /") and "b" in field)
         or _BY.search(after)
         or any(one_line(name.parts.family) in after for name in names)
     )
