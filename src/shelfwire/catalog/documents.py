@@ -215,12 +215,7 @@ class Extractor:
                 titles = by_spec[column]
                 titles += [title.removeprefix(article) for title in titles if title.startswith(article)]
         columns = [column for column in self._text_columns if by_spec.get(column)]
-        for column in columns:
-            values, kind = by_spec[column], self._kinds[column]
-            if kind == "keyword":
-                values += punctuation.joined_words(values)
-            else:
-                values += punctuation.joined_values(values, is_title=kind in ("title", "series"))
-        text = fold("\x1e".join(["\x1d".join(by_spec[column]) for column in columns]))
+        texts = [punctuation.with_joined_forms(by_spec[column], self._kinds[column]) for column in columns]
+        text = fold("\x1e".join(texts))
         marked = f"{START} {text} {END}".replace("\x1d", _BETWEEN).replace("\x1e", f" {END}\x1e{START} ")
         document.update(zip(columns, marked.split("\x1e"), strict=False))
