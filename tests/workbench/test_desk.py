@@ -112,7 +112,9 @@ def test_staff_are_kept_to_their_library(server):
         assert "Ada" not in second.sees(path)
     assert second.web.get(f"{DESK}/lists?list=overdue&library=BR1&format=csv").status_code == 403
     for action in ("set-pin", "replace-card", "block", "waive"):
-        assert "No patron has" in second.does(action, "ada", pin="1", barcode="new", reason="x", amount="1")
+        assert "No patron has" in second.does(
+            action, "ada", pin="1357", barcode="new", reason="x", amount="1"
+        )
     assert "not this account's" in second.does("register", last_name="Elsewhere", library="BR1")
     assert "not this account's" in second.does("edit", "jose", library="BR1")
     assert "not on loan to the patron" in second.does("lost", "jose", item="emma2", amount="1")
@@ -201,7 +203,7 @@ def test_a_narrowed_account_gains_nothing(server, name, allowed):
     form = {
         "item": "none",
         "amount": "1",
-        "pin": "1",
+        "pin": "1357",
         "barcode": "x",
         "reason": "x",
         "wanted": "x",

@@ -16,6 +16,7 @@ from shelfwire.circulation.model import (
     Patron,
     Reference,
     Renewals,
+    RenewalTerms,
     Standing,
 )
 from shelfwire.circulation.refusals import Reason, Refused
@@ -41,6 +42,7 @@ __all__ = [
     "Reason",
     "Reference",
     "Refused",
+    "RenewalTerms",
     "Renewals",
     "Standing",
     "Wanted",

@@ -26,6 +26,7 @@ class Desk(Struct, frozen=True, kw_only=True):
     # Those of a patron's lists that will be used. A backend that pays for each may leave the rest empty.
     lists: frozenset[str] = frozenset({"loans", "holds", "fees"})
     takes_any_return: bool = False  # a loan may be returned here though its item and patron are out of reach
+    asks_renewal_terms: bool = False  # each loan of an account is to have its `renewal_terms`
 
 
 class Card(Struct, frozen=True):
@@ -54,6 +55,7 @@ class Wanted(Struct, frozen=True, kw_only=True):
     request: Reference | None = None
     hold: str = ""
     picks_copy: bool = False  # a new hold on a title is to be on one free copy, if there is one
+    part: str = ""  # a new hold is for any copy of this volume; only for a backend that `holds_parts`
 
 
 class Arrival(Struct, frozen=True, kw_only=True):

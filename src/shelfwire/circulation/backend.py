@@ -46,6 +46,7 @@ class Backend:
 
     shares_record_ids = False  # the catalogue's record ids name the same titles there, so holds may use them
     holds_by_barcode = True  # `place_hold` takes a copy's barcode for its title
+    holds_parts = False  # `place_hold` heeds `Wanted.part`
     unkept_details: frozenset[str] = frozenset()  # of `Patron`, which it cannot be given
     shares_store = False  # it uses only shelfwire's store, so its changes may share a commit
     refuses_blank_pins = False  # a blank PIN field is a wrong PIN, and not a device that takes no PINs

@@ -112,6 +112,7 @@ class Item(Struct, frozen=True, kw_only=True):
     status_name: str = ""  # the site's own name for the status, if it has one
     collection: str = ""
     price: Decimal | None = None
+    part: str = ""  # which volume of a set it is
 
 
 class Patron(Struct, frozen=True, kw_only=True):
@@ -147,6 +148,14 @@ PATRON_DETAILS = {
 PATRON_DATES = tuple(field.name for field in fields(Patron) if field.type == date | None)
 
 
+class RenewalTerms(Struct, frozen=True, kw_only=True):
+    """Says what would come of renewing a loan now."""
+
+    left: int | None = None  # how many more renewals it may have
+    refusal: Reason | None = None
+    fine: Decimal = Decimal("0.00")
+
+
 class Loan(Struct, frozen=True, kw_only=True):
     """An item that a patron has borrowed."""
 
@@ -158,6 +167,9 @@ class Loan(Struct, frozen=True, kw_only=True):
     overdue: bool = False
     recalled: bool = False
     record: str = ""  # of the item
+    part: str = ""
+    fine: Decimal = Decimal("0.00")  # what the renewal that returns this loan has charged
+    renewal_terms: RenewalTerms | None = None  # if the desk asks for them, and the backend knows
 
 
 class Hold(Struct, frozen=True, kw_only=True):
@@ -175,6 +187,7 @@ class Hold(Struct, frozen=True, kw_only=True):
     placed: datetime | None = None
     for_one_copy: bool = False
     request: Reference | None = None  # shown only to the account that gave it
+    part: str = ""  # the volume that is asked for, or that of the copy set aside
 
 
 class Fee(Struct, frozen=True, kw_only=True):

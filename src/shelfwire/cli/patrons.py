@@ -70,6 +70,8 @@ def _settle(db: Connection, people: Sequence[Person], traces: CardTraces | None)
     if traces and free:
         released = erasure.erase(db, free, now)
         traces.forget(db, (card for person in free for card in person.cards))
+    elif free:
+        released = [item.barcode for item in erasure.on_hold_shelf(db, free)]
     return _Outcome(free, [pair for pair in found if pair[1].reason], released)
 
 
@@ -82,9 +84,10 @@ def _confirm(question: str) -> None:
         raise ConfigError("nothing was erased")
 
 
-def _report_the_rest(settings: Settings, released: Sequence[str]) -> None:
+def _report_the_rest(settings: Settings, released: Sequence[str], *, dry_run: bool) -> None:
+    verb = "you would have to take" if dry_run else "take"
     for barcode in released:
-        click.echo(options.printable(f"take {barcode} off the hold shelf, and check it in"))
+        click.echo(options.printable(f"{verb} {barcode} off the hold shelf, and check it in"))
     for line in _STILL_HELD:
         options.remark(line.format(audit_days=settings.audit.days, wire_days=settings.log.wire_days))
 
@@ -121,7 +124,7 @@ def erase(card: str, yes: bool, dry_run: bool) -> None:
     click.echo(f"{'would erase' if dry_run else 'erased'} {who}")
     if person.id is None:
         options.remark("The patron is in another library system, which was not asked to erase them.")
-    _report_the_rest(settings, released)
+    _report_the_rest(settings, released, dry_run=dry_run)
 
 
 def _purge(store: Store, before: date, traces: CardTraces | None) -> Iterator[_Outcome]:
@@ -170,7 +173,7 @@ def purge(before: datetime, yes: bool, dry_run: bool) -> None:
         store.drop_old_pages()
     click.echo(f"{options.counted(erased, 'patron')} {'would be ' * dry_run}erased, and {kept:,} kept")
     if erased:
-        _report_the_rest(settings, released)
+        _report_the_rest(settings, released, dry_run=dry_run)
 
 
 @patron.command()

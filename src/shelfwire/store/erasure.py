@@ -114,7 +114,7 @@ def obligations(db: sa.Connection, people: Sequence[Person], now: datetime) -> l
 def erase(db: sa.Connection, people: Sequence[Person], now: datetime) -> list[str]:
     """Erase people who have no obligations, and return the copies that were on the hold shelf for them."""
     ids, cards = _ids(people), _cards(people)
-    released = _clear_hold_shelf(db, ids)
+    released = _clear_hold_shelf(db, people)
     _remove_holds(db, ids, cards)
     db.execute(loans.delete().where(loans.c.patron_id.in_(ids)))
     unlinked = {"item_id": None, "note": "", "import_key": None, "source": None, "imported_balance": None}
@@ -164,13 +164,18 @@ def _as_json(fields: dict[str, Any]) -> str:
     return json.dumps(fields, ensure_ascii=False)
 
 
-def _clear_hold_shelf(db: sa.Connection, ids: list[int]) -> list[str]:
-    """Send each copy home that waits for these patrons. One in transit is sent on by its next checkin."""
+def on_hold_shelf(db: sa.Connection, people: Sequence[Person]) -> list[rows.Row]:
+    """Return the copies that are on the hold shelf for these people."""
     captured = sa.select(holds.c.captured_id).where(
-        holds.c.patron_id.in_(ids), holds.c.status != lending.FILLED
+        holds.c.patron_id.in_(_ids(people)), holds.c.status != lending.FILLED
     )
     is_waiting = items.c.id.in_(captured) & (items.c.status == ItemStatus.ON_HOLDS_SHELF.value)
-    found = db.execute(items.select().where(is_waiting).order_by(items.c.barcode)).all()
+    return list(db.execute(items.select().where(is_waiting).order_by(items.c.barcode)))
+
+
+def _clear_hold_shelf(db: sa.Connection, people: Sequence[Person]) -> list[str]:
+    """Send each copy home that waits for these people. One in transit is sent on by its next checkin."""
+    found = on_hold_shelf(db, people)
     for item in found:
         if item.record_id < 0:
             rows.change(db, items, item.id, status=ItemStatus.ILL.value)

@@ -30,6 +30,7 @@ FILLED = "filled"
 
 _NOW = bindparam("now", type_=Moment)
 _ID = bindparam("id", type_=sa.BigInteger)
+_EMPTY, _BLANK = sa.literal_column("''", sa.Text), sa.literal_column("' '", sa.Text)
 _IS_OPEN = loans.c.returned_at.is_(None)
 _HAS_HOLDABLE_STATUS = items.c.status.in_(
     [sa.literal_column(f"{status:d}") for status in ItemStatus if status.is_holdable]
@@ -83,11 +84,18 @@ def is_active(hold: Any) -> sa.ColumnElement[bool]:
     return sa.and_(hold.c.status != FILLED, func.coalesce(deadline, _NOW) >= _NOW)
 
 
+def _is_wanted_part(wanted: Any, part: Any) -> sa.ColumnElement[bool]:
+    """Return the condition that `circulation.parts.is_wanted_part` tests."""
+    keys = [func.lower(func.replace(text, _BLANK, _EMPTY)) for text in (wanted, part)]
+    return sa.or_(wanted == _EMPTY, keys[0] == keys[1])
+
+
 def _accepts(hold: Any) -> sa.ColumnElement[bool]:
     return sa.and_(
         hold.c.record_id == items.c.record_id,
         func.coalesce(hold.c.item_id, items.c.id) == items.c.id,
         func.coalesce(hold.c.branch_id, items.c.library_id) == items.c.library_id,
+        _is_wanted_part(hold.c.part, items.c.part),
         is_waiting(hold),
         IS_HOLDABLE,
     )
@@ -138,7 +146,7 @@ _LOANS_OF = PreparedIn(
         ListedLoanRow,
         loans,
         title=records.c.title,
-        **items.c["record_id", "barcode", "type", "return_by", "renewable"],
+        **items.c["record_id", "barcode", "type", "part", "return_by", "renewable"],
         **_COPY,
     )
     .join_from(loans, items)
@@ -150,6 +158,20 @@ _LOANS_OF = PreparedIn(
 )
 
 _copy = items.alias("copy")
+
+
+def _narrowed_part(hold: Any) -> sa.ColumnElement[str]:
+    """Return the volume that a hold waits for: its copy's if it has one, or else the one that it names."""
+    is_its_copy = _copy.c.id == func.coalesce(hold.c.captured_id, hold.c.item_id)
+    return func.coalesce(
+        select(_copy.c.part).where(is_its_copy).correlate(hold).scalar_subquery(), hold.c.part
+    )
+
+
+_IS_SAME_QUEUE = sa.and_(
+    _other.c.record_id == holds.c.record_id,
+    (_narrowed_part(holds) == _EMPTY) | _is_wanted_part(_narrowed_part(_other), _narrowed_part(holds)),
+)
 _HOLDS = (
     select_row(
         ListedHoldRow,
@@ -159,14 +181,15 @@ _HOLDS = (
             select(_copy.c.barcode)
             .where(_copy.c.id == func.coalesce(holds.c.captured_id, holds.c.item_id))
             .scalar_subquery(),
-            select(func.min(_copy.c.barcode)).where(_copy.c.record_id == holds.c.record_id).scalar_subquery(),
+            select(func.min(_copy.c.barcode))
+            .where(_copy.c.record_id == holds.c.record_id, _is_wanted_part(holds.c.part, _copy.c.part))
+            .scalar_subquery(),
             "",
         ),
+        narrowed_part=_narrowed_part(holds),
         card=patrons.c.barcode,
         home_id=patrons.c.library_id,
-        position=select(func.count() + 1).where(
-            _other.c.record_id == holds.c.record_id, _other.c.id < holds.c.id, is_active(_other)
-        ),
+        position=select(func.count() + 1).where(_IS_SAME_QUEUE, _other.c.id < holds.c.id, is_active(_other)),
         **tables.requests.c["account", "reference", "agency"],
     )
     .join_from(holds, records)

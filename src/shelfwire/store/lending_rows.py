@@ -79,6 +79,7 @@ class ListedLoanRow(LoanTerms, frozen=True):
     record_id: int
     barcode: str
     type: str
+    part: str
     location: str | None
     title: str
     return_by: datetime | None
@@ -93,6 +94,7 @@ class CopyRow(_Row, frozen=True):
     record_id: int
     library_id: int
     type: str
+    part: str
     location: str | None
     status: int
     # By its own flags and its location's. Its status and the lending rules have their say as well.
@@ -134,6 +136,7 @@ class HoldRow(_Row, frozen=True):
     patron_id: int
     record_id: int
     item_id: int | None
+    part: str
     pickup_id: int
     status: str
     captured_id: int | None
@@ -147,7 +150,8 @@ class ListedHoldRow(HoldRow, frozen=True):
     """A hold, with its title, its patron, its place in the queue, and any partner's request behind it."""
 
     title: str
-    barcode: str  # of the copy set aside or asked for, or else of any copy
+    barcode: str  # of the copy set aside or asked for, or else of any copy that would do
+    narrowed_part: str  # that of the copy set aside or asked for, or else the hold's own
     card: str
     home_id: int  # the patron's library
     position: int

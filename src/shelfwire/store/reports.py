@@ -13,7 +13,7 @@ from shelfwire.store.tables import holds, items, loans, patrons, records
 
 _PLACE = sa.func.coalesce(items.c.seen_at_id, items.c.library_id)
 _ITEMS = sa.select(
-    *items.c["barcode", "type", "call_number_prefix", "call_number", "call_number_suffix"],
+    *items.c["barcode", "type", "part", "call_number_prefix", "call_number", "call_number_suffix"],
     *records.c["title", "author"],
     LOCATION.label("location"),
     _PLACE.label("place_id"),
@@ -29,7 +29,7 @@ _HOLDS_PATRON = patrons.c.id == holds.c.patron_id
 
 _IS_WAITING = is_waiting(holds)
 _WAITING = (
-    sa.select(*holds.c["id", "record_id", "item_id", "branch_id", "pickup_id", "placed_at"], *_PATRON)
+    sa.select(*holds.c["id", "record_id", "item_id", "part", "branch_id", "pickup_id", "placed_at"], *_PATRON)
     .join_from(holds, patrons)
     .where(_IS_WAITING)
     .order_by(holds.c.id)

@@ -255,6 +255,7 @@ holds = _table(
     _link("record_id", "records", index=True),
     _link("item_id", "items", nullable=True),  # only this copy will do
     _link("branch_id", "libraries", nullable=True),  # only this library's copies will do
+    *_texts("part"),  # only copies of this volume will do
     _link("pickup_id", "libraries"),
     Column("status", Text, nullable=False),
     _link("captured_id", "items", nullable=True, index=True),

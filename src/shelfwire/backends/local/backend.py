@@ -62,7 +62,7 @@ _DENIALS = {Verdict.WRONG: Reason.WRONG_PIN, Verdict.LOCKED_OUT: Reason.LOCKED_O
 class LocalBackend(Backend):
     """Lends from shelfwire's own store, by the rules in the settings."""
 
-    shares_record_ids = shares_store = True
+    shares_record_ids = shares_store = holds_parts = True
 
     def __init__(
         self,
@@ -206,7 +206,10 @@ class LocalBackend(Backend):
     def patron(self, desk: Desk, card: Card) -> Standing:
         denied = self._denial(desk, card)
         with self._context(desk, writing=False) as context:
-            account = standing(context, context.patron(card.barcode), pin_valid=bool(card.pin) and not denied)
+            patron = context.patron(card.barcode)
+            account = standing(context, patron, pin_valid=bool(card.pin) and not denied)
+            if desk.asks_renewal_terms and account.loans:
+                account = loans.with_renewal_terms(context, patron, account)
         return without_details(account, denied) if denied else account
 
     def block_patron(self, desk: Desk, barcode: str, *, message: str, card_retained: bool) -> Standing:

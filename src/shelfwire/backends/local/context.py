@@ -216,6 +216,7 @@ class CirculationContext:
             status_name=status_name,
             collection=item.collection,
             price=item.price,
+            part=item.part,
         )
 
     def as_loan(self, item: ItemRow | ListedLoanRow, loan: LoanTerms) -> Loan:
@@ -228,6 +229,7 @@ class CirculationContext:
             overdue=loan.due < self.now,
             recalled=loan.recalled_at is not None,
             record=public_record(item.record_id),
+            part=item.part,
         )
 
     def loan(self, barcode: str) -> Loan:
@@ -251,6 +253,7 @@ class CirculationContext:
             placed=self.libraries.local(hold.pickup_id, hold.placed_at),
             for_one_copy=hold.item_id is not None,
             request=Reference(hold.reference or "", hold.agency or "") if is_ours else None,
+            part=hold.narrowed_part,
         )
 
 

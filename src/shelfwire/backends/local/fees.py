@@ -39,12 +39,18 @@ def fine(policy: Policy, days_late: int) -> Decimal:
     return amount.quantize(Decimal("0.01"))
 
 
+def fine_for(
+    context: CirculationContext, patron: PatronRow, item: ItemRow, loan: LoanRow, ended: datetime
+) -> Decimal:
+    """Return the fine for a loan that ends or is renewed, by the days of the lending library's calendar."""
+    policy = context.policy(patron, item, loan.library_id)
+    return fine(policy, days_late(context, policy, loan.library_id, loan.due, ended))
+
+
 def charge_fine(
     context: CirculationContext, patron: PatronRow, item: ItemRow, loan: LoanRow, ended: datetime
 ) -> Decimal:
-    """Charge the fine for a loan that ends or is renewed, by the days of the lending library's calendar."""
-    policy = context.policy(patron, item, loan.library_id)
-    if amount := fine(policy, days_late(context, policy, loan.library_id, loan.due, ended)):
+    if amount := fine_for(context, patron, item, loan, ended):
         fee = {"type": FeeType.OVERDUE.value, "amount": amount, "owed": amount, "charged_at": context.now}
         rows.append(context.db, tables.fees, patron_id=patron.id, item_id=item.id, **fee)
     return amount

@@ -9,6 +9,7 @@ from shelfwire.backends.local.context import CirculationContext, is_temporary
 from shelfwire.backends.local.standing import BLOCKS_HOLD, standing
 from shelfwire.backends.pickup_places import is_placeholder
 from shelfwire.circulation import Hold, HoldStatus, ItemStatus, Reason, Refused, Wanted
+from shelfwire.circulation.parts import is_wanted_part
 from shelfwire.store import lending, requests, rows, tables
 from shelfwire.store.lending_rows import CopyRow, ItemRow, ListedHoldRow, PatronRow
 
@@ -35,9 +36,10 @@ def place(
     pickup_id = pickup_library(context, pickup) or patron.library_id
     item_id = item.id if item and scope == "copy" else None
     if wanted.picks_copy and not item:
-        free = _free_copy(context, _lendable_copies(context, patron, record_id, pickup_id))
+        free = _free_copy(context, _lendable_copies(context, patron, record_id, pickup_id, wanted.part))
         item_id = free.id if free else None
     branch_id = (item.library_id if item else pickup_id) if scope == "branch" else None
+    part = item.part if item and item_id else wanted.part
 
     lists = context.lists(patron)
     account = standing(context, patron, lists)
@@ -45,14 +47,19 @@ def place(
         if reason in account.blocks - context.desk.hold_overrides:
             raise Refused(reason, title=title)
     for hold in lists.holds:
-        if hold.record_id == record_id and (None in (item_id, hold.item_id) or hold.item_id == item_id):
+        if hold.record_id == record_id and _overlaps(hold, item_id, part):
             raise Refused(Reason.ALREADY_HELD, title=title)
     for loan in lists.loans:
-        if loan.record_id == record_id and item_id in (None, loan.item_id):
+        if (
+            loan.record_id == record_id
+            and item_id in (None, loan.item_id)
+            and is_wanted_part(part, loan.part)
+        ):
             raise Refused(Reason.ALREADY_LENT, title=title)
 
     def would_do(copy: CopyRow) -> bool:
         is_meant = item_id in (None, copy.id) and branch_id in (None, copy.library_id)
+        is_meant = is_meant and is_wanted_part(part, copy.part)
         is_known = copy.is_public or context.desk.role == "staff" or copy is item
         return is_meant and is_known and _can_fill(context, patron, copy, pickup_id)
 
@@ -67,6 +74,7 @@ def place(
         patron_id=patron.id,
         record_id=record_id,
         item_id=item_id,
+        part="" if item_id else part,
         branch_id=branch_id,
         pickup_id=pickup_id,
         status=HoldStatus.WAITING.value,
@@ -79,19 +87,26 @@ def place(
     return context.as_hold(placed) if branch_id else _with_likely_copy(context, patron, placed)
 
 
+def _overlaps(hold: ListedHoldRow, item_id: int | None, part: str) -> bool:
+    """Say whether one copy could fill both a hold and a new one, for this copy or part of the same title."""
+    if item_id and hold.item_id:
+        return item_id == hold.item_id
+    return not part or is_wanted_part(hold.narrowed_part, part)
+
+
 def _can_fill(context: CirculationContext, patron: PatronRow, copy: CopyRow, pickup_id: int) -> bool:
     is_holdable = copy.is_holdable and ItemStatus(copy.status).is_holdable
     return is_holdable and context.policy(patron, copy, pickup_id).lendable
 
 
 def _lendable_copies(
-    context: CirculationContext, patron: PatronRow, record_id: int, pickup_id: int
+    context: CirculationContext, patron: PatronRow, record_id: int, pickup_id: int, part: str
 ) -> list[ItemRow]:
     """Return the public copies that could fill a hold: first those within reach, then the nearest."""
     copies = [
         copy
         for copy in lending.copies(context.db, record_id, context.now)
-        if copy.is_public and _can_fill(context, patron, copy, pickup_id)
+        if copy.is_public and is_wanted_part(part, copy.part) and _can_fill(context, patron, copy, pickup_id)
     ]
     return sorted(
         copies, key=lambda copy: (not context.reaches(copy.library_id), copy.library_id != pickup_id)
@@ -121,7 +136,7 @@ def _with_likely_copy(context: CirculationContext, patron: PatronRow, hold: List
     found = context.as_hold(hold)
     if hold.item_id or hold.captured_id:
         return found
-    copies = _lendable_copies(context, patron, hold.record_id, hold.pickup_id)
+    copies = _lendable_copies(context, patron, hold.record_id, hold.pickup_id, hold.part)
     likely = _free_copy(context, copies, hold.id) or next(iter(copies), None)
     return replace(found, item=likely.barcode) if likely else found
 
@@ -184,7 +199,9 @@ def _patrons_hold(context: CirculationContext, patron: PatronRow, wanted: Wanted
     holds = [hold for hold in active if hold.record_id in records]
     if item:
         exact = [hold for hold in holds if item.id in (hold.item_id, hold.captured_id)]
-        holds = exact or [hold for hold in holds if hold.item_id is None]
+        holds = exact or [
+            hold for hold in holds if hold.item_id is None and is_wanted_part(hold.part, item.part)
+        ]
     if len(holds) != 1:
         reason = Reason.AMBIGUOUS_TITLE if holds else Reason.UNKNOWN_HOLD
         raise Refused(reason, title=item.title if item else "")

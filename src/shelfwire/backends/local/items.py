@@ -62,6 +62,7 @@ def add(context: CirculationContext, item: Item, record_id: int, library_id: int
         library_id=library_id,
         location_id=locations.ids(context.db, context.libraries, [place])[place] if item.location else None,
         call_number=item.call_number,
+        part=item.part,
         type=item.type,
         collection=item.collection,
         price=item.price,

@@ -1,15 +1,28 @@
 """Checkout and renewal."""
 
+from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
 
 from msgspec.structs import replace
 
 from shelfwire.backends.local import returns
 from shelfwire.backends.local.context import CirculationContext, is_temporary, open_loan, public_record
-from shelfwire.backends.local.fees import charge_fine
+from shelfwire.backends.local.fees import charge_fine, fine_for
 from shelfwire.backends.local.offline import Event, event_time, overtakes_loan
 from shelfwire.backends.local.standing import BLOCKS_LOAN, BLOCKS_RENEWAL, standing
-from shelfwire.circulation import ItemStatus, Loan, Offline, Reason, Refused, Renewals, Standing, Wanted
+from shelfwire.circulation import (
+    ItemStatus,
+    Loan,
+    Offline,
+    Reason,
+    Refused,
+    Renewals,
+    RenewalTerms,
+    Standing,
+    Wanted,
+)
+from shelfwire.circulation.parts import is_wanted_part
 from shelfwire.store import lending, rows, tables
 from shelfwire.store.lending_rows import HoldRow, ItemRow, ListedLoanRow, LoanRow, PatronRow
 
@@ -40,6 +53,7 @@ def checkout(
         due=due,
         overdue=due < context.now,
         record=public_record(item.record_id),
+        part=item.part,
     )
 
 
@@ -216,29 +230,56 @@ def _lend(context: CirculationContext, patron: PatronRow, item: ItemRow, at: dat
 
 
 def _fills(item: ItemRow, hold: HoldRow) -> bool:
-    return hold.record_id == item.record_id and hold.item_id in (None, item.id)
+    return (
+        hold.record_id == item.record_id
+        and hold.item_id in (None, item.id)
+        and is_wanted_part(hold.part, item.part)
+    )
 
 
 def _renew(
     context: CirculationContext, patron: PatronRow, item: ItemRow, loan: LoanRow, account: Standing
 ) -> Loan:
-    for reason in BLOCKS_RENEWAL:
-        if reason in account.blocks:
-            context.refuse(reason, item)
-    if loan.recalled_at:
-        context.refuse(Reason.RECALLED, item)
-    if not item.is_lendable:
-        context.refuse(Reason.NOT_LENDABLE, item)
-    if loan.renewals >= context.policy(patron, item, loan.library_id).renewals:
-        context.refuse(Reason.NO_RENEWALS_LEFT, item)
-    if (item.return_by or not item.renewable) and not _is_extended(context, item, loan):
-        context.refuse(Reason.NO_RENEWALS_LEFT, item)
-    if item.holds_waiting:
-        context.refuse(Reason.HELD_FOR_ANOTHER, item)
+    for reason in _renewal_refusals(context, patron, item, loan, account):
+        context.refuse(reason, item)
     # The new period starts where the old one ends, so renewing early costs the patron nothing.
     due = _due(context, patron, item, max(context.now, loan.due), loan.library_id)
-    _extend(context, patron, item, loan, context.now, due)
-    return context.as_loan(item, replace(loan, due=due, renewals=loan.renewals + 1))
+    fine = _extend(context, patron, item, loan, context.now, due)
+    return replace(context.as_loan(item, replace(loan, due=due, renewals=loan.renewals + 1)), fine=fine)
+
+
+def _renewals_left(context: CirculationContext, patron: PatronRow, item: ItemRow, loan: LoanRow) -> int:
+    if (item.return_by or not item.renewable) and not _is_extended(context, item, loan):
+        return 0
+    return max(0, context.policy(patron, item, loan.library_id).renewals - loan.renewals)
+
+
+def _renewal_refusals(
+    context: CirculationContext, patron: PatronRow, item: ItemRow, loan: LoanRow, account: Standing
+) -> Iterator[Reason]:
+    yield from (reason for reason in BLOCKS_RENEWAL if reason in account.blocks)
+    if loan.recalled_at:
+        yield Reason.RECALLED
+    if not item.is_lendable:
+        yield Reason.NOT_LENDABLE
+    if not _renewals_left(context, patron, item, loan):
+        yield Reason.NO_RENEWALS_LEFT
+    if item.holds_waiting:
+        yield Reason.HELD_FOR_ANOTHER
+
+
+def with_renewal_terms(context: CirculationContext, patron: PatronRow, account: Standing) -> Standing:
+    """Return the account, with what would come of renewing each of its loans now."""
+    terms = {
+        item.barcode: RenewalTerms(
+            left=_renewals_left(context, patron, item, loan),
+            refusal=next(_renewal_refusals(context, patron, item, loan, account), None),
+            fine=fine_for(context, patron, item, loan, context.now),
+        )
+        for item, loan in lending.items_lent_to(context.db, patron.id, context.now)
+    }
+    loans = tuple(replace(loan, renewal_terms=terms.get(loan.item)) for loan in account.loans)
+    return replace(account, loans=loans)
 
 
 def _is_extended(context: CirculationContext, item: ItemRow, loan: LoanRow) -> bool:
@@ -250,7 +291,9 @@ def _is_extended(context: CirculationContext, item: ItemRow, loan: LoanRow) -> b
 
 def _extend(
     context: CirculationContext, patron: PatronRow, item: ItemRow, loan: LoanRow, at: datetime, due: datetime
-) -> None:
-    charge_fine(context, patron, item, loan, at)
+) -> Decimal:
+    """Give the loan a new due date, and return the fine for the old one."""
+    fine = charge_fine(context, patron, item, loan, at)
     renewal = {"due": due, "renewals": loan.renewals + 1, "previous_due": loan.due, "changed_at": context.now}
     rows.change(context.db, tables.loans, loan.id, **renewal, renewed_at=max(at, loan.renewed_at or at))
+    return fine

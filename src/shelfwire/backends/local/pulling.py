@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from shelfwire.backends.local.context import CirculationContext
+from shelfwire.circulation.parts import is_wanted_part, part_key
 from shelfwire.store import Row, reports
 
 
@@ -39,11 +40,13 @@ def _match_queue(
 
 def _can_fill(context: CirculationContext, copy: Row, hold: Row) -> bool:
     is_meant = hold.item_id in (None, copy.id) and hold.branch_id in (None, copy.library_id)
+    is_meant = is_meant and is_wanted_part(hold.part, copy.part)
     return is_meant and context.group_policy(hold.patron_group, copy, hold.pickup_id).lendable
 
 
 def _best(context: CirculationContext, copies: list[Row], hold: Row, later: list[Row]) -> Row:
     named_copies = {other.item_id for other in later}
+    named_parts = {part_key(other.part) for other in later if other.part}
     named_branches = {other.branch_id for other in later}
     pickups = {other.pickup_id for other in later}
     near = set(context.libraries.lineage(hold.pickup_id))
@@ -51,6 +54,7 @@ def _best(context: CirculationContext, copies: list[Row], hold: Row, later: list
         copies,
         key=lambda copy: (
             copy.id in named_copies,
+            part_key(copy.part) in named_parts,
             copy.library_id in named_branches,
             copy.place_id != hold.pickup_id,
             copy.place_id in pickups,

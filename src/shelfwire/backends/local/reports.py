@@ -39,7 +39,7 @@ def _item(row: Row) -> Line:
         "title": row.title,
         "author": row.author,
         "location": row.location or "",
-        "call_number": call_number_of(row),
+        "call_number": f"{call_number_of(row)} {row.part}".strip(),
     }
 
 
@@ -69,7 +69,8 @@ def _pull(context: CirculationContext, ids: _Ids) -> Iterator[Line]:
     def shelf_order(match: tuple[Row, Row]) -> tuple[object, ...]:
         copy = match[1]
         place = (code(copy.place_id), copy.location or "", copy.call_number_prefix)
-        return *map(str.casefold, place), shelf_key(copy.call_number), copy.title.casefold(), copy.barcode
+        shelf = (shelf_key(copy.call_number), copy.title.casefold(), shelf_key(copy.part))
+        return *map(str.casefold, place), *shelf, copy.barcode
 
     here = (match for match in pulling.matches(context) if match[1].place_id in ids)
     for hold, copy in sorted(here, key=shelf_order):

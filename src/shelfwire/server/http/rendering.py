@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 
 from shelfwire._support import charsets, days, xmltext
+from shelfwire.circulation.parts import with_part
 from shelfwire.marc.marks import without_marks
 from shelfwire.server.http import submissions, visit_list
 from shelfwire.server.http.exchange import Refusal, Reply, Request, Route, Site, sentence
@@ -36,6 +37,7 @@ _templates.globals["submission_token"] = submissions.new_token
 _templates.globals["listed_records"] = visit_list.read
 # MARC keeps accents apart from their letters, which many fonts draw badly.
 _templates.filters["composed"] = lambda text: charsets.normalized("NFC", without_marks(text))
+_templates.filters["with_part"] = with_part
 _templates.filters["grouped"] = "{:,}".format
 _templates.filters["day"] = lambda moment: f"{moment.day} {moment:%b %Y}"
 _templates.globals["when"] = days.in_words

@@ -1,12 +1,11 @@
 """Lets a patron who is signed in change their PIN."""
 
 from shelfwire.circulation import Backend, Card, Desk, Reason, Refused, Standing
-from shelfwire.server.http import sessions
+from shelfwire.server.http import new_pins, sessions
 from shelfwire.server.http.exchange import Refusal, Reply
 from shelfwire.server.http.opac import patron
 from shelfwire.server.http.opac.page import Page
 
-_SHORTEST, _LONGEST = 4, 64
 _WRONG = "The current PIN is wrong, or there have been too many wrong ones. If so, please wait a few minutes."
 
 
@@ -23,13 +22,9 @@ def _fault(barcode: str, current: str, new: str, again: str) -> str:
         return "Please give your current PIN."
     if new != again:
         return "The two new PINs differ."
-    if not _SHORTEST <= len(new) <= _LONGEST:
-        return f"A PIN has {_SHORTEST} to {_LONGEST} characters."
-    if "|" in new or not new.isprintable():  # a self-check could not send it
-        return "A PIN cannot have a | or a control character."
-    if new in (current, barcode):
-        return "The new PIN must differ from the current one, and from your card's number."
-    return ""
+    if new == current:
+        return "The new PIN must differ from the current one."
+    return new_pins.fault(new, barcode)
 
 
 def _opens_account(backend: Backend, desk: Desk, card: Card) -> bool:
@@ -73,6 +68,8 @@ def change_pin(page: Page) -> Reply:
                 if reply := _change(page, card.barcode, current[: patron.LONGEST_SECRET], new):
                     return reply
                 status, fault = 403, _WRONG
-        return page.show("pin.html", status, problem=fault, shortest=_SHORTEST, longest=_LONGEST)
+        return page.show(
+            "pin.html", status, problem=fault, shortest=new_pins.SHORTEST, longest=new_pins.LONGEST
+        )
 
     return patron.for_a_patron(page, answer)

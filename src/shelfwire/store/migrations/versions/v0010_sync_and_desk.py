@@ -58,7 +58,7 @@ def _new_columns() -> dict[str, list[sa.Column[Any]]]:
             *(sa.Column(name, sa.Text()) for name in ("imported_barcode", "imported_pin", "imported_block")),
         ],
         "loans": [_source()],
-        "holds": [_source()],
+        "holds": [_text("part"), _source()],
         "fees": [_source(), sa.Column("imported_balance", sa.BigInteger())],
     }
 

@@ -1,6 +1,7 @@
 """Blocks a card, sets its PIN, replaces it, and erases its patron."""
 
 from shelfwire.circulation import HoldStatus, Reason, Refused
+from shelfwire.server.http import new_pins
 from shelfwire.server.http.exchange import Refusal, Reply
 from shelfwire.server.http.workbench.desk import items
 from shelfwire.server.http.workbench.desk.notes import BadInput, Note, named
@@ -37,8 +38,14 @@ def unblock(page: DeskPage) -> Reply:
     return page.to_patron(Note(headline="Block lifted"))
 
 
+def checked_pin(pin: str, card: str) -> str:
+    if pin and (fault := new_pins.fault(pin, card)):
+        raise BadInput(fault)
+    return pin
+
+
 def set_pin(page: DeskPage) -> Reply:
-    changes = {"pin": page.value("pin", "the new PIN")}
+    changes = {"pin": checked_pin(page.value("pin", "the new PIN"), page.card)}
     page.run_for_patron(
         "set-pin", lambda operation: operation.backend.update_patron(operation.desk, operation.card, changes)
     )

@@ -75,7 +75,8 @@ def show_registration(page: DeskPage) -> Reply:
 
 
 def register(page: DeskPage) -> Reply:
-    new, pin = Patron(barcode=page.value("barcode"), **_read(page, PATRON_DETAILS)), page.value("pin")
+    new = Patron(barcode=page.value("barcode"), **_read(page, PATRON_DETAILS))
+    pin = cards.checked_pin(page.value("pin"), new.barcode)
     for name in page.system(new.barcode).backend.unkept_details:
         if getattr(new, name):
             raise BadInput(f"{_LABELS[name]}: this card's library system takes none, so leave it empty.")

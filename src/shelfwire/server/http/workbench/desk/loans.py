@@ -3,13 +3,14 @@
 from decimal import Decimal
 
 from shelfwire._support import days
-from shelfwire.circulation import Loan, Reason, Refused, Wanted
+from shelfwire.circulation import ItemStatus, Loan, Reason, Refused, Wanted
 from shelfwire.server.http.exchange import Reply, redirect
 from shelfwire.server.http.workbench.desk import fees, items, patrons
 from shelfwire.server.http.workbench.desk.notes import Note, named, words
 from shelfwire.server.http.workbench.desk.page import DeskPage, link
 from shelfwire.server.pipeline import Operation
 
+_USUAL_STATUSES = (ItemStatus.RESHELVING, ItemStatus.CHECKED_OUT)
 # Another system may judge the patron before it looks for the item, or give no reason that can be read.
 _MAY_BE_A_CARD = frozenset(
     {
@@ -24,9 +25,21 @@ _MAY_BE_A_CARD = frozenset(
 )
 
 
-def _lent(verb: str, loan: Loan) -> Note:
+def _fines(page: DeskPage, *loans: Loan) -> list[str]:
+    currency = page.site.settings.lending.currency
+    return [
+        f"{loan.title or loan.item} was overdue, so "
+        + (f"a fine of {loan.fine} {currency}" if "fees" in page.privacy else "a fine")
+        + " was charged."
+        for loan in loans
+        if loan.fine
+    ]
+
+
+def _lent(page: DeskPage, verb: str, loan: Loan) -> Note:
     due = f", due {days.in_words(loan.due)}" if loan.due else ""
-    return Note(headline=f"{verb}{due}", lines=[named(loan.title, loan.item)])
+    lines = [named(loan.title, loan.item), *_fines(page, loan)]
+    return Note(kind="attention" if loan.fine else "done", headline=f"{verb}{due}", lines=lines)
 
 
 def check_out(page: DeskPage) -> Reply:
@@ -40,8 +53,9 @@ def check_out(page: DeskPage) -> Reply:
             item,
         )
 
+    overridden = items.find(page, text) if Reason.NOT_AVAILABLE in page.form.all("override") else None
     try:
-        return page.to_patron(_lent("Checked out", items.try_barcode(text, lend)))
+        note = _lent(page, "Checked out", items.try_barcode(text, lend))
     except Refused as refused:
         if (
             refused.reason in _MAY_BE_A_CARD
@@ -53,8 +67,16 @@ def check_out(page: DeskPage) -> Reply:
         if refused.reason is Reason.UNKNOWN_ITEM:
             note.lines.append("Nor is it a card that this desk knows. The same account is still open.")
         elif refused.reason is Reason.NOT_AVAILABLE and (status := items.status_name(items.find(page, text))):
-            note.lines.append(f"It is marked {status}.")
+            note.lines.append(
+                f"It is marked {status}." + " Lending it clears that status." * bool(note.override)
+            )
         return page.back(note)
+    if overridden and overridden.status and overridden.status not in _USUAL_STATUSES:
+        note.kind = "attention"
+        note.lines.append(
+            f"It is no longer marked {items.status_name(overridden)}, and will come back as available."
+        )
+    return page.to_patron(note)
 
 
 def renew(page: DeskPage) -> Reply:
@@ -63,7 +85,7 @@ def renew(page: DeskPage) -> Reply:
     def handle(operation: Operation) -> Loan:
         return operation.backend.renew(operation.desk, operation.card, Wanted(item=item))
 
-    return page.to_patron(_lent("Renewed", page.run_for_patron("renew", handle, item)))
+    return page.to_patron(_lent(page, "Renewed", page.run_for_patron("renew", handle, item)))
 
 
 def renew_all(page: DeskPage) -> Reply:
@@ -77,7 +99,8 @@ def renew_all(page: DeskPage) -> Reply:
             lines=[
                 f"{named(loan.title, loan.item) or 'An item'}: {words(reason)}"
                 for loan, reason in done.refused
-            ],
+            ]
+            + _fines(page, *done.renewed),
         )
     )
 

@@ -4,6 +4,7 @@ from datetime import datetime
 
 from shelfwire._support import days
 from shelfwire.circulation import Checkin, Item, ItemStatus, Reason, Refused
+from shelfwire.circulation.parts import with_part
 from shelfwire.server.http.exchange import Reply
 from shelfwire.server.http.workbench.desk import items, patrons
 from shelfwire.server.http.workbench.desk.notes import Note, named
@@ -35,7 +36,7 @@ def check_in(page: DeskPage) -> Reply:
         if refused.reason is Reason.UNKNOWN_ITEM and (card := patrons.card_found(page, text)):
             return page.back(Note(kind="problem", headline="That is a patron's card", borrower=card))
         raise
-    title = named(done.item.title, done.item.barcode or text)
+    title = named(with_part(done.item.title, done.item.part), done.item.barcode or text)
     note = Note(headline=_destination(page, done), lines=[title, *_remarks(page, done)])
     if "barcode" in page.privacy:
         note.borrower = done.borrower or done.billed_card * ("fees" in page.privacy)
@@ -103,7 +104,7 @@ def _slip(page: DeskPage, done: Checkin, now: datetime) -> list[tuple[str, str]]
         "Keep until": days.in_words(hold.expires)
         if hold and item.status is ItemStatus.ON_HOLDS_SHELF
         else "",
-        "Title": item.title,
+        "Title": with_part(item.title, item.part),
         "Barcode": item.barcode,
         "Call number": item.call_number,
         "Checked in": f"{page.library_name(page.branch)}, {days.in_words(now)}",
