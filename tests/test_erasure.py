@@ -101,6 +101,7 @@ def test_afterwards_no_cell_names_the_person_and_totals_add_up(used):
         *("ill_transactions", "ill_messages"),
     }
     before, id = totals(used), used.row("patrons", CARD).id
+    assert b"take film off the hold shelf" in used.run("patron", "erase", CARD, "--dry-run").stdout
     done = used.run("patron", "erase", CARD, "--yes")
     assert done.returncode == 0, done.stderr
     assert b"take film off the hold shelf" in done.stdout

@@ -75,7 +75,8 @@ def test_an_override_needs_the_permission_passes_one_refusal_and_is_audited(site
         clerk.does("check-out", "old", **asked) == "Not checked out. The card has expired. Either|or (gone)"
     )
     assert head.does("check-out", "old", **asked).endswith(
-        "not marked as available. Either|or (gone)It is marked Missing. Override"
+        "not marked as available. Either|or (gone)It is marked Missing."
+        " Lending it clears that status. Override"
     )
     assert "Checked out" in head.does(
         "check-out", "old", item="gone", override=["card_expired", "not_available"]
@@ -283,3 +284,21 @@ def test_behind_a_gateway_it_offers_what_the_backend_can_do(site, server, tmp_pa
         assert "Ada Reader Card ada" in head.does("check-out", kind, item="ada")
         assert "Override" not in head.does("check-out", "old", item="dvorak")
         assert "does not offer" in head.does("replace-card", kind, barcode="x")
+
+
+def test_the_desk_tells_of_fines_statuses_and_volumes_and_keeps_the_rule_for_pins(branch):
+    branch.add_account("head", "CONS", "staff")
+    branch.load("items", "barcode,record,library,status,part\nemma1,1,BR1,,v.2\ntape,3,BR1,Damaged,")
+    branch.load("loans", "item,patron,due\nbar,ada,2020-01-01")
+    lending = {"fine_per_day": "0.10", "max_fine": "3.00"}
+    with InProcessServer(branch, access={"accounts": {"head": ACCOUNTS["head"]}}, lending=lending) as server:
+        head = Clerk(server, "head")
+        assert "a fine of 3.00 USD was charged" in head.does("renew", "ada", item="bar")
+        assert "Lending it clears that status" in head.does("check-out", "ada", item="tape")
+        assert "no longer marked Damaged" in head.does(
+            "check-out", "ada", item="tape", override="not_available"
+        )
+        assert "Emma, v.2" in head.does("place-hold", "ada", wanted="emma1")
+        assert "Emma, v.2" in head.sees("patron?card=ada")
+        assert "4 to 64" in head.does("set-pin", "ada", pin="1")
+        assert "4 to 64" in head.does("register", last_name="New", barcode="new", pin="1")

@@ -80,6 +80,7 @@ def _holds(db: Connection, libraries: Libraries) -> _Rows:
             "pickup": libraries.code(row.pickup_id),
             "record": row.record_id if row.record_id > 0 else None,
             "item": row.barcode or (row.set_aside if row.record_id < 0 else None),
+            "part": row.part,
             "only_from": libraries.code(row.branch_id),
             "wanted_until": _day(libraries, row.pickup_id, row.expires_at),
             "ready_until": _day(libraries, row.pickup_id, row.shelf_until),

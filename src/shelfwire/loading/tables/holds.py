@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from shelfwire.circulation.parts import is_wanted_part, part_key
 from shelfwire.loading import cells
 from shelfwire.loading.entries import Entry
 from shelfwire.loading.headers import Column
@@ -16,6 +17,7 @@ COLUMNS = {
     "pickup": Column(cells.identifier, "pickuplibrary pickuplocation"),
     "record": Column(cells.whole_number, "recordid"),
     "item": Column(cells.identifier, "itembarcode"),
+    "part": Column(),
     "only_from": Column(cells.identifier),
     "wanted_until": Column("date"),
     "set_aside": Column(cells.identifier),
@@ -34,7 +36,9 @@ def load(job: Job, entries: list[Entry]) -> None:
     )
     # A sync also knows its own holds once they have lapsed or been filled, and does not place them again.
     imported = [row for row in theirs if row.source is not None]
-    stored = {(row.patron_id, row.record_id, row.item_id): row for row in imported + active}
+    stored = {
+        (row.patron_id, row.record_id, row.item_id, part_key(row.part)): row for row in imported + active
+    }
     copies = job.by_barcode(tables.items, entries, "set_aside")
     set_aside = HoldCopies(job, copies.values(), stored.values())
     wanted: list[tuple[Row | None, dict[str, Any]]] = []
@@ -45,6 +49,10 @@ def load(job: Job, entries: list[Entry]) -> None:
         branch, copy = job.library_id(entry, "only_from"), job.linked(entry, "set_aside", copies)
         if copy and copy.record_id != (item.record_id if item else record):
             job.reject(entry, "set_aside", f"{copy.barcode} is not a copy of the hold's record")
+        part = entry.values.get("part") or ""
+        for column, other in (("item", item), ("set_aside", copy)):
+            if other and not is_wanted_part(part, other.part):
+                job.reject(entry, column, f"{other.barcode} is not a copy of the part {part}")
         if record and record not in records:
             job.reject(entry, "record", f"there is no record {record}; import records first")
         elif record and item and item.record_id != record:
@@ -54,7 +62,8 @@ def load(job: Job, entries: list[Entry]) -> None:
         if patron is None or not job.is_good(entry):
             job.named.update(row.id for row in imported if patron and row.patron_id == patron.id)
             continue
-        key = (patron.id, item.record_id if item else record, item.id if item else None)
+        record, item_id, part = (item.record_id, item.id, "") if item else (record, None, part)
+        key = (patron.id, record, item_id, part_key(part))
         first_place, first_pickup = job.holds_seen.setdefault(key, (entry.place, pickup))
         if first_place != entry.place:
             if first_pickup != pickup:
@@ -66,7 +75,7 @@ def load(job: Job, entries: list[Entry]) -> None:
         elif row and (not job.sync or set_aside.keeps_its_copy(row, entry, copy)):
             wanted.append((row, {} if row.captured_id else {"pickup_id": pickup}))
         else:
-            values = dict(zip(("patron_id", "record_id", "item_id"), key, strict=True))
+            values = {"patron_id": patron.id, "record_id": record, "item_id": item_id, "part": part}
             values |= {"pickup_id": pickup, "placed_at": row.placed_at if row else job.now}
             if not row or "only_from" in entry.values:
                 values["branch_id"] = branch

@@ -128,12 +128,22 @@ def end(site: Site, session: Session) -> None:
     site.sessions.end(_derived(session.token, "digest"))
 
 
+def is_from_another_site(request: Request) -> bool:
+    """Say whether the browser tells that another site made it send this."""
+    return request.headers.get("sec-fetch-site", "same-origin") not in ("same-origin", "none")
+
+
+def is_our_form(request: Request, session: Session | None) -> bool:
+    has_token = session and hmac.compare_digest(request.parts.get("csrf", b""), session.csrf.encode())
+    return bool(has_token) and not is_from_another_site(request)
+
+
 def check_form(request: Request, session: Session | None) -> None:
     """Refuse a form that another site made the browser send."""
-    is_ours = session and hmac.compare_digest(request.parts.get("csrf", b""), session.csrf.encode())
-    if not is_ours or request.headers.get("sec-fetch-site", "same-origin") not in ("same-origin", "none"):
+    if not is_our_form(request, session):
         raise Refusal(
-            403, "This form is out of date, or cookies are turned off. Reload the page and try again."
+            403,
+            "This form is out of date, or cookies are turned off. Nothing was changed. Open its page anew.",
         )
 
 

@@ -1,7 +1,18 @@
 """Serves the public catalogue, and the children's view of it, at Evergreen's addresses."""
 
 from shelfwire.server.http.exchange import Route
-from shelfwire.server.http.opac import account, browse, mylist, page, pin, record, results, start
+from shelfwire.server.http.opac import (
+    account,
+    browse,
+    holds,
+    mylist,
+    page,
+    pin,
+    record,
+    results,
+    signing_in,
+    start,
+)
 from shelfwire.server.pipeline import Pool
 
 _READ, _BOTH, _POST = ("GET", "HEAD"), ("GET", "HEAD", "POST"), ("POST",)
@@ -13,9 +24,9 @@ _PAGES = [
     ("/record/*", record.record, _READ),
 ]
 _ACCOUNT_PAGES = [
-    ("/login", account.sign_in, _BOTH),
-    ("/logout", mylist.emptying(account.sign_out), _POST),
-    ("/place_hold", account.place_hold, _BOTH),
+    ("/login", signing_in.sign_in, _BOTH),
+    ("/logout", mylist.emptying(signing_in.sign_out), _POST),
+    ("/place_hold", holds.place_hold, _BOTH),
     ("/myopac/update_password", pin.change_pin, _BOTH),
     ("/myopac/*", account.account, _BOTH),
 ]

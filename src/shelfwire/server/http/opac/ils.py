@@ -14,8 +14,20 @@ from shelfwire.backends.router import BackendRouter, LibrarySystem
 from shelfwire.catalog import holdings
 from shelfwire.catalog.entries import Entry
 from shelfwire.catalog.holdings import Copy
-from shelfwire.circulation import Backend, Desk, ItemStatus, Reason, Refused, Standing, Wanted
+from shelfwire.circulation import (
+    Backend,
+    Desk,
+    Fee,
+    Hold,
+    ItemStatus,
+    Loan,
+    Reason,
+    Refused,
+    Standing,
+    Wanted,
+)
 from shelfwire.config.backends import DEFAULT
+from shelfwire.server.http.exchange import number
 from shelfwire.server.http.opac.page import Page
 from shelfwire.server.pipeline.live_status import ShownCopy
 from shelfwire.store import rows, tables
@@ -137,10 +149,19 @@ def can_be_held(page: Page, entries: Iterable[Entry]) -> set[int]:
     }
 
 
-def records_of(page: Page, standing: Standing) -> dict[str, int]:
-    """Return our record's id for each barcode in an account. A system's own record ids are never used."""
-    titles = {loan.item: loan.title for loan in standing.loans}
-    titles |= {hold.item: hold.title for hold in standing.holds}
+def records_of(page: Page, backend: Backend, standing: Standing) -> dict[tuple[str, str], int]:
+    """Return our record's id for each barcode and record id in an account, never by a foreign id."""
+    listed: list[Loan | Hold | Fee] = [*standing.loans, *standing.holds, *standing.fees]
+    if backend.shares_record_ids:
+        ids = {(line.item, line.record): number(line.record) for line in listed}
+    else:
+        by_barcode = _records_by_barcode(page, {line.item: line.title for line in listed})
+        ids = {(line.item, line.record): by_barcode.get(line.item, 0) for line in listed}
+    public = {entry.id for entry in page.site.catalog.entries(list(set(ids.values())))}
+    return {key: id for key, id in ids.items() if id in public}
+
+
+def _records_by_barcode(page: Page, titles: dict[str, str]) -> dict[str, int]:
     with page.site.store.reading() as db:
         items = rows.having(db, tables.items.c.barcode, titles, "barcode", "record_id")
     entries = {entry.id: entry for entry in page.site.catalog.entries([item.record_id for item in items])}

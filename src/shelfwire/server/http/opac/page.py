@@ -15,6 +15,8 @@ from shelfwire.server.http.rendering import render
 from shelfwire.server.http.submissions import Submissions
 from shelfwire.store import patron_search
 
+_LONGEST_WAY_BACK = 2000  # characters
+
 
 def _session(site: Site, request: Request) -> sessions.Session | None:
     """Return the browser's session. A patron whom a trusted proxy names comes before one who gave a PIN."""
@@ -84,6 +86,14 @@ class Page:
         """Return the address of a page in this view and this library."""
         library = None if self.scope.is_root else self.scope.id
         return Parameters().replacing(**parameters, locg=library).url(f"{self.base}/{path}")
+
+    def sign_in_link(self) -> str:
+        """Return the address of the sign-in form, which leads back here from any page but the first."""
+        request = self.request
+        here = request.parameters.url(request.path)
+        is_start = "".join(request.segments[2:3]) in ("", "home", "login", "logout")
+        leads_back = request.method != "POST" and not is_start and len(here) <= _LONGEST_WAY_BACK
+        return self.link("login", redirect_to=here if leads_back else "")
 
     def other_view(self) -> str:
         """Return the address of this search in the other view, children's or full, or else of its home."""

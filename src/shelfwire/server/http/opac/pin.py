@@ -2,16 +2,20 @@
 
 from shelfwire.circulation import Backend, Card, Desk, Reason, Refused, Standing
 from shelfwire.server.http import new_pins, sessions
-from shelfwire.server.http.exchange import Refusal, Reply
-from shelfwire.server.http.opac import patron
+from shelfwire.server.http.exchange import Refusal, Reply, redirect
+from shelfwire.server.http.opac import outcomes, patron
+from shelfwire.server.http.opac.outcomes import Outcome
 from shelfwire.server.http.opac.page import Page
 
+CHANGED = "pin_changed"
+
+_NOT_TAKEN = "The library's system did not take the new PIN. Please ask at the desk."
 _WRONG = "The current PIN is wrong, or there have been too many wrong ones. If so, please wait a few minutes."
 
 
 def can_be_changed(page: Page, card: Card) -> bool:
     """Say whether the card's system can change a PIN, and is the one that checks it."""
-    backend = page.site.pipeline.backends.choose(card=card.barcode).backend
+    backend = patron.backend_of(page, card)
     is_checked_elsewhere = backend.shares_store and page.site.settings.authentication.kind != "local"
     return backend.supports("update_patron") and not is_checked_elsewhere
 
@@ -40,15 +44,19 @@ def _opens_account(backend: Backend, desk: Desk, card: Card) -> bool:
 def _change(page: Page, barcode: str, current: str, new: str) -> Reply | None:
     """Change the PIN, or return None if the current one is wrong. Other sessions end, as they have that."""
 
-    def act(backend: Backend, desk: Desk, card: Card, standing: Standing) -> str:
+    def act(backend: Backend, desk: Desk, card: Card, standing: Standing) -> Outcome:
         backend.update_patron(desk, card, {"pin": new})
         is_taken = backend.shares_store or _opens_account(backend, desk, Card(card.barcode, new))
-        return "pin_changed" if is_taken else "pin_not_taken"
+        return Outcome("", is_done=True) if is_taken else Outcome(_NOT_TAKEN)
 
-    if not (opened := patron.open_account(page, Card(barcode, current), act, "UpdateUser")):
+    opened = patron.open_account(page, Card(barcode, current), act, "UpdateUser")
+    if not (opened and (outcome := opened[1])):
         return None
-    reply = patron.to_account(page, opened[1])
-    if opened[1] == "pin_changed" and page.session and not page.is_by_proxy:
+    if not outcome.is_done:
+        return outcomes.answer(page, outcome)
+    # The new session could not open an outcome of the old one, so a code travels in the address.
+    reply = redirect(page.link("myopac/main", outcome=CHANGED), 303)
+    if page.session and not page.is_by_proxy:
         sessions.end(page.site, page.session)
         sessions.set_cookie(reply, page.request, sessions.start(page.site, Card(barcode, new)))
     return reply
@@ -60,7 +68,8 @@ def change_pin(page: Page) -> Reply:
     def answer(card: Card, standing: Standing) -> Reply:
         if not can_be_changed(page, card):
             raise Refusal(501, patron.problem(page, Reason.UNSUPPORTED))
-        status, fault = 200, ""
+        earlier = outcomes.latest(page)
+        status, fault = 200, earlier.headline if earlier else ""
         if page.request.method == "POST":
             current, new, again = map(page.request.form.get, ("current_pw", "new_pw", "new_pw2"))
             status, fault = 400, _fault(standing.patron.barcode, current, new, again)
