@@ -113,6 +113,19 @@ def test_an_account_links_to_our_records(setup):
     ]
 
 
+@pytest.mark.parametrize(("imitate", "kind"), [("koha", "sip2"), ("evergreen", "sip2"), ("", "ncip")])
+def test_an_overdue_loan_is_renewed_after_a_warning_with_no_amount(setup, imitate, kind):
+    ils, table = setup.ils(imitate, kind)
+    ils.add_loan("ada", "p1", due=date(2020, 2, 3))
+    setup.serve(backend=table)
+    sign_in(web := setup.server.web(follow_redirects=True))
+    page = web.get(ACCOUNT)
+    for said in ("Renewing it may charge a fine", "Persuasion</bdi>: Now due"):
+        form = html.fromstring(page.text).xpath("//main//form")[0]
+        page = web.post(form.action, data=dict(form.form_values()) | {"renew": "p1"})
+        assert said in page.text
+
+
 def test_one_systems_id_is_not_sent_to_another(setup):
     (town, towns), (college, colleges) = setup.ils("koha", "ncip"), setup.ils("folio", "ncip")
     by_id = {"record_id_field": "999c"}
