@@ -1,10 +1,13 @@
 """The catalogue in Chromium."""
 
+from contextlib import closing
+
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 from browsers import PHONE, visit
 from playwright.sync_api import expect
 from stock import ID, MARKUP
+from support import program
 
 
 def sign_in(page, card, pin):
@@ -111,9 +114,9 @@ def test_markup_stays_text_and_only_web_links_are_links(browser, stocked_server)
         page.keyboard.press("Enter")
         expect(page.locator("h1")).to_contain_text(MARKUP)
         expect(page.locator(".hits h2")).to_have_text(f"Markup {MARKUP}")
-        assert page.locator("script, .hits b").count() == 0
+        assert page.locator("body script, .hits b").count() == 0
         page.goto(f"/eg/opac/record/{ID['markup']}")
-        assert page.locator("script, [onmouseover], [href^=javascript]").count() == 0
+        assert page.locator("body script, [onmouseover], [href^=javascript]").count() == 0
         assert page.locator(".record a.away").count() == 1
 
 
@@ -129,6 +132,30 @@ def test_update_takes_the_branch_and_back_shows_what_applies(browser, stocked_se
         expect(page.get_by_label("Limit to available")).not_to_be_checked()
         expect(page.locator("#library")).to_have_value("1")
         expect(page.get_by_text("not applied")).to_be_hidden()
+
+
+def test_back_resets_a_page_that_the_browser_kept_whole(browser, stocked_server):
+    caching = browser.browser_type.launch(
+        executable_path=program("chromium"),
+        args=["--disable-background-networking", "--disable-component-update", "--disable-sync"],
+        ignore_default_args=["--disable-back-forward-cache"],
+    )
+    with closing(caching), visit(caching, stocked_server.origin) as page:
+        page.goto("/eg/opac/results?query=austen")
+        page.evaluate(
+            "addEventListener('pageshow', event => setTimeout(() => window.kept = event.persisted))"
+        )
+        page.get_by_label("Limit to available").check()
+        page.locator("#library").select_option("4")
+        with page.expect_navigation():
+            page.get_by_role("button", name="Update").click()
+        with page.expect_navigation(wait_until="commit"):
+            page.evaluate("history.back()")
+        state = """async () => {
+            for (let n = 0; n < 500 && !window.kept; n++) await new Promise(done => setTimeout(done, 20))
+            return [window.kept, document.querySelector("[value=available]").checked, library.value]
+        }"""
+        assert page.evaluate(state) == [True, False, "1"]
 
 
 def test_childrens_tap_targets_are_44_pixels(browser, stocked_server):

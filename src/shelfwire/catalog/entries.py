@@ -94,7 +94,7 @@ class Entry:
 
     @cached_property
     def author(self) -> str:
-        names = self.record.values("100abcd:110ab:111acdn") or self.record.values("700abcd:710ab:711acdn")
+        names = self.record.values("100abcdq:110ab:111acdn") or self.record.values("700abcdq:710ab:711acdn")
         return trim(first(names))
 
     @property

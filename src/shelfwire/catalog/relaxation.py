@@ -4,7 +4,7 @@ The mild changes come first: small words are left out, words are joined or split
 first that finds a whole title is taken. Failing that, it is the first that finds its words in titles, names
 and subjects, and then the first that finds anything. Only if none does is one other word left out.
 
-A search that has hits is changed only to find a whole title, and it keeps those hits.
+A search that has hits is changed only to find a whole title or to lose "books about". It keeps its hits.
 """
 
 from collections.abc import Iterable
@@ -20,7 +20,6 @@ from shelfwire.catalog.matching import Matcher
 from shelfwire.catalog.query import And, Node, Readings, Text
 from shelfwire.catalog.rewording import NO_CHANGE, Change, Rewording
 from shelfwire.catalog.search import Search
-from shelfwire.catalog.snapshot import all_of, any_of
 
 
 class Relaxed(NamedTuple):
@@ -48,7 +47,7 @@ def relaxed(catalog: Catalog, search: Search) -> Relaxed | None:
     hits = search.index.count(search.query) if search.texts else 0
     if not search.texts or (not hits and _is_emptied_by_limits(search)):
         return None
-    if hits and (titles := _whole_titles(search)):
+    if hits and (titles := search.whole_titles()):
         return _with_other_editions(as_syntax, search, titles, hits)
     if any(isinstance(part, Readings) for part in parts):
         # Syntax is taken for words only where that gives a title: `dogs NOT cats` must not find cats.
@@ -56,11 +55,14 @@ def relaxed(catalog: Catalog, search: Search) -> Relaxed | None:
         changes = as_words.all_mild() if not hits else as_words.without_small_words()
         if change := _best(as_words, chain([NO_CHANGE], changes), _Fit.WHOLE_TITLE):
             return _made(as_words, change, search, hits)
+    if hits and as_syntax.opening:
+        change = Change({}, as_syntax.opening)
+        return Relaxed(as_syntax.search(change), {}, change.left_out, hits)
     if hits:
         changes = as_syntax.without_small_words() if _is_good_enough(as_syntax) else as_syntax.all_mild()
         change = _best(as_syntax, changes, _Fit.WHOLE_TITLE)
     else:
-        change = _best(as_syntax, as_syntax.all_mild()) or _best(as_syntax, as_syntax.without_a_word())
+        change = _best(as_syntax, as_syntax.all_mild()) or _without_a_word(as_syntax)
     return change and _made(as_syntax, change, search, hits)
 
 
@@ -87,11 +89,17 @@ def _best(rewording: Rewording, changes: Iterable[Change], least: _Fit = _Fit.AN
     return best
 
 
+def _without_a_word(rewording: Rewording) -> Change | None:
+    """Leave out a word. If it may have mattered, the others must be more than scattered through notes."""
+    least = _Fit.ANYWHERE if rewording.has_a_spare_word() else _Fit.IN_HEADINGS
+    return _best(rewording, rewording.without_a_word(), least)
+
+
 def _fit(search: Search, least: _Fit) -> _Fit:
     """Return how well the search fits. A fit below `least` may be given as none."""
     if least < _Fit.WHOLE_TITLE and not search.index.count(search.query):
         return _Fit.NONE
-    if _whole_titles(search):
+    if search.whole_titles():
         return _Fit.WHOLE_TITLE
     if least is _Fit.WHOLE_TITLE:
         return _Fit.NONE
@@ -103,12 +111,6 @@ def _made(rewording: Rewording, change: Change, exact: Search, exact_hits: int) 
     return Relaxed(search, change.corrections, list(dict.fromkeys(change.left_out)), exact_hits)
 
 
-def _whole_titles(search: Search, *, forgives_article: bool = True) -> int:
-    """Count the hits whose whole title is what was typed."""
-    titles = search.known_items(forgives_article=forgives_article)
-    return search.index.count(all_of([any_of(titles), search.query])) if titles else 0
-
-
 def _is_in_headings(search: Search) -> bool:
     return (
         search.index.count(search.within_limits(search.tree, Matcher(search.index, headings_only=True))) > 0
@@ -118,10 +120,10 @@ def _is_in_headings(search: Search) -> bool:
 def _with_other_editions(rewording: Rewording, search: Search, titles: int, hits: int) -> Relaxed | None:
     """Leave out a "The" or a "by" that is not the title's, if some editions have it only by chance."""
     change = Change({}, rewording.strays())
-    if not change.left_out or (not rewording.has_by() and _whole_titles(search, forgives_article=False)):
+    if not change.left_out or (not rewording.has_by() and search.whole_titles(forgives_article=False)):
         return None
     return (
-        _made(rewording, change, search, hits) if _whole_titles(rewording.search(change)) > titles else None
+        _made(rewording, change, search, hits) if rewording.search(change).whole_titles() > titles else None
     )
 
 
@@ -137,9 +139,13 @@ def _is_good_enough(rewording: Rewording) -> bool:
 
 
 def _is_emptied_by_limits(search: Search) -> bool:
-    """Say whether the words alone find something, so that they are not what is wrong."""
+    """Say whether the words find something without the limits and negations, which are then to blame."""
     parts = query.parts(search.tree)
-    wordy = [part for part in parts if any(isinstance(leaf, Text) for leaf in query.leaves(part))]
+    wordy = [
+        part
+        for part in parts
+        if any(isinstance(leaf, Text) for leaf in query.leaves(part, negated_too=False))
+    ]
     if wordy == parts and search.scope.is_root and search.options.keys() <= {"sort"}:
         return False
     return (

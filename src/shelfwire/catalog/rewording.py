@@ -21,6 +21,12 @@ _MOST_WORDS = 40  # a longer search loses only its small words
 _MOST_SUSPECTS = 3
 _RARE = 2  # occurrences
 _MOST_TRIED = 12  # of the words that might be left out
+# People add these to say what they want, and records seldom have them as words.
+_FORMATS = "book books novel paperback hardback hardcover ebook ebooks audiobook pdf cd dvd bluray movie"
+_FORMAT_WORDS = frozenset(_FORMATS.split())
+_OPENING = re.compile(r"(?:an? )?books? (?:about|on|by) (?=\S)", re.IGNORECASE)
+# These are rewritten whole: Bb as "b flat", and 9th as 9.
+_SHORT_FORMS = [(re.compile("([a-g])b"), r"\1 flat"), (re.compile("([0-9]+)(?:st|nd|rd|th)"), r"\1")]
 
 
 class Change(NamedTuple):
@@ -46,7 +52,13 @@ class Rewording:
         self.places = {word: where for where, chunk in whole for word in words_in(chunk)}  # each word's class
         loose = (chunk for text in texts if not text.is_phrase for chunk in punctuation.chunks(text.text))
         self._loose = list(filter(words_in, loose))  # those that may be left out
-        small = [chunk for chunk in self._loose if is_one_of(chunk, SMALL_WORDS) or _is_an_initial(chunk)]
+        opening = _OPENING.match(" ".join(self._loose))
+        self.opening = opening[0].split() if opening else []  # such as "books about"
+        small = [
+            chunk
+            for chunk in self._loose
+            if is_one_of(chunk, SMALL_WORDS) or _is_an_initial(chunk) or chunk in self.opening
+        ]
         self._phrases = sum(text.is_phrase for text in texts)
         self._small = small if len(small) < len(self._loose) + self._phrases else []
 
@@ -63,11 +75,11 @@ class Rewording:
         return any(is_one_of(chunk, BY) for chunk in self._small)
 
     def strays(self) -> list[str]:
-        """Return an article at the start, and any "by"."""
+        """Return an article or "books about" at the start, and any "by"."""
         return [
             chunk
             for chunk in self._small
-            if is_one_of(chunk, BY | ARTICLES if chunk == self._loose[0] else BY)
+            if chunk in self.opening or is_one_of(chunk, BY | ARTICLES if chunk == self._loose[0] else BY)
         ]
 
     def without_small_words(self) -> Iterator[Change]:
@@ -88,6 +100,10 @@ class Rewording:
             yield Change({}, [chunk])
             yield from (Change({}, [*change.left_out, chunk]) for change in self.without_small_words())
 
+    def has_a_spare_word(self) -> bool:
+        """Say whether the first word to be left out is a year, a format, or one that no record has."""
+        return bool(self._unknown) or any(map(_is_a_detail, self._needless[:1]))
+
     @cached_property
     def _unknown(self) -> list[str]:
         """Return the words that no record has."""
@@ -95,11 +111,11 @@ class Rewording:
 
     @cached_property
     def _needless(self) -> list[str]:
-        """Return the words without any one of which there are hits: a year first, and then the rarest."""
+        """Return the words without any one of which there are hits: a year or format, and then the rarest."""
         chunks = [chunk for chunk in dict.fromkeys(self._loose) if chunk not in self._small]
         if not 1 < len(chunks) + self._phrases <= _MOST_WORDS:
             return []
-        chunks.sort(key=lambda chunk: (not is_year(chunk), self._frequency(chunk)))
+        chunks.sort(key=lambda chunk: (not _is_a_detail(chunk), self._frequency(chunk)))
         unknown = [chunk for chunk in chunks if not set(words(chunk)).isdisjoint(self._unknown)]
         suspects = unknown[:_MOST_SUSPECTS] or chunks[:_MOST_TRIED]
         return [chunk for chunk in suspects if self._count(Change({}, [*self._small, chunk]))]
@@ -111,6 +127,7 @@ class Rewording:
         )
 
     def _respellings(self) -> Iterator[spelling.Corrections]:
+        yield from self._written_out()
         yield from self._joined()
         if len(self._unknown) == 1:
             yield from self._split(self._unknown[0])
@@ -122,7 +139,17 @@ class Rewording:
             return
         # A slip has made another word, so it is one that stands in the way of the others.
         for chunk in self._needless[:_MOST_SUSPECTS] if self._loose[1:] else self._loose or self.places:
-            yield from self._near(words(chunk), 1)
+            yield from filter(self._is_convincing, self._near(words(chunk), 1))
+
+    def _is_convincing(self, better: spelling.Corrections) -> bool:
+        """Say whether a real word should give way: `gay penguins` is no slip for `may penguins`."""
+        changes = Change(better, []), Change(better, self._small)
+        return bool(self._beside(better)) or any(self.search(change).whole_titles() for change in changes)
+
+    def _written_out(self) -> Iterator[spelling.Corrections]:
+        found = ((word, short.fullmatch(word), long) for word in self.places for short, long in _SHORT_FORMS)
+        if better := {word: match.expand(long) for word, match, long in found if match}:
+            yield better
 
     def _joined(self) -> Iterator[spelling.Corrections]:
         for first, second in pairwise(self.places):
@@ -175,6 +202,10 @@ class Rewording:
 
     def _count(self, change: Change) -> int:
         return self._index.count(self._search.within_limits(self._tree(change)))
+
+
+def _is_a_detail(chunk: str) -> bool:
+    return is_year(chunk) or is_one_of(chunk, _FORMAT_WORDS)
 
 
 def _is_an_initial(chunk: str) -> bool:

@@ -49,7 +49,7 @@ class Search:
         depth = self._number("depth")
         self.scope = scope if depth is None else scope.widened(depth)
         self._limiter = Limiter(index, self.scope)
-        name, _, self._direction = "".join(self.options.get("sort", [])[-1:]).lower().partition(".")
+        name, _, self._direction = self._last("sort").lower().partition(".")
         field = index.fields.sorts.get(name) or index.fields.sorts.get(_SORT_ALIASES.get(name, ""))
         self._sort_column = documents.sort_column(field) if field else _DATE_SORTS.get(name, "")
         self.unknown_sort = "" if self._sort_column or name == "relevance" else name  # it is by relevance
@@ -62,9 +62,12 @@ class Search:
         if (title := _as_a_title(self.tree)) and not index.count(self.query):
             self.query = self.within_limits(title)
 
+    def _last(self, name: str) -> str:
+        """Return an option's last value. An empty one, as a form sends, overrides nothing."""
+        return next(filter(None, reversed(self.options.get(name, []))), "")
+
     def _number(self, name: str) -> int | None:
-        given = list(filter(None, self.options.get(name, [])))
-        return query.whole_number(given[-1], name) if given else None
+        return query.whole_number(given, name) if (given := self._last(name)) else None
 
     def within_limits(self, tree: Node | None, matcher: Matcher | None = None) -> Query:
         found = self._compile(tree, matcher or self._matcher) if tree else None
@@ -116,6 +119,11 @@ class Search:
                 self.index, text.where, text.text, forgives_article=forgives_article
             )
         ]
+
+    def whole_titles(self, *, forgives_article: bool = True) -> int:
+        """Count the hits whose whole title is what was typed."""
+        titles = self.known_items(forgives_article=forgives_article)
+        return self.index.count(all_of([any_of(titles), self.query])) if titles else 0
 
     def _ranked(self) -> Query:
         first = [Query.disjunction_max_query(found)] if (found := self.known_items()) else []

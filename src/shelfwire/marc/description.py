@@ -119,8 +119,7 @@ class Description:
     @cached_property
     def year(self) -> str:
         """Return the Gregorian year of publication, if all its digits are known."""
-        year = years.year_of(_read_dates(self.record))
-        return year if year.isdigit() else ""
+        return years.year_of(_read_dates(self.record))
 
     @cached_property
     def languages(self) -> list[str]:

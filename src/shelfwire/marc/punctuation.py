@@ -6,7 +6,8 @@ from shelfwire.marc.marks import without_marks
 
 _ABBREVIATION = re.compile(
     r"(?:\b[^\W\d][\u0300-\u036f]*"
-    r"|\b(?:Jr|Sr|Dr|Mrs?|St|Inc|Ltd|Co|Corp|Bros|Dept|Univ|Pub|etc|eds?|rev|enl|cent)|\. ?\.)\.\Z"
+    r"|\b(?:Jr|Sr|Dr|Mrs?|St|Inc|Ltd|Co|Corp|Bros|Dept|Univ|Pub|etc|eds?|rev|enl|cent)"
+    r"|\b(?:Govt|Assn|Aufl|Ausg|Verl|izd)|t\. Off|\. ?\.)\.\Z"
 )
 _CLOSING = " /:;,=،؛\xa0／：；，"
 

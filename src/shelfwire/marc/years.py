@@ -50,7 +50,7 @@ _HIJRI = re.compile(r"(1[0-4]\d\d) ?\[?(?:(?:a\.? ?)?h\b|ه)", re.IGNORECASE)
 
 
 def year_of(by_spec: SpecValues) -> str:
-    """Return the year, or an empty string. Where only its decade or century is known, it is like `199u`."""
+    """Return the year, or an empty string if any digit of it is unknown."""
     stated = by_spec["date published"] or by_spec["other dates"]
     return _year(first(by_spec["coded date"]), " ; ".join(stated)[:200])
 
@@ -71,8 +71,7 @@ def _year(coded_date: str, statement: str) -> str:
         return coded if coded in printed or is_vikram else str(printed[0])
     if coded and int(coded) >= _FIRST_PRINTING:
         return coded
-    vague = _VAGUE_YEAR.fullmatch(coded_date[1:]) or _VAGUE_YEAR.search(statement)
-    return _converted(statement) or coded or first(years) or (vague[0].replace("-", "u") if vague else "")
+    return _converted(statement) or coded or first(years)
 
 
 def _with_plain_digits(text: str) -> str:

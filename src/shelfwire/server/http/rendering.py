@@ -15,6 +15,7 @@ from shelfwire.server.http.exchange import Refusal, Reply, Request, Route, Site,
 
 _TYPES = {
     "catalog.css": "text/css",
+    "catalog.js": "text/javascript",
     "workbench.css": "text/css",
     "workbench.js": "text/javascript",
     "desk.css": "text/css",

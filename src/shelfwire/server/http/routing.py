@@ -46,14 +46,15 @@ _SECONDS_FOR_THE_INDEX = 20
 _HOST = re.compile(r"(?:[A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])(?::[0-9]{1,5})?")
 _NEVER_IN_A_HOST = re.compile(r"[^A-Za-z0-9._~%!$&'()*+,;=:\[\]-]")
 _LATER = {"retry-after": "30"}
-POLICY = (
+_POLICY = (
     "default-src 'none'; style-src 'self'; img-src 'self' data:; connect-src 'self'; form-action 'self'; "
     "base-uri 'none'; frame-ancestors 'self'"
 )
+WITH_OUR_SCRIPTS = {"content-security-policy": f"{_POLICY}; script-src 'self'"}
 _HEADERS = {
     "x-content-type-options": "nosniff",
     "referrer-policy": "same-origin",  # what a patron searched for is nobody else's business
-    "content-security-policy": POLICY,
+    "content-security-policy": _POLICY,
 }
 
 

@@ -12,6 +12,7 @@ from shelfwire.server.http.evergreen import opensearch
 from shelfwire.server.http.exchange import Parameters, Refusal, Reply, Request, Site, number
 from shelfwire.server.http.opac import form
 from shelfwire.server.http.rendering import render
+from shelfwire.server.http.routing import WITH_OUR_SCRIPTS
 from shelfwire.server.http.submissions import Submissions
 from shelfwire.store import patron_search
 
@@ -111,7 +112,7 @@ class Page:
         }
         # On a shared computer, Back must not bring up the last patron's pages.
         caching = {"cache-control": "no-store" if self.session else "no-cache", "vary": "cookie"}
-        reply = Reply(render(template, **shared, **values), "text/html", status, caching)
+        reply = Reply(render(template, **shared, **values), "text/html", status, caching | WITH_OUR_SCRIPTS)
         if self.session and self.is_by_proxy and self.session.token not in self.request.cookies.values():
             sessions.set_cookie(reply, self.request, self.session)
         return reply

@@ -107,6 +107,7 @@ def results(page: Page) -> Reply:
         unlimited=limits.without(given, *applied),
         for_children=given.replacing(**{"fi:audience": labels.CHILDREN}),
         wider=wider,
+        as_keywords=None if found.total or wider else words.as_keywords(),
         relaxed=relaxed,
         may_relax=words.may_relax,
         reworded=facets.Choice(form.box(reworded, is_for_children=page.is_for_children)[0], reworded),

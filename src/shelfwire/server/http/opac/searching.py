@@ -26,7 +26,7 @@ def _reworded(text: str, relaxed: Relaxed) -> str:
     """Return the text with the words corrected or left out, and the syntax around them as it was."""
     for chunk in relaxed.left_out:
         alone = rf"(?<![^\s(:]){re.escape(chunk)}(?:\s+|(?=\)|$))"
-        text = re.sub(alone, "", " ".join(punctuation.chunks(text))).strip()
+        text = re.sub(alone, "", " ".join(punctuation.chunks(text))).strip(" :;,")
     return spelling.corrected(text, relaxed.corrections)
 
 
@@ -68,6 +68,18 @@ class Searching:
             limited = query.joined(And, [*form.limit_nodes(given, fields), *form.option_nodes(given)])
             return self.relaxed.search.narrowed(limited, scope)
         return self._catalog.search(tree, scope)
+
+    def as_keywords(self) -> Choice | None:
+        """Return the search by keyword, if it was of another type and the words are found that way."""
+        rows = form.rows(self._given)
+        if len(rows) != 1 or rows[0].type == "keyword":
+            return None
+        given = self._given.without(*form.ROW_PARAMETERS).replacing(query=rows[0].text)
+        try:
+            total = self._catalog.search(form.tree(given, self._catalog.fields), self._scope).page(0, 0).total
+        except QueryError:  # a phrase may hold what is no valid query
+            return None
+        return Choice(rows[0].text, given, total) if total else None
 
     def wider(self, applied: list[limits.Applied]) -> list[Choice]:
         """Return each limit without which the search finds something, or else all of them if that helps."""

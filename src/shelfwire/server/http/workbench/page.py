@@ -11,7 +11,7 @@ from shelfwire.errors import LoginError
 from shelfwire.server.http import sessions, trusted_header
 from shelfwire.server.http.exchange import NOT_STORED, Refusal, Reply, Request, Site, redirect
 from shelfwire.server.http.rendering import render
-from shelfwire.server.http.routing import POLICY
+from shelfwire.server.http.routing import WITH_OUR_SCRIPTS
 from shelfwire.server.http.submissions import Submissions
 from shelfwire.server.pipeline import Caller, Credentials
 
@@ -21,7 +21,7 @@ HOME = "/workbench"
 STAFF = sessions.SessionCookie("shelfwire_workbench", HOME)
 PATRON = sessions.SessionCookie("shelfwire_self_check", HOME)
 
-_HEADERS = NOT_STORED | {"content-security-policy": f"{POLICY}; script-src 'self'"}
+_HEADERS = NOT_STORED | WITH_OUR_SCRIPTS
 
 
 def _render(site: Site, request: Request, template: str, status: int, **values: Any) -> Reply:
