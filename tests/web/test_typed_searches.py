@@ -70,6 +70,7 @@ def test_a_vague_year_is_no_year(web):
         ("rondo in Bb major", "rondo", "results for rondo in b flat major."),
         ("9th symphony", "ninth", "results for 9 symphony."),
         ("Sea boats: a romance", "boats", "results for Sea boats, leaving out"),
+        ("Lane, m. (2000). Ferries for the capital", "ferry", "leaving out m."),
         ("glass kilns xyzzy", "notes", "leaving out xyzzy."),
     ],
 )
@@ -83,7 +84,16 @@ def test_a_real_word_is_not_respelt_on_a_chance_match(web):
     assert "mark" not in results(web, "marx capital")[1]
 
 
-@pytest.mark.parametrize("query", ["glass kilns otters", "marx -today", "ferries mark -mark"])
+@pytest.mark.parametrize(
+    "query",
+    [
+        "glass kilns otters",
+        "marx -today",
+        "ferries mark -mark",
+        "Deep NOT to anchors xyzzy",
+        "Deep name: a romance",
+    ],
+)
 def test_nothing_is_better_than_something_else(web, query):
     found, text = results(web, query)
     assert found == []

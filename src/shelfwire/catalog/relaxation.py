@@ -49,7 +49,7 @@ def relaxed(catalog: Catalog, search: Search) -> Relaxed | None:
         return None
     if hits and (titles := search.whole_titles()):
         return _with_other_editions(as_syntax, search, titles, hits)
-    if any(isinstance(part, Readings) for part in parts):
+    if is_ambiguous := any(isinstance(part, Readings) for part in parts):
         # Syntax is taken for words only where that gives a title: `dogs NOT cats` must not find cats.
         as_words = Rewording(catalog, search, list(map(_as_words, parts)))
         changes = as_words.all_mild() if not hits else as_words.without_small_words()
@@ -62,7 +62,7 @@ def relaxed(catalog: Catalog, search: Search) -> Relaxed | None:
         changes = as_syntax.without_small_words() if _is_good_enough(as_syntax) else as_syntax.all_mild()
         change = _best(as_syntax, changes, _Fit.WHOLE_TITLE)
     else:
-        change = _best(as_syntax, as_syntax.all_mild()) or _without_a_word(as_syntax)
+        change = _best(as_syntax, as_syntax.all_mild()) or _without_a_word(as_syntax, is_ambiguous)
     return change and _made(as_syntax, change, search, hits)
 
 
@@ -89,10 +89,13 @@ def _best(rewording: Rewording, changes: Iterable[Change], least: _Fit = _Fit.AN
     return best
 
 
-def _without_a_word(rewording: Rewording) -> Change | None:
-    """Leave out a word. If it may have mattered, the others must be more than scattered through notes."""
+def _without_a_word(rewording: Rewording, is_ambiguous: bool) -> Change | None:
+    """Leave out a word. If it may have mattered, the others must be more than scattered through notes.
+
+    What may be syntax or a title must give a whole title, or `What NOT to wear` would become `What NOT to`.
+    """
     least = _Fit.ANYWHERE if rewording.has_a_spare_word() else _Fit.IN_HEADINGS
-    return _best(rewording, rewording.without_a_word(), least)
+    return _best(rewording, rewording.without_a_word(), _Fit.WHOLE_TITLE if is_ambiguous else least)
 
 
 def _fit(search: Search, least: _Fit) -> _Fit:

@@ -18,6 +18,7 @@ from shelfwire.catalog.search import Search
 from shelfwire.catalog.snapshot import any_of
 
 _MOST_WORDS = 40  # a longer search loses only its small words
+_MANY_WORDS = 7  # so many do not meet in a record by chance
 _MOST_SUSPECTS = 3
 _RARE = 2  # occurrences
 _MOST_TRIED = 12  # of the words that might be left out
@@ -101,8 +102,12 @@ class Rewording:
             yield from (Change({}, [*change.left_out, chunk]) for change in self.without_small_words())
 
     def has_a_spare_word(self) -> bool:
-        """Say whether the first word to be left out is a year, a format, or one that no record has."""
-        return bool(self._unknown) or any(map(_is_a_detail, self._needless[:1]))
+        """Say whether the first word to go is one of many, a year, a format, or one that no record has."""
+        return (
+            len(self.places) >= _MANY_WORDS
+            or bool(self._unknown)
+            or any(map(_is_a_detail, self._needless[:1]))
+        )
 
     @cached_property
     def _unknown(self) -> list[str]:
