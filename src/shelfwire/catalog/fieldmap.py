@@ -20,7 +20,7 @@ CLASSES = ("keyword", "title", "author", "subject", "series", "identifier")
 LIMITER = "limiter"
 
 # Raise it when the same record and map would give another document, so that indexes are rebuilt.
-_INDEXING_VERSION = 3
+_INDEXING_VERSION = 2
 _NAME = re.compile("[a-z][a-z0-9_]{0,39}")
 
 

@@ -38,6 +38,7 @@ _TOKEN = re.compile(
 _LIMIT = re.compile(r"\s*([-!]?)([A-Za-z_][A-Za-z0-9_]*)\(([^()]*)\)")
 _FACET = re.compile(r"\s*(-?)([a-z]+\|\w+)\[(.*?)\](?=[\s)]|\Z)")
 _PREFIX = re.compile(r"\s*([-!]?)([A-Za-z]+(?:\.[a-z]+)?(?:\|\w+)*):")
+_STARRED_LETTER = re.compile(r"(?<![^\W_])[A-Za-z0-9]\*+$")
 _WORD_OPERATORS = {"AND": "&&", "OR": "||"}
 
 
@@ -146,6 +147,8 @@ class _Parser:
         self.text_without_limits = text[:start].ljust(end) + text[end:]
 
     def _anchored(self, text: str, *, is_phrase: bool) -> Text:
+        if _STARRED_LETTER.search(text) and (text.endswith("**") or self._text.split()[1:]):
+            text = text.rstrip("*")  # no stem is so short, and titles have "C* algebras" and "F***"
         starts, ends = text.startswith("^"), text.endswith("$")
         return Text(self._where, text.removeprefix("^").removesuffix("$"), is_phrase, starts, ends)
 
