@@ -345,4 +345,6 @@ def test_a_page_of_works_is_the_same_when_only_some_hits_are_put_in_order(catalo
     whole = search.page(0, 10)
     monkeypatch.setattr(grouping, "_HITS_AT_FIRST", 0)
     pages = [search.page(offset, 1) for offset in range(whole.total)]
-    assert [(page.total, *page.groups) for page in pages] == [(whole.total, group) for group in whole.groups]
+    assert [(page.total, page.ids, sorted(page.groups[0])) for page in pages] == [
+        (whole.total, group[:1], sorted(group)) for group in whole.groups
+    ]

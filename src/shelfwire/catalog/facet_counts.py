@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from shelfwire.catalog import documents
+from shelfwire.catalog import documents, works
 from shelfwire.catalog.fieldmap import MapField
 from shelfwire.catalog.limiting import Limiter
 from shelfwire.catalog.search import Search
@@ -18,6 +18,7 @@ from shelfwire.catalog.snapshot import all_of
 LIBRARY, YEAR = "library", "year"
 FEW_VALUES, MANY_VALUES = 6, 100
 MOST_GROUPED_RECORDS = 1000
+_SAMPLE = 100_000  # records
 _CANDIDATES = 60  # from each segment, at least; a value that is rarer than that in one is undercounted
 _YEAR_STEP = 1 << documents.ID_BITS
 _COPY_OPTIONS = ("#available", "statuses", "locations")
@@ -40,7 +41,11 @@ class Counts:
         self._search, self._index, self._expanded = search, search.index, expanded
         self._is_grouped = "#metabib" in search.options
         self._work_of: dict[int, int] = {}
-        if self._is_grouped and self._index.count(search.query) <= MOST_GROUPED_RECORDS:
+        counted, hits = search.query, self._index.count(search.query) if self._is_grouped else 0
+        if hits > _SAMPLE:  # no counts are given; a work's key is a hash, so a range of keys is a fair sample
+            sample = self._index.numbers_between("work", 0, works.KEYS * _SAMPLE // hits)
+            counted = all_of([search.query, sample])
+        elif self._is_grouped and hits <= MOST_GROUPED_RECORDS:
             groups = search.page(0, MOST_GROUPED_RECORDS).groups
             self._work_of = {id: group[0] for group in groups for id in group}
 
@@ -55,7 +60,7 @@ class Counts:
         if self._work_of:
             ids = {"ids": {"terms": {"field": "id", "size": MOST_GROUPED_RECORDS}}}
             wanted = {name: asked | {"aggs": ids} for name, asked in wanted.items()}
-        found = self._index.searcher.aggregate(search.query, wanted) if wanted else {}
+        found = self._index.searcher.aggregate(counted, wanted) if wanted else {}
         self._buckets: dict[str, list[Bucket]] = {name: found[name]["buckets"] for name in wanted}
 
     def most_shown(self, name: str) -> int:
@@ -111,7 +116,10 @@ class Counts:
         """Return a library's id and count. It takes a query, unless to own a copy is all that matters."""
         search, index, id = self._search, self._index, int(bucket["key"])
         scope = search.scope.at(id)
-        if len(scope.members) == 1 and self._is_decided_by_owners:
+        is_uncounted = (
+            self._is_grouped and not self._work_of and search.options.keys().isdisjoint(_COPY_OPTIONS)
+        )
+        if is_uncounted or (len(scope.members) == 1 and self._is_decided_by_owners):
             return id, self._results(bucket)
         there = all_of(
             [part for part in (search.query, Limiter(index, scope).copies(search.options)) if part]

@@ -1,16 +1,17 @@
 """Records as works, from the keys that works.py gives them."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 from tantivy import DocAddress, Query
 
 from shelfwire.catalog.query import LAST_HIT
-from shelfwire.catalog.snapshot import Snapshot, all_of, any_of, unscored
+from shelfwire.catalog.snapshot import Snapshot, all_of, any_of
 
 _HITS_AT_FIRST, _MOST_HITS = 200, 5 * LAST_HIT
 
 Hits = Sequence[tuple[Any, DocAddress]]
+FirstHits = Callable[[int], tuple[Hits, int]]  # returns so many hits in order, and the number of all
 
 
 def _works(index: Snapshot, hits: Hits) -> list[int]:
@@ -41,21 +42,22 @@ class Page(NamedTuple):
     is_estimate: bool
 
 
-def page(index: Snapshot, query: Query, column: str, descending: bool, offset: int, count: int) -> Page:
+def page(index: Snapshot, query: Query, first_hits: FirstHits, offset: int, count: int) -> Page:
     """Return a page of works. Putting hits in order is the slow part, so only as many are as it takes."""
-    most = _HITS_AT_FIRST + 2 * (offset + count)
+    most = _HITS_AT_FIRST + (offset + count) * 5 // 4
     while True:
-        hits, total = index.top(query, most, column, descending=descending)
+        hits, total = first_hits(most)
         groups = _by_work(index, hits)
         if len(groups) >= offset + count or len(hits) == total or most >= _MOST_HITS:
             break
-        most = min(4 * most, _MOST_HITS)
+        most = min(most * (offset + count) // len(groups) * 5 // 4 + 1, _MOST_HITS)
     works = list(groups)[offset : offset + count]
     if len(hits) == total:
         return Page([groups[work] for work in works], len(groups), False)
     if works:  # their other editions may come much later
-        theirs = all_of([query, unscored(_of_works(index, works))])
-        groups |= _by_work(index, index.top(theirs, LAST_HIT, column, descending=descending)[0])
+        later, _ = index.top(all_of([_of_works(index, works), query]), LAST_HIT, "id")
+        for work, ids in _by_work(index, later).items():
+            groups[work] = list(dict.fromkeys([*groups.get(work, []), *ids]))
     return Page([groups[work] for work in works], _count(index, query, total), total > LAST_HIT)
 
 

@@ -21,6 +21,8 @@ from shelfwire.catalog.query import And, Node, Readings, Text
 from shelfwire.catalog.rewording import NO_CHANGE, Change, Rewording
 from shelfwire.catalog.search import Search
 
+_MOST_HITS = 100_000  # words that find more are too common to be one title's, and slow to judge
+
 
 class Relaxed(NamedTuple):
     """A looser search, and what was changed to make it."""
@@ -45,7 +47,7 @@ def relaxed(catalog: Catalog, search: Search) -> Relaxed | None:
     parts = query.parts(search.tree)
     as_syntax = Rewording(catalog, search, [inner for part in parts for inner in _as_syntax(part)])
     hits = search.index.count(search.query) if search.texts else 0
-    if not search.texts or (not hits and _is_emptied_by_limits(search)):
+    if not search.texts or hits > _MOST_HITS or (not hits and _is_emptied_by_limits(search)):
         return None
     if hits and (titles := search.whole_titles()):
         return _with_other_editions(as_syntax, search, titles, hits)

@@ -150,7 +150,13 @@ class Search:
         if "#metabib" not in self.options:
             hits, total = index.top(wanted, count, column, descending=descending, offset=offset)
             return Results(total, [[id] for id in index.numbers("id", hits)], offset, self.scope)
-        found = grouping.page(index, wanted, column, descending, offset, count)
+        found = grouping.page(
+            index,
+            self.query,
+            lambda most: index.top(wanted, most, column, descending=descending),
+            offset,
+            count,
+        )
         return Results(found.works, found.groups, offset, self.scope, found.is_estimate)
 
 

@@ -24,6 +24,9 @@ SPECS = {
     "work's part": "245np",
 }
 
+_KEY_BYTES = 7
+KEYS = 256**_KEY_BYTES  # how many there can be
+
 _SMALL_WORDS = frozenset(["a", "an", "and", "the"])
 # Uniform titles that many different books of one author share.
 _COLLECTIVE = re.compile(
@@ -59,7 +62,7 @@ def _author(by_spec: SpecValues) -> str:
 
 
 def _number(author: str, title: list[str]) -> int:
-    digest = hashlib.blake2b(f"{author} {''.join(title)}".encode(), digest_size=7).digest()
+    digest = hashlib.blake2b(f"{author} {''.join(title)}".encode(), digest_size=_KEY_BYTES).digest()
     return int.from_bytes(digest)
 
 

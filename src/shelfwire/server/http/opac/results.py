@@ -94,7 +94,7 @@ def results(page: Page) -> Reply:
 
     last_page = (min(found.total, LAST_HIT) - 1) // per_page
     current = min(offset, found.offset) // per_page
-    near = {0, last_page, *range(current - 2, current + 3)}
+    near = {0, 0 if found.is_estimate else last_page, *range(current - 2, current + 3)}
     has_facets = found.total and not page.is_for_children
     return page.show(
         "results.html",
