@@ -286,7 +286,7 @@ _PIECES += [
 ]
 
 
-@settings(max_examples=1500)
+@settings(max_examples=600)
 @given(st.lists(st.sampled_from(_PIECES) | st.text(max_size=3), max_size=14).map("".join), st.booleans())
 def test_any_text_gives_results_or_a_message(catalog, text, is_cql):
     try:

@@ -124,6 +124,7 @@ def test_the_pages_relax(catalog, text, first, corrections, left_out):
         "Quiet harbours Marsh 1987",
         "northwind",
         "xyzzy",
+        'qiuet "h*',
         "xyzzy plugh harbours",
         "harbours item_type(j)",  # the limit is why, and not the words
         "sonatas NOT piano",

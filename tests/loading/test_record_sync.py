@@ -226,3 +226,15 @@ def test_a_changed_export_of_each_sample_library(site, system, tag, counts):
     assert sum(title.startswith("Revised") for title in titles(site).values()) == 1 + 53 * (system == "koha")
     assert withdrawn(site, "items") == [field.get("p") for field in gone.find(tag)]
     assert status(site, copy.get("p")) == ItemStatus.CHECKED_OUT
+
+
+def test_a_table_sets_a_status_again_and_a_sync_does_not(koha):
+    desk, missing = backend(koha), catalogue() | {1: koha_record(1, items=[("i1", LOST)])}
+    synced(koha, missing)
+    desk.checkin(BR1, "i1")
+    desk.checkout(BR1, ADA, "i2")
+    desk.mark_lost(STAFF, "i2")
+    synced(koha, missing)
+    assert [status(koha, barcode) for barcode in ("i1", "i2")] == [0, 3]
+    koha.load("items", "barcode,status\ni1,Lost\ni2,Available")
+    assert [status(koha, barcode) for barcode in ("i1", "i2")] == [3, 0]

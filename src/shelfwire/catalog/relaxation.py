@@ -17,7 +17,7 @@ from msgspec.structs import replace
 from shelfwire.catalog import query
 from shelfwire.catalog.catalog import Catalog
 from shelfwire.catalog.matching import Matcher
-from shelfwire.catalog.query import And, Node, Readings, Text
+from shelfwire.catalog.query import And, Node, QueryError, Readings, Text
 from shelfwire.catalog.rewording import NO_CHANGE, Change, Rewording
 from shelfwire.catalog.search import Search
 
@@ -44,6 +44,13 @@ class _Fit(IntEnum):
 
 def relaxed(catalog: Catalog, search: Search) -> Relaxed | None:
     """Return a looser search, if that finds something better than this one."""
+    try:
+        return _relaxed(catalog, search)
+    except QueryError:  # a change has taken it past a limit, which is no fault of what was typed
+        return None
+
+
+def _relaxed(catalog: Catalog, search: Search) -> Relaxed | None:
     parts = query.parts(search.tree)
     as_syntax = Rewording(catalog, search, [inner for part in parts for inner in _as_syntax(part)])
     hits = search.index.count(search.query) if search.texts else 0

@@ -28,7 +28,7 @@ class Statuses:
         wanted = entry.values.get("status")
         current = self._job.library_id(entry, "current_library") or home
         destination = self._job.library_id(entry, "in_transit_to")
-        status = int(self._status(wanted, row) if row else wanted or ItemStatus.AVAILABLE)
+        status = int(self._status(entry, row) if row else wanted or ItemStatus.AVAILABLE)
         values: dict[str, Any] = {"status": status}
         if wanted is not None:
             values["imported_status"] = int(wanted)
@@ -51,9 +51,19 @@ class Statuses:
         is_sent = row.destination_id is not None and row.imported_status != ItemStatus.IN_TRANSIT
         return is_sent or row.id in self._set_aside
 
-    def _status(self, wanted: ItemStatus | None, row: Row) -> int:
-        is_handled_here = row.handled_at is not None or row.status == ItemStatus.LOST
-        if wanted is None or (wanted == row.imported_status and is_handled_here):
+    def _is_old_news(self, entry: Entry, wanted: ItemStatus, row: Row) -> bool:
+        """Say whether the file only repeats a status that has been changed here since.
+
+        Outside a sync, staff may well mean it: they load a table to mark an item missing again, or found.
+        """
+        if wanted != row.imported_status or not (row.handled_at or row.status == ItemStatus.LOST):
+            return False
+        is_from_an_export = "imported_from" in entry.values or not wanted.is_available
+        return bool(self._job.sync) or (wanted.is_holdable and is_from_an_export)
+
+    def _status(self, entry: Entry, row: Row) -> int:
+        wanted: ItemStatus | None = entry.values.get("status")
+        if wanted is None or self._is_old_news(entry, wanted, row):
             return int(row.status)
         if not wanted.is_holdable:
             return wanted
