@@ -66,6 +66,7 @@ def named(search):
         ("What NOT to pack", "pack packing"),
         ("What NOT to pack item_type(j)", ""),
         ("name: quill", "memoir"),
+        ('"https://doi.org/"', ""),
         ("toccata in E* major", "flat major"),
         ("piano NOT sonatas", "piano"),
         *[(text, "wake") for text in ("dont wake", "don’t", '"dont wake the otter"', "title:^dont")],

@@ -13,7 +13,7 @@ from shelfwire.catalog.normalisers import NORMALISERS, class_letters
 from shelfwire.catalog.query import QueryError, Text
 from shelfwire.catalog.snapshot import Snapshot, all_of, any_of
 
-_DOI_ADDRESS = re.compile(r"\b(?:https?://)?(?:dx\.)?doi\.org/", re.IGNORECASE)
+_DOI_ADDRESS = re.compile(r"\b(?:https?://)?(?:dx\.)?doi\.org/(?=10\.)", re.IGNORECASE)
 _NUMBER_ALONE = re.compile(r"[\d\s.xX-]+")
 _SHORTEST_NUMBER = 6  # in a keyword search, so that 1984 is not taken for a control number
 _SHORTEST_STEM = 2
