@@ -217,7 +217,9 @@ def test_many_editors_of_a_german_book():
     ]
 
 
-def check_read_back(records):
+def read_back(records):
+    """Check what the parsers make of each record, and return the titles that they read."""
+    titles = []
     for source, ris, bibtex in zip(records, from_ris(*records), from_bibtex(*records), strict=True):
         year = Description(source).year or None
         assert ris.get("year") == bibtex.fields.get("year") == year
@@ -228,13 +230,17 @@ def check_read_back(records):
             assert re.sub(r"[{}\\]", "", bibtex.fields.get("title", "")) == title
         for text in [title, ris.get("publisher", ""), *ris.get("authors", []), *styled(source)]:
             assert not re.search(r"[\0-\x1f\x98\x9c\u200e\u200f\u202a-\u202e]| /\Z|\w\.\.(?: |\Z)", text)
+        titles.append(title)
+    return titles
 
 
 def test_independent_parsers_read_our_records_back():
-    check_read_back([novel(), record("110$aLaw and Order", "245$a50% {of} a_b"), record("500$aNo title")])
+    titles = read_back([novel(), record("110$aLaw and Order", "245$a50% {of} a_b"), record("500$aNo title")])
+    assert titles[1:] == ["50% {of} a_b", ""]
 
 
 def test_independent_parsers_read_real_records_back():
     for path in catalogue_files():
         raws = gzip.decompress(path.read_bytes()).split(b"\x1d")[:-1]
-        check_read_back(read(b"\x1d".join([*dict.fromkeys(raws[::20]), b""]))[0])
+        records = read(b"\x1d".join([*dict.fromkeys(raws[::20]), b""]))[0]
+        assert len(read_back(records)) == len(records) > 0

@@ -83,8 +83,9 @@ def test_next_and_previous_pass_every_heading_once(web, kind):
 @pytest.mark.parametrize("kind", ["title", "subject"])
 def test_any_text_is_a_place(web, kind, text):
     for name in ("bterm", "bpivot"):
-        page(web, qtype=kind, **{name: text})
-    page(web, "/eg/opac/results", **{"fi:has_browse_entry": f"{kind},{text}"})
+        assert page(web, qtype=kind, **{name: text}).xpath("//h1")
+    results = page(web, "/eg/opac/results", **{"fi:has_browse_entry": f"{kind},{text}"})
+    assert not results.xpath("//a[contains(@href, '/record/')]")
 
 
 def test_an_unknown_list_is_refused(web):

@@ -60,10 +60,9 @@ def load(job: Job, entries: list[Entry]) -> None:
     if job.sync:
         theirs = rows.having(job.db, tables.fees.c.patron_id, (patron.id for patron in patrons.values()))
         job.named.update(row.id for row in theirs if row.patron_id in unsure)
-        new_keys = ({"import_key": None} if key in stored else {} for key in fees)
-        job.store(
-            tables.fees, fee_balances.paired(job, list(map(dict.__or__, fees.values(), new_keys)), theirs)
-        )
+        for key in stored:  # a fee that turns out to be new cannot have a key that is taken
+            fees[key]["import_key"] = None
+        job.store(tables.fees, fee_balances.paired(job, list(fees.values()), theirs))
         return
     stored |= _charged_before(job, fees, stored)
     stored |= _rebalanced(job, fees, stored)
