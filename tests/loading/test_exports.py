@@ -150,3 +150,8 @@ def test_a_loan_by_the_hour_keeps_its_time(branch, tmp_path, form):
     assert "not a time" in str(
         branch.try_table("loans", "item,patron,due,due_time\nbar,ada,2090-01-05,noon").faults
     )
+
+
+def test_a_due_time_with_a_zone_is_refused(branch):
+    [fault] = branch.try_table("loans", "item,patron,due,due_time\nbar,ada,2090-01-05,09:30+02:00").faults
+    assert (fault.column, "no zone" in fault.message) == ("due_time", True)

@@ -1,5 +1,6 @@
 """The loans table: what is out now."""
 
+from contextlib import suppress
 from datetime import datetime, time
 from typing import Any
 
@@ -13,15 +14,12 @@ from shelfwire.store import Row, lending, rows, tables
 
 
 def _time_of_day(cell: Cell) -> time | None:
-    text = str(cell) if isinstance(cell, time) else cells.text(cell)
-    try:
-        return (
-            time.fromisoformat(f"0{text}" if text[1:2] == ":" else text).replace(tzinfo=None)
-            if text
-            else None
-        )
-    except ValueError:
-        raise ValueError(f"{text} is not a time such as 14:30") from None
+    if not (text := str(cell) if isinstance(cell, time) else cells.text(cell)):
+        return None
+    with suppress(ValueError):
+        if not (found := time.fromisoformat(f"0{text}" if text[1:2] == ":" else text)).tzinfo:
+            return found
+    raise ValueError(f"{text} is not a time such as 14:30, on the library's clock and with no zone")
 
 
 KEYS = ["item", "patron", "due"]
